@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from medoc.access.composite import composite
     from medoc.access.export import export
     from medoc.access.plot import plot
-    from medoc.access.regions.trend import trend
-    from medoc.access.regions.zonal import zonal
     from medoc.access.subset import subset
+    from medoc.answers.trend import trend
+    from medoc.answers.zonal import zonal
     from medoc.archive.dataset import open_archive
     from medoc.calibration.dataset import open_calibration
     from medoc.errors import MedocError
@@ -41,8 +41,8 @@ else:
         "export": "medoc.access.export",
         "composite": "medoc.access.composite",
         "plot": "medoc.access.plot",
-        "zonal": "medoc.access.regions.zonal",
-        "trend": "medoc.access.regions.trend",
+        "zonal": "medoc.answers.zonal",
+        "trend": "medoc.answers.trend",
         "fill_gaps": "medoc.filling.gaps",
         "algorithms": "medoc.validation.retrieve",
         "retrieve": "medoc.validation.retrieve",

@@ -9,9 +9,9 @@ from PIL import Image
 
 import medoc
 from medoc.access.held_days import HeldDays
-from medoc.access.regions import trend
-from medoc.access.regions.homogeneity import breaks_in
 from medoc.access.selection import select
+from medoc.answers import trend
+from medoc.answers.homogeneity import breaks_in
 from medoc.archive.archive import Archive
 from medoc.optics.description import describe
 from medoc.settings import Settings

@@ -13,7 +13,7 @@ from scipy import stats
 
 import medoc
 from medoc.access import cube
-from medoc.access.regions import zonal
+from medoc.answers import zonal
 from medoc.archive.archive import Archive
 from medoc.archive.view import View
 from medoc.archive.withdrawal import withdraw_days

@@ -72,7 +72,7 @@ def zonal(
     weighted by area, and geometric for chlorophyll. A variable of classes gives the share of each.
     """
     options = dict(locals())
-    from medoc.access.regions.zonal import zonal
+    from medoc.answers.zonal import zonal
 
     zonal(**options)
 
@@ -109,6 +109,6 @@ def trend(
     independent, which they are not, so its p-values are too small.
     """
     options = dict(locals())
-    from medoc.access.regions.trend import trend
+    from medoc.answers.trend import trend
 
     trend(**options)

@@ -1,1 +1,1 @@
-"""Answers for regions: polygons on the archive's grid, their statistics and their trends."""
+"""Regions: from a user's file of outlines to cells of the archive's grid."""

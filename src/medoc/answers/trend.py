@@ -16,12 +16,12 @@ from medoc.access.held_days import HeldDays
 from medoc.access.means import statistics
 from medoc.access.periods import first_day, last_day, whole_periods
 from medoc.access.progress import progress
-from medoc.access.regions.answers import PICTURES, Target, labels_of
-from medoc.access.regions.homogeneity import breaks_in
 from medoc.access.regions.outlines import listed
 from medoc.access.regions.region import Region, joined, pieces_by_window, regions_of
-from medoc.access.regions.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.access.selection import Selection, select
+from medoc.answers.homogeneity import breaks_in
+from medoc.answers.target import PICTURES, Target, labels_of
+from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.errors import UsageError
 from medoc.indicators.seasons import FEWEST_MONTHS, YEAR
 from medoc.indicators.trends import Trend, monthly_trend, months_needed
@@ -99,7 +99,7 @@ def trend(
     table = _table(chosen, regions, means, found)
 
     def draw() -> "Figure":
-        from medoc.access.regions.subjects import trend_map_picture, trends_picture
+        from medoc.answers.subjects import trend_map_picture, trends_picture
 
         if of_cells:
             return trend_map_picture(of_cells, bool(breaks))

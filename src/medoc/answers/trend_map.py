@@ -12,8 +12,8 @@ from medoc.access.composite import groups_of
 from medoc.access.cube import Cube, Field
 from medoc.access.metadata import global_attributes
 from medoc.access.output import Output
-from medoc.access.regions.answers import Target
 from medoc.access.selection import Selection
+from medoc.answers.target import Target
 from medoc.grid import Grid
 from medoc.indicators.trends import SIGNIFICANCE, monthly_trend
 from medoc.variables import variable

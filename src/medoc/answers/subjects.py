@@ -23,7 +23,7 @@ from medoc.plots.scales import Scale, with_units
 from medoc.variables import variable
 
 if TYPE_CHECKING:
-    from medoc.access.regions.trend_map import TrendMap
+    from medoc.answers.trend_map import TrendMap
 
 _DPI = 200
 _EACH = {"day": "Each day", "8day": "Each 8 days", "month": "Each month", "year": "Each year"}

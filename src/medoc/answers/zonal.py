@@ -20,9 +20,9 @@ from medoc.access.held_days import HeldDays
 from medoc.access.means import statistics_named
 from medoc.access.periods import PERIODS, days_asked, months_named, period_named, period_of, whole_periods
 from medoc.access.progress import Advance, progress
-from medoc.access.regions.answers import PICTURES, Target, labels_of
 from medoc.access.regions.region import Piece, Region, pieces_by_window, regions_of
 from medoc.access.selection import Selection, select
+from medoc.answers.target import PICTURES, Target, labels_of
 from medoc.archive.derived import names_in
 from medoc.dates import days_between
 from medoc.errors import UsageError
@@ -119,7 +119,7 @@ def zonal(
         )
 
     def draw() -> "Figure":
-        from medoc.access.regions.subjects import statistics_picture
+        from medoc.answers.subjects import statistics_picture
 
         return statistics_picture(table, chosen, wanted, period, season, limit)
 

@@ -1,0 +1,1 @@
+"""From days to a decision: statistics and trends of regions."""

@@ -8,6 +8,7 @@ from pydantic import Field
 from medoc import clock
 from medoc.access.stac import update_collection
 from medoc.archive.retention import collect_garbage
+from medoc.archive.water import note_water
 from medoc.dates import requested_days
 from medoc.flows.artifacts import Progress
 from medoc.flows.context import command_flow, current_settings, reporting
@@ -68,6 +69,7 @@ def _bring_up_to_date(
     if not dry_run:
         job.store.check_writable()
         repair(job)
+        note_water(job.store)
     agenda = FillAgenda.of(job, days, force)
     enter(agenda.unchanged, "unchanged", "the same Level-3 days")
     enter(agenda.withdrawn, "kept", "it is withdrawn")

@@ -11,6 +11,7 @@ from pydantic import Field
 from medoc import clock
 from medoc.access.stac import update_collection
 from medoc.archive.retention import collect_garbage
+from medoc.archive.water import note_water
 from medoc.dates import requested_days
 from medoc.errors import StoreError
 from medoc.flows.context import command_flow, current_settings, reporting
@@ -164,6 +165,7 @@ def _finish(job: Job, report: RunReport, dry_run: bool) -> None:
         return
     # On every run, since the one that published may have been killed before it came this far.
     update_collection(job.store)
+    note_water(job.store)
     for day in days_due(job):
         export(job, day)
     if not job.series.expires and any(day.outcome == "published" for day in report.days):

@@ -13,6 +13,7 @@ from medoc.archive.archive import Archive
 from medoc.archive.retention import apply_retention
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.errors import RunFailed
+from medoc.grid import Box, Grid
 from medoc.planning.filling import FillAgenda, FillJob
 from medoc.series import GAP_FREE
 from medoc.settings import Settings
@@ -70,6 +71,23 @@ def test_the_published_days_keep_what_was_observed_and_fill_the_rest(filled):
     alone = medoc.fill_gaps(seen.CHL[1:], sea=np.ones(GRID.shape), dates=after(3))
     np.testing.assert_allclose(days.CHL[3], alone.CHL[0], rtol=2e-3)
     assert open_plain(filled, "l4-rep.zarr").mode.values.tolist() == [3, 3]
+
+
+def test_age_counts_the_days_since_a_cell_was_seen(filled):
+    age = open_plain(filled, "l4.zarr").AGE.values
+    first, second = medoc.open_archive(filled).CHL[:2].notnull().values
+    np.testing.assert_array_equal(age[1], np.select([second, first], [0, 1], np.nan))
+    np.testing.assert_array_equal(age[2], age[1] + 1)
+
+
+def test_a_lake_is_filled_as_far_as_it_has_been_seen(store):
+    garda = Grid.covering(Box(10.5, 45.45, 10.8, 45.65))
+    for number in range(3):
+        observe(store, number, grid=garda)
+    assert gapfill(store).all_errors == []
+    lake = medoc.open_archive(store).CHL.notnull().any("time")
+    assert garda.size / 2 < lake.sum() < garda.size
+    np.testing.assert_array_equal(medoc.open_archive(store, "gapfree").CHL[1].notnull(), lake)
 
 
 def test_a_day_records_what_it_drew_on_and_its_trial(filled, cli):
@@ -200,7 +218,7 @@ def test_export_and_subset_know_the_official_name(filled, tmp_path):
     (path,) = medoc.export(after(2), series="gapfree", store=filled, output_directory=tmp_path)
     assert path.name == "20240527_medoc_obs-oc_med_bgc-plankton_nrt_l4-gapfree-multi-1km_P1D.nc"
     with xr.open_dataset(path) as file:
-        assert set(file.data_vars) - {"crs", "mode"} == {"CHL", "CHL_UNCERTAINTY", "FILL_ERROR", "OBSERVED"}
+        assert set(file) - {"crs", "mode"} == {"CHL", "CHL_UNCERTAINTY", "FILL_ERROR", "OBSERVED", "AGE"}
         assert (file.product_level, file.processing_level, file.simulated) == ("L4", "L4", "true")
         assert "reconstructed" in file.summary
         assert (file.CHL.count(), file.OBSERVED.count(), file.OBSERVED.sum()) == (GRID.size, GRID.size, 0)

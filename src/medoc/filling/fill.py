@@ -40,6 +40,7 @@ class FilledDay:
     values: Field
     error: Field  # one standard deviation against what would have been observed; 0 where it was
     observed: Mask
+    age: Field  # days since the cell was last observed; NaN if that was before the window
     trial: Trial | None
 
 
@@ -71,9 +72,11 @@ def fill_day(
     if usual:
         values, error = _leaning_on(usual, values, error, trust)
     observed = np.isfinite(today)
-    return FilledDay(
-        np.where(observed, today, values), np.where(observed, np.float32(0), error), observed, trial
-    )
+    values, error = np.where(observed, today, values), np.where(observed, np.float32(0), error)
+    age = nothing.copy()
+    for lag in sorted(lag for lag in clear if lag <= 0):
+        age[np.isfinite(clear[lag])] = -lag
+    return FilledDay(values, error, observed, age, trial)
 
 
 def _from_window(window: Reconstruction, day: int) -> tuple[Field, Field, Field]:

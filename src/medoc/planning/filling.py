@@ -16,7 +16,7 @@ from medoc.settings import Settings
 from medoc.storage.store import Store
 
 # Raise it when a change to the code changes the fill's numbers. Every gap-free day is then made again.
-FILL_REVISION = 1
+FILL_REVISION = 2
 
 
 @dataclass(frozen=True)

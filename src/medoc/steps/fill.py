@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 import medoc
 from medoc import clock
 from medoc.archive.view import View
+from medoc.archive.water import water_of
 from medoc.calibration.climatology import usual_values
 from medoc.calibration.current import calibration_id
 from medoc.errors import MedocError, StoreError
 from medoc.filling.fill import FilledDay, Usual, fill_day, logarithms
 from medoc.filling.spreading import local_mean
 from medoc.filling.stack import cell_km
-from medoc.filling.waters import Field, Waters
-from medoc.geography.masks import coverage, holds_whole_basin, land_for_maps
+from medoc.filling.waters import Field, Mask, Waters
+from medoc.geography.masks import coverage, holds_whole_basin
 from medoc.grid import Grid
 from medoc.planning.filling import FillJob, FillPlan, Windows
 from medoc.records import DayRecord, DayReport, FillFacts
@@ -38,8 +39,8 @@ class FilledDays(StepResult):
     days: list[DayReport]
 
 
-def waters_of(grid: Grid) -> Waters:
-    return Waters(~land_for_maps(grid), cell_km(grid.latitudes, grid.longitudes, ("latitude", "longitude")))
+def waters_of(water: Mask, grid: Grid) -> Waters:
+    return Waters(water, cell_km(grid.latitudes, grid.longitudes, ("latitude", "longitude")))
 
 
 def fill(job: FillJob, days: list[date], force: bool, first_planned: date) -> FilledDays:
@@ -64,7 +65,7 @@ class _Filler:
         self._job, self._archive, self._force, self._first_planned = job, job.archive, force, first_planned
         self._view = View(job.store, job.source.series)
         self._windows = Windows(job, self._view.summaries())
-        self._waters = waters_of(self._view.grid)
+        self._waters = waters_of(water_of(job.store), self._view.grid)
         self._calibration = calibration_id(job.store, self._view.grid, job.settings)
         self._logs: dict[date, Field] = {}
         self._variances: dict[date, Field] = {}
@@ -112,9 +113,10 @@ class _Filler:
         return Usual.of(*found["CHL"]) if "CHL" in found else None
 
     def _maps(self, day: date, filled: FilledDay) -> Maps:
-        """Observed cells are copied, even those that the mask takes for land."""
+        """Observed cells are copied, even those that were not yet known to be water."""
         sea, shape = self._waters.sea, self._view.grid.shape
-        chl, error, spread = (CHL.blank(shape) for _ in range(3))
+        chl, error, spread, age = (CHL.blank(shape) for _ in range(4))
+        age[sea] = filled.age
         # A shade inside the valid range, which the store's rounding could otherwise leave.
         chl[sea] = np.clip(10**filled.values, CHL.valid_min * 1.001, CHL.valid_max * 0.999)
         error[sea] = np.minimum(filled.error, variable("FILL_ERROR").valid_max)
@@ -123,8 +125,9 @@ class _Filler:
         if day in self._logs:
             own, own_spread = (self._view.read(one.name, [day])[0] for one in (CHL, UNCERTAINTY))
             seen = own > 0
-            chl[seen], error[seen], spread[seen] = own[seen], 0, own_spread[seen]
-        return {"CHL": chl, "CHL_UNCERTAINTY": spread, "FILL_ERROR": error, "OBSERVED": seen.astype(np.uint8)}
+            chl[seen], error[seen], spread[seen], age[seen] = own[seen], 0, own_spread[seen], 0
+        observed = seen.astype(np.uint8)
+        return {"CHL": chl, "CHL_UNCERTAINTY": spread, "FILL_ERROR": error, "OBSERVED": observed, "AGE": age}
 
     def _retrieval_variance(self) -> Field:
         """NaN in a sea of which the window has no uncertainty."""

@@ -6,11 +6,12 @@ from datetime import date
 import numpy as np
 
 from medoc.archive.view import View
+from medoc.archive.water import water_of
 from medoc.errors import UsageError
 from medoc.filling.fill import logarithms
 from medoc.filling.fitting import Case, fit_constants
 from medoc.filling.trial import clouds_to_hide
-from medoc.geography.masks import land_for_maps
+from medoc.filling.waters import Mask
 from medoc.grid import Grid
 from medoc.planning.filling import FillJob, Windows
 from medoc.steps.fill import waters_of
@@ -33,8 +34,9 @@ def fit(job: FillJob, asked: list[date] | None) -> FittedConstants:
     view = View(job.store, job.source.series)
     held = view.summaries()
     days = [day for day in asked or held if day in held and held[day].cells]
-    part, rows, columns = _most_sea(view.grid)
-    waters, windows, cases = waters_of(part), Windows(job, held), []
+    water = water_of(job.store)
+    part, rows, columns = _most_water(water, view.grid)
+    waters, windows, cases = waters_of(water[rows, columns], part), Windows(job, held), []
     for place in np.unique(np.linspace(0, len(days) - 1, CASES).astype(int)) if days else ():
         near = list(windows.plan(days[place]).drawn_on)
         logs = list(logarithms(view.read("CHL", near, rows, columns)[:, waters.sea]))
@@ -52,15 +54,14 @@ def fit(job: FillJob, asked: list[date] | None) -> FittedConstants:
     )  # fmt: skip
 
 
-def _most_sea(grid: Grid) -> tuple[Grid, slice, slice]:
-    sea = ~land_for_maps(grid)
+def _most_water(water: Mask, grid: Grid) -> tuple[Grid, slice, slice]:
     height, width = min(grid.rows, _SIDE), min(grid.columns, _SIDE)
     cuts = [
         (slice(row, row + height), slice(column, column + width))
         for row in range(0, grid.rows - height + 1, _SIDE // 4)
         for column in range(0, grid.columns - width + 1, _SIDE // 4)
     ]
-    rows, columns = max(cuts, key=lambda cut: np.count_nonzero(sea[cut]))
+    rows, columns = max(cuts, key=lambda cut: np.count_nonzero(water[cut]))
     first_row, first_column = grid.first_row + rows.start, grid.first_column + columns.start
     return (
         replace(grid, first_row=first_row, first_column=first_column, rows=height, columns=width),

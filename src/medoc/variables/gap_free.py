@@ -20,5 +20,13 @@ OF_THE_FILL = (
         method="In the gap-free series only; 1 where the Level-3 day has a value",
         compute=lambda water: np.isfinite(water["CHL"]),
     ),
+    Variable(
+        # Not "days", which xarray would turn into time spans.
+        name="AGE", long_name="Days since CHL was last observed", units="day",
+        valid_min=0.0, valid_max=366.0, dataset="plankton", colours=Colours("amp", 0.0, 14.0), quality=True,
+        comment="0 where it was observed. No value where none of the earlier days that were drawn on saw it.",
+        method="In the gap-free series only; counted over the days that the fill drew on",
+        compute=lambda water: 0 * water["CHL"],
+    ),
 )  # fmt: skip
 GAP_FREE_VARIABLES = ("CHL", "CHL_UNCERTAINTY", *(entry.name for entry in OF_THE_FILL))

@@ -1,0 +1,146 @@
+"""Where a store has water: the mask's sea, and whatever it has observed as water, such as lakes and lagoons.
+
+Runs keep a note of the cells that were seen on the mask's land, so that a reader need not look at every day.
+The note is disposable. It counts only as far as its days are unchanged, so a withdrawn day makes no water.
+"""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from io import BytesIO
+from typing import Self
+from zipfile import BadZipFile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from medoc.archive import modes
+from medoc.archive.archive import Archive
+from medoc.archive.snapshot import Snapshot
+from medoc.archive.view import View
+from medoc.dates import day_of
+from medoc.errors import StoreError
+from medoc.geography.masks import land_for_maps
+from medoc.grid import Grid
+from medoc.series import SERIES
+from medoc.storage.store import Store
+
+# A reader looks at no more days than this, spread over those that no run has noted.
+DAYS_READ = 32
+_CELLS_AT_ONCE = 8_000_000
+_UNSEEN = -1
+
+
+def water_of(store: Store | str, window: Grid | None = None) -> NDArray[np.bool_]:
+    """(row, column): the water in a window of the store's grid, by default all of it. It writes nothing."""
+    window = window or Archive(store).existing_layout().grid
+    water = ~land_for_maps(window)
+    for archive in () if water.all() else _observed_series(store):
+        sightings = _Sightings.noted(archive, window)
+        sightings.catch_up(archive, DAYS_READ)
+        water |= sightings.witness != _UNSEEN
+    return water
+
+
+def note_water(store: Store | str) -> None:
+    """Read the days that have changed since the last note, and note what they saw. For a run, at its end."""
+    for archive in _observed_series(store):
+        sightings = _Sightings.noted(archive, archive.existing_layout().grid)
+        if sightings.catch_up(archive):
+            archive.store.write(_key(archive), sightings.to_note())
+
+
+def _observed_series(store: Store | str) -> list[Archive]:
+    return [archive for series in SERIES.values() if (archive := Archive(store, series)).has_record()]
+
+
+def _key(archive: Archive) -> str:
+    return f"water/{archive.series}.npz"
+
+
+@dataclass
+class _Sightings:
+    """What one series has seen on the mask's land, in a window."""
+
+    window: Grid
+    cut: tuple[slice, slice]  # of the store's grid
+    witness: NDArray[np.int16]  # for each cell, the slot of one day that saw it
+    seen_again: NDArray[np.bool_]  # whether another day did too
+    revisions: NDArray[np.uint32]  # by slot, those of the days when they were read
+
+    @classmethod
+    def noted(cls, archive: Archive, window: Grid) -> Self:
+        grid = archive.existing_layout().grid
+        top, left = window.first_row - grid.first_row, window.first_column - grid.first_column
+        cut = slice(top, top + window.rows), slice(left, left + window.columns)
+        witness, seen_again = np.full(window.shape, _UNSEEN, np.int16), np.zeros(window.shape, bool)
+        try:
+            with np.load(BytesIO(archive.store.read(_key(archive)) or b"")) as file:
+                note = dict(file)
+        except (EOFError, ValueError, BadZipFile, zlib.error):  # absent or damaged: the days tell the same
+            return cls(window, cut, witness, seen_again, np.zeros(0, np.uint32))
+        row, column = note["row"] - top, note["column"] - left
+        inside = (row >= 0) & (row < window.rows) & (column >= 0) & (column < window.columns)
+        cells = row[inside], column[inside]
+        witness[cells], seen_again[cells] = note["witness"][inside], note["seen_again"][inside]
+        return cls(window, cut, witness, seen_again, note["revisions"])
+
+    def to_note(self) -> bytes:
+        row, column = cells = np.nonzero(self.witness != _UNSEEN)
+        note = BytesIO()
+        np.savez_compressed(
+            note, row=row.astype(np.int32), column=column.astype(np.int32), witness=self.witness[cells],
+            seen_again=self.seen_again[cells], revisions=self.revisions,
+        )  # fmt: skip
+        return note.getvalue()
+
+    def catch_up(self, archive: Archive, most_days: int | None = None) -> bool:
+        """Forget the days that have changed, and read those that are new. False if there are none."""
+        revisions, flags = archive.repository.on_newest(_states)
+        noted = np.zeros(max(len(revisions), len(self.revisions)), np.uint32)
+        noted[: len(self.revisions)] = self.revisions
+        revisions, flags = (np.pad(by_slot, (0, len(noted) - len(by_slot))) for by_slot in (revisions, flags))
+        if (revisions == noted).all():
+            return False
+        # A lake is still there when the day that saw it has expired, if nothing else befell that day.
+        changed = revisions != noted + ((flags == modes.EXPIRED) & (revisions != noted))
+        lost = (self.witness != _UNSEEN) & changed[self.witness]
+        self.witness[lost] = _UNSEEN
+        doubtful, held = lost & self.seen_again, np.isin(flags, modes.HELD)
+        view, self.revisions = View(archive.store, archive.series), revisions
+        for slot, seen in self._seen(view, _spread(np.flatnonzero(held & changed), most_days)):
+            self._add(slot, seen)
+        others = self._seen(view, _spread(np.flatnonzero(held & ~changed), most_days))
+        while (self.witness[doubtful] == _UNSEEN).any() and (day := next(others, None)):
+            self._add(day[0], day[1] & doubtful)
+        return True
+
+    def _add(self, slot: int, seen: NDArray[np.bool_]) -> None:
+        known = self.witness != _UNSEEN
+        self.seen_again |= seen & known
+        self.witness[seen & ~known] = slot
+
+    def _seen(self, view: View, slots: Sequence[int]) -> Iterator[tuple[int, NDArray[np.bool_]]]:
+        land, at_once = land_for_maps(self.window), min(1 + _CELLS_AT_ONCE // self.window.size, 256)
+        for first in range(0, len(slots), at_once):
+            batch = slots[first : first + at_once]
+            try:
+                maps = view.read("CHL", [day_of(slot) for slot in batch], *self.cut)
+            except StoreError:
+                # A damaged day fails whoever wants its values. Here it must not stop work on the other days.
+                if len(batch) > 1:
+                    yield from (seen for slot in batch for seen in self._seen(view, [slot]))
+                else:
+                    self.revisions[batch[0]] = 0  # so that it is read again
+            else:
+                yield from zip(batch, land & ~np.isnan(maps), strict=True)
+
+
+def _states(snapshot: Snapshot) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]:
+    return snapshot.revisions, snapshot.modes
+
+
+def _spread(slots: NDArray[np.intp], most: int | None) -> list[int]:
+    if most and len(slots) > most:
+        slots = slots[np.linspace(0, len(slots) - 1, most).astype(int)]
+    return [int(slot) for slot in slots]

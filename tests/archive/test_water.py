@@ -1,0 +1,92 @@
+"""Water is the mask's sea, and whatever the store has observed as water."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from medoc.archive.archive import Archive
+from medoc.archive.retention import apply_retention
+from medoc.archive.view import View
+from medoc.archive.water import DAYS_READ, note_water, water_of
+from medoc.archive.withdrawal import restore_days, withdraw_days
+from medoc.grid import Box, Grid
+from medoc.records import DayRecord
+from medoc.settings import Settings
+from support.days import after, contents, series_with
+
+GARDA = Grid.covering(Box(10.58, 45.50, 10.68, 45.57))
+
+
+def see(store, number, cells, mode="DT", grid=GARDA):
+    archive = Archive(store, series_with(mode))
+    archive.ensure(grid)
+    record = DayRecord(date=after(number), mode=mode, fingerprint="test", made_at=datetime.now(UTC))
+    archive.write_day(record, np.array(cells, np.int32), {"CHL": np.ones(len(cells), "f4")})
+
+
+def water(store):
+    return np.flatnonzero(water_of(store)).tolist()
+
+
+@pytest.fixture
+def store(tmp_path):
+    return str(tmp_path / "store")
+
+
+@pytest.mark.parametrize("note", [note_water, lambda store: None], ids=["noted", "never noted"])
+def test_a_lake_is_what_the_days_held_have_seen_of_it(store, note):
+    see(store, 0, [1, 2, 30], "NRT")
+    see(store, 1, [2, 3])
+    see(store, 1, [9], "REP")
+    note(store)
+    before = contents(store)
+    assert (water(store), contents(store)) == ([1, 2, 3, 9, 30], before)
+    withdraw_days(Archive(store), after(0), after(0), "badly located")
+    assert water(store) == [2, 3, 9]
+    note(store)
+    assert water(store) == [2, 3, 9]
+    restore_days(Archive(store), after(0), after(0))
+    assert water(store) == [1, 2, 3, 9, 30]
+    note(store)
+    see(store, 0, [1, 4])
+    assert water(store) == [1, 2, 3, 4, 9]
+
+
+def test_a_window_has_the_masks_sea_and_its_own_part_of_the_lagoon(store):
+    grid = Grid.covering(Box(4.95, 43.25, 5.2, 43.55))
+    row, column = grid.locate(43.47, 5.1)  # in the Berre lagoon
+    see(store, 0, [row * grid.columns + column], grid=grid)
+    note_water(store)
+    whole = water_of(store)
+    assert (whole[0].all(), whole[row, column], whole[-1].any()) == (True, True, False)
+    window = Grid(grid.first_row + 2, grid.first_column + 3, grid.rows - 4, grid.columns - 5)
+    np.testing.assert_array_equal(water_of(store, window), whole[2:-2, 3:-2])
+
+
+def test_a_lake_outlasts_the_days_that_saw_it_and_a_damaged_note(store):
+    see(store, 0, [1])
+    see(store, 1, [2])
+    see(store, 9, [3])
+    note_water(store)
+    withdraw_days(Archive(store), after(1), after(1), "badly located")
+    apply_retention(store, Settings(retention_days=3), after(9))
+    assert water(store) == [1, 3]
+    note = Path(store, "water/rolling.npz")
+    note.write_bytes(note.read_bytes()[:200])
+    assert water(store) == [3]
+
+
+def test_a_reader_looks_at_few_days_however_many_are_held(store, monkeypatch):
+    count = DAYS_READ + 4
+    for number in range(count):
+        see(store, number, [number])
+    read, original = [], View.read
+    monkeypatch.setattr(
+        View, "read", lambda view, name, days, *cut: read.extend(days) or original(view, name, days, *cut)
+    )
+    assert len(water(store)) == len(read) == DAYS_READ
+    note_water(store)
+    read.clear()
+    assert (water(store), read) == ([*range(count)], [])

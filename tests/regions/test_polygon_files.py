@@ -128,7 +128,6 @@ def test_a_polygon_that_crosses_itself_is_mended_with_both_its_halves(here, cli)
     [
         (box(36.45, -2.9, 36.6, -2.5), "Latitude and longitude seem to be swapped"),
         (box(10, 40, 11, 41), "outside the store, which holds longitudes -2.99 to -2.40"),
-        (box(-2.7001, 36.5, -2.7, 36.5001), "smaller or narrower than a cell of 1 km"),
     ],
 )
 def test_a_polygon_without_a_cell_is_named_and_is_an_error_only_alone(here, cli, ring, words):
@@ -144,7 +143,6 @@ def test_a_polygon_without_a_cell_is_named_and_is_an_error_only_alone(here, cli,
     [
         (feature("Odd", box(-2.95, 36.85, -2.85, 36.89)), "'Odd': all on land"),
         (feature("Odd", box(-4, 36.45, -2.5, 36.6)), "'Odd': partly outside the store"),
-        (feature("Odd") | {"geometry": {"type": "Point", "coordinates": [-2.7, 36.5]}}, "no area: 'Odd'"),
         (feature("Odd") | {"geometry": None}, "no area: 'Odd'"),
     ],
 )

@@ -29,7 +29,6 @@ from medoc.access.window import Bounds, window_of
 from medoc.archive.derived import names_in
 from medoc.indicators.tallies import percent_of
 from medoc.records import DaySummary
-from medoc.series import DEFAULT_SERIES
 from medoc.variables import variable
 
 _TITLES = {"month": "monthly means", "8day": "8-day means", "year": "yearly means", "range": "mean"}
@@ -54,7 +53,7 @@ def composite(
     file_format: str | None = None,
     overwrite: bool = False,
     dry_run: bool = False,
-    series: str = DEFAULT_SERIES.name,
+    series: str | None = None,
     store: str | Path | None = None,
     config: str | Path | None = None,
 ) -> Response:
@@ -73,6 +72,7 @@ def composite(
         minimum_longitude, maximum_longitude, minimum_latitude, maximum_latitude, bbox: As for `subset`.
         output_directory, output_filename, file_format, overwrite, dry_run: As for `subset`.
         series: A series, such as rep; or all, where each day comes from the most final one that holds it.
+            By default the rolling archive, or rep if only that has days.
         store, config: The archive and a TOML file of settings; by default as the settings say.
 
     Returns:

@@ -17,9 +17,9 @@ from medoc.storage.store import Store
 
 
 class HeldDays:
-    def __init__(self, store: Store, series: Series | str) -> None:
-        self._view = DerivingView(store, series)
-        self.store, self.series, self.grid = store, str(series), self._view.grid
+    def __init__(self, store: Store, series: Series | str | None) -> None:
+        self._view = DerivingView.open(store, series)
+        self.store, self.series, self.grid = store, self._view.series, self._view.grid
         self.summaries, self.expired = self._view.held, self._view.expired()
         self.withdrawn = self._view.withdrawn()
         self.names, self.made_with = self._view.variables, self._view.made_with
@@ -27,11 +27,10 @@ class HeldDays:
         self.offered = self._view.offered
 
     @classmethod
-    def open(cls, store: str | Path | None, config: str | Path | None, series: str) -> Self:
+    def open(cls, store: str | Path | None, config: str | Path | None, series: str | None) -> Self:
         """The store that is named, or else the one in the settings."""
-        return cls(
-            Store(load_settings(config, store=None if store is None else str(store)).store), series.lower()
-        )
+        settings = load_settings(config, store=None if store is None else str(store))
+        return cls(Store(settings.store), series and series.lower())
 
     def record(self, day: date) -> DayRecord:
         record = self._view.record(day)

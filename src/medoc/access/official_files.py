@@ -16,7 +16,6 @@ from medoc.access.official import day_cube, day_files
 from medoc.access.periods import When, days_asked
 from medoc.access.selection import select
 from medoc.errors import UsageError
-from medoc.series import DEFAULT_SERIES
 from medoc.settings import Settings
 from medoc.storage.store import Store
 from medoc.variables import variable
@@ -54,9 +53,7 @@ def files_asked(
         return _climatology(settings, named, first, last)
     if first is None:
         raise UsageError("An export needs its days. Give --start DATE, a month (2024-05) or a year.")
-    held = HeldDays(
-        Store(settings.store), (series or (named.series if named else DEFAULT_SERIES).name).lower()
-    )
+    held = HeldDays(Store(settings.store), series.lower() if series else named.series if named else None)
     if named:
         named.check(held.grid)
     if period == "month":

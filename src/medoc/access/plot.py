@@ -11,7 +11,6 @@ from medoc.access.periods import days_asked, span_of
 from medoc.access.selection import select
 from medoc.access.window import Bounds, window_of
 from medoc.errors import UsageError
-from medoc.series import DEFAULT_SERIES
 from medoc.variables import RRS_VARIABLES
 
 _KINDS = ("png", "pdf", "svg")
@@ -36,7 +35,7 @@ def plot(
     title: str | None = None,
     dpi: int = 200,
     overwrite: bool = False,
-    series: str = DEFAULT_SERIES.name,
+    series: str | None = None,
     store: str | Path | None = None,
     config: str | Path | None = None,
 ) -> Path:
@@ -57,6 +56,7 @@ def plot(
         dpi: Dots per inch, from 30 to 1200. A figure is at most 9 inches wide.
         overwrite: Replace the file if it exists.
         series: A series, such as rep; or all, where each day comes from the most final one that holds it.
+            By default the rolling archive, or rep if only that has days.
         store, config: The archive and a TOML file of settings; by default as the settings say.
 
     Returns:

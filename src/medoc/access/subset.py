@@ -23,7 +23,6 @@ from medoc.access.window import Bounds, window_of
 from medoc.archive.derived import names_in
 from medoc.errors import UsageError, nearest
 from medoc.grid import Grid
-from medoc.series import DEFAULT_SERIES
 from medoc.settings import Settings, load_settings
 
 log = logging.getLogger(__name__)
@@ -171,7 +170,7 @@ def _cut(
         return _climatology(
             load_settings(config, store=None if store is None else str(store)), named, request
         )
-    held = HeldDays.open(store, config, series or (named.series if named else DEFAULT_SERIES).name)
+    held = HeldDays.open(store, config, series or (named.series.name if named else None))
     if named:
         named.check(held.grid, names)
         if named.family.period == "month":

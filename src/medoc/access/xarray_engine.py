@@ -27,9 +27,8 @@ class ArchiveEngine(BackendEntrypoint):
     ) -> xr.Dataset:
         """As `medoc.open_archive`. Of xarray's decoders, only that of times has anything to do here."""
         from medoc.archive.dataset import open_archive
-        from medoc.series import DEFAULT_SERIES
 
-        days = open_archive(filename_or_obj, series or DEFAULT_SERIES, variables=variables)
+        days = open_archive(filename_or_obj, series, variables=variables)
         for one in days.data_vars.values():
             one.encoding["preferred_chunks"] = {"time": 1}  # what `chunks={}` gives to Dask
         if not decode_times:

@@ -25,7 +25,6 @@ from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.errors import UsageError
 from medoc.indicators.seasons import FEWEST_MONTHS, YEAR
 from medoc.indicators.trends import Trend, monthly_trend, months_needed
-from medoc.series import DEFAULT_SERIES
 from medoc.variables import variable as described
 
 if TYPE_CHECKING:
@@ -48,7 +47,7 @@ def trend(
     output: str | Path | None = None,
     map: bool = False,
     overwrite: bool = False,
-    series: str = DEFAULT_SERIES.name,
+    series: str | None = None,
     store: str | Path | None = None,
     config: str | Path | None = None,
 ) -> pd.DataFrame:
@@ -66,6 +65,7 @@ def trend(
         map: Let the picture be a map even with polygons.
         overwrite: Replace the file if it exists.
         series: A series, such as rep; or all, where each day comes from the most final one that holds it.
+            By default the rolling archive, or rep if only that has days.
         store, config: The archive and a TOML file of settings; by default as the settings say.
 
     Returns:

@@ -28,7 +28,6 @@ from medoc.dates import days_between
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.indicators.tallies import Tally, Values, Wanted
-from medoc.series import DEFAULT_SERIES
 from medoc.variables import variable as described
 
 if TYPE_CHECKING:
@@ -56,7 +55,7 @@ def zonal(
     name_field: str | None = None,
     output: str | Path | None = None,
     overwrite: bool = False,
-    series: str = DEFAULT_SERIES.name,
+    series: str | None = None,
     store: str | Path | None = None,
     config: str | Path | None = None,
 ) -> pd.DataFrame:
@@ -78,6 +77,7 @@ def zonal(
         output: Also write the table to a .csv file, or draw it in a .png, .pdf or .svg file; "-" prints it.
         overwrite: Replace the file if it exists.
         series: A series, such as rep; or all, where each day comes from the most final one that holds it.
+            By default the rolling archive, or rep if only that has days.
         store, config: The archive and a TOML file of settings; by default as the settings say.
 
     Returns:

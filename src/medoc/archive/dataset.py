@@ -15,22 +15,22 @@ from medoc.archive.derived import DerivingView
 from medoc.archive.documents import frame_documents, root_document
 from medoc.archive.layout import DIMENSIONS, Document
 from medoc.archive.view import View
-from medoc.series import DEFAULT_SERIES, Series, series_in
+from medoc.series import Series, series_in
 from medoc.storage.store import Store
 from medoc.variables import variable
 
 
 def open_archive(
     store: Store | str | os.PathLike[str],
-    series: Series | str = DEFAULT_SERIES.name,
+    series: Series | str | None = None,
     *,
     variables: str | Iterable[str] | None = None,
 ) -> xr.Dataset:
     """Open the days that a store holds, as they are now. Values are read when they are used.
 
     `series` is `rolling` (NRT and DT), `rep`, or `all`: REP where it exists, and the rolling archive on other
-    days. The coordinate `mode` tells which each day is: 1 NRT, 2 DT, 3 REP. Later writes change nothing in
-    the data set.
+    days. By default it is `rolling`, or `rep` if only that has days. The coordinate `mode` tells which each
+    day is: 1 NRT, 2 DT, 3 REP. Later writes change nothing in the data set.
 
     `gapfree` and `gapfree-rep` hold their chlorophyll with the gaps filled.
 
@@ -44,7 +44,7 @@ def open_archive(
         >>> newest_map = days.CHL.isel(time=-1).load()
         >>> at_a_point = days.CHL.sel(latitude=35.15, longitude=17.3, method="nearest").to_series()
     """
-    view = DerivingView(store, series)
+    view = DerivingView.open(store, series)
     maps = {}
     for name in view.chosen(variables):
         attributes = (
@@ -63,8 +63,8 @@ def open_archive(
     }
     if "crs" in frame:
         coordinates["crs"] = xr.Variable((), np.int32(0), frame["crs"])
-    description = " and ".join(one.description for one in reversed(series_in(series)))
-    attributes = root_document(description, Axis(), False, series_in(series)[0].level)["attributes"]
+    description = " and ".join(one.description for one in reversed(series_in(view.series)))
+    attributes = root_document(description, Axis(), False, series_in(view.series)[0].level)["attributes"]
     del attributes["comment"]  # about empty slots, of which there are none here
     return xr.Dataset(maps, coordinates, view.attributes | attributes | {"medoc_format": view.layout.format})
 

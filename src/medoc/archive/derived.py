@@ -1,10 +1,11 @@
 """Variables that take no storage: they are computed from a day's stored ones when they are read."""
 
+import os
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,8 @@ from medoc.archive.view import Cut, View
 from medoc.errors import UsageError, nearest
 from medoc.optics.regions import Places
 from medoc.records import DaySummary
+from medoc.series import DEFAULT_SERIES, REPROCESSED, Series
+from medoc.storage.store import Store
 from medoc.variables import RRS_VARIABLES, VARIABLES, variable
 
 
@@ -25,6 +28,15 @@ def names_in(asked: str | Iterable[str] | None) -> list[str]:
 
 class DerivingView(View):
     """A view that also reads the derived variables, each day by the algorithms that made it."""
+
+    @classmethod
+    def open(cls, store: Store | str | os.PathLike[str], series: Series | str | None) -> Self:
+        """Without a series, the rolling archive, or REP if only that has days."""
+        view = cls(store, series or DEFAULT_SERIES)
+        if series or view.days:
+            return view
+        history = cls(store, REPROCESSED)
+        return history if history.days else view
 
     @cached_property
     def made_with(self) -> MadeWith:

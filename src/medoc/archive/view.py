@@ -38,6 +38,7 @@ class View:
 
     def __init__(self, store: Store | str | os.PathLike[str], series: Series | str = DEFAULT_SERIES) -> None:
         archives = [Archive(Store(store), one) for one in series_in(series)]
+        self.series = str(series)
         self.layout = archives[0].existing_layout()
         self.grid = self.layout.grid
         self._core = GAP_FREE_VARIABLES if archives[0].series.filled_from else CORE_VARIABLES

@@ -41,12 +41,16 @@ FileFormat = Annotated[
     str | None, _option(metavar="netcdf|zarr|csv|geotiff", help="By default as the name ends, else netcdf.")
 ]
 SkipExisting = Annotated[bool, _option("--skip-existing", help="Leave files that exist as they are.")]
+_USUAL_SERIES = f"{DEFAULT_SERIES}, or rep if only that has days"
 SeriesName = Annotated[
-    str,
-    _option(metavar=SERIES_CHOICES, help=f"{ALL} takes each day from the most final series that holds it."),
+    str | None,
+    _option(
+        metavar=SERIES_CHOICES,
+        help=f"By default {_USUAL_SERIES}. {ALL} takes each day from the most final series that holds it.",
+    ),
 ]
 SeriesOfDataset = Annotated[
-    str | None, _option(metavar=SERIES_CHOICES, help=f"By default the data set's, else {DEFAULT_SERIES}.")
+    str | None, _option(metavar=SERIES_CHOICES, help=f"By default the data set's, else {_USUAL_SERIES}.")
 ]
 # The toolbox's options that mean nothing for an archive of one's own.
 Ignored = Annotated[
@@ -179,7 +183,7 @@ def composite(
     file_format: FileFormat = None,
     overwrite: Overwrite = False,
     dry_run: DryRun = False,
-    series: SeriesName = DEFAULT_SERIES.name,
+    series: SeriesName = None,
     store: Store = None,
     config: Config = None,
 ) -> None:
@@ -225,7 +229,7 @@ def plot(
     title: Annotated[str | None, _option(metavar="TEXT", help="In place of the variable's name.")] = None,
     dpi: Annotated[int, _option(metavar="N", help="Dots per inch.")] = 200,
     overwrite: Overwrite = False,
-    series: SeriesName = DEFAULT_SERIES.name,
+    series: SeriesName = None,
     store: Store = None,
     config: Config = None,
 ) -> None:

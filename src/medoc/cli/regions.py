@@ -7,7 +7,6 @@ import typer
 
 from medoc.cli.access import FirstDay, LastDay, SeriesName
 from medoc.cli.options import Config, Overwrite, Store
-from medoc.series import DEFAULT_SERIES
 
 app = typer.Typer()
 
@@ -62,7 +61,7 @@ def zonal(
         ),
     ] = "-",
     overwrite: Overwrite = False,
-    series: SeriesName = DEFAULT_SERIES.name,
+    series: SeriesName = None,
     store: Store = None,
     config: Config = None,
 ) -> None:  # fmt: skip
@@ -98,7 +97,7 @@ def trend(
     ] = "-",
     map: Annotated[bool, typer.Option("--map", help="Let the picture be a map even with polygons.")] = False,
     overwrite: Overwrite = False,
-    series: SeriesName = DEFAULT_SERIES.name,
+    series: SeriesName = None,
     store: Store = None,
     config: Config = None,
 ) -> None:  # fmt: skip

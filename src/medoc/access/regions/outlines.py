@@ -1,4 +1,4 @@
-"""From a user's polygons to valid, named outlines in degrees east and north."""
+"""From a user's polygons and sites to valid, named outlines in degrees east and north."""
 
 import logging
 import math
@@ -14,6 +14,7 @@ import shapely
 from numpy.typing import NDArray
 
 from medoc.access.regions.features import Layer, from_geojson, read_layers
+from medoc.access.regions.sites import is_table, radius_of, surroundings, table_layer
 from medoc.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -28,14 +29,19 @@ _CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f]")  # a terminal's colour
 class Outlines(NamedTuple):
     source: str  # as messages name it
     shapes: dict[str, Any]  # shapely's polygons by name, in the order of the file
+    properties: dict[str, Mapping[str, Any]]  # of the first feature of each name
 
 
 def read_outlines(polygons: Any, name_field: str | None = None, named: bool = True) -> Outlines:
     """Of a file, a GeoJSON mapping, or anything with a `__geo_interface__`. Features of one name are joined.
 
-    Without `named`, names serve only in messages, and nothing is said of them.
+    A point or a line becomes the area within its radius. Without `named`, names serve only in messages,
+    and nothing is said of them.
     """
-    if isinstance(polygons, str | os.PathLike):
+    if is_table(polygons):
+        source = os.fspath(polygons) if isinstance(polygons, str | os.PathLike) else "The table"
+        layers = [table_layer(polygons)]
+    elif isinstance(polygons, str | os.PathLike):
         source = os.fspath(polygons)
         layers = read_layers(Path(os.path.expanduser(source)))  # noqa: PTH111 - as in drafts.local_path
     else:
@@ -45,27 +51,28 @@ def read_outlines(polygons: Any, name_field: str | None = None, named: bool = Tr
         layers = [replace(layer, projection=str(own)) if own else layer]
 
     parts: dict[str, list[Any]] = {}
+    properties: dict[str, Mapping[str, Any]] = {}
     others = []
     for layer in layers:
-        has_area = [shape is not None and shapely.get_dimensions(shape) == 2 for shape in layer.shapes]
-        if not any(has_area):
+        if all(shape is None for shape in layer.shapes):
             continue
         names = _names(layer, source, name_field, named)
         if len(layers) > 1 and named and not _field(layer, name_field or DEFAULT_NAME_FIELD):
             names = [name if name == layer.name else f"{layer.name} {name}" for name in names]
         to_degrees = _conversion(layer, source)
-        for name, shape, is_area in zip(names, layer.shapes, has_area, strict=True):
-            if is_area and not (mended := _mended(shape, not to_degrees, name, source)).is_empty:
-                parts.setdefault(name, []).append(_in_degrees(mended, to_degrees, name, source))
+        for name, shape, own in zip(names, layer.shapes, layer.properties, strict=True):
+            if (area := _area(shape, own, to_degrees, name, source)) is not None:
+                parts.setdefault(name, []).append(area)
+                properties.setdefault(name, own)
             else:
                 others.append(name)
     if not parts:
-        raise UsageError(f"{source} holds no polygon with an area. For points, use medoc matchup.")
+        raise UsageError(f"{source} holds no polygon with an area, and no point or line.")
     if others:
-        log.warning("%s: left out, since points and lines have no area: %s.", source, listed(others))
+        log.warning("%s: left out, since they have no position or no area: %s.", source, listed(others))
     if named and (shared := [name for name, shapes in parts.items() if len(shapes) > 1]):
         log.info("%s: features of one name are taken as one region: %s.", source, listed(shared))
-    return Outlines(source, {name: shapely.union_all(shapes) for name, shapes in parts.items()})
+    return Outlines(source, {name: shapely.union_all(shapes) for name, shapes in parts.items()}, properties)
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:
@@ -126,9 +133,22 @@ def _conversion(layer: Layer, source: str) -> Any:
         ) from None
 
 
-def _mended(shape: Any, is_in_degrees: bool, name: str, source: str) -> Any:
+def _area(shape: Any, properties: Mapping[str, Any], to_degrees: Any, name: str, source: str) -> Any:
+    """A feature's outline in degrees; None if it has none."""
+    if shape is None or shape.is_empty:
+        return None
     if not np.isfinite(shapely.get_coordinates(shape)).all():
         raise UsageError(f"{source}: {name!r} has a coordinate that is no number. Mend it.")
+    if shapely.get_dimensions(shape) == 2:
+        mended = _mended(shape, not to_degrees, name, source)
+        return None if mended.is_empty else _in_degrees(mended, to_degrees, name, source)
+    site = shapely.transform(shape, to_degrees.transform, interleaved=False) if to_degrees else shape
+    if _is_on_the_globe(shapely.get_coordinates(site)):
+        site = surroundings(site, radius_of(properties, name, source))
+    return _in_degrees(site, None, name, source)
+
+
+def _mended(shape: Any, is_in_degrees: bool, name: str, source: str) -> Any:
     # Of a collection, only the polygons.
     parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shape)))
     polygons = parts[shapely.get_dimensions(parts) == 2]

@@ -1,8 +1,8 @@
 """Regions as cells of the archive's grid, and what is wrong with a polygon that has none."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from medoc.access.chunk_windows import overlap, part_of, trimmed, windows_over
 from medoc.access.held_days import HeldDays
 from medoc.access.regions.outlines import listed, read_outlines
+from medoc.access.regions.sites import DEFAULT_RADIUS_KM, surroundings
 from medoc.errors import UsageError
 from medoc.geography.masks import land_for_maps
 from medoc.geography.polygons import cells_inside
@@ -27,7 +28,10 @@ WHOLE_STORE = "sea"
 class Region:
     name: str
     grid: Grid  # the least window of the archive's that holds it
-    inside: NDArray[np.bool_]  # the cells whose centre is in it
+    inside: NDArray[
+        np.bool_
+    ]  # the cells whose centre is in it; or, where there is none, those that it touches
+    properties: Mapping[str, Any] = field(default_factory=dict)  # as the user's file has them
 
     @cached_property
     def sea(self) -> NDArray[np.bool_]:
@@ -56,13 +60,13 @@ def regions_of(polygons: Any, name_field: str | None, grid: Grid, named: bool = 
         if name_field:
             raise UsageError("--name-field names the regions of a file. Give the file of polygons too.")
         return [Region(WHOLE_STORE, grid, np.ones(grid.shape, bool))]
-    source, shapes = read_outlines(polygons, name_field, named)
+    source, shapes, properties = read_outlines(polygons, name_field, named)
     regions, faults = [], dict[str, list[str]]()
     # A store's edges lie up to half a cell inside the box that it was made from.
     store = shapely.box(*grid.box).buffer(max(grid.steps), join_style="mitre")
     for name, shape in shapes.items():
-        region = _placed(name, shape, grid)
-        regions += [region] if region else []
+        region = _placed(name, shape, grid) or _site(name, shape, grid)
+        regions += [replace(region, properties=properties[name])] if region else []
         if fault := _fault(region, shape, store, grid):
             faults.setdefault(fault, []).append(name)
     messages = [f"{source}: {listed(names)}: {fault}" for fault, names in faults.items()]
@@ -108,12 +112,40 @@ def pieces_by_window(
 
 
 def _placed(name: str, shape: Any, grid: Grid) -> Region | None:
-    west, south, east, north = shape.bounds
-    rows = slice(*np.searchsorted(grid.latitudes, [south - 1e-6, north + 1e-6]).tolist())
-    columns = slice(*np.searchsorted(grid.longitudes, [west - 1e-6, east + 1e-6]).tolist())
-    window = part_of(grid, rows, columns)
+    window = _window_near(shape, grid, 1e-6)
     inside = cells_inside(map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(shape))), window)
     return Region(name, *trimmed(window, inside)) if inside.any() else None
+
+
+def _site(name: str, shape: Any, grid: Grid) -> Region | None:
+    """For a shape that holds no cell's centre: the cells that it touches, or else the water nearby.
+
+    Cages often lie so close to the shore that their own cell counts as land.
+    """
+    height, width = grid.steps
+    window = _window_near(shape, grid, max(height, width))
+    east, north = window.longitudes, window.latitudes[:, None]
+    cells = shapely.box(east - width / 2, north - height / 2, east + width / 2, north + height / 2)
+    shapely.prepare(shape)
+    touched = shapely.intersects(shape, cells)
+    if not touched.any():
+        return None
+    own = Region(name, *trimmed(window, touched))
+    nearby = None if own.sea.any() else _placed(name, surroundings(shape, DEFAULT_RADIUS_KM), grid)
+    if nearby and nearby.sea.any():
+        log.warning(
+            "%r lies in a cell of land, so the water within %g km stands for it.", name, DEFAULT_RADIUS_KM
+        )
+        return nearby
+    return own
+
+
+def _window_near(shape: Any, grid: Grid, margin: float) -> Grid:
+    """The cells whose centre is within so many degrees of the shape's bounds."""
+    west, south, east, north = shape.bounds
+    rows = slice(*np.searchsorted(grid.latitudes, [south - margin, north + margin]).tolist())
+    columns = slice(*np.searchsorted(grid.longitudes, [west - margin, east + margin]).tolist())
+    return part_of(grid, rows, columns)
 
 
 def _fault(region: Region | None, shape: Any, store: Any, grid: Grid) -> str | None:
@@ -122,11 +154,6 @@ def _fault(region: Region | None, shape: Any, store: Any, grid: Grid) -> str | N
         beyond = not store.covers(shape)
         return f"partly outside the store, which holds {holds}. Only the part inside counts." * beyond
     point = shape.representative_point()
-    if region is None and shapely.box(*grid.box).contains(point):
-        return (
-            f"smaller or narrower than a cell of {grid.lattice}, and without the centre of one. "
-            "Draw it larger, or ask medoc subset for the point."
-        )
     swapped = _placed("", shapely.transform(shape, lambda points: points[:, ::-1]), grid)
     swap = "Latitude and longitude seem to be swapped: write the longitude first."
     if region:

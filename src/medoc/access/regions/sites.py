@@ -1,0 +1,72 @@
+"""Sites: points and lines, which stand for the water round them, and tables of points."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from medoc.access.regions.features import MOST_FEATURES, Layer
+from medoc.errors import UsageError
+
+DEFAULT_RADIUS_KM, _MOST_RADIUS_KM = 3.0, 500.0
+_LEAST_RADIUS_KM = 0.001  # a radius of 0 asks for the site's own cell, which takes an area to find
+_KM_PER_DEGREE = 111.195  # of latitude, on a sphere of the Earth's mean radius
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls")
+
+
+def is_table(sites: Any) -> bool:
+    if isinstance(sites, str | os.PathLike):
+        return Path(sites).suffix.lower() in _TABLES
+    return isinstance(sites, pd.DataFrame) and not hasattr(sites, "__geo_interface__")
+
+
+def table_layer(sites: Any) -> Layer:
+    """The points of a table with a latitude and a longitude. Its other columns are their properties."""
+    from medoc.insitu.tables import read_table
+
+    table = read_table(sites)
+    if len(table) > MOST_FEATURES:
+        raise UsageError(f"{table.source} has over {MOST_FEATURES:,} sites, the limit. Split it.")
+    latitudes, longitudes = table.positions()
+    points = np.where(np.isnan(latitudes), None, shapely.points(longitudes, latitudes))
+    columns = {name: table.text(name).tolist() for name in table.labels}
+    # The radius may be headed "Radius (km)".
+    radius = next((name for name in columns if "".join(filter(str.isalpha, name.lower())) == "radiuskm"), "")
+    columns |= {"radius_km": columns[radius]} if radius else {}
+    properties = [{name: cells[row] for name, cells in columns.items()} for row in range(len(table))]
+    return Layer(Path(table.source).stem, "OGC:CRS84", list(points), properties)
+
+
+def number_in(properties: Mapping[str, Any], key: str) -> float | None:
+    """A site's number, whatever the case of its key: None if it has none, and NaN if it is no number."""
+    given = next((value for name, value in properties.items() if str(name).lower() == key), None)
+    if given is None or (isinstance(given, float) and math.isnan(given)) or not str(given).strip():
+        return None
+    try:
+        return float(str(given).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def radius_of(properties: Mapping[str, Any], name: str, source: str) -> float:
+    radius = number_in(properties, "radius_km")
+    if radius is not None and not 0 <= radius <= _MOST_RADIUS_KM:
+        raise UsageError(
+            f"{source}: the radius_km of {name!r} is no number from 0 to {_MOST_RADIUS_KM:g}. Give it in "
+            f"kilometres, or leave it empty for {DEFAULT_RADIUS_KM:g}."
+        )
+    return DEFAULT_RADIUS_KM if radius is None else radius
+
+
+def surroundings(shape: Any, radius_km: float) -> Any:
+    """All that lies within that distance of a shape. Both shapes are in degrees."""
+    _, south, _, north = shape.bounds
+    kilometres = _KM_PER_DEGREE * np.array([max(math.cos(math.radians((south + north) / 2)), 0.01), 1])
+    flat = shapely.transform(shape, lambda points: points * kilometres)
+    widened = flat.buffer(max(radius_km, _LEAST_RADIUS_KM), quad_segs=32)
+    return shapely.transform(widened, lambda points: points / kilometres)

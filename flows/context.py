@@ -12,10 +12,10 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from medoc import clock
 from medoc.archive.reports import write_report
-from medoc.errors import MedocError, RunFailed, StoreError, UsageError
+from medoc.errors import MedocError, StoreError, UsageError
 from medoc.flows.artifacts import leave_summary
 from medoc.flows.cancellation import note_start
-from medoc.records import RunReport
+from medoc.records import RunFailed, RunReport
 from medoc.settings import Settings, load_settings
 from medoc.storage.store import Store
 from medoc.workers.cluster import scheduler_fault

@@ -19,7 +19,7 @@ from medoc.flows.line import produce
 from medoc.flows.products import derive_again, update_climatology
 from medoc.planning.agenda import days_to_derive, days_to_reprocess, mixes_editions
 from medoc.planning.job import Job
-from medoc.planning.staleness import Staleness, mixture_warning
+from medoc.planning.staleness import mixture_warning
 from medoc.providers.logins import Logins
 from medoc.records import DayReport, RunReport
 from medoc.series import SERIES, WHAT_FORCE_DOES, line_named, lines
@@ -30,8 +30,6 @@ Start = Annotated[date | None, Field(description="First day. Without it the line
 End = Annotated[date | None, Field(description="Last day, included. Without it, the first day alone.")]
 Force = Annotated[bool, Field(description=WHAT_FORCE_DOES)]
 DryRun = Annotated[bool, Field(description="Say what would be done, and change nothing.")]
-
-_STILL_STALE = "still stale"
 
 if TYPE_CHECKING:
     LineName = str
@@ -91,10 +89,11 @@ def reprocess(
         except StoreError as error:  # the days can do without a quality index
             report.errors.append(str(error))
         logins = Logins()  # a login that one line was refused is not tried by the next
+        left = 0
         for line in lines():
             job = replace(Job.open(line, settings), logins=logins)
-            _reprocess_line(job, asked, report, dry_run, derive_only)
-        if left := sum(_STILL_STALE in day.message for day in report.days):
+            left += _reprocess_line(job, asked, report, dry_run, derive_only)
+        if left:
             why = (
                 "only their granules can redo their earlier steps" if derive_only else "their inputs are gone"
             )
@@ -104,10 +103,11 @@ def reprocess(
 
 def _reprocess_line(
     job: Job, asked: list[date] | None, report: RunReport, dry_run: bool, derive_only: bool
-) -> None:
+) -> int:
+    """Returns the number of the line's days that stay stale."""
     stale, others = days_to_reprocess(job, asked)
     if not (stale or (others and not derive_only)):
-        return
+        return 0
     products_suffice = days_to_derive(job, asked)
     made: dict[date, DayReport] = {}
     from_granules = others | (
@@ -128,18 +128,21 @@ def _reprocess_line(
             for day in stale
             if not products_suffice.get(day)
         }
-    for day in made.values():
-        if day.outcome == "kept":
-            day.message = f"{_STILL_STALE}: {day.message}"
+    why_stale = {day: made[day].message for day in stale & made.keys() if made[day].outcome == "kept"}
     left = [day for day in products_suffice if day not in made or not _is_made(made[day])]
     for day in derive_again(job, left, dry_run):
         if tried := made.get(day.date):
             day.errors += tried.errors
-            if not products_suffice[day.date]:
-                day.message += f"; {_STILL_STALE}: {tried.message.removeprefix(f'{_STILL_STALE}: ')}"
+            why_stale[day.date] = tried.message
+        if products_suffice[day.date]:
+            why_stale.pop(day.date, None)
         made[day.date] = day
+    for stays, why in why_stale.items():
+        done = made[stays].message
+        made[stays].message = f"still stale: {why}" if done == why else f"{done}; still stale: {why}"
     report.days += made.values()
     _finish(job, report, dry_run)
+    return len(why_stale)
 
 
 def _is_made(day: DayReport) -> bool:
@@ -158,8 +161,7 @@ def _run_line(line: str, start: date | None, end: date | None, force: bool, dry_
 
 def _finish(job: Job, report: RunReport, dry_run: bool) -> None:
     if job.series.homogeneous:
-        staleness = Staleness(job.archive, job.processing, job.settings)
-        fingerprints = map(staleness.comparable_fingerprint, job.archive.summaries().values())
+        fingerprints = map(job.staleness().comparable_fingerprint, job.archive.summaries().values())
         report.warnings += filter(None, [mixture_warning(fingerprints, job.series)])
     if dry_run:
         return

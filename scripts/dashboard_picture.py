@@ -92,7 +92,7 @@ def simulate_archive(settings: Settings) -> None:
     archive = Archive(job.store)
     archive.ensure(job.grid)
     for age in sorted(set(range(1, DAYS + 1)) - MISSING_AGES, reverse=True):
-        record = simulated_record(now.date() - timedelta(days=age), age, job.processing.fingerprint, rng)
+        record = simulated_record(now.date() - timedelta(days=age), age, job.fingerprint_with(()), rng)
         if age == 1:
             write_newest(job, record)
         else:

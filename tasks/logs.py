@@ -2,7 +2,8 @@
 
 import logging
 
-from medoc.errors import MedocError, RunFailed
+from medoc.errors import MedocError
+from medoc.records import RunFailed
 
 _ROUTINE = ("Finished in state", "Beginning subflow run", "View at")
 

@@ -2,10 +2,6 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from medoc.records import RunReport
 
 
 class MedocError(Exception):
@@ -53,18 +49,6 @@ class RunStopped(MedocError):
 
     def __str__(self) -> str:
         return "The run was stopped."
-
-
-class RunFailed(MedocError):
-    """A run in which something failed. The days that could be made are published, as `report` tells."""
-
-    def __init__(self, report: "RunReport") -> None:
-        super().__init__(report)
-        self.report = report
-
-    def __str__(self) -> str:
-        first, *others = self.report.all_errors
-        return first + (f" (And {len(others)} more.)" if others else "")
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field, JsonValue
 
+from medoc.errors import MedocError
 from medoc.series import Mode
 
 # used: gave cells. empty: saw the region, but no clear water. outside: has no pixel in the region.
@@ -157,3 +158,15 @@ class RunReport(BaseModel):
     def is_idle_backfill(self) -> bool:
         """A backfill that found nothing to make, and so says nothing of whether its line works."""
         return self.backfill and self.succeeded and all(day.outcome != "published" for day in self.days)
+
+
+class RunFailed(MedocError):
+    """A run in which something failed. The days that could be made are published, as `report` tells."""
+
+    def __init__(self, report: RunReport) -> None:
+        super().__init__(report)
+        self.report = report
+
+    def __str__(self) -> str:
+        first, *others = self.report.all_errors
+        return first + (f" (And {len(others)} more.)" if others else "")

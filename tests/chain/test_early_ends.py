@@ -5,7 +5,8 @@ from datetime import date, timedelta
 import pytest
 
 from medoc.archive.archive import Archive
-from medoc.errors import RunFailed, StoreError
+from medoc.errors import StoreError
+from medoc.records import RunFailed
 from medoc.settings import load_settings
 from support.lines import AQUA, DAY
 

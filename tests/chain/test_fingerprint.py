@@ -7,12 +7,15 @@ import pytest
 
 from medoc.archive.archive import Archive
 from medoc.grid import Grid
-from medoc.planning import fingerprint, revisions
-from medoc.planning.fingerprint import current_processing
-from medoc.planning.revisions import Revision, has_several_overpasses
+from medoc.planning import revisions
+from medoc.planning.job import current_processing
+from medoc.planning.parameters import fingerprint_of
+from medoc.planning.processing import Processing
+from medoc.planning.revisions import Revision
 from medoc.planning.staleness import Staleness
 from medoc.records import DayRecord
 from medoc.settings import Settings
+from medoc.settings.merging import MergeSettings
 from medoc.settings.swath import SwathSettings
 from medoc.storage.store import Store
 from support import released
@@ -29,19 +32,26 @@ def processing(tmp_path):
     )
 
 
+def have_revisions(monkeypatch, listed):
+    for module in ("revisions", "job"):
+        monkeypatch.setattr(f"medoc.planning.{module}.REVISIONS", listed)
+
+
 class OneDay:
     """An archive of one day, as it comes back from the store."""
 
     def __init__(self, made_with, granules, producers=()):
         record = DayRecord(
             date=DAY, mode="DT", made_at="2024-06-01T00:00Z", sensors=list(granules),
-            sensor_granules=granules, fingerprint=made_with.fingerprint, producers=list(producers),
+            sensor_granules=granules, fingerprint=fingerprint_of(made_with), producers=list(producers),
             processing=json.loads(json.dumps(made_with.description)),
         )  # fmt: skip
         self.record = lambda day: record
 
     def step(self, processing, **changes):
-        return Staleness(self, processing(**changes), Settings(**changes)).step(self.record(DAY).summary())
+        return Staleness(processing(**changes), Settings(**changes), self.record).step(
+            self.record(DAY).summary()
+        )
 
 
 @pytest.mark.parametrize(
@@ -63,7 +73,7 @@ class OneDay:
     ],
 )
 def test_settings_that_give_the_same_numbers_have_one_fingerprint(processing, one, other):
-    assert processing(**one).fingerprint == processing(**other).fingerprint
+    assert fingerprint_of(processing(**one)) == fingerprint_of(processing(**other))
 
 
 @pytest.mark.parametrize(
@@ -82,7 +92,7 @@ def test_settings_that_give_the_same_numbers_have_one_fingerprint(processing, on
     ],
 )
 def test_a_change_outdates_the_days_and_the_steps_that_it_touches(processing, change, granules, step):
-    assert processing(**change).fingerprint != processing().fingerprint
+    assert fingerprint_of(processing(**change)) != fingerprint_of(processing())
     assert OneDay(processing(), granules).step(processing, **change) == step
 
 
@@ -100,14 +110,28 @@ def test_one_producers_flags_outdate_no_day_of_another(processing, change, produ
     assert [one for one, day in days.items() if day.step(processing, **change)] == [producer]
 
 
-def test_a_setting_that_a_day_is_older_than_counts_as_its_first_default(processing, monkeypatch):
-    earlier = processing()
-    del earlier.description["swath"]["pixel_reach"]
-    assert earlier.fingerprint == processing().fingerprint
-    day = OneDay(earlier, {AQUA: 1})
-    assert day.step(processing, pixel_reach=2) == "prepare"
-    monkeypatch.setitem(revisions.FIRST_DEFAULTS, "pixel_reach", 2.0)
-    assert (day.step(processing), day.step(processing, pixel_reach=2)) == ("prepare", None)
+def test_a_setting_that_a_day_is_older_than_counts_as_its_default(processing):
+    described = processing().description
+    del described["swath"]["pixel_reach"]
+    day = OneDay(Processing.of(described), {AQUA: 1})
+    assert (day.step(processing), day.step(processing, pixel_reach=2)) == (None, "prepare")
+
+
+def test_a_day_of_a_later_release_is_stale(processing):
+    later = processing().model_copy(update={"version": processing().version + 1})
+    assert OneDay(later, {AQUA: 1}).step(processing) == "prepare"
+
+
+@pytest.mark.parametrize(
+    "name", sorted({*SwathSettings.model_fields, *MergeSettings.model_fields} - {"calibration"})
+)
+def test_no_setting_of_the_swaths_or_the_merge_is_missing_from_the_parameters(processing, name):
+    made = processing().model_copy(update={"calibration": "a", "bias_calibration": "a"})
+    group = "swath" if name in SwathSettings.model_fields else "merge"
+    value = getattr(getattr(made, group), name)
+    other = value[1:] if isinstance(value, tuple | str) else not value
+    changed = made.model_copy(update={group: getattr(made, group).model_copy(update={name: other})})
+    assert fingerprint_of(changed) != fingerprint_of(made)
 
 
 def test_a_revision_of_the_code_outdates_only_what_it_names(processing, monkeypatch):
@@ -115,15 +139,14 @@ def test_a_revision_of_the_code_outdates_only_what_it_names(processing, monkeypa
     single, several, averaged = (
         OneDay(processing(**changes), {AQUA: count}) for count, changes in ((1, {}), (2, {}), (2, mean))
     )
-    unchanged = [processing("rep").fingerprint, processing().digest_until("shift")]
+    unchanged = [fingerprint_of(processing("rep")), fingerprint_of(processing(), "shift")]
     revised = Revision(
-        "merge", "", lambda settings: settings["merge_method"] == "offset", has_several_overpasses
+        "merge", "", lambda made, day: made.merge.merge_method == "offset" and day.has_several_overpasses
     )
-    for module in ("fingerprint", "staleness"):
-        monkeypatch.setattr(f"medoc.planning.{module}.REVISIONS", [*revisions.REVISIONS, revised])
+    have_revisions(monkeypatch, [*revisions.REVISIONS, revised])
     assert (single.step(processing), several.step(processing)) == (None, "merge")
     assert averaged.step(processing, **mean) is None
-    assert [processing("rep").fingerprint, processing().digest_until("shift")] == unchanged
+    assert [fingerprint_of(processing("rep")), fingerprint_of(processing(), "shift")] == unchanged
 
 
 @pytest.mark.parametrize(
@@ -137,32 +160,27 @@ def test_a_revision_of_the_code_outdates_only_what_it_names(processing, monkeypa
         ({"reject_negative": False}, {AQUA: 1}, "shift"),
     ],
 )
-def test_the_first_releases_merge_and_negative_spectra_are_outdated(processing, settings, granules, step):
-    first = processing(**settings)
-    first.description["version"] = 1
+def test_the_first_releases_merge_and_negative_spectra_are_outdated(
+    processing, monkeypatch, settings, granules, step
+):
+    have_revisions(monkeypatch, revisions.REVISIONS[:3])
+    first = processing(**settings).model_copy(update={"version": 1})
     assert OneDay(first, granules).step(processing, **settings) == step
 
 
 def test_of_the_swaths_settings_only_reject_negative_touches_oc_cci(processing):
-    assert processing("rep", destripe=False).fingerprint == processing("rep").fingerprint
-    assert processing("rep", reject_negative=False).fingerprint != processing("rep").fingerprint
-
-
-def test_the_first_defaults_are_those_of_the_first_release(tmp_path):
-    """If this fails, a default has changed: give FIRST_DEFAULTS the old one."""
-    recorded = Archive(released.released_store(tmp_path)).record(released.DAYS[0]).processing
-    assert fingerprint._changed(recorded["swath"] | recorded["merge"]) == {}
+    assert fingerprint_of(processing("rep", destripe=False)) == fingerprint_of(processing("rep"))
+    assert fingerprint_of(processing("rep", reject_negative=False)) != fingerprint_of(processing("rep"))
 
 
 def test_days_of_the_first_release_are_stale_by_a_revision_alone(tmp_path, monkeypatch):
     archive = Archive(released.released_store(tmp_path))
-    for module in ("fingerprint", "staleness"):
-        monkeypatch.setattr(f"medoc.planning.{module}.REVISIONS", [])
+    have_revisions(monkeypatch, [])
 
     def steps(**changes):
         settings = Settings(**({"chl_algorithm": "blend"} | changes))
         staleness = Staleness(
-            archive, current_processing(settings, archive.store, released.GRID, "rolling"), settings
+            current_processing(settings, archive.store, released.GRID, "rolling"), settings, archive.record
         )
         return {staleness.step(day) for day in archive.summaries().values()}
 

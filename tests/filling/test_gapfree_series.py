@@ -12,9 +12,9 @@ import medoc
 from medoc.archive.archive import Archive
 from medoc.archive.retention import apply_retention
 from medoc.archive.withdrawal import restore_days, withdraw_days
-from medoc.errors import RunFailed
 from medoc.grid import Box, Grid
 from medoc.planning.filling import FillAgenda, FillJob
+from medoc.records import RunFailed
 from medoc.series import GAP_FREE
 from medoc.settings import Settings
 from support.cloudy_days import GRID, observe

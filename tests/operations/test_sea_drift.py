@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from medoc.errors import RunFailed
 from medoc.monitoring.observer import Observer
 from medoc.monitoring.sea_drift import KEY, read_sea_drift
+from medoc.records import RunFailed
 from medoc.settings import Settings
 from medoc.storage.store import Store
 from support.access import ALBORAN, SEA, put_maps

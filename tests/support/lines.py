@@ -12,7 +12,7 @@ import xarray as xr
 import medoc
 from medoc import clock
 from medoc.archive.archive import Archive
-from medoc.errors import RunFailed
+from medoc.records import RunFailed
 from medoc.settings import load_settings
 from medoc.simulator.granules import SMALL_BOX, write_granule
 from medoc.simulator.provider import LocalProvider

@@ -10,7 +10,8 @@ from medoc import clock
 from medoc.archive.reports import write_report
 from medoc.monitoring.observation import Observation
 from medoc.monitoring.status import DayStatus
-from medoc.planning.fingerprint import current_processing
+from medoc.planning.job import current_processing
+from medoc.planning.parameters import fingerprint_of
 from medoc.records import DayRecord, DayReport, RunReport
 from medoc.settings import Settings
 from medoc.storage.store import Store
@@ -55,7 +56,7 @@ def publish(store, day, mode="DT", level=1, series=None, **changes):
 
     archive = Archive(store, series or series_with(mode))
     archive.ensure(GRID)
-    fingerprint = current_processing(Settings(), archive.store, GRID, archive.series.name).fingerprint
+    fingerprint = fingerprint_of(current_processing(Settings(), archive.store, GRID, archive.series.name))
     record = DayRecord(**summary_fields(day, mode, fingerprint=fingerprint) | changes)
     assert archive.write_day(record, *day_cells(level)) is None
 

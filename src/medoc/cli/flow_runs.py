@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from medoc.errors import RunFailed
+from medoc.records import RunFailed
 
 if TYPE_CHECKING:
     from medoc.records import RunReport

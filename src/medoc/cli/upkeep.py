@@ -7,7 +7,7 @@ import typer
 from medoc.cli import options
 from medoc.cli.flow_runs import flows_ready, print_report
 from medoc.dates import parse_date
-from medoc.errors import RunFailed
+from medoc.records import RunFailed
 from medoc.series import ALL, every_series
 
 app = typer.Typer()

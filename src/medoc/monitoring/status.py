@@ -11,7 +11,8 @@ from medoc.archive.made_with import MadeWith
 from medoc.calibration.summary import outdated_warning
 from medoc.grid import Grid
 from medoc.planning.filling import FillAgenda, FillJob
-from medoc.planning.fingerprint import current_processing
+from medoc.planning.job import current_processing
+from medoc.planning.parameters import fingerprint_of
 from medoc.planning.staleness import Staleness, mixture_warning
 from medoc.records import DaySummary
 from medoc.series import ALL, FILLED, Series, series_in
@@ -62,9 +63,9 @@ def archive_status(settings: Settings) -> Status:
     for series in reversed(series_in(ALL)):
         archive = Archive(store, series)
         processing = current_processing(settings, store, status.grid, series)
-        status.fingerprints[series.name] = processing.fingerprint
+        status.fingerprints[series.name] = fingerprint_of(processing)
         status.calibration = processing.calibration
-        staleness = Staleness(archive, processing, settings)
+        staleness = Staleness(processing, settings, archive.record)
         held = [
             DayStatus(
                 **dict(day),
@@ -88,7 +89,7 @@ def archive_status(settings: Settings) -> Status:
             status.expired = sorted(archive.expired().union(status.expired))
         if series.homogeneous and (warning := mixture_of(held, series)):
             status.warnings.append(warning)
-    if warning := outdated_warning(store, status.calibration, processing.description["algorithms"]):
+    if warning := outdated_warning(store, status.calibration, processing.algorithms):
         status.warnings.append(warning)
     _add_gap_free(status, settings)
     status.days.sort(key=lambda day: day.date)

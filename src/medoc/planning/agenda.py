@@ -11,13 +11,12 @@ from medoc.archive.retention import first_day_kept
 from medoc.dates import ORIGIN, days_between
 from medoc.granules import Granule
 from medoc.planning import fleet
-from medoc.planning.fingerprint import edition_of
 from medoc.planning.job import Job
 from medoc.planning.notices import collection_notices, has_stalled
 from medoc.planning.offers import Offers, is_searched
 from medoc.planning.overpasses import once_each
+from medoc.planning.parameters import edition_of
 from medoc.planning.rules import DayPlan, completed, may_be_complete, objection, objection_at_a_glance
-from medoc.planning.staleness import Staleness
 from medoc.providers.folder import checksum_of, is_local
 from medoc.records import DayRecord, DayReport, DaySummary
 
@@ -165,7 +164,7 @@ def days_to_reprocess(job: Job, asked: list[date] | None) -> tuple[set[date], se
     is_mixed = mixes_editions(job)
     wanted = None if asked is None else set(asked)
     held = [day for day in every if wanted is None or day.date in wanted]
-    staleness = Staleness(job.archive, job.processing, job.settings)
+    staleness = job.staleness()
     stale = {day.date for day in held if is_mixed or staleness.step(day)}
     return stale, {day.date for day in held if _has_other_fleet(job, day)} - stale
 
@@ -178,7 +177,7 @@ def mixes_editions(job: Job) -> bool:
 
 def days_to_derive(job: Job, asked: list[date] | None) -> dict[date, bool]:
     """The line's days whose products are out of date, and for each whether that is all that is."""
-    staleness, wanted = Staleness(job.archive, job.processing, job.settings), set(asked or ())
+    staleness, wanted = job.staleness(), set(asked or ())
     return {
         day.date: staleness.step(day) == "derive"
         for day in job.archive.summaries().values()

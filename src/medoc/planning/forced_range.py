@@ -7,8 +7,8 @@ from contextlib import suppress
 from datetime import date, datetime
 
 from medoc import clock
-from medoc.planning.fingerprint import digest
 from medoc.planning.job import Job
+from medoc.planning.parameters import digest, fingerprint_of
 
 
 def forced_since(job: Job, days: list[date], dry_run: bool) -> datetime | None:
@@ -30,5 +30,7 @@ def note_finished(job: Job, days: list[date]) -> None:
 def _key(job: Job, days: list[date]) -> str:
     """With other settings, sensors or inputs it is another run, which starts from the beginning."""
     settings = job.settings
-    alike = digest(job.processing.fingerprint, sorted(job.sensors), settings.source, settings.olci_provider)
+    alike = digest(
+        fingerprint_of(job.processing), sorted(job.sensors), settings.source, settings.olci_provider
+    )
     return f"reports/forced/{job.line.name}-{days[0]}-{days[-1]}-{alike}"

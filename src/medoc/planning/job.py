@@ -2,18 +2,27 @@
 
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 from medoc.archive.archive import Archive
+from medoc.calibration.current import calibration_id
+from medoc.calibration.manifest import read_manifest
 from medoc.granules import OC_CCI, Granule, facts_of
 from medoc.grid import Grid
-from medoc.planning.fingerprint import Processing, current_processing, with_edition
+from medoc.optics.description import describe
 from medoc.planning.fleet import starts_from_oc_cci
+from medoc.planning.parameters import fingerprint_of, with_edition
+from medoc.planning.processing import Processing
+from medoc.planning.revisions import REVISIONS
+from medoc.planning.staleness import Staleness
 from medoc.planning.store_grid import fitted_to, grid_in_force
 from medoc.providers.logins import Logins
 from medoc.records import DaySummary
-from medoc.series import Line, Mode, Series, line_named, series_of
+from medoc.series import Line, Mode, Series, line_named, series_named, series_of
 from medoc.settings import Settings
+from medoc.settings.merging import MergeSettings
+from medoc.settings.products import ProductSettings
+from medoc.settings.swath import SwathSettings
 from medoc.storage.store import Store
 
 
@@ -101,4 +110,27 @@ class Job:
         return max(editions, default="")
 
     def fingerprint_with(self, granules: tuple[Granule, ...]) -> str:
-        return with_edition(self.processing.fingerprint, self.edition_of(granules))
+        return with_edition(fingerprint_of(self.processing), self.edition_of(granules))
+
+    def staleness(self) -> Staleness:
+        return Staleness(self.processing, self.settings, self.archive.record)
+
+
+def current_processing(settings: Settings, store: Store, grid: Grid, series: Series | str) -> Processing:
+    """What a day of the series would be made with now."""
+    calibration = calibration_id(store, grid, settings)
+    description: dict[str, Any] = {
+        "version": 1 + len(REVISIONS),
+        "products": settings.values_of(ProductSettings),
+        "algorithms": describe(settings.methods),
+        "calibration": calibration,
+        "bias_calibration": calibration and read_manifest(store, calibration).bias_id,
+    }
+    if all(starts_from_oc_cci(line, settings) for line in series_named(series).lines):
+        description["gridded"] = {"reject_negative": settings.reject_negative}
+        description["merge"] = {"quality_index": settings.quality_index}
+    else:
+        description["sensors"] = sorted(set(settings.sensors))
+        description["swath"] = settings.values_of(SwathSettings)
+        description["merge"] = settings.values_of(MergeSettings)
+    return Processing.of(description)

@@ -1,34 +1,25 @@
 """The changes to medoc's code that changed a day's numbers, and which days each one touches.
 
 To make such a change, append a Revision. Days made before it then count as stale, if it touches them.
+A new setting needs one only if its default changes the numbers.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-from medoc.records import DaySummary
+from medoc.planning.processing import ANY_DAY, DayInputs, Processing
 
 # The steps that decide a day's numbers. To redo one is to redo those after it too.
 Step = Literal["prepare", "shift", "merge", "derive"]
 STEPS: tuple[Step, ...] = ("prepare", "shift", "merge", "derive")
 
 
-def has_several_overpasses(day: DaySummary) -> bool:
-    """Whether the merge may have had more than one overpass to bring together."""
-    return sum(day.sensor_granules.get(sensor, 1) for sensor in day.sensors) > 1
-
-
 @dataclass(frozen=True)
 class Revision:
     step: Step
     what: str
-    # It touches the days for which both hold. The first is given the settings, by name.
-    settings: Callable[[Mapping[str, Any]], bool] = lambda settings: True
-    days: Callable[[DaySummary], bool] = lambda day: True
-    oc_cci: bool = (
-        False  # a revision of `prepare` or `merge` touches days made from OC-CCI only if this is set
-    )
+    touches: Callable[[Processing, DayInputs], bool] = lambda made, day: True
 
 
 # Only ever appended to: a day records how many there were when it was made.
@@ -36,23 +27,28 @@ REVISIONS: list[Revision] = [
     Revision(
         "merge",
         "Overpasses are levelled, each by what it saw within 300 km",
-        settings=lambda settings: settings["merge_method"] != "mean",
-        days=has_several_overpasses,
+        lambda made, day: made.merge.merge_method != "mean" and day.has_several_overpasses,
     ),
     Revision(
         "merge",
         "A sensor's overpasses are averaged after the band shift, and not before it",
-        settings=lambda settings: settings["merge_method"] == "mean",
-        days=lambda day: any(day.sensor_granules.get(sensor, 1) > 1 for sensor in day.sensors),
+        lambda made, day: made.merge.merge_method == "mean" and day.has_a_sensor_twice,
     ),
     Revision(
         "shift",
         "Negative spectra that are not rejected reach the product",
-        settings=lambda settings: not settings["reject_negative"],
+        lambda made, day: made.swath is not None and not made.swath.reject_negative,
     ),
 ]
 
-# A setting is left out of the fingerprint while it has its default, so that a new setting outdates no day.
-# If a default is ever changed, or a new setting's default changes the numbers, put here the value that
-# gives the earlier behaviour. The algorithms need no entry, since they count by their coefficients.
-FIRST_DEFAULTS: dict[str, Any] = {}
+
+def revisions_in(made: Processing, step: Step, day: DayInputs = ANY_DAY) -> list[int]:
+    """The numbers of a step's revisions that the code had, and that touch such a day."""
+    count = ((step == "derive" and made.derive_version) or made.version) - 1
+    # Those of a later release than this one are not known, so they are taken to touch everything.
+    known = [*REVISIONS, *[Revision(step, "of a later release")] * (count - len(REVISIONS))][:count]
+    return [
+        number
+        for number, revision in enumerate(known)
+        if revision.step == step and revision.touches(made, day)
+    ]

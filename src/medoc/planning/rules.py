@@ -9,11 +9,11 @@ from datetime import date, timedelta
 
 from medoc.granules import OC_CCI, Granule, facts_of, parse_name
 from medoc.planning import fleet
-from medoc.planning.fingerprint import digest, edition_of
 from medoc.planning.job import Job
 from medoc.planning.overpasses import Pass, counterparts, without_counterpart
+from medoc.planning.parameters import digest, edition_of
 from medoc.planning.redelivery import damage_of
-from medoc.planning.staleness import is_stale
+from medoc.planning.staleness import Staleness
 from medoc.records import DayRecord, DaySummary, GranuleRecord, Outcome
 
 # Between 300 m and 1.2 km, or 1 km and 4 km, and not between 1 km and 1.2 km.
@@ -155,9 +155,10 @@ def _reason_to_wait(job: Job, plan: DayPlan, held: DayRecord | None) -> Objectio
 def _same_processing(job: Job, plan: DayPlan, held: DaySummary) -> bool:
     if job.forces(held) or held.failed_check or held.mode != job.mode:
         return False
-    return not job.remakes_stale or (
-        edition_of(held) == job.edition_of(plan.granules) and not is_stale(held, job.processing, job.settings)
-    )
+    if not job.remakes_stale:
+        return True
+    is_stale = Staleness(job.processing, job.settings).step(held)
+    return edition_of(held) == job.edition_of(plan.granules) and not is_stale
 
 
 def _brings_news(plan: DayPlan, inputs: Sequence[Pass], held: DayRecord) -> bool:

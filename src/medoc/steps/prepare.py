@@ -5,8 +5,8 @@ from pathlib import Path
 from medoc.cells import Cells
 from medoc.errors import GranuleError
 from medoc.granules import OC_CCI, Granule
-from medoc.planning.fingerprint import digest
 from medoc.planning.job import Job
+from medoc.planning.parameters import digest, fingerprint_of
 from medoc.providers.folder import PARTS, checksum_of
 from medoc.records import GranuleRecord
 from medoc.sensors import SENSORS
@@ -22,7 +22,7 @@ class PreparedGranule(StepResult):
 
 def prepared_key(job: Job, granule: Granule) -> str:
     """Where the granule's cells are kept. No later step's settings count, so changing those reuses them."""
-    identity = digest(job.processing.digest_until("prepare"), granule.name, granule.revision, job.grid)
+    identity = digest(fingerprint_of(job.processing, "prepare"), granule.name, granule.revision, job.grid)
     return scratch.key_for(job.day_of(granule), "granule", identity)
 
 

@@ -10,10 +10,9 @@ from medoc import clock
 from medoc.archive.view import View
 from medoc.cells import Cells
 from medoc.geography.masks import coverage, holds_whole_basin
-from medoc.planning.fingerprint import edition_of, with_edition
 from medoc.planning.job import Job
+from medoc.planning.parameters import edition_of, fingerprint_of, with_edition
 from medoc.planning.rules import Objection
-from medoc.planning.staleness import processing_once_derived
 from medoc.records import DayRecord
 from medoc.steps import export
 from medoc.steps.derive import products_of
@@ -31,7 +30,7 @@ def rederive(job: Job, day: date) -> Publication:
     held = view.record(day)
     if held is None or held.mode != job.mode:
         return Publication(result=Objection("kept", _REPLACED))
-    processing = processing_once_derived(held, job.processing)
+    processing = job.staleness().once_derived(held)
     if processing is None:  # as after an attempt that made its commit, and then died
         job.archive.repair()
         return Publication(result=held.summary())
@@ -47,7 +46,7 @@ def rederive(job: Job, day: date) -> Publication:
         )
     record = held.model_copy(
         update={
-            "fingerprint": with_edition(processing.fingerprint, edition_of(held)),
+            "fingerprint": with_edition(fingerprint_of(processing), edition_of(held)),
             "processing": processing.description,
             "made_at": clock.now(),
             "software": f"medoc {medoc.__version__}",

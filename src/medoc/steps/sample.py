@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 from medoc.calibration.samples import Sample, save_sample
-from medoc.planning.fingerprint import digest
 from medoc.planning.job import Job
+from medoc.planning.parameters import digest
+from medoc.planning.processing import OF_THE_SHIFT
+from medoc.planning.revisions import revisions_in
 from medoc.planning.rules import DayPlan, inputs_digest
 from medoc.records import DayReport
 from medoc.settings import Settings
@@ -29,10 +31,10 @@ def open_job(settings: Settings) -> Job:
 
 def processing_of(job: Job) -> str:
     """A digest of the steps up to the band shift. Changing a later one downloads nothing again."""
-    described = job.processing.description
-    shift = [described["algorithms"][part] for part in ("band_shift", "optical_constants_sha256")]
-    version = 1 + len(job.processing.revisions("prepare")) + len(job.processing.revisions("shift"))
-    return digest(version, described["swath"], shift, job.grid)
+    made = job.processing
+    shift = [made.algorithms[part] for part in OF_THE_SHIFT]
+    version = 1 + len(revisions_in(made, "prepare")) + len(revisions_in(made, "shift"))
+    return digest(version, made.description["swath"], shift, job.grid)
 
 
 def identity_of(job: Job, plan: DayPlan) -> str:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from medoc.cells import Cells
 from medoc.optics.band_shift import shift_to_common
-from medoc.planning.fingerprint import digest
 from medoc.planning.job import Job
+from medoc.planning.parameters import digest, fingerprint_of
 from medoc.settings import Settings
 from medoc.steps import scratch
 from medoc.steps.prepare import PreparedGranule
@@ -38,7 +38,7 @@ def shift(job: Job, day: date, granules: Sequence[PreparedGranule]) -> SensorDay
     The overpasses stay apart, since their levels differ and the merge must see that.
     """
     granules = sorted(granules, key=lambda granule: granule.record.start)
-    optics = job.processing.digest_until("shift")
+    optics = fingerprint_of(job.processing, "shift")
     key = scratch.key_for(day, "overpasses", digest([granule.key for granule in granules], optics))
     if not job.force and (found := scratch.find_note(job.store, key, SensorDay)):
         return found

@@ -1,10 +1,12 @@
 """Water is the mask's sea, and whatever the store has observed as water."""
 
 from datetime import UTC, datetime
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from medoc.archive.archive import Archive
 from medoc.archive.retention import apply_retention
@@ -12,9 +14,11 @@ from medoc.archive.view import View
 from medoc.archive.water import DAYS_READ, note_water, water_of
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.grid import Box, Grid
+from medoc.plots.scales import fixed_scale, rgb
 from medoc.records import DayRecord
 from medoc.settings import Settings
 from support.days import after, contents, series_with
+from support.explorer import served
 
 GARDA = Grid.covering(Box(10.58, 45.50, 10.68, 45.57))
 
@@ -90,3 +94,19 @@ def test_a_reader_looks_at_few_days_however_many_are_held(store, monkeypatch):
     note_water(store)
     read.clear()
     assert (water(store), read) == ([*range(count)], [])
+
+
+def test_a_cloudy_lake_is_not_called_land(store, cli, tmp_path):
+    see(store, 0, range(GARDA.size))
+    see(store, 1, [])
+    place = f"latitude={GARDA.latitudes[3]}&longitude={GARDA.longitudes[3]}"
+    with served(store) as client:
+        assert not client.get(f"/api/point.json?{place}").json()["on_land"]
+        # This tile of 1.7 km lies inside the store.
+        coast = Image.open(BytesIO(client.get("/explore/coast/14/8675/5859.png").content))
+    assert coast.convert("RGBA").getextrema()[3] == (0, 0)
+    drawn = cli("plot", "--store", store, "--date", after(1), "-o", tmp_path / "map.png")
+    assert "cloudy or unobserved" in drawn.err
+    picture = Image.open(tmp_path / "map.png").convert("RGB")
+    cloud, _ = rgb(*fixed_scale("CHL").backdrop)
+    assert (np.asarray(picture) == cloud).all(-1).mean() > 0.3

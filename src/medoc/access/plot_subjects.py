@@ -65,7 +65,9 @@ def map_of(chosen: Selection, statistic: str, climatology: Baseline | None, styl
     scale = style.applied(_scale(name, statistic, values))
     subject = variable(name).long_name if statistic == "mean" else f"{name} {_STATISTICS[statistic]}"
     title = title_of(chosen, style.title or subject)
-    return map_figure(values, chosen.grid, scale, title, " · ".join(filter(None, notes)), style.dpi)
+    return map_figure(
+        values, chosen.grid, scale, title, " · ".join(filter(None, notes)), style.dpi, water=chosen.water
+    )
 
 
 def time_series(chosen: Selection, style: Style) -> Figure:

@@ -4,16 +4,18 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from medoc.access.cube import Field, Step
 from medoc.access.held_days import HeldDays
 from medoc.access.periods import runs_of
+from medoc.archive.water import water_of
 from medoc.dates import days_between
 from medoc.errors import UsageError
-from medoc.geography.masks import land_mask
 from medoc.grid import Grid
 from medoc.records import DaySummary
 from medoc.variables import variable
@@ -110,10 +112,13 @@ class Selection:
     def warn_of_cloud(self, days: Sequence[date]) -> None:
         warn(self.cloud_warnings(days))
 
+    @cached_property
+    def water(self) -> NDArray[np.bool_]:
+        return water_of(self.held.store, self.grid)
+
     @property
     def on_land(self) -> bool:
-        land = land_mask(self.grid)
-        return land is not None and bool(land.all())
+        return not self.water.any()
 
 
 def warn(sentences: Iterable[str]) -> None:

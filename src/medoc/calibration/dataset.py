@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from medoc.archive.water import water_of
 from medoc.calibration.current import pointed_at
 from medoc.calibration.manifest import (
     CORRECTED_BANDS,
@@ -24,7 +25,6 @@ from medoc.calibration.maps import DayMaps
 from medoc.calibration.summary import describe_periods
 from medoc.calibration.versions import held_calibrations
 from medoc.errors import UsageError
-from medoc.geography.masks import land_mask
 from medoc.storage.store import Store
 from medoc.variables import variable
 
@@ -141,8 +141,11 @@ class _Reader:
         maps = DayMaps(self._store, self._manifest, knot * KNOT_DAYS, cells)
         ratio = self._kept((name, knot), cells, lambda: maps.bias_at(name, knot))[band]
         # The smooth map that fills the gaps runs on over the land.
-        land = land_mask(self._manifest.grid)
-        return np.asarray(ratio if land is None else np.where(land.ravel()[cells], np.nan, ratio))
+        return np.where(self._water.take(cells), ratio, np.float32("nan"))
+
+    @cached_property
+    def _water(self) -> NDArray[np.bool_]:
+        return water_of(self._store, self._manifest.grid)
 
     def _kept(self, what: object, cells: Cells, decode: Callable[[], Any]) -> NDArray[np.float32]:
         key, latest = (what, cells.tobytes()), self._latest

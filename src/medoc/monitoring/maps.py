@@ -11,6 +11,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from medoc.archive.archive import Archive
+from medoc.archive.water import water_of
 from medoc.errors import MedocError, StoreError
 from medoc.monitoring.status import DayStatus
 
@@ -93,7 +94,7 @@ class Maps:
 
         grid = Archive(self._store).existing_layout().grid
         with self._drawing:
-            values = self._read(wanted)
+            values, water = self._read(wanted), water_of(self._store)
             if wanted.title:
-                return map_png(values, grid, wanted.variable, wanted.title)
-            return thumbnail_png(values, grid, wanted.variable, THUMBNAIL_WIDTH)
+                return map_png(values, grid, wanted.variable, wanted.title, water=water)
+            return thumbnail_png(values, grid, wanted.variable, THUMBNAIL_WIDTH, water)

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import NDArray
 from PIL import Image
 
-from medoc.geography.masks import land_for_maps, land_mask
+from medoc.geography.masks import land_mask
 from medoc.grid import Grid
 from medoc.plots.page import (
     FAINT_INK,
@@ -26,7 +26,7 @@ from medoc.plots.page import (
     logarithmic_ticks,
     plain_number,
 )
-from medoc.plots.raster import paint, proportions
+from medoc.plots.raster import Water, land_of, paint, proportions
 from medoc.plots.scales import Classes, Scale
 
 _LEFT, _TALLEST, _NARROWEST_PAGE, _KEY_LINE = 0.76, 5.6, 6.4, 0.178
@@ -40,6 +40,7 @@ def map_figure(
     subtitle: str,
     dpi: float,
     blank: str = "Cloud or no data",
+    water: Water = None,
 ) -> Figure:
     right = 1.15 if isinstance(scale, Scale) else 0.3
     width = min(PAGE_WIDTH - _LEFT - right, _TALLEST * proportions(grid))
@@ -56,7 +57,9 @@ def map_figure(
     heading.draw(figure, _LEFT)
 
     axes = add_axes(figure, _LEFT, bottom, width, height)
-    _draw_cells(axes, np.asarray(values), grid, scale, (round(width * dpi), round(height * dpi)))
+    _draw_cells(
+        axes, np.asarray(values), land_of(grid, water), grid, scale, (round(width * dpi), round(height * dpi))
+    )
     _draw_graticule(axes, grid, width, height)
     figure.legend(
         handles=key, ncols=key_columns, loc="upper left", frameon=False, fontsize=8, labelcolor=INK,
@@ -69,9 +72,13 @@ def map_figure(
 
 
 def _draw_cells(
-    axes: Axes, values: NDArray[Any], grid: Grid, scale: Scale | Classes, pixels: tuple[int, int]
+    axes: Axes,
+    values: NDArray[Any],
+    land: NDArray[np.bool_],
+    grid: Grid,
+    scale: Scale | Classes,
+    pixels: tuple[int, int],
 ) -> None:
-    land = land_for_maps(grid)
     image = paint(values, land, scale).convert("RGB")
     if image.width > pixels[0]:
         # Blending two classes would give the colour of neither.

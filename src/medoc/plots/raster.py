@@ -7,8 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from medoc.geography.masks import land_for_maps
 from medoc.grid import Grid
 from medoc.plots.scales import CLOUD, LAND, Classes, Scale, rgb
+
+# A store's water on the map's grid, with its lakes and lagoons. None stands for the mask's sea.
+Water = NDArray[np.bool_] | None
+
+
+def land_of(grid: Grid, water: Water) -> NDArray[np.bool_]:
+    return land_for_maps(grid) if water is None else ~water
 
 
 def paint(values: NDArray[Any], land: NDArray[np.bool_], scale: Scale | Classes) -> Image.Image:

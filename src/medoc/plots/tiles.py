@@ -11,6 +11,7 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 from medoc.geography.masks import is_land
+from medoc.grid import Grid
 from medoc.plots.scales import CLOUD, Classes, Scale, rgb
 
 PIXELS = 256
@@ -34,10 +35,13 @@ def tile_png(values: NDArray[Any], scale: Scale | Classes, comment: str = "") ->
     return _png(scale.shades(values), _palette(scale), CLOUD, comment)
 
 
-def coast_png(tile: Tile) -> bytes:
-    """The land with a line round it. The sea is transparent."""
+def coast_png(tile: Tile, water: tuple[Grid, NDArray[np.bool_]] | None = None) -> bytes:
+    """The land with a line round it. The sea is transparent, and so is the `water` on a store's grid."""
     latitudes, longitudes = tile.centres(margin=1)
     land = is_land(latitudes[:, None], longitudes, coarse=True)
+    if water:
+        row, column = water[0].locate(latitudes[:, None], longitudes)
+        land &= ~(water[1][row, column] & (row >= 0))
     inland = land[:-2, 1:-1] & land[2:, 1:-1] & land[1:-1, :-2] & land[1:-1, 2:]
     shades = land[1:-1, 1:-1] * (1 + inland.astype(np.uint8))
     return _png(shades, rgb(_LAND, _SHORE, _LAND).tobytes(), 0)

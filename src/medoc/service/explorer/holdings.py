@@ -1,14 +1,19 @@
 """What each series holds now. A series stays open between requests, until something is committed to it."""
 
 import threading
+from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
 from starlette.exceptions import HTTPException
 
 from medoc.access.held_days import HeldDays
 from medoc.archive.archive import Archive
 from medoc.archive.repository import BRANCH
+from medoc.archive.water import water_of
 from medoc.errors import StoreError
+from medoc.grid import Grid
 from medoc.series import ALL, SERIES, every_series, series_in
 from medoc.storage.store import Store
 
@@ -23,6 +28,7 @@ class Holdings:
         self.store = Store(store)
         self._open: dict[str, Holding] = {}
         self._opening = threading.Lock()
+        self._water: tuple[str, NDArray[np.bool_]] | None = None
 
     def find(self, series: str) -> Holding | None:
         """None while there is no store. Every call asks the store for the series' version."""
@@ -41,6 +47,16 @@ class Holdings:
         if holding := self.find(series):
             return holding
         raise HTTPException(404, "The archive holds no day yet. Make some with `medoc run`.")
+
+    def water(self) -> tuple[Grid, NDArray[np.bool_]] | None:
+        """The store's grid and its water. None while it cannot be read, so that the coast is still drawn."""
+        with suppress(StoreError):
+            if grid := Archive(self.store).grid():
+                version = "-".join(self._newest(series) or "0" for series in SERIES)
+                if not self._water or self._water[0] != version:
+                    self._water = version, water_of(self.store)
+                return grid, self._water[1]
+        return None
 
     def written(self) -> list[str]:
         """The series that have had a day, with those that cannot be read, which may have."""

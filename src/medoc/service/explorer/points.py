@@ -12,7 +12,6 @@ from starlette.responses import Response
 from medoc.access.selection import Selection, select
 from medoc.access.window import Bounds, window_of
 from medoc.errors import UsageError
-from medoc.geography.masks import land_for_maps
 from medoc.plots.scales import symbol_of
 from medoc.service.explorer import limits
 from medoc.service.explorer.days import json_response
@@ -35,7 +34,7 @@ def point_json(holdings: Holdings, request: Request) -> Response:
         "variable": entry.name,
         "units": symbol_of(entry.shown_units),
         **_centre(chosen),
-        "on_land": bool(land_for_maps(chosen.grid).all()),
+        "on_land": chosen.on_land,
         "withdrawn": chosen.withdrawn,
         "warnings": chosen.mixtures,
     }

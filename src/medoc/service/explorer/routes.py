@@ -53,7 +53,7 @@ def explorer_routes(settings: Settings) -> list[BaseRoute]:
         text("/api/point.json", points.serving(partial(point_json, holdings))),
         file("/api/subset", subsets.serving(partial(download, holdings))),
         text("/explore", _page),
-        file("/explore/coast/{z}/{x}/{y}.png", coast.serving(coast_tile)),
+        file("/explore/coast/{z}/{x}/{y}.png", coast.serving(partial(coast_tile, holdings))),
         Mount("/explore/static", StaticFiles(packages=[(__package__, "static")]), middleware=compressed),
         Mount("/explore/leaflet", StaticFiles(packages=[_LEAFLET]), middleware=compressed),
     ]

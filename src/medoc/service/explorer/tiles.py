@@ -39,10 +39,12 @@ def data_tile(holdings: Holdings, sampler: Sampler, request: Request) -> Respons
     return Response(png, headers=headers, media_type="image/png")
 
 
-def coast_tile(request: Request) -> Response:
+def coast_tile(holdings: Holdings, request: Request) -> Response:
     Query(request)
     return Response(
-        coast_png(_tile(request)), headers={"Cache-Control": "max-age=86400"}, media_type="image/png"
+        coast_png(_tile(request), holdings.water()),
+        headers={"Cache-Control": "max-age=3600"},
+        media_type="image/png",
     )
 
 

@@ -14,8 +14,6 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from medoc.records import RunFailed
-
 if TYPE_CHECKING:
     from medoc.records import RunReport
     from medoc.settings import Settings
@@ -46,6 +44,7 @@ def flows_ready(settings: "Settings", with_workers: bool = False) -> Iterator[No
 
 def print_report(run: Callable[[], "RunReport"]) -> None:
     from medoc.monitoring.summaries import describe_run
+    from medoc.records import RunFailed
 
     try:
         report = run()

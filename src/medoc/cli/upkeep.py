@@ -7,7 +7,6 @@ import typer
 from medoc.cli import options
 from medoc.cli.flow_runs import flows_ready, print_report
 from medoc.dates import parse_date
-from medoc.records import RunFailed
 from medoc.series import ALL, every_series
 
 app = typer.Typer()
@@ -31,6 +30,7 @@ def verify(
 
     Both copies of each day are read against their checksums. The exit status is 1 while damage remains.
     """
+    from medoc.records import RunFailed
     from medoc.settings import load_settings
 
     settings = load_settings(config, store=store)

@@ -43,7 +43,9 @@ def produce(job: Job, days: list[date] | None, report: RunReport, dry_run: bool)
         days = sorted(set(found) - archive.expired())
     if folder:
         report.warnings += folder.warnings
-        if not days:
+        if folder.refusal:
+            report.errors.append(folder.refusal)
+        elif not days:
             report.warnings.append(f"{job.settings.source} holds no granules for a day that is not expired.")
 
     is_forced_range = job.force and len(days) > 1

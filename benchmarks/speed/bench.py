@@ -8,7 +8,10 @@ from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
 
+import h5py
+
 from medoc.archive.reports import recent_reports
+from medoc.readers.hdf5 import text
 from medoc.storage.store import Store
 from speed.measuring import CORES, measure, row
 
@@ -76,11 +79,17 @@ def simulated_once(folder, write):
 
 
 def repeated(day_folder, folder):
-    """The same granules under the names of ten days."""
+    """Copies of the same granules as ten days. A name alone would be refused, so each is dated inside too."""
     folder.mkdir()
     for path in day_folder.glob("*.nc"):
         for day in TEN_DAYS:
-            (folder / path.name.replace(f"{DAY:%Y%m%d}", f"{day:%Y%m%d}")).symlink_to(path.absolute())
+            copy = shutil.copyfile(path, folder / path.name.replace(f"{DAY:%Y%m%d}", f"{day:%Y%m%d}"))
+            with h5py.File(copy, "r+") as file:
+                if "time" in file:  # of OC-CCI, in days
+                    file["time"][0] += (day - DAY).days
+                else:
+                    start = text(file, "time_coverage_start").replace(str(DAY), str(day))
+                    file.attrs.update(product_name=copy.name, time_coverage_start=start)
     return folder
 
 

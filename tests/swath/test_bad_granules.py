@@ -10,7 +10,18 @@ from medoc.errors import GranuleError
 from medoc.grid import Grid
 from medoc.readers import read_swath
 from medoc.readers.identify import identify
-from support.swaths import AQUA, GRID, MODIS_BANDS, NASA_FLAGS, Pixels, maps, prepare, write_nasa, write_sen3
+from support.swaths import (
+    AQUA,
+    GRID,
+    MODIS_BANDS,
+    NASA_FLAGS,
+    Pixels,
+    add,
+    maps,
+    prepare,
+    write_nasa,
+    write_sen3,
+)
 
 ELSEWHERE = Grid(0, 0, 10, 10)
 
@@ -190,3 +201,59 @@ def test_an_unknown_sentinel_is_refused_by_name(tmp_path):
 def test_other_files_are_no_granules(tmp_path, name):
     (tmp_path / name).write_text("something else")
     assert identify(tmp_path / name) is None
+
+
+def add_line_times(file):
+    lines = file.createGroup("scan_line_attributes")
+    for name, value in (("year", 2024), ("day", 200), ("msec", 43_200_000)):
+        add(lines, name, np.full(GRID.rows, value), "i4")
+
+
+@pytest.mark.parametrize(
+    ("inside", "cause"),
+    [
+        ({"time_coverage_start": "2024-05-26T12:00:01.000Z"}, "observed on 2024-05-26 12:00"),
+        ({"time_coverage_start": "2024-05-25T10:20:01.000Z"}, "observed on 2024-05-25 10:20"),
+        ({"product_name": "A2024200120000.L2_LAC_OC.nc"}, "observed on 2024-07-18"),
+        ({"edit": add_line_times}, "observed on 2024-07-18"),
+        ({"processing_version": "2018.1QL"}, r"near-real-time data\. Put \.NRT"),
+    ],
+)
+def test_whatever_a_file_says_of_its_time_and_line_counts(tmp_path, inside, cause):
+    with pytest.raises(GranuleError, match=cause):
+        prepare(write_nasa(tmp_path / AQUA, Pixels.over(), **inside))
+
+
+def test_a_subset_may_start_later_than_its_name(tmp_path):
+    assert len(
+        prepare(write_nasa(tmp_path / AQUA, Pixels.over(), time_coverage_start="2024-05-25T12:40Z")).cells
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [("20260301", "20260401", "observed on 2026-03-01"), ("_003", "_004", "collection 004, but is of 003")],
+)
+def test_a_renamed_olci_product(tmp_path, old, new, cause):
+    product = write_sen3(tmp_path, Pixels.over())
+    with pytest.raises(GranuleError, match=cause):
+        prepare(product.rename(product.with_name(product.name.replace(old, new))))
+
+
+@pytest.mark.parametrize("pattern", ["l2/A2007145*", "olci/*polymer*", "olci/*WFR*.nc"])
+def test_real_granules_under_the_name_of_another_year(shared, tmp_path, pattern):
+    [real] = shared.glob(f"data/{pattern}")
+    path = tmp_path / real.name.replace("A2007", "A2008").replace("_2020", "_2021")
+    path.symlink_to(real)
+    with pytest.raises(GranuleError, match=r"but was observed on (2007-05-25|2020-05-06)"):
+        prepare(path, allow_unflagged=True)
+
+
+def test_a_band_of_fill_is_damage_unless_flags_explain_it_or_it_is_a_speck(tmp_path):
+    pixels = Pixels.over()
+    pixels.rrs[2] = np.nan
+    with pytest.raises(GranuleError, match="all the 1,920 pixels that it calls clear"):
+        prepare(write_nasa(tmp_path / AQUA, pixels))
+    pixels.flag("CLDICE", np.s_[1:])
+    for settings in ({}, {"nasa_flags": ["LAND"]}):
+        assert not len(prepare(write_nasa(tmp_path / AQUA, pixels), **settings).cells)

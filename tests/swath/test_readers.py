@@ -240,7 +240,7 @@ def test_a_product_reads_alike_zipped_nested_and_renamed(tmp_path):
     assert times[100] == np.datetime64("2026-03-01T10:00:04.400")
 
 
-@pytest.mark.parametrize(("collection", "units"), [("003", "sr^-1"), ("004", "dl"), ("004", "")])
+@pytest.mark.parametrize(("collection", "units"), [("003", "sr^-1"), ("004", "dl")])
 def test_olci_units_that_contradict_the_collection_are_refused(tmp_path, collection, units):
     product = write_sen3(tmp_path, olci_sea(), collection, units)
     with pytest.raises(

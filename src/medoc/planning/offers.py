@@ -9,6 +9,7 @@ from medoc.granules import OC_CCI, Granule, facts_of
 from medoc.planning import fleet
 from medoc.planning.job import Job
 from medoc.providers.folder import list_folder
+from medoc.readers.other_products import WHAT_IS_READ
 from medoc.sensors import FULL_RESOLUTION, SENSORS
 
 
@@ -18,6 +19,7 @@ class Offers:
     failed_searches: dict[str, str] = field(default_factory=dict)  # sensor -> why
     left_aside: dict[date, str] = field(default_factory=dict)  # why a day's granules are not this line's
     warnings: list[str] = field(default_factory=list)
+    refusal: str | None = None  # of a folder in which no line could use any file
     newest: dict[str, date] = field(
         default_factory=dict
     )  # the last day of each sensor's collection, if known
@@ -96,6 +98,11 @@ def search_folder(job: Job, folder: Path) -> Offers:
         f"The granules of {sensor} are not used. To use them, add it to the setting `sensors`."
         for sensor in sorted(unused)
     ]
+    # A folder that feeds a store may be emptied between deliveries.
+    is_drained = listing.is_empty and bool(job.archive.summaries())
+    if not (fitting - unused or listing.failure or is_drained):
+        why = "The warnings say why." if offers.warnings else WHAT_IS_READ
+        offers.refusal = f"No file in {folder} can be used. {why}"
     return offers
 
 

@@ -22,6 +22,7 @@ class Listing:
     granules: list[Granule] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     failure: str | None = None  # why the list may lack granules
+    is_empty: bool = True  # of files of any kind
 
 
 def list_folder(folder: Path) -> Listing:
@@ -45,6 +46,7 @@ def list_folder(folder: Path) -> Listing:
         )
         for name in sorted(files + products):
             if not name.startswith("."):
+                listing.is_empty = False
                 _add(Path(parent, name), listing)
     return listing
 

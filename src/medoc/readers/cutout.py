@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from medoc.grid import Box
 from medoc.readers.hdf5 import ContentError
-from medoc.readers.level2 import Level2File
+from medoc.readers.level2 import Level2File, bits_of
 from medoc.readers.raster import Window, within
 from medoc.settings.swath import SwathSettings
 from medoc.swath.pixels import CLEAR, DELETED, MISSING, Image, State, classify
@@ -23,6 +23,10 @@ _CONTEXT = 0.3
 _TOUCHING = 0.01
 # Pixels kept around the clear ones: the flagged pixels that stop them from spreading.
 _BORDER = 16
+# A few spectra fail without a flag in any granule. This many, with none that is whole, are damage.
+_TOO_MANY_EMPTY = 50
+# Under these the producers write no Rrs, so they explain an empty pixel even where the settings accept it.
+_FLAGS_WITHOUT_RRS = ("ATMFAIL", "LAND", "CLDICE", "HILT", "CLOUD", "INVALID", "AC_FAIL", "CLOUD_BASE")
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,20 @@ def read_water(level2: Level2File, box: Box, settings: SwathSettings) -> Sightin
     if surroundings.west < -180 or surroundings.east > 180:
         longitude -= 360 * np.round((longitude - (box.west + box.east) / 2) / 360)
     water = ClearWater(state, level2.spectra.read(window, clear[part]), latitude, longitude)
+    _check_not_empty(level2, window, water)
     return Sighting(unlocated, in_region, pixels, flagged, water)
+
+
+def _check_not_empty(level2: Level2File, window: Window, water: ClearWater) -> None:
+    """Refuse a granule that has a band of fill under all its clear flags, which would pass for cloud."""
+    clear = water.state == CLEAR
+    line, pixel = np.unravel_index(clear.argmax(), clear.shape)
+    suspects = np.flatnonzero(np.isnan(water.rrs[:, line, pixel]))
+    if level2.flags and any(np.isnan(water.rrs[band][clear]).all() for band in suspects):
+        explained = bits_of(level2.flag_masks, level2.flag_masks.keys() & _FLAGS_WITHOUT_RRS)
+        count = np.count_nonzero(clear & (level2.flag_bits(window, clear) & explained == 0))
+        if count >= _TOO_MANY_EMPTY:
+            raise ContentError(f"it has lost the reflectance of all the {count:,} pixels that it calls clear")
 
 
 def _any_within(box: Box, placed: NDArray[np.bool_], latitude: Image, longitude: Image) -> bool:

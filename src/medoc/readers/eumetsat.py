@@ -17,6 +17,7 @@ from medoc.granules import Granule
 from medoc.readers.hdf5 import ContentError, Source, flag_masks, is_simulated, open_file, text
 from medoc.readers.level2 import Bands, Level2File, bits_of, member
 from medoc.readers.other_products import refuse_by_name
+from medoc.readers.provenance import RENAME, check_name
 from medoc.readers.raster import Raster
 from medoc.sensors import SENSORS
 from medoc.settings.swath import SwathSettings
@@ -36,15 +37,15 @@ def open_eumetsat(source: Source, granule: Granule, files: ExitStack) -> Level2F
     members = cache(_members(source, files))
     geolocation = _required(members, "geo_coordinates.nc")
     refuse_by_name(text(geolocation, "product_name"))
+    check_name(granule, geolocation, partial(_line_times, members))
     names = [f"Oa{_BAND_NUMBERS[band]:02}_reflectance" for band in SENSORS[granule.sensor].bands]
     bands = [member(_required(members, f"{name}.nc"), name) for name in names]
-    named = _COLLECTION.search(granule.name) or _COLLECTION.search(text(geolocation, "product_name"))
-    collection = named[1] if named else ""
-    holds_rrs = _holds_rrs(bands, collection)
+    collection = _collection(granule.name, text(geolocation, "product_name"))
     quality = _required(members, "wqsf.nc")
     # Only an extract, whose one file stands for every member, may come without flags.
     flags = None if quality is geolocation and "WQSF" not in quality else Raster(member(quality, "WQSF"))
     masks = flag_masks(flags.dataset) if flags else {}
+    holds_rrs = _holds_rrs(bands, collection, masks)
     return Level2File(
         latitude=Raster(member(geolocation, "latitude", "lat")),
         longitude=Raster(member(geolocation, "longitude", "lon")),
@@ -82,15 +83,29 @@ def _required(members: Members, name: str) -> Any:
     return file
 
 
-def _holds_rrs(bands: list[Any], collection: str) -> bool:
-    """Whether the bands are per steradian. A wrong guess is a factor of π that no band ratio would show."""
-    units = [text(band, "units") for band in bands]
-    expected = int(collection) >= _FIRST_RRS_COLLECTION if collection else _per_steradian(units[0])
-    for band, unit in zip(bands, units, strict=True):
+def _collection(name: str, original_name: str) -> str:
+    named, original = (
+        found[1] if (found := _COLLECTION.search(told)) else "" for told in (name, original_name)
+    )
+    if named and original and named != original:
+        raise ContentError(f"it is named as of collection {named}, but is of {original}", RENAME)
+    return named or original
+
+
+def _holds_rrs(bands: list[Any], collection: str, masks: dict[str, int]) -> bool:
+    """Whether the bands are per steradian. A wrong guess is a factor of π that no band ratio would show.
+
+    The collection decides. Real bands may have no units, so only units that contradict it are refused.
+    """
+    stated = {band.name.lstrip("/"): unit for band in bands if (unit := text(band, "units"))}
+    if collection:
+        expected = int(collection) >= _FIRST_RRS_COLLECTION
+    else:  # that flag came with collection 004
+        expected = "UNCORR_GLINT" in masks or any(map(_per_steradian, stated.values()))
+    for name, unit in stated.items():
         if _per_steradian(unit) != expected:
             raise ContentError(
-                f"its {band.name.lstrip('/')} has {f'the units {unit!r}' if unit else 'no units'}, but "
-                f"collection {collection or 'unknown'} holds "
+                f"its {name} has the units {unit!r}, but collection {collection or 'unknown'} holds "
                 f"{'Rrs in sr-1' if expected else 'dimensionless reflectance'}; the two differ by π"
             )
     return expected

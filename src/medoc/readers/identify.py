@@ -3,14 +3,20 @@
 import re
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from medoc.errors import GranuleError
 from medoc.granules import Granule, Producer, facts_of, parse_name
 from medoc.readers.hdf5 import ContentError, open_file, text
-from medoc.readers.other_products import refuse_by_content, refuse_by_name
+from medoc.readers.other_products import (
+    WHAT_IS_READ,
+    refuse_by_content,
+    refuse_by_name,
+    refuse_other_processor,
+)
+from medoc.readers.provenance import RENAME, original_name, says_near_real_time, stated_start
 from medoc.sensors import SENSORS, Sensor
 
 _NETCDF_SUFFIXES = (".nc", ".nc4")
@@ -32,13 +38,16 @@ def identify(path: Path) -> Granule | None:
 def why_no_granule(path: Path) -> str:
     """Of a file in which `identify` found none: the cause, and the remedy if it is another product."""
     try:
-        refuse_by_name(path.name)
         with ExitStack() as files, suppress(OSError, RuntimeError, KeyError):
-            if (file := _opened(path, files)) is not None:
+            file = _opened(path, files)
+            if file is not None:
+                refuse_other_processor(file)
+            refuse_by_name(path.name)
+            if file is not None:
                 refuse_by_content(file)
     except ContentError as error:
         return ". ".join(error.args)
-    return "it is not a Level-2 granule that medoc knows."
+    return f"it is not a Level-2 granule that medoc knows. {WHAT_IS_READ}"
 
 
 def _product(path: Path) -> Granule | None:
@@ -91,8 +100,7 @@ def _by_attributes(path: Path, file: Any) -> Granule | None:
         instrument, platform = text(file, "instrument"), text(file, "platform")
         return _described(path, "nasa", text(file, "product_name"), instrument, platform, file)
     if "bitmask" in file and any(re.fullmatch(r"Rw\d+", name) for name in file):
-        parent = re.split(r"[/\\]", text(file, "l1_filename").rstrip("/\\"))[-1]
-        original = path.name if parse_name(path.name) else parent
+        original = path.name if parse_name(path.name) else original_name(file)
         return _described(path, "polymer", original, text(file, "sensor"), "", file)
     if {"Oa02_reflectance", "Oa03_reflectance"} <= set(file):  # an extract, and no member of a product
         return parse_name(text(file, "product_name"))
@@ -100,30 +108,26 @@ def _by_attributes(path: Path, file: Any) -> Granule | None:
 
 
 def _described(
-    path: Path, producer: Producer, original_name: str, instrument: str, platform: str, file: Any
+    path: Path, producer: Producer, name: str, instrument: str, platform: str, file: Any
 ) -> Granule:
     """The granule in a renamed file. Only its original name, which it records, tells NRT data for sure."""
-    original = parse_name(original_name)
+    original = parse_name(name)
     sensor = sensor_on(instrument, platform) or (original and SENSORS.get(original.sensor))
     if not sensor:
         raise _unknown_sensor(path, " on ".join(filter(None, (instrument, platform))) or "an unnamed sensor")
     start = original.start if original else _start(path, file)
     near_real_time = (
-        bool(re.search(r"\.NRT[._]", f"{path.name} {original_name}", re.I))
+        bool(re.search(r"\.NRT[._]", f"{path.name} {name}", re.I))
         or bool(original and original.near_real_time)
-        or "QL" in text(file, "processing_version")
+        or says_near_real_time(file)
     )
     return Granule(path.name, sensor.name, start, near_real_time, producer)
 
 
 def _start(path: Path, file: Any) -> datetime:
-    try:
-        start = datetime.fromisoformat(text(file, "time_coverage_start") or text(file, "start_time"))
-    except ValueError:
-        raise GranuleError(
-            f"{path.name} does not say when it was observed. Give it the name that its producer gave it."
-        ) from None
-    return (start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)).replace(microsecond=0)
+    if (start := stated_start(file)) is None:
+        raise GranuleError(f"{path.name} does not say when it was observed. {RENAME}")
+    return start.replace(microsecond=0)
 
 
 def _unknown_sensor(path: Path, sensor: str) -> GranuleError:

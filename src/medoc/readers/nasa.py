@@ -13,6 +13,7 @@ from medoc.readers.hdf5 import ContentError, Source, flag_masks, is_simulated, o
 from medoc.readers.identify import carries, sensor_on
 from medoc.readers.level2 import Bands, Coordinate, Level2File, bits_of, member
 from medoc.readers.other_products import refuse_by_content
+from medoc.readers.provenance import check_name
 from medoc.readers.raster import Raster, Wanted, Window
 from medoc.sensors import SENSORS, Sensor
 from medoc.settings.swath import SwathSettings
@@ -28,6 +29,9 @@ def open_nasa(source: Source, granule: Granule, files: ExitStack) -> Level2File:
     file, sensor = open_file(source, files), SENSORS[granule.sensor]
     refuse_by_content(file)
     _check_sensor(file, sensor)
+    check_name(granule, file, lambda: _line_times(optional(file, "scan_line_attributes")))
+    if text(file, "day_night_flag").lower() == "night":
+        raise ContentError("it was observed at night, when the sea has no colour", "Use daytime granules.")
     data, navigation = member(file, "geophysical_data"), member(file, "navigation_data")
     flags = Raster(member(data, "l2_flags"))
     masks = flag_masks(flags.dataset)

@@ -4,6 +4,7 @@ import math
 import re
 import threading
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from medoc.errors import GranuleError
 from medoc.granules import parse_name
 from medoc.grid import Grid
 from medoc.readers.hdf5 import HDF5_SIGNATURE, ContentError
+from medoc.readers.provenance import RENAME
 from medoc.sensors import COMMON_BANDS, SENSORS
 
 # The subset service answers in NetCDF-3; the files themselves are NetCDF-4.
@@ -107,6 +109,8 @@ def _read(dataset: Any, grid: Grid, name: str, reject_negative: bool) -> OcCciDa
         _containing(longitude, grid.longitudes), _containing(longitude, grid.longitudes + 360)
     )
     named = parse_name(name)
+    if named and (day := _stated_day(dataset)) not in (None, named.day):
+        raise ContentError(f"it is named for {named.day}, but holds {day}", RENAME)
     version = named.version if named else str(getattr(dataset, "product_version", ""))
     simulated = "simulated" in dataset.ncattrs()
     if rows.max() < 0 or columns.max() < 0:
@@ -142,6 +146,18 @@ def _read(dataset: Any, grid: Grid, name: str, reject_negative: bool) -> OcCciDa
     source = source.take(index)
     cells = Cells(index.astype(np.int32), rrs.reshape(len(rrs), -1).take(source, axis=1))
     return OcCciDay(cells, tuple(bands), mask.take(source), True, version, simulated)
+
+
+def _stated_day(dataset: Any) -> date | None:
+    """By the time axis, which a subset keeps, or else by the attribute, written as 202011010000Z."""
+    import netCDF4
+
+    time = dataset.variables.get("time")
+    if time is not None and time.size == 1 and "since" in getattr(time, "units", ""):
+        moment: Any = netCDF4.num2date(np.ravel(time[:])[0], time.units)
+        return date(moment.year, moment.month, moment.day)
+    found = re.match(r"(\d{4})-?(\d\d)-?(\d\d)", str(getattr(dataset, "time_coverage_start", "")))
+    return date(*map(int, found.groups())) if found else None
 
 
 def _averaged(

@@ -1,10 +1,14 @@
-"""The agencies' products that have no Rrs, for which fetching the file again is no remedy."""
+"""Products that medoc does not read, for which fetching the file again is no remedy."""
 
 import re
 from typing import Any
 
 from medoc.readers.hdf5 import ContentError, text
 
+WHAT_IS_READ = (
+    "medoc reads NASA's Level-2 OC granules, EUMETSAT's OL_2_WFR and OL_2_WRR, POLYMER's NetCDF output, "
+    "and daily OC-CCI reflectance."
+)
 _NASA_REMEDY = "Use the Level-2 OC product, whose names have .L2.OC. (for PACE, .L2.OC_AOP.)."
 _OLCI_REMEDY = "Use the Level-2 water product, whose names have OL_2_WFR or OL_2_WRR."
 _LEVEL_1, _LEVEL_3 = "Level-1 radiance, before atmospheric correction", "a Level-3 product, and no swath"
@@ -37,6 +41,7 @@ def refuse_by_content(file: Any) -> None:
     names = list(file.get("geophysical_data", file))
     if "geophysical_data" in file and any(re.fullmatch(r"Rrs(_\d+)?", name) for name in names):
         return
+    refuse_other_processor(file)
     for pattern, product in _BY_LEVEL.items():
         if re.match(pattern, text(file, "processing_level"), re.I):
             raise ContentError(f"it is {product}", _NASA_REMEDY)
@@ -45,3 +50,9 @@ def refuse_by_content(file: Any) -> None:
             raise ContentError(f"it has {product}, and no Rrs", _NASA_REMEDY)
     if "geophysical_data" in file and names:
         raise ContentError("it has no Rrs", f"{_NASA_REMEDY} A subset of it must keep the Rrs.")
+
+
+def refuse_other_processor(file: Any) -> None:
+    """Raise ContentError for C2RCC's output, which SNAP may name after the Level-1 product."""
+    if "c2rcc_flags" in file or text(file, "product_type").upper().startswith("C2RCC"):
+        raise ContentError("it is the output of the C2RCC processor, which is not read", WHAT_IS_READ)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from medoc.granules import Granule
 from medoc.readers.hdf5 import Source, is_simulated, open_file, text
 from medoc.readers.level2 import Bands, Level2File, member
+from medoc.readers.provenance import check_name
 from medoc.readers.raster import Raster
 from medoc.sensors import SENSORS
 from medoc.settings.swath import SwathSettings
@@ -21,6 +22,7 @@ from medoc.swath.pixels import FlagRule
 def open_polymer(source: Source, granule: Granule, files: ExitStack) -> Level2File:
     file = open_file(source, files)
     flags = Raster(member(file, "bitmask"))
+    check_name(granule, file, partial(_line_times, file, 1))
     described = re.findall(r"(\w+)\s*:\s*(\d+)", text(flags.dataset, "description"))
     masks = {name.upper(): int(bits) for name, bits in described}
     version = re.search(r"polymer-v?(\d+(\.\d+)*)", text(file, "dir_base"))

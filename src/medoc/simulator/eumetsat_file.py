@@ -75,8 +75,8 @@ def write_product(product: Path, track: Track, scene: Scene, box: Box) -> Path:
     granule = parse_name(product.name)
     assert granule is not None
     holds_rrs = int(granule.version) >= 4
-    factor, units = (1.0, "sr-1") if holds_rrs else (math.pi, "dl")
-    bits = _FLAG_BITS | ({"UNCORR_GLINT": 56} if holds_rrs else {})
+    factor = 1.0 if holds_rrs else math.pi
+    bits = _FLAG_BITS | ({"BRDF_OOR": 30, "CLOUD_SHADOW": 31, "UNCORR_GLINT": 34} if holds_rrs else {})
     positions, flags = np.empty((2, *track.shape), np.int32), np.zeros(track.shape, np.uint64)
     counts = np.empty((len(_BANDS), *track.shape), np.uint16)
     for strip in observe(track, scene, box, list(_BANDS.values()), _STRIP_LINES, granule.near_real_time):
@@ -95,7 +95,7 @@ def write_product(product: Path, track: Track, scene: Scene, box: Box) -> Path:
     product.mkdir(parents=True, exist_ok=True)
     coordinates = {"latitude": positions[0], "longitude": positions[1]}
     _write_member(product / "geo_coordinates.nc", coordinates, scale_factor=1e-6)
-    packing = {"fill": int(_FILL), "scale_factor": _SCALE, "add_offset": _OFFSET, "units": units}
+    packing = {"fill": int(_FILL), "scale_factor": _SCALE, "add_offset": _OFFSET}  # real bands have no units
     for number, plane in zip(_BANDS, counts, strict=True):
         name = f"Oa{number:02}_reflectance"
         _write_member(product / f"{name}.nc", {name: plane}, **packing)

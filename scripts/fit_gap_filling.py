@@ -1,4 +1,4 @@
-"""Fit the constants of the gap filling, and the powers of its error, to a stack of daily maps.
+"""Fit the constants of the fill, the powers of its error and its trust in a bloom, to a stack of daily maps.
 
     python scripts/fit_gap_filling.py STACK.nc [--error-only]
 
@@ -7,11 +7,13 @@ loses another day's clouds, or now and then all its cells, and is filled from th
 """
 
 import sys
+from collections import defaultdict
 
 import numpy as np
 import xarray as xr
 from scipy.optimize import minimize
 
+from medoc.filling import fresh
 from medoc.filling.constants import DAYS_AFTER, DAYS_BEFORE, Constants
 from medoc.filling.error import error_clues
 from medoc.filling.fill import logarithms
@@ -58,10 +60,34 @@ def error_powers(waters, cases):
     return powers.round(3).tolist()
 
 
+def blooms_kept(waters, cases):
+    """The fill over the truth in hidden cells that were over 5 mg m-3 on two days running.
+
+    It is the worst of the kinds of case: with or without later days, and with clouds or the whole day hidden.
+    """
+    errors = defaultdict(list)
+    for days, times, day, hidden in cases:
+        estimate = Reconstruction(waters, without(days, {day: hidden}), times, Constants()).estimate(day)
+        bloom = hidden & (np.minimum(days[day], days[day - 1]) > np.log10(5))
+        kind = day == len(days) - 1, hidden.sum() == np.isfinite(days[day]).sum()
+        errors[kind].extend((estimate.cells - days[day])[bloom])
+    return min(10 ** np.mean(of_kind) for of_kind in errors.values() if of_kind)
+
+
+def most_that_keeps_blooms(waters, cases):
+    """The RMS error alone would never ask for this trust, since blooms are few."""
+    cases = cases + [case._replace(hidden=np.isfinite(case.days[case.day])) for case in cases]
+    for fresh.STANDS_OUT in (4.0, 3.5, 3.0, 2.5, 2.0, 1.5, 1.0):
+        if blooms_kept(waters, cases) >= 0.91:  # so that 0.9 holds under other clouds too
+            break
+    return fresh.STANDS_OUT
+
+
 if __name__ == "__main__":
     with xr.open_dataset(sys.argv[1]) as file:
         stack, sea = Stack.of(file.CHL.load()), file.sea.values > 0
     waters, cases = Waters(sea, stack.km), cases_of(logarithms(stack.maps.values[:, sea]))
+    print("STANDS_OUT =", most_that_keeps_blooms(waters, cases))
     print("POWERS =", error_powers(waters, cases))
     if "--error-only" not in sys.argv:
         print(fit_constants(waters, cases, Constants()))

@@ -134,6 +134,70 @@ def test_other_names_orders_and_directions_are_understood(cloudy, filled):
     np.testing.assert_array_equal(result.chlor_a.transpose("when", "Lat", "x")[:, ::-1], filled.CHL)
 
 
+@pytest.mark.parametrize(
+    "written",
+    [
+        lambda time: time.dt.strftime("%Y-%m-%dT%H:%M:%SZ").astype("S20"),
+        lambda time: time.dt.strftime("%Y-%m-%d ").astype("S").astype(object),
+        lambda time: time.dt.strftime("%Y%m%d").astype(int),
+        lambda time: ("time", np.arange(9.0) + 60.5, {"units": "days since 2024-01-01"}),
+        lambda time: time.convert_calendar("noleap").time,
+    ],
+)
+def test_times_are_understood_as_files_hold_them(cloudy, filled, written):
+    theirs = cloudy.assign_coords(time=written(cloudy.time))
+    np.testing.assert_array_equal(medoc.fill_gaps(theirs, dates="2024-03-04").CHL[0], filled.CHL[3])
+
+
+def test_dates_beside_their_dimension_a_single_map_and_packed_values(cloudy, filled):
+    beside = cloudy.rename(time="date").swap_dims(date="image")
+    np.testing.assert_array_equal(medoc.fill_gaps(beside).CHL, filled.CHL)
+    assert medoc.fill_gaps(cloudy[2]).equals(medoc.fill_gaps(cloudy[2:3]))
+    packed = (cloudy * 1e4).fillna(65535).astype("u2").assign_attrs(scale_factor=1e-4, _FillValue=65535)
+    np.testing.assert_allclose(medoc.fill_gaps(packed).CHL, filled.CHL, rtol=0.01)
+
+
+@pytest.mark.parametrize("given", [lambda sea: sea, lambda sea: sea.T, np.asarray])
+def test_maps_made_from_a_stack_may_keep_its_spare_dimension(cloudy, filled, given):
+    theirs = cloudy.expand_dims(altitude=[0.0], axis=1)
+    usual = given(theirs.mean("time")), given(theirs.std("time"))
+    result = medoc.fill_gaps(theirs, sea=given(theirs.notnull().any("time")), climatology=usual)
+    np.testing.assert_allclose(result.CHL, filled.CHL, rtol=1e-5)
+
+
+def test_a_few_negative_retrievals_are_gaps_and_a_name_alone_makes_no_logarithms(cloudy, filled):
+    noisy = cloudy.where(cloudy > cloudy.quantile(0.02).item(), -cloudy / 10)
+    assert medoc.fill_gaps(noisy).equals(medoc.fill_gaps(noisy.where(noisy > 0)))
+    assert medoc.fill_gaps(cloudy.rename("log_chl")).log_chl.equals(filled.CHL)
+
+
+def bloom_stack(km, ago=1, cells_across=None):
+    """A sea of 0.5 in which a patch 10 km across reads 3.2, and is under cloud from then on."""
+    side = round(90 / km)
+    logs = np.log10(0.5) + np.random.default_rng(0).normal(0, 0.05, (10, side, side))
+    distance = km * np.hypot(*(np.mgrid[:side, :side] - side // 2))
+    patch = distance <= (5 if cells_across is None else km * cells_across / 2)
+    logs[-1 - ago, patch], logs[-ago:, distance < 15] = np.log10(3.2), np.nan
+    result = medoc.fill_gaps(stack(logs, km), dates="2024-03-10").isel(time=0)
+    return {name: result[name].values[patch] for name in result}, result.CHL.values[(distance // 5) == 2]
+
+
+@pytest.mark.parametrize("km", [0.5, 1.1, 4.6])
+def test_yesterdays_bloom_is_kept_with_an_interval_that_allows_for_its_end(km):
+    patch, ring = bloom_stack(km)
+    assert (patch["CHL"].mean(), ring.mean()) == pytest.approx((3.2, 0.5), rel=0.12)
+    for level in (0.5, 3.2):
+        assert (abs(np.log10(patch["CHL"] / level)) < 1.96 * patch["FILL_ERROR"]).all()
+    assert (patch["AGE"] == 1).all()
+
+
+def test_an_old_bloom_fades_inside_its_interval_and_one_odd_cell_is_no_bloom():
+    patch, _ = bloom_stack(1.1, ago=5)
+    assert (0.5 < patch["CHL"].mean() < 1.5, set(patch["AGE"])) == (True, {5})
+    assert (np.log10(3.2 / patch["CHL"]) < 1.96 * patch["FILL_ERROR"]).all()
+    assert bloom_stack(1.1, cells_across=1)[0]["CHL"] < 1
+
+
 def on_rows_and_columns(maps, **about):
     counts = {"y": ("y", range(maps.shape[1]), about), "x": ("x", range(maps.shape[2]), about)}
     return maps.swap_dims(latitude="y", longitude="x").assign_coords(counts)
@@ -171,6 +235,11 @@ def test_one_day_one_cell_and_no_data_at_all(cloudy):
         (lambda maps: maps.assign_coords(time=range(9)), {}, "'time' does not hold dates"),
         (lambda maps: maps[[0, 1, 1]], {}, "2 maps of 2024-03-02"),
         (lambda maps: maps.expand_dims(depth=[0, 5]), {}, "'depth'"),
+        (np.log10, {}, "logarithms"),
+        (lambda maps: np.log(maps).fillna(-999), {}, "logarithms"),
+        (lambda maps: np.log10(maps * 8).assign_attrs(units="log10(mg m-3)"), {}, "logarithms"),
+        (lambda maps: maps - maps.mean("time"), {}, "anomalies"),
+        (lambda maps: maps.assign_coords(time=("time", range(9), {"units": "days since May"})), {}, "units"),
         (lambda maps: maps.to_dataset(), {}, "not a Dataset"),
         (lambda maps: maps, {"sea": np.ones((3, 3), bool)}, "`sea` has the shape"),
         (lambda maps: maps, {"dates": ["soon"]}, "`dates` does not hold dates"),

@@ -53,6 +53,17 @@ def test_a_whole_hidden_day_beats_the_temporal_baselines(scorer, vancouver, mode
     assert own < 0.9 * min(baselines)
 
 
+@pytest.mark.parametrize("hide", ["clouds", "day"])
+@pytest.mark.parametrize("mode", ["nrt", "dt"])
+def test_cells_over_5_on_two_days_running_are_filled_near_the_truth(scorer, vancouver, mode, hide):
+    (logs, sea, km), errors = vancouver, []
+    for day, hidden in scorer["cases"](logs, sea, hide, n=len(logs)):
+        if (bloom := hidden & (np.minimum(logs[day], logs[day - 1]) > np.log10(5))).any():
+            window, place = scorer["window"](logs, day, hidden, mode)
+            errors.append((ours(window, sea, place, km)[0] - logs[day])[bloom])
+    assert 0.9 < 10 ** np.concatenate(errors).mean() < 1.1
+
+
 def test_a_fit_mends_bad_constants_on_days_that_it_did_not_see(scorer, vancouver):
     logs, sea, km = vancouver
     cases = [

@@ -7,13 +7,11 @@ from medoc.filling.spreading import local_mean
 from medoc.filling.waters import Field
 
 # The error is the variability times exp(POWERS · clues). From scripts/fit_gap_filling.py.
-POWERS = np.array([2.139, 0.314, 1.192, -0.158, -0.088, 0.071, -0.138, -0.525], np.float32)
-# In log10. No sea is known better, though a made-up one may be constant.
-_LEAST_VARIABILITY = 1e-3
+POWERS = np.array([2.153, 0.299, 1.173, -0.146, -0.086, 0.071, -0.135, -0.522], np.float32)
 
 
 def expected_error(window: Reconstruction, estimate: Estimate, day: int) -> Field:
-    """One standard deviation, in log10, for each sea cell."""
+    """One standard deviation, in log10, for each sea cell, without what a jump adds."""
     variability, clues = error_clues(window, estimate, day)
     return window.waters.refine(variability * np.exp(POWERS @ clues), window.waters.working, 0)
 
@@ -25,12 +23,7 @@ def error_clues(window: Reconstruction, estimate: Estimate, day: int) -> tuple[F
     the day's own evidence at 5, 18 and 74 km; and all the days' evidence at 9 and 74 km.
     """
     waters = window.waters
-    level, share = waters.working, window.coverage.shares[waters.working]
-    squares = (estimate.departures**2 / np.maximum(share, 1e-6)).sum(0)
-    near, wide = (
-        np.sqrt(local_mean(waters, squares, share.sum(0), km, prior=4.0) + _LEAST_VARIABILITY**2)
-        for km in (9, 74)
-    )
+    level, (near, wide) = waters.working, estimate.variability
     everywhere = np.ones_like(near)
     detail = estimate.patches - waters.smooth(waters.smooth(estimate.patches, level), level)
     roughness = np.sqrt(local_mean(waters, detail**2, everywhere, 9, prior=0.1))

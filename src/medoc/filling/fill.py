@@ -67,8 +67,8 @@ def fill_day(
         times = sorted({*clear, 0})
         days = [clear.get(lag, nothing) for lag in times]
         trial = run_trial(waters, days, times, constants)
-        values, error, trust = _from_window(Reconstruction(waters, days, times, constants), times.index(0))
-        error *= trial.scale if trial else 1
+        whole = Reconstruction(waters, days, times, constants)
+        values, error, trust = _from_window(whole, times.index(0), trial.scale if trial else 1)
     if usual:
         values, error = _leaning_on(usual, values, error, trust)
     observed = np.isfinite(today)
@@ -79,7 +79,7 @@ def fill_day(
     return FilledDay(values, error, observed, age, trial)
 
 
-def _from_window(window: Reconstruction, day: int) -> tuple[Field, Field, Field]:
+def _from_window(window: Reconstruction, day: int, error_scale: float) -> tuple[Field, Field, Field]:
     """The values, their error, and how far, from 0 to 1, they are to be trusted over a climatology."""
     waters, estimate = window.waters, window.estimate(day)
     reached = window.reached()
@@ -89,7 +89,8 @@ def _from_window(window: Reconstruction, day: int) -> tuple[Field, Field, Field]
     water = waters.gather(waters.coarsen(np.ones_like(blank), 0, level), level)
     evidence = waters.gather(window.coverage.shares[level].sum(0), level) / water
     trust = waters.refine(np.minimum(evidence / _CLIMATOLOGY_WEIGHT, 1), level, 0)
-    return estimate.cells + blank, expected_error(window, estimate, day) + blank, trust
+    error = np.hypot(error_scale * expected_error(window, estimate, day), estimate.jump_error)
+    return estimate.cells + blank, error + blank, trust
 
 
 def _leaning_on(usual: Usual, values: Field, error: Field, trust: Field) -> tuple[Field, Field]:

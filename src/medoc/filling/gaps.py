@@ -19,6 +19,7 @@ _ATTRIBUTES: dict[str, dict[str, Any]] = {
         "units": "1",
         "comment": "One standard deviation against what would have been observed; 0 where it was.",
     },
+    "AGE": {"long_name": "Days since the cell was last observed", "units": "day"},
 }
 
 
@@ -34,7 +35,8 @@ def fill_gaps(
 
     Args:
         values: Maps by time, latitude and longitude, in any order and under the usual names, on a regular
-            grid. Days may be missing. Whatever is not a positive number is a gap.
+            grid. Days may be missing. Whatever is not a positive number is a gap. Logarithms are
+            refused.
         sea: A boolean map of the cells to fill; by default, those observed at any time. Nothing
             crosses the other cells.
         dates: The days to return, which need not be in `values`; by default, those that are.
@@ -43,17 +45,18 @@ def fill_gaps(
             `values`. They are leant on where the days round a date show little or nothing.
 
     Returns:
-        The filled variable under its own name, `OBSERVED`, and `FILL_ERROR`: one standard deviation, in
-        log10, of the fill against what would have been observed. Observed cells are unchanged. Water of which
-        nothing is known stays NaN.
+        The filled variable under its own name; `OBSERVED`; `FILL_ERROR`, one standard deviation, in log10, of
+        the fill against what would have been observed; and `AGE`, the days since the cell was last observed,
+        up to 14. Observed cells are unchanged. Water of which nothing is known stays NaN.
 
     Example:
         >>> chl = medoc.open_archive("medoc-store").CHL.load()
         >>> filled = medoc.fill_gaps(chl)
         >>> bool(filled.CHL.count() > chl.count()), list(filled)
-        (True, ['CHL', 'OBSERVED', 'FILL_ERROR'])
+        (True, ['CHL', 'OBSERVED', 'FILL_ERROR', 'AGE'])
     """
     stack = Stack.of(values)
+    stack.check_positive()
     name = "filled" if values.name is None else values.name
     if name in _ATTRIBUTES:
         raise UsageError(f"The result has a variable {name} of its own. Rename the array.")
@@ -64,8 +67,8 @@ def fill_gaps(
     usual = None if climatology is None else _usual(stack, climatology, cells)
 
     shape = (len(wanted), *mask.shape)
-    filled = np.full(shape, np.nan, np.result_type(values.dtype, np.float32))
-    observed, error = np.zeros(shape, bool), np.full(shape, np.nan, np.float32)
+    filled = np.full(shape, np.nan, np.result_type(stack.maps.dtype, np.float32))
+    observed, (error, age) = np.zeros(shape, bool), np.full((2, *shape), np.nan, np.float32)
     waters = Waters(mask[stack.northward], stack.km) if mask.any() else None
     logs: dict[int, Field] = {}
     for place in np.argsort(wanted):
@@ -76,21 +79,22 @@ def fill_gaps(
             day = fill_day(waters, {int(lags[at]): logs[at] for at in near}, usual)
             filled[place].put(cells, 10**day.values)
             error[place].put(cells, day.error)
+            age[place].put(cells, day.age)
         for at in np.flatnonzero(lags == 0):
             own = stack.maps[at].values
             seen = observed[place] = _is_value(own)
-            filled[place][seen], error[place][seen] = own[seen], 0
+            filled[place][seen], error[place][seen], age[place][seen] = own[seen], 0, 0
 
     time = stack.maps.dims[0]
     coordinates = {key: one for key, one in stack.maps.coords.items() if time not in one.dims}
     coordinates[time] = stack.maps[time] if dates is None else _times(stack, wanted)
-    comment = f"{values.attrs.get('comment', '')} Reconstructed where OBSERVED is false.".strip()
-    attributes = _ATTRIBUTES | {name: values.attrs | {"comment": comment}}
-    arrays = {name: filled, "OBSERVED": observed, "FILL_ERROR": error}
+    comment = f"{stack.maps.attrs.get('comment', '')} Reconstructed where OBSERVED is false.".strip()
+    attributes = _ATTRIBUTES | {name: stack.maps.attrs | {"comment": comment}}
+    arrays = {name: filled, "OBSERVED": observed, "FILL_ERROR": error, "AGE": age}
     result = xr.Dataset(
         {key: (stack.maps.dims, one, attributes[key]) for key, one in arrays.items()}, coordinates
     )
-    return result.transpose(*(one for one in values.dims if one in result.dims))
+    return result.transpose(*values.dims, missing_dims="ignore") if time in values.dims else result
 
 
 def _is_value(values: NDArray[Any]) -> Mask:

@@ -9,13 +9,16 @@ from numba import njit
 from numpy.typing import NDArray
 
 from medoc.filling.constants import Constants, at_size
-from medoc.filling.spreading import Coverage, broad_mean
+from medoc.filling.fresh import Expected, with_fresh
+from medoc.filling.spreading import Coverage, broad_mean, local_mean
 from medoc.filling.waters import Field, Indices, Mask, Waters
 
 # Water that is farther than this, by sea, from all that the window observed is not filled from it.
 REACH_KM = 500.0
 # Rounds of smoothing that join the fill to the observed cells beside it.
 _JOINING_ROUNDS = 2
+# In log10. No sea is known better, though a made-up one may be constant.
+_LEAST_VARIABILITY = 1e-3
 
 
 class Estimate(NamedTuple):
@@ -23,7 +26,8 @@ class Estimate(NamedTuple):
 
     cells: Field  # log10, of every sea cell
     patches: Field  # the same at the working level, without the fixed pattern and the edges
-    departures: Field  # (day, patch): the observed departures from the background, times their share
+    variability: tuple[Field, Field]  # by patch: the RMS departure from the background, near and far round
+    jump_error: Field  # of every sea cell: what a recent jump adds to the error
     own: Coverage  # of that day alone
 
 
@@ -34,6 +38,7 @@ class Reconstruction:
         self, waters: Waters, days: Sequence[Field], times: Sequence[int], constants: Constants
     ) -> None:
         self.waters, self.days, self.constants = waters, days, constants
+        self._times = times
         self._lags = np.abs(np.subtract.outer(times, times)).astype(np.float32)
         level = waters.working
         self._patch = waters.inherit(np.arange(waters.levels[level].size, dtype=np.int32), level)
@@ -42,7 +47,7 @@ class Reconstruction:
         self.coverage = Coverage(waters, share, level, constants.coverage_power, self._kinship)
         self._anomaly_prior = partial(at_size, constants.anomaly_prior, constants.anomaly_prior_slope)
         self._mean = broad_mean(waters, sums.sum(0), share.sum(0), level)
-        self.pattern = self._fixed_pattern(sums - share * self._mean)
+        self.pattern, self._cell_variance = self._fixed_pattern(sums - share * self._mean)
         self._departures = self._sums()[0] - share * self._mean
 
     def estimate(self, day: int) -> Estimate:
@@ -55,18 +60,27 @@ class Reconstruction:
         )
         departures = self._departures - share * background
         patches = self._mean + background + self.coverage.spread(departures, self._anomaly_prior)[day]
-        cells, own = self._bent_to_meet(day, patches)
-        return Estimate(cells, patches, departures, own)
+        squares = (departures**2 / np.maximum(share, 1e-6)).sum(0)
+        variances = [local_mean(waters, squares, share.sum(0), km, prior=4.0) for km in (9, 74)]
+        # Single cells vary more than the patches that average them.
+        within_patches = np.maximum(self._cell_variance - variances[1], 0) + _LEAST_VARIABILITY**2
+        near, wide = (np.sqrt(variance + within_patches) for variance in variances)
+        # These change slowly from patch to patch, and interpolating them would only take time.
+        usual, wider_sea, variability = (field[self._patch] for field in (background, self._mean, wide))
+        value = waters.refine(patches, waters.working, 0) + self.pattern
+        expected = Expected(value, wider_sea + usual + self.pattern, wider_sea, variability)
+        lags = [time - self._times[day] for time in self._times]
+        cells, jump_error = with_fresh(waters, self.days, lags, expected)
+        cells, own = self._bent_to_meet(day, cells)
+        return Estimate(cells, patches, (near, wide), jump_error, own)
 
     def reached(self) -> Mask:
         """The cells of which the window knows something. An estimate means nothing in the others."""
         return self.waters.within(REACH_KM, self.coverage.shares[self.waters.working].sum(0) > 0)
 
-    def _bent_to_meet(self, day: int, patches: Field) -> tuple[Field, Coverage]:
-        """The day's sea cells, from its field at the working level, bent to meet what was observed; and the
-        coverage of that day alone."""
+    def _bent_to_meet(self, day: int, estimate: Field) -> tuple[Field, Coverage]:
+        """The day's sea cells, bent to meet what was observed; and the coverage of that day alone."""
         waters, constants, seen = self.waters, self.constants, np.isfinite(self.days[day])
-        estimate = waters.refine(patches, waters.working, 0) + self.pattern
         misfit = np.where(seen, self.days[day] - estimate, np.float32(0))
         own = Coverage(waters, seen.astype(np.float32), 0, constants.coverage_power)
         bend = own.spread(misfit, partial(at_size, constants.edge_prior, constants.edge_prior_slope))
@@ -90,9 +104,9 @@ class Reconstruction:
         cells = np.float32(4**self.waters.working)
         return sums / cells, counts / cells
 
-    def _fixed_pattern(self, departures: Field) -> Field:
+    def _fixed_pattern(self, departures: Field) -> tuple[Field, Field]:
         """Coasts and plumes: what each cell has left, day after day, once the broad field is taken out. It
-        counts as far as it stands above its own noise."""
+        counts as far as it stands above its own noise. Also, by patch, that noise's variance far round."""
         waters, broad = self.waters, self.waters.working + 1
         fields = waters.refine(self.coverage.spread(departures, self._anomaly_prior, broad), broad, broad - 1)
         moments = np.zeros((3, len(self.pattern)), np.float32)
@@ -101,13 +115,15 @@ class Reconstruction:
         count, total, squares = moments
         mean = np.asarray(total / np.maximum(count, 1), np.float32)
         # The scatter is pooled with the neighbours', since a cell that was seen once has none of its own.
-        scatter = waters.smooth(np.maximum(squares - total * mean, 0), 0)
-        freedom = waters.smooth(np.maximum(count - 1, 0), 0)
+        own = np.maximum(np.stack([squares - total * mean, count - 1]), 0)
+        scatter, freedom = waters.smooth(own, 0)
         power, cells = waters.smooth(total * mean, 0), waters.smooth(np.minimum(count, 1), 0)
         variance = scatter / np.maximum(freedom, 1e-6)
         signal = count * np.maximum(power - variance * cells, 0) / np.maximum(freedom + cells, 1e-6)
         noise = variance * np.float32(np.exp(self.constants.pattern_prior))
-        return np.asarray(mean * signal / (signal + noise + 1e-12) * np.minimum(freedom, 1))
+        pattern = mean * signal / (signal + noise + 1e-12) * np.minimum(freedom, 1)
+        by_patch = waters.coarsen(own, 0, waters.working)
+        return pattern, local_mean(waters, by_patch[0], by_patch[1], 74, prior=4.0)
 
 
 @njit(cache=True, nogil=True)

@@ -1,6 +1,7 @@
 """Any producer's stack of maps, understood: which axis is which, its days, and the size of its cells."""
 
 import math
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -26,6 +27,10 @@ _UNITS = {
 }
 # Coordinates are often rounded, or kept in single precision.
 _SLACK_IN_CELLS = 0.1
+_MAPS_LOOKED_AT, _GAP_CODES = 30, 3
+# Noise takes a few retrievals of a positive quantity below zero.
+_NEGATIVE_SHARE = 0.05
+_LOGARITHM = re.compile(r"(?<![a-z])(log|ln(?![a-z]))", re.I)
 
 Days = NDArray[np.datetime64]
 
@@ -47,7 +52,14 @@ class Stack:
         if values.dtype.kind not in "fiu" or not values.size:
             held = values.dtype if values.size else "nothing"
             raise UsageError(f"{values.name or 'The array'} holds {held}. Give maps of numbers.")
+        values = _decoded(values)
         time, north, east = (_coordinate(values, axis) for axis in _NAMES)
+        if time not in values.dims:
+            values = (
+                values.swap_dims({values[time].dims[0]: time})
+                if values[time].ndim
+                else values.expand_dims(time)
+            )
         latitude, longitude = values[north].dims[0], values[east].dims[0]
         if len({time, latitude, longitude}) < 3:
             raise UsageError(
@@ -69,8 +81,32 @@ class Stack:
         km = cell_km(maps[north].values, maps[east].values, (north, east))
         return cls(maps, days, km, slice(None, None, -1 if maps[north][0] > maps[north][-1] else 1))
 
+    def check_positive(self) -> None:
+        """Refuse logarithms and anomalies, whose negative values would be replaced as gaps."""
+        maps = self.maps[:: math.ceil(len(self.days) / _MAPS_LOOKED_AT)]
+        negative, positive = [], 0
+        for values in (day.values for day in maps):
+            negative.append(values[(values < 0) & np.isfinite(values)])
+            positive += np.count_nonzero(values > 0)
+        # A code for a gap, such as -999, is one value many times over.
+        distinct, counts = np.unique(np.concatenate(negative), return_counts=True)
+        measured = int(np.sort(counts)[:-_GAP_CODES].sum())
+        labels = " ".join(map(str, (maps.name, maps.attrs.get("units"), maps.attrs.get("long_name"))))
+        if measured > (0 if _LOGARITHM.search(labels) else _NEGATIVE_SHARE * (measured + positive)):
+            raise UsageError(
+                f"{maps.name or 'The array'} has {len(distinct):,} different negative values, so it seems to "
+                "hold logarithms or anomalies, and only a positive quantity can be filled. For log10, give "
+                "10 ** values. If the negative values are bad retrievals, give values.where(values > 0)."
+            )
+
     def map_like(self, other: Any, what: str) -> NDArray[Any]:
         """Another map as (row, column) values. One with coordinates is matched by them, in whatever order."""
+        # Such as an altitude of one value, which a map takes along from the stack that it was made of.
+        if isinstance(other, xr.DataArray) and other.ndim > 2:
+            spare = [name for name in other.dims if other.sizes[name] == 1 and name not in self.maps.dims[1:]]
+            other = other.squeeze(spare[: other.ndim - 2], drop=True)
+        elif np.ndim(other) > 2 and np.squeeze(other).shape == self.maps[0].squeeze().shape:
+            other = np.reshape(other, self.maps.shape[1:])
         if isinstance(other, xr.DataArray) and other.ndim == 2:
             for axis, own in zip(("latitude", "longitude"), self.maps.dims[1:], strict=True):
                 other = _aligned(other, self.maps[own], axis, what).transpose(..., own)
@@ -98,9 +134,11 @@ def as_days(times: Any, what: str) -> Days:
     """The UTC day of each date or time."""
     listed = np.atleast_1d(np.asarray(times))
     try:
-        if listed.size and listed.dtype.kind not in "MOU":
+        # Of whole numbers only 20240525 is a date: 2024 could be a count of days.
+        is_digits = listed.dtype.kind in "iu" and ((listed > 10**7) & (listed < 10**8)).all()
+        if listed.size and listed.dtype.kind not in "MOSTU" and not is_digits:
             raise TypeError
-        texts = listed if listed.dtype.kind == "M" else [str(one) for one in listed]
+        texts = listed if listed.dtype.kind == "M" else np.char.strip(np.array(listed.tolist()).astype(str))
         parsed = pd.to_datetime(texts, utc=True, format="ISO8601").tz_localize(None)
         if parsed.hasnans:
             raise ValueError
@@ -109,6 +147,17 @@ def as_days(times: Any, what: str) -> Days:
             f"{what} does not hold dates. Give datetime64 values, or text such as 2024-05-25."
         ) from None
     return np.asarray(parsed.values.astype("datetime64[D]"))
+
+
+def _decoded(values: xr.DataArray) -> xr.DataArray:
+    """Without the packing, fill values and counted times of a file that was opened raw."""
+    try:
+        whole = xr.decode_cf(values.to_dataset(name="maps"), decode_coords=False, decode_timedelta=False)
+    except ValueError:
+        raise UsageError(
+            "The units of the time cannot be read. Give datetime64 values, or text such as 2024-05-25."
+        ) from None
+    return whole["maps"].rename(values.name)
 
 
 def _step(centres: NDArray[np.float64], name: Hashable) -> float:
@@ -146,7 +195,7 @@ def _coordinate(values: xr.DataArray, axis: str) -> Hashable:
         raise UsageError(
             f"The grid is irregular: {others[0]!r} has two dimensions. Regrid to even steps first."
         )
-    if others and axis != "time":
+    if others and (axis != "time" or not found):
         return others[0]
     if found:
         if "deg" not in str(values[found[0]].attrs.get("units") or "degrees").lower():
@@ -154,6 +203,8 @@ def _coordinate(values: xr.DataArray, axis: str) -> Hashable:
                 f"The coordinate {found[0]!r} is not in degrees. Regrid to latitude and longitude."
             )
         return found[0]
+    if axis == "time" and values.ndim == 2 and (found := giving([*values.coords])):
+        return found[0]  # of a single map
     raise UsageError(
         f"None of the dimensions {', '.join(map(repr, values.dims))} has a coordinate of {axis}. "
         f"Name one {axis!r}, and give it its values."

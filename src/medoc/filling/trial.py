@@ -35,15 +35,17 @@ def run_trial(
     window = Reconstruction(waters, without(days, hidden), times, constants)
     # A pond whose every observation is hidden would not be filled at all.
     known = window.reached()
-    errors, expected = [], []
+    errors, expected, jumps = [], [], []
     for day, cloud in hidden.items():
         estimate = window.estimate(day)
         errors.append((estimate.cells - days[day])[cloud & known])
         expected.append(expected_error(window, estimate, day)[cloud & known])
+        jumps.append(estimate.jump_error[cloud & known])
     error = np.abs(np.concatenate(errors))
     if not len(error):
         return None
-    scale = max(float(np.quantile(error / np.concatenate(expected), _COVERED)) / 1.96, 0.01)
+    needed = np.sqrt(np.maximum((error / 1.96) ** 2 - np.concatenate(jumps) ** 2, 0))
+    scale = max(float(np.quantile(needed / np.concatenate(expected), _COVERED)), 0.01)
     trust = len(error) / (len(error) + _CELLS_FOR_HALF_TRUST)
     return Trial(len(error), float(np.sqrt(np.mean(error**2))), scale**trust)
 

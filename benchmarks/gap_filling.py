@@ -21,13 +21,14 @@ from medoc.filling.constants import DAYS_AFTER, DAYS_BEFORE
 from medoc.filling.fill import logarithms
 from medoc.geography.masks import land_mask
 from medoc.grid import MEDITERRANEAN as GRID
-from medoc.planning.filling import FillJob
+from medoc.planning.job import following_job
 from medoc.records import DayRecord
 from medoc.series import GAP_FREE
 from medoc.settings import Settings
 from medoc.simulator.clouds import cloud_cover
 from medoc.simulator.sea import constituents
-from medoc.steps.fill import fill
+from medoc.steps.batch import make_batch
+from medoc.steps.following import Following
 
 FIRST = date(2024, 3, 1)
 SEA = ~land_mask(GRID)
@@ -84,7 +85,7 @@ def simulate(store, count):
 def timed_fill(store, days):
     """CPU seconds and peak GB of one task of the flow: reading, filling, committing and checking."""
     start = time.process_time()
-    made = fill(FillJob(GAP_FREE, Settings(store=store)), days, False, days[0])
+    made = make_batch(following_job(GAP_FREE, Settings(store=store)), Following, days)
     assert all(day.outcome == "published" for day in made.days), made
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
     return time.process_time() - start, peak

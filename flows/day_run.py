@@ -1,6 +1,5 @@
 """One day's sub-flow as its caller sees it: what goes in, the report that comes out, and its colour."""
 
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,11 +14,10 @@ from medoc.monitoring.summaries import describe_day
 from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan
 from medoc.records import DayReport
+from medoc.steps.batch import explained
 from medoc.steps.result import StepResult
 from medoc.workers.cluster import scheduler_fault
 from medoc.workers.process import WorkerLost
-
-log = logging.getLogger(__name__)
 
 
 class DayRun:
@@ -49,16 +47,9 @@ class DayRun:
             yield
         except WorkerLost as error:
             self.report.errors.append(f"{self.plan.day}: {error}.")
-        except MedocError as error:
-            self.report.errors.append(str(error))
         except Exception as error:
-            if fault := scheduler_fault(self.job.settings.dask_address):
-                self.report.errors.append(fault)
-                return
-            log.exception("%s met an unexpected error.", self.plan.day)
-            self.report.errors.append(
-                f"{self.plan.day}: unexpected {type(error).__name__}. The run's log has the trace."
-            )
+            fault = None if isinstance(error, MedocError) else scheduler_fault(self.job.settings.dask_address)
+            self.report.errors.append(fault or explained(error, self.plan.day))
 
     def final_state(self) -> State[Any]:
         """Red if anything failed, even where the day was published without it; else named by the outcome."""

@@ -13,11 +13,10 @@ from prefect.client.orchestration import get_client
 from medoc import clock
 from medoc.errors import MedocError
 from medoc.flows.day_run import DayFlow, DayRun
+from medoc.flows.writing import check_means
 from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan
 from medoc.steps import scratch
-from medoc.steps.processes import worker_count
-from medoc.workers.cluster import check_scheduler
 
 log = logging.getLogger(__name__)
 
@@ -33,14 +32,13 @@ def run_days(
     plans: Sequence[DayPlan],
     name: str,
     most_failures: int | None = None,
-    one_worker_a_day: bool = False,
 ) -> Iterator[DayRun]:
     """Run the sub-flow on each plan, starting them in order, and give each day as it ends.
 
     In the UI, a day's run is called `name` and its date. No further day starts once `most_failures` have
     failed, or the store has. The days under way still end, so that none is written after the run's report.
     """
-    at_once = _days_at_once(job, one_worker_a_day)
+    at_once = _days_at_once(job)
     waiting = deque(plans)
     running: dict[Future[None], DayRun] = {}
     finished: deque[date] = deque(maxlen=_FINISHED_DAYS_REMEMBERED)
@@ -73,24 +71,17 @@ def _look_after_store(ended: DayRun, finished: Collection[date], busy: Collectio
     job = ended.job
     try:
         if ended.report.errors:
-            # A store or a cluster that has gone would fail every day that is left, each after a wait.
-            job.store.check_writable()
-            check_scheduler(job.settings.dask_address)
+            check_means(job)
         scratch.trim(job.store, job.settings.scratch_gb * 1e9, clock.now(), finished, busy)
     except MedocError as error:
         return error
     return None
 
 
-def _days_at_once(job: Job, one_worker_a_day: bool) -> int:
+def _days_at_once(job: Job) -> int:
     if job.settings.dask_address:
         return _DAYS_AT_ONCE_ON_A_CLUSTER
-    if job.grid.is_large:
-        return 1
-    if one_worker_a_day:
-        # Spare days keep the workers busy while Prefect records the start and the end of others.
-        return min(worker_count(job.settings) + _DAYS_AT_ONCE, _DAYS_AT_ONCE_ON_A_CLUSTER)
-    return _DAYS_AT_ONCE
+    return 1 if job.grid.is_large else _DAYS_AT_ONCE
 
 
 def _run(day_flow: DayFlow, day: DayRun) -> None:

@@ -12,6 +12,7 @@ from medoc.flows.context import DAYS_WITH_GRANULES
 from medoc.flows.day import make_day
 from medoc.flows.in_flight import run_days
 from medoc.flows.providers import Providers
+from medoc.flows.writing import begin
 from medoc.monitoring.summaries import count_of, describe_inputs
 from medoc.planning.agenda import days_in_folder, days_to_ask_for, in_batches, plan_days
 from medoc.planning.forced_range import forced_since, note_finished
@@ -20,9 +21,7 @@ from medoc.planning.rules import DayPlan
 from medoc.planning.store_grid import coarse_input_warning
 from medoc.records import DayReport, RunReport
 from medoc.tasks.complete import complete
-from medoc.tasks.repair import repair
 from medoc.tasks.search import search_folder
-from medoc.workers.cluster import check_scheduler
 
 log = logging.getLogger(__name__)
 
@@ -30,11 +29,8 @@ log = logging.getLogger(__name__)
 def produce(job: Job, days: list[date] | None, report: RunReport, dry_run: bool) -> None:
     """Bring these days up to date; given none, those that are missing or have new inputs."""
     today, archive = clock.today(), job.archive
-    check_scheduler(job.settings.dask_address)
     if not dry_run:
-        job.store.check_writable()
-        if repaired := repair(job):
-            log.info("Finished an interrupted copy of %s.", ", ".join(map(str, repaired)))
+        begin(job)
     report.warnings += filter(None, [coarse_input_warning(job.grid, job.sensors)])
     held = archive.summaries()
     folder = search_folder(job) if job.settings.source else None

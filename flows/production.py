@@ -9,22 +9,18 @@ from prefect import Flow
 from pydantic import Field
 
 from medoc import clock
-from medoc.access.stac import update_collection
-from medoc.archive.retention import collect_garbage
-from medoc.archive.water import note_water
 from medoc.dates import requested_days
 from medoc.errors import StoreError
 from medoc.flows.context import command_flow, current_settings, reporting
 from medoc.flows.line import produce
 from medoc.flows.products import derive_again, update_climatology
+from medoc.flows.writing import finish
 from medoc.planning.agenda import days_to_derive, days_to_reprocess, mixes_editions
 from medoc.planning.job import Job
 from medoc.planning.staleness import mixture_warning
 from medoc.providers.logins import Logins
 from medoc.records import DayReport, RunReport
 from medoc.series import SERIES, WHAT_FORCE_DOES, line_named, lines
-from medoc.steps.export import days_due
-from medoc.tasks.export import export
 
 Start = Annotated[date | None, Field(description="First day. Without it the line finds its own work.")]
 End = Annotated[date | None, Field(description="Last day, included. Without it, the first day alone.")]
@@ -163,12 +159,5 @@ def _finish(job: Job, report: RunReport, dry_run: bool) -> None:
     if job.series.homogeneous:
         fingerprints = map(job.staleness().comparable_fingerprint, job.archive.summaries().values())
         report.warnings += filter(None, [mixture_warning(fingerprints, job.series)])
-    if dry_run:
-        return
-    # On every run, since the one that published may have been killed before it came this far.
-    update_collection(job.store)
-    note_water(job.store)
-    for day in days_due(job):
-        export(job, day)
-    if not job.series.expires and any(day.outcome == "published" for day in report.days):
-        collect_garbage(job.archive, job.settings.history)  # whoever makes only this may never run retention
+    if not dry_run:
+        finish(job, report)

@@ -11,7 +11,7 @@ from medoc.dates import requested_days
 from medoc.errors import UsageError
 from medoc.flows.context import command_flow, current_settings, reporting
 from medoc.records import DayReport, RunReport
-from medoc.series import ALL, Series, filled_from, series_in
+from medoc.series import ALL, Series, series_in
 from medoc.settings import Settings
 from medoc.tasks import upkeep
 
@@ -46,7 +46,9 @@ def withdraw(
         if not report.days:
             raise UsageError(f"{settings.store} holds no day {_span(days)}. `medoc status` lists its days.")
         if any(
-            Archive(settings.store, one).has_record() for one in filled_from(series) if one.name != series
+            Archive(settings.store, one).has_record()
+            for source in series_in(series)
+            for one in source.followers
         ):
             report.warnings.append(
                 "The gap-free days draw on these until `medoc gapfill` has run, as `medoc serve` has it do."

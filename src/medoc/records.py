@@ -91,8 +91,10 @@ class DayRecord(DaySummary):
     qaa_failures: dict[str, int] = {}  # cells by sensor, and "merged"
     processing: dict[str, JsonValue] = {}  # all that the fingerprint digests
     software: str = ""
-    # The version of each Level-3 day that a gap-free day was filled from.
+    run: str = ""  # tells the run that made it from any other
+    # In a following series: the version of each day of the other series, and of each outside grid's file.
     drawn_on: dict[dt.date, str] = Field(default={}, exclude_if=lambda days: not days)
+    grids: dict[str, str] = Field(default={}, exclude_if=lambda grids: not grids)
     interventions: list[Intervention] = []  # oldest first
 
     def summary(self) -> DaySummary:

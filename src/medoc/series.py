@@ -1,13 +1,19 @@
-"""The series of a store and the lines that make them, one declaration each.
+"""The series of a store, one declaration each: its variables, its inputs, and what makes its days.
 
-A series is a run of days with a Zarr of its own. A line is one way of making days, and the days that it makes
-carry its mode. Code asks these records what to do, and never compares their names.
+A series is a run of days with a Zarr of its own. Its days are made either by lines, from granules or gridded
+reflectance, or by a maker, from the days of another series, which it then follows. Code asks these
+declarations what to do, and never compares their names.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from medoc.errors import UsageError
+
+if TYPE_CHECKING:  # `--help` imports this module, and must not wait for numpy or pydantic
+    from medoc.settings import Settings
+    from medoc.variables import Variable
 
 # From the least final to the most.
 Mode = Literal["NRT", "DT", "REP"]
@@ -35,31 +41,89 @@ class Line:
     input_setting: str | None = None  # the setting that, if "occci", makes it start from OC-CCI's reflectance
 
 
+# The most days before or after its own that a day may be made from.
+WIDEST_WINDOW = 30
+
+
+@dataclass(frozen=True)
+class OutsideGrid:
+    """Another producer's daily maps, in NetCDF files in the folder `source`."""
+
+    name: str  # by which the maker asks for it
+    variable: str  # in the files
+    file_names: str  # a regular expression, whose group `day` is the date as YYYYMMDD
+
+
+@dataclass(frozen=True)
+class Maker:
+    """How the days of a following series are made. Several series may share one."""
+
+    command: str  # the name of its command, its flow and its deployment
+    summary: str  # one sentence, for `--help` and Prefect's UI
+    # From a `steps.following.Given` to the day's maps. "module:name" leaves the import until it is needed.
+    function: Callable[[Any], Any] | str
+    step: str = "make"  # its name in a day's provenance and timings
+    revision: int = 1  # raise it when the function's numbers change: every day is then made again
+    parameters: Callable[["Settings"], dict[str, Any]] = lambda settings: {}  # that decide its numbers
+    window: Callable[["Settings"], tuple[int, int]] = lambda settings: (0, 0)  # days before, and after
+    is_served: Callable[["Settings"], bool] = lambda settings: True  # whether `serve` keeps it up to date
+    fills_gaps: bool = False  # its values under cloud are reconstructed, and are labelled so
+
+
 @dataclass(frozen=True)
 class Series:
     name: str  # as `--series` takes it, and of its folder under record/
     title: str  # inside a sentence: "the rolling archive holds…"
     description: str  # in the `title` attribute of its Zarr
     zarr: str  # the folder of its plain Zarr
-    lines: tuple[Line, ...]
+    lines: tuple[Line, ...] = ()  # their days hold the variables of `medoc.variables.VARIABLES`
+    # A following series has these four in the place of lines.
+    made_from: "Series | None" = None
+    grids: tuple[OutsideGrid, ...] = ()
+    maker: Maker | None = None
+    # By name where `medoc.variables` declares them. A day's cells are those in which the first has a value.
+    variables: tuple["str | Variable", ...] = ()
     expires: bool = False  # `retention` deletes its oldest days
     homogeneous: bool = False  # it is meant for trends, so a mixture of fingerprints is warned of
     rank: int = 0  # where several series are read as one, the highest that holds a day gives it
     copernicus_codes: tuple[str, ...] = ()  # in the official data sets' names; our files take the first
     page: str | None = None  # its days are at /PAGE/DATE on the dashboard; by default, its name
-    filled_from: "Series | None" = None  # a gap-free series has this in the place of lines
 
     def __str__(self) -> str:
         return self.name
 
+    def __reduce__(self) -> tuple[Callable[[str], "Series"], tuple[str]]:
+        """A worker process looks the declaration up by its name, since its functions cannot be pickled."""
+        return series_named, (self.name,)
+
     @property
     def modes(self) -> tuple[Mode, ...]:
         """From the least final to the most."""
-        return self.filled_from.modes if self.filled_from else tuple(line.mode for line in self.lines)
+        return self.made_from.modes if self.made_from else tuple(line.mode for line in self.lines)
 
     @property
     def level(self) -> str:
-        return "L4" if self.filled_from else "L3"
+        return "L4" if self.made_from else "L3"
+
+    @property
+    def is_gap_filled(self) -> bool:
+        """Whether its values under cloud are reconstructed, or are computed from values that were."""
+        return bool(self.maker and self.made_from and (self.maker.fills_gaps or self.made_from.is_gap_filled))
+
+    @property
+    def command(self) -> str:
+        """What follows `medoc` to make its days."""
+        return self.maker.command if self.maker else f"run {self.lines[-1].name}"
+
+    @property
+    def observed(self) -> "Series | None":
+        """The series of observed days from which this one comes, through however many others."""
+        return self.made_from and (self.made_from.observed or self.made_from)
+
+    @property
+    def followers(self) -> list["Series"]:
+        """The series that are made from this one."""
+        return [series for series in FOLLOWING.values() if series.made_from == self]
 
     def line_of(self, mode: Mode) -> Line:
         """The line that makes this series' days of that mode."""
@@ -95,19 +159,29 @@ REPROCESSED = Series(
     homogeneous=True, rank=1, copernicus_codes=("my", "myint"),
 )  # fmt: skip
 
+GAP_FILLING = Maker(
+    "gapfill", "Fill the gaps that clouds leave in the chlorophyll.", "medoc.steps.fill:fill",
+    step="fill", revision=2, fills_gaps=True,
+    parameters=lambda settings: {"constants": vars(settings.constants_of_fill)},
+    window=lambda settings: (settings.fill_days_before, settings.fill_days_after),
+    is_served=lambda settings: settings.gapfill_follows_lines,
+)  # fmt: skip
+_OF_THE_FILL = ("CHL", "CHL_UNCERTAINTY", "FILL_ERROR", "OBSERVED", "AGE")
 GAP_FREE = Series(
-    "gapfree", "gap-free archive", "gap-free chlorophyll, reconstructed under cloud", "l4.zarr", lines=(),
-    filled_from=ROLLING, expires=True, copernicus_codes=ROLLING.copernicus_codes,
+    "gapfree", "gap-free archive", "gap-free chlorophyll, reconstructed under cloud", "l4.zarr",
+    made_from=ROLLING, maker=GAP_FILLING, variables=_OF_THE_FILL,
+    expires=True, copernicus_codes=ROLLING.copernicus_codes,
 )  # fmt: skip
 GAP_FREE_REP = Series(
     "gapfree-rep", "gap-free REP series", "multi-year gap-free chlorophyll, reconstructed under cloud",
-    "l4-rep.zarr", lines=(), filled_from=REPROCESSED, copernicus_codes=REPROCESSED.copernicus_codes,
+    "l4-rep.zarr", made_from=REPROCESSED, maker=GAP_FILLING, variables=_OF_THE_FILL,
+    copernicus_codes=REPROCESSED.copernicus_codes,
 )  # fmt: skip
 
-# The series of observed days, and those that are filled from them. Reconstructed days are given only to
-# whoever names their series.
+# The series of observed days, and those that follow another, each after the one that it follows. The days of
+# a following series are given only to whoever names it.
 SERIES = {series.name: series for series in (ROLLING, REPROCESSED)}
-FILLED = {series.name: series for series in (GAP_FREE, GAP_FREE_REP)}
+FOLLOWING = {series.name: series for series in (GAP_FREE, GAP_FREE_REP)}
 # What a command reads when no series is named.
 DEFAULT_SERIES = ROLLING
 # Names no series of its own: all of SERIES read as one.
@@ -115,7 +189,7 @@ ALL = "all"
 
 
 def every_series() -> dict[str, Series]:
-    return SERIES | FILLED
+    return SERIES | FOLLOWING
 
 
 def series_named(name: str | Series) -> Series:
@@ -133,10 +207,21 @@ def series_in(choice: str | Series) -> list[Series]:
     return [series_named(choice)]
 
 
-def filled_from(choice: str) -> list[Series]:
-    """The gap-free series that a user's choice stands for, by their own names or their sources'."""
+def makers() -> dict[str, Maker]:
+    """By their commands."""
+    return {series.maker.command: series.maker for series in FOLLOWING.values() if series.maker}
+
+
+def series_made_by(maker: Maker, choice: str = ALL) -> list[Series]:
+    """Those of a maker's series that a user's choice stands for, by their own names or their sources'."""
+
+    def is_chosen(series: Series | None) -> bool:
+        return series is not None and (series in chosen or is_chosen(series.made_from))
+
     chosen = series_in(choice.lower())
-    return [series for series in FILLED.values() if series in chosen or series.filled_from in chosen]
+    if found := [series for series in FOLLOWING.values() if series.maker == maker and is_chosen(series)]:
+        return found
+    raise UsageError(f"`medoc {maker.command}` makes nothing from the series {choice}. Leave --series out.")
 
 
 def lines() -> dict[str, Line]:

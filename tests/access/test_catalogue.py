@@ -16,12 +16,10 @@ import medoc
 from medoc.access.catalogue import parse_dataset_id
 from medoc.errors import UsageError
 from medoc.grid import THREE_HUNDRED_M, Box, Grid
-from medoc.planning.filling import FillJob
-from medoc.series import FILLED
-from medoc.settings import Settings
-from medoc.steps.fill import fill
+from medoc.series import FOLLOWING
 from support.access import ROLLING, SEA, known_maps, put_known
 from support.cloudy_days import observe
+from support.following import fill
 from support.released import released_store
 
 OFFICIAL = "cmems_obs-oc_med_bgc-"
@@ -47,9 +45,9 @@ def fine_store(tmp_path_factory):
 @pytest.fixture(scope="module")
 def gap_free(tmp_path_factory):
     store = str(tmp_path_factory.mktemp("gap-free") / "store")
-    for series in FILLED.values():
+    for series in FOLLOWING.values():
         observe(store, 0, series.modes[0])
-        fill(FillJob(series, Settings(store=store)), [DAY], False, DAY)
+        fill(store, [DAY], series)
     return store
 
 

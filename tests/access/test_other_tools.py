@@ -15,14 +15,11 @@ from rasterio.warp import transform
 import medoc
 from medoc.access.calibration_export import export_calibration
 from medoc.grid import FOUR_KM, THREE_HUNDRED_M, Box, Grid
-from medoc.planning.filling import FillJob
-from medoc.series import GAP_FREE
-from medoc.settings import Settings
-from medoc.steps.fill import fill
 from medoc.storage.store import Store
 from support.access import ALBORAN, SEA, put_known
 from support.cloudy_days import GRID, observe
 from support.days import after
+from support.following import fill
 from support.released import released_store
 
 DAY = date(2024, 5, 25)
@@ -47,7 +44,7 @@ def files(known_store, tmp_path_factory):
     for name, grid in {"300m": FINE, "far": FAR, "4km": COARSE}.items():
         put_known(folder / name, DAY, grid=grid, names=["CHL"])
     observe(filled, 0)
-    fill(FillJob(GAP_FREE, Settings(store=filled)), [after(0)], False, after(0))
+    fill(filled, [after(0)])
 
     def cut(function=medoc.subset, store=known_store, **options):
         return function(store=store, output_directory=folder / "cut", **options).file_path

@@ -21,15 +21,12 @@ from medoc import open_archive
 from medoc.access.held_days import HeldDays
 from medoc.access.selection import Selection
 from medoc.grid import FOUR_KM, Box, Grid
-from medoc.planning.filling import FillJob
-from medoc.series import GAP_FREE
 from medoc.service.explorer import limits, points
-from medoc.settings import Settings
-from medoc.steps.fill import fill
 from support.access import ALBORAN, LAND, ROLLING, SEA, known_maps, put_known, put_maps
 from support.cloudy_days import observe
 from support.days import after, contents
 from support.explorer import CAPABILITIES, get_tile, rgba, served, tile_at
+from support.following import fill
 
 DAY = date(2024, 5, 25)
 HELD = dict(sorted((ROLLING | {date(2024, 5, 31): "NRT"}).items()))
@@ -102,7 +99,7 @@ def test_a_gap_free_point_says_which_days_are_reconstructed(tmp_path):
     store, days = str(tmp_path), [after(0), after(1)]
     for number in range(2):
         observe(store, number)
-    fill(FillJob(GAP_FREE, Settings(store=store)), days, False, days[0])
+    fill(store, days)
     seen = open_archive(store).CHL.notnull().load()
     row, column = np.argwhere((seen[0] & ~seen[1]).values)[0]
     place = {"latitude": float(seen.latitude[row]), "longitude": float(seen.longitude[column])}

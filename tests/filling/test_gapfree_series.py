@@ -13,7 +13,8 @@ from medoc.archive.archive import Archive
 from medoc.archive.retention import apply_retention
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.grid import Box, Grid
-from medoc.planning.filling import FillAgenda, FillJob
+from medoc.planning.following import plan_following
+from medoc.planning.job import following_job
 from medoc.records import RunFailed
 from medoc.series import GAP_FREE
 from medoc.settings import Settings
@@ -98,7 +99,7 @@ def test_a_day_records_what_it_drew_on_and_its_trial(filled, cli):
     status = json.loads(cli("status", "--json", "--store", filled).out)
     assert {day["series"] for day in status["days"]} == {"rolling", "rep"}
     assert "fill" not in status["days"][0]
-    assert [day["mode"] for day in status["gapfree"] if day["series"] == "gapfree"] == ["DT"] * 3 + [
+    assert [day["mode"] for day in status["following"] if day["series"] == "gapfree"] == ["DT"] * 3 + [
         "NRT"
     ] * 2
 
@@ -284,7 +285,7 @@ def test_an_archive_fits_its_own_constants_and_nothing_is_written(filled):
 def test_days_far_from_any_level_3_day_are_not_made(tmp_path):
     for number in (0, 400):
         observe(str(tmp_path / "store"), number)
-    agenda = FillAgenda.of(FillJob(GAP_FREE, Settings(store=str(tmp_path / "store"), **WINDOW)))
+    agenda = plan_following(following_job(GAP_FREE, Settings(store=str(tmp_path / "store"), **WINDOW)))
     assert [plan.day for plan in agenda.to_make] == [after(number) for number in (0, 1, 2, 399, 400)]
 
 

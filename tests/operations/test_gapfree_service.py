@@ -8,12 +8,11 @@ import pytest
 
 from medoc.archive.archive import Archive
 from medoc.archive.withdrawal import withdraw_days
-from medoc.planning.filling import FillJob
 from medoc.series import GAP_FREE
 from medoc.settings import Settings
-from medoc.steps.fill import fill
 from support.cloudy_days import observe
 from support.days import after
+from support.following import fill
 from support.operations import ago, publish, samples
 
 
@@ -26,7 +25,7 @@ def test_the_dashboard_and_the_metrics_show_the_fill_and_its_trial(store, browse
     days = [after(0), after(1)]
     observe(store, 0)
     observe(store, 1)
-    fill(FillJob(GAP_FREE, Settings(store=store)), days, False, days[0])
+    fill(store, days)
     observe(store, 2, "NRT")
     overview = browse.get(f"/?until={after(2)}").text
     assert "2 gap-free days held, 3 to be made" in overview
@@ -47,10 +46,10 @@ def test_the_dashboard_and_the_metrics_show_the_fill_and_its_trial(store, browse
 def test_a_withdrawn_fill_is_listed_and_its_page_says_how_to_bring_it_back(store, browse, cli):
     observe(store, 0)
     observe(store, 2)
-    fill(FillJob(GAP_FREE, Settings(store=store)), [after(0), after(1), after(2)], False, after(0))
+    fill(store, [after(0), after(1), after(2)])
     withdraw_days(Archive(store, GAP_FREE), after(1), after(1), "a bad fill")
     status = json.loads(cli("status", "--json", "--store", store).out)
-    assert [day["date"] for day in status["gapfree_withdrawn"]] == [str(after(1))]
+    assert [day["date"] for day in status["following_withdrawn"]] == [str(after(1))]
     assert status["withdrawn"] == []
     assert "Series gapfree: 1 withdrawn" in cli("status", "--store", store).out
     assert f"medoc restore --start {after(1)} --series gapfree" in browse.get(f"/gapfree/{after(1)}").text

@@ -8,7 +8,7 @@ from typing import Literal
 from medoc.access.metadata import DATASETS
 from medoc.errors import UsageError, nearest
 from medoc.grid import LATTICES, Grid, Lattice
-from medoc.series import FILLED, SERIES, Series, series_named
+from medoc.series import GAP_FREE, GAP_FREE_REP, SERIES, Series, series_named
 from medoc.variables import Dataset
 
 Period = Literal["day", "month", "climatology"]
@@ -40,7 +40,7 @@ FAMILIES = (
     Family("l3-{sensors}-{size}_P1D", tuple(DATASETS)),
     Family("l4-{sensors}-{size}_P1M", ("plankton", "transp"), "month"),
     Family("l4-{sensors}-climatology-{size}_P1D", ("plankton",), "climatology"),
-    Family("l4-gapfree-{sensors}-{size}_P1D", ("plankton",), series=tuple(FILLED)),
+    Family("l4-gapfree-{sensors}-{size}_P1D", ("plankton",), series=(GAP_FREE.name, GAP_FREE_REP.name)),
     Family("l4-{sensors}-{size}_P1D", ("pp",), lacks=_NO_PRODUCTION),
     Family("l4-{sensors}-{size}_P1M", ("pp",), "month", lacks=_NO_PRODUCTION),
 )

@@ -55,8 +55,8 @@ class HeldDays:
         text = (
             f"The {asked[0].title if len(asked) == 1 else 'archive'} holds {_extent(list(self.summaries))}."
         )
-        if asked[0].filled_from:
-            return text if self.summaries else f"{text} Make some with medoc gapfill."
+        if asked[0].made_from:
+            return text if self.summaries else f"{text} Make some with medoc {asked[0].command}."
         for other in SERIES.values():
             if other not in asked and (days := list(Archive(self.store, other).summaries())):
                 remedy = f"add --series {other}, or --series {ALL}"

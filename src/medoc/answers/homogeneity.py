@@ -40,8 +40,8 @@ def breaks_in(chosen: Selection) -> list[str]:
 
 
 def _observed(chosen: Selection) -> tuple[HeldDays, list[DaySummary]]:
-    """A gap-free day does not tell its sensors' level, but the day that it was filled from does."""
-    source = series_in(chosen.held.series)[0].filled_from
+    """Only a Level-3 day tells its sensors' level, so a following series is judged by those."""
+    source = series_in(chosen.held.series)[0].observed
     held = HeldDays(chosen.held.store, source) if source else chosen.held
     return held, [held.summaries[day] for day in chosen.days if day in held.summaries]
 

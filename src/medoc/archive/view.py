@@ -20,7 +20,7 @@ from medoc.errors import StoreError
 from medoc.records import DayRecord, DaySummary
 from medoc.series import DEFAULT_SERIES, Series, series_in
 from medoc.storage.store import Store
-from medoc.variables import CORE_VARIABLES, GAP_FREE_VARIABLES, variable
+from medoc.variables import core_variables, variable
 
 Cut = slice | NDArray[np.integer]
 
@@ -41,7 +41,7 @@ class View:
         self.series = str(series)
         self.layout = archives[0].existing_layout()
         self.grid = self.layout.grid
-        self._core = GAP_FREE_VARIABLES if archives[0].series.filled_from else CORE_VARIABLES
+        self._core = core_variables(archives[0].series)
         self._series = [_Pinned(archive) for archive in archives if archive.has_record()]
         self._source = {day: one for one in self._series for day in one.held}
         # Each day held, oldest first, with its flag in `modes`.

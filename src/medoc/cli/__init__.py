@@ -14,7 +14,7 @@ from medoc.cli import (
     access,
     algorithms,
     calibrate,
-    gapfill,
+    following,
     production,
     regions,
     service,
@@ -37,7 +37,7 @@ app = typer.Typer(
 )
 for _module in (
     production,
-    gapfill,
+    following,
     calibrate,
     status,
     upkeep,

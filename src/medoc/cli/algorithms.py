@@ -58,9 +58,11 @@ def variables(config: Config = None, as_json: Json = False) -> None:
 
 
 def variable_entries(settings: "Settings") -> list[dict[str, Any]]:
-    from medoc.variables import GAP_FREE_VARIABLES, VARIABLES, variable
+    from medoc.series import FOLLOWING
+    from medoc.variables import VARIABLES, core_variables, variable
 
     methods = settings.methods
+    made = [name for series in FOLLOWING.values() for name in core_variables(series)]
     return [
         {
             "name": entry.name,
@@ -73,7 +75,7 @@ def variable_entries(settings: "Settings") -> list[dict[str, Any]]:
             if entry.name in methods.algorithms
             else entry.method,
         }
-        for entry in map(variable, dict.fromkeys([*VARIABLES, *methods.algorithms, *GAP_FREE_VARIABLES]))
+        for entry in map(variable, dict.fromkeys([*VARIABLES, *methods.algorithms, *made]))
         if entry.given_by is None or entry.given_by(methods)
     ]
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from medoc.cli import options
+from medoc.series import FOLLOWING
 
 if TYPE_CHECKING:
     from medoc.monitoring.status import DayStatus, Status
@@ -65,7 +66,7 @@ def _lines(found: "Status", every_day: bool) -> list[str]:
     return [
         f"{found.store}: {found.grid}",
         f"Days from {found.days[0].date} to {found.days[-1].date}: {held}{gone}{hidden}",
-        *_gap_free_lines(found),
+        *_following_lines(found),
         "",
         *table,
         *([""] if skipped else []),
@@ -73,16 +74,16 @@ def _lines(found: "Status", every_day: bool) -> list[str]:
     ]
 
 
-def _gap_free_lines(found: "Status") -> list[str]:
+def _following_lines(found: "Status") -> list[str]:
     lines = []
-    for name, due in found.days_to_fill.items():
-        if days := [day for day in found.gapfree if day.series == name]:
+    for name, due in found.days_due.items():
+        if days := [day for day in found.following if day.series == name]:
             held = ", ".join(
                 f"{count} {mode}" for mode, count in Counter(day.mode for day in days).most_common()
             )
-            waiting = f"; `medoc gapfill` has {due} to make" if due else ""
+            waiting = f"; `medoc {FOLLOWING[name].command}` has {due} to make" if due else ""
             lines.append(f"Series {name}, from {days[0].date} to {days[-1].date}: {held}{waiting}")
-        if hidden := sum(day.series == name for day in found.gapfree_withdrawn):
+        if hidden := sum(day.series == name for day in found.following_withdrawn):
             lines.append(f"Series {name}: {hidden} withdrawn, until `medoc restore --series {name}`")
     return lines
 

@@ -13,7 +13,7 @@ from medoc.monitoring.disks import GB
 from medoc.monitoring.observation import Observation
 from medoc.monitoring.runs import Ending, ending_of
 from medoc.records import RunReport
-from medoc.series import FILLED, every_series, lines
+from medoc.series import FOLLOWING, every_series, lines
 
 
 def render_metrics(seen: Observation) -> bytes:
@@ -40,7 +40,7 @@ class _Collector:
         # Zeros from an unreadable store would look like an archive that has been emptied.
         if not seen.error:
             yield from _archive(seen)
-            yield from _gap_free(seen)
+            yield from _following(seen)
             yield from _sensors(seen)
             yield from _runs(seen)
 
@@ -114,11 +114,14 @@ def _archive(seen: Observation) -> Iterator[GaugeMetricFamily]:
     yield _gauge("map_failures", "Maps of published days that cannot be drawn.", len(seen.map_faults))
 
 
-def _gap_free(seen: Observation) -> Iterator[GaugeMetricFamily]:
+def _following(seen: Observation) -> Iterator[GaugeMetricFamily]:
     yield _gauges(
-        "days_to_fill", "Gap-free days that are to be made, or made again.", "series", seen.days_to_fill
+        "days_to_fill",
+        "Days of a following series, such as gapfree, that are to be made or made again.",
+        "series",
+        seen.days_due,
     )
-    newest = {name: days[-1].fill for name, one in FILLED.items() if (days := seen.days_of(one))}
+    newest = {name: days[-1].fill for name, one in FOLLOWING.items() if (days := seen.days_of(one))}
     yield _gauges(
         "fill_trial_rmse",
         "RMS error, in log10, of the newest gap-free day's trial on hidden clouds.",

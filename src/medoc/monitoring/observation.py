@@ -43,8 +43,8 @@ class Observation:
     error: str | None = None  # why the store cannot be read; all that follows from it is then empty
     grid: Grid | None = None
     days: list[DayStatus] = field(default_factory=list)  # of every Level-3 series, oldest first
-    gapfree: list[DayStatus] = field(default_factory=list)
-    days_to_fill: dict[str, int] = field(default_factory=dict)
+    following: list[DayStatus] = field(default_factory=list)  # of the series that follow another
+    days_due: dict[str, int] = field(default_factory=dict)
     expired: frozenset[date] = frozenset()
     mixtures: dict[str, str] = field(default_factory=dict)  # by series: the algorithms that its days mix
     withdrawn: frozenset[tuple[str, date]] = frozenset()  # with their series
@@ -80,7 +80,7 @@ class Observation:
 
     def days_of(self, series: Series) -> list[DayStatus]:
         return [
-            day for day in (self.gapfree if series.filled_from else self.days) if day.series == series.name
+            day for day in (self.following if series.made_from else self.days) if day.series == series.name
         ]
 
     @cached_property

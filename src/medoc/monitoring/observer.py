@@ -81,7 +81,9 @@ class Observer:
             return seen
         with self._lock:
             if not (self._checking_maps and self._checking_maps.is_alive()):
-                self._checking_maps = _started(lambda: self.maps.check(seen.newest, seen.days + seen.gapfree))
+                self._checking_maps = _started(
+                    lambda: self.maps.check(seen.newest, seen.days + seen.following)
+                )
             checking = self._checking_maps
         checking.join(self._patience)
         return seen if self.maps.faults == seen.map_faults else replace(seen, map_faults=self.maps.faults)
@@ -128,12 +130,12 @@ class Observer:
             seen,
             grid=status.grid,
             days=status.days,
-            gapfree=status.gapfree,
-            days_to_fill=status.days_to_fill,
+            following=status.following,
+            days_due=status.days_due,
             mixtures=status.mixtures,
             expired=frozenset(status.expired),
             withdrawn=frozenset(
-                (day.series, day.date) for day in status.withdrawn + status.gapfree_withdrawn
+                (day.series, day.date) for day in status.withdrawn + status.following_withdrawn
             ),
             lost=frozenset(status.lost),
             last_runs=last_of_each_flow(stored, runs),

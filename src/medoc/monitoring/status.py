@@ -10,12 +10,12 @@ from medoc.archive.archive import Archive
 from medoc.archive.made_with import MadeWith
 from medoc.calibration.summary import outdated_warning
 from medoc.grid import Grid
-from medoc.planning.filling import FillAgenda, FillJob
-from medoc.planning.job import current_processing
+from medoc.planning.following import plan_following
+from medoc.planning.job import current_processing, following_job
 from medoc.planning.parameters import fingerprint_of
 from medoc.planning.staleness import Staleness, mixture_warning
 from medoc.records import DaySummary
-from medoc.series import ALL, FILLED, Series, series_in
+from medoc.series import ALL, FOLLOWING, Series, series_in
 from medoc.settings import Settings
 from medoc.storage.store import Store
 
@@ -33,9 +33,9 @@ class Status(BaseModel):
     fingerprints: dict[str, str] = {}  # of the settings in force, by series
     calibration: str | None = None
     days: list[DayStatus] = []  # oldest first
-    gapfree: list[DayStatus] = []  # the days of the gap-free series, oldest first
-    gapfree_withdrawn: list[DayStatus] = []  # from the gap-free series themselves
-    days_to_fill: dict[str, int] = {}  # that `gapfill` would make, by gap-free series
+    following: list[DayStatus] = []  # the days of the series that follow another, oldest first
+    following_withdrawn: list[DayStatus] = []
+    days_due: dict[str, int] = {}  # that their makers would make, by series
     expired: list[dt.date] = []
     mixtures: dict[str, str] = {}  # by series: the algorithms that its days mix
     withdrawn: list[DayStatus] = []  # hidden from readers until they are restored
@@ -91,7 +91,7 @@ def archive_status(settings: Settings) -> Status:
             status.warnings.append(warning)
     if warning := outdated_warning(store, status.calibration, processing.algorithms):
         status.warnings.append(warning)
-    _add_gap_free(status, settings)
+    _add_following(status, settings)
     status.days.sort(key=lambda day: day.date)
     if stale := sum(day.stale for day in status.days):
         status.warnings.append(
@@ -101,17 +101,17 @@ def archive_status(settings: Settings) -> Status:
     return status
 
 
-def _add_gap_free(status: Status, settings: Settings) -> None:
-    """A gap-free day is stale when the Level-3 days round it have changed."""
-    for job in (FillJob(series, settings) for series in FILLED.values()):
-        if job.archive.has_record():
-            due = {plan.day for plan in FillAgenda.of(job).to_make}
-            status.days_to_fill[job.series.name] = len(due)
-            status.gapfree += [
-                DayStatus(**dict(day), series=job.series.name, stale=day.date in due)
-                for day in job.archive.summaries().values()
+def _add_following(status: Status, settings: Settings) -> None:
+    """A following series' day is stale when the inputs that it drew on have changed."""
+    for name, series in FOLLOWING.items():
+        if (archive := Archive(settings.store, series)).has_record():
+            due = {plan.day for plan in plan_following(following_job(series, settings)).to_make}
+            status.days_due[name] = len(due)
+            status.following += [
+                DayStatus(**dict(day), series=name, stale=day.date in due)
+                for day in archive.summaries().values()
             ]
-            status.gapfree_withdrawn += [
-                DayStatus(**dict(day), series=job.series.name) for day in job.archive.withdrawn().values()
+            status.following_withdrawn += [
+                DayStatus(**dict(day), series=name) for day in archive.withdrawn().values()
             ]
-    status.gapfree.sort(key=lambda day: day.date)
+    status.following.sort(key=lambda day: day.date)

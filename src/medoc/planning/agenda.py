@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from medoc.archive.archive import WITHDRAWN
 from medoc.archive.retention import first_day_kept
@@ -18,16 +19,22 @@ from medoc.planning.overpasses import once_each
 from medoc.planning.parameters import edition_of
 from medoc.planning.rules import DayPlan, completed, may_be_complete, objection, objection_at_a_glance
 from medoc.providers.folder import checksum_of, is_local
-from medoc.records import DayRecord, DayReport, DaySummary
+from medoc.records import DayRecord, DayReport, DaySummary, Outcome
 
 _WIDEST_GAP_DAYS = 31
 
 
+_Plan = TypeVar("_Plan")
+
+
 @dataclass
-class Agenda:
-    to_make: list[DayPlan] = field(default_factory=list)
-    to_complete: list[DayPlan] = field(default_factory=list)  # the held day only has to be marked complete
+class Agenda(Generic[_Plan]):
+    to_make: list[_Plan] = field(default_factory=list)
+    to_complete: list[_Plan] = field(default_factory=list)  # the held day only has to be marked complete
     settled: list[DayReport] = field(default_factory=list)  # the days that need no work, and why
+
+    def settle(self, day: date, outcome: Outcome, why: str) -> None:
+        self.settled.append(DayReport(date=day, outcome=outcome, message=why))
 
 
 def days_to_ask_for(job: Job, held: Mapping[date, DaySummary], today: date) -> list[date]:
@@ -90,11 +97,11 @@ def days_in_folder(offers: Offers, today: date) -> list[date]:
 
 def plan_days(
     job: Job, days: Iterable[date], offers: Offers, held: Mapping[date, DaySummary], today: date
-) -> Agenda:
-    agenda, withdrawn = Agenda(), job.archive.withdrawn()
+) -> Agenda[DayPlan]:
+    agenda, withdrawn = Agenda[DayPlan](), job.archive.withdrawn()
     for day in days:
         if day in withdrawn and not job.series.gives_way(withdrawn[day].mode, job.mode):
-            agenda.settled.append(DayReport(date=day, outcome="kept", message=WITHDRAWN))
+            agenda.settle(day, "kept", WITHDRAWN)
             continue
         plan = inputs_of(job, day, offers, today)
         planned = _plan_day(job, plan, offers, held.get(day))

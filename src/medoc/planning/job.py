@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from typing import Any, Protocol, Self
+from typing import Any, Self
+from uuid import uuid4
 
 from medoc.archive.archive import Archive
 from medoc.calibration.current import calibration_id
 from medoc.calibration.manifest import read_manifest
+from medoc.errors import UsageError
 from medoc.granules import OC_CCI, Granule, facts_of
 from medoc.grid import Grid
 from medoc.optics.description import describe
@@ -17,7 +19,7 @@ from medoc.planning.revisions import REVISIONS
 from medoc.planning.staleness import Staleness
 from medoc.planning.store_grid import fitted_to, grid_in_force
 from medoc.providers.logins import Logins
-from medoc.records import DaySummary
+from medoc.records import DayRecord, DaySummary
 from medoc.series import Line, Mode, Series, line_named, series_named, series_of
 from medoc.settings import Settings
 from medoc.settings.merging import MergeSettings
@@ -26,30 +28,47 @@ from medoc.settings.swath import SwathSettings
 from medoc.storage.store import Store
 
 
-class SeriesJob(Protocol):
-    """A job that writes a series: a line's, or the gap filling's."""
+@dataclass(frozen=True, kw_only=True)
+class SeriesJob:
+    """One run's work on one series."""
 
-    @property
-    def series(self) -> Series: ...
-    @property
-    def settings(self) -> Settings: ...
-    @property
-    def store(self) -> Store: ...
-    @property
-    def archive(self) -> Archive: ...
-
-
-@dataclass(frozen=True)
-class Job:
-    line: Line
     series: Series
     settings: Settings
     grid: Grid
-    processing: Processing
     force: bool = False
+    first_planned: date | None = None  # the oldest day that the run may make, where the time axis moves to
+    run: str = field(default_factory=lambda: uuid4().hex[:12], compare=False)
+
+    @property
+    def store(self) -> Store:
+        return Store(self.settings.store)
+
+    @property
+    def archive(self) -> Archive:
+        return Archive(self.store, self.series)
+
+    def has_made(self, held: DayRecord) -> bool:
+        """Whether this run published the day, in an attempt whose worker died before it could say so."""
+        return held.run == self.run
+
+
+def following_job(series: Series, settings: Settings, force: bool = False) -> SeriesJob:
+    """The job of a series that follows another. It refuses a store that does not exist."""
+    layout = Archive(Store(settings.store)).existing_layout()
+    if layout.format == 1:
+        raise UsageError(f"The store {settings.store} has format 1. Run `medoc migrate`.")
+    grid = layout.grid
+    return SeriesJob(series=series, settings=fitted_to(grid, settings), grid=grid, force=force)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(SeriesJob):
+    """The job of a line."""
+
+    line: Line
+    processing: Processing
     # A run without dates looks for new inputs alone, and leaves stale days to `reprocess`.
     remakes_stale: bool = True
-    first_planned: date | None = None  # the oldest day that the run may make, where the time axis moves to
     logins: Logins = field(default_factory=Logins, compare=False)  # which providers have refused this run
     day_offset: timedelta = timedelta(0)  # the store's local time less UTC
     forced_since: datetime | None = None  # when the forced run began that this one resumes
@@ -62,29 +81,20 @@ class Job:
         settings = fitted_to(grid, settings)
         line = line_named(name)
         series = series_of(line)
-        processing = current_processing(settings, store, grid, series)
         return cls(
-            line,
-            series,
-            settings,
-            grid,
-            processing,
-            force,
-            remakes_stale,
+            series=series,
+            settings=settings,
+            grid=grid,
+            force=force,
+            line=line,
+            processing=current_processing(settings, store, grid, series),
+            remakes_stale=remakes_stale,
             day_offset=archive.day_offset(grid),
         )
 
     @property
     def mode(self) -> Mode:
         return self.line.mode
-
-    @property
-    def store(self) -> Store:
-        return Store(self.settings.store)
-
-    @property
-    def archive(self) -> Archive:
-        return Archive(self.store, self.series)
 
     @property
     def uses_oc_cci(self) -> bool:

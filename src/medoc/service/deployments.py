@@ -1,7 +1,7 @@
 """Every flow as a Prefect deployment of the same name.
 
 A deployment's entry point is an attribute of this module, such as `medoc.service.deployments.nrt`, so that a
-run's process finds the flow of any declared line.
+run's process finds the flow of any declared line or maker.
 """
 
 import importlib
@@ -13,11 +13,11 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 import medoc
-from medoc.flows.production import flow_of
-from medoc.series import lines
+from medoc.flows import following, production
+from medoc.series import lines, makers
 from medoc.settings.service import ServiceSettings
 
-# The flows that are not a line's, each with its module in medoc.flows.
+# The flows that no declaration gives, each with its module in medoc.flows.
 _OTHER_FLOWS = {
     "backfill": "production",
     "reprocess": "production",
@@ -35,8 +35,8 @@ _ON_SCHEDULE = {"verify": {"routine": True}}
 
 
 def deployments(settings: ServiceSettings) -> list[RunnerDeployment]:
-    """One for each line, and one for each other flow, with the schedules that the settings give."""
-    names = [name for name in [*lines(), *_OTHER_FLOWS] if name != "drift" or settings.drift_measurements]
+    """One for each flow, with the schedules that the settings give."""
+    names = [name for name in _flow_names() if name != "drift" or settings.drift_measurements]
     return [_deployment(name, settings.schedules.get(name)) for name in names]
 
 
@@ -54,14 +54,18 @@ def _deployment(name: str, cron: str | None) -> RunnerDeployment:
     return deployment
 
 
+def _flow_names() -> list[str]:
+    return list(dict.fromkeys([*lines(), *_OTHER_FLOWS, *makers()]))
+
+
 def _flow_named(name: str) -> Flow[..., Any]:
-    if name in lines():
-        return flow_of(name)
+    if name not in _OTHER_FLOWS:
+        return production.flow_of(name) if name in lines() else following.flow_of(name)
     flow: Flow[..., Any] = getattr(importlib.import_module(f"medoc.flows.{_OTHER_FLOWS[name]}"), name)
     return flow
 
 
 def __getattr__(name: str) -> Flow[..., Any]:
-    if name not in lines() and name not in _OTHER_FLOWS:
+    if name not in _flow_names():
         raise AttributeError(name)
     return _flow_named(name)

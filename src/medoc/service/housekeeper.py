@@ -16,7 +16,7 @@ from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.states import Cancelled, Crashed, Failed
 
 from medoc import clock
-from medoc.series import lines
+from medoc.series import lines, makers
 from medoc.service.prefect_internals import RUN_ID_VARIABLE
 from medoc.service.prefect_runs import (
     ACTIVE,
@@ -118,7 +118,7 @@ class Housekeeper:
     async def _interrupt(self, run: FlowRun, state: State[None]) -> None:
         """End a run. If no later run would do its work, mark it, so that the next start resumes it."""
         flow = self._runs.deployment_of(run)
-        asked_for = flow in _RESUMABLE or (flow in (*lines(), "gapfill") and run.parameters.get("start"))
+        asked_for = flow in _RESUMABLE or (flow in (*lines(), *makers()) and run.parameters.get("start"))
         wanted = asked_for and run.state_type != StateType.CANCELLING
         if wanted and (state.is_cancelled() or _crashes_before(run) < MOST_RESUMED_CRASHES):
             state = State(type=state.type, name=INTERRUPTED, message=state.message)

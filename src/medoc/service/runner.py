@@ -46,8 +46,7 @@ async def _serve(tell_parent: Callable[[str], None]) -> None:
         await tell_state()
         for chore in (housekeeper.sweep, tell_state):
             tasks.create_task(_repeat(chore, settings.watch_seconds))
-        if settings.gapfill_follows_lines:
-            tasks.create_task(_repeat(Follower(runs, settings).look, settings.watch_seconds))
+        tasks.create_task(_repeat(Follower(runs, settings).look, settings.watch_seconds))
         await stopping.wait()
         with suppress(httpx.HTTPError):
             await housekeeper.cancel_before_stop()

@@ -4,6 +4,7 @@ from pydantic import Field, field_validator
 
 from medoc.errors import nearest
 from medoc.filling.constants import DAYS_AFTER, DAYS_BEFORE, NAMES, Constants
+from medoc.series import WIDEST_WINDOW
 from medoc.settings.base import Group, TableOf
 
 _LARGEST_CONSTANT = 10
@@ -12,9 +13,9 @@ _LARGEST_CONSTANT = 10
 class FillSettings(Group):
     gapfill_follows_lines: bool = True
     """Let `serve` start `gapfill` whenever the Level-3 days have changed."""
-    fill_days_before: int = Field(DAYS_BEFORE, ge=0, le=30)
+    fill_days_before: int = Field(DAYS_BEFORE, ge=0, le=WIDEST_WINDOW)
     """How many days before a day its gaps are filled from."""
-    fill_days_after: int = Field(DAYS_AFTER, ge=0, le=30)
+    fill_days_after: int = Field(DAYS_AFTER, ge=0, le=WIDEST_WINDOW)
     """How many days after it. A gap-free day is made again as each of them arrives."""
     fill_constants: TableOf[str, float] = Field(default_factory=dict)
     """Constants of the fill in place of the built-in ones, as `medoc gapfill --fit` prints them."""

@@ -8,39 +8,41 @@ from numpy.typing import NDArray
 from medoc.archive import modes
 from medoc.archive.plain import REPAIR
 from medoc.errors import StoreError
-from medoc.planning.job import Job
+from medoc.planning.job import SeriesJob
 from medoc.records import DayRecord, DaySummary
 from medoc.steps.result import StepResult
 from medoc.storage.objects import in_parallel
-from medoc.variables import CORE_VARIABLES, variable
+from medoc.variables import RRS_VARIABLES, core_variables, variable
 
 
 class CheckedDay(StepResult):
     picture: bytes  # a PNG of the chlorophyll that was read back
 
 
-def check_day(job: Job, day: DaySummary) -> CheckedDay:
+def check_day(job: SeriesJob, day: DaySummary, with_picture: bool = False) -> CheckedDay:
     """Require the day's mode, all its cells, and values in range, as zarr-python reads them.
 
     A failure goes into the day's provenance, so that the next run makes the day again.
     """
-    from medoc.plots.maps import thumbnail_png
-
-    archive = job.archive
+    archive, names = job.archive, core_variables(job.series)
+    # Every cell has a spectrum, or a following series' first variable. An algorithm may have no answer.
+    in_every_cell = names[:1] if job.series.maker else RRS_VARIABLES
     problems: list[str] = []
     picture = b""
 
     def check_map(name: str) -> list[str]:
         nonlocal picture
         values = archive.read_published(day.date, [name])[name]
-        if name == "CHL":
+        if with_picture and name == "CHL":
+            from medoc.plots.maps import thumbnail_png
+
             picture = thumbnail_png(values, job.grid, name, 640)
-        return _problems_of(name, values, day.cells)
+        return _problems_of(name, values, day.cells, name in in_every_cell)
 
     try:
         if (mode := archive.published_mode(day.date)) != modes.FLAG_OF_MODE[day.mode]:
             problems.append(f"its mode reads {modes.NAMES[mode]} in place of {day.mode}")
-        for found in in_parallel(check_map, CORE_VARIABLES, threads=2):
+        for found in in_parallel(check_map, names, threads=2):
             problems += found
     except StoreError as error:
         problems.append(str(error).removesuffix(f". {REPAIR}").rstrip("."))
@@ -55,13 +57,12 @@ def check_day(job: Job, day: DaySummary) -> CheckedDay:
     return CheckedDay(picture=picture)
 
 
-def _problems_of(name: str, values: NDArray[Any], made: int) -> list[str]:
+def _problems_of(name: str, values: NDArray[Any], made: int, is_in_every_cell: bool) -> list[str]:
     if values.dtype.kind != "f":
         return []
     problems, declared = [], variable(name)
     cells = values.size - np.count_nonzero(np.isnan(values))
-    # Every cell has a spectrum, but an algorithm may have no answer for one.
-    if cells > made or (name.startswith("RRS") and cells < made):
+    if cells > made or (is_in_every_cell and cells < made):
         problems.append(f"{name} has {cells:,} cells where {made:,} were made")
     low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if low < declared.valid_min or high > declared.valid_max:

@@ -1,17 +1,15 @@
 """Derive: from a day's merged reflectance to every variable that the store keeps."""
 
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import date
 from uuid import uuid4
 
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc import clock
 from medoc.calibration.climatology import usual_values
 from medoc.calibration.manifest import read_manifest
 from medoc.cells import Cells
-from medoc.geography.masks import coverage
 from medoc.optics.description import describe
 from medoc.planning.job import Job
 from medoc.products import Products, derive_day
@@ -26,9 +24,6 @@ _CELLS_AT_ONCE = 4_000_000
 class DerivedDay(StepResult):
     key: str
     merged: MergedDay
-    made_at: datetime
-    cells: int
-    coverage: float | None
     qaa_failures: int
     skipped: dict[str, str]  # step -> why
 
@@ -42,9 +37,6 @@ def derive(job: Job, merged: MergedDay) -> DerivedDay:
     return DerivedDay(
         key=key,
         merged=merged,
-        made_at=clock.now(),
-        cells=len(products["index"]),
-        coverage=coverage(products["index"], job.grid),
         qaa_failures=int(np.isnan(products["BBP443"]).sum()),
         skipped={QUALITY_INDEX: no_quality_index} if no_quality_index else {},
     )

@@ -13,7 +13,8 @@ from medoc.filling.fitting import Case, fit_constants
 from medoc.filling.trial import clouds_to_hide
 from medoc.filling.waters import Mask
 from medoc.grid import Grid
-from medoc.planning.filling import FillJob, Windows
+from medoc.planning.following import Planner, source_of
+from medoc.planning.job import SeriesJob
 from medoc.steps.fill import waters_of
 from medoc.steps.result import StepResult
 
@@ -29,22 +30,22 @@ class FittedConstants(StepResult):
     error_after: float
 
 
-def fit(job: FillJob, asked: list[date] | None) -> FittedConstants:
+def fit(job: SeriesJob, asked: list[date] | None) -> FittedConstants:
     """On windows spread evenly over the days asked, or over all."""
-    view = View(job.store, job.source.series)
+    view = View(job.store, source_of(job).series)
     held = view.summaries()
     days = [day for day in asked or held if day in held and held[day].cells]
     water = water_of(job.store)
     part, rows, columns = _most_water(water, view.grid)
-    waters, windows, cases = waters_of(water[rows, columns], part), Windows(job, held), []
+    waters, planner, cases = waters_of(water[rows, columns], part), Planner(job, held), []
     for place in np.unique(np.linspace(0, len(days) - 1, CASES).astype(int)) if days else ():
-        near = list(windows.plan(days[place]).drawn_on)
+        near = list(planner.plan(days[place]).drawn_on)
         logs = list(logarithms(view.read("CHL", near, rows, columns)[:, waters.sea]))
         hidden = clouds_to_hide(logs, only=near.index(days[place])) if days[place] in near else {}
         cases += [Case(logs, [day.toordinal() for day in near], at, cloud) for at, cloud in hidden.items()]
     if len(cases) < 4:
         raise UsageError(
-            f"Only {len(cases)} days of the {job.source.series.title} are partly cloudy at {part.box}, "
+            f"Only {len(cases)} days of the {source_of(job).series.title} are partly cloudy at {part.box}, "
             "and a fit needs four. Make more days, or give other dates."
         )
     found = fit_constants(waters, cases, job.settings.constants_of_fill)

@@ -5,36 +5,40 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-import medoc
 from medoc import clock
 from medoc.archive.view import View
 from medoc.cells import Cells
-from medoc.geography.masks import coverage, holds_whole_basin
 from medoc.planning.job import Job
 from medoc.planning.parameters import edition_of, fingerprint_of, with_edition
+from medoc.planning.processing import Processing
 from medoc.planning.rules import Objection
 from medoc.records import DayRecord
-from medoc.steps import export
+from medoc.steps.commit import MadeDay
 from medoc.steps.derive import products_of
 from medoc.steps.merge import QUALITY_INDEX, SWITCHED_OFF
-from medoc.steps.publish import Publication
 from medoc.variables import RRS_VARIABLES
 
 _STEP = "products from the stored Rrs"
-_REPLACED = "another run has changed it meanwhile"
+_REPLACED = Objection("kept", "another run has changed it meanwhile")
 
 
-def rederive(job: Job, day: date) -> Publication:
-    """Replace the day in one commit. Its granules and its merge stay in its provenance as they were."""
-    view = View(job.store, job.series)
-    held = view.record(day)
-    if held is None or held.mode != job.mode:
-        return Publication(result=Objection("kept", _REPLACED))
-    processing = job.staleness().once_derived(held)
-    if processing is None:  # as after an attempt that made its commit, and then died
-        job.archive.repair()
-        return Publication(result=held.summary())
+class Rederiving:
+    """A day's granules and its merge stay in its provenance as they were."""
 
+    stage = "derive"
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._view, self._staleness = job, View(job.store, job.series), job.staleness()
+
+    def make(self, day: date) -> MadeDay | Objection:
+        held = self._view.record(day)
+        if held and held.mode == self._job.mode and (processing := self._staleness.once_derived(held)):
+            return _derived_again(self._job, self._view, held, processing)
+        return _REPLACED
+
+
+def _derived_again(job: Job, view: View, held: DayRecord, processing: Processing) -> MadeDay:
+    day = held.date
     products, no_quality_index = products_of(job, day, *_stored_spectra(view, day))
     index = products.pop("index")
     steps = [step for step in held.steps if step not in (QUALITY_INDEX, "products", _STEP)]
@@ -49,22 +53,13 @@ def rederive(job: Job, day: date) -> Publication:
             "fingerprint": with_edition(fingerprint_of(processing), edition_of(held)),
             "processing": processing.description,
             "made_at": clock.now(),
-            "software": f"medoc {medoc.__version__}",
-            "cells": len(index),
-            "coverage": coverage(index, job.grid),
-            "whole_basin": holds_whole_basin(job.grid),
             "steps": [*steps, *[QUALITY_INDEX] * has_quality_index, _STEP],
             "skipped": skipped | ({QUALITY_INDEX: no_quality_index} if no_quality_index else {}),
             "qaa_failures": held.qaa_failures | {"merged": int(np.isnan(products["BBP443"]).sum())},
         }
     )
 
-    def unless_replaced(now: DayRecord | None) -> str | None:
-        return None if now == held else _REPLACED
-
-    export.mark_due(job, day)
-    refusal = job.archive.write_day(record, index, products, unless_replaced)
-    return Publication(result=Objection("kept", refusal) if refusal else record.summary())
+    return MadeDay(record, index, products, lambda now: None if now == held else _REPLACED)
 
 
 def _stored_spectra(view: View, day: date) -> tuple[Cells, NDArray[np.int32]]:

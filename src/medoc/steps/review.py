@@ -64,6 +64,8 @@ def review(job: Job, plan: DayPlan, attempts: Sequence[Attempt]) -> Review:
         if damage := damage_of(found.granules[place], held, job.force):
             found.granules[place] = _failed_record(granule, damage)
             found.errors.append(damage)
+    if held and job.has_made(held):  # a cluster that has lost a worker does finished tasks again
+        return found
     read = read_granules(found.granules)
     if any(granule.status != "outside" for granule in read):
         found.objection = rules.objection(job, plan, read, held)

@@ -12,15 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.errors import UsageError, nearest
+from medoc.series import FOLLOWING, Series
 from medoc.variables.core import CORE, RRS_VARIABLES
-from medoc.variables.entry import Colours, Dataset, Usual, Variable, Water
-from medoc.variables.gap_free import GAP_FREE_VARIABLES, OF_THE_FILL
+from medoc.variables.entry import Colours, Dataset, MadeVariable, Usual, Variable, Water
+from medoc.variables.gap_free import OF_THE_FILL
 from medoc.variables.phytoplankton import OFFICIAL_GROUPS, PHYTOPLANKTON
 from medoc.variables.water_quality import WATER_QUALITY
 
 __all__ = [
-    "CORE_VARIABLES", "GAP_FREE_VARIABLES", "OFFICIAL_GROUPS", "RRS_VARIABLES", "VARIABLES", "Colours",
-    "Dataset", "Usual", "Variable", "Water", "further_name", "variable",
+    "CORE_VARIABLES", "OFFICIAL_GROUPS", "RRS_VARIABLES", "VARIABLES", "Colours",
+    "Dataset", "MadeVariable", "Usual", "Variable", "Water", "core_variables", "further_name", "variable",
 ]  # fmt: skip
 
 VARIABLES = {entry.name: entry for entry in (*CORE, *PHYTOPLANKTON, *WATER_QUALITY)}
@@ -33,6 +34,11 @@ CORE_VARIABLES = tuple(
 _FARTHEST_FROM_USUAL = 5.0  # standard deviations
 
 
+def core_variables(series: Series) -> tuple[str, ...]:
+    """The variables that every day of the series has."""
+    return tuple(getattr(entry, "name", str(entry)) for entry in series.variables) or CORE_VARIABLES
+
+
 def further_name(product: str, algorithm: str) -> str:
     """The variable that holds `product` (CHL or KD490) by a further algorithm, such as CHL_OC4V4."""
     return f"{product}_{re.sub(r'[^A-Z0-9]+', '_', algorithm.upper()).strip('_')}"
@@ -43,8 +49,9 @@ def variable(name: str) -> Variable:
     name = name.upper()
     if name in VARIABLES:
         return VARIABLES[name]
-    if of_the_fill := next((entry for entry in OF_THE_FILL if entry.name == name), None):
-        return of_the_fill
+    for entry in (*OF_THE_FILL, *(entry for series in FOLLOWING.values() for entry in series.variables)):
+        if isinstance(entry, Variable) and entry.name == name:
+            return entry
     if further := re.fullmatch(r"(CHL|KD490)_([A-Z0-9_]+)", name):
         return _by_further_algorithm(VARIABLES[further[1]], further[2])
     if name.startswith("QI_") and (of := variable(name[3:])).measurable:

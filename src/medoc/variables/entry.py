@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from medoc.errors import UsageError
+
 if TYPE_CHECKING:
     from medoc.optics.methods import Methods
     from medoc.optics.retrieval import Optics
@@ -113,3 +115,14 @@ class Variable:
             found[self.flag_kind] = [value for _, value in self.flags]
             found["flag_meanings"] = " ".join(meaning for meaning, _ in self.flags)
         return {key: value for key, value in found.items() if value is not None}
+
+
+def _not_from_spectra(water: Water) -> NDArray[Any]:
+    raise UsageError("That variable is made by a series from other days, and no spectrum gives it.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MadeVariable(Variable):
+    """A variable that the maker of a following series gives."""
+
+    compute: Callable[[Water], NDArray[Any]] = _not_from_spectra

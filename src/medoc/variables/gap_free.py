@@ -1,32 +1,26 @@
-"""What a gap-free series holds besides CHL and its uncertainty. The functions are of an observed day."""
-
-import numpy as np
+"""What a gap-free series holds besides CHL and its uncertainty."""
 
 from medoc.optics.uncertainty import LARGEST
-from medoc.variables.entry import Colours, Variable
+from medoc.variables.entry import Colours, MadeVariable
 
 OF_THE_FILL = (
-    Variable(
+    MadeVariable(
         name="FILL_ERROR", long_name="Error of the filled CHL, in log10", units="1",
         valid_min=0.0, valid_max=LARGEST, dataset="plankton", colours=Colours("amp", 0.0, 0.3), quality=True,
         comment="One standard deviation against what would have been observed; 0 where it was.",
         method="In the gap-free series only; scaled by a trial on hidden clouds",
-        compute=lambda water: 0 * water["CHL"],
     ),
-    Variable(
+    MadeVariable(
         name="OBSERVED", long_name="Whether CHL was observed", units="1",
         valid_min=0, valid_max=1, dataset="plankton", dtype="uint8",
         flag_kind="flag_values", flags=(("observed", 1),), comment="Where it is 0, any CHL is reconstructed.",
         method="In the gap-free series only; 1 where the Level-3 day has a value",
-        compute=lambda water: np.isfinite(water["CHL"]),
     ),
-    Variable(
+    MadeVariable(
         # Not "days", which xarray would turn into time spans.
         name="AGE", long_name="Days since CHL was last observed", units="day",
         valid_min=0.0, valid_max=366.0, dataset="plankton", colours=Colours("amp", 0.0, 14.0), quality=True,
         comment="0 where it was observed. No value where none of the earlier days that were drawn on saw it.",
         method="In the gap-free series only; counted over the days that the fill drew on",
-        compute=lambda water: 0 * water["CHL"],
     ),
 )  # fmt: skip
-GAP_FREE_VARIABLES = ("CHL", "CHL_UNCERTAINTY", *(entry.name for entry in OF_THE_FILL))

@@ -49,7 +49,9 @@ class Pages:
         months = calendar.months_until(seen, end)
         squares = [square for month in months for square in month.squares]
         shown = [square.held for square in squares if square.held]
-        filled = [day for day in seen.gapfree if months[0].first <= day.date <= squares[-1].day]
+        filled = [
+            day for day in seen.following if day.fill and months[0].first <= day.date <= squares[-1].day
+        ]
         earlier, later = (calendar.add_months(end, step) for step in (-calendar.MONTHS, calendar.MONTHS))
         return self._page(
             "overview.html",
@@ -90,7 +92,7 @@ class Pages:
             before=next((other for other in reversed(days) if other.date < day.date), None),
             after=next((other for other in days if other.date > day.date), None),
             twins=[
-                other for other in seen.days + seen.gapfree if other.date == day.date and other is not day
+                other for other in seen.days + seen.following if other.date == day.date and other is not day
             ],
             processing=json.dumps(record.processing, indent=1, ensure_ascii=False),
         )
@@ -130,22 +132,21 @@ class Pages:
             raise StoreError(seen.error)
         held = {
             day.series: day
-            for day in (seen.gapfree if series.filled_from else seen.days)
+            for day in (seen.following if series.made_from else seen.days)
             if day.date == wanted
         }
         day = held.get(series.name) or (next(iter(held.values()), None) if series is DEFAULT_SERIES else None)
         if day:
             return seen, day
         if (series.name, wanted) in seen.withdrawn:
-            named = f" --series {series}" if series.filled_from else ""
+            named = f" --series {series}" if series.made_from else ""
             raise HTTPException(
                 404, f"{wanted} is withdrawn. `medoc restore --start {wanted}{named}` brings it back."
             )
         if wanted in seen.expired:
             raise HTTPException(404, f"{wanted} has expired: retention has deleted it.")
-        command = "gapfill" if series.filled_from else f"run {series.lines[-1].name}"
         raise HTTPException(
-            404, f"The archive does not hold {wanted}. `medoc {command} --start {wanted}` makes it."
+            404, f"The archive does not hold {wanted}. `medoc {series.command} --start {wanted}` makes it."
         )
 
     def _variables(self, day: DayStatus) -> list[str]:

@@ -20,11 +20,12 @@ _COLOUR_STOPS = 32
 
 def days(holdings: Holdings, request: Request) -> Response:
     series = Query(request, "series").series
-    holding, source = holdings.find(series), series_in(series)[0].filled_from
+    holding, declared = holdings.find(series), series_in(series)[0]
     answer = {
         "series": series,
         "title": title_of(series),
-        "filled_from": source and source.name,
+        "filled_from": declared.observed.name if declared.observed and declared.is_gap_filled else None,
+        "command": declared.command if declared.maker else "run",
         "version": holding and holding.version,
         "choices": {name: title_of(name) for name in holdings.written()},
     }

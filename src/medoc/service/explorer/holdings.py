@@ -80,4 +80,4 @@ def title_of(series: str) -> str:
 
 
 def is_filled(series: str) -> bool:
-    return series_in(series)[0].filled_from is not None
+    return series_in(series)[0].is_gap_filled

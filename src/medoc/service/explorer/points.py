@@ -13,13 +13,14 @@ from medoc.access.selection import Selection, select
 from medoc.access.window import Bounds, window_of
 from medoc.errors import UsageError
 from medoc.plots.scales import symbol_of
+from medoc.series import series_in
 from medoc.service.explorer import limits
 from medoc.service.explorer.days import json_response
 from medoc.service.explorer.downloads import warnings_header
-from medoc.service.explorer.holdings import Holdings, is_filled
+from medoc.service.explorer.holdings import Holdings
 from medoc.service.explorer.query import Query
 from medoc.service.explorer.tiles import one_variable
-from medoc.variables import GAP_FREE_VARIABLES, variable
+from medoc.variables import core_variables, variable
 
 _SENSORS = "SENSORMASK"
 # Decades take a minute, which the next click should not have to wait for.
@@ -68,7 +69,8 @@ def _selection(holdings: Holdings, request: Request) -> Selection:
         raise UsageError("Give latitude and longitude in degrees, such as ?latitude=35.15&longitude=17.3.")
     held = holdings.get(query.series).held
     name = one_variable(held, query.text("variable") or "CHL")
-    others = GAP_FREE_VARIABLES if is_filled(held.series) else (f"{name}_UNCERTAINTY", _SENSORS)
+    series = series_in(held.series)[0]
+    others = core_variables(series) if series.maker else (f"{name}_UNCERTAINTY", _SENSORS)
     cell = window_of(held.grid, Bounds(longitude, latitude, longitude, latitude))
     names = [name, *(other for other in others if other in held.offered)]
     chosen = select(held, cell, names, *query.days("start", "end"))

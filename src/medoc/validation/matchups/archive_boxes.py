@@ -49,7 +49,7 @@ def match_archive(
     stations.add_details(mode="", satellite_brdf="", simulated="")
     first_alike: dict[str, DayRecord] = {}  # by fingerprint, so that not every day's record is kept
     made_like: dict[date, DayRecord] = {}
-    if series and series_in(series)[0].filled_from:
+    if series and series_in(series)[0].is_gap_filled:
         stations.add_details(gap_filled="true")
 
     def match_day(day: date, rows: Rows) -> None:

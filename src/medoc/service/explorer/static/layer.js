@@ -22,7 +22,7 @@ export function whyNotHeld() {
   if (archive.withdrawn.includes(date)) return `${inWords(date)} is withdrawn: the operator has hidden it.`;
   if (archive.expired.includes(date)) return `${inWords(date)} has expired: retention has deleted it.`;
   if (archive.days.length) return `${inWords(date)} is not in the ${archive.title}.`;
-  return `There is no day in the ${archive.title}. Make some with medoc ${archive.filled_from ? "gapfill" : "run"}.`;
+  return `There is no day in the ${archive.title}. Make some with medoc ${archive.command}.`;
 }
 
 function drawDay() {

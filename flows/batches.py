@@ -1,0 +1,71 @@
+"""The loop over days that need no granule. They go in batches, each of which is one task."""
+
+import logging
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from math import ceil
+
+from prefect.futures import PrefectFuture
+
+from medoc.flows.artifacts import Progress
+from medoc.flows.writing import check_means
+from medoc.monitoring.summaries import count_of
+from medoc.planning.agenda import in_batches
+from medoc.planning.job import SeriesJob
+from medoc.records import DayReport
+from medoc.steps.batch import Batch, StartMaking
+from medoc.steps.processes import worker_count
+from medoc.tasks.batch import make_batch
+from medoc.workers.process import WorkerLost
+
+log = logging.getLogger(__name__)
+
+# Longer batches are quicker, since their days share what is read. But a task has a time limit.
+_DAYS_OF_A_BATCH, _CELLS_OF_A_BATCH = 24, 130_000_000
+_BATCHES_AT_ONCE_ON_A_CLUSTER = 8
+
+
+def make_in_batches(
+    job: SeriesJob, start: StartMaking, days: Sequence[date], most_at_once: int | None = None
+) -> Iterator[DayReport]:
+    """The newest days first: after an upgrade, yesterday must not wait for two years of older days."""
+    if not days:
+        return
+    log.info("%s: %s to make.", job.series, count_of(len(days), "day"))
+    job, at_once = replace(job, first_planned=min(days)), _batches_at_once(job, most_at_once)
+    size = min(_DAYS_OF_A_BATCH, 1 + _CELLS_OF_A_BATCH // job.grid.size, ceil(len(days) / at_once))
+    waiting = deque(reversed(in_batches(sorted(days), size)))
+    running: deque[tuple[list[date], PrefectFuture[Batch]]] = deque()
+    progress, done = Progress(job.series.name, len(days)), 0
+    try:
+        while waiting or running:
+            while waiting and len(running) < at_once:
+                batch = waiting.popleft()
+                running.append((batch, make_batch.submit(job, start, batch)))
+            batch, future = running.popleft()
+            try:
+                reports = future.result().days
+            except WorkerLost as error:
+                if batch[1:]:  # each by itself, so that the day that kills its worker fails alone
+                    waiting.extendleft([day] for day in batch)
+                    continue
+                errors = [f"{batch[0]}: {error}."]
+                reports = [
+                    DayReport(date=batch[0], outcome="failed", message="its worker died", errors=errors)
+                ]
+            yield from reports
+            progress.show(done := done + len(reports))
+            if any(report.errors for report in reports):
+                check_means(job)
+    finally:  # so that no day is written after the run's report
+        for _, future in running:
+            future.wait()
+
+
+def _batches_at_once(job: SeriesJob, most: int | None) -> int:
+    if job.settings.dask_address:
+        return _BATCHES_AT_ONCE_ON_A_CLUSTER
+    workers = 1 if job.grid.is_large else worker_count(job.settings)
+    return min(workers, most or workers)

@@ -1,0 +1,89 @@
+"""The commands of the series that follow another. Each maker has one."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from medoc.cli import options
+from medoc.cli.flow_runs import flows_ready, print_report
+from medoc.series import ALL, GAP_FILLING, SERIES, Maker, makers, series_made_by
+
+app = typer.Typer()
+
+SeriesName = Annotated[str, typer.Option(metavar="|".join([*SERIES, ALL]), help="The series to start from.")]
+Force = Annotated[
+    bool,
+    typer.Option("--force", help="Make days again even if no input has changed, as after a calibration."),
+]
+
+
+@app.command()
+def gapfill(
+    start: options.Start = None,
+    end: options.End = None,
+    series: SeriesName = ALL,
+    force: Force = False,
+    fit: Annotated[
+        bool, typer.Option("--fit", help="Fill nothing, but fit the constants to the days.")
+    ] = False,
+    dry_run: options.DryRun = False,
+    store: options.Store = None,
+    config: options.Config = None,
+) -> None:
+    """Fill the gaps that clouds leave in the chlorophyll.
+
+    It fills the days that are new, and those near a day that has changed.
+    """
+    first, last = options.dates(start, end)
+    with _ready(GAP_FILLING, first, last, series, config, store):
+        from medoc.flows import gapfill as flows
+
+        print_report(lambda: flows.gapfill(first, last, series, force, dry_run, fit))
+
+
+def _add_command(maker: Maker) -> None:
+    @app.command(maker.command, help=maker.summary)
+    def make(
+        start: options.Start = None,
+        end: options.End = None,
+        series: SeriesName = ALL,
+        source: Annotated[
+            Path | None, typer.Option(metavar="DIR", help="Take the outside grids from this folder tree.")
+        ] = None,
+        force: Force = False,
+        dry_run: options.DryRun = False,
+        store: options.Store = None,
+        config: options.Config = None,
+    ) -> None:
+        first, last = options.dates(start, end)
+        with _ready(maker, first, last, series, config, store, source):
+            from medoc.flows.following import flow_of
+
+            print_report(lambda: flow_of(maker.command)(first, last, series, force, dry_run))
+
+
+@contextmanager
+def _ready(
+    maker: Maker, first: date | None, last: date | None, series: str,
+    config: Path | None, store: str | None, source: Path | None = None,
+) -> Iterator[None]:  # fmt: skip
+    """Wrong dates, series and stores are refused before Prefect is started."""
+    from medoc import clock
+    from medoc.dates import requested_days
+    from medoc.planning.job import following_job
+    from medoc.settings import load_settings
+
+    settings = load_settings(config, store=store, source=source)
+    requested_days(first, last, clock.today())
+    following_job(series_made_by(maker, series)[0], settings)
+    with flows_ready(settings):
+        yield
+
+
+for _maker in makers().values():
+    if _maker != GAP_FILLING:  # which has an option of its own
+        _add_command(_maker)

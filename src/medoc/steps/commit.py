@@ -1,0 +1,70 @@
+"""Commit: write a day that has been made into its series, unless the rules object to it by then."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import medoc
+from medoc.geography.masks import coverage, holds_whole_basin
+from medoc.planning.job import SeriesJob
+from medoc.planning.rules import Objection
+from medoc.records import DayRecord, DayReport, DaySummary
+from medoc.steps import export
+from medoc.steps.result import StepResult
+
+
+@dataclass(frozen=True)
+class MadeDay:
+    record: DayRecord  # `commit` adds the count of cells, the coverage, the software and the run
+    index: NDArray[np.int32]  # of its cells in the grid
+    values: Mapping[str, NDArray[Any]]  # for each variable, one for each cell
+    # Why it must not replace the day that is held at the moment of the commit, or None.
+    objection: Callable[[DayRecord | None], Objection | None]
+
+
+class Publication(StepResult):
+    # The day as it was published, or why it was not: another run may have come first.
+    result: DaySummary | Objection
+
+    def enter_in(self, report: DayReport) -> None:
+        super().enter_in(report)
+        if isinstance(self.result, Objection):
+            report.outcome, report.message = self.result.outcome, self.result.reason
+        else:
+            report.outcome, report.summary = "published", self.result
+
+
+def earlier_attempt(job: SeriesJob, held: DayRecord | None) -> Publication | None:
+    """The day as this run published it before a worker was lost; None if it did not."""
+    if not (held and job.has_made(held)):
+        return None
+    job.archive.repair()  # the worker may have died before it had copied the day to the plain Zarr
+    return Publication(result=held.summary())
+
+
+def commit(job: SeriesJob, made: MadeDay) -> Publication:
+    record = made.record.model_copy(
+        update={
+            "cells": len(made.index),
+            "coverage": coverage(made.index, job.grid),
+            "whole_basin": holds_whole_basin(job.grid),
+            "software": f"medoc {medoc.__version__}",
+            "run": job.run,
+        }
+    )
+    export.mark_due(job, record.date)
+    found: Objection | None = None
+
+    def veto(held: DayRecord | None) -> str | None:
+        nonlocal found
+        found = made.objection(held)
+        return found.reason if found else None
+
+    refusal = job.archive.write_day(
+        record, made.index, made.values, veto,
+        first_planned=job.first_planned, pinned_start=job.settings.time_axis_start,
+    )  # fmt: skip
+    return Publication(result=(found or Objection("kept", refusal)) if refusal else record.summary())

@@ -1,0 +1,151 @@
+"""Make the days of a following series: give its maker the inputs, and note what each day drew on."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from pkgutil import resolve_name
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from medoc import clock
+from medoc.archive.view import View
+from medoc.archive.water import water_of
+from medoc.calibration.climatology import usual_values
+from medoc.calibration.current import calibration_id
+from medoc.planning.following import FollowingPlan, Planner, maker_of, source_of
+from medoc.planning.job import SeriesJob
+from medoc.planning.rules import Objection
+from medoc.records import DayRecord
+from medoc.steps.commit import MadeDay
+from medoc.variables import Usual, core_variables, variable
+
+Maps = Mapping[str, NDArray[Any]]
+_Kept = TypeVar("_Kept")
+
+# The source's algorithms go along, so that a file of the following series names them too.
+_INHERITED = ("algorithms", "products")
+
+
+@dataclass(frozen=True)
+class Made:
+    """What a maker returns in the place of bare maps, if it has something to say of the day."""
+
+    maps: Maps
+    facts: Mapping[str, Any] = field(default_factory=dict)  # fields of the day's DayRecord
+
+
+class Given:
+    """A day's inputs, as a maker sees them. One serves a whole batch, and moves from day to day."""
+
+    plan: FollowingPlan
+    climatology: str | None  # the calibration whose climatology this day has used
+
+    def __init__(self, job: SeriesJob, source: View) -> None:
+        self.grid, self.settings = job.grid, job.settings
+        self._job, self._source = job, source
+        self._kept: dict[tuple[object, date | None], Any] = {}
+
+    def move_to(self, plan: FollowingPlan) -> None:
+        self.plan, self.climatology, window = plan, None, {None, *plan.drawn_on}
+        self._kept = {key: kept for key, kept in self._kept.items() if key[1] in window}
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        """The day's own map of an outside grid, or of a variable of the source. NaN is no value."""
+        for grid in self._job.series.grids:
+            if grid.name == name:
+                from medoc.readers.outside_grid import read_outside_grid
+
+                return read_outside_grid(self.plan.grids[name].path, grid.variable, self.plan.day, self.grid)
+        return self.read(name, self.plan.day)
+
+    def read(self, name: str, day: date) -> NDArray[Any]:
+        """The source's map of a day of the window. It is empty for a day that is not drawn on."""
+        if day not in self.plan.drawn_on:
+            return variable(name).blank(self.grid.shape)
+        maps: NDArray[Any] = self._source.read(name, [day])[0]
+        return maps
+
+    def once(self, function: Callable[["Given"], _Kept]) -> _Kept:
+        """`function(self)`, worked out once for the whole batch."""
+        if (function, None) not in self._kept:
+            self._kept[function, None] = function(self)
+        kept: _Kept = self._kept[function, None]
+        return kept
+
+    def over_window(self, function: Callable[["Given", date], _Kept]) -> dict[date, _Kept]:
+        """`function(self, day)` for each day of the window, worked out once while the day stays in it."""
+        for day in self.plan.drawn_on:
+            if (function, day) not in self._kept:
+                self._kept[function, day] = function(self, day)
+        return {day: self._kept[function, day] for day in self.plan.drawn_on}
+
+    @cached_property
+    def water(self) -> NDArray[np.bool_]:
+        return water_of(self._job.store)
+
+    def usual(self, name: str, index: NDArray[np.int32]) -> Usual | None:
+        """A variable's climatology on this day of the year, in those cells; None if there is none."""
+        store, methods = self._job.store, self.settings.methods
+        found = usual_values(store, self._calibration, self.grid, self.plan.day, index, methods, name)
+        if name in found:
+            self.climatology = self._calibration
+        return found.get(name)
+
+    @cached_property
+    def _calibration(self) -> str | None:
+        return calibration_id(self._job.store, self.grid, self.settings)
+
+
+class Following:
+    """Makes a batch's days from one snapshot of their source."""
+
+    def __init__(self, job: SeriesJob) -> None:
+        maker = maker_of(job)
+        self._job, self.stage = job, maker.step
+        self._function = resolve_name(maker.function) if isinstance(maker.function, str) else maker.function
+        self._source = View(job.store, source_of(job).series)
+        self._planner, self._given = Planner(job, self._source.summaries()), Given(job, self._source)
+
+    def make(self, day: date) -> MadeDay | Objection:
+        job, plan = self._job, self._planner.plan(day)
+        if len(plan.grids) < len(job.series.grids):
+            return Objection("waiting", f"{job.series}: a file that it needs has gone")
+        self._given.move_to(plan)
+        made = self._function(self._given)
+        made = made if isinstance(made, Made) else Made(made)
+        entries = list(map(variable, core_variables(job.series)))
+        index = np.flatnonzero(~np.isnan(entries[0].valid(made.maps[entries[0].name]))).astype(np.int32)
+        values = {
+            entry.name: entry.valid(made.maps[entry.name].take(index)).astype(entry.dtype)
+            for entry in entries
+        }
+
+        def objection(held: DayRecord | None) -> Objection | None:
+            is_done = held and plan.gives(held) and not job.force
+            return Objection("kept", f"{job.series}: another run has just made it") if is_done else None
+
+        return MadeDay(self._provenance(plan).model_copy(update=made.facts), index, values, objection)
+
+    def _provenance(self, plan: FollowingPlan) -> DayRecord:
+        nearest = self._source.record(plan.nearest.date) if plan.nearest else None
+        processing = {
+            key: nearest.processing[key] for key in _INHERITED if nearest and key in nearest.processing
+        }
+        return DayRecord(
+            date=plan.day,
+            mode=plan.mode,
+            fingerprint=plan.fingerprint,
+            made_at=clock.now(),
+            inputs=plan.inputs,
+            complete=plan.complete,
+            simulated=any(source.simulated for source in plan.sources),
+            sensors=sorted({sensor for source in plan.sources for sensor in source.sensors}),
+            drawn_on=plan.drawn_on,
+            grids=plan.grid_versions,
+            steps=[self.stage],
+            processing=processing
+            | {self.stage: self._planner.method | {"climatology": self._given.climatology}},
+        )

@@ -1,0 +1,12 @@
+"""Make, commit and check a batch of days."""
+
+from datetime import date
+
+from medoc.planning.job import SeriesJob
+from medoc.steps import batch as steps
+from medoc.tasks.common import in_worker, step
+
+
+@step("make {job.series.zarr} from {days[0]}")
+def make_batch(job: SeriesJob, start: steps.StartMaking, days: list[date]) -> steps.Batch:
+    return in_worker(job, "batch", steps.make_batch, start, days)

@@ -43,6 +43,7 @@ services:
     environment:
       PREFECT_SERVER_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?set PREFECT_PASSWORD in .env}
       PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS: http://127.0.0.1:4200
+      MEDOC_ALLOWED_HOSTS: prefect,${MEDOC_ALLOWED_HOSTS:-}
       PREFECT_SERVER_DATABASE_DRIVER: postgresql+asyncpg
       PREFECT_SERVER_DATABASE_HOST: postgres
       PREFECT_SERVER_DATABASE_PORT: "5432"
@@ -107,6 +108,7 @@ services:
       AWS_EC2_METADATA_DISABLED: "true"
       MEDOC_STORE: s3://medoc/archive
       MEDOC_CONFIG: /etc/medoc.toml
+      MEDOC_ALLOWED_HOSTS: medoc,${MEDOC_ALLOWED_HOSTS:-}
       MEDOC_NOTIFY_URLS: ${MEDOC_NOTIFY_URLS:-}
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?set PREFECT_PASSWORD in .env}

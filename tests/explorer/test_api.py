@@ -245,7 +245,7 @@ def test_a_series_that_nobody_waits_for_is_not_read_to_its_end(archive, monkeypa
     )
     with served(archive) as client:
         with socket.create_connection(("127.0.0.1", client.base_url.port)) as connection:
-            connection.sendall(f"GET /api/point.csv?{AT_SEA} HTTP/1.1\r\nHost: medoc\r\n\r\n".encode())
+            connection.sendall(f"GET /api/point.csv?{AT_SEA} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
             wait_until(lambda: reads)
         client.get("/healthz")  # by whose answer the service has seen the other connection close
         go_on.set()

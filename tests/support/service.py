@@ -16,6 +16,7 @@ import psutil
 ROOT = Path(__file__).parents[2]
 BIN = Path(sysconfig.get_path("scripts"))
 PATIENCE_SECONDS = 300
+REBOUND = "rebound.test"
 NO_SCHEDULES = {f"MEDOC_{flow}_SCHEDULE": "off" for flow in ("NRT", "DT", "RETENTION", "VERIFY")}
 NO_SCHEDULES |= {"MEDOC_GAPFILL_FOLLOWS_LINES": "false"}
 _FINAL = {"COMPLETED", "FAILED", "CRASHED", "CANCELLED"}
@@ -189,13 +190,13 @@ class Service(Process):
 
 @contextmanager
 def chromium():
-    """A page in a browser that can reach this machine alone."""
+    """A page in a browser that can reach this machine alone. The name REBOUND leads there too."""
     from playwright.sync_api import sync_playwright
 
     flags = [
         "--disable-background-networking", "--disable-component-update", "--disable-gpu", "--disable-quic",
         "--disable-sync", "--no-first-run", "--no-proxy-server",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        f"--host-resolver-rules=MAP {REBOUND} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     ]  # fmt: skip
     with ExitStack() as stack:
         driver = stack.enter_context(sync_playwright())

@@ -10,7 +10,8 @@ from playwright.sync_api import expect
 from medoc import clock
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.provider import LocalProvider
-from support.service import PATIENCE_SECONDS, Service, chromium, get, is_running, wait_for
+from support.other_site import assert_other_sites_are_kept_out
+from support.service import PATIENCE_SECONDS, REBOUND, Prefect, Service, chromium, get, is_running, wait_for
 
 pytestmark = pytest.mark.system
 expect.set_options(timeout=PATIENCE_SECONDS * 1000 / 2)
@@ -116,7 +117,7 @@ def test_a_reversed_range_sent_to_the_api_fails_its_run(service, days):
     assert "in check_range" not in service.log, "The log holds its traceback."
 
 
-def test_it_listens_on_loopback_alone_and_no_other_site_may_call_prefect(service):
+def test_it_listens_on_loopback_alone_and_no_other_site_may_call_prefect(service, page):
     addresses = set()
     for process in filter(is_running, service.family()):
         try:
@@ -126,3 +127,10 @@ def test_it_listens_on_loopback_alone_and_no_other_site_may_call_prefect(service
     assert addresses == {"127.0.0.1"}
     answer = get(f"{service.prefect.url}/api/health", headers={"Origin": "https://elsewhere.example"})
     assert "access-control-allow-origin" not in answer.headers
+    assert_other_sites_are_kept_out(page, service.prefect)
+    for path in ("/", "/metrics", "/api/days"):
+        assert page.goto(service.dashboard.replace("127.0.0.1", REBOUND) + path).status == 400
+
+
+def test_nor_may_another_site_call_the_server_inside_a_command(prefect_api, page):
+    assert_other_sites_are_kept_out(page, Prefect(prefect_api.removesuffix("/api")))

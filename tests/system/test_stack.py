@@ -20,6 +20,7 @@ from support.operations import publish
 from support.service import NO_SCHEDULES, ROOT, Prefect, Process, free_ports, get, wait_for
 
 pytestmark = pytest.mark.system
+LOGIN = "admin", SECRETS["PREFECT_PASSWORD"]
 
 # In a container these keep their default ports.
 SEAWEED_PORTS = [
@@ -74,7 +75,7 @@ def stack(tmp_path_factory, days):
         store = compose.variables("medoc")["MEDOC_STORE"]
         for age in range(20, 41):
             publish(store, days[-1] - timedelta(days=age))
-        prefect = Prefect(f"http://127.0.0.1:{compose.ports['4200']}", ("admin", SECRETS["PREFECT_PASSWORD"]))
+        prefect = Prefect(f"http://127.0.0.1:{compose.ports['4200']}", LOGIN)
         run = prefect.start("backfill", line="dt", start=str(days[-1]), end=str(days[-1]), force=True)
         prefect.ending(run)
         for number in range(4):
@@ -102,8 +103,17 @@ def test_prefect_and_s3_refuse_a_client_without_the_password(stack):
     assert get(f"{stack.url(8333)}/medoc/archive/medoc.json").status_code == 403
 
 
+def test_the_containers_answer_to_each_others_names_and_to_no_other_site(stack):
+    health, metrics = f"{stack.url(4200)}/api/health", f"{stack.url(8000)}/metrics"
+    for url, name in ((health, "prefect:4200"), (metrics, "medoc:8000")):
+        assert get(url, headers={"Host": name}).status_code == 200
+        assert get(url, headers={"Host": "elsewhere.example"}).status_code == 400
+    assert get(health, headers={"Origin": "http://elsewhere.example"}).status_code == 403
+    assert [get(stack.url(8000) + path).status_code for path in ("/", "/explore")] == [401, 200]
+
+
 def test_no_secret_reaches_a_page_a_log_or_a_deployment(stack):
-    shown = [get(stack.url(8000) + path).text for path in ("/", "/metrics")]
+    shown = [get(stack.url(8000) + path, auth=LOGIN).raise_for_status().text for path in ("/", "/metrics")]
     shown += [stack.service.log, json.dumps(stack.prefect.deployment("backfill"))]
     shown.append(stack.sql("SELECT message FROM log"))
     assert [name for name, secret in SECRETS.items() if secret in "".join(shown)] == []

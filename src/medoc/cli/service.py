@@ -21,7 +21,7 @@ def serve(
         str | None, typer.Option(metavar="ADDRESS", help="Where to listen; 127.0.0.1 by default.")
     ] = None,
     allow_no_login: Annotated[
-        bool, typer.Option("--allow-no-login", help="Let Prefect listen beyond loopback without a login.")
+        bool, typer.Option("--allow-no-login", help="Listen beyond loopback without a login.")
     ] = False,
     source: options.Source = None,
     bbox: options.Bbox = None,

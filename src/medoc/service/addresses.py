@@ -4,8 +4,10 @@ import errno
 import ipaddress
 import os
 import socket
+from urllib.parse import urlsplit
 
 from medoc.errors import MedocError, UsageError
+from medoc.settings.providers import is_loopback
 from medoc.settings.service import ServiceSettings
 
 SERVER_LOGIN = "PREFECT_SERVER_API_AUTH_STRING"
@@ -58,6 +60,19 @@ def origin(host: str, port: int) -> str:
 def dashboard_address(settings: ServiceSettings) -> str:
     """Where an operator opens the dashboard."""
     return (settings.dashboard_url or origin(settings.host, settings.dashboard_port)).rstrip("/")
+
+
+def known_names(settings: ServiceSettings, address: str | None) -> set[str]:
+    """The names beyond loopback by which a server is reached. `address` is its public one, if it has any."""
+    names = {*settings.allowed_hosts, urlsplit(address or "").hostname}
+    if not _address(settings.host).is_loopback:
+        names |= {numeric(settings.host), socket.gethostname()}
+    return {name.strip("[]") for name in names if name and not is_loopback(name.lower().strip("[]"))}
+
+
+def dashboard_is_shared(settings: ServiceSettings) -> bool:
+    """Whether other machines reach the dashboard, directly or through a proxy."""
+    return bool(known_names(settings, settings.dashboard_url))
 
 
 def numeric(host: str) -> str:

@@ -88,7 +88,7 @@ def _own_server(settings: Settings, variables: dict[str, str]) -> dict[str, str]
         # The UI calls the address that it was loaded from, so it works through a tunnel or a proxy.
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(state_folder(settings) / "ui"),
-        # Prefect's default lets any web page that the operator visits start runs.
+        # Prefect's default invites every web site.
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
     }
     defaults |= server_upkeep(settings.prefect_history_days)

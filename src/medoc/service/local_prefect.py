@@ -11,6 +11,7 @@ from pathlib import Path
 
 from medoc.errors import MedocError
 from medoc.service import prefect_internals
+from medoc.service.other_sites import KnownHosts, OwnPagesOnly
 from medoc.start_up import importing_for_good
 
 _QUIET = {
@@ -76,7 +77,7 @@ def temporary_server(home: str) -> Iterator[str]:
         with importing_for_good():
             import uvicorn
 
-            app = prefect_internals.temporary_app(database)
+            app = KnownHosts(OwnPagesOnly(prefect_internals.temporary_app(database)))
         # Without its lifespan the app starts no background service: nobody will look at this server.
         config = uvicorn.Config(app, lifespan="off", log_config=None, timeout_graceful_shutdown=1)
         for name in ("uvicorn", "uvicorn.error", "uvicorn.access"):

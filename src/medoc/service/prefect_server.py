@@ -4,6 +4,7 @@ import json
 import os
 import socket
 from contextlib import suppress
+from urllib.parse import urlsplit
 
 import uvicorn
 from starlette.requests import Request
@@ -13,14 +14,21 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from medoc import clock
 from medoc.dates import parse_date, requested_days
 from medoc.errors import UsageError
+from medoc.service.addresses import known_names
 from medoc.service.child_process import join_parent
+from medoc.service.other_sites import KnownHosts, OwnPagesOnly
 from medoc.service.prefect_internals import server_app
+from medoc.settings import load_settings
 
 _LARGEST_FORM = 65536
 
 
 def create_app() -> ASGIApp:
-    return FormCheck(server_app())
+    public = os.environ.get("PREFECT_UI_URL", "")
+    invited = [public, *os.environ.get("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", "").split(",")]
+    addresses = [urlsplit(address.strip()) for address in invited]
+    origins = [f"{address.scheme}://{address.netloc}" for address in addresses if address.netloc]
+    return KnownHosts(OwnPagesOnly(FormCheck(server_app()), origins), known_names(load_settings(), public))
 
 
 class FormCheck:

@@ -20,6 +20,7 @@ from medoc.service import addresses
 from medoc.service.child_process import ChildProcess
 from medoc.service.dashboard.app import create_app
 from medoc.service.environment import environment, prefect_ui, state_folder
+from medoc.service.login import NO_LOGIN, operator_login
 from medoc.service.watch import Watch
 from medoc.settings import Settings
 
@@ -44,6 +45,8 @@ def serve(settings: Settings) -> None:
         stack.enter_context(_sole_user_of(state_folder(settings)))
         for problem in [] if settings.source else credential_problems(settings):
             log.warning("%s", problem.message)
+        if addresses.dashboard_is_shared(settings) and not (operator_login() or settings.allow_no_login):
+            log.warning("%s", NO_LOGIN)
 
         children = _children(environment(settings), own_server=not external)
         watch = Watch(settings, children)

@@ -16,17 +16,19 @@ NOTIFY_VARIABLE = "MEDOC_NOTIFY_URLS"
 
 class ServiceSettings(Group):
     host: str = Field("127.0.0.1", min_length=1)
-    """The address that `serve` listens on. Beyond loopback, Prefect needs a login or `allow_no_login`."""
+    """The address that `serve` listens on. Beyond loopback, it needs a login or `allow_no_login`."""
     port: int = Field(4200, ge=1, le=65535)
     """The port of Prefect's UI and API. Unused when `PREFECT_API_URL` names a server."""
     dashboard_port: int = Field(8000, ge=1, le=65535)
     """The port of the dashboard, `/metrics`, `/healthz` and `/freshness`."""
     dashboard_url: str | None = Field(None, pattern=r"^https?://\S+$")
-    """The dashboard's address in notifications, such as `https://example.org`. Unset: where it listens."""
+    """The dashboard's public address, such as `https://example.org`. Unset: where it listens."""
+    allowed_hosts: ListOf[Annotated[str, Field(pattern=r"^([\w.-]+|\[[0-9a-fA-F:]+\])$")]] = ()
+    """Further names by which Prefect and the dashboard are reached, as `medoc.example.org`, with no port."""
     map_origins: ListOf[Annotated[str, Field(pattern=r"^(\*|https?://[^/\s]+)$")]] = ()
     """Other sites whose scripts may read the tiles, WMTS and API, as `https://example.org`, or `*`."""
     allow_no_login: bool = False
-    """Let Prefect listen beyond loopback without a login. Whoever reaches it can then run any code."""
+    """Ask for no login beyond loopback. Whoever reaches Prefect can then run any code."""
     state_dir: Path | None = None
     """Where `serve` keeps Prefect's history. Unset: `PREFECT_HOME`, or a folder in `~/.local/state/medoc`."""
     prefect_history_days: int = Field(30, ge=0, le=36500)

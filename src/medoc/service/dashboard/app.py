@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 from functools import partial
+from http import HTTPStatus
 
 import anyio
 from starlette.applications import Starlette
@@ -20,9 +21,13 @@ from medoc.monitoring.metrics import render_metrics
 from medoc.monitoring.observation import FRESH_DAYS
 from medoc.monitoring.observer import Observer
 from medoc.series import Series, every_series
+from medoc.service.addresses import known_names
 from medoc.service.dashboard.markup import path_of
 from medoc.service.dashboard.pages import Pages
 from medoc.service.explorer.routes import explorer_routes
+from medoc.service.login import OperatorsOnly, is_operator
+from medoc.service.other_sites import KnownHosts
+from medoc.storage.store import Store
 
 # For every answer that has not set its own.
 _HEADERS = {
@@ -43,7 +48,7 @@ _text = partial(Route, middleware=_COMPRESSED)
 
 
 def create_app(observer: Observer, prefect_ui: str | None = None) -> Starlette:
-    pages = Pages(observer, prefect_ui)
+    pages, settings = Pages(observer, prefect_ui), observer.settings
     # Probes and maps each have threads of their own, so that a queue for one holds up nothing else.
     probing, drawing = anyio.CapacityLimiter(16), anyio.CapacityLimiter(1)
 
@@ -58,7 +63,7 @@ def create_app(observer: Observer, prefect_ui: str | None = None) -> Starlette:
             "newest_day": seen.newest.date.isoformat() if seen.newest else None,
             "age_days": (seen.now.date() - seen.newest.date).days if seen.newest else None,
             "limit_days": FRESH_DAYS,
-            "error": seen.error,
+            "error": seen.error if is_operator(request) else seen.error and "The store cannot be read.",
         }
         return JSONResponse(answer, 200 if seen.fresh else 503)
 
@@ -68,11 +73,13 @@ def create_app(observer: Observer, prefect_ui: str | None = None) -> Starlette:
         )
 
     def refuse(request: Request, error: Exception) -> Response:
-        if isinstance(error, HTTPException):
-            response = pages.refusal(error.status_code, error.detail)
-            response.headers.update(error.headers or {})
-            return response
-        return pages.refusal(400 if isinstance(error, UsageError) else 503, str(error))
+        if not isinstance(error, HTTPException):
+            error = HTTPException(400 if isinstance(error, UsageError) else 503, str(error))
+        if not is_operator(request):  # the page would name the store
+            return PlainTextResponse(HTTPStatus(error.status_code).phrase, error.status_code, error.headers)
+        response = pages.refusal(error.status_code, error.detail)
+        response.headers.update(error.headers or {})
+        return response
 
     def routes_of(series: Series) -> list[Route]:
         day = path_of(series) + "/{date}"
@@ -82,24 +89,30 @@ def create_app(observer: Observer, prefect_ui: str | None = None) -> Starlette:
             Route(day + "/{name}.png", _queued(drawing, partial(pages.map, series))),
         ]
 
-    return Starlette(
+    static = StaticFiles(packages=[("medoc.service.dashboard", "static")])
+    public = [
+        Route("/healthz", healthz),
+        Route("/freshness", _queued(probing, freshness)),
+        _text("/metrics", _queued(probing, metrics)),
+        Mount("/static", static, middleware=_COMPRESSED),
+        *explorer_routes(settings),
+    ]
+    app = Starlette(
         routes=[
+            *public,
             _text("/", pages.overview),
             _text("/runbook", pages.runbook),
-            Route("/healthz", healthz),
-            Route("/freshness", _queued(probing, freshness)),
-            _text("/metrics", _queued(probing, metrics)),
             *(route for series in every_series().values() for route in routes_of(series)),
-            Mount(
-                "/static",
-                StaticFiles(packages=[("medoc.service.dashboard", "static")]),
-                middleware=_COMPRESSED,
-            ),
-            *explorer_routes(observer.settings),
         ],
-        middleware=[Middleware(_with_headers)],
+        middleware=[
+            Middleware(_with_headers),
+            Middleware(KnownHosts, known_names(settings, settings.dashboard_url)),
+            Middleware(OperatorsOnly, settings, public),
+        ],
         exception_handlers={HTTPException: refuse, MedocError: refuse},
     )
+    app.state.store = Store(settings.store)
+    return app
 
 
 def _queued(threads: anyio.CapacityLimiter, view: _View) -> Callable[[Request], Awaitable[Response]]:

@@ -9,12 +9,15 @@ from starlette.responses import Response
 
 from medoc.access.held_days import HeldDays
 from medoc.plots.scales import Classes, fixed_scale, symbol_of
+from medoc.records import DaySummary
 from medoc.series import series_in
 from medoc.service.explorer.holdings import Holdings, title_of
 from medoc.service.explorer.query import Query
+from medoc.service.explorer.refusals import without_the_store
+from medoc.service.login import is_operator
 from medoc.variables import variable
 
-_OF_A_DAY = {"date", "mode", "simulated", "complete", "coverage", "sensors", "failed_check"}
+_OF_A_DAY = {"date", "mode", "simulated", "complete", "coverage", "sensors"}
 _COLOUR_STOPS = 32
 
 
@@ -29,7 +32,7 @@ def days(holdings: Holdings, request: Request) -> Response:
         "version": holding and holding.version,
         "choices": {name: title_of(name) for name in holdings.written()},
     }
-    return json_response(answer | (_contents(holding.held) if holding else _NOTHING))
+    return json_response(answer | (_contents(holding.held, request) if holding else _NOTHING))
 
 
 def json_response(answer: dict[str, Any]) -> Response:
@@ -40,16 +43,23 @@ def json_response(answer: dict[str, Any]) -> Response:
 _NOTHING: dict[str, Any] = {"grid": None, "variables": [], "days": [], "withdrawn": [], "expired": []}
 
 
-def _contents(held: HeldDays) -> dict[str, Any]:
+def _contents(held: HeldDays, request: Request) -> dict[str, Any]:
     height, width = held.grid.steps
     cells = {"resolution": str(held.grid.lattice), "latitude_step": height, "longitude_step": width}
     return {
         "grid": held.grid.box._asdict() | cells,
         "variables": [_described(name) for name in held.offered],
-        "days": [summary.model_dump(include=_OF_A_DAY) for summary in held.summaries.values()],
+        "days": [_day(summary, request) for summary in held.summaries.values()],
         "withdrawn": sorted(held.withdrawn),
         "expired": sorted(held.expired),
     }
+
+
+def _day(summary: DaySummary, request: Request) -> dict[str, Any]:
+    failure = summary.failed_check
+    if failure:  # a check may have failed on a file, and name it
+        failure = without_the_store(failure, request) if is_operator(request) else "Its values may be wrong."
+    return summary.model_dump(include=_OF_A_DAY) | {"failed_check": failure}
 
 
 def _described(name: str) -> dict[str, Any]:

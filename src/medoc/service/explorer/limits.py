@@ -9,7 +9,8 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from medoc.errors import MedocError, UsageError
+from medoc.errors import MedocError
+from medoc.service.explorer.refusals import refusal
 from medoc.variables import variable
 
 # Days × cells × variables: three months of one variable over the Mediterranean at 1 km.
@@ -84,7 +85,7 @@ class Queue:
             except HTTPException as error:
                 return PlainTextResponse(f"{error.detail}\n", error.status_code)
             except MedocError as error:
-                return PlainTextResponse(f"{error}\n", 400 if isinstance(error, UsageError) else 503)
+                return refusal(error, request)
 
     def _busy(self) -> Response:
         return PlainTextResponse(

@@ -15,6 +15,7 @@ from medoc.plots.scales import Classes, fixed_scale
 from medoc.plots.tiles import PIXELS
 from medoc.service.explorer.holdings import Holding, Holdings, is_filled, title_of
 from medoc.service.explorer.query import Query
+from medoc.service.explorer.refusals import fault_in_words
 from medoc.variables import variable
 
 _HALF_EQUATOR = math.pi * 6378137  # metres, on Web Mercator's sphere
@@ -48,7 +49,7 @@ def capabilities(holdings: Holdings, public_address: str | None, request: Reques
     lattice = readable[0].held.grid.lattice if readable else ONE_KM
     text = _templates.get_template("capabilities.xml").render(
         address=(public_address or str(request.base_url)).rstrip("/"),
-        faults=faults,
+        faults=[fault_in_words(fault, request) for fault in faults],
         layers=[layer for holding in readable if holding.held.summaries for layer in _layers(holding)],
         scales=[2 * _HALF_EQUATOR / PIXELS / 2**zoom / _PIXEL_METRES for zoom in _zooms(lattice)],
         half_equator=_HALF_EQUATOR,

@@ -36,7 +36,7 @@ def make_day(day: DayRun) -> State[Any]:
             return day.final_state()
 
         merged = merge.submit(job, plan.day, sensors)
-        derived = derive.submit(job, merged)
+        derived = derive.submit(job, merged, granules)
         published = publish.submit(job, plan, reviewed, derived)
         day.wait_for(merged, derived, published)
         if day.report.outcome != "published":  # another run was first

@@ -1,7 +1,7 @@
 """From spectra to the variables of the product, each by the function in its entry of `VARIABLES`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from medoc.cells import Cells
 from medoc.grid import Grid
+from medoc.optics.doubts import Bed
 from medoc.optics.methods import Methods
 from medoc.optics.regions import Places
 from medoc.optics.retrieval import Optics, warn_if_unconfirmed
 from medoc.optics.spectra import blocks
+from medoc.quality import Quality
 from medoc.settings.products import ProductSettings
 from medoc.variables import RRS_VARIABLES, VARIABLES, Usual, variable
 
@@ -30,6 +32,8 @@ class Inputs:
     sensor_mask: NDArray[np.int32] | None = None
     usual: Mapping[str, Usual] = field(default_factory=dict)
     known: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # variables to take as they are
+    depth: NDArray[Any] | None = None  # m, of the sea bed; NaN where it is not known
+    granule_flags: NDArray[Any] | None = None  # the bits of QUALITY that the granules gave
 
     def __len__(self) -> int:
         return len(next(iter(self.known.values()))) if self.rrs is None else self.rrs.shape[1]
@@ -41,6 +45,8 @@ def derive_day(
     grid: Grid,
     settings: ProductSettings,
     usual: Mapping[str, Usual],
+    depth: NDArray[Any] | None = None,
+    granule_flags: NDArray[Any] | None = None,
 ) -> Products:
     """All that is stored of a day, from its merged Rrs: each variable, and under "index" its cells.
 
@@ -51,7 +57,8 @@ def derive_day(
     names += [f"QI_{name}" for name in usual if name in names]
     warn_if_unconfirmed(settings.chain_algorithms().values())
     places = places_of(cells.index, grid)
-    products = compute(names, Inputs(settings.methods, cells.values, places, sensor_mask, usual))
+    inputs = Inputs(settings.methods, cells.values, places, sensor_mask, usual, {}, depth, granule_flags)
+    products = compute(names, inputs)
     products["index"] = cells.index
     whole = np.logical_and.reduce([np.isfinite(products[name]) for name in RRS_VARIABLES])
     return products if whole.all() else {name: values[whole] for name, values in products.items()}
@@ -59,7 +66,7 @@ def derive_day(
 
 def derive_products(rrs: NDArray[Any], settings: ProductSettings, places: Places | None = None) -> Products:
     """The stored variables that follow from Rrs (sr-1) alone, which is shaped (6, n) at the common bands."""
-    names = [name for name in stored_names(settings) if name != "SENSORMASK"]
+    names = [name for name in stored_names(settings) if name not in ("SENSORMASK", "QUALITY")]
     warn_if_unconfirmed(settings.chain_algorithms().values())
     return compute(names, Inputs(settings.methods, rrs, places))
 
@@ -98,7 +105,10 @@ class _Block:
         if name not in self._computed:
             entry = variable(name)
             with np.errstate(all="ignore"):
-                self._computed[name] = entry.valid(entry.compute(self)).astype(entry.dtype, copy=False)
+                values = entry.valid(entry.compute(self)).astype(entry.dtype, copy=False)
+                if not entry.over_bed and self._bed_is_seen.any():
+                    values = np.where(self._bed_is_seen, entry.blank(1), values)
+            self._computed[name] = values
         return self._computed[name]
 
     @cached_property
@@ -111,6 +121,30 @@ class _Block:
     def sensor_mask(self) -> NDArray[np.int32]:
         assert self._inputs.sensor_mask is not None, "these spectra do not come from a merge"
         return self._inputs.sensor_mask[self._cells]
+
+    @cached_property
+    def granule_flags(self) -> NDArray[Any]:
+        flags = self._inputs.known.get("QUALITY", self._inputs.granule_flags)
+        return self._own(flags, np.uint16(0))
+
+    @cached_property
+    def bed(self) -> Bed:
+        bed = Bed.of(self.optics.rrs, self._own(self._inputs.depth, np.float32("nan")), self.granule_flags)
+        if "QUALITY" not in self._inputs.known:
+            return bed
+        # A stored day has been judged already, by depths that its reader may not have.
+        return replace(bed, possible=Quality.SHALLOW_BED_POSSIBLE.among(self.granule_flags))
+
+    @cached_property
+    def _bed_is_seen(self) -> NDArray[np.bool_]:
+        if self._inputs.depth is None:
+            return Quality.SHALLOW_BED_SEEN.among(self.granule_flags)
+        return self.bed.seen
+
+    def _own(self, values: NDArray[Any] | None, unknown: np.generic) -> NDArray[Any]:
+        """These cells' part of an input that may be absent."""
+        whole = np.broadcast_to(unknown, len(self._inputs)) if values is None else values
+        return whole[self._cells].astype(unknown.dtype, copy=False)
 
     def usual(self, name: str) -> Usual:
         return Usual(*(values[self._cells] for values in self._inputs.usual[name]))

@@ -187,9 +187,10 @@ def test_a_large_day_is_derived_in_runs_with_the_same_result(tmp_path, monkeypat
     cells = Cells.from_maps(Scene().truth(job.grid, DAY))
     cells.values[0, 60:130] = 9  # out of range, so that one run keeps no cell and two keep some
     sensors = np.arange(len(cells), dtype=np.int32) % 2 * 30 + 2
-    whole, _ = derive.products_of(job, DAY, cells, sensors)
+    flags = np.arange(job.grid.size).astype(np.uint16) % 2048
+    whole, _ = derive.products_of(job, DAY, cells, sensors, flags)
     monkeypatch.setattr(derive, "_CELLS_AT_ONCE", 35)
-    in_runs, _ = derive.products_of(job, DAY, cells, sensors)
+    in_runs, _ = derive.products_of(job, DAY, cells, sensors, flags)
     assert len(whole["index"]) == len(cells) - 70 and np.isfinite(whole["QI_RRS443"]).any()
     np.testing.assert_equal(in_runs, whole)
 

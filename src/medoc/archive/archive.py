@@ -140,7 +140,8 @@ class Archive:
     ) -> str | None:
         """Commit a day, then copy it to the plain Zarr. Gives None, or the reason why it was not written.
 
-        `values` has, for each variable, one value for each cell of `index`. Other variables are cleared.
+        `values` has, for each variable, one value for each cell of `index`, or a whole map of flags. Other
+        variables are cleared.
         `veto` is asked about the held day inside the transaction, and again after a lost race.
         If the time axis must move back for this day, it moves to `first_planned`, the run's oldest day, at
         once. It never begins later than `pinned_start`.

@@ -88,12 +88,16 @@ def encode_day(
     if len(index) and not (index.min() >= 0 and index.max() < layout.grid.size):
         raise ValueError(f"The cells do not lie on the store's grid of {layout.grid}.")
     for name, cells in values.items():
-        if variable(name).name != name or np.shape(cells) != index.shape:
+        if variable(name).name != name or np.shape(cells) not in (index.shape, layout.grid.shape):
             raise ValueError(f"{name} must be named in capitals, and have one value for each of the cells.")
     numbers, positions = _place(layout, index)
 
     def encode(name: str) -> dict[str, bytes]:
-        chunks = _compress(layout, variable(name), values[name], numbers, positions)
+        cells, places = values[name], (numbers, positions)
+        if np.ndim(cells) == 2:  # a whole map of flags
+            raised = np.flatnonzero(cells)
+            cells, places = cells.ravel()[raised], _place(layout, raised)
+        chunks = _compress(layout, variable(name), cells, *places)
         return _assemble(layout, name, chunks)
 
     most = _MOST_THREADS_ON_A_LARGE_GRID if layout.grid.is_large else _MOST_THREADS

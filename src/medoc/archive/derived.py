@@ -75,7 +75,8 @@ class DerivingView(View):
         at_once = max(1, 4_000_000 // max(1, len(latitudes) * len(longitudes)))
         for first in range(0, len(days), at_once):
             batch = days[first : first + at_once]
-            stored = {source: View.read(self, source, batch, rows, columns) for source in entry.derived_from}
+            sources = (*entry.derived_from, "QUALITY")  # which tells where the sea bed is seen
+            stored = {source: View.read(self, source, batch, rows, columns) for source in sources}
             for place, day in enumerate(batch):
                 row, column = cells = np.nonzero(~np.isnan(stored[entry.derived_from[0]][place]))
                 if len(row):

@@ -19,6 +19,7 @@ from medoc.planning.revisions import REVISIONS
 from medoc.planning.staleness import Staleness
 from medoc.planning.store_grid import fitted_to, grid_in_force
 from medoc.providers.logins import Logins
+from medoc.readers.depths import read_depths
 from medoc.records import DayRecord, DaySummary
 from medoc.series import Line, Mode, Series, line_named, series_named, series_of
 from medoc.settings import Settings
@@ -133,6 +134,7 @@ def current_processing(settings: Settings, store: Store, grid: Grid, series: Ser
         "version": 1 + len(REVISIONS),
         "products": settings.values_of(ProductSettings),
         "algorithms": describe(settings.methods),
+        "depths": settings.depth_file and read_depths(settings.depth_file, grid).digest,
         "calibration": calibration,
         "bias_calibration": calibration and read_manifest(store, calibration).bias_id,
     }

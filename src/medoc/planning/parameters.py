@@ -57,6 +57,7 @@ class Derive:
     # By their coefficients, so that neither a name's spelling nor an unused declaration counts.
     algorithms: dict[str, Any]
     stored_variables: tuple[str, ...]
+    depths: str | None
     climatology: str | None
     revisions: list[int]
 
@@ -111,6 +112,7 @@ def _derive(made: Processing, day: DayInputs) -> Derive:
     return Derive(
         algorithms={part: value for part, value in made.algorithms.items() if part not in OF_THE_SHIFT},
         stored_variables=made.products.stored_variables,
+        depths=made.depths,
         climatology=made.calibration if made.merge.quality_index else None,
         revisions=revisions_in(made, "derive", day),
     )

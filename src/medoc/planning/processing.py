@@ -32,6 +32,7 @@ class Processing(BaseModel):
     derive_version: int | None = None  # the same, for products that were derived again later
     products: ProductSettings
     algorithms: dict[str, Any]  # with all their coefficients, as `optics.description.describe` gives them
+    depths: str | None = None  # a digest of the depths on the grid
     calibration: str | None
     # The first calibration with the same biases. Later ones differ only in their climatology.
     bias_calibration: str | None = Field(default_factory=lambda fields: fields.get("calibration"))
@@ -66,6 +67,7 @@ class Processing(BaseModel):
                 "derive_version": other.version,
                 "products": other.products.model_copy(update=shift),
                 "algorithms": other.algorithms | {part: self.algorithms[part] for part in OF_THE_SHIFT},
+                "depths": other.depths,
                 "calibration": other.calibration,
                 "bias_calibration": self.bias_calibration,
                 "merge": self.merge.model_copy(update={"quality_index": other.merge.quality_index}),

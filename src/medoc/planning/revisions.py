@@ -39,6 +39,7 @@ REVISIONS: list[Revision] = [
         "Negative spectra that are not rejected reach the product",
         lambda made, day: made.swath is not None and not made.swath.reject_negative,
     ),
+    Revision("derive", "QUALITY is stored"),
 ]
 
 

@@ -4,6 +4,7 @@ Positions are read first, then the flags where they lie in the box, and last the
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.grid import Box
+from medoc.quality import Flags
+from medoc.readers.flag_names import meanings_of
 from medoc.readers.hdf5 import ContentError
 from medoc.readers.level2 import Level2File, bits_of
 from medoc.readers.raster import Window, within
 from medoc.settings.swath import SwathSettings
 from medoc.swath.pixels import CLEAR, DELETED, MISSING, Image, State, classify
+from medoc.swath.reasons import reasons_of
 
 # Degrees. The cleaning sees a few scans beyond the box, so the box's edge does not show in the result.
 _CONTEXT = 0.3
@@ -89,8 +93,17 @@ class Sighting:
     water: ClearWater | None = None  # None where none is clear
 
 
-def read_water(level2: Level2File, box: Box, settings: SwathSettings) -> Sighting:
-    """Classify the pixels in and near the box by their flags, and read the Rrs of the clear ones."""
+def read_water(
+    level2: Level2File,
+    box: Box,
+    settings: SwathSettings,
+    note_reasons: Callable[[Flags, State, Image, Image], None] | None = None,
+) -> Sighting:
+    """Classify the pixels in and near the box by their flags, and read the Rrs of the clear ones.
+
+    `note_reasons` is given the bits of QUALITY, the state and the position of all those pixels. They are not
+    returned, so that their memory is free before the spectra are read.
+    """
     rule = level2.rule(settings)  # first, so that a missing flag is a fault wherever the granule lies
     surroundings = widened(box, _CONTEXT)
     latitude = _all_latitudes(level2)
@@ -98,9 +111,17 @@ def read_water(level2: Level2File, box: Box, settings: SwathSettings) -> Sightin
     if (cutout := _cut_out(level2, latitude, surroundings)) is None:
         return Sighting(unlocated)
     unlocated += cutout.without_longitude
-    state = classify(level2.flag_bits(cutout.window, cutout.inside), rule, cutout.inside)
+    flags = level2.flag_bits(cutout.window, cutout.inside)
+    state = classify(flags, rule, cutout.inside)
     if level2.deleted:
         state[level2.deleted(cutout.window)] = DELETED
+    if surroundings.west < -180 or surroundings.east > 180:
+        cutout.longitude[:] -= 360 * np.round((cutout.longitude - (box.west + box.east) / 2) / 360)
+    if note_reasons:
+        reasons = reasons_of(flags, state, rule, meanings_of(level2.flag_masks))
+        note_reasons(reasons, state, *map(np.ascontiguousarray, (cutout.latitude, cutout.longitude)))
+        del reasons
+    del flags
     placed, clear = state >= MISSING, state == CLEAR
     pixels = int(np.count_nonzero(placed))
     flagged = pixels - int(np.count_nonzero(clear))
@@ -114,8 +135,6 @@ def read_water(level2: Level2File, box: Box, settings: SwathSettings) -> Sightin
         cutout.longitude[part].copy(),
     )
     del cutout, placed  # the whole granule's positions, before the spectra take their room
-    if surroundings.west < -180 or surroundings.east > 180:
-        longitude -= 360 * np.round((longitude - (box.west + box.east) / 2) / 360)
     water = ClearWater(state, level2.spectra.read(window, clear[part]), latitude, longitude)
     _check_not_empty(level2, window, water)
     return Sighting(unlocated, in_region, pixels, flagged, water)

@@ -44,6 +44,9 @@ class ChainSettings(Group):
     """The lattice of a new store: `1km`, `300m` or `4km`. Unset: the store's own, or `1km`."""
     bbox: str | None = None
     """The region of a new store, as `W,S,E,N`. Unset: the store's own, or the Mediterranean."""
+    depth_file: Path | None = None
+    """A NetCDF grid of elevation or depth, such as GEBCO's. Products are left empty where the sea bed can be
+    seen. Every worker needs it at this path."""
     source: Path | None = None
     """A folder tree of granules to use in place of the providers."""
     sensors: ListOf[SensorName] = Field(tuple(s.name for s in SENSORS.values() if s.default), min_length=1)

@@ -1,6 +1,6 @@
 """Derive: from a day's merged reflectance to every variable that the store keeps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from uuid import uuid4
 
@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 from medoc.calibration.climatology import usual_values
 from medoc.calibration.manifest import read_manifest
 from medoc.cells import Cells
+from medoc.errors import UsageError
 from medoc.optics.description import describe
 from medoc.planning.job import Job
 from medoc.products import Products, derive_day
+from medoc.quality import Flags, Quality
+from medoc.readers.depths import read_depths
 from medoc.steps import scratch
 from medoc.steps.merge import QUALITY_INDEX, MergedDay
+from medoc.steps.prepare import PreparedGranule, flags_of
 from medoc.steps.result import StepResult
 
 # A basin day at 1 km is one run. At 300 m its climatology alone would take gigabytes at once.
@@ -28,38 +32,64 @@ class DerivedDay(StepResult):
     skipped: dict[str, str]  # step -> why
 
 
-def derive(job: Job, merged: MergedDay) -> DerivedDay:
+def derive(job: Job, merged: MergedDay, granules: Sequence[PreparedGranule]) -> DerivedDay:
     cells, sensor_mask = scratch.load(job.store, merged.key)
     assert sensor_mask is not None
-    products, no_quality_index = products_of(job, merged.day, cells, sensor_mask)
+    products, no_quality_index = products_of(job, merged.day, cells, sensor_mask, flags_of(job, granules))
     key = scratch.key_for(merged.day, "products", uuid4().hex)
     scratch.save_arrays(job.store, key, products)
     return DerivedDay(
         key=key,
         merged=merged,
-        qaa_failures=int(np.isnan(products["BBP443"]).sum()),
+        qaa_failures=qaa_failures(products),
         skipped={QUALITY_INDEX: no_quality_index} if no_quality_index else {},
     )
 
 
 def products_of(
-    job: Job, day: date, cells: Cells, sensor_mask: NDArray[np.int32]
+    job: Job, day: date, cells: Cells, sensor_mask: NDArray[np.int32], flags: Flags
 ) -> tuple[Products, str | None]:
-    """What `derive_day` gives, and why any variable of the climatology has no quality index."""
-    settings = job.settings
+    """What `derive_day` gives, and why any variable of the climatology has no quality index.
+
+    `flags` holds what the granules said of each of the grid's cells. QUALITY is a whole map too, since it
+    also tells of the cells that have no spectrum.
+    """
+    settings, depths = job.settings, _depths(job)
     calibration = job.processing.calibration if settings.quality_index else None
 
     def derived(run: slice) -> Products:
         part = Cells(cells.index[run], cells.values[:, run])
         usual = usual_values(job.store, calibration, job.grid, day, part.index, settings.methods)
-        return derive_day(part, sensor_mask[run], job.grid, settings, usual)
+        depth = None if depths is None else depths[part.index]
+        return derive_day(part, sensor_mask[run], job.grid, settings, usual, depth, flags[part.index])
 
     products = _in_runs(derived, len(cells))
+    quality = flags.copy()
+    quality[products["index"]] = products["QUALITY"]
+    products["QUALITY"] = quality.reshape(job.grid.shape)
     if not calibration:
         return products, None
     outdated = read_manifest(job.store, calibration).outdated_variables(describe(settings.methods))
     lacking = [name for name in outdated if name in products]
     return products, f"the climatology has {', '.join(lacking)} by other algorithms" if lacking else None
+
+
+def qaa_failures(products: Products) -> int:
+    """The cells for which QAA has no answer. Those over a visible bed are not asked."""
+    over_bed = np.count_nonzero(Quality.SHALLOW_BED_SEEN.among(products["QUALITY"]))
+    return int(np.isnan(products["BBP443"]).sum() - over_bed)
+
+
+def _depths(job: Job) -> NDArray[np.float16] | None:
+    if not (path := job.settings.depth_file):
+        return None
+    depths = read_depths(path, job.grid)
+    if depths.digest != job.processing.depths:
+        raise UsageError(
+            f"The depth_file {path} is not the one that this run began with. "
+            "Give every worker the same file, and run again."
+        )
+    return depths.metres
 
 
 def _in_runs(derived: Callable[[slice], Products], cells: int) -> Products:

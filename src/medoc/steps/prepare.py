@@ -1,6 +1,9 @@
 """Prepare: from one granule's file to its clean cells on the grid, which wait in the scratch area."""
 
+from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from medoc.cells import Cells
 from medoc.errors import GranuleError
@@ -8,6 +11,7 @@ from medoc.granules import OC_CCI, Granule
 from medoc.planning.job import Job
 from medoc.planning.parameters import digest, fingerprint_of
 from medoc.providers.folder import PARTS, checksum_of
+from medoc.quality import IN_WORDS, Flags, Quality
 from medoc.records import GranuleRecord
 from medoc.sensors import SENSORS
 from medoc.steps import scratch
@@ -18,6 +22,7 @@ class PreparedGranule(StepResult):
     key: str
     record: GranuleRecord
     wavelengths: tuple[float, ...]
+    flags_key: str
 
 
 def prepared_key(job: Job, granule: Granule) -> str:
@@ -27,7 +32,8 @@ def prepared_key(job: Job, granule: Granule) -> str:
 
 
 def already_prepared(job: Job, granule: Granule) -> PreparedGranule | None:
-    return None if job.force else scratch.find_note(job.store, prepared_key(job, granule), PreparedGranule)
+    found = None if job.force else scratch.find_note(job.store, prepared_key(job, granule), PreparedGranule)
+    return found if found and job.store.exists(f"{found.flags_key}.arrays") else None
 
 
 def prepare(job: Job, granule: Granule, path: Path) -> PreparedGranule:
@@ -44,6 +50,7 @@ def prepare(job: Job, granule: Granule, path: Path) -> PreparedGranule:
         cells, sensor_mask, wavelengths = merged.cells, merged.sensor_mask, tuple(merged.wavelengths)
         record = _record(granule, checksum, cells, merged.in_region, merged.version)
         record.simulated = merged.simulated
+        flags = np.zeros(job.grid.size, np.uint16)
     else:
         from medoc.steps.swath import prepare_granule
 
@@ -52,10 +59,36 @@ def prepare(job: Job, granule: Granule, path: Path) -> PreparedGranule:
         record = _record(granule, checksum, cells, swath.in_region, swath.version)
         record.simulated, record.brdf_corrected = swath.simulated, swath.brdf_corrected
         record.counts, record.steps = swath.counts, swath.steps
-    prepared = PreparedGranule(key=prepared_key(job, granule), record=record, wavelengths=wavelengths)
+        flags = swath.flags
+        if record.status == "empty":
+            record.reason += _commonest_reasons(flags)
+    key = prepared_key(job, granule)
+    prepared = PreparedGranule(key=key, record=record, wavelengths=wavelengths, flags_key=f"{key}.flags")
+    # A cell that keeps its spectrum to the end sheds this again. One that a later step loses has its reason.
+    flags[cells.index] |= np.uint16(Quality.BAD_SPECTRUM)
+    # As runs of equal cells, which take a small part of the map's room.
+    starts = np.append(0, np.flatnonzero(flags[1:] != flags[:-1]) + 1)
+    lengths = np.diff(starts, append=len(flags)).astype(np.int32)
+    scratch.save_arrays(job.store, prepared.flags_key, {"flags": flags[starts], "lengths": lengths})
     scratch.save(job.store, prepared.key, cells, sensor_mask)
     scratch.save_note(job.store, prepared.key, prepared)
     return prepared
+
+
+def flags_of(job: Job, granules: Sequence[PreparedGranule]) -> Flags:
+    """For each of the grid's cells, the bits of QUALITY that any of the granules gave it."""
+    flags = np.zeros(job.grid.size, np.uint16)
+    for granule in granules:
+        runs = scratch.load_arrays(job.store, granule.flags_key)
+        flags |= np.repeat(runs["flags"], runs["lengths"])
+    return flags
+
+
+def _commonest_reasons(flags: Flags) -> str:
+    raised = flags[flags != 0]
+    shares = {flag: flag.among(raised).mean() for flag in ~Quality.SHALLOW_IN_GRANULE} if len(raised) else {}
+    common = sorted((flag for flag in shares if shares[flag] >= 0.1), key=lambda flag: -shares[flag])
+    return "".join(f"; {IN_WORDS[flag]} {100 * shares[flag]:.0f} %" for flag in common)
 
 
 def _record(granule: Granule, checksum: str, cells: Cells, in_region: bool, version: str) -> GranuleRecord:

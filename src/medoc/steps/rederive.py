@@ -12,9 +12,10 @@ from medoc.planning.job import Job
 from medoc.planning.parameters import edition_of, fingerprint_of, with_edition
 from medoc.planning.processing import Processing
 from medoc.planning.rules import Objection
+from medoc.quality import Flags
 from medoc.records import DayRecord
 from medoc.steps.commit import MadeDay
-from medoc.steps.derive import products_of
+from medoc.steps.derive import products_of, qaa_failures
 from medoc.steps.merge import QUALITY_INDEX, SWITCHED_OFF
 from medoc.variables import RRS_VARIABLES
 
@@ -55,13 +56,14 @@ def _derived_again(job: Job, view: View, held: DayRecord, processing: Processing
             "made_at": clock.now(),
             "steps": [*steps, *[QUALITY_INDEX] * has_quality_index, _STEP],
             "skipped": skipped | ({QUALITY_INDEX: no_quality_index} if no_quality_index else {}),
-            "qaa_failures": held.qaa_failures | {"merged": int(np.isnan(products["BBP443"]).sum())},
+            "qaa_failures": held.qaa_failures | {"merged": qaa_failures(products)},
         }
     )
 
     return MadeDay(record, index, products, lambda now: None if now == held else _REPLACED)
 
 
-def _stored_spectra(view: View, day: date) -> tuple[Cells, NDArray[np.int32]]:
+def _stored_spectra(view: View, day: date) -> tuple[Cells, NDArray[np.int32], Flags]:
     cells = Cells.from_maps([view.read(name, [day]) for name in RRS_VARIABLES])
-    return cells, view.read("SENSORMASK", [day]).ravel()[cells.index]
+    flags = view.read("QUALITY", [day]).ravel().astype(np.uint16)  # with what only the granules knew
+    return cells, view.read("SENSORMASK", [day]).ravel()[cells.index], flags

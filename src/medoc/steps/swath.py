@@ -9,8 +9,10 @@ from time import perf_counter
 import numpy as np
 
 from medoc.cells import Cells
+from medoc.geography.masks import land_for_maps
 from medoc.granules import Granule
 from medoc.grid import Grid
+from medoc.quality import Flags, Quality
 from medoc.readers.cutout import ClearWater, read_water
 from medoc.readers.producers import open_level2
 from medoc.sensors import SENSORS, Sensor
@@ -19,7 +21,8 @@ from medoc.swath.bow_tie import Zone, deletion_zones, fill_bow_tie
 from medoc.swath.destriping import Destriping, destripe
 from medoc.swath.gridding import grid_average, grid_average_or_nearest, grid_nearest, is_fine
 from medoc.swath.pixel_sizes import PixelSizes, measure_pixel_sizes
-from medoc.swath.pixels import CLEAR, screen_spectra
+from medoc.swath.pixels import CLEAR, Image, State, screen_spectra
+from medoc.swath.reasons import paint
 from medoc.swath.specks import drop_isolated, fill_holes
 
 
@@ -28,6 +31,7 @@ class GriddedSwath:
     """A granule's clean cells, and what was done to get them."""
 
     cells: Cells  # Rrs in sr-1 at the sensor's bands
+    flags: Flags  # the bits of QUALITY that the granule tells, for each of the grid's cells
     in_region: bool  # whether any pixel, clear or not, lies on the grid
     version: str
     brdf_corrected: bool | None
@@ -59,8 +63,17 @@ class _Log:
 def prepare_granule(path: Path, granule: Granule, grid: Grid, settings: SwathSettings) -> GriddedSwath:
     """Read, clean and grid a granule (Volpe et al. 2019, section 2.2.1), or raise GranuleError."""
     log = _Log()
+    flags = np.zeros(grid.size, np.uint16)
+
+    def note(reasons: Flags, state: State, latitude: Image, longitude: Image) -> None:
+        sizes = measure_pixel_sizes(state, latitude, longitude)
+        averaging, reach = settings.average_fine_pixels, settings.pixel_reach
+        paint(flags, reasons, state, latitude, longitude, sizes, grid, averaging, reach)
+
     with log.timing("read"), open_level2(path, granule) as level2:
-        sighting = read_water(level2, grid.box, settings)
+        sighting = read_water(level2, grid.box, settings, note)
+        if level2.rule(settings).water:  # such flags do not tell whether land or water lies under a cloud
+            flags[land_for_maps(grid).ravel()] &= ~np.uint16(Quality.CLOUD)
     if level2.flags:
         log.did("flags")
     log.counts.update(pixels=sighting.pixels, flagged=sighting.flagged, unlocated=sighting.unlocated)
@@ -69,12 +82,18 @@ def prepare_granule(path: Path, granule: Granule, grid: Grid, settings: SwathSet
     if water := sighting.water:
         with log.timing("grid"):  # before the bow-tie is filled, whose rows are closer than true ones
             sizes = measure_pixel_sizes(water.state, water.latitude, water.longitude)
-        _clean(water, sensor, settings, log)
+        reasons = _clean(water, sensor, settings, log)
         with log.timing("grid"):
             cells = _grid(water, sizes, grid, settings, log)
+            if settings.average_fine_pixels and (grid.lattice.is_coarse or is_fine(sizes, grid)):
+                # This stays only in the cells whose clear pixels gave no mean.
+                reasons |= Quality.TOO_FEW_PIXELS.where(water.state == CLEAR)
+            note(reasons, water.state, water.latitude, water.longitude)
+            flags[cells.index] &= ~np.uint16(Quality.TOO_FEW_PIXELS)
     in_region = sighting.in_region or len(cells) > 0
     return GriddedSwath(
         cells,
+        flags,
         in_region,
         level2.version,
         level2.brdf_corrected,
@@ -89,8 +108,10 @@ def destriping_of(settings: SwathSettings) -> Destriping:
     return Destriping(settings.destripe_columns, settings.destripe_iterations, settings.destripe_threshold)
 
 
-def _clean(water: ClearWater, sensor: Sensor, settings: SwathSettings, log: _Log) -> None:
+def _clean(water: ClearWater, sensor: Sensor, settings: SwathSettings, log: _Log) -> Flags:
+    """Clean in place. Returns why each pixel that its producer called clear was rejected after all."""
     state, rrs = water.state, water.rrs
+    was_clear = state == CLEAR
     zones: list[Zone] = []
     with log.timing("clean"):
         # First, so that a failed spectrum is never interpolated into its neighbours.
@@ -108,11 +129,15 @@ def _clean(water: ClearWater, sensor: Sensor, settings: SwathSettings, log: _Log
                 if settings.reject_negative:
                     log.counts["negative"] += screen_spectra(state, rrs, True)[1]
     with log.timing("clean"):
+        is_sound = state == CLEAR
+        reasons = Quality.BAD_SPECTRUM.where(was_clear & ~is_sound)
         if settings.drop_isolated_pixels:
             log.did("isolated pixels", isolated=drop_isolated(state))
+            reasons[is_sound & (state != CLEAR)] = Quality.TOO_FEW_PIXELS
         if settings.fill_isolated_holes:
             log.did("isolated holes", holes_filled=fill_holes(state, rrs))
         log.counts["valid"] = int(np.count_nonzero(state == CLEAR))
+    return reasons
 
 
 def _grid(water: ClearWater, sizes: PixelSizes, grid: Grid, settings: SwathSettings, log: _Log) -> Cells:

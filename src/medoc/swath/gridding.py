@@ -6,6 +6,7 @@ arguments: numba would compile a module's constant into them, and keep it in its
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from medoc.cells import Cells
 from medoc.grid import Grid
+from medoc.quality import Flags
 from medoc.swath.mosaic import mosaic
 from medoc.swath.pixel_sizes import PixelSizes
 from medoc.swath.pixels import CLEAR, MISSING, Image, State
@@ -30,7 +32,13 @@ _PIXELS_PER_CELL = 4
 
 
 def grid_nearest(
-    state: State, rrs: Image, latitude: Image, longitude: Image, sizes: PixelSizes, grid: Grid, reach: float
+    state: State,
+    rrs: NDArray[Any],
+    latitude: Image,
+    longitude: Image,
+    sizes: PixelSizes,
+    grid: Grid,
+    reach: float,
 ) -> Cells:
     """Each cell takes the spectrum of its nearest pixel, and stays empty where that pixel is not clear.
 
@@ -195,6 +203,30 @@ def grid_average_or_nearest(
     nearest = grid_nearest(state, rrs, latitude, longitude, sizes, grid, reach)
     pixels = _pixels_in_cells(state, latitude, longitude, grid).sum(axis=0)
     return mosaic([averaged, nearest.where(pixels[nearest.index] == 0)], grid)
+
+
+def add_flags(onto: Flags, flags: Flags, latitude: Image, longitude: Image, grid: Grid) -> None:
+    """Add each pixel's flags to those of the cell that holds its centre."""
+    corner = (float(grid.box.south), float(grid.box.west))
+    _add_flags(onto, flags, latitude, longitude, corner, grid.steps, grid.shape)
+
+
+@njit(cache=True, nogil=True)
+def _add_flags(
+    onto: Flags,
+    flags: Flags,
+    latitude: Image,
+    longitude: Image,
+    corner: Degrees,
+    steps: Degrees,
+    shape: tuple[int, int],
+) -> None:
+    for line in range(flags.shape[0]):
+        for pixel in range(flags.shape[1]):
+            if flags[line, pixel]:
+                cell = _cell(latitude[line, pixel], longitude[line, pixel], corner, steps, shape)
+                if cell >= 0:
+                    onto[cell] |= flags[line, pixel]
 
 
 def _pixels_in_cells(state: State, latitude: Image, longitude: Image, grid: Grid) -> NDArray[np.int32]:

@@ -80,5 +80,6 @@ def _quality_index(of: Variable) -> Variable:
         name=f"QI_{of.name}", long_name=f"Quality index of {of.name}", units="1",
         valid_min=-_FARTHEST_FROM_USUAL, valid_max=_FARTHEST_FROM_USUAL, dataset=of.dataset,
         colours=Colours("balance", -3.0, 3.0, centred=True), quality=True, compute=departure,
+        over_bed=of.over_bed,
         comment="The day's departure from the climatology, in its standard deviations. No error bar.",
     )  # fmt: skip

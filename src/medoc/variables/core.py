@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from medoc.optics.uncertainty import LARGEST, reflectance_uncertainty
 from medoc.optics.water_type import CASE_1, CASE_2, MIXED
+from medoc.quality import Quality
 from medoc.sensors import COMMON_BANDS, SENSORS
-from medoc.variables.entry import Colours, Dataset, Variable
+from medoc.variables.entry import Colours, Dataset, Variable, Water
 
 
 def _reflectance(band: float, brightest: float) -> Variable:
@@ -18,7 +20,7 @@ def _reflectance(band: float, brightest: float) -> Variable:
         standard_name="surface_ratio_of_upwelling_radiance_emerging_from_sea_water_to_downwelling_radiative_"
         "flux_in_air",
         valid_min=-0.01, valid_max=1.0, dataset="reflectance", colours=Colours("thermal", 0.0, brightest),
-        compute=lambda water: water.optics.measured(band),
+        compute=lambda water: water.optics.measured(band), over_bed=True,
         method="The sensors, shifted to this band and merged",
     )  # fmt: skip
 
@@ -30,7 +32,10 @@ def _log_uncertainty(of: str, dataset: Dataset, against: str, **more: Any) -> Va
         comment=f"One standard deviation of log10 {of}: about two thirds of {against} lie within that of it.",
         method=f"Errors against {against}",
         given_by=lambda methods: methods.algorithms[of].has_uncertainty,
-        compute=lambda water: np.where(np.isnan(water[of]), np.nan, water.optics.uncertainty(of)), **more,
+        compute=lambda water: np.where(
+            np.isnan(water[of]), np.nan, water.bed.widened(of, water.optics.uncertainty(of))
+        ),
+        **more,
     )  # fmt: skip
 
 
@@ -39,9 +44,15 @@ def _reflectance_uncertainty(band: float, of: Variable) -> Variable:
         name=f"{of.name}_UNCERTAINTY", long_name=f"Uncertainty of {of.name}", units=of.units,
         valid_min=0.0, valid_max=1.0, dataset=of.dataset, colours=Colours("matter", 0.0, 0.002), quality=True,
         comment="One standard deviation, from SeaWiFS match-ups with radiometers at sea.",
-        method="Errors against radiometers at sea",
+        method="Errors against radiometers at sea", over_bed=True,
         derived_from=(of.name,), compute=lambda water: reflectance_uncertainty(band, water[of.name]),
     )  # fmt: skip
+
+
+def _quality(water: Water) -> NDArray[Any]:
+    from medoc.optics.doubts import quality_of
+
+    return quality_of(water.optics.rrs, water["CHL"], water.bed, water.granule_flags)
 
 
 _REFLECTANCES = tuple(map(_reflectance, COMMON_BANDS, (0.012, 0.012, 0.01, 0.008, 0.006, 0.001)))
@@ -94,7 +105,15 @@ CORE = (
         dtype="int32",
         flag_kind="flag_masks", flags=tuple((sensor.name, sensor.bit) for sensor in SENSORS.values()),
         comment="; ".join(f"{sensor.name}={sensor.bit}" for sensor in SENSORS.values()),
-        compute=lambda water: water.sensor_mask, method="The sum of their bits",
+        compute=lambda water: water.sensor_mask, method="The sum of their bits", over_bed=True,
+    ),
+    Variable(
+        name="QUALITY", long_name="Why a cell has no value, or what to doubt in it", units="1",
+        standard_name="quality_flag", valid_min=0, valid_max=sum(Quality), dataset="plankton", dtype="int32",
+        flag_kind="flag_masks", flags=tuple((str(flag.name).lower(), flag.value) for flag in Quality),
+        comment="0 is a value with nothing to doubt, or a cell of which no granule told.",
+        given_by=lambda methods: True,  # but days of earlier releases lack it
+        compute=_quality, method="The granules' flags, the depth and the spectrum", over_bed=True,
     ),
     _log_uncertainty("CHL", "plankton", "reference samples at sea"),
     _log_uncertainty("KD490", "transp", "measurements at sea", derived_from=("KD490", *RRS_VARIABLES)),

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from medoc.errors import UsageError
 
 if TYPE_CHECKING:
+    from medoc.optics.doubts import Bed
     from medoc.optics.methods import Methods
     from medoc.optics.retrieval import Optics
 
@@ -36,6 +37,14 @@ class Water(Protocol):
     @property
     def sensor_mask(self) -> NDArray[np.int32]:
         """The sum of the bits of the sensors that saw the cell."""
+
+    @property
+    def bed(self) -> "Bed":
+        """Whether the sea bed shows in the spectra."""
+
+    @property
+    def granule_flags(self) -> NDArray[Any]:
+        """The bits of QUALITY that the cell's granules gave it."""
 
     def usual(self, name: str) -> Usual:
         """Another variable's climatology."""
@@ -68,6 +77,7 @@ class Variable:
     geometric: bool = False  # it is log-normal in the sea, so it is averaged in logarithms
     ordinal: bool = False  # it numbers the steps of a scale, so that 2 is not twice 1
     quality: bool = False  # it tells how far to trust another variable, and is no quantity of the sea
+    over_bed: bool = False  # it still holds where the sea bed is seen, as the light itself does
     dtype: str = "float32"  # NaN is no value; in an integer variable, 0 is
     flag_kind: Literal["flag_masks", "flag_values"] | None = None
     flags: tuple[tuple[str, int], ...] = ()

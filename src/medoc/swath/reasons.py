@@ -1,0 +1,70 @@
+"""Why pixels were rejected, as bits of QUALITY, and those bits on the grid."""
+
+from collections.abc import Mapping
+from functools import reduce
+from operator import or_
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from medoc.grid import Grid
+from medoc.quality import OF_THE_WATER, Flags, Quality
+from medoc.swath.gridding import add_flags, grid_nearest, is_fine
+from medoc.swath.pixel_sizes import PixelSizes
+from medoc.swath.pixels import CLEAR, MISSING, FlagRule, Image, State
+
+
+def reasons_of(flags: NDArray[Any], state: State, rule: FlagRule, meanings: Mapping[Quality, int]) -> Flags:
+    """What each pixel's flags say. Land has nothing to say, unless a cloud hides that it is land."""
+    counted = {
+        meaning: bits if meaning in OF_THE_WATER else bits & rule.reject for meaning, bits in meanings.items()
+    }
+    counted[Quality.OTHER_FLAG] = rule.reject & ~reduce(or_, meanings.values()) & ~rule.land
+    masks = np.array([rule.land, *counted.values()], np.uint64).astype(flags.dtype)
+    reasons = np.zeros(flags.shape, np.uint16)
+    _translate(
+        flags.ravel(), state.ravel(), masks[0], masks[1:], np.array(list(counted), np.uint16),
+        Quality.CLOUD.value, Quality.SHALLOW_IN_GRANULE.value, reasons.ravel(),
+    )  # fmt: skip
+    return reasons
+
+
+@njit(cache=True, nogil=True)
+def _translate(
+    flags: NDArray[Any], state: State, land: Any, masks: NDArray[Any], meanings: Flags, cloud: int,
+    shallow: int, reasons: Flags,
+) -> None:  # fmt: skip
+    last, found = flags[0] & ~flags[0], 0
+    for i in range(len(flags)):
+        if flags[i] != last:  # which is rare, since neighbours are mostly alike
+            last, found = flags[i], 0
+            for place in range(len(masks)):
+                found |= meanings[place] if last & masks[place] else 0
+            if found & cloud:  # which also saturates the sensor, and fails every later test
+                found &= cloud | shallow
+        ashore = state[i] != MISSING and state[i] != CLEAR
+        reasons[i] = 0 if state[i] < MISSING or last & land or (ashore and not found & cloud) else found
+
+
+def paint(
+    onto: Flags,
+    reasons: Flags,
+    state: State,
+    latitude: Image,
+    longitude: Image,
+    sizes: PixelSizes,
+    grid: Grid,
+    averaging: bool,
+    reach: float,
+) -> None:
+    """Add to each of the grid's cells the reasons of the pixels that would have given it a spectrum."""
+    fine = averaging and is_fine(sizes, grid)
+    if fine or (averaging and grid.lattice.is_coarse):
+        add_flags(onto, reasons, latitude, longitude, grid)
+    if not fine and reasons.any():
+        # Only pixels that count as clear are gridded, and the others keep their own cells from them.
+        telling = np.where(reasons != 0, np.uint8(CLEAR), np.minimum(state, np.uint8(MISSING)))
+        cells = grid_nearest(telling, reasons[None], latitude, longitude, sizes, grid, reach)
+        onto[cells.index] |= cells.values[0].astype(np.uint16, copy=False)

@@ -131,15 +131,12 @@ def test_bad_input_gets_one_message_and_no_file(here, cli, arguments, words):
     assert not list(here.iterdir())
 
 
-def test_a_years_percentiles_are_numpys_however_little_is_held_at_once(here, cli, monkeypatch, findings):
+def test_percentiles_are_numpys_however_little_is_held_at_once(here, cli, monkeypatch, findings):
     monkeypatch.setattr("medoc.access.means._VALUES_TO_RANK", 3000)
     asked = "--statistic", "median", "--statistic", "p97.5,max"
-    assert (
-        cli("composite", "--period", "year", "-t", "2024-06-01", "-v", "CHL", *asked, "-f", "a.nc").status
-        == 0
-    )
+    assert cli("composite", "-v", "CHL", *asked, "-f", "a.nc").status == 0
     found = xr.load_dataset("a.nc").squeeze("time")
-    assert found.time_bounds.dt.strftime("%F").values.tolist() == ["2024-01-01", "2025-01-01"]
+    assert found.time_bounds.dt.strftime("%F").values.tolist() == ["2024-05-25", "2024-06-02"]
     days = np.array([known_maps(day, mode)["CHL"] for day, mode in ROLLING.items()])
     seen = np.isfinite(days).any(axis=0)
     for name, percent in (("CHL_median", 50), ("CHL_p97_5", 97.5), ("CHL_max", 100)):

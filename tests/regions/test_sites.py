@@ -78,7 +78,7 @@ def test_cages_in_a_cell_of_land_take_the_water_nearby(store, caplog):
     east, north = EAST[15, shore] + 0.003, NORTH[15, shore] + 0.001
     [count] = medoc.zonal(feature("Farm", box(east, north, east + 1e-4, north + 1e-4)), store=store)["count"]
     assert is_count_within(count, kilometres_from(east, north), 3)
-    assert "'Farm' lies in a cell of land" in caplog.text
+    assert "'Farm': in a cell of land" in caplog.text
 
 
 def test_a_table_of_sites_as_a_spreadsheet_saves_it(store, tmp_path, caplog):
@@ -92,6 +92,26 @@ def test_a_table_of_sites_as_a_spreadsheet_saves_it(store, tmp_path, caplog):
     frame.to_excel(tmp_path / "sites.xlsx", index=False)
     for sites in (frame, tmp_path / "sites.xlsx"):
         pd.testing.assert_frame_equal(medoc.zonal(sites, store=store), table[:1])
+
+
+def test_a_site_has_its_own_limit(store, caplog):
+    sites = pd.DataFrame({"name": list("abcd"), "lat": 44.5, "lon": 12.45, "limit": ["0.5", "2", "", "low"]})
+    assert medoc.zonal(sites, store=store).share_above.fillna(-1).tolist() == [1, 0, -1, -1]
+    assert "The limit of 'd' is no number" in caplog.text
+    assert medoc.zonal(sites, limit=3, store=store).share_above.tolist() == [0] * 4
+
+
+def test_a_lake_is_water_as_far_as_any_day_has_seen_it(tmp_path, caplog):
+    garda = Grid.covering(Box(10.58, 45.5, 10.68, 45.57))
+    assert land_for_maps(garda).all()
+    for day, cells in ((25, slice(0, 30)), (26, slice(20, 40)), (27, slice(0))):
+        values = np.full(garda.size, np.nan)
+        values[cells] = 2
+        put_maps(tmp_path, date(2024, 5, day), "DT", {"CHL": values.reshape(garda.shape)}, garda)
+    lake = feature("Garda", box(*garda.box))
+    assert medoc.zonal(lake, store=tmp_path).coverage.tolist() == [0.75, 0.5, 0]
+    assert medoc.zonal(lake, start="2024-05-26", store=tmp_path).coverage.tolist() == [0.5]
+    assert "land" not in caplog.text
 
 
 @pytest.mark.parametrize(

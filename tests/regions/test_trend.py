@@ -10,13 +10,14 @@ from PIL import Image
 import medoc
 from medoc.access.held_days import HeldDays
 from medoc.access.selection import select
-from medoc.answers import trend
-from medoc.answers.homogeneity import breaks_in
+from medoc.answers import trend_map
+from medoc.answers.record import MonthlyRecord
 from medoc.archive.archive import Archive
 from medoc.optics.description import describe
 from medoc.settings import Settings
+from support.access import put_maps
 from support.days import GRID, day_cells, day_record, series_with
-from support.regions import GROWTH, OPEN_SEA, box, collection, feature, put_years, write_geojson
+from support.regions import GROWTH, OPEN_SEA, box, collection, feature, planted, put_years, write_geojson
 
 WEST, SOUTH, EAST, NORTH = OPEN_SEA.box
 THIRD = (EAST - WEST) * 3 / 8
@@ -45,22 +46,65 @@ def test_the_planted_trends_of_regions(here, cli):
     result = cli("trend", write_geojson(here / "a.json", RISING, FALLING, unseen), "--series", "rep")
     table = pd.read_csv(io.StringIO(result.out))
     assert table.percent_per_year[:2].tolist() == pytest.approx([GROWTH, -2 * GROWTH], abs=0.02)
-    assert table.slope[:2].tolist() == pytest.approx([0.005, -0.01], rel=0.01)
-    assert (table.percent_low < table.percent_high)[:2].all() and (table.p_value[:2] < 1e-9).all()
+    assert (100 * table.slope / table["mean"])[:2].tolist() == pytest.approx([GROWTH, -2 * GROWTH], abs=0.02)
+    assert (table.percent_low < table.percent_high)[:2].all() and (table.p_value[:2] < 0.02).all()
     assert table.loc[2, ["start", "end", "months"]].tolist() == ["2019-01-15", "2022-04-15", 0]
     assert "Too few months have a value for a trend of 'Unseen'" in result.err
     assert "only 3.3 years long" in result.err and "mixes" not in result.err
 
 
 def test_the_map_has_each_cells_trend_where_it_is_significant(here, monkeypatch):
-    monkeypatch.setattr(trend, "_MONTHLY_MEANS_AT_ONCE", 40 * 24)
+    monkeypatch.setattr(trend_map, "_MONTHLY_VALUES_AT_ONCE", 40 * 24)
     table = medoc.trend(series="rep", output="map.nc")
     found = xr.load_dataset("map.nc").squeeze("time")
     expected = np.broadcast_to(GROWTH * PATTERN, OPEN_SEA.shape)
     np.testing.assert_allclose(found.CHL_trend, np.where(expected == 0, np.nan, expected), atol=0.02)
     np.testing.assert_allclose(100 * found.CHL_slope / found.CHL_mean, expected, atol=0.02)
     np.testing.assert_array_equal(found.CHL_months, 40 * np.isfinite(expected))
-    assert table.percent_per_year[0] == pytest.approx(np.nanmean(expected), abs=0.02)
+    np.testing.assert_array_equal(found.CHL_verdict[0], [3, 3, 3, 2, 2, 2, 1, np.nan])
+    assert found.CHL_verdict.flag_meanings == "no_trend_found falling rising"
+    assert (found.CHL_percent_low <= found.CHL_percent_high).sum() == 42
+    assert "geometric" in found.CHL_mean.cell_methods
+    pd.testing.assert_frame_equal(table, medoc.trend(), rtol=1e-3)
+    assert table["mean"][0] == pytest.approx(medoc.zonal(period="range")["mean"][0], rel=1e-6)
+
+
+def test_the_copernicus_slope_has_the_same_p_value(here):
+    ours, theirs = (medoc.trend(RISING, method=method).iloc[0] for method in ("regression", "Copernicus"))
+    assert theirs.percent_per_year == pytest.approx(GROWTH, abs=0.15) and theirs.slope != ours.slope
+    assert (theirs.method, theirs.p_value) == ("copernicus", ours.p_value)
+
+
+def test_a_percentile_has_a_trend_of_its_own(tmp_path):
+    """Only the richest of each month's three days grows."""
+    for month, (flat, rising) in enumerate(planted(36, [0, 5]).T):
+        for day, value in ((5, flat), (15, flat), (25, 3 * rising)):
+            maps = {"CHL": np.full(OPEN_SEA.shape, value)}
+            put_maps(tmp_path / "store", date(2019 + month // 12, month % 12 + 1, day), "REP", maps, OPEN_SEA)
+    for statistic, growth in (("p100", 5), ("median", 0), ("mean", 100 * (1.05 ** (1 / 3) - 1))):
+        path = tmp_path / f"{statistic}.nc"
+        table = medoc.trend(statistic=statistic, store=tmp_path / "store", output=path)
+        assert table.percent_per_year[0] == pytest.approx(growth, abs=0.02)
+        np.testing.assert_allclose(xr.load_dataset(path).CHL_percent_per_year, growth, atol=0.02)
+
+
+def test_a_new_source_is_a_step_and_no_trend(tmp_path, cli):
+    noise = np.random.default_rng(0).lognormal(0, 0.01, 60)
+    for month, value in enumerate(planted(60, 0) * noise):
+        first = date(2019 + month // 12, month % 12 + 1, 1)
+        # July 2021 has days of both.
+        days = [(5, "REP", 1), (6, "REP", 1)][: (month <= 30) + (month == 30)] + [(9, "DT", 1.3)] * (
+            month >= 30
+        )
+        for day, mode, level in days:
+            maps = {"CHL": np.full(OPEN_SEA.shape, value * level)}
+            put_maps(tmp_path / "store", first.replace(day=day), mode, maps, OPEN_SEA)
+    for method in ("regression", "copernicus"):
+        result = cli("trend", "--series", "all", "--method", method, "--store", tmp_path / "store")
+        [row] = pd.read_csv(io.StringIO(result.out)).itertuples()
+        assert row.percent_low < 0 < row.percent_high < 2 and row.p_value > 0.05
+        assert (row.steps, row.step_percent) == ("2021-08", pytest.approx(30, abs=2))
+        assert row.percent_without_steps > 6 and "In 2021-08, CHL goes from REP" in result.err
 
 
 def test_pictures_of_the_series_and_of_the_map(here):
@@ -77,6 +121,10 @@ def test_pictures_of_the_series_and_of_the_map(here):
         ("-t 2019-06", "too short for a trend: 35 months"),
         ("-T 2020", "too short for a trend: 24 months"),
         ("-v CHL,PICO", "of one variable"),
+        ("--method sen", "Choose from regression, copernicus"),
+        ("--statistic max", "Unknown statistic"),
+        ("--statistic p10,p90", "of one statistic"),
+        ("--statistic p90", "with 3 days in each month"),
         ("--map", "A map needs a file"),
         ("-o a.txt", "Cannot tell what to write"),
     ],
@@ -92,6 +140,12 @@ def test_classes_have_no_trend(alboran_store, cli, name, words):
     assert words in cli("trend", "-v", name, "--store", alboran_store).err
 
 
+def told(store, series):
+    record = MonthlyRecord(select(HeldDays.open(store, None, series), GRID, "CHL", None, None))
+    [sentence] = record.step_sentences() + record.doubts()
+    return sentence
+
+
 def made_with(algorithm):
     return {"processing": {"algorithms": describe(Settings(chl_algorithm=algorithm).methods)}}
 
@@ -99,18 +153,22 @@ def made_with(algorithm):
 @pytest.mark.parametrize(
     ("early", "late", "words"),
     [
-        (made_with("OC4v4"), made_with("MedOC4"), "CHL mixes algorithms"),
-        ({"mode": "REP"}, {"mode": "NRT"}, "mixes lines: REP on 1 day; NRT on 1 day"),
+        (made_with("OC4v4"), made_with("MedOC4"), "from NRT or DT (uncorrected sensors, OC4v4"),
+        (
+            {"mode": "REP"},
+            {"mode": "NRT"},
+            "In 2007-05, CHL goes from REP (uncorrected sensors) to NRT or DT",
+        ),
         (
             {},
             {"processing": {"calibration": "ab"}},
-            "levels: uncorrected sensors on 1 day; calibration ab on",
+            "to NRT or DT (calibration ab)",
         ),
-        ({"fingerprint": "a+v5"}, {"fingerprint": "a+v6"}, "levels: OC-CCI v5 on 1 day; OC-CCI v6"),
+        ({"fingerprint": "a+v5"}, {"fingerprint": "a+v6"}, "(OC-CCI v5) to NRT or DT (OC-CCI v6)"),
         (
             {"sensors": ["SeaWiFS"]},
             {"sensors": ["SeaWiFS", "MERIS"]},
-            "only part of it has MERIS, and no bias",
+            "Only part of the record has MERIS",
         ),
         ({}, {}, "mixes 2 sets of settings"),
     ],
@@ -121,8 +179,7 @@ def test_a_record_that_was_not_made_alike_is_told(tmp_path, early, late, words):
         archive = Archive(str(tmp_path), series_with(record.mode))
         archive.ensure(GRID)
         archive.write_day(record, *day_cells(1, names=["CHL"]))
-    [sentence] = breaks_in(select(HeldDays.open(tmp_path, None, "all"), GRID, "CHL", None, None))
-    assert words in sentence
+    assert words in told(tmp_path, "all")
     with pytest.raises(medoc.MedocError, match="only 2 of the 49 months"):
         medoc.trend(series="all", store=tmp_path)
 
@@ -135,5 +192,4 @@ def test_a_gap_free_record_tells_the_levels_of_the_days_that_it_was_filled_from(
             made = {"fingerprint": f"a+v{year}" if series == "rep" else "filled"}
             record = day_record(date(year, 5, 1), "REP").model_copy(update=made)
             archive.write_day(record, *day_cells(1, names=["CHL"]))
-    [sentence] = breaks_in(select(HeldDays.open(tmp_path, None, "gapfree-rep"), GRID, "CHL", None, None))
-    assert "OC-CCI v2003 on 1 day; OC-CCI v2007 on 1 day" in sentence
+    assert "from REP (OC-CCI v2003) to REP (OC-CCI v2007)" in told(tmp_path, "gapfree-rep")

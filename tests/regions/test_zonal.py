@@ -13,7 +13,7 @@ from scipy import stats
 
 import medoc
 from medoc.access import cube
-from medoc.answers import zonal
+from medoc.answers import gathering
 from medoc.archive.archive import Archive
 from medoc.archive.view import View
 from medoc.archive.withdrawal import withdraw_days
@@ -55,7 +55,7 @@ def test_a_month_of_a_polygon_with_a_hole_agrees_with_gdal_and_scipy(here, cli):
     arguments = "-v", "chl", "-v", "RRS670", "-t", "2024-05-26", "--period", "month", *statistics
     result = cli("zonal", write_geojson(here / "bay.json", BAY), *arguments)
     assert result.out.startswith(
-        "region,time,variable,count,coverage,mean,median,std,min,max,p97.5\nBay,2024-05-01,"
+        "region,time,variable,count,coverage,mean,median,std,min,max,p97.5,days,mean_kind\nBay,2024-05-01,"
     )
     assert "Absent, since no run has made them: 2024-05-28" in result.err
     rows = pd.read_csv(io.StringIO(result.out)).set_index("variable")
@@ -70,7 +70,8 @@ def test_a_month_of_a_polygon_with_a_hole_agrees_with_gdal_and_scipy(here, cli):
             np.percentile(values, 97.5),
         ]
         expected = [len(values), coverage, mean(values, weights=areas), *spread]
-        assert rows.loc[name, "count":].tolist() == pytest.approx(expected, rel=2e-6)
+        assert rows.loc[name, "count":"days"].tolist() == pytest.approx([*expected, 3], rel=2e-6)
+    assert rows.mean_kind.tolist() == ["geometric", "arithmetic"]
 
 
 def test_a_subset_keeps_the_same_cells(here, cli):
@@ -126,28 +127,26 @@ def test_without_polygons_each_day_of_the_sea_has_a_row_even_under_cloud(here):
 def test_a_season_and_a_limit(here, months):
     values, _ = pooled(may("CHL"), by_gdal(BAY))
     limit = values[0]  # which is not above itself
-    [row] = medoc.zonal(BAY, period="year", months=months, limit=limit).itertuples()
+    [row] = medoc.zonal(BAY, period="range", months=months, limit=limit).itertuples()
     assert (row.time.date(), row.count, row.share_above) == (
-        date(2024, 1, 1),
+        date(2024, 5, 25),
         len(values),
         (values > limit).mean(),
     )
 
 
-def test_a_winter_warns_of_calendar_years_and_only_of_its_own_gaps(tmp_path, cli):
+def test_a_winter_warns_only_of_its_own_gaps(tmp_path, cli):
     for day in (date(2023, 2, 27), date(2023, 11, 2), date(2024, 1, 1)):
         put_known(tmp_path, day, names=["CHL"])
     said = cli("zonal", "--store", tmp_path, "--months", "11-2", "--period", "year").err
     assert "made them: 2023-02-28, 2023-11-01, 2023-11-03 to 2023-12-31." in said
-    assert "Years are calendar years" in said
-    assert "calendar" not in cli("zonal", "--store", tmp_path, "--months", "2-11", "--period", "year").err
 
 
 def test_the_size_of_the_pieces_changes_nothing(here, monkeypatch):
     regions = collection(BAY, feature("Over it", box(-2.9, 36.41, -2.45, 36.6)))
     request = {"period": "month", "statistic": "mean std p10 max", "limit": 0.5, "series": "all"}
     whole = medoc.zonal(regions, **request)
-    monkeypatch.setattr(zonal, "_WINDOW_CELLS", 700)
+    monkeypatch.setattr(gathering, "_WINDOW_CELLS", 700)
     monkeypatch.setattr(cube, "_PIECE_VALUES", 1400)
     pd.testing.assert_frame_equal(medoc.zonal(regions, **request), whole, rtol=1e-6)
 
@@ -174,9 +173,9 @@ def test_a_gap_free_series_is_labelled_and_tells_the_share_that_was_observed(tmp
     assert cli(
         "zonal", "-v", "CHL,OBSERVED", "--series", "gapfree", "--store", tmp_path
     ).out.splitlines() == [
-        "region,time,variable,count,coverage,mean,share_observed,gap_filled,simulated",
-        "sea,2024-05-25,CHL,400,0.6666667,0.5,,true,true",
-        "sea,2024-05-25,OBSERVED,400,0.6666667,,0.25,true,true",
+        "region,time,variable,count,coverage,mean,share_observed,days,mean_kind,gap_filled,simulated",
+        "sea,2024-05-25,CHL,400,0.6666667,0.5,,1,geometric,true,true",
+        "sea,2024-05-25,OBSERVED,400,0.6666667,,0.25,1,,true,true",
     ]
 
 

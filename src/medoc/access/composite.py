@@ -1,37 +1,43 @@
 """Means and percentiles of each cell, over 8 days, months, years or any range."""
 
-from collections.abc import Callable, Mapping, Sequence
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from medoc.access.baselines import baseline_for
 from medoc.access.cube import Cube, Field, Step
 from medoc.access.held_days import HeldDays
 from medoc.access.means import (
     STATISTICS,
     check_averageable,
-    climatology_for,
     percentile_maps,
     statistics,
     statistics_named,
 )
 from medoc.access.metadata import global_attributes, modes_of
 from medoc.access.output import Output, Response, short_list
-from medoc.access.periods import days_asked, period_named, period_of, whole_periods
+from medoc.access.periods import FEWEST_DAYS, Period, days_asked, months_named, period_named, whole_periods
 from medoc.access.progress import progress
 from medoc.access.selection import Selection, select
 from medoc.access.window import Bounds, window_of
 from medoc.archive.derived import names_in
 from medoc.indicators.tallies import percent_of
-from medoc.records import DaySummary
 from medoc.variables import variable
 
+log = logging.getLogger(__name__)
+
 _TITLES = {"month": "monthly means", "8day": "8-day means", "year": "yearly means", "range": "mean"}
+_BLANK = {
+    "month": f"A cell with fewer than {FEWEST_DAYS} days in a month has no percentile.",
+    "year": "A cell that lacks a third of a year's months has only its count.",
+}
 
 
 def composite(
@@ -43,6 +49,7 @@ def composite(
     variables: str | Sequence[str] | None = None,
     anomaly: bool = False,
     statistic: str | Sequence[str] | None = None,
+    months: str | int | Iterable[int] | None = None,
     minimum_longitude: float | None = None,
     maximum_longitude: float | None = None,
     minimum_latitude: float | None = None,
@@ -60,6 +67,8 @@ def composite(
     """Write means over time, each as NAME, NAME_count, NAME_std and, if asked, percentiles and anomalies.
 
     Chlorophyll's mean is geometric, and its deviation and anomaly are factors. Other means are arithmetic.
+    In a period longer than a month, each month weighs as its length. A cell has no value in a year where it
+    lacks a third of the months, and no percentile in a month where it has only a day or two.
 
     Args:
         start, end: The first and last day; `start` alone is that one day, month (2024-05) or year.
@@ -67,8 +76,10 @@ def composite(
         period: month, 8day or year, for every whole such period that the dates touch; or range, for one.
         variable, variables: One variable or several, under either keyword; by default all but flags,
             quality indices and uncertainties.
-        anomaly: Add the mean departure from the store's climatology, as NAME_anomaly.
+        anomaly: Add NAME_anomaly, the mean departure from the store's climatology; without one, from the
+            same season of the other years held.
         statistic: One or several of median, min, max and percentiles such as p90, to add as NAME_p90.
+        months: Only these months of each year, such as "3-10" or [6, 7, 8]. With "11-2" a year is a winter.
         minimum_longitude, maximum_longitude, minimum_latitude, maximum_latitude, bbox: As for `subset`.
         output_directory, output_filename, file_format, overwrite, dry_run: As for `subset`.
         series: A series, such as rep; or all, where each day comes from the most final one that holds it.
@@ -83,16 +94,16 @@ def composite(
         ['CHL', 'CHL_count', 'CHL_std']
     """
     output = Output.asked(output_directory, output_filename, file_format, overwrite, dry_run=dry_run)
-    period = period_named(period, list(_TITLES))
+    period, season = period_named(period, list(_TITLES)), months_named(months)
     asked = statistics_named(statistic, ("mean", "count", "std", "median", "min", "max"))
     percents = {kind: percent for kind in asked if (percent := _percent(kind)) is not None}
-    first, last = whole_periods(*days_asked(start, end), period)
+    first, last = whole_periods(*days_asked(start, end), period, season)
     held = HeldDays.open(store, config, series)
     bounds = Bounds(minimum_longitude, minimum_latitude, maximum_longitude, maximum_latitude).or_box(bbox)
     names = names_in(variable) + names_in(variables) or _measured(held)
-    chosen = select(held, window_of(held.grid, bounds), names, first, last)
+    chosen = select(held, window_of(held.grid, bounds), names, first, last).in_months(season)
     check_averageable(chosen.names)
-    climatology = climatology_for(chosen, config) if anomaly else None
+    baseline = baseline_for(chosen, config) if anomaly else None
 
     groups = groups_of(chosen, period)
     steps, wanted = list(groups), [*(STATISTICS if anomaly else STATISTICS[:-1]), *percents]
@@ -100,12 +111,15 @@ def composite(
     sources = {field.name: (name, kind) for field, name, kind in fields}
 
     values = len(chosen.days) * len(chosen.names) * chosen.grid.size
+    cells = Counter[str]()
     with progress("Composite", values * (2 if percents else 1)) as advance:
 
-        def make(name: str, days: Sequence[date], rows: slice) -> dict[str, NDArray[Any]]:
-            maps = statistics(chosen, name, days, climatology, advance, rows)
+        def make(name: str, over: Period, rows: slice) -> dict[str, NDArray[Any]]:
+            maps = statistics(chosen, name, over, baseline, advance, rows)
             if percents:
-                maps |= percentile_maps(chosen, name, days, percents, maps["count"] > 0, advance, rows)
+                maps |= percentile_maps(chosen, name, over, percents, maps, advance, rows)
+            blank = np.logical_or.reduce([np.isnan(maps[kind]) for kind in ("mean", *percents)])
+            cells.update(seen=np.count_nonzero(maps["count"]), blank=np.count_nonzero(maps["count"][blank]))
             return maps
 
         read = read_statistics(groups, sources, make)
@@ -117,11 +131,29 @@ def composite(
         attributes["time_coverage_resolution"] = {"month": "P1M", "8day": "P8D", "year": "P1Y"}.get(
             period, attributes["time_coverage_duration"]
         )
-        attributes["days_averaged"] = " ".join(str(len(days)) for days in groups.values())
-        if climatology:
-            attributes["climatology_id"] = climatology.id
+        attributes["days_averaged"] = " ".join(str(len(over.days)) for over in groups.values())
+        attributes |= _method(list(groups.values()), bool(percents)) | (
+            baseline.attributes if baseline else {}
+        )
         cube = Cube(chosen.grid, steps, [field for field, _, _ in fields], attributes, read)
-        return output.deliver(cube, chosen, f"medoc_{held.series}_{period}-mean_{short_list(chosen.names)}")
+        response = output.deliver(
+            cube, chosen, f"medoc_{held.series}_{period}-mean_{short_list(chosen.names)}"
+        )
+    if cells["blank"]:
+        share = f"{cells['blank']:,} of the {cells['seen']:,} cells that were seen, over all maps"
+        log.warning("%s That is so for %s. --period range gives them as they are.", _BLANK[period], share)
+    return response
+
+
+def _method(periods: Sequence[Period], has_percentiles: bool) -> dict[str, str]:
+    """The attributes that tell which days count, and how."""
+    kind, months = periods[0].kind, periods[0].months
+    found = {"months_averaged": " ".join(map(str, months))} if len(months) < 12 else {}
+    if periods[0].is_long:
+        found["time_weighting"] = "Each month weighs as its length, however many of its days have a value."
+    if kind == "year" or (kind == "month" and has_percentiles):
+        found["no_value_comment"] = _BLANK[kind]
+    return found
 
 
 def _measured(held: HeldDays) -> list[str]:
@@ -129,12 +161,12 @@ def _measured(held: HeldDays) -> list[str]:
 
 
 def read_statistics(
-    groups: Mapping[Step, Sequence[date]],
+    groups: Mapping[Step, Period],
     sources: Mapping[str, tuple[str, str]],
-    make: Callable[[str, Sequence[date], slice], dict[str, NDArray[Any]]],
+    make: Callable[[str, Period, slice], dict[str, NDArray[Any]]],
 ) -> Callable[[str, slice, slice], NDArray[Any]]:
     """A cube's `read`. `sources` has each field's variable and statistic, and `make` gives their maps."""
-    days = list(groups.values())
+    periods = list(groups.values())
     latest: dict[object, list[dict[str, NDArray[Any]]]] = {}
 
     def read(field: str, part: slice, rows: slice) -> NDArray[Any]:
@@ -143,23 +175,20 @@ def read_statistics(
         key = (name, part.start, rows.start)
         if key not in latest:
             latest.clear()
-            latest[key] = [make(name, of_step, rows) for of_step in days[part]]
+            latest[key] = [make(name, period, rows) for period in periods[part]]
         return np.stack([maps[kind] for maps in latest[key]])
 
     return read
 
 
-def groups_of(chosen: Selection, period: str) -> dict[Step, list[date]]:
-    """The days held in each period that has any."""
-
-    def span(day: DaySummary) -> tuple[date, date]:
-        return (chosen.start, chosen.end) if period == "range" else period_of(day.date, period)
-
+def groups_of(chosen: Selection, kind: str) -> dict[Step, Period]:
+    """Each period of that kind that has a day, by its place on a file's time axis."""
     groups = {}
-    for (first, last), members in groupby(chosen.summaries, span):
-        days = list(members)
-        step = Step(first, last, modes_of(days)[0], any(day.simulated for day in days))
-        groups[step] = [day.date for day in days]
+    for period in chosen.periods(kind):
+        days = [chosen.held.summaries[day] for day in period.days]
+        groups[Step(period.first, period.last, modes_of(days)[0], any(day.simulated for day in days))] = (
+            period
+        )
     return groups
 
 
@@ -207,7 +236,7 @@ def field_of_statistic(daily: Field, kind: str, geometric: bool) -> Field:
             "cell_methods": f"time: standard_deviation{how}",
         },
         "anomaly": {
-            "long_name": f"{subject}, {'ratio to' if geometric else 'difference from'} the climatology",
+            "long_name": f"{subject}, {'ratio to' if geometric else 'difference from'} the usual",
             "units": units,
             "cell_methods": f"time: mean{how}",
         },

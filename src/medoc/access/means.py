@@ -1,17 +1,17 @@
 """The mean, count, standard deviation, anomaly and percentiles of each cell over a run of days."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from datetime import date
-from functools import cache, partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from medoc.access.baselines import Baseline
 from medoc.access.chunk_windows import overlap, windows_over
 from medoc.access.cube import batches
-from medoc.access.periods import span_text
+from medoc.access.periods import Period, month_number
 from medoc.access.progress import Advance
 from medoc.access.selection import Selection
 from medoc.archive.derived import names_in
@@ -19,43 +19,11 @@ from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.indicators.percentiles import percentiles_over_days
 from medoc.indicators.tallies import percent_of
-from medoc.settings import load_settings
 from medoc.variables import variable
-
-if TYPE_CHECKING:
-    from medoc.calibration.climatology import Climatology
 
 STATISTICS = ("mean", "count", "std", "anomaly")
 # A percentile needs all of a cell's days at once. This many hold six years of a whole chunk, in 600 MB.
 _VALUES_TO_RANK = 150_000_000
-
-
-class Baseline:
-    """For each day and variable, a climatology that the day's own algorithm made."""
-
-    def __init__(
-        self, chosen: Selection, current: "Climatology", others: Callable[[], list["Climatology"]]
-    ) -> None:
-        self._held, others = chosen.held, cache(others)
-        self._of: dict[tuple[str, str], Climatology] = {}
-        for day in {day.fingerprint: day for day in chosen.summaries}.values():
-            description = chosen.held.made_with.description(day)
-            for name in chosen.names:
-                found: Climatology | None = current
-                if description and not current.manifest.is_comparable(name, description):
-                    found = next(
-                        (one for one in others() if one.manifest.is_comparable(name, description)), None
-                    )
-                if found is None:
-                    raise UsageError(
-                        f"{name} of {day.date} was made by another algorithm than any climatology that the "
-                        "store holds. `medoc reprocess` brings both to the algorithm in force."
-                    )
-                self._of[day.fingerprint, name] = found
-        self.id = ", ".join(dict.fromkeys(one.id for one in self._of.values()))
-
-    def read(self, name: str, day: date, statistic: str, window: Grid) -> NDArray[np.float32]:
-        return self._of[self._held.summaries[day].fingerprint, name].read(name, day, statistic, window)
 
 
 def statistics_named(asked: str | Sequence[str] | None, known: Sequence[str]) -> list[str]:
@@ -76,78 +44,57 @@ def check_averageable(names: Sequence[str]) -> None:
             raise UsageError(f"{name} holds classes, which have no mean. Ask for it on a single day.")
 
 
-def climatology_for(chosen: Selection, config: str | Path | None) -> Baseline:
-    from medoc.calibration.climatology import climatologies_held, open_climatology
-
-    for name in chosen.names:
-        if variable(name).derived_from:
-            raise UsageError(f"{name} is derived, and so has no climatology. Ask for it without the anomaly.")
-    found = open_climatology(chosen.held.store, chosen.held.grid, load_settings(config))
-    if found is None:
-        raise UsageError(
-            "An anomaly needs a climatology, and the store has none. Make one with medoc calibrate."
-        )
-    if not any(map(found.holds, chosen.days)):
-        raise UsageError(
-            f"The climatology has nothing for the season of {span_text(chosen.start, chosen.end)}. "
-            "Run medoc calibrate over a range that includes it."
-        )
-    for name in chosen.names:
-        if name not in found.variables:
-            raise UsageError(
-                f"The climatology has no {name}. Choose with -v from {', '.join(found.variables)}."
-            )
-    return Baseline(chosen, found, partial(climatologies_held, chosen.held.store, chosen.held.grid))
-
-
 def statistics(
     chosen: Selection,
     name: str,
-    days: Sequence[date],
-    climatology: Baseline | None,
+    period: Period,
+    baseline: Baseline | None,
     advance: Advance,
     rows: slice = slice(None),
     arithmetic: bool = False,
 ) -> dict[str, NDArray[Any]]:
-    """Maps by statistic. Each day with a value weighs the same; `std` is the sample's, and needs two.
+    """Maps by statistic. `std` is the sample's, and needs two values.
 
-    Where the mean is geometric, `std` and `anomaly` are factors. The anomaly compares each day with the
-    climatology of that same day of the year, so a cloudy start to a month does not pass for an anomaly.
+    In a long period each month weighs as its length, and else each day with a value weighs the same. A cell
+    that lacks too many months has only its count.
+
+    Where the mean is geometric, `std` and `anomaly` are factors. The anomaly compares each day with what is
+    usual on that day of the year, so a cloudy start to a month does not pass for an anomaly.
     """
     window, geometric = chosen.band(rows), variable(name).geometric and not arithmetic
-    sums, departures = _Sums(window), _Sums(window)
-    for batch in batches(len(days), window.size):
-        for day, values in zip(days[batch], chosen.read(name, days[batch], rows), strict=True):
+    sums, departures = _Sums(window, period), _Sums(window, period) if baseline else None
+    for batch in batches(len(period.days), window.size):
+        days = period.days[batch]
+        for day, values in zip(days, chosen.read(name, days, rows), strict=True):
             cells = np.flatnonzero(values > 0 if geometric else ~np.isnan(values))
             terms = _terms(values, cells, geometric)
-            sums.add(cells, terms)
-            if climatology and len(cells):
-                # The median of a log-normal variable is its geometric mean.
-                usual = climatology.read(name, day, "median" if geometric else "mean", window)
-                departure = terms - _terms(usual, cells, geometric)
+            sums.add(day, cells, terms)
+            if baseline and departures and len(cells):
+                departure = terms - _terms(baseline.usual(name, day, window), cells, geometric)
                 known = np.isfinite(departure)
-                departures.add(cells[known], departure[known])
+                departures.add(day, cells[known], departure[known])
             advance(values.size)
-    maps = {"mean": sums.mean(), "std": sums.deviation()} | (
-        {"anomaly": departures.mean()} if climatology else {}
-    )
+    count, mean, deviation = sums.results()
+    maps = {"mean": mean, "std": deviation} | ({"anomaly": departures.results()[1]} if departures else {})
     found: dict[str, NDArray[Any]] = {
         key: (np.exp(flat, out=flat) if geometric else flat).astype(np.float32) for key, flat in maps.items()
     }
-    return {key: flat.reshape(window.shape) for key, flat in (found | {"count": sums.count}).items()}
+    return {key: flat.reshape(window.shape) for key, flat in (found | {"count": count}).items()}
 
 
 def percentile_maps(
     chosen: Selection,
     name: str,
-    days: Sequence[date],
+    period: Period,
     percents: Mapping[str, float],
-    seen: NDArray[np.bool_],
+    means: Mapping[str, NDArray[Any]],
     advance: Advance,
     rows: slice = slice(None),
 ) -> dict[str, NDArray[Any]]:
-    """Exact percentiles by their names, of the cells in those rows that were `seen` on any of the days."""
-    band, held = chosen.band(rows), chosen.held
+    """Exact percentiles by their names, weighted as the `means` that `statistics` gave for those rows."""
+    band, held, days, seen = chosen.band(rows), chosen.held, period.days, ~np.isnan(means["mean"])
+    held_in = Counter(map(month_number, days)) if period.is_long else {}
+    months = [(count, period.lengths[month]) for month, count in held_in.items()]
     found, unread = np.full((len(percents), *band.shape), np.nan, np.float32), band.size
     for window in windows_over(band, seen, held.grid, held.chunk, _VALUES_TO_RANK // len(days)):
         cut = overlap(band, window)
@@ -157,11 +104,13 @@ def percentile_maps(
             values[batch] = held.read(name, days[batch], window).reshape(-1, window.size).take(cells, axis=1)
             advance(len(days[batch]) * window.size)
         found[:, *cut][:, seen[cut]] = percentiles_over_days(
-            values, list(percents.values()), variable(name).ordinal
+            values, list(percents.values()), variable(name).ordinal, months
         )
         unread -= window.size
         del values  # before the next window's are made
     advance(len(days) * unread)
+    for values, percent in zip(found, percents.values(), strict=True):
+        values[means["count"] < period.fewest_days(percent)] = np.nan
     return dict(zip(percents, found, strict=True))
 
 
@@ -174,24 +123,41 @@ def _terms(values: NDArray[Any], cells: NDArray[np.intp], geometric: bool) -> ND
 class _Sums:
     """Sums of float32 values kept in float64, where their squares lose nothing that matters."""
 
-    def __init__(self, grid: Grid) -> None:
-        self.count = np.zeros(grid.size, np.int16)
-        self._total, self._squares = np.zeros(grid.size), np.zeros(grid.size)
+    def __init__(self, grid: Grid, period: Period) -> None:
+        self._period, self._month = period, month_number(period.days[0])
+        self._count, self._sums = np.zeros(grid.size, np.int16), np.zeros((2, grid.size))
+        # Of a long period, the above are the current month's, and these are of the months before it.
+        size = grid.size * period.is_long
+        self._days, self._months = np.zeros((2, size), np.int16)
+        self._lengths, self._weighted = np.zeros(size, np.int32), np.zeros((2, size))
 
-    def add(self, cells: NDArray[np.intp], terms: NDArray[np.float64]) -> None:
-        self.count[cells] += 1
-        self._total[cells] += terms
-        self._squares[cells] += terms**2
+    def add(self, day: date, cells: NDArray[np.intp], terms: NDArray[np.float64]) -> None:
+        if self._period.is_long and month_number(day) != self._month:
+            self._close_month()
+            self._month = month_number(day)
+        self._count[cells] += 1
+        self._sums[0][cells] += terms
+        self._sums[1][cells] += terms**2
 
-    def mean(self) -> NDArray[np.float64]:
-        mean = np.full(len(self.count), np.nan)
-        np.divide(self._total, self.count, out=mean, where=self.count > 0)
-        return mean
+    def results(self) -> tuple[NDArray[np.int16], NDArray[np.float64], NDArray[np.float64]]:
+        """The count, mean and standard deviation of each cell. Nothing can be added afterwards."""
+        count, weight, (mean, spread) = self._count, self._count.astype(np.int32), self._sums
+        if self._period.is_long:
+            self._close_month()
+            count, weight, (mean, spread) = self._days, self._lengths, self._weighted
+            weight[self._months < self._period.fewest_months] = 0
+        for sums in (mean, spread):
+            sums /= np.where(weight > 0, weight.astype(np.float32), np.nan)
+        spread -= mean**2
+        spread *= count
+        spread /= np.where(count > 1, count.astype(np.float32) - 1, np.nan)
+        return count, mean, np.sqrt(spread.clip(0, out=spread), out=spread)
 
-    def deviation(self) -> NDArray[np.float64]:
-        cells = np.flatnonzero(self.count > 1)
-        count, deviation = self.count[cells], np.full(len(self.count), np.nan)
-        deviation[cells] = np.sqrt(
-            (self._squares[cells] - self._total[cells] ** 2 / count).clip(0) / (count - 1)
-        )
-        return deviation
+    def _close_month(self) -> None:
+        length, seen = self._period.lengths[self._month], self._count > 0
+        self._sums *= length / self._count.clip(1)
+        self._weighted += self._sums
+        self._days += self._count
+        self._months += seen
+        self._lengths[seen] += length
+        self._count[:] = self._sums[:] = 0

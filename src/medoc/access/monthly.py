@@ -47,8 +47,8 @@ def select_months(
 
 
 def warn_of_part_months(chosen: Selection) -> None:
-    for month, days in groups_of(chosen, "month").items():
-        if len(days) < month.last.day:
+    for month in chosen.periods("month"):
+        if len(days := month.days) < month.last.day:
             log.warning(
                 "The mean of %s is of %d of its %d days.", f"{month.first:%Y-%m}", len(days), month.last.day
             )
@@ -63,14 +63,14 @@ def monthly_cube(chosen: Selection, wanted: Wanted, title: str, advance: Advance
     read = read_statistics(
         groups,
         sources,
-        lambda name, days, rows: statistics(chosen, name, days, None, advance, rows, arithmetic=True),
+        lambda name, month, rows: statistics(chosen, name, month, None, advance, rows, arithmetic=True),
     )
     what = f"Monthly means of {', '.join(chosen.names)}"
     attributes = global_attributes(title, what, chosen.grid, chosen.summaries, steps[0].first, steps[-1].last)
     attributes |= {
         "processing_level": "L4",
         "time_coverage_resolution": "P1M",
-        "days_averaged": " ".join(str(len(days)) for days in groups.values()),
+        "days_averaged": " ".join(str(len(month.days)) for month in groups.values()),
     }
     fields = [_field(chosen.field(name), ending, sources) for name, ending in wanted]
     return Cube(chosen.grid, steps, fields, attributes, read)
@@ -79,7 +79,8 @@ def monthly_cube(chosen: Selection, wanted: Wanted, title: str, advance: Advance
 def month_files(chosen: Selection, datasets: Iterable[Dataset], own: Mapping[str, str]) -> Files:
     """`own` are the operator's global attributes."""
     files: Files = {}
-    for month, days in groups_of(chosen, "month").items():
+    for month in chosen.periods("month"):
+        days = list(month.days)
         least_final = modes_of(chosen.held.summaries[day] for day in days)[0]
         series = chosen.held.series_of(next(d for d in days if chosen.held.summaries[d].mode == least_final))
         for dataset in datasets:

@@ -2,15 +2,20 @@
 
 import calendar
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 
-from medoc.dates import parse_date
+from medoc.dates import days_between, parse_date
 from medoc.errors import UsageError
 
 When = str | date | None
 
 PERIODS = ("day", "8day", "month", "year", "range")
+ALL_MONTHS = range(1, 13)
+FEWEST_DAYS = 3  # with a value, for the percentile of a month or a year
 
 _SPELLINGS = {
     "daily": "day", "8days": "8day", "8d": "8day", "monthly": "month", "yearly": "year", "annual": "year",
@@ -19,6 +24,42 @@ _MONTHS = (
     "january", "february", "march", "april", "may", "june", "july", "august", "september", "october",
     "november", "december",
 )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """What a statistic is taken over."""
+
+    kind: str  # one of PERIODS
+    first: date
+    last: date
+    days: Sequence[date]  # that are held
+    months: Sequence[int] = ALL_MONTHS  # of each year, that were asked for
+
+    @cached_property
+    def lengths(self) -> dict[int, int]:
+        """By `month_number`, the days that were asked for in each month, held or not."""
+        asked = (day for day in days_between(self.first, self.last) if day.month in self.months)
+        return Counter(map(month_number, asked))
+
+    @cached_property
+    def is_long(self) -> bool:
+        """Longer than a month, so that each month weighs as its length."""
+        return (self.last - self.first).days >= 31
+
+    @property
+    def fewest_months(self) -> int:
+        """With a value. A year must lack less than a third of its own; a range is answered as asked."""
+        return 2 * len(self.lengths) // 3 + 1 if self.kind == "year" else 0
+
+    def fewest_days(self, percent: float) -> int:
+        """With a value, for that percentile. The least and the greatest value are no estimates."""
+        return FEWEST_DAYS if self.kind in ("month", "year") and 0 < percent < 100 else 1
+
+
+def month_number(day: date) -> int:
+    """Counted from January of the year 0."""
+    return 12 * day.year + day.month - 1
 
 
 def period_named(text: str, choices: Sequence[str]) -> str:
@@ -48,13 +89,19 @@ def months_named(asked: str | int | Iterable[int | str] | None) -> list[int]:
     return list(dict.fromkeys(months))
 
 
-def period_of(day: date, period: str) -> tuple[date, date]:
+def period_of(day: date, period: str, months: Sequence[int] = ALL_MONTHS) -> tuple[date, date]:
     """The first and last day of the day, 8-day period, month or year that holds the day.
 
     8-day periods start again on each 1 January, as NASA's do, so the year's last one has 5 or 6 days.
+    With `months` that run across New Year, a year is one such winter; after its end, the winter just past.
     """
     if period == "day":
         return day, day
+    if period == "year" and (opening := _opening_month(months)) > 1:
+        year = day.year - (day.month < opening)
+        closing = max(month for month in months if month < opening)
+        if date.min.year <= year < date.max.year:
+            return date(year, opening, 1), period_of(date(year + 1, closing, 1), "month")[1]
     if period == "year":
         return date(day.year, 1, 1), date(day.year, 12, 31)
     if period == "month":
@@ -66,11 +113,23 @@ def period_of(day: date, period: str) -> tuple[date, date]:
     return first, first + timedelta(days=length - 1)
 
 
-def whole_periods(first: date | None, last: date | None, period: str) -> tuple[date | None, date | None]:
+def _opening_month(months: Sequence[int]) -> int:
+    if len(months) == len(ALL_MONTHS):
+        return months[0]  # 10-9 is the hydrologists' year
+    if not {12, 1} <= set(months):
+        return 1
+    return max(set(ALL_MONTHS) - set(months)) + 1
+
+
+def whole_periods(
+    first: date | None, last: date | None, period: str, months: Sequence[int] = ALL_MONTHS
+) -> tuple[date | None, date | None]:
     """The range, widened to the periods that it touches. A reversed one is left as it is."""
     if period == "range" or (first and last and last < first):
         return first, last
-    return first and period_of(first, period)[0], last and period_of(last, period)[1]
+    if first and first <= (touched := period_of(first, period, months))[1]:
+        first = touched[0]
+    return first, last and max(last, period_of(last, period, months)[1])
 
 
 def first_day(value: When, option: str) -> date | None:

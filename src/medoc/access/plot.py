@@ -4,9 +4,10 @@ import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
 
+from medoc.access.baselines import baseline_for
 from medoc.access.drafts import check_target, local_path, staged
 from medoc.access.held_days import HeldDays
-from medoc.access.means import STATISTICS, climatology_for
+from medoc.access.means import STATISTICS
 from medoc.access.periods import days_asked, span_of
 from medoc.access.selection import select
 from medoc.access.window import Bounds, window_of
@@ -95,7 +96,7 @@ def plot(
     chosen = select(held, window_of(held.grid, bounds), RRS_VARIABLES if spectrum else variable, first, last)
     if len(chosen.names) > 1 and not spectrum:
         raise UsageError(f"A picture shows one variable, not {variable!r}. Make one for each.")
-    climatology = climatology_for(chosen, config) if statistic == "anomaly" else None
+    baseline = baseline_for(chosen, config) if statistic == "anomaly" else None
 
     from medoc.access import plot_subjects
     from medoc.plots.page import DRAWING, picture_bytes
@@ -105,7 +106,7 @@ def plot(
         if point:
             figure = (plot_subjects.spectrum if spectrum else plot_subjects.time_series)(chosen, style)
         else:
-            figure = plot_subjects.map_of(chosen, statistic, climatology, style)
+            figure = plot_subjects.map_of(chosen, statistic, baseline, style)
         picture = picture_bytes(figure, kind)
     with staged(path, overwrite) as draft:
         draft.write_bytes(picture)

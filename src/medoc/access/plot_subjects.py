@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from medoc.access.baselines import Baseline
 from medoc.access.cube import has_value
-from medoc.access.means import Baseline, check_averageable, statistics
+from medoc.access.means import check_averageable, statistics
 from medoc.access.metadata import modes_of, sensors_of
-from medoc.access.periods import period_of, span_text
+from medoc.access.periods import Period, period_of, span_text
 from medoc.access.progress import progress
 from medoc.access.selection import Selection
 from medoc.errors import UsageError
@@ -43,7 +44,7 @@ class Style:
         return scale
 
 
-def map_of(chosen: Selection, statistic: str, climatology: Baseline | None, style: Style) -> Figure:
+def map_of(chosen: Selection, statistic: str, baseline: Baseline | None, style: Style) -> Figure:
     [name], days = chosen.names, chosen.days
     notes = [", ".join(sensors_of(chosen.summaries))]
     if chosen.start == chosen.end and statistic == "mean":
@@ -52,13 +53,14 @@ def map_of(chosen: Selection, statistic: str, climatology: Baseline | None, styl
         check_averageable([name])
         chosen.warn_of_gaps()
         chosen.warn_of_mixtures()
+        [period] = chosen.periods("range")
         with progress("Averaging", len(days) * chosen.grid.size) as advance:
-            values = statistics(chosen, name, days, climatology, advance)[statistic]
-        notes.insert(0, _method(name, statistic, len(days)))
+            values = statistics(chosen, name, period, baseline, advance)[statistic]
+        notes.insert(0, _method(name, statistic, period, baseline))
     if not has_value(values).any():
         if statistic in ("mean", "count"):
             chosen.warn_of_cloud(days)
-        needs = {"std": "no cell was seen on two days", "anomaly": "cloudy, or without a climatology"}
+        needs = {"std": "no cell was seen on two days", "anomaly": "cloudy, or nothing to compare with"}
         notes.append(f"No values: {needs.get(statistic, 'cloudy or unobserved all over')}")
     if statistic == "count":
         values = np.where(values > 0, values, np.float32("nan"))
@@ -130,14 +132,15 @@ def _count(days: int) -> str:
     return f"{days} day{'s' * (days != 1)}"
 
 
-def _method(name: str, statistic: str, days: int) -> str:
-    geometric = variable(name).geometric
+def _method(name: str, statistic: str, period: Period, baseline: Baseline | None) -> str:
+    geometric, usual = variable(name).geometric, baseline and baseline.label
+    weights = ", each month by its length" * (period.is_long and statistic != "count")
     return {
         "mean": "Geometric mean of" if geometric else "Mean of",
         "count": "Days with a value, out of",
         "std": "Geometric standard deviation of" if geometric else "Standard deviation of",
-        "anomaly": f"{'Ratio to' if geometric else 'Difference from'} the climatology, over",
-    }[statistic] + f" {_count(days)}"
+        "anomaly": f"{'Ratio to' if geometric else 'Difference from'} {usual}, over",
+    }[statistic] + f" {_count(len(period.days))}{weights}"
 
 
 def _scale(name: str, statistic: str, values: NDArray[Any]) -> Scale | Classes:
@@ -150,13 +153,9 @@ def _scale(name: str, statistic: str, values: NDArray[Any]) -> Scale | Classes:
         label = f"{name} deviation (factor)" if geometric else with_units(f"{name} deviation", units)
         return Scale(label, "matter", 1 if geometric else 0, 2).fitted(values)
     if statistic == "anomaly" and geometric:
-        return Scale(f"{name} / climatology", "balance", 0.5, 2, logarithmic=True, centred=True).fitted(
-            values
-        )
+        return Scale(f"{name} / usual", "balance", 0.5, 2, logarithmic=True, centred=True).fitted(values)
     if statistic == "anomaly":
-        return Scale(with_units(f"{name} − climatology", units), "balance", -1, 1, centred=True).fitted(
-            values
-        )
+        return Scale(with_units(f"{name} − usual", units), "balance", -1, 1, centred=True).fitted(values)
     scale = scale_of(name, values)
     return scale.fitted(values) if isinstance(scale, Scale) else scale
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from medoc.access.cube import Field, Step
 from medoc.access.held_days import HeldDays
-from medoc.access.periods import runs_of
+from medoc.access.periods import ALL_MONTHS, Period, period_of, runs_of
 from medoc.archive.water import water_of
 from medoc.dates import days_between
 from medoc.errors import UsageError
@@ -31,7 +32,7 @@ class Selection:
     start: date
     end: date
     days: list[date]  # that are held; never none
-    months: Sequence[int] = range(1, 13)  # of each year, that were asked for
+    months: Sequence[int] = ALL_MONTHS  # of each year, that were asked for
 
     @property
     def summaries(self) -> list[DaySummary]:
@@ -55,6 +56,18 @@ class Selection:
         known = self.held.summaries.keys() | self.held.expired | self.held.withdrawn
         asked = days_between(max(self.start, min(known)), min(self.end, max(known)))
         return self._asked(day for day in asked if day not in known)
+
+    def in_months(self, months: Sequence[int]) -> "Selection":
+        if not (days := [day for day in self.days if day.month in months]):
+            raise UsageError(f"No day of that range is held in the months asked for. {self.held.describe()}")
+        return replace(self, days=days, months=months)
+
+    def periods(self, kind: str) -> list[Period]:
+        """Those of that kind, one of `PERIODS`, that have a day held."""
+        if kind == "range":
+            return [Period(kind, self.start, self.end, self.days, self.months)]
+        spans = groupby(self.days, lambda day: period_of(day, kind, self.months))
+        return [Period(kind, first, last, list(days), self.months) for (first, last), days in spans]
 
     def _asked(self, days: Iterable[date]) -> list[date]:
         return sorted(day for day in days if self.start <= day <= self.end and day.month in self.months)

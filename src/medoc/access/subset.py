@@ -24,6 +24,7 @@ from medoc.archive.derived import names_in
 from medoc.errors import UsageError, nearest
 from medoc.grid import Grid
 from medoc.settings import Settings, load_settings
+from medoc.storage.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -135,14 +136,14 @@ class _Request:
     output: Output
     shows_progress: bool
 
-    def cells(self, grid: Grid) -> tuple[Grid, NDArray[np.bool_] | None]:
+    def cells(self, grid: Grid, store: Store) -> tuple[Grid, NDArray[np.bool_] | None]:
         """The window, and if there are polygons, which of its cells are inside them."""
         window = window_of(grid, self.bounds, self.method)
         if self.polygons is None:
             return window, None
         from medoc.access.regions.region import cells_of  # late: it loads shapely
 
-        return cells_of(self.polygons, grid, window)
+        return cells_of(self.polygons, grid, store, window)
 
 
 @contextmanager
@@ -178,7 +179,7 @@ def _cut(
         if named.lacks_bands and not names:
             log.warning("These are not the official data set's 13 bands: %s.", SHIFTED_BANDS)
         names = names or variables_of(named.dataset, held.names)
-    window, inside = request.cells(held.grid)
+    window, inside = request.cells(held.grid, held.store)
     return _days(select(held, window, names, request.start, request.end), inside, request)
 
 
@@ -186,7 +187,7 @@ def _months(held: HeldDays, named: NamedDataset, request: _Request) -> Response:
     from medoc.access import monthly
 
     wanted = monthly.wanted_of(named.dataset, request.names)
-    window, inside = request.cells(held.grid)
+    window, inside = request.cells(held.grid, held.store)
     chosen = monthly.select_months(held, window, wanted, request.start, request.end)
     values = len(chosen.days) * len(chosen.names) * chosen.grid.size
     with progress("Subset", values, request.shows_progress) as advance:
@@ -205,7 +206,10 @@ def _climatology(settings: Settings, named: NamedDataset, request: _Request) -> 
 
     daily = DailyClimatology.open(settings, request.start, request.end)
     named.check(daily.grid)
-    (window, inside), sources = request.cells(daily.grid), daily.sources(request.names)
+    (window, inside), sources = (
+        request.cells(daily.grid, daily.climatology.store),
+        daily.sources(request.names),
+    )
     with progress("Subset", len(daily.days) * len(sources) * window.size, request.shows_progress) as advance:
         cube = daily.cube(window, sources, "medoc ocean colour: daily climatology", advance).within(inside)
         stem = f"medoc_climatology_{short_list(list(dict.fromkeys(name for name, _ in sources.values())))}"

@@ -1,10 +1,8 @@
 """What the pictures of regions show: the values and headings that they give to `medoc.plots`."""
 
 import calendar
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from datetime import timedelta
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,16 +12,18 @@ from numpy.typing import NDArray
 from medoc.access.periods import period_of
 from medoc.access.plot_subjects import title_of
 from medoc.access.selection import Selection
-from medoc.indicators.seasons import YEAR, without_season
+from medoc.answers.record import MonthlyRecord
+from medoc.answers.target import statistic_in_words
+from medoc.answers.trend_map import METHODS, VERDICTS, TrendMap, has_per_cent
+from medoc.dates import days_between
+from medoc.indicators.long_tally import interval_names
+from medoc.indicators.regression import YEAR
 from medoc.indicators.tallies import Wanted
-from medoc.indicators.trends import SIGNIFICANCE, Trend
-from medoc.plots.map_figure import map_figure
+from medoc.indicators.trends import FALSE_DISCOVERIES, Model, curves
+from medoc.plots.map_figure import MapLayer, maps_figure
 from medoc.plots.regions import Panel, dots_figure, panels_figure
 from medoc.plots.scales import Scale, with_units
 from medoc.variables import variable
-
-if TYPE_CHECKING:
-    from medoc.answers.trend_map import TrendMap
 
 _DPI = 200
 _EACH = {"day": "Each day", "8day": "Each 8 days", "month": "Each month", "year": "Each year"}
@@ -34,78 +34,92 @@ def statistics_picture(
     chosen: Selection,
     wanted: Mapping[str, Wanted],
     period: str,
-    season: Sequence[int],
     limit: float | None,
 ) -> Figure:
     """A panel of series for each region and variable; or, for a single period, the regions side by side."""
     subject = variable(chosen.names[0]).long_name if len(wanted) == 1 else ", ".join(wanted)
+    season = chosen.months
     months = [", ".join(calendar.month_abbr[month] for month in season) + " only"] * (len(season) < YEAR)
     is_single = table.time.nunique() == 1
     notes = ["The whole period" if is_single else _EACH[period], *months]
-    if any(one.geometric and "mean" in one.statistics for one in wanted.values()):
+    if any(kind.geometric and "mean" in kind.statistics for kind in wanted.values()):
         notes.append("Chlorophyll's mean is geometric")
+    if any(column.endswith("_low") for column in table):
+        notes.append("Each month by its length, with 95 % intervals")
     heading = title_of(chosen, subject), " · ".join(notes)
 
     def panel(title: str, name: str, rows: pd.DataFrame) -> Panel:
         entry = variable(name)
-        columns = wanted[name].statistics or [one for one in wanted[name].shares if table[one].any()]
+        columns = wanted[name].statistics or [share for share in wanted[name].shares if table[share].any()]
         lines = {column.removeprefix("share_"): rows[column].to_numpy() for column in columns}
         if entry.flags:
             return Panel(title, f"{name}, share", lines)
-        return Panel(title, with_units(name, entry.shown_units), lines, entry.logarithmic, limit)
+        ends = interval_names(wanted[name])
+        bands = {line: rows[list(pair)].to_numpy().T for line, pair in ends.items() if pair[0] in rows}
+        return Panel(
+            title, with_units(name, entry.shown_units), lines, entry.logarithmic, limit, intervals=bands
+        )
 
     if is_single:
         panels = [panel("", name, rows) for name, rows in table.groupby("variable", sort=False)]
         return dots_figure(list(table.region.unique()), panels, heading, _DPI)
     # Periods without a day break the line, which would otherwise claim what was not seen.
-    starts = [table.time.min().date()]
-    while (following := period_of(starts[-1], period)[1] + timedelta(days=1)) <= table.time.max().date():
-        starts.append(following)
+    days = days_between(table.time.min().date(), table.time.max().date())
+    starts = sorted({period_of(day, period, season)[0] for day in days})
     panels = [
         panel(region, name, rows.set_index("time").reindex(pd.to_datetime(starts)))
         for (name, region), rows in table.groupby(["variable", "region"], sort=False)
     ]
-    return panels_figure(starts, sorted(panels, key=lambda one: one.label), heading, _DPI)
+    return panels_figure(starts, sorted(panels, key=lambda shown: shown.label), heading, _DPI)
 
 
 def trends_picture(
-    table: pd.DataFrame, chosen: Selection, means: NDArray[np.float64], found: Trend, is_mixed: bool
+    table: pd.DataFrame, record: MonthlyRecord, monthly: NDArray[np.float64], model: Model, is_doubtful: bool
 ) -> Figure:
-    entry = variable(chosen.names[0])
-    steps = np.arange(means.shape[1])
-    starts = (np.datetime64(chosen.days[0], "M") + steps).astype("datetime64[D]").tolist()
-    panels = []
-    for row, own, plain, intercept in zip(
-        table.itertuples(), means, without_season(means), found.intercept, strict=True
-    ):
-        lines = {
-            "Monthly mean": own,
-            "Without the season": plain,
-            "Trend": intercept + row.slope * steps / YEAR,
-        }
-        size = f"{row.slope:+.3g}" if np.isnan(row.percent_per_year) else f"{row.percent_per_year:+.2f} %"
+    entry = variable(record.chosen.names[0])
+    starts = (np.datetime64(record.chosen.days[0], "M") + np.arange(record.length)).astype("M8[D]").tolist()
+    label, panels = with_units(entry.name, entry.shown_units), []
+    for row, values in zip(table.itertuples(), monthly, strict=True):
+        if np.isnan(row.slope):
+            panels.append(Panel(row.region, label, {"Each month": values}, note="Too few months"))
+            continue
+        plain, line, *band = curves(values, model)
+        if np.isnan(row.percent_per_year):
+            size = f"{row.slope:+.2g} a year ({row.slope_low:+.2g} to {row.slope_high:+.2g})"
+        else:
+            size = f"{row.percent_per_year:+.1f} % a year ({row.percent_low:+.1f} to {row.percent_high:+.1f})"
         odds = "p < 0.001" if row.p_value < 0.001 else f"p = {row.p_value:.3f}"
-        note = "Too few months" if np.isnan(row.slope) else f"{size} a year, {odds}".replace("-", "−")
-        panels.append(Panel(row.region, with_units(entry.name, entry.shown_units), lines, note=note))
-    heading = _trend_heading(chosen, "Sen's slope of the monthly means, without their season", is_mixed)
+        lines = {"Each month": values, "Without the season": plain, "Trend": line}
+        note, bands = f"{size}, {odds}".replace("-", "−"), {"Trend": np.array(band)}
+        panels.append(Panel(row.region, label, lines, entry.logarithmic, note=note, intervals=bands))
+    heading = _trend_heading(record, table.statistic[0], model, "With its 95 % interval", is_doubtful)
     return panels_figure(starts, panels, heading, _DPI, as_trend=True)
 
 
-def trend_map_picture(of_cells: "TrendMap", is_mixed: bool) -> Figure:
-    maps, name = of_cells.maps, of_cells.name
-    if "trend" in maps:
-        values, label = maps["trend"], f"{name} trend (% a year)"
-    else:
-        values = np.where(maps["p_value"] < SIGNIFICANCE, maps["slope"], np.nan)
-        label = f"{with_units(name, variable(name).shown_units)} a year"
-    scale = Scale(label, "balance", -1, 1, centred=True).fitted(values)
-    heading = _trend_heading(of_cells.chosen, f"Sen's slope, where p < {SIGNIFICANCE}", is_mixed)
-    return map_figure(
-        values, of_cells.chosen.grid, scale, *heading, _DPI, blank="No significant trend, or no data"
-    )
+def trend_map_picture(of_cells: TrendMap, is_doubtful: bool) -> Figure:
+    maps, name, chosen = of_cells.maps, of_cells.name, of_cells.chosen
+    kind, units = ("percent", "%") if has_per_cent(name) else ("slope", variable(name).shown_units)
+    units = f"{units} a year".strip()
+    unproven = maps["verdict"] == VERDICTS["no_trend_found"]
+    found, reach = np.where(unproven, np.nan, maps[kind]), (maps[f"{kind}_high"] - maps[f"{kind}_low"]) / 2
+    scale = Scale(f"Trend ({units})", "balance", -1, 1, centred=True).fitted(maps[kind])
+    widths = Scale(f"95 % interval (± {units})", "tempo", 0, 1).fitted(reach)
+    layers = [MapLayer(found, scale, {"No trend found": unproven}), MapLayer(reach, widths)]
+    test = f"Coloured where significant, at a false discovery rate of {100 * FALSE_DISCOVERIES:g} %"
+    heading = _trend_heading(of_cells.record, of_cells.statistic, of_cells.model, test, is_doubtful)
+    blank = "Too few months" + ", or outside the regions" * bool((chosen.water & ~of_cells.inside).any())
+    return maps_figure(layers, chosen.grid, *heading, _DPI, blank, chosen.water)
 
 
-def _trend_heading(chosen: Selection, method: str, is_mixed: bool) -> tuple[str, str]:
+def _trend_heading(
+    record: MonthlyRecord, statistic: str, model: Model, test: str, is_doubtful: bool
+) -> tuple[str, str]:
+    chosen, [name] = record.chosen, record.chosen.names
+    notes = [f"{METHODS[model.method]}, of each month's {statistic_in_words(name, statistic)}", test]
+    if steps := [f"{month:%Y-%m}" for month in record.steps]:
+        notes.append(
+            f"A step is fitted in {steps[0]}" if len(steps) == 1 else f"{len(steps)} steps are fitted"
+        )
+    notes += ["The days were not all made alike"] * is_doubtful
     held = replace(chosen, start=chosen.days[0], end=chosen.days[-1])
-    caution = " · The days were not all made alike" * is_mixed
-    return title_of(held, f"Trend of {chosen.names[0]}"), method + caution
+    return title_of(held, f"Trend of {name}"), " · ".join(notes)

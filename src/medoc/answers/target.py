@@ -11,6 +11,7 @@ from medoc.access.drafts import check_target, local_path, staged
 from medoc.access.selection import Selection
 from medoc.csv_text import csv_blocks, emit
 from medoc.errors import UsageError
+from medoc.variables import variable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,6 +73,16 @@ class Target:
             picture = picture_bytes(draw(), self.suffix.removeprefix("."))
         with staged(self.path, self.overwrite) as draft:
             draft.write_bytes(picture)
+
+
+def mean_kind(name: str) -> str:
+    """Empty for a variable of classes, which has no mean."""
+    entry = variable(name)
+    return "" if entry.flags else "geometric" if entry.geometric else "arithmetic"
+
+
+def statistic_in_words(name: str, statistic: str) -> str:
+    return f"{mean_kind(name)} mean" if statistic == "mean" else statistic.replace("_", " ")
 
 
 def labels_of(chosen: Selection) -> dict[str, bool]:

@@ -1,40 +1,36 @@
-"""The trend of regions and of each cell, as the Copernicus Marine indicators take it."""
+"""The trend of regions and of each cell."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from medoc.access.held_days import HeldDays
-from medoc.access.means import statistics
-from medoc.access.periods import first_day, last_day, whole_periods
+from medoc.access.means import statistics_named
+from medoc.access.periods import FEWEST_DAYS, first_day, last_day, whole_periods
 from medoc.access.progress import progress
 from medoc.access.regions.outlines import listed
-from medoc.access.regions.region import Region, joined, pieces_by_window, regions_of
-from medoc.access.selection import Selection, select
-from medoc.answers.homogeneity import breaks_in
-from medoc.answers.target import PICTURES, Target, labels_of
+from medoc.access.regions.region import Region, regions_of
+from medoc.access.selection import select
+from medoc.answers.gathering import Gathering, defensible
+from medoc.answers.record import MonthlyRecord
+from medoc.answers.target import PICTURES, Target, labels_of, mean_kind
 from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.errors import UsageError
-from medoc.indicators.seasons import FEWEST_MONTHS, YEAR
-from medoc.indicators.trends import Trend, monthly_trend, months_needed
+from medoc.indicators.tallies import MEANS, Wanted
+from medoc.indicators.trends import Method, Model, mean_of_months, monthly_trend, months_needed
 from medoc.variables import variable as described
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
-
-_WINDOW_CELLS = 6_000_000
-_MONTHLY_MEANS_AT_ONCE = 100_000_000  # of single cells, for a map
-_SHORT_YEARS = 10
 
 
 def trend(
@@ -43,6 +39,8 @@ def trend(
     variable: str = "CHL",
     start: str | date | None = None,
     end: str | date | None = None,
+    statistic: str = "mean",
+    method: str = "regression",
     name_field: str | None = None,
     output: str | Path | None = None,
     map: bool = False,
@@ -53,13 +51,15 @@ def trend(
 ) -> pd.DataFrame:
     """Give the trend of each region, and if asked a map of each cell's, from three years of days or more.
 
-    The season is removed from the monthly means by X-11. The slope is Sen's, and the test Mann-Kendall's.
-    The test takes months to be independent, which they are not, so its p-values are too small.
+    A line is fitted to the months beside their season, in logarithms for chlorophyll and its like, and with a
+    step where the source or the algorithm changes. Its test allows for months being like their neighbours.
 
     Args:
-        polygons, name_field: The regions, as for `zonal`. By default the region is the store's sea.
+        polygons, name_field: The regions or sites, as for `zonal`. By default the region is the store's sea.
         variable: One variable that is a quantity.
         start, end: The first and last day, month or year; the archive's own by default. Whole months count.
+        statistic: What is taken of each month, as by `zonal`: mean, arithmetic_mean, median or such as p90.
+        method: regression; or copernicus, for Sen's slope after X-11, as in the Copernicus Marine indicator.
         output: A .csv file for the table, or "-" to print it; a .nc, .zarr or .tif file for the map; or a
             .png, .pdf or .svg file, which shows the polygons' series, or without polygons the map.
         map: Let the picture be a map even with polygons.
@@ -69,14 +69,15 @@ def trend(
         store, config: The archive and a TOML file of settings; by default as the settings say.
 
     Returns:
-        A row for each region: its `months` with a value, their `mean`, the `slope` in the variable's units a
-        year, the same as `percent_per_year` of the mean, that figure's 95 % interval, and the `p_value`.
+        A row for each region: its `months` with a value, their `mean` as `zonal` gives it, the `slope` in
+        the variable's units a year, the same as `percent_per_year`, their 95 % intervals, and the `p_value`.
 
     Example:
         >>> table = medoc.trend(store="years-store", series="rep")
         >>> table.percent_per_year.round(1).tolist()
         [2.0]
     """
+    statistic, fitting = _statistic_named(statistic), _method_named(method)
     first, last = whole_periods(first_day(start, "--start"), last_day(end, "--end"), "month")
     held = HeldDays.open(store, config, series)
     target = Target.asked(output, overwrite, (".csv", *PICTURES, *MAP_FILES), held.store.location)
@@ -84,32 +85,51 @@ def trend(
         raise UsageError("A map needs a file. Give -o with a name that ends in .nc, .zarr, .tif or .png.")
     chosen = select(held, held.grid, variable or "CHL", first, last)
     _check_variable(chosen.names)
-    months = _months_of(chosen)
-    regions = regions_of(polygons, name_field, held.grid)
-    of_cells = None
-    if map or target.suffix in MAP_FILES or (target.suffix in PICTURES and polygons is None):
-        of_cells = TrendMap(replace(chosen, grid=joined(regions, held.grid).grid))
-    else:
+    record = MonthlyRecord(chosen)
+    record.check_length()
+    regions = regions_of(polygons, name_field, held.grid, held.store)
+    is_map = map or target.suffix in MAP_FILES or (target.suffix in PICTURES and polygons is None)
+    if not is_map:
         target.check_panels(len(regions))
+    doubts = record.doubts()
+    record.warn(doubts)
 
-    breaks = breaks_in(chosen)
-    _warn(chosen, len(months), breaks)
-    means = _monthly_means(chosen, months, regions, of_cells)
-    found = monthly_trend(means)
-    table = _table(chosen, regions, means, found)
+    entry = described(chosen.names[0])
+    geometric = entry.geometric and statistic != "arithmetic_mean"
+    model = Model(record.lengths, record.sources, entry.logarithmic, geometric, fitting)
+    of_cells = TrendMap(record, regions, statistic, model) if is_map else None
+    if of_cells and statistic == "mean":
+        monthly = {"mean": of_cells.region_means()}
+    else:
+        monthly = _monthly_values(record, regions, statistic)
+    table = _table(record, regions, monthly, statistic, model)
 
     def draw() -> "Figure":
         from medoc.answers.subjects import trend_map_picture, trends_picture
 
         if of_cells:
-            return trend_map_picture(of_cells, bool(breaks))
-        return trends_picture(table, chosen, means, found, bool(breaks))
+            return trend_map_picture(of_cells, bool(doubts))
+        return trends_picture(table, record, monthly[statistic], model, bool(doubts))
 
     if of_cells and target.suffix in MAP_FILES:
-        of_cells.write(target, breaks)
+        of_cells.write(target, doubts)
     else:
         target.deliver(table, draw)
     return table
+
+
+def _statistic_named(asked: str) -> str:
+    names = statistics_named(asked, (*MEANS, "median")) or ["mean"]
+    if len(names) > 1:
+        raise UsageError(f"A trend is of one statistic, not of {', '.join(names)}. Ask for each in turn.")
+    return names[0]
+
+
+def _method_named(asked: str) -> Method:
+    methods: tuple[Method, ...] = get_args(Method)
+    if not (found := [method for method in methods if method == asked.lower()]):
+        raise UsageError(f"Unknown method {asked!r}. Choose from {', '.join(methods)}.")
+    return found[0]
 
 
 def _check_variable(names: Sequence[str]) -> None:
@@ -120,85 +140,64 @@ def _check_variable(names: Sequence[str]) -> None:
         raise UsageError(f"{entry.name} holds classes, which have no slope. Follow {instead}.")
 
 
-def _months_of(chosen: Selection) -> list[list[date]]:
-    """The days held in each month from the first to the last. Refuses a record that is too short."""
-    first, last = chosen.days[0], chosen.days[-1]
-    numbered = groupby(chosen.days, lambda day: (day.year - first.year) * YEAR + day.month - first.month)
-    held = {number: list(days) for number, days in numbered}
-    length = max(held) + 1
-    if length < FEWEST_MONTHS:
-        raise UsageError(
-            f"The record is too short for a trend: {length} month{'s' * (length > 1)}, from {first} to "
-            f"{last}. Telling the season from a trend takes at least {FEWEST_MONTHS} months. "
-            f"{chosen.held.describe()}"
-        )
-    if len(held) < months_needed(length):
-        raise UsageError(
-            f"The record is too short for a trend: only {len(held)} of the {length} months from {first} to "
-            f"{last} have a day, and it takes {months_needed(length)}. Choose a fuller range with -t and -T."
-        )
-    return [held.get(number, []) for number in range(length)]
-
-
-def _warn(chosen: Selection, months: int, breaks: Sequence[str]) -> None:
-    chosen.warn_of_gaps()
-    for sentence in breaks:
-        log.warning("%s Such a step can pass for a trend.", sentence)
-    if months < _SHORT_YEARS * YEAR:
-        log.warning(
-            "The record is only %.1f years long. A few unusual years can pass for a trend in it.",
-            months / YEAR,
-        )
-
-
-def _monthly_means(
-    chosen: Selection, months: Sequence[Sequence[date]], regions: Sequence[Region], of_cells: TrendMap | None
-) -> NDArray[np.float64]:
-    """(region, month) means by area of each month's map of arithmetic means, which also go to `of_cells`."""
-    [name] = chosen.names
-    totals, areas = np.zeros((2, len(regions), len(months)))
-    most_cells = min(_WINDOW_CELLS, _MONTHLY_MEANS_AT_ONCE // len(months)) if of_cells else _WINDOW_CELLS
-    windows = list(pieces_by_window(regions, chosen.held, most_cells))
-    with progress("Trend", len(chosen.days) * sum(window.size for window, _ in windows)) as advance:
-        for window, pieces in windows:
-            kept = np.full((len(months) if of_cells else 0, *window.shape), np.nan, np.float32)
-            for month, days in enumerate(months):
-                mean = statistics(replace(chosen, grid=window), name, days, None, advance, arithmetic=True)[
-                    "mean"
-                ]
-                for piece in pieces:
-                    own = mean[piece.rows, piece.columns]
-                    valid = piece.inside & ~np.isnan(own)
-                    weights = np.broadcast_to(piece.areas, valid.shape)[valid]
-                    totals[piece.region, month] += (own[valid] * weights).sum()
-                    areas[piece.region, month] += weights.sum()
-                    if of_cells:
-                        np.copyto(kept[month, piece.rows, piece.columns], own, where=valid)
-            if of_cells:
-                of_cells.add(window, kept)
-    return np.asarray(totals / np.where(areas > 0, areas, np.nan))
+def _monthly_values(
+    record: MonthlyRecord, regions: Sequence[Region], statistic: str
+) -> dict[str, NDArray[np.float64]]:
+    """(region, month) values of the mean and of that statistic, as `zonal` gives them."""
+    [name] = record.chosen.names
+    found = {kind: np.full((len(regions), record.length), np.nan) for kind in ("mean", statistic)}
+    wanted, gathering = (
+        [Wanted(list(found), described(name).geometric)] * len(regions),
+        Gathering(record.chosen, regions),
+    )
+    with progress("Trend", sum(len(month.days) for month in record.months)) as advance:
+        for month, region, tally, days in gathering.tallies(name, wanted, record.months, advance):
+            for kind, value in defensible(tally, days, record.months[month])[0].items():
+                found[kind][region, record.places[month]] = value
+    return found
 
 
 def _table(
-    chosen: Selection, regions: Sequence[Region], means: NDArray[np.float64], found: Trend
+    record: MonthlyRecord,
+    regions: Sequence[Region],
+    monthly: Mapping[str, NDArray[np.float64]],
+    statistic: str,
+    model: Model,
 ) -> pd.DataFrame:
-    [name] = chosen.names
+    chosen, [name] = record.chosen, record.chosen.names
+    found = monthly_trend(monthly[statistic], model)
     if sparse := [region.name for region, slope in zip(regions, found.slope, strict=True) if np.isnan(slope)]:
-        needed = months_needed(means.shape[1])
-        lack = f"Too few months have a value for a trend of {listed(sparse)}: it takes {needed}."
+        needs = f"it takes {months_needed(record.length)}, in {3 + model.sources.max()} years or more"
+        needs += f", with {FEWEST_DAYS} days in each month" * (statistic not in MEANS)
+        lack = f"Too few months have a value for a trend of {listed(sparse)}: {needs}."
         if len(sparse) == len(regions):
             raise UsageError(f"{lack} Try a larger region, or a gap-free series.")
         log.warning("%s", lack)
-    slopes = {"percent_per_year": found.slope, "percent_low": found.low, "percent_high": found.high}
+    unit = 1 if has_per_cent(name) else np.nan
     columns = {
         "region": [region.name for region in regions],
         "variable": name,
         "start": pd.Timestamp(chosen.days[0]),
         "end": pd.Timestamp(chosen.days[-1]),
-        "months": np.count_nonzero(~np.isnan(means), axis=1),
-        "mean": found.mean,
+        "months": np.count_nonzero(~np.isnan(monthly[statistic]), axis=1),
+        "mean": mean_of_months(monthly["mean"], record.lengths, described(name).geometric),
         "slope": found.slope,
-        **{key: found.per_cent(slope) if has_per_cent(name) else np.nan for key, slope in slopes.items()},
+        "percent_per_year": unit * found.percent,
+        "percent_low": unit * found.percent_low,
+        "percent_high": unit * found.percent_high,
         "p_value": found.p_value,
+        "slope_low": found.slope_low,
+        "slope_high": found.slope_high,
+        "statistic": statistic,
+        "method": model.method,
+        "mean_kind": mean_kind(name),
     }
+    if record.steps:
+        plain = monthly_trend(monthly[statistic], replace(model, sources=0 * model.sources))
+        columns |= {
+            "steps": " ".join(f"{month:%Y-%m}" for month in record.steps),
+            "step_percent": unit * found.step_percent,
+            "slope_without_steps": plain.slope,
+            "percent_without_steps": unit * plain.percent,
+        }
     return pd.DataFrame(columns | labels_of(chosen))

@@ -10,16 +10,24 @@ from numpy.typing import NDArray
 from medoc.access.chunk_windows import overlap
 from medoc.access.composite import groups_of
 from medoc.access.cube import Cube, Field
+from medoc.access.means import percentile_maps, statistics
 from medoc.access.metadata import global_attributes
 from medoc.access.output import Output
-from medoc.access.selection import Selection
-from medoc.answers.target import Target
+from medoc.access.periods import Period
+from medoc.access.progress import Advance, progress
+from medoc.access.regions.region import Region, joined, pieces_by_window
+from medoc.answers.record import MonthlyRecord
+from medoc.answers.target import Target, statistic_in_words
 from medoc.grid import Grid
-from medoc.indicators.trends import SIGNIFICANCE, monthly_trend
+from medoc.indicators.tallies import percent_of
+from medoc.indicators.trends import FALSE_DISCOVERIES, Model, Trend, discoveries, monthly_trend
 from medoc.variables import variable
 
 MAP_FILES = (".nc", ".zarr", ".tif", ".tiff")
-_METHOD = "Sen's slope and the Mann-Kendall test of monthly means, with the season removed by X-11"
+METHODS = {"regression": "Regression beside the season", "copernicus": "Sen's slope after X-11"}
+VERDICTS = {"no_trend_found": 1, "falling": 2, "rising": 3}  # 0 is too few months
+_WINDOW_CELLS, _MONTHLY_VALUES_AT_ONCE = 6_000_000, 100_000_000
+_PER_CENT = ("trend", "percent", "percent_low", "percent_high", "step_percent")
 
 
 def has_per_cent(name: str) -> bool:
@@ -29,29 +37,63 @@ def has_per_cent(name: str) -> bool:
 
 
 class TrendMap:
-    def __init__(self, chosen: Selection) -> None:
-        self.chosen, [self.name] = chosen, chosen.names
-        kinds = ["trend"] * has_per_cent(self.name) + ["slope", "p_value", "mean"]
+    def __init__(
+        self, record: MonthlyRecord, regions: Sequence[Region], statistic: str, model: Model
+    ) -> None:
+        grid, self.inside = joined(regions, record.chosen.held.grid)
+        self.chosen, [self.name] = replace(record.chosen, grid=grid), record.chosen.names
+        self.record, self.statistic, self.model = record, statistic, model
         self.maps: dict[str, NDArray[Any]] = {
-            kind: np.full(chosen.grid.shape, np.nan, np.float32) for kind in kinds
+            kind: np.full(grid.shape, np.nan, np.float32) for kind in Trend._fields
         }
-        self.maps["months"] = np.zeros(chosen.grid.shape, np.int16)
+        self.maps["months"] = np.zeros(grid.shape, np.int16)
+        # Of each region and month: the area of its values, and their mean's terms times that.
+        self._areas, self._sums = np.zeros((2, len(regions), record.length))
+        self._fit(regions)
+        found, tested = discoveries(self.maps["p_value"]), ~np.isnan(self.maps["p_value"])
+        self.maps["trend"] = np.where(found, self.maps["percent"], np.float32("nan"))
+        direction = np.where(self.maps["slope"] > 0, VERDICTS["rising"], VERDICTS["falling"])
+        self.maps["verdict"] = np.where(found, direction, tested * VERDICTS["no_trend_found"]).astype(np.int8)
 
-    def add(self, window: Grid, means: NDArray[np.float32]) -> None:
-        """`means` are (month, row, column)."""
-        found = monthly_trend(means.reshape(len(means), -1).T)
-        results = {
-            "trend": np.where(found.p_value < SIGNIFICANCE, found.per_cent(found.slope), np.nan),
-            "slope": found.slope,
-            "p_value": found.p_value,
-            "mean": found.mean,
-            "months": np.count_nonzero(~np.isnan(means), axis=0),
-        }
-        for kind, values in self.maps.items():
-            values[overlap(self.chosen.grid, window)] = results[kind].reshape(window.shape)
+    def region_means(self) -> NDArray[np.float64]:
+        """(region, month), as `zonal` gives them, if the statistic is a mean. It spares a second reading."""
+        means = self._sums / np.where(self._areas > 0, self._areas, np.nan)
+        return np.asarray(np.exp(means) if self.model.geometric else means)
 
-    def write(self, target: Target, breaks: Sequence[str]) -> None:
-        """`breaks` say how the days were not made alike, which the file then says too."""
+    def _fit(self, regions: Sequence[Region]) -> None:
+        record = self.record
+        most_cells = min(_WINDOW_CELLS, _MONTHLY_VALUES_AT_ONCE // record.length)
+        windows = list(pieces_by_window(regions, self.chosen.held, most_cells))
+        readings = sum(len(month.days) for month in record.months) * (
+            1 + (percent_of(self.statistic) is not None)
+        )
+        with progress("Trend map", readings * sum(window.size for window, _ in windows)) as advance:
+            for window, pieces in windows:
+                cut = overlap(self.chosen.grid, window)
+                inside = self.inside[cut]
+                monthly = np.full((record.length, np.count_nonzero(inside)), np.nan, np.float32)
+                for place, month in zip(record.places, record.months, strict=True):
+                    values, counts = self._month(window, month, advance)
+                    monthly[place] = values[inside]
+                    terms = np.nan_to_num(np.log(values) if self.model.geometric else values)
+                    for piece in pieces:
+                        areas = counts[piece.rows, piece.columns] * piece.inside * piece.areas
+                        self._areas[piece.region, place] += areas.sum()
+                        self._sums[piece.region, place] += (terms[piece.rows, piece.columns] * areas).sum()
+                found = monthly_trend(monthly.T, self.model)._asdict()
+                for kind, values in (found | {"months": (~np.isnan(monthly)).sum(axis=0)}).items():
+                    self.maps[kind][cut][inside] = values
+
+    def _month(self, window: Grid, month: Period, advance: Advance) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The maps of the statistic, and of the days with a value."""
+        part, arithmetic = replace(self.chosen, grid=window), self.statistic == "arithmetic_mean"
+        means = statistics(part, self.name, month, None, advance, arithmetic=arithmetic)
+        if (percent := percent_of(self.statistic)) is None:
+            return means["mean"], means["count"]
+        [values] = percentile_maps(part, self.name, month, {self.statistic: percent}, means, advance).values()
+        return values, means["count"]
+
+    def write(self, target: Target, doubts: Sequence[str]) -> None:
         assert target.path
         chosen = self.chosen
         first, last = chosen.days[0], chosen.days[-1]
@@ -59,34 +101,71 @@ class TrendMap:
         attributes = global_attributes(
             "medoc ocean colour: trend", f"Trend of {self.name}", chosen.grid, chosen.summaries, first, last
         )
+        method = (
+            f"{METHODS[self.model.method]}, of each month's {statistic_in_words(self.name, self.statistic)}. "
+            "The p-value is the larger of a monthly and an annual test, which allow for persistence. A "
+            f"trend is significant at p < 0.05 and a false discovery rate of {FALSE_DISCOVERIES:g} in this map."
+        )
         attributes |= {
             "time_coverage_resolution": attributes["time_coverage_duration"],
-            "trend_method": _METHOD,
+            "trend_method": method,
         }
-        attributes |= {"trend_caution": " ".join(breaks)} if breaks else {}
+        notes = {"trend_steps": self.record.step_sentences(), "trend_caution": doubts}
+        attributes |= {key: " ".join(sentences) for key, sentences in notes.items() if sentences}
+        fields = self._fields()
+        kinds = {field.name: kind for kind, field in fields.items()}
 
         def read(field: str, _: slice, rows: slice) -> NDArray[Any]:
-            return self.maps[field.removeprefix(f"{self.name}_")][None, rows]
+            return self.maps[kinds[field]][None, rows]
 
-        cube = Cube(chosen.grid, [step], [self._field(kind) for kind in self.maps], attributes, read)
+        cube = Cube(chosen.grid, [step], list(fields.values()), attributes, read)
         output = Output.asked(target.path.parent, target.path.name, None, target.overwrite)
         output.write(cube, chosen.held.store, "")
 
-    def _field(self, kind: str) -> Field:
-        entry = variable(self.name)
-        meaning, units = {
-            "trend": (f"trend relative to its mean, where p < {SIGNIFICANCE}", "percent year^-1"),
-            "slope": ("Sen's slope", f"{entry.units} year^-1".removeprefix("1 ")),
-            "p_value": ("p-value of the Mann-Kendall test", "1"),
-            "mean": ("mean of the months without their season", entry.units),
-            "months": ("months with a value", "1"),
-        }[kind]
-        content = "physicalMeasurement" if kind in ("trend", "slope", "mean") else "auxiliaryInformation"
-        attributes = {
-            "long_name": f"{entry.long_name}, {meaning}",
-            "units": units,
-            "coverage_content_type": content,
+    def _fields(self) -> dict[str, Field]:
+        """By the kind of their map."""
+        entry, yearly = variable(self.name), "percent year^-1"
+        rate, mean = (
+            f"{entry.units} year^-1".removeprefix("1 "),
+            "geometric mean" if self.model.geometric else "mean",
+        )
+        is_mean = self.statistic == "mean"
+        described = {
+            "trend": ("trend", "trend, where it is significant", yearly),
+            "slope": ("slope", "slope", rate),
+            "p_value": ("p_value", "p-value of the trend", "1"),
+            "level": ("mean", mean, entry.units)
+            if is_mean
+            else ("level", f"{mean} of the months", entry.units),
+            "months": ("months", "months with a value", "1"),
+            "verdict": ("verdict", "whether a trend was found", "1"),
+            "percent": ("percent_per_year", "trend, significant or not", yearly),
+            "percent_low": ("percent_low", "low end of the trend's 95 % interval", yearly),
+            "percent_high": ("percent_high", "high end of the trend's 95 % interval", yearly),
+            "slope_low": ("slope_low", "low end of the slope's 95 % interval", rate),
+            "slope_high": ("slope_high", "high end of the slope's 95 % interval", rate),
         }
-        attributes |= self.chosen.held.made_with.attributes(self.name, self.chosen.summaries)
-        attributes |= {"cell_methods": "time: mean"} if kind == "mean" else {}
-        return Field(f"{self.name}_{kind}", self.maps[kind].dtype, attributes)
+        if self.record.steps:
+            described["step_percent"] = "step_percent", "level of the last source above the first", "percent"
+        subject = entry.long_name + f", monthly {statistic_in_words(self.name, self.statistic)}" * (
+            not is_mean
+        )
+        made_by = self.chosen.held.made_with.attributes(self.name, self.chosen.summaries)
+        own: dict[str, dict[str, Any]] = {
+            "level": {"cell_methods": "time: mean" + " (geometric)" * self.model.geometric},
+            "verdict": {"flag_values": list(VERDICTS.values()), "flag_meanings": " ".join(VERDICTS)},
+        }
+        fields = {}
+        for kind, (ending, meaning, units) in described.items():
+            content = "physicalMeasurement" if kind in ("trend", "slope", "level") else "auxiliaryInformation"
+            attributes = {
+                "long_name": f"{subject}, {meaning}",
+                "units": units,
+                "coverage_content_type": content,
+            }
+            if has_per_cent(self.name) or kind not in _PER_CENT:
+                attributes |= made_by | own.get(kind, {})
+                fields[kind] = Field(
+                    f"{self.name}_{ending}", self.maps[kind].dtype, attributes, kind == "verdict"
+                )
+        return fields

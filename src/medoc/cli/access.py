@@ -41,6 +41,12 @@ FileFormat = Annotated[
     str | None, _option(metavar="netcdf|zarr|csv|geotiff", help="By default as the name ends, else netcdf.")
 ]
 SkipExisting = Annotated[bool, _option("--skip-existing", help="Leave files that exist as they are.")]
+Months = Annotated[
+    str | None,
+    _option(
+        "--months", metavar="LIST", help="Only these months: 3-10 or 6,7,8. With 11-2, a year is a winter."
+    ),
+]
 _USUAL_SERIES = f"{DEFAULT_SERIES}, or rep if only that has days"
 SeriesName = Annotated[
     str | None,
@@ -168,11 +174,14 @@ def composite(
         ),
     ] = "range",
     variables: Variables = None,
-    anomaly: Annotated[bool, _option("--anomaly", help="Add the departure from the climatology.")] = False,
+    anomaly: Annotated[
+        bool, _option("--anomaly", help="Add the departure from the climatology, or from the other years.")
+    ] = False,
     statistic: Annotated[
         list[str] | None,
         _option("--statistic", metavar="NAME", help="Add median, min, max or a percentile such as p90."),
     ] = None,
+    months: Months = None,
     minimum_longitude: West = None,
     maximum_longitude: East = None,
     minimum_latitude: South = None,
@@ -189,7 +198,8 @@ def composite(
 ) -> None:
     """Write means over time, each as NAME, NAME_count, NAME_std and, if asked, percentiles and anomalies.
 
-    Chlorophyll's mean is geometric, and its deviation and anomaly are factors.
+    Chlorophyll's mean is geometric, and its deviation and anomaly are factors. In a period longer than a
+    month, each month weighs as its length.
     Prints what was written, as JSON.
     """
     options = dict(locals())

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from medoc.cli.access import FirstDay, LastDay, SeriesName
+from medoc.cli.access import FirstDay, LastDay, Months, SeriesName
 from medoc.cli.options import Config, Overwrite, Store
 
 app = typer.Typer()
@@ -42,13 +42,10 @@ def zonal(
         typer.Option(
             "--statistic",
             metavar="NAME",
-            help="mean (the default), median, std, min, max, or a percentile such as p90. Repeat it.",
+            help="mean (the default), arithmetic_mean, median, std, min, max, or such as p90. Repeat it.",
         ),
     ] = None,
-    months: Annotated[
-        str | None,
-        typer.Option("--months", metavar="LIST", help="Only these months of each year: 3-10, 11-2 or 6,7,8."),
-    ] = None,
+    months: Months = None,
     limit: Annotated[
         float | None, typer.Option(metavar="X", help="Add share_above, the share of the values above it.")
     ] = None,
@@ -65,10 +62,11 @@ def zonal(
     store: Store = None,
     config: Config = None,
 ) -> None:  # fmt: skip
-    """Give statistics by polygon and period, as a table or a plot.
+    """Give statistics by region and period, as a table or a plot.
 
-    Each is taken over all the period's values in the cells whose centre is in the polygon. The mean is
-    weighted by area, and geometric for chlorophyll. A variable of classes gives the share of each.
+    Each is taken over all the period's values in the region's cells. The mean is weighted by area, and
+    geometric for chlorophyll. In a period longer than a month, each month weighs as its length, and means and
+    percentiles have a 95 % interval. A variable of classes gives the share of each.
     """
     options = dict(locals())
     from medoc.answers.zonal import zonal
@@ -86,6 +84,12 @@ def trend(
     end: Annotated[
         str | None, typer.Option("--end", "-T", metavar="DATE", help="Last month; the newest by default.")
     ] = None,
+    statistic: Annotated[
+        str, typer.Option(metavar="NAME", help="Of each month: mean, arithmetic_mean, or such as p90.")
+    ] = "mean",
+    method: Annotated[
+        str, typer.Option(metavar="regression|copernicus", help="copernicus gives Sen's slope after X-11.")
+    ] = "regression",
     name_field: NameField = None,
     output: Annotated[
         str,
@@ -103,9 +107,8 @@ def trend(
 ) -> None:  # fmt: skip
     """Give the trend of regions, or its map, in per cent a year.
 
-    As in the Copernicus Marine indicator, the season is removed from the monthly means by X-11, the slope is
-    Sen's, and the test is Mann-Kendall's. It needs three years of days or more. The test takes months to be
-    independent, which they are not, so its p-values are too small.
+    A line is fitted to the months beside their season, with a step where the source or the algorithm changes.
+    Its test and its 95 % interval allow for months being like their neighbours. It needs three years or more.
     """
     options = dict(locals())
     from medoc.answers.trend import trend

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from medoc.indicators.percentiles import Histogram
 
 Values = NDArray[np.float32]
+
+MEANS = ("mean", "arithmetic_mean")
 
 
 def percent_of(statistic: str) -> float | None:
@@ -22,64 +24,90 @@ def percent_of(statistic: str) -> float | None:
 
 @dataclass(frozen=True)
 class Wanted:
-    statistics: Sequence[str]  # mean, std, min, max and percentiles
-    geometric: bool = False  # the mean is taken in logarithms, so the values must be positive
+    statistics: Sequence[str]  # mean, arithmetic_mean, std, min, max and percentiles
+    geometric: bool = False  # `mean` is taken in logarithms, so the values must be positive
     whole: bool = False  # the values are steps of a scale, and a percentile is one of them
     # By its name, the test of the values whose share is wanted.
     shares: Mapping[str, Callable[[Values], NDArray[np.bool_]]] = field(default_factory=dict)
 
+    @cached_property
+    def percents(self) -> dict[str, float]:
+        return {name: percent for name in self.statistics if (percent := percent_of(name)) is not None}
+
+    @cached_property
+    def means(self) -> dict[str, bool]:
+        """For each mean, whether it is taken in logarithms."""
+        return {name: self.geometric and name == "mean" for name in self.statistics if name in MEANS}
+
 
 class Tally:
-    """The mean is weighted by area. In all else each value counts once, and `std` is the sample's."""
+    """Means are weighted by area. In all else each value counts once, and `std` is the sample's."""
 
     def __init__(self, wanted: Wanted) -> None:
-        self.count = 0
-        self._wanted = wanted
-        self._area = self._weighted = self._plain_mean = self._squares = 0.0
+        self.wanted, self.count, self.area = wanted, 0, 0.0
+        self.sums = dict.fromkeys(wanted.means, 0.0)  # of each mean's terms, times their areas
+        self.histogram = Histogram() if wanted.percents else None
+        self._weight = self._plain_mean = self._squares = 0.0
         self._least, self._most = math.inf, -math.inf
-        self._passed: Counter[str] = Counter()
-        has_percentile = any(percent_of(name) is not None for name in wanted.statistics)
-        self._histogram = Histogram() if has_percentile else None
+        self._passed = dict.fromkeys(wanted.shares, 0.0)
 
     def add(self, values: Values, areas: NDArray[np.float64]) -> None:
         """Values, none of them NaN, with the area of each one's cell in any unit."""
         if not len(values):
             return
-        statistics = self._wanted.statistics
-        if "mean" in statistics:
-            self._area += float(areas.sum())
-            self._weighted += float(((np.log(values) if self._wanted.geometric else values) * areas).sum())
+        statistics = self.wanted.statistics
+        if self.sums:
+            self.area += float(areas.sum())
+        for name, in_logarithms in self.wanted.means.items():
+            self.sums[name] += float(((np.log(values) if in_logarithms else values) * areas).sum())
         if "std" in statistics:
-            self._add_spread(values.astype(np.float64))
+            mean = values.mean(dtype=np.float64)
+            self._add_spread(len(values), float(mean), float(np.square(values - mean).sum()))
         if "min" in statistics or "max" in statistics:
             self._least = min(self._least, float(values.min()))
             self._most = max(self._most, float(values.max()))
-        if self._histogram:
-            self._histogram.add(values)
-        for name, test in self._wanted.shares.items():
+        if self.histogram:
+            self.histogram.add(values)
+        for name, test in self.wanted.shares.items():
             self._passed[name] += int(np.count_nonzero(test(values)))
         self.count += len(values)
+        self._weight += len(values)
+
+    def include(self, parts: Sequence["Tally"], weight: float) -> None:
+        """Take in other tallies, whose values together have that weight, however many they are."""
+        each = weight / sum(part.count for part in parts)
+        each_area = weight / (sum(part.area for part in parts) or 1)
+        for part in parts:
+            self.area += each_area * part.area
+            for name, total in part.sums.items():
+                self.sums[name] += each_area * total
+            for name, passed in part._passed.items():
+                self._passed[name] += each * passed
+            self._add_spread(each * part.count, part._plain_mean, each * part._squares)
+            self._least, self._most = min(self._least, part._least), max(self._most, part._most)
+            self.count += part.count
+            self._weight += each * part.count
+        if self.histogram:
+            self.histogram.include([part.histogram for part in parts if part.histogram], each)
 
     def results(self) -> dict[str, float]:
         """By the name of each statistic and share; nothing where there was no value."""
         if not self.count:
             return {}
-        shares = {name: passed / self.count for name, passed in self._passed.items()}
-        return {name: self._statistic(name) for name in self._wanted.statistics} | shares
+        found = {name: passed / self._weight for name, passed in self._passed.items()}
+        for name, in_logarithms in self.wanted.means.items():
+            mean = self.sums[name] / self.area
+            found[name] = math.exp(mean) if in_logarithms else mean
+        if self.histogram:
+            percents = self.wanted.percents
+            values = self.histogram.percentiles(list(percents.values()), self.wanted.whole)
+            found |= zip(percents, values.tolist(), strict=True)
+        variance = self._squares / self._weight * self.count / (self.count - 1 or math.nan)
+        others = {"std": math.sqrt(variance), "min": self._least, "max": self._most}
+        return found | {name: others[name] for name in self.wanted.statistics if name in others}
 
-    def _statistic(self, name: str) -> float:
-        if self._histogram and (percent := percent_of(name)) is not None:
-            return self._histogram.percentile(percent, self._wanted.whole)
-        if name == "mean":
-            mean = self._weighted / self._area
-            return math.exp(mean) if self._wanted.geometric else mean
-        if name == "std":
-            return math.sqrt(self._squares / (self.count - 1)) if self.count > 1 else math.nan
-        return {"min": self._least, "max": self._most}[name]
-
-    def _add_spread(self, values: NDArray[np.float64]) -> None:
-        """Each map's squares are taken about its own mean, so that nothing large is subtracted."""
-        mean, share = float(values.mean()), len(values) / (self.count + len(values))
-        step = mean - self._plain_mean
-        self._squares += float(np.square(values - mean).sum()) + step**2 * self.count * share
+    def _add_spread(self, weight: float, mean: float, squares: float) -> None:
+        """Each part's squares are taken about its own mean, so that nothing large is subtracted."""
+        step, share = mean - self._plain_mean, weight / (self._weight + weight)
+        self._squares += squares + step**2 * self._weight * share
         self._plain_mean += step * share

@@ -1,43 +1,52 @@
-"""Sen's slope (Sen 1968) and the Mann-Kendall test, and the trend of monthly means that is made of them."""
+"""The trend of monthly series, in their units and in per cent; and which of a map's trends to believe."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
-from medoc.indicators.seasons import FEWEST_MONTHS, YEAR, without_season
+from medoc.indicators.copernicus import FEWEST_MONTHS, sen_slope, without_season
+from medoc.indicators.regression import SIGNIFICANCE, YEAR, Array, off_season, regression
 
-Array = NDArray[np.float64]
+Method = Literal["regression", "copernicus"]
 
-SIGNIFICANCE = 0.05
-_PAIRS_AT_ONCE = 2_000_000
+FALSE_DISCOVERIES = 0.1  # the share of a map's trends that may be false, on average
+_VALUES_AT_ONCE = 250_000
 
 
-class Slope(NamedTuple):
-    """Each has a value for each series. Slopes are in the series' units for each step of time."""
+@dataclass(frozen=True)
+class Model:
+    """How the series of one record are fitted. The arrays have a value for each month."""
 
-    slope: Array  # the median of the slopes between all pairs of values
-    low: Array  # the ends of its 95 % confidence interval
-    high: Array
-    intercept: Array  # of the line, at the first step
-    score: Array  # Kendall's: the pairs that rise, less those that fall
-    p_value: Array  # two-sided. It takes the values to be independent, and is too small where they are not
+    lengths: NDArray[np.intp]  # in days
+    sources: NDArray[np.intp]  # numbered from 0; a step is fitted between them
+    logarithmic: bool = True  # the fit is in logarithms, for each series that is positive throughout
+    geometric: bool = True  # the kind of the series' mean
+    method: Method = "regression"
 
 
 class Trend(NamedTuple):
-    """Each has a value for each series, which is NaN where the series has too few months."""
+    """Each has a value for each series. All but `level` are NaN where the series has too few months."""
 
-    mean: Array  # of the series without its season
+    level: Array  # the series' mean, in which each month weighs as its length
     slope: Array  # in the series' units a year
-    low: Array
-    high: Array
-    intercept: Array
+    slope_low: Array  # the ends of its 95 % interval
+    slope_high: Array
+    percent: Array  # a year; NaN too where the level is not positive
+    percent_low: Array
+    percent_high: Array
     p_value: Array
+    step_percent: Array  # the last source's level above the first's
 
-    def per_cent(self, slope: Array) -> Array:
-        """A slope in per cent of the mean, where that is positive."""
-        return 100 * slope / np.where(self.mean > 0, self.mean, np.nan)
+
+class Curves(NamedTuple):
+    """Of one series, for a picture: a value for each month."""
+
+    without_season: Array
+    line: Array
+    low: Array  # the lines of the least and the greatest slope of the interval lie between these
+    high: Array
 
 
 def months_needed(length: int) -> int:
@@ -45,49 +54,98 @@ def months_needed(length: int) -> int:
     return max(2 * YEAR, -(-length // 2))
 
 
-def monthly_trend(means: NDArray[np.floating[Any]]) -> Trend:
-    """The trend of (series, month) means, as the Copernicus indicator takes it (Colella et al. 2016).
-
-    The months are consecutive, with NaN in a gap. Gaps are filled to find the season, but not for the slope.
-    """
-    length = means.shape[1]
-    found = np.full((len(Trend._fields), len(means)), np.nan)
-    enough = (np.count_nonzero(~np.isnan(means), axis=1) >= months_needed(length)) & (length >= FEWEST_MONTHS)
-    usable, at_once = np.flatnonzero(enough), max(1, 2 * _PAIRS_AT_ONCE // length**2)
-    for first in range(0, len(usable), at_once):
-        rows = usable[first : first + at_once]
-        # Rounded as the archive's values are. The filters' own rounding errors would otherwise break ties,
-        # and a test of ranks would find a trend in them.
-        plain = without_season(means[rows].astype(np.float64)).astype(np.float32)
-        fit = sen_slope(plain)
-        yearly = YEAR * fit.slope, YEAR * fit.low, YEAR * fit.high
-        found[:, rows] = np.nanmean(plain, axis=1, dtype=np.float64), *yearly, fit.intercept, fit.p_value
+def monthly_trend(values: NDArray[np.floating[Any]], model: Model) -> Trend:
+    """Of (series, month) values of consecutive months, with NaN in a gap."""
+    length, found = values.shape[1], np.full((len(Trend._fields), len(values)), np.nan)
+    counts = np.count_nonzero(~np.isnan(values), axis=1)
+    seen, at_once = np.flatnonzero(counts), max(1, _VALUES_AT_ONCE // (length * (1 + model.sources.max())))
+    for first in range(0, len(seen), at_once):
+        rows = seen[first : first + at_once]
+        found[0, rows] = mean_of_months(values[rows], model.lengths, model.geometric)
+        rows = rows[(counts[rows] >= months_needed(length)) & (length >= FEWEST_MONTHS)]
+        if len(rows):
+            found[1:, rows] = _trend(values[rows].astype(np.float64), found[0, rows], model)
+    found[1:, np.isnan(found[Trend._fields.index("p_value")])] = np.nan
     return Trend(*found)
 
 
-def sen_slope(values: NDArray[np.floating[Any]]) -> Slope:
-    """Of (series, step) values at even steps of time. NaN is a gap; each series needs two values."""
-    length, count = values.shape[1], np.count_nonzero(~np.isnan(values), axis=1)
-    slopes = np.hstack([(values[:, lag:] - values[:, :-lag]) / lag for lag in range(1, length)])
-    slopes.sort(axis=1)  # NaN comes last
-    pairs = count * (count - 1) // 2
-
-    def ranked(rank: NDArray[Any]) -> Array:
-        return slopes[np.arange(len(slopes)), rank.clip(0, pairs - 1).astype(np.intp)].astype(np.float64)
-
-    slope = (ranked((pairs - 1) // 2) + ranked(pairs // 2)) / 2
-    score = np.array([np.count_nonzero(one > 0) - np.count_nonzero(one < 0) for one in slopes], np.float64)
-    deviation = np.sqrt((count * (count - 1) * (2 * count + 5) - _ties(values)) / 18)
-    z = np.divide(score - np.sign(score), deviation, out=np.zeros(len(score)), where=deviation > 0)
-    reach = ndtri(1 - SIGNIFICANCE / 2) * deviation
-    low, high = ranked(np.round((pairs - reach) / 2) - 1), ranked(np.round((pairs + reach) / 2))
-    intercept = np.nanmedian(values - slope[:, None] * np.arange(length), axis=1)
-    return Slope(slope, low, high, intercept, score, 2 * ndtr(-np.abs(z)))
+def mean_of_months(values: NDArray[np.floating[Any]], lengths: NDArray[np.intp], geometric: bool) -> Array:
+    """Of (series, month) values. Each month that has a value weighs as its length."""
+    terms = np.log(values, dtype=np.float64) if geometric else values.astype(np.float64)
+    weights = ~np.isnan(terms) @ lengths
+    mean = np.nan_to_num(terms) @ lengths / np.where(weights > 0, weights, np.nan)
+    return np.asarray(np.exp(mean) if geometric else mean)
 
 
-def _ties(values: NDArray[np.floating[Any]]) -> NDArray[np.int64]:
-    """The sum of t (t − 1) (2 t + 5) over the groups of t equal values in each series."""
-    ordered, places = np.sort(values, axis=1), np.arange(1, values.shape[1])
-    group_starts = np.maximum.accumulate(np.where(ordered[:, 1:] == ordered[:, :-1], 0, places), axis=1)
-    # The term grows by 6 (t² − 1) when a group gains its t-th member.
-    return np.asarray((6 * ((places - group_starts + 1) ** 2 - 1)).sum(axis=1))
+def discoveries(p_values: NDArray[np.floating[Any]]) -> NDArray[np.bool_]:
+    """The cells whose trend is significant, with so many tested (the rule of Benjamini and Hochberg).
+
+    Alone, one cell in twenty would pass without a trend. NaN is a cell that was not tested.
+    """
+    ordered = np.sort(p_values[~np.isnan(p_values)])
+    passing = ordered[ordered * len(ordered) <= FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1)]
+    return np.asarray((p_values <= passing.max(initial=-1)) & (p_values < SIGNIFICANCE))
+
+
+def curves(values: Array, model: Model) -> Curves:
+    """Of one series that has a trend."""
+    series, sources = values[None], model.sources
+    known, years = ~np.isnan(series), np.arange(len(values)) / YEAR
+    terms, [in_logarithms] = _terms(series, model)
+    fit = regression(terms, sources)
+    if model.method == "copernicus":
+        level = _on_first_source(series, fit.offsets, model)
+        steps, plain = np.nan_to_num(series - level)[0], without_season(level)[0]
+        slopes, in_logarithms = [float(slope[0]) for slope in monthly_trend(series, model)[1:4]], False
+        plain, steps = plain + steps, _by_source(steps, known[0], sources)
+    else:
+        steps, slopes = (
+            fit.offsets[0, sources],
+            [float(slope[0]) for slope in (fit.monthly.slope, *fit.interval)],
+        )
+        drift = slopes[0] * years + steps
+        plain = (
+            np.where(known, off_season(terms - drift, known), np.nan)[0] + drift + np.nanmean(terms - drift)
+        )
+    line = slopes[0] * years + steps
+    line += np.nanmean(plain - line)
+    # Each source has a level of its own, so the line turns about the middle of each.
+    arm = years - _by_source(years, known[0], sources)
+    turned = line + np.outer(np.subtract(slopes[1:], slopes[0]), arm)
+    found = np.array([plain, line, turned.min(axis=0), turned.max(axis=0)])
+    return Curves(*(np.exp(found) if in_logarithms else found))
+
+
+def _trend(values: Array, level: Array, model: Model) -> Array:
+    """The fields of `Trend` after its level, as rows."""
+    terms, in_logarithms = _terms(values, model)
+    fit, positive = regression(terms, model.sources), np.where(level > 0, level, np.nan)
+    changes = np.array([fit.monthly.slope, *fit.interval, fit.offsets[:, -1]])
+    growth = np.expm1(np.where(in_logarithms, changes, 0).clip(max=50))
+    slopes = np.where(in_logarithms, growth * level, changes)[:3]
+    *percents, step = 100 * np.where(in_logarithms, growth, changes / positive)
+    if model.method == "copernicus":
+        # Rounded as the archive's values are, so that the filters' own rounding makes no slope.
+        plain = without_season(_on_first_source(values, fit.offsets, model)).astype(np.float32)
+        slope, mean = YEAR * sen_slope(plain), np.nanmean(plain, axis=1, dtype=np.float64)
+        percent = 100 * slope / np.where(mean > 0, mean, np.nan)
+        # Sen's own interval takes months to be independent, so the regression's is moved to his slope.
+        slopes, percents = slopes - slopes[0] + slope, [end - percents[0] + percent for end in percents]
+    return np.array([*slopes, *percents, fit.p_value, step])
+
+
+def _terms(values: Array, model: Model) -> tuple[Array, NDArray[np.bool_]]:
+    """What is fitted, and for each series whether that is its logarithm."""
+    in_logarithms = ~(values <= 0).any(axis=1) & model.logarithmic
+    return np.log(values, out=values.copy(), where=in_logarithms[:, None]), in_logarithms
+
+
+def _on_first_source(values: Array, offsets: Array, model: Model) -> Array:
+    """The values without their steps."""
+    steps, in_logarithms = np.nan_to_num(offsets)[:, model.sources], _terms(values, model)[1][:, None]
+    return np.where(in_logarithms, values * np.exp(-steps * in_logarithms), values - steps)
+
+
+def _by_source(monthly: Array, known: NDArray[np.bool_], sources: NDArray[np.intp]) -> Array:
+    """For each month, the mean over the known months of its source."""
+    return np.asarray((np.bincount(sources, monthly * known) / np.bincount(sources, known).clip(1))[sources])

@@ -1,6 +1,8 @@
 """A map with its axes, coast and key. Lengths are in inches."""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,16 @@ from medoc.plots.raster import Water, land_of, paint, proportions
 from medoc.plots.scales import Classes, Scale
 
 _LEFT, _TALLEST, _NARROWEST_PAGE, _KEY_LINE = 0.76, 5.6, 6.4, 0.178
+_BETWEEN, _MARKED = 0.4, "#efe6bd"
+
+
+@dataclass(frozen=True)
+class MapLayer:
+    values: NDArray[Any]
+    scale: Scale | Classes
+    marked: Mapping[str, NDArray[np.bool_]] = field(
+        default_factory=dict
+    )  # cells of one flat colour, by label
 
 
 def map_figure(
@@ -42,44 +54,57 @@ def map_figure(
     blank: str = "Cloud or no data",
     water: Water = None,
 ) -> Figure:
-    right = 1.15 if isinstance(scale, Scale) else 0.3
-    width = min(PAGE_WIDTH - _LEFT - right, _TALLEST * proportions(grid))
+    return maps_figure([MapLayer(values, scale)], grid, title, subtitle, dpi, blank, water)
+
+
+def maps_figure(
+    layers: Sequence[MapLayer], grid: Grid, title: str, subtitle: str, dpi: float, blank: str, water: Water
+) -> Figure:
+    """Maps of one grid, one below the other. All have the first one's colours for land and for no value."""
+    first, land = layers[0].scale, land_of(grid, water)
+    right = 1.15 if isinstance(first, Scale) else 0.3
+    width = min(PAGE_WIDTH - _LEFT - right, _TALLEST / math.sqrt(len(layers)) * proportions(grid))
     # A strip only a few cells across is stretched, so that it can be seen.
     width, height = max(width, 1.5), max(width / proportions(grid), 1.5)
     page_width = max(_LEFT + width + right, _NARROWEST_PAGE)
 
-    key = _key(scale, blank)
+    key = _key(layers[0], blank)
     longest = max(len(str(patch.get_label())) for patch in key)
     key_columns = min(len(key), max(1, int((page_width - _LEFT) / (0.45 + 0.062 * longest))))
     bottom = 0.5 + _KEY_LINE * math.ceil(len(key) / key_columns)
     heading = Heading(title, subtitle, page_width - _LEFT - 0.2)
-    figure = Figure((page_width, bottom + height + heading.height), dpi=dpi)
+    figure = Figure(
+        (page_width, bottom + len(layers) * (height + _BETWEEN) - _BETWEEN + heading.height), dpi=dpi
+    )
     heading.draw(figure, _LEFT)
 
-    axes = add_axes(figure, _LEFT, bottom, width, height)
-    _draw_cells(
-        axes, np.asarray(values), land_of(grid, water), grid, scale, (round(width * dpi), round(height * dpi))
-    )
-    _draw_graticule(axes, grid, width, height)
+    for place, layer in enumerate(layers, 1):
+        foot = bottom + (len(layers) - place) * (height + _BETWEEN)
+        axes = add_axes(figure, _LEFT, foot, width, height)
+        _draw_cells(axes, layer, land, first.backdrop, grid, (round(width * dpi), round(height * dpi)))
+        _draw_graticule(axes, grid, width, height)
+        if isinstance(layer.scale, Scale):
+            _draw_bar(figure, add_axes(figure, _LEFT + width + 0.13, foot, 0.14, height), layer.scale)
     figure.legend(
         handles=key, ncols=key_columns, loc="upper left", frameon=False, fontsize=8, labelcolor=INK,
         bbox_to_anchor=(_LEFT, bottom - 0.36), bbox_transform=figure.dpi_scale_trans, borderpad=0,
         borderaxespad=0, handlelength=1.3, handleheight=0.9, handletextpad=0.5, columnspacing=1.6,
     )  # fmt: skip
-    if isinstance(scale, Scale):
-        _draw_bar(figure, add_axes(figure, _LEFT + width + 0.13, bottom, 0.14, height), scale)
     return figure
 
 
 def _draw_cells(
     axes: Axes,
-    values: NDArray[Any],
+    layer: MapLayer,
     land: NDArray[np.bool_],
+    backdrop: tuple[str, str],
     grid: Grid,
-    scale: Scale | Classes,
     pixels: tuple[int, int],
 ) -> None:
-    image = paint(values, land, scale).convert("RGB")
+    scale = layer.scale
+    image = paint(np.asarray(layer.values), land, scale, backdrop).convert("RGB")
+    for cells in layer.marked.values():
+        image.paste(_MARKED, mask=Image.fromarray(cells[::-1]))
     if image.width > pixels[0]:
         # Blending two classes would give the colour of neither.
         image = image.resize(
@@ -108,8 +133,9 @@ def _draw_graticule(axes: Axes, grid: Grid, width: float, height: float) -> None
     axes.tick_params(length=2.5)
 
 
-def _key(scale: Scale | Classes, blank: str) -> list[Patch]:
-    entries: list[tuple[str, Any]] = []
+def _key(layer: MapLayer, blank: str) -> list[Patch]:
+    scale = layer.scale
+    entries: list[tuple[str, Any]] = [(label, _MARKED) for label in layer.marked]
     if isinstance(scale, Classes):
         entries += zip(scale.labels, scale.colours() / 255, strict=False)
     entries += zip((blank, "Land"), scale.backdrop, strict=True)

@@ -19,13 +19,18 @@ def land_of(grid: Grid, water: Water) -> NDArray[np.bool_]:
     return land_for_maps(grid) if water is None else ~water
 
 
-def paint(values: NDArray[Any], land: NDArray[np.bool_], scale: Scale | Classes) -> Image.Image:
+def paint(
+    values: NDArray[Any],
+    land: NDArray[np.bool_],
+    scale: Scale | Classes,
+    backdrop: tuple[str, str] | None = None,
+) -> Image.Image:
     """One pixel a cell, north up. A value is drawn even where the mask has land, as on a lake."""
     shades = scale.shades(values)
     shades[land & (shades == CLOUD)] = LAND
     palette = np.zeros((256, 3), np.uint8)
     colours = scale.colours()
-    palette[: len(colours)], palette[[CLOUD, LAND]] = colours, rgb(*scale.backdrop)
+    palette[: len(colours)], palette[[CLOUD, LAND]] = colours, rgb(*backdrop or scale.backdrop)
     image = Image.fromarray(shades[::-1])
     image.putpalette(palette.tobytes())
     return image

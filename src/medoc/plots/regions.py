@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import cycle
 from typing import Any
@@ -31,6 +31,7 @@ from medoc.plots.page import (
 _LEFT, _RIGHT, _BETWEEN, _KEY = 0.8, 0.25, 0.75, 0.3
 _COLOURS = ("#2b5c9e", "#e08a1e", "#1f8f80", "#7b5aa6", "#8a5a33", "#8cc2ea", "#ee8fb0", "#a9d16b", "#5b6068")
 _LIMIT = {"color": "#d1495b", "linewidth": 0.9, "linestyle": "--", "label": "limit"}
+_BAR: dict[str, Any] = {"linewidth": 3, "alpha": 0.35}
 # Of the monthly means, the same without their season, and the trend.
 _OF_A_TREND = (("#b9c0c7", 0.7), ("#2b5c9e", 1.0), ("#d1495b", 1.4))
 
@@ -43,6 +44,7 @@ class Panel:
     logarithmic: bool = False
     limit: float | None = None
     note: str = ""
+    intervals: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # by line, its low and high ends
 
 
 def panels_figure(
@@ -65,6 +67,10 @@ def panels_figure(
             colour, thickness = _OF_A_TREND[order] if as_trend else (colour_of[name], 0.9)
             size = 0 if as_trend else 4 if len(days) < 20 * width else 1.5
             axes.plot(times, values, "o-", c=colour, lw=thickness, ms=size, mew=0, label=name)
+            if (ends := panel.intervals.get(name)) is not None and as_trend:
+                axes.fill_between(times, ends[0], ends[1], color=colour, alpha=0.25, lw=0, zorder=2.5)
+            elif ends is not None:
+                axes.vlines(times, ends[0], ends[1], color=colour, **_BAR)
         if panel.limit is not None:
             axes.axhline(panel.limit, **_LIMIT)  # type: ignore[arg-type]
         _value_axis(axes, axes.yaxis, panel)
@@ -79,7 +85,7 @@ def panels_figure(
             (0, 5),
             xycoords="axes fraction",
             textcoords="offset points",
-            size=SMALL,
+            size=SMALL if across < 3 else SMALL - 1.5,
             color=INK,
         )
     _draw_key(figure)
@@ -97,6 +103,8 @@ def dots_figure(
         axes = _axes(figure, left, _KEY + 0.55 + place * (height + 0.65), PAGE_WIDTH - left - _RIGHT, height)
         for name, values in panel.lines.items():
             axes.plot(values, range(len(names)), "o", c=colour_of[name], ms=6, mew=0, label=name)
+            if (ends := panel.intervals.get(name)) is not None:
+                axes.hlines(range(len(names)), ends[0], ends[1], color=colour_of[name], **_BAR)
         if panel.limit is not None:
             axes.axvline(panel.limit, **_LIMIT)  # type: ignore[arg-type]
         axes.set_yticks(range(len(names)), names)
@@ -125,7 +133,7 @@ def _colours(panels: Sequence[Panel]) -> dict[str, str]:
 
 
 def _value_axis(axes: Axes, axis: Axis, panel: Panel) -> None:
-    values = np.concatenate([[], *panel.lines.values()])
+    values = np.concatenate([[], *panel.lines.values(), *map(np.ravel, panel.intervals.values())])
     values = values[np.isfinite(values)]
     if not len(values):
         axes.text(0.5, 0.5, "No value", transform=axes.transAxes, ha="center", color=FAINT_INK, size=SMALL)

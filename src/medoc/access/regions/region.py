@@ -1,9 +1,8 @@
 """Regions as cells of the archive's grid, and what is wrong with a polygon that has none."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,33 +13,27 @@ from medoc.access.chunk_windows import overlap, part_of, trimmed, windows_over
 from medoc.access.held_days import HeldDays
 from medoc.access.regions.outlines import listed, read_outlines
 from medoc.access.regions.sites import DEFAULT_RADIUS_KM, surroundings
+from medoc.archive.water import water_of
 from medoc.errors import UsageError
 from medoc.geography.masks import land_for_maps
 from medoc.geography.polygons import cells_inside
 from medoc.grid import Grid
+from medoc.storage.store import Store
 
 log = logging.getLogger(__name__)
 
 WHOLE_STORE = "sea"
+_WATER_TILE = (1024, 1024)  # each question about water has a fixed cost, so few are asked
+_ASHORE = f"in a cell of land, so the water within {DEFAULT_RADIUS_KM:g} km stands for it."
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
     name: str
     grid: Grid  # the least window of the archive's that holds it
-    inside: NDArray[
-        np.bool_
-    ]  # the cells whose centre is in it; or, where there is none, those that it touches
+    inside: NDArray[np.bool_]  # the cells whose centre is in it, or else those that it touches
+    water: NDArray[np.bool_]  # those of them that the store knows as water
     properties: Mapping[str, Any] = field(default_factory=dict)  # as the user's file has them
-
-    @cached_property
-    def sea(self) -> NDArray[np.bool_]:
-        return self.inside & ~land_for_maps(self.grid)
-
-    @property
-    def observable(self) -> NDArray[np.bool_]:
-        """What coverage is measured by: the sea, or all of a lagoon that the mask takes for land."""
-        return self.sea if self.sea.any() else self.inside
 
 
 class Piece(NamedTuple):
@@ -50,24 +43,47 @@ class Piece(NamedTuple):
     rows: slice  # of the window
     columns: slice
     inside: NDArray[np.bool_]
-    observable: NDArray[np.bool_]
+    water: NDArray[np.bool_]
     areas: NDArray[np.float64]  # (row, 1), relative to a cell on the equator
 
 
-def regions_of(polygons: Any, name_field: str | None, grid: Grid, named: bool = True) -> list[Region]:
+class Cells(NamedTuple):
+    grid: Grid  # the least window that holds them
+    inside: NDArray[np.bool_]
+
+
+def regions_of(
+    polygons: Any, name_field: str | None, grid: Grid, store: Store, named: bool = True
+) -> list[Region]:
     """Without polygons, the whole store. One that holds no cell is left out, or is an error if all are so."""
     if polygons is None:
         if name_field:
             raise UsageError("--name-field names the regions of a file. Give the file of polygons too.")
-        return [Region(WHOLE_STORE, grid, np.ones(grid.shape, bool))]
+        return [Region(WHOLE_STORE, grid, np.ones(grid.shape, bool), water_of(store, grid))]
     source, shapes, properties = read_outlines(polygons, name_field, named)
+    centred = {name: _centres_in(shape, grid) for name, shape in shapes.items()}
+    placed = {name: cells or _touched_by(shapes[name], grid) for name, cells in centred.items()}
+    water = _water_in(filter(None, placed.values()), grid, store)
+    # Cages often lie so close to the shore that their own cell is land.
+    ashore = [
+        name
+        for name, cells in placed.items()
+        if cells and not centred[name] and not _of(water, grid, cells).any()
+    ]
+    nearby = {name: _centres_in(surroundings(shapes[name], DEFAULT_RADIUS_KM), grid) for name in ashore}
+    water |= _water_in(filter(None, nearby.values()), grid, store)
+
     regions, faults = [], dict[str, list[str]]()
     # A store's edges lie up to half a cell inside the box that it was made from.
-    store = shapely.box(*grid.box).buffer(max(grid.steps), join_style="mitre")
+    extent = shapely.box(*grid.box).buffer(max(grid.steps), join_style="mitre")
     for name, shape in shapes.items():
-        region = _placed(name, shape, grid) or _site(name, shape, grid)
-        regions += [replace(region, properties=properties[name])] if region else []
-        if fault := _fault(region, shape, store, grid):
+        cells, region = placed[name], None
+        if (wider := nearby.get(name)) and _of(water, grid, wider).any():
+            cells = wider
+            faults.setdefault(_ASHORE, []).append(name)
+        if cells:
+            regions.append(region := Region(name, *cells, _of(water, grid, cells), properties[name]))
+        if fault := _fault(region, shape, extent, grid):
             faults.setdefault(fault, []).append(name)
     messages = [f"{source}: {listed(names)}: {fault}" for fault, names in faults.items()]
     if not regions:
@@ -79,17 +95,14 @@ def regions_of(polygons: Any, name_field: str | None, grid: Grid, named: bool = 
     return regions
 
 
-def joined(regions: Sequence[Region], grid: Grid) -> Region:
-    """The cells that are in any of the regions of that archive."""
-    inside = np.zeros(grid.shape, bool)
-    for region in regions:
-        inside[overlap(grid, region.grid)] |= region.inside
-    return Region("", *trimmed(grid, inside))
+def joined(parts: Iterable[Region | Cells], grid: Grid) -> Cells:
+    """The cells that are in any of the parts of that archive."""
+    return Cells(*trimmed(grid, _mask_of(parts, grid)))
 
 
-def cells_of(polygons: Any, grid: Grid, box: Grid) -> tuple[Grid, NDArray[np.bool_]]:
+def cells_of(polygons: Any, grid: Grid, store: Store, box: Grid) -> tuple[Grid, NDArray[np.bool_]]:
     """The least window of the cells that are in both a polygon and the box, and their mask in it."""
-    whole = joined(regions_of(polygons, None, grid, named=False), grid)
+    whole = joined(regions_of(polygons, None, grid, store, named=False), grid)
     cut = overlap(whole.grid, box)
     if not whole.inside[cut].any():
         raise UsageError(f"The box holds no cell of the polygons in {polygons}. Widen it, or leave it out.")
@@ -107,37 +120,46 @@ def pieces_by_window(
             if (inside := region.inside[own := overlap(region.grid, window)]).any():
                 rows, columns = overlap(window, region.grid)
                 areas = np.cos(np.radians(window.latitudes[rows, None]))
-                pieces.append(Piece(number, rows, columns, inside, region.observable[own], areas))
+                pieces.append(Piece(number, rows, columns, inside, region.water[own], areas))
         yield window, pieces
 
 
-def _placed(name: str, shape: Any, grid: Grid) -> Region | None:
+def _mask_of(parts: Iterable[Region | Cells], grid: Grid) -> NDArray[np.bool_]:
+    inside = np.zeros(grid.shape, bool)
+    for part in parts:
+        inside[overlap(grid, part.grid)] |= part.inside
+    return inside
+
+
+def _of(mask: NDArray[np.bool_], grid: Grid, cells: Cells) -> NDArray[np.bool_]:
+    """Those of the cells that a mask of the whole grid has."""
+    return mask[overlap(grid, cells.grid)] & cells.inside
+
+
+def _water_in(parts: Iterable[Cells], grid: Grid, store: Store) -> NDArray[np.bool_]:
+    """A mask of the whole grid. The store is asked only where the parts have land, since it may read days."""
+    water = _mask_of(parts, grid)
+    if water.any():
+        window, inside = trimmed(grid, water)
+        for part in windows_over(window, inside & land_for_maps(window), grid, _WATER_TILE, grid.size):
+            water[overlap(grid, part)] &= water_of(store, part)
+    return water
+
+
+def _centres_in(shape: Any, grid: Grid) -> Cells | None:
     window = _window_near(shape, grid, 1e-6)
     inside = cells_inside(map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(shape))), window)
-    return Region(name, *trimmed(window, inside)) if inside.any() else None
+    return Cells(*trimmed(window, inside)) if inside.any() else None
 
 
-def _site(name: str, shape: Any, grid: Grid) -> Region | None:
-    """For a shape that holds no cell's centre: the cells that it touches, or else the water nearby.
-
-    Cages often lie so close to the shore that their own cell counts as land.
-    """
+def _touched_by(shape: Any, grid: Grid) -> Cells | None:
     height, width = grid.steps
     window = _window_near(shape, grid, max(height, width))
     east, north = window.longitudes, window.latitudes[:, None]
     cells = shapely.box(east - width / 2, north - height / 2, east + width / 2, north + height / 2)
     shapely.prepare(shape)
     touched = shapely.intersects(shape, cells)
-    if not touched.any():
-        return None
-    own = Region(name, *trimmed(window, touched))
-    nearby = None if own.sea.any() else _placed(name, surroundings(shape, DEFAULT_RADIUS_KM), grid)
-    if nearby and nearby.sea.any():
-        log.warning(
-            "%r lies in a cell of land, so the water within %g km stands for it.", name, DEFAULT_RADIUS_KM
-        )
-        return nearby
-    return own
+    return Cells(*trimmed(window, touched)) if touched.any() else None
 
 
 def _window_near(shape: Any, grid: Grid, margin: float) -> Grid:
@@ -148,17 +170,16 @@ def _window_near(shape: Any, grid: Grid, margin: float) -> Grid:
     return part_of(grid, rows, columns)
 
 
-def _fault(region: Region | None, shape: Any, store: Any, grid: Grid) -> str | None:
+def _fault(region: Region | None, shape: Any, extent: Any, grid: Grid) -> str | None:
     holds = "longitudes {0:.2f} to {2:.2f} and latitudes {1:.2f} to {3:.2f}".format(*grid.box)
-    if region and region.sea.any():
-        beyond = not store.covers(shape)
+    if region and region.water.any():
+        beyond = not extent.covers(shape)
         return f"partly outside the store, which holds {holds}. Only the part inside counts." * beyond
     point = shape.representative_point()
-    swapped = _placed("", shapely.transform(shape, lambda points: points[:, ::-1]), grid)
+    swapped = _centres_in(shapely.transform(shape, lambda points: points[:, ::-1]), grid)
     swap = "Latitude and longitude seem to be swapped: write the longitude first."
     if region:
-        return "all on land, by the shoreline. " + (
-            swap if swapped and swapped.sea.any() else "Check its coordinates."
-        )
+        at_sea = swapped and (swapped.inside & ~land_for_maps(swapped.grid)).any()
+        return "all on land, where no day has seen water. " + (swap if at_sea else "Check its coordinates.")
     is_swapped = swapped or shapely.box(*grid.box).contains(shapely.Point(point.y, point.x))
     return f"outside the store, which holds {holds}. " + (swap if is_swapped else "Check its coordinates.")

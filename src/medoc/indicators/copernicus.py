@@ -1,22 +1,40 @@
-"""The season of a monthly series, removed by the additive X-11 method (Pezzulli et al. 2005).
+"""The slope of the Copernicus Marine indicator (Colella et al. 2016): Sen's (1968), of monthly series whose
+season was removed by the additive X-11 method (Pezzulli et al. 2005).
 
-The producer of the Copernicus indicator does not publish its filters. These are X-11's usual ones. They are
+The producer does not publish its filters. These are X-11's usual ones. They are
 so continued at the record's ends that a straight line plus a fixed season is taken apart exactly.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from medoc.indicators.regression import YEAR
+
 Monthly = NDArray[np.float64]  # (series, month)
 
-YEAR = 12
 # Each month must be seen twice away from the record's first and last half year.
 FEWEST_MONTHS = 3 * YEAR
 
+_PAIRS_AT_ONCE = 2_000_000
 _HALF = YEAR // 2
 _YEARLY_MEAN = np.array([0.5, *[1.0] * (YEAR - 1), 0.5])
 _HENDERSON_SIDE = (0.21434, 0.14736, 0.06549, 0.0, -0.02786, -0.01935)
 _HENDERSON = np.array([*reversed(_HENDERSON_SIDE), 0.24006, *_HENDERSON_SIDE])
+
+
+def sen_slope(values: NDArray[np.float32]) -> NDArray[np.float64]:
+    """For each of (series, step) values, the median of the slopes between all pairs. NaN is a gap."""
+    length, found = values.shape[1], np.empty(len(values))
+    at_once = max(1, 2 * _PAIRS_AT_ONCE // length**2)
+    for first in range(0, len(values), at_once):
+        part = values[first : first + at_once]
+        slopes = np.hstack([(part[:, lag:] - part[:, :-lag]) / lag for lag in range(1, length)])
+        slopes.sort(axis=1)  # NaN comes last
+        count = np.count_nonzero(~np.isnan(part), axis=1)
+        pairs = count * (count - 1) // 2
+        middle = slopes[np.arange(len(part)), [(pairs - 1) // 2, pairs // 2]]
+        found[first : first + at_once] = middle.mean(axis=0, dtype=np.float64)
+    return found
 
 
 def without_season(values: Monthly) -> Monthly:

@@ -1,0 +1,167 @@
+"""How often `trend` and `zonal` are right, on series whose truth is known. It fails if a target is missed.
+
+python scripts/statistics_scores.py [--series 1000] [--real FOLDER]
+
+The series go through the functions that the commands call once they have read the days. The folder holds
+oahu_occci_v6_monthly_1998_2022.nc (ESA OC-CCI, PML) and somlit_med_hydro_1995_2021.csv (SOMLIT, CNRS).
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from datetime import date
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.signal import lfilter
+from scipy.special import ndtr
+
+from medoc.access.periods import Period
+from medoc.answers.gathering import block_of, defensible
+from medoc.dates import days_between
+from medoc.indicators.long_tally import LongTally
+from medoc.indicators.tallies import Tally, Wanted
+from medoc.indicators.trends import Model, Trend, discoveries, monthly_trend
+
+Array = NDArray[Any]
+
+MONTHS = np.arange(120)
+SEASON, NOISE = 0.25, 0.08  # in log10: the season's amplitude, and a month's standard deviation
+FIRST, LAST = date(2023, 1, 1), date(2023, 12, 31)
+YEAR = Period("year", FIRST, LAST, list(days_between(FIRST, LAST)))
+
+
+class Score(NamedTuple):
+    case: str
+    measure: str
+    percent: float
+    least: float = -np.inf
+    most: float = np.inf
+
+
+def persistent(random: np.random.Generator, shape: tuple[int, ...], correlation: float) -> Array:
+    """Noise of unit variance, correlated so from one step of its last axis to the next."""
+    white = random.normal(size=shape)
+    white[..., 1:] *= np.sqrt(1 - correlation**2)
+    return np.asarray(lfilter([1], [1, -correlation], white))
+
+
+def trend_of(logarithms: Array, sources: Array | None = None) -> Trend:
+    months = logarithms.shape[1]
+    model = Model(np.full(months, 30), np.zeros(months, np.intp) if sources is None else sources)
+    return monthly_trend(10**logarithms, model)
+
+
+def found(logarithms: Array, sources: Array | None = None) -> float:
+    """The per cent of the series with a test that have p < 0.05."""
+    p_values = trend_of(logarithms, sources).p_value
+    return float(100 * np.mean(p_values[~np.isnan(p_values)] < 0.05))
+
+
+def simulated_trends(count: int) -> Iterator[Score]:
+    random, shape, winter = np.random.default_rng(0), (count, len(MONTHS)), np.cos(2 * np.pi * MONTHS / 12)
+    usual, measure = SEASON * winter - 0.7, "p < 0.05"
+    for correlation in (0, 0.5, 0.7):
+        noise, case = (
+            NOISE * persistent(random, shape, correlation),
+            f"No trend, months correlated by {correlation}",
+        )
+        yield Score(case, measure, found(usual + noise), most=6)
+        # Four Januaries in ten are lost, and the other winters are twice as noisy as the summers.
+        lost = random.random(shape) < 0.1 * (1 + winter) ** 2
+        cloudy = np.where(lost, np.nan, usual + noise * (1 + winter / 3))
+        yield Score("The same, with cloudy winters", measure, found(cloudy), most=6)
+    flat, late = usual + NOISE * persistent(random, shape, 0.5), (MONTHS >= 60).astype(np.intp)
+    yield Score(
+        "No trend, and a new source that reads 12 % higher", measure, found(flat + 0.05 * late, late), most=6
+    )
+    slow = np.sqrt(0.7) * persistent(random, shape, 0.3) + np.sqrt(0.3) * persistent(random, shape, 0.92)
+    yield Score("No trend, and swings that last for years", measure, found(usual + NOISE * slow))
+    for percent, least in ((3, 60), (1, -np.inf)):
+        rising = flat + np.log10(1 + percent / 100) * MONTHS / 12
+        yield Score(f"A trend of {percent} % a year, months correlated by 0.5", measure, found(rising), least)
+    trend = trend_of(rising)
+    holds = (trend.percent_low <= 1) & (trend.percent_high >= 1)
+    yield Score("The same", "The interval holds it", 100 * holds.mean(), 90)
+    yield Score(
+        "A map without a trend", "Cells coloured", 100 * discoveries(trend_of(flat).p_value).mean(), most=0.5
+    )
+
+
+def real_series(folder: Path) -> dict[str, Array]:
+    """(year, month) log10 of chlorophyll's geometric mean."""
+    maps = xr.load_dataset(folder / "oahu_occci_v6_monthly_1998_2022.nc").chlor_a
+    series = {"OC-CCI off Oahu": np.log10(maps).mean(["latitude", "longitude"]).values.reshape(-1, 12)}
+    bottles = pd.read_csv(folder / "somlit_med_hydro_1995_2021.csv", parse_dates=["DATE"])
+    bottles = bottles[bottles.qCHLA.isin([2, 6, 7]) & (bottles.CHLA > 0) & (bottles.PROF_TEXT == "S")]
+    for site, rows in bottles.groupby("nomSite*"):
+        monthly = np.log10(rows.CHLA).groupby([rows.DATE.dt.year, rows.DATE.dt.month]).mean()
+        series[f"SOMLIT at {site}"] = monthly.unstack().to_numpy()
+    return series
+
+
+def shuffled_trends(folder: Path, count: int) -> Iterator[Score]:
+    random = np.random.default_rng(1)
+    for name, years in real_series(folder).items():
+        orders = np.array([random.permutation(len(years)) for _ in range(count)])
+        # The worse of all its years, and of ten of them.
+        worst = max(found(years[order].reshape(count, -1)) for order in (orders, orders[:, :10]))
+        yield Score(f"{name}, with its years shuffled", "p < 0.05", worst, most=8)
+
+
+def yearly_statistics(values: Array) -> dict[str, float]:
+    """Of (day, cell) values, as `zonal --period year` takes them."""
+    wanted = Wanted(["mean", "p90"], geometric=True)
+    year, blocks = LongTally(wanted), [block_of(day, 0, YEAR) for day in YEAR.days]
+    for month, days in groupby(range(len(blocks)), lambda day: blocks[day].month):
+        tallies = []
+        for _, of_block in groupby(days, blocks.__getitem__):
+            seen = values[list(of_block)]
+            seen = seen[~np.isnan(seen)].astype(np.float32)
+            tallies.append(Tally(wanted))
+            tallies[-1].add(seen, np.ones(len(seen)))
+        year.add_month(tallies, YEAR.lengths[month])
+    return defensible(year, int((~np.isnan(values)).any(axis=1).sum()), YEAR)[0]
+
+
+def cloudy_years(count: int, cells: int) -> Iterator[Score]:
+    """The truth is each year's own statistic under a clear sky. Cloud comes in spells, over most of a bay."""
+    random, winter = np.random.default_rng(2), np.cos(2 * np.pi * (np.arange(365) - 15) / 365)[:, None]
+    errors, holds = ({name: list[float]() for name in ("mean", "p90")} for _ in range(2))
+    for _ in range(count):
+        swings = 0.15 * persistent(random, (365,), 0.85)[:, None] + random.normal(0, 0.08, (365, cells))
+        sea = 10 ** (SEASON * winter - 0.7 + np.linspace(0, 0.3, cells) + swings)
+        sky = np.sqrt(0.9) * persistent(random, (365,), 0.5)[:, None] + random.normal(
+            0, np.sqrt(0.1), sea.shape
+        )
+        results = yearly_statistics(np.where(ndtr(sky) < 0.5 + 0.3 * winter, np.nan, sea))
+        for name, truth in (("mean", np.exp(np.log(sea).mean())), ("p90", np.percentile(sea, 90))):
+            errors[name].append(results[name] / truth - 1)
+            holds[name].append(results[f"{name}_low"] <= truth <= results[f"{name}_high"])
+    for name in errors:
+        case = f"A year's {name} of {cells} cell{'s' * (cells > 1)}, cloud 80 % in January, 20 % in July"
+        yield Score(case, "Mean error", 100 * float(np.mean(errors[name])), -3, 3)
+        yield Score("The same", "The interval holds the truth", 100 * float(np.mean(holds[name])), 90)
+
+
+def main(count: int, real: Path | None) -> int:
+    scores = [*simulated_trends(count), *(shuffled_trends(real, count) if real else ())]
+    scores += [*cloudy_years(count, 50), *cloudy_years(count, 1)]
+    print("| Case | Measure | Result | Target |\n|---|---|--:|---|")
+    for case, measure, percent, least, most in scores:
+        target = ", ".join([f"≥ {least:g} %"] * (least > -np.inf) + [f"≤ {most:g} %"] * (most < np.inf))
+        print(f"| {case} | {measure} | {percent:.1f} % | {target} |")
+    return int(any(not score.least <= score.percent <= score.most for score in scores))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--series", type=int, default=1000)
+    parser.add_argument("--real", type=Path)
+    given = parser.parse_args()
+    sys.exit(main(given.series, given.real))

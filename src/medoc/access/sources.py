@@ -1,0 +1,67 @@
+"""Which days were made alike. Values of two sources differ by an offset that is not the sea's."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from medoc.access.held_days import HeldDays
+from medoc.records import DaySummary
+from medoc.series import REPROCESSED, series_in
+
+UNCORRECTED = "uncorrected sensors"
+
+
+class Source(NamedTuple):
+    line: str  # REP, or NRT and DT as one, since they share their sensors and methods
+    level: str  # that to which the reflectance was brought
+    algorithm: str  # empty for a variable that has none, such as a reflectance
+
+    def __str__(self) -> str:
+        return f"{self.line} ({', '.join(filter(None, (self.level, self.algorithm)))})"
+
+
+def sources_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, Source]:
+    """The source of a variable on each of those days, which are in order."""
+    observed = observed_days(held)
+    if not (told := [day for day in days if day in observed.summaries]):
+        observed, told = held, list(days)
+    algorithms: dict[str, DaySummary] = {}  # by its label, a day that each made
+    known: dict[tuple[str, str], Source] = {}
+    found, summary = {}, observed.summaries[told[0]]
+    for day in days:
+        # A day that was filled from its neighbours alone has the source of the one before it.
+        summary = observed.summaries.get(day, summary)
+        if (key := (summary.mode, summary.fingerprint)) not in known:
+            line = "REP" if summary.mode in REPROCESSED.modes else "NRT or DT"
+            level = _level(summary, observed.record(summary.date).processing)
+            known[key] = Source(line, level, _algorithm(observed, name, summary, algorithms))
+        found[day] = known[key]
+    return found
+
+
+def observed_days(held: HeldDays) -> HeldDays:
+    """A gap-free day does not tell its sensors' level, but the day that it was filled from does."""
+    source = series_in(held.series)[0].filled_from
+    return HeldDays(held.store, source) if source else held
+
+
+def _level(day: DaySummary, processing: Mapping[str, Any]) -> str:
+    if edition := day.fingerprint.partition("+")[2]:
+        return f"OC-CCI {edition}"
+    calibration = processing.get("bias_calibration", processing.get("calibration"))
+    is_corrected = calibration and processing.get("merge", {}).get("bias_correction", True)
+    return f"calibration {calibration}" if is_corrected else UNCORRECTED
+
+
+def _algorithm(held: HeldDays, name: str, day: DaySummary, met: dict[str, DaySummary]) -> str:
+    """Its label, which is added to those `met`. Two fits of one algorithm get different labels."""
+    if not (own := held.made_with.algorithms(name, [day])):
+        return ""
+    for label, other in met.items():
+        if len(held.made_with.algorithms(name, [other, day])) == 1:
+            return label
+    [label] = own
+    while label in met:
+        label += " refitted"
+    met[label] = day
+    return label

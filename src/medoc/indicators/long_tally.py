@@ -1,0 +1,91 @@
+"""A region's statistics over several months, each weighing as its length, with their intervals.
+
+Pooling the values instead would let clear summers outweigh the cloudy winters, which are the richer.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from medoc.indicators.resampling import FEWEST_BLOCKS, Resampling
+from medoc.indicators.tallies import Tally, Wanted
+
+# Of a block's values, only these percentiles are kept for the intervals. They crowd towards both ends.
+_KEPT = np.concatenate([[0], 100 / (1 + np.exp(-np.linspace(-6, 6, 31))), [100]])
+
+
+def interval_names(wanted: Wanted) -> dict[str, tuple[str, str]]:
+    """For each statistic that has an interval, the names of its ends."""
+    estimates = [name for name in wanted.statistics if name in wanted.means or name in wanted.percents]
+    return {name: (f"{name}_low", f"{name}_high") for name in estimates}
+
+
+class LongTally(Tally):
+    def __init__(self, wanted: Wanted) -> None:
+        super().__init__(wanted)
+        self._lengths: list[float] = []
+        self._blocks: list[int] = []
+        # For each month, a row for each block: its count, area and sums; and its kept percentiles.
+        self._totals: list[NDArray[np.float64]] = []
+        self._kept: list[NDArray[np.float32]] = []
+
+    @property
+    def months(self) -> int:
+        """Those with a value."""
+        return len(self._lengths)
+
+    @property
+    def has_interval(self) -> bool:
+        return sum(self._blocks) >= FEWEST_BLOCKS
+
+    def add_month(self, blocks: Sequence[Tally], length: float) -> None:
+        """The month's blocks of days, in order. Months come in order too."""
+        if not (blocks := [block for block in blocks if block.count]):
+            return
+        self.include(blocks, length)
+        self._lengths.append(length)
+        self._blocks.append(len(blocks))
+        self._totals.append(np.array([[block.count, block.area, *block.sums.values()] for block in blocks]))
+        kept = [block.histogram.percentiles(_KEPT) for block in blocks if block.histogram]
+        self._kept.append(np.array(kept, np.float32))
+
+    def results(self) -> dict[str, float]:
+        """With NAME_low and NAME_high, a 95 % interval, unless too few blocks have a value."""
+        found = super().results()
+        if self.has_interval:
+            for name, ends in interval_names(self.wanted).items():
+                draws = np.sort(self.resampled(name, found[name]))
+                found |= zip(ends, draws[[len(draws) // 40, -1 - len(draws) // 40]].tolist(), strict=True)
+        return found
+
+    def resampled(self, name: str, estimate: float) -> NDArray[np.float64]:
+        """What a mean or a percentile, whose value is `estimate`, is in each draw of blocks."""
+        counts, areas, *sums = np.concatenate(self._totals).T
+        if name in self.sums:
+            errors = self._resampling.errors(sums[list(self.sums).index(name)], areas)
+            return estimate * np.exp(errors) if self.wanted.means[name] else estimate + errors
+        # A draw that has more of its values below the estimate has its percentile lower by as much
+        # (Woodruff's method). Values that equal the estimate count only once it is passed.
+        assert self.histogram
+        below, up_to = (
+            self._resampling.errors(counts * self._shares(estimate, passes), counts)
+            for passes in (np.less, np.less_equal)
+        )
+        errors = np.where(below > 1e-12, below, np.minimum(up_to, 0))
+        percents = (self.wanted.percents[name] - 100 * errors).clip(0, 100)
+        return self.histogram.percentiles(percents, self.wanted.whole)
+
+    def _shares(self, value: float, passes: np.ufunc) -> NDArray[np.float64]:
+        """Of each block's values, the share that pass a comparison with that value."""
+        kept = np.concatenate(self._kept).astype(np.float64)
+        passed, blocks = passes(kept, value).sum(axis=1), np.arange(len(kept))
+        last, following = (passed - 1).clip(0), passed.clip(max=len(_KEPT) - 1)
+        low, high = kept[blocks, last], kept[blocks, following]
+        between = np.divide(value - low, high - low, out=np.zeros(len(kept)), where=high > low)
+        return np.asarray((_KEPT[last] + between * (_KEPT[following] - _KEPT[last])) / 100)
+
+    @cached_property
+    def _resampling(self) -> Resampling:
+        return Resampling(self._blocks, self._lengths)

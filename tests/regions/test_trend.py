@@ -53,7 +53,7 @@ def test_the_planted_trends_of_regions(here, cli):
     assert "only 3.3 years long" in result.err and "mixes" not in result.err
 
 
-def test_the_map_has_each_cells_trend_where_it_is_significant(here, monkeypatch):
+def test_the_map_has_each_cells_trend_where_it_is_significant(here, monkeypatch, findings):
     monkeypatch.setattr(trend_map, "_MONTHLY_VALUES_AT_ONCE", 40 * 24)
     table = medoc.trend(series="rep", output="map.nc")
     found = xr.load_dataset("map.nc").squeeze("time")
@@ -64,7 +64,7 @@ def test_the_map_has_each_cells_trend_where_it_is_significant(here, monkeypatch)
     np.testing.assert_array_equal(found.CHL_verdict[0], [3, 3, 3, 2, 2, 2, 1, np.nan])
     assert found.CHL_verdict.flag_meanings == "no_trend_found falling rising"
     assert (found.CHL_percent_low <= found.CHL_percent_high).sum() == 42
-    assert "geometric" in found.CHL_mean.cell_methods
+    assert "geometric" in found.CHL_mean.cell_methods and not findings("map.nc", "cf:1.11")
     pd.testing.assert_frame_equal(table, medoc.trend(), rtol=1e-3)
     assert table["mean"][0] == pytest.approx(medoc.zonal(period="range")["mean"][0], rel=1e-6)
 

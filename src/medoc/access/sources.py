@@ -40,8 +40,8 @@ def sources_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, So
 
 
 def observed_days(held: HeldDays) -> HeldDays:
-    """A gap-free day does not tell its sensors' level, but the day that it was filled from does."""
-    source = series_in(held.series)[0].filled_from
+    """Only a Level-3 day tells its sensors' level, so a following series is judged by those."""
+    source = series_in(held.series)[0].observed
     return HeldDays(held.store, source) if source else held
 
 

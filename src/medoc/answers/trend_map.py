@@ -104,7 +104,7 @@ class TrendMap:
         method = (
             f"{METHODS[self.model.method]}, of each month's {statistic_in_words(self.name, self.statistic)}. "
             "The p-value is the larger of a monthly and an annual test, which allow for persistence. A "
-            f"trend is significant at p < 0.05 and a false discovery rate of {FALSE_DISCOVERIES:g} in this map."
+            f"trend is significant at p < 0.05 and a false discovery rate of {FALSE_DISCOVERIES:g}."
         )
         attributes |= {
             "time_coverage_resolution": attributes["time_coverage_duration"],

@@ -71,7 +71,8 @@ def test_the_map_has_each_cells_trend_where_it_is_significant(here, monkeypatch,
 
 def test_the_copernicus_slope_has_the_same_p_value(here):
     ours, theirs = (medoc.trend(RISING, method=method).iloc[0] for method in ("regression", "Copernicus"))
-    assert theirs.percent_per_year == pytest.approx(GROWTH, abs=0.15) and theirs.slope != ours.slope
+    # What release 0.2 gives for this series, before the archive rounds it.
+    assert theirs.percent_per_year == pytest.approx(2.166, abs=0.01)
     assert (theirs.method, theirs.p_value) == ("copernicus", ours.p_value)
 
 

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from medoc.text import harmless
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _BLOCK_CELLS = 200_000
@@ -39,7 +41,7 @@ def csv_blocks(frame: pd.DataFrame, digits: int) -> Iterator[str]:
 def _csv(rows: Iterable[Iterable[str]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue()
+    return harmless(text.getvalue())
 
 
 def _cells(column: pd.Series, digits: int) -> list[str]:

@@ -10,7 +10,6 @@ import pytest
 import typer
 
 from medoc.cli import app, main
-from medoc.cli.terminal import print_plainly
 
 TABLE = "station,time,lat,lon,chl,fit,depth\n" + "".join(
     f"Σαρωνικός,2024-05-25,36.5,-2.7,{n / 10},{n * n / 40},{n}\n" for n in range(1, 8)
@@ -63,13 +62,6 @@ def test_results_and_errors_are_shown(typed, here):
 def test_json_loses_no_character(typed):
     asked = "subset", "-v", "CHL", "-f", "été-δ.nc", "--dry-run", "--log-level", "ERROR"
     assert json.loads(typed(*asked, "--disable-progress-bar")[1])["filename"] == "été-δ.nc"
-
-
-def test_symbols_are_spelt_out(monkeypatch):
-    monkeypatch.setattr(sys, "stdout", Terminal(io.BytesIO(), "ascii"))
-    print_plainly()
-    print("3 × 3, ±1 σ, mg m⁻³, r², 5°", end="", flush=True)
-    assert sys.stdout.buffer.getvalue() == b"3 x 3, +/-1 sigma, mg m-3, r2, 5 deg"
 
 
 @pytest.mark.system

@@ -23,8 +23,9 @@ from medoc.cli import (
     validation,
 )
 from medoc.cli.overview import CommandsByTask
-from medoc.cli.terminal import print_plainly
+from medoc.cli.terminal import plain_output
 from medoc.errors import MedocError
+from medoc.text import harmless
 
 app = typer.Typer(
     cls=CommandsByTask,
@@ -70,7 +71,7 @@ class _StderrHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        print(level + self.format(record), file=sys.stderr)
+        print(level + harmless(self.format(record)), file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -95,12 +96,12 @@ def _skip_teardown(status: list[object]) -> None:
 
 
 def _run(arguments: list[str] | None) -> None:
-    print_plainly()
     log = logging.getLogger("medoc")
     log.handlers, log.propagate = [_StderrHandler()], False
     log.setLevel(logging.INFO)
     try:
-        app(arguments, prog_name="medoc")
+        with plain_output():
+            app(arguments, prog_name="medoc")
     except MedocError as error:
         log.error("%s", error)
         sys.exit(error.exit_status)

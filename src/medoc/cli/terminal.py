@@ -1,35 +1,31 @@
-"""Printing on a terminal that lacks some of our characters, as one in ASCII or Latin-1 does."""
+"""Standard output that shows users' text, whatever is in it and whichever characters the terminal has."""
 
-import codecs
 import io
 import sys
-import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any, TextIO
 
-_HANDLER = "medoc-plain"
-_PLAIN = {
-    "×": "x", "°": " deg", "±": "+/-", "−": "-", "–": "-", "⁻": "-", "…": "...", "·": ".", "≥": ">=",
-    "≤": "<=", "µ": "u", "σ": "sigma", "π": "pi", "ρ": "rho", "λ": "lambda", "’": "'", "′": "'", "″": '"',
-}  # fmt: skip
+from medoc.text import harmless
 
 
-def print_plainly() -> None:
-    """From now on, a character that stdout or stderr cannot encode is spelt with those that it can."""
-    codecs.register_error(_HANDLER, _respell)
+class _Harmless:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        self._stream.write(harmless(text))
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextmanager
+def plain_output() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=_HANDLER)
-
-
-def _respell(error: UnicodeError) -> tuple[bytes, int]:
-    assert isinstance(error, UnicodeEncodeError)
-    return b"".join(map(_plain, error.object[error.start : error.end])), error.end
-
-
-def _plain(character: str) -> bytes:
-    if character in _PLAIN:
-        return _PLAIN[character].encode()
-    if unicodedata.category(character) == "Cs":  # a byte of a file's name that the locale could not read
-        return character.encode("ascii", "surrogateescape")
-    if unicodedata.category(character) == "No":  # as in m⁻³
-        character = unicodedata.normalize("NFKC", character)
-    return character.encode("ascii", "backslashreplace")
+            stream.reconfigure(errors="backslashreplace")
+    harmless_stdout: Any = _Harmless(sys.stdout)
+    with redirect_stdout(harmless_stdout):
+        yield

@@ -23,6 +23,7 @@ from medoc.settings.products import ProductSettings
 from medoc.settings.providers import ProviderSettings
 from medoc.settings.service import NOTIFY_VARIABLE, ServiceSettings
 from medoc.settings.swath import SwathSettings
+from medoc.text import read_small_file
 
 PREFIX = "MEDOC_"
 CONFIG_VARIABLE = "MEDOC_CONFIG"
@@ -105,13 +106,13 @@ def _known(name: str, complaint: str, as_variable: bool = False) -> str:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise UsageError(f"Cannot read the settings file {path}: {error.strerror}. Check its path.") from None
+        text, is_guess = read_small_file(path)
+    except ValueError as error:
+        raise UsageError(f"Cannot read the settings file {path}: {error}.") from None
+    if is_guess:  # a garbled path would name another store
+        raise UsageError(f"The settings file {path} is not UTF-8 text. Save it again as UTF-8.")
     try:
-        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except UnicodeDecodeError:
-        raise UsageError(f"The settings file {path} is not UTF-8 text. Save it again as UTF-8.") from None
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f'{path} is not valid TOML: {error}. Write each line as name = "value".') from None
 

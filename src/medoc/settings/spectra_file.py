@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from medoc.optics.declarations import SpecificSpectra
-
-_LARGEST = 1_000_000  # bytes
+from medoc.text import read_small_file
 
 
 def from_json(value: Any) -> Any:
@@ -26,7 +25,11 @@ def spectra_from_file(value: Any) -> Any:
     if not isinstance(value, str | Path) or str(value).lstrip().startswith("{"):
         return from_json(value)
     names = list(SpecificSpectra.model_fields)
-    lines = [line for line in _text(Path(value)).splitlines() if not line.lstrip().startswith("#")]
+    try:
+        text = read_small_file(Path(value)).text
+    except ValueError as error:
+        raise ValueError(f"cannot read {value}: {error}") from None
+    lines = [line for line in text.splitlines() if not line.lstrip().startswith("#")]
     for delimiter in ",;\t":
         rows = [row for row in csv.reader(lines, delimiter=delimiter) if "".join(row).strip()]
         for number, row in enumerate(rows):
@@ -37,17 +40,6 @@ def spectra_from_file(value: Any) -> Any:
                     name: [_number(line, header.index(name), name, value) for line in body] for name in names
                 }
     raise ValueError(f"{value} must be a CSV file with the columns {', '.join(names)}")
-
-
-def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_LARGEST + 1)
-    except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}; check its path") from None
-    if len(raw) > _LARGEST:
-        raise ValueError(f"{path} is over 1 MB; it should hold one row for each band")
-    return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
 
 
 def _number(row: list[str], column: int, name: str, path: Any) -> float:

@@ -23,6 +23,7 @@ FILES = {
     "chl-s170604w.sub": ("SeaBASS", 27, "2017-06-04 11:30:00", 43.7674, -66.2817, "s170604w"),
     "hypersas_rrs.sb": ("SeaBASS", 11, "2018-08-22 21:48:12", 50.1009, -145.5311, "sample_cruise"),
     "modis_hplc_matchups.csv": ("CSV", 2069, None, 56.96, -52.21, None),
+    "GL_PR_PF_4903026.nc": ("OceanSITES", 74_058, "2022-02-05 00:07:28", 36.7526, -122.512, "4903026"),
     "cops_cast.csv": ("CSV", 2745, None, None, None, None),
 }  # fmt: skip
 
@@ -57,6 +58,13 @@ def insitu(shared):
 
 def test_no_real_file_is_left_out(insitu):
     assert {path.name for path in insitu.iterdir()} == set(FILES)
+
+
+def test_somlit_and_copernicus_give_the_counts_that_their_sources_state(insitu):
+    somlit = read_table(insitu.parent / "series" / "somlit_med_hydro_1995_2021.csv")
+    assert np.isfinite(somlit.measured("CHL")).sum() == 6064
+    levels = read_table(insitu / "GL_PR_PF_4903026.nc", levels=True)
+    assert np.isfinite(levels.measured("CHL")).sum() + (levels.doubts("CPHL_ADJUSTED") != "").sum() == 11_357
 
 
 @pytest.mark.parametrize("name", FILES)

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import medoc
 from medoc.errors import UsageError
-from medoc.insitu.formats import encodings
+from medoc.insitu.formats import content as file_content
 from medoc.insitu.tables import read_table
 from support.insitu import refusal, written
 
@@ -205,7 +205,7 @@ def test_what_cannot_be_read_gets_one_message(tmp_path, cli, content, cause):
 
 
 def test_the_size_limit_holds_for_what_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(encodings, "MAX_BYTES", 1000)
+    monkeypatch.setattr(file_content, "MAX_BYTES", 1000)
     for content in (CLEAN * 10, gzip.compress(CLEAN.encode() * 10)):
         with pytest.raises(UsageError, match="the limit for a table"):
             read_table(written(tmp_path, content))

@@ -9,10 +9,10 @@ from medoc.insitu.tables import Reading, Source, read_table
 
 
 def read_insitu(source: Source, *, prefix: str | None = None, **reading: Unpack[Reading]) -> pd.DataFrame:
-    """Read a SeaBASS, NOMAD, AERONET-OC, ODV, PANGAEA, BGC-Argo, CSV or xlsx file, which may be compressed.
+    """Read a SeaBASS, NOMAD, AERONET-OC, ODV, PANGAEA, BGC-Argo, Copernicus in situ, CSV or xlsx file.
 
     Args:
-        source: The file, or a DataFrame.
+        source: The file, which may be compressed, or a DataFrame.
         prefix: Which set of Rrs columns to take where there are several, such as `seawifs`.
         reading: Needed only where a message asks for one. `date_order` is `dmy`, `mdy` or `ymd`; `decimal`
             is `point` or `comma`; `encoding` is a name such as `cp1253`; `sheet` is a workbook's sheet.
@@ -30,7 +30,7 @@ def read_insitu(source: Source, *, prefix: str | None = None, **reading: Unpack[
         >>> medoc.read_insitu("bottles.csv")[["latitude", "longitude"]].values.tolist()
         [[43.37, 7.9]]
     """
-    table = read_table(source, **reading)
+    table = read_table(source, levels=None, **reading)
     first: dict[str, Any] = {}
     if table.has_times:
         first["time"] = pd.DatetimeIndex(table.times(), tz="UTC")

@@ -21,8 +21,8 @@ from medoc.insitu.fields.spellings import DATE_ORDERS, DateOrder, counted_from
 from medoc.insitu.fields.times import Times, has_times, read_times
 from medoc.insitu.fields.vocabulary import LIGHT, kind_of
 from medoc.insitu.fields.zones import zone_in
-from medoc.insitu.formats import encodings
-from medoc.insitu.formats.argo import read_argo
+from medoc.insitu.formats import content
+from medoc.insitu.formats.netcdf import read_netcdf
 from medoc.insitu.formats.sheet import TEXT, Floats, Sheet, Text, distinct_names
 from medoc.insitu.formats.text import read_any_text
 from medoc.insitu.formats.workbook import read_workbook
@@ -146,10 +146,11 @@ class Table(Columns):
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | Table
 
 
-def read_table(source: Source, *, levels: bool = False, **reading: Unpack[Reading]) -> Table:
+def read_table(source: Source, *, levels: bool | None = False, **reading: Unpack[Reading]) -> Table:
     """Read a file (`-` is standard input) or take a DataFrame. The format is told by the content.
 
-    An Argo file gives a row for each profile or, with `levels`, for each depth.
+    A NetCDF file gives a row for each profile or time or, with `levels`, for each depth. With None, Argo's
+    gives its profiles and any other its depths.
     """
     for option in set(reading) - set(Reading.__annotations__):
         raise TypeError(f"unexpected keyword argument {option!r}")
@@ -158,16 +159,23 @@ def read_table(source: Source, *, levels: bool = False, **reading: Unpack[Readin
     if isinstance(source, pd.DataFrame):
         return Table(_from_frame(source), "The table", reading, source)
     path = fspath(source)
-    name = "Standard input" if path == encodings.STANDARD_INPUT else path
-    raw = encodings.read_bytes(path, name)
-    if raw.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
-        return Table(read_argo(raw, name, levels), name, reading)
-    if raw.startswith(b"PK\x03\x04"):
-        return Table(read_workbook(raw, name, reading.get("sheet")), name, reading)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+    name = "Standard input" if path == content.STANDARD_INPUT else path
+    try:
+        return Table(_read_sheet(path, name, levels, reading), name, reading)
+    except MemoryError:
+        raise UsageError(f"{name} does not fit in the memory that is free. Split it.") from None
+
+
+def _read_sheet(path: str, name: str, levels: bool | None, reading: Reading) -> Sheet:
+    raw = content.read_bytes(path, name)
+    if raw.startswith(content.NETCDF):
+        return read_netcdf(raw, name, levels)
+    if raw.startswith(content.ZIP):
+        return read_workbook(raw, name, reading.get("sheet"))
+    if raw.startswith(content.OLD_WORKBOOK):
         raise UsageError(f"{name} is an old or password-protected workbook. Save it as plain xlsx or CSV.")
-    raw = encodings.to_utf8(raw, name, reading.get("encoding"))
-    return Table(read_any_text(raw, name), name, reading)
+    raw = content.to_utf8(raw, name, reading.get("encoding"))
+    return read_any_text(raw, name)
 
 
 def _one_of(value: str | None, allowed: tuple[str, ...], option: str) -> str | None:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from medoc.errors import UsageError
 from medoc.insitu.fields import numerals
 from medoc.insitu.fields.labels import key, letters, read_label
+from medoc.insitu.fields.parameters import find_parameters, known, widened
 from medoc.insitu.fields.quality import Quality
 from medoc.insitu.formats.sheet import TEXT, Floats, Sheet, Text
 from medoc.insitu.units import is_stated, unit_within
@@ -30,12 +31,17 @@ _WELL_KNOWN = {"lat", "latitude", "lon", "longitude", "date", "time", "depth", "
 
 class Columns:
     def __init__(self, sheet: Sheet, source: str, decimal: numerals.Mark | None = None) -> None:
+        self._as_given = sheet
+        self.parameters = find_parameters(sheet)
+        if self.parameters and self.parameters.value:
+            sheet = widened(sheet, self.parameters, self.parameters.value, known(self.parameters.names))
         self.source = source
         self.format = sheet.format
         self.header = sheet.header
         self.units = sheet.units
         self.descriptions = sheet.descriptions
         self.names = list(sheet.columns)
+        self.repeated_names = sheet.repeated_names
         self._sheet = sheet
         self._decimal = decimal
         self._said: set[str] = set()
@@ -46,6 +52,11 @@ class Columns:
         self.labels = {
             name: self._all_labels[name] for name in self.names if name not in self._quality.columns
         }
+
+    def with_parameters(self, value: str, names: Iterable[str]) -> "Columns":
+        """A table of one parameter a row, with a column for each of these, taken from the column `value`."""
+        assert self.parameters
+        return Columns(widened(self._as_given, self.parameters, value, names), self.source, self._decimal)
 
     def _take_units_from_columns(self) -> None:
         """From a column such as `chl_units`, or from one called `unit` just after the values."""
@@ -65,7 +76,7 @@ class Columns:
 
     def where(self, row: int) -> str:
         """The file and line of a row, for messages."""
-        unit = "row" if self.format in ("xlsx", "DataFrame", "BGC-Argo") else "line"
+        unit = "row" if self.format in ("xlsx", "DataFrame", "BGC-Argo", "OceanSITES") else "line"
         return f"{self.source}, {unit} {self._sheet.lines[row]}"
 
     def say(self, message: str, level: int = logging.WARNING) -> None:
@@ -95,7 +106,7 @@ class Columns:
             guess = self.nearest(name, self.names)
             advice = f"Did you mean {guess!r}?" if guess else "None is like it: see the file's row of names."
             raise UsageError(f"{self.source} has no column {name!r}. {advice}")
-        if found in self._sheet.repeated_names:
+        if found in self.repeated_names:
             self.say(f"{self.source} has several columns {found!r}. Using the first; the next is {found}_2.")
         return found
 

@@ -29,14 +29,19 @@ SCHEMES = {
     "ODV": Scheme("01", {"4": "questionable", "8": "bad"}),
     "SEADATANET": Scheme("01258b", _COMMON | {"6": _BELOW, "7": _ABOVE, "q": _BELOW, "a": "uncertain"}),
     "IODE": Scheme("12", _COMMON | {"3": "questionable"}),
+    "SOMLIT": Scheme("267", _COMMON | {"0": _BELOW, "1": MISSING, "5": MISSING, "8": "as not yet qualified"}),
     "WOD": Scheme("0", dict.fromkeys("123456789", "as failing a check")),
     **dict.fromkeys(("ARGO", "OCEANSITES", "GTSPP"), _ARGO),
     **dict.fromkeys(("WOCE", "WOCESAMPLE", "WOCECTD", "WOCEBOTTLE"), _WOCE),
 }
 _GOOD_WORDS = frozenset(
     {"ok", "good", "gooddata", "probablygood", "probablygooddata", "pass", "valid", "noqcperformed"}
+    | {"bon", "nonqualifie", "bueno", "buono"}
 )
-_BAD_WORDS = re.compile(r"(?<![a-z])(bad|fail|suspect|questionable|doubtful|invalid|reject|below.detection)")
+_BAD_WORDS = re.compile(
+    r"(?<![a-z])(bad|fail|suspect|questionable|doubtful|invalid|reject|below.detection"
+    r"|douteu|faux|mauvais|dudos|mal[oa]\b|dubbi|errat)"
+)
 
 ODV_FLAG = re.compile(r"Q[VF](?::(?P<scheme>[A-Z]+)(?::(?P<of>.+))?)?([_.]\d+)?", re.I)
 _WORD = r"qc[ _]?flags?|quality[ _](?:control|flags?|code)|qc|qf|qv|flags?"
@@ -72,11 +77,15 @@ def odv_subject(names: list[str], place: int) -> str | None:
 def find_flags(labels: Mapping[str, Label]) -> Iterator[Flags]:
     names = list(labels)
     for place, name in enumerate(names):
+        before = names[place - 1] if place else None
         words = re.sub(r"\s*(\[[^\]]*\]|\([^)]*\))$", "", name)
         if (odv := ODV_FLAG.fullmatch(name)) and odv["scheme"]:
             subjects = _named(odv["of"] or odv_subject(names, place) or "", labels)
             yield Flags(name, odv["scheme"].upper(), subjects)
-        elif subjects := _named(_loosely_named(name, words), labels):
+        elif name[:1] == "q" and name[1:] in labels:
+            is_somlit = name == "qCHLA" or {"ID_SITE", "PROF_NUM"} & labels.keys()
+            yield Flags(name, "SOMLIT" if is_somlit else UNNAMED, (name[1:],))
+        elif subjects := _named(_loosely_named(name, words), labels, before):
             yield Flags(name, UNNAMED, subjects)
         elif _BARE.fullmatch(words):
             follows = place > 0 and kind_of(labels[names[place - 1]]) not in (None, DEPTH)
@@ -84,7 +93,7 @@ def find_flags(labels: Mapping[str, Label]) -> Iterator[Flags]:
             yield Flags(name, UNNAMED, (names[place - 1],) if is_of_one else (), is_bare=True)
         elif found := _AFTER.fullmatch(words):
             scheme = "SEADATANET" if found["scheme"] else "WOCE" if found["woce"] else UNNAMED
-            yield Flags(name, scheme, _named(found["of"], labels))
+            yield Flags(name, scheme, _named(found["of"], labels, before))
         elif found := _BEFORE.fullmatch(words):
             yield Flags(name, UNNAMED, _named(found["of"], labels))
 
@@ -96,7 +105,7 @@ def _loosely_named(name: str, words: str) -> str:
     return found["of"] if (found := _LOOSELY.fullmatch(words)) else ""
 
 
-def _named(subject: str, labels: Mapping[str, Label]) -> tuple[str, ...]:
+def _named(subject: str, labels: Mapping[str, Label], before: str | None = None) -> tuple[str, ...]:
     """The column of that name, or every band of a spectrum, or all that was measured on a sample."""
     if subject in labels:
         return (subject,)
@@ -107,6 +116,10 @@ def _named(subject: str, labels: Mapping[str, Label]) -> tuple[str, ...]:
     wanted = read_label(subject)
     stems = {wanted.stem, *_OTHER_SUBJECTS.get(wanted.stem, ())}
     found = [name for name, own in labels.items() if own.stem in stems or (own.band and own.band[0] in stems)]
+    # `Tchla-QA` shortens the name of `Total Chlorophyll a`, which it follows.
+    if not found and before and kind_of(wanted) is kind_of(labels[before]) is CHLOROPHYLL:
+        is_of_all = wanted.stem in ("chl", "chlorophyll")
+        found = [] if is_of_all else [before]
     if not found and wanted.stem in ("chl", "chla", "chlorophyll", "chlorophylla"):
         found = [name for name, label in labels.items() if kind_of(label) is CHLOROPHYLL]
     return tuple(found)

@@ -45,11 +45,11 @@ def without_units(name: str) -> str:
 
 
 def letters(name: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name).casefold())
 
 
 def key(name: str) -> str:
-    """What is left of a column's name without its case, punctuation and brackets."""
+    """What is left of a column's name without its case, accents, punctuation and brackets."""
     return letters(without_units(name))
 
 

@@ -4,15 +4,18 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
+from medoc.errors import UsageError
 from medoc.insitu.fields import vocabulary
 from medoc.insitu.fields.amounts import read_amount
 from medoc.insitu.fields.columns import Columns
 from medoc.insitu.fields.labels import letters
+from medoc.insitu.fields.parameters import known
 from medoc.insitu.fields.spectra import band_sets
-from medoc.insitu.fields.vocabulary import CHLOROPHYLL, Kind, chlorophyll_rank, code_of, method_of
+from medoc.insitu.fields.vocabulary import CHLOROPHYLL, Kind, chlorophyll_rank, code_of, kind_of, method_of
 from medoc.insitu.formats.sheet import Floats, Text
 from medoc.variables import VARIABLES
 
@@ -38,12 +41,18 @@ def read_measurement(
 ) -> Measurement | None:
     """CHL, KD490, BBP443 and the like, in the variable's unit. None where no column is named for it."""
     quantity = letters(variable.partition("_")[0])
+    if column and (found := _of_one_parameter(table, variable, column)):
+        return found
     if column:
         name = table.column(column)
         return Measurement(read_amount(table, name, _kind(quantity)), table.doubts(name))
-    names = measurement_columns(table, variable, besides)
-    if not names:
+    rivals, stand_ins = _candidates(table, variable, besides)
+    if not (names := rivals + stand_ins):
         return None
+    measured = {name: read_adjusted(table, name, _kind(quantity)) for name in names}
+    _refuse_disagreement(table, variable, {name: measured[name].values for name in rivals})
+    if quantity == "chl":
+        _refuse_monovinyl(table, names[0])
     if len(names) > 1 or letters(names[0]) != letters(variable):
         which = ", and where that has no value ".join(map(repr, names))
         table.say(f"{table.source}: the measured {variable} is the column {which}.", logging.INFO)
@@ -51,7 +60,7 @@ def read_measurement(
         table.say(f"{table.source}: AERONET-OC's chlorophyll is an estimate from radiances, and no sample.")
     if quantity == "chl" and _SIZE_FRACTION.search(table.labels[names[0]].remark):
         table.say(f"{table.source}: {names[0]!r} seems to be a size fraction, and not all the chlorophyll.")
-    best, *others = (read_adjusted(table, name, _kind(quantity)) for name in names)
+    best, *others = measured.values()
     for other in others:
         values = np.where(np.isnan(best.values), other.values, best.values)
         doubts = np.where(best.doubts == "", other.doubts, best.doubts)
@@ -59,18 +68,99 @@ def read_measurement(
     return best
 
 
-def measurement_columns(table: Columns, variable: str, besides: str | None = None) -> list[str]:
-    """The column of a variable, and after it those that stand in where it has no value."""
-    quantity = letters(variable.partition("_")[0])
+def _of_one_parameter(table: Columns, variable: str, column: str) -> Measurement | None:
+    """In a table of one parameter a row, `column` may name a parameter, or the column of all their values."""
+    parameters = table.parameters
+    if not parameters:
+        return None
+    if parameters.value and column in parameters.names and column not in table.names:
+        return read_measurement(table.with_parameters(parameters.value, [column]), variable, column)
+    name = table.column(column)
+    is_of_one_kind = name in table.labels and kind_of(table.labels[name])
+    if len(parameters.names) < 2 or is_of_one_kind or parameters.value not in (None, name):
+        return None
+    if found := read_measurement(table.with_parameters(name, known(parameters.names)), variable):
+        return found
+    raise UsageError(
+        f"{table.source} has one parameter a row, so {name!r} mixes them, and none in {parameters.column!r} "
+        f"is known as {variable}. Give --column with one of {', '.join(map(repr, parameters.names[:12]))}."
+    )
+
+
+def _refuse_disagreement(table: Columns, variable: str, rivals: dict[str, Floats]) -> None:
+    """Columns with an equal claim may fill each other's gaps, or repeat each other but for rounding."""
+    for first, second in combinations(rivals, 2):
+        if (differ := np.abs(rivals[first] - rivals[second]) > 0.02 * np.abs(rivals[first])).any():
+            raise UsageError(
+                f"{table.where(int(differ.argmax()))}: {first!r} and {second!r} could both be the measured "
+                f"{variable}, and they differ. Choose with --column, or rename the other."
+            )
+
+
+def _refuse_monovinyl(table: Columns, name: str) -> None:
+    label = table.labels.get(name)
+    if (
+        label
+        and chlorophyll_rank(label)
+        and not vocabulary.is_total(label)
+        and _may_be_monovinyl(table, name)
+    ):
+        for other in table.labels:
+            if vocabulary.is_divinyl(table.labels[other]) and (table.numbers(other, quietly=True) > 0).any():
+                raise UsageError(
+                    f"{table.source} has {other!r} and no total, so {name!r} may be only the monovinyl part. "
+                    f"Add their sum as 'Total chlorophyll a', or give --column {name!r} if it is the total."
+                )
+
+
+def _may_be_monovinyl(table: Columns, name: str) -> bool:
+    """Only chromatography parts the two forms, and its tables call the monovinyl one plain chlorophyll a."""
+    label = table.labels[name]
+    if table.format == "NOMAD":  # whose chl_a is the total
+        return False
+    if method_of(label) != "unstated":
+        return method_of(label) == "HPLC"
+    has_pigments = table.format == "SeaBASS" or any(map(vocabulary.is_divinyl, table.labels.values()))
+    return has_pigments and label.stem.endswith("a") and "insitu" not in label.stem
+
+
+def measurement_columns(table: Columns, variable: str) -> list[str]:
+    """The columns that are named for a variable, best first."""
+    rivals, stand_ins = _candidates(table, variable, None)
+    return rivals + stand_ins
+
+
+def _candidates(table: Columns, variable: str, besides: str | None) -> tuple[list[str], list[str]]:
+    """The columns with the best claim to be the variable, and those that fill their gaps."""
+    quantity, stand_ins = letters(variable.partition("_")[0]), list[str]()
     if quantity == "chl":
-        names = _chlorophyll_columns(table, besides)
+        rivals, stand_ins = _chlorophyll_columns(table, besides)
     elif spectral := re.fullmatch(r"([a-z]+)(\d{3})", quantity):
-        names = _band_column(table, spectral[1], float(spectral[2]))
+        rivals = _band_column(table, spectral[1], float(spectral[2]))
     else:
-        stems = vocabulary.VARIABLES[quantity][1] if quantity in vocabulary.VARIABLES else (quantity,)
-        name = column_among(table, [_marked(stem)[rank] for rank in range(3) for stem in stems])
-        names = [name] if name else []
-    return names or list(filter(None, [table.first_of(["insitu"])]))
+        rivals = _named_columns(table, quantity)
+    twins = [f"{name}_2" for name in rivals if name in table.repeated_names and f"{name}_2" in table.labels]
+    return list(dict.fromkeys(rivals + twins)) or list(filter(None, [table.first_of(["insitu"])])), stand_ins
+
+
+def _named_columns(table: Columns, quantity: str) -> list[str]:
+    stems = vocabulary.VARIABLES[quantity][1] if quantity in vocabulary.VARIABLES else (quantity,)
+    names = columns_among(table, [_marked(stem)[rank] for rank in range(3) for stem in stems])
+    demerits = {
+        name: (
+            table.is_empty(name),
+            "insitu" not in table.labels[name].stem,
+            _is_foreign(table, name, quantity),
+        )
+        for name in names
+    }
+    return [name for name in names if demerits[name] == min(demerits.values())]
+
+
+def _is_foreign(table: Columns, name: str, quantity: str) -> bool:
+    """Whether the column is an estimate, or in a unit that is not the quantity's."""
+    kind, unit = _kind(quantity), table.unit(name)
+    return bool(_ESTIMATED.match(table.labels[name].remark) or (kind and unit and not kind.factor(unit)))
 
 
 def column_among(table: Columns, stems: Sequence[str]) -> str | None:
@@ -131,15 +221,15 @@ def _marked(stem: str) -> tuple[str, str, str]:
     return "insitu" + stem, stem + "insitu", stem
 
 
-def _chlorophyll_columns(table: Columns, besides: str | None) -> list[str]:
+def _chlorophyll_columns(table: Columns, besides: str | None) -> tuple[list[str], list[str]]:
     labels = {name: label for name, label in table.labels.items() if name != besides}
     ranks = {name: rank for name, label in labels.items() if (rank := chlorophyll_rank(label)) is not None}
     methods = {name: method_of(labels[name]) for name in ranks}
     if table.format == "NOMAD":
         methods["chl_a"] = "HPLC"
     partial = {name: bool(_SIZE_FRACTION.search(labels[name].remark)) for name in ranks}
-    foreign = {name: bool(table.unit(name)) and not CHLOROPHYLL.factor(table.unit(name)) for name in ranks}
-    foreign |= {name: True for name in ranks if _ESTIMATED.match(labels[name].remark)}
+    foreign = {name: _is_foreign(table, name, "chl") for name in ranks}
+    totals = {name for name in ranks if vocabulary.is_total(labels[name])}
 
     def demerits(name: str) -> tuple[int, ...]:
         stem, method = labels[name].stem, methods[name]
@@ -147,12 +237,24 @@ def _chlorophyll_columns(table: Columns, besides: str | None) -> list[str]:
         gives_way = table.is_empty(name) and (method != "HPLC" and "insitu" not in stem and stem != "owp")
         return (
             gives_way, "insitu" not in stem, stem != "owp", partial[name], foreign[name], method != "HPLC",
-            method == "sensor", "fluor" in stem, ranks[name],
+            name not in totals, method == "sensor", "fluor" in stem,
+            vocabulary.has_other_chlorophylls(labels[name]), stem == "chlora",  # NASA's name for its estimate
         )  # fmt: skip
 
-    best, *others = sorted(ranks, key=demerits) or [""]
-    if not best or methods[best] != "HPLC":
-        return [best] if best else []
-    samples = ("HPLC", "extract", *(("unstated",) if table.format in _ALL_MEASURED else ()))
-    whole = [name for name in others if not (partial[name] or foreign[name] or table.is_empty(name))]
-    return [best, *(name for name in whole if methods[name] in samples)]
+    if not ranks:
+        return [], []
+    best, *others = sorted(ranks, key=lambda name: (demerits(name), ranks[name]))
+    code = vocabulary.method_code(labels[best])
+    equals = [name for name in others if demerits(name) == demerits(best)]
+    # Two codes are two methods on one sample, and either gives its chlorophyll.
+    rivals = [name for name in equals if not code or vocabulary.method_code(labels[name]) in ("", code)]
+    samples = ["HPLC", "extract", *["unstated"] * (table.format in _ALL_MEASURED)]
+    if methods[best] not in samples or labels[best].stem == "owp":
+        return [best, *rivals], [name for name in equals if name not in rivals]
+    whole = [
+        name
+        for name in others
+        if not (partial[name] or foreign[name] or table.is_empty(name) or name in rivals)
+        and not (best in totals and name not in totals and _may_be_monovinyl(table, name))
+    ]
+    return [best, *rivals], [name for name in whole if methods[name] in samples]

@@ -9,7 +9,15 @@ from medoc.insitu.fields.columns import Columns
 from medoc.insitu.fields.labels import letters
 from medoc.insitu.formats.sheet import ONE_PLACE, Floats
 
-_STEMS = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "long", "lng")}
+_STEMS = {
+    "latitude": ("latitude", "lat", "latitud", "latitudine"),
+    "longitude": ("longitude", "lon", "long", "lng", "longitud", "longitudine"),
+}
+_IN_QUADRIGE = {
+    "latitude": "coordonneespassagecoordonneesminy",
+    "longitude": "coordonneespassagecoordonneesminx",
+}
+_OTHER_SIDES = {"west": r"\bo(?:u|v)?este?\b|\bo\b", "east": r"\beste?\b", "south": r"\bsu[dr]\b"}
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _SIDES = {"latitude": ("north", "south"), "longitude": ("east", "west")}
 _SIDE_COLUMNS = ("hem", "hemi", "hemisphere", "dir", "direction", "ns", "ew")
@@ -53,8 +61,9 @@ def _column(table: Columns, axis: str) -> str | None:
         for degrees in ("", "deg", "degrees")
     ]
     ends = ("", "deg", "degrees", "dd", "dec", "decdeg", "start", *sides, "360")
-    starts = ("", "site", "station", "insitu", "decimal", "start")
-    return table.first_of(start + stem + end for start in starts for stem in _STEMS[axis] for end in ends)
+    starts = ("", "site", "station", "insitu", "decimal", "start", "gps")
+    names = (start + stem + end for start in starts for stem in _STEMS[axis] for end in ends)
+    return table.first_of([*names, _IN_QUADRIGE[axis]])
 
 
 def _degrees(table: Columns, axis: str) -> Floats:
@@ -102,6 +111,8 @@ def _with_minutes(table: Columns, axis: str, degrees: Floats) -> Floats:
 def _counts_backwards(table: Columns, name: str, axis: str, values: Floats) -> bool:
     """Whether the numbers grow to the south or the west, as under `Lon_W` or `degrees_west`."""
     told = _NO_SIDE.sub(" ", _JOINED_SIDE.sub(r" \g<0>", f"{name} {table.units.get(name, '')}").lower())
+    for side, words in _OTHER_SIDES.items():  # in French, Spanish and Italian
+        told = re.sub(words, side, told)
     forward, backward = (rf"(?<![a-z])(?:{word}|{word[0]})(?![a-z])" for word in _SIDES[axis])
     if not re.search(backward, told):
         return False

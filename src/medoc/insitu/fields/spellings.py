@@ -14,6 +14,15 @@ _UNIX_DAY = date(1970, 1, 1).toordinal()
 # A spreadsheet's day numbers for 1970 and 2038. Above lie the Modified Julian days of ocean colour, 1997 on.
 _SERIAL_1970, _SERIAL_2038 = 25569, 50695
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# In French, Spanish and Italian, whole or cut short, where the first three letters are not the English ones.
+_OTHER_MONTHS = {
+    "jan": "ene(ro)?|gen(naio)?", "feb": "f[eé]v(r|rier)?", "apr": "a[bv]r(il)?", "may": "mai|mag(gio)?",
+    "jun": "juin|giu(gno)?", "jul": "juil(l|let)?|lug(lio)?", "aug": "ao[uû]t?|ago(sto)?",
+    "sep": "set(tembre)?|septiembre", "oct": "ott(obre)?", "dec": "déc(embre)?|dic(i?embre)?",
+}  # fmt: skip
+_OTHER_MONTH = re.compile(
+    rf"(?<![a-z])(?:{'|'.join(f'(?P<{month}>{words})' for month, words in _OTHER_MONTHS.items())})(?![a-z])"
+)
 # Hours ahead of UTC. A name that several zones share, such as CST, is not among them.
 ZONES = {
     "": 0, "z": 0, "ut": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3,
@@ -42,7 +51,8 @@ def split_stamp(cell: str) -> tuple[str, str]:
         return "", cell
     if re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d", cell):  # ISO 8601 may stop at the hour
         return cell[:10], f"{cell[11:]}:00"
-    parts = _STAMP.fullmatch(re.sub(r"^(\d{8})\.0$", r"\1", cell.lower()))
+    english = _OTHER_MONTH.sub(lambda month: str(month.lastgroup), cell.lower().replace(" de ", " "))
+    parts = _STAMP.fullmatch(re.sub(r"^(\d{8})\.0$", r"\1", english))
     return (parts["day"], parts["clock"]) if parts else ("", cell)
 
 

@@ -26,32 +26,48 @@ from medoc.insitu.fields.spellings import (
 from medoc.insitu.fields.zones import columns_named, is_local, may_be_off_utc, seconds_ahead, stated_zone
 from medoc.insitu.formats.sheet import Floats
 
+# As French, Spanish and Italian go on after "date" or "time".
+_OF_SAMPLING = [
+    of + word
+    for word in ("prelevement", "muestreo", "campionamento", "prelievo")
+    for of in ("", "de", "du", "di", "del")
+]
+
 
 def _spelled(*stems: str) -> list[str]:
     starts, ends = (
         ("", "utc", "gmt", "insitu", "sample", "sampling", "iso"),
-        ("", "utc", "gmt", "iso", "iso8601"),
+        ("", "utc", "gmt", "iso", "iso8601", "tu", *_OF_SAMPLING),
     )
     return [start + stem + end for stem in stems for start in starts for end in ends]
 
 
 _ODV_DATES = [f"yyyymmdd{t}{clock}" for t in ("t", "") for clock in ("hhmmsssss", "hhmmss", "hhmm")]
-_STAMPS = _spelled("datetime", "timestamp")
+_STAMPS = _spelled(
+    "datetime", "timestamp", "dateheure", "dateetheure", "fechahora", "fechayhora", "dataora", "dataeora"
+)
 _DATES = [
     *_STAMPS, *_spelled("date"), "yyyymmdd", *_ODV_DATES, "mondayyr", "mmddyyyy", "ddmmyyyy", "datetimestart",
-    "eventdate",
+    "eventdate", *_spelled("fecha"), "passagedate",
 ]  # fmt: skip
-_CLOCKS = [*_spelled("time"), "utc", "gmt", "hhmmss", "hhmm", "juld"]
+_HOURS = ("heure", "hora", "ora")  # each is a time of day, or only its hour
+_CLOCKS = [
+    *_spelled("time", *_HOURS), "utc", "gmt", "hhmmss", "hhmm", "juld", "passageheure", "prelevementheure",
+]  # fmt: skip
 _ARGO_DAYS = "days since 1950-01-01"
-_YEARS, _MONTHS, _DAYS = ("year", "yr", "yyyy"), ("month", "mon"), ("day", "dd")
+_YEARS = ("year", "yr", "yyyy", "annee", "ano", "anno")
+_MONTHS = ("month", "mon", "mois", "mese", "mes")
+_DAYS = ("day", "dd", "jour", "dia", "giorno")
+# Italian's date is `data`, which in English may head anything.
+_PERHAPS_DATES = ["day", "jour", "dia", "giorno", *_spelled("data")]
 _DAYS_OF_YEAR = ("sdy", "doy", "dayofyear", "jd", "julianday")
 _CLOCK_PARTS = (
-    (("hour", "hr", "hh"), 3600, 24),
-    (("minute", "min", "mn"), 60, 60),
+    (("hour", "hr", "hh", *_HOURS), 3600, 24),
+    (("minute", "min", "mn", "minuto", "minuti"), 60, 60),
     (("second", "sec", "ss"), 1, 61),
 )
 _ORDER_HINTS: dict[DateOrder, str] = {
-    "dmy": r"dd?\W?mm?\W?yy",
+    "dmy": r"(dd?|jj|gg)\W?mm?\W?(yy|aa)",
     "mdy": r"mm?\W?dd?\W?yy|mon/day/yr",
     "ymd": r"yy\W?mm\W?dd",
 }
@@ -114,7 +130,9 @@ def _date_column(table: Columns) -> str | None:
         # ODV's date is the station's. In a series each sample has its own.
         own = table.first_of(["timeiso8601"]) if table.first_of([*_ODV_DATES, "mondayyr"]) else None
         return own if own and (table.text(own) != "").any() else name
-    for vague in sorted(clocks, key=lambda name: _vagueness(table, name)) + columns_named(table, ["day"]):
+    for vague in sorted(clocks, key=lambda name: _vagueness(table, name)) + columns_named(
+        table, _PERHAPS_DATES
+    ):
         text = table.text(vague)
         sample = text[np.flatnonzero(text != "")[:50]].tolist()
         dated = sum(bool(day_readings(split_stamp(cell)[0])) for cell in sample)
@@ -159,6 +177,8 @@ def _clock_in_utc(table: Columns, date_column: str | None, days: Floats, rows: N
         key=lambda name: (is_local(table, name) != is_local_date, _vagueness(table, name)),
         default=None,
     )
+    if name and key(name) in _HOURS and table.is_numeric(name) and _first(table, _CLOCK_PARTS[1][0]):
+        name = None
     clock = _clock(table, name) if name else _clock_from_parts(table)
     name = name or _first(table, _CLOCK_PARTS[0][0])
     if not name or not (rows := rows & np.isfinite(clock)).any():

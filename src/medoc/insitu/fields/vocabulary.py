@@ -44,10 +44,11 @@ DEPTHS = (
     "depth", "depthm", "depthwater", "deph", "adepzz01", "dephpr01", "sampledepth", "samplingdepth",
     "depthbelowsurface", "depthbelowsurfaceofthewaterbody", "ctddepth", "depthctd", "pressuredepth", "z",
     "pressure", "pres", "press", "prespr01", "ctdprs", "seawaterpressure", "depsm", "prdm",
+    "profondeur", "profundidad", "profondita", "profnum", "prof", "prelevementimmersion",
 )  # fmt: skip
 STATIONS = tuple(
     stem + end
-    for stem in ("station", "stn", "sta", "stazione", "estacion", "estación")
+    for stem in ("station", "stn", "sta", "stazione", "estacion", "nomsite")
     for end in ("", "id", "name", "code", "number", "num", "nbr", "no", "nr")
 )
 FLUORESCENCES = (
@@ -82,11 +83,14 @@ _SPECTRAL = (
 CHLOROPHYLLS = (
     "owp", "totchla", "tchla", "chla", "chl", "chlora", "chlorophylla", "chlorophyll", "chlmgm3", "chlamgm3",
     "cphl", "chlt", "flu2", "massofchlorophyllainseawater", "massofchlorophyllinseawater",
+    "chloroa", "chlorophyllea", "chlorophylle", "clorofilaa", "clorofila", "clorofillaa", "clorofilla",
 )  # fmt: skip
 _QUALIFIERS = re.compile(
     r"hplc|fluor[oi]metric|fluoro?(?!escence)|extracted|spectro(photometric)?|waterbody|conc(entration)?"
-    r"|^total|^tot(?!chla)|tot(al)?$"
+    r"|^total|^tot(?!chla)|tot(ale?)?$|^sumof"
 )
+_TOTAL = re.compile(r"^t(ot)?chla|^sumof|tot(ale?)?|^chlt$|^chltvolu$")
+_DIVINYL = re.compile(r"(dv|div|divinyl)chl(orophyll)?a(hplc)?")
 _CHLOROPHYLL_CODE = re.compile(r"cphl(hp|fl|s[psx]|p[rms]|zz|mo)\w\w$|chltvolu$")
 _CODE = re.compile(r"p01::(\w{8})")
 _MARKS = re.compile(r"^insitu|insitu$|adjusted$")
@@ -112,9 +116,32 @@ def chlorophyll_rank(label: Label) -> int | None:
     return len(CHLOROPHYLLS) if any(map(_CHLOROPHYLL_CODE.search, (stem, code_of(label)))) else None
 
 
+def is_total(label: Label) -> bool:
+    """Whether the column is all the chlorophyll a: monovinyl and divinyl together, as a satellite sees it."""
+    stem = _MARKS.sub("", label.stem)
+    is_a = re.search(r"(chl|phylle?|fill?a)a$", _QUALIFIERS.sub("", stem))
+    return bool(is_a and (_TOTAL.search(stem) or re.search(r"\btotal\b", label.remark)))
+
+
+def has_other_chlorophylls(label: Label) -> bool:
+    """A total that does not say `a` may hold chlorophylls b and c too."""
+    return bool(_TOTAL.search(label.stem)) and not is_total(label)
+
+
+def is_divinyl(label: Label) -> bool:
+    return bool(_DIVINYL.fullmatch(label.stem))
+
+
+def method_code(label: Label) -> str:
+    """The P01 code of a chlorophyll, from its name or the header. Each method has its own."""
+    found = _CHLOROPHYLL_CODE.search(label.stem)
+    return found[0] if found else code_of(label)
+
+
 def method_of(label: Label) -> Method:
     words = f"{label.stem} {label.remark}"
-    return next((method for method, signs in _METHODS.items() if signs.search(words)), "unstated")
+    stated = (method for method, signs in _METHODS.items() if signs.search(words))
+    return next(stated, "HPLC" if is_total(label) else "unstated")
 
 
 def spectral_kind(stem: str) -> Kind | None:

@@ -20,24 +20,16 @@ _BAD = [b"3", b"4", b"9"]
 _EPOCH = np.datetime64("1950-01-01T00:00:00")
 
 
-def read_argo(raw: bytes, source: str, levels: bool) -> Sheet:
-    """A row for each profile or, with `levels`, for each depth. Decibars are taken as metres."""
-    import netCDF4
+def is_argo(file: Any) -> bool:
+    return {"PRES", "JULD", "LATITUDE", "LONGITUDE"} <= set(file.variables)
 
-    try:
-        with netCDF4.Dataset("argo", memory=raw) as file:
-            if not {"PRES", "JULD", "LATITUDE", "LONGITUDE"} <= set(file.variables):
-                raise UsageError(
-                    f"{source} is netCDF, but no Argo profile file. Give a table of measurements."
-                )
-            file.set_auto_chartostring(False)
-            stations, depth = _stations(file), _parameter(file, "PRES", source)
-            names = [name for name in file.variables if re.fullmatch(r"DOWN_IRRADIANCE\d+|CHLA", name)]
-            values = {name.replace("DOWN_IRRADIANCE", "Ed"): _parameter(file, name, source) for name in names}
-    except UsageError:
-        raise
-    except (OSError, RuntimeError, IndexError, ValueError) as error:
-        raise UsageError(f"{source} is a damaged netCDF file ({error}). Download it again.") from None
+
+def read_argo(file: Any, source: str, levels: bool) -> Sheet:
+    """A row for each profile or, with `levels`, for each depth. Decibars are taken as metres."""
+    file.set_auto_chartostring(False)
+    stations, depth = _stations(file), _parameter(file, "PRES", source)
+    names = [name for name in file.variables if re.fullmatch(r"DOWN_IRRADIANCE\d+|CHLA", name)]
+    values = {name.replace("DOWN_IRRADIANCE", "Ed"): _parameter(file, name, source) for name in names}
     columns = _by_level(stations, depth, values) if levels else _by_profile(stations, depth, values, source)
     doubts = {
         name.removesuffix("_status"): np.where(status == "ok", "", status)
@@ -81,8 +73,8 @@ def _by_profile(
             weighted_pigment(depth[rows].ravel(), values["CHLA"][rows].ravel(), k if k > 0 else None)
             for rows, k in zip(profiles, ks.tolist(), strict=True)
         ]
-        columns["OWP"] = np.array([one.pigment for one in weighted], float)
-        columns["OWP_status"] = _status([one.problem for one in weighted])
+        columns["OWP"] = np.array([profile.pigment for profile in weighted], float)
+        columns["OWP_status"] = _status([profile.problem for profile in weighted])
     return columns
 
 

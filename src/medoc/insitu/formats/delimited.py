@@ -11,7 +11,7 @@ from itertools import islice
 
 from medoc.errors import UsageError
 from medoc.insitu.formats.preamble import Preamble, find_preamble, is_comment, is_value
-from medoc.insitu.formats.rows import NumberedRow, gather
+from medoc.insitu.formats.rows import NumberedRow, check_width, gather
 from medoc.insitu.formats.sheet import USUAL_MISSING, Sheet
 from medoc.insitu.units import looks_like_unit
 
@@ -132,7 +132,7 @@ def _dialect(lines: list[str], source: str) -> tuple[str, Preamble]:
         raise UsageError(f"{source} is empty. Save or export the table again.")
     choices = []
     for delimiter in (*_DELIMITERS, SPACES):
-        rows = _sample(lines, delimiter)
+        rows = _sample(lines, delimiter, source)
         if preamble := find_preamble(rows):
             width = len(preamble.names)
             body = [row for row in rows[preamble.first_data_row :] if any(row) and not is_comment(row)]
@@ -146,10 +146,11 @@ def _dialect(lines: list[str], source: str) -> tuple[str, Preamble]:
     return best[1:]
 
 
-def _sample(lines: list[str], delimiter: str) -> list[list[str]]:
+def _sample(lines: list[str], delimiter: str, source: str) -> list[list[str]]:
     rows, count = [], 0
     with suppress(csv.Error):  # reading the rows proper reports it
         for row in _split(lines, delimiter):
+            check_width(0 if delimiter == SPACES else len(row), source)
             rows.append([cell.strip() for cell in row])
             count += any(row) and not is_comment(row)
             if count == _SAMPLE_ROWS:

@@ -70,10 +70,10 @@ def _heads_values(rows: Sequence[Row], below: Sequence[int], place: int) -> bool
 
 
 def _could_be_names(row: Row) -> bool:
-    values = [cell for cell in row if is_value(cell)]
+    values = [cell for cell in filter(None, row) if is_value(cell)]
     if not values:
         return True
-    # MeasuredRrs are often headed by their bare wavelengths.
+    # Spectra are often headed by their bare wavelengths.
     if len(values) < 3 or not all(_WAVELENGTH.fullmatch(cell) for cell in values):
         return False
     return all(float(shorter) < float(longer) for shorter, longer in pairwise(values))

@@ -2,8 +2,8 @@
 
 import logging
 import re
-from collections.abc import Iterable, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,10 @@ log = logging.getLogger(__name__)
 
 NumberedRow = tuple[int, list[str]]
 
+MOST_COLUMNS = 2**14  # as in a workbook
 _BLOCK_CELLS = 200_000
+# A few scattered cells can span a vast table. Beyond this size, one cell in so many must be in use.
+_SMALL_TABLE, _SPARSEST = 2**23, 50
 _SUMMARY = re.compile(r"((grand |sub)?total[ei]?s?|sum|mean|average):?", re.I)
 
 
@@ -29,51 +32,84 @@ def gather(
     pad_short_rows: bool = True,
 ) -> Sheet:
     """A row whose cells cannot be told apart keeps its place, empty. Blank rows and comments are no rows."""
-    width, rows = len(names), iter(rows)
-    parts: list[list[Text]] = [[np.empty(0, TEXT)] for _ in names]
+    check_width(len(names), source)
+    width, named = len(names), trimmed(list(names))
+    # By column, the first row and the cells of each block in which the column has any.
+    parts: dict[int, list[tuple[int, Text]]] = {place: [] for place, name in enumerate(names) if name}
     lines: list[NDArray[np.int64]] = [np.empty(0, np.int64)]
     misfits: list[tuple[int, int]] = []
-    while block := list(islice(rows, max(1, _BLOCK_CELLS // width))):
-        block = [(line, row) for line, row in block if _is_data(row, names)]
+    count = used = 0
+    for block in _blocks(row for row in rows if _is_data(row[1], named, width)):
         for line, row in block:
-            if len(row) == width:
-                continue
-            if "".join(row[width:]).strip() or (len(row) < width and not pad_short_rows):
+            is_short = len(row) < width and not pad_short_rows
+            if is_short or (len(row) > width and "".join(row[width:]).strip()):
                 misfits.append((line, len(row)))
                 row.clear()
-            row[:] = (row + [""] * width)[:width]
-        cells = np.array([row for _, row in block], TEXT).reshape(-1, width)
-        for column, part in enumerate(parts):
-            part.append(np.strings.strip(cells[:, column]))
+        for place, cells in enumerate(zip_longest(*(row for _, row in block), fillvalue="")):
+            if any(cells) and "".join(cells).strip():
+                parts.setdefault(place, []).append((count, np.strings.strip(np.array(cells, TEXT))))
+                used += len(cells) - cells.count("")
         lines.append(np.array([line for line, _ in block], np.int64))
+        count += len(block)
+        if count * len(parts) > _SMALL_TABLE + _SPARSEST * used:
+            raise UsageError(
+                f"{source} spans {len(parts):,} columns and over {count:,} rows, nearly all empty. "
+                "Delete the columns that are not in use."
+            )
     numbers = np.concatenate(lines)
-    _report_misfits(misfits, len(numbers), width, source)
-    columns = [np.concatenate(parts.pop(0)) for _ in names]
-    count = _rows_before_summary(columns, numbers, source)
-    kept = [place for place, name in enumerate(names) if name or (columns[place] != "").any()]
+    _report_misfits(misfits, count, width, source)
     unique, repeated = distinct_names(names)
+    columns = {unique[place]: _joined(parts.pop(place), count) for place in sorted(parts)}
+    count = _rows_before_summary(list(columns.values()), numbers, source)
     return Sheet(
         format,
-        {unique[place]: columns[place][:count] for place in kept},
+        {name: cells[:count] for name, cells in columns.items()},
         numbers[:count],
         units={name: unit for name, unit in zip(unique, units, strict=False) if unit},
         repeated_names=repeated,
     )
 
 
-def _is_data(row: list[str], names: Sequence[str]) -> bool:
+def check_width(width: int, source: str) -> None:
+    if width > MOST_COLUMNS:
+        raise UsageError(f"{source} has over {MOST_COLUMNS:,} columns, the limit. Give a row to each sample.")
+
+
+def trimmed(row: list[str]) -> list[str]:
+    """Without the empty cells at its end."""
+    return row[: next((end for end in range(len(row), 0, -1) if row[end - 1]), 0)]
+
+
+def _blocks(rows: Iterable[NumberedRow]) -> Iterator[list[NumberedRow]]:
+    block, widest = [], 0
+    for row in rows:
+        block.append(row)
+        widest = max(widest, len(row[1]))
+        if len(block) * widest >= _BLOCK_CELLS:
+            yield block
+            block, widest = [], 0
+    yield block
+
+
+def _joined(parts: list[tuple[int, Text]], count: int) -> Text:
+    column = np.zeros(count, TEXT)
+    for start, cells in parts:
+        column[start : start + len(cells)] = cells
+    return column
+
+
+def _is_data(row: list[str], names: list[str], width: int) -> bool:
     if not row or not (row[0].strip() or "".join(row).strip()):
         return False
     if row[0].strip("* ") == "END_DATA":  # the last line of ERDDAP's NCCSV and of WHP's exchange files
         return False
-    if row[0] == names[0] and [cell.strip() for cell in row] == list(names):  # files joined end to end
+    is_like_names = row[0] == names[0] and (row[0] or row[1:2] == names[1:2])
+    if is_like_names and trimmed([cell.strip() for cell in row]) == names:  # files joined end to end
         return False
+    if not (row[0].startswith(("#", "!", "/", "`")) and is_comment(row)):
+        return True
     # A station may be called #12; a comment seldom has a cell for every column.
-    return not (row[0].startswith(("#", "!", "/", "`")) and is_comment(row) and _is_remark(row, len(names)))
-
-
-def _is_remark(row: list[str], width: int) -> bool:
-    return len(row) != width or row[0][1:2] in ("", " ") or not "".join(row[1:]).strip()
+    return len(names) <= len(row) <= width and row[0][1:2] not in ("", " ") and bool("".join(row[1:]).strip())
 
 
 def _report_misfits(misfits: Sequence[tuple[int, int]], count: int, width: int, source: str) -> None:

@@ -14,7 +14,7 @@ from medoc.errors import UsageError, nearest
 from medoc.insitu.formats.odv import is_odv
 from medoc.insitu.formats.pangaea import is_pangaea
 from medoc.insitu.formats.preamble import find_preamble, is_value
-from medoc.insitu.formats.rows import gather
+from medoc.insitu.formats.rows import MOST_COLUMNS, gather
 from medoc.insitu.formats.sheet import Sheet
 from medoc.insitu.formats.text import read_any_text
 
@@ -54,7 +54,7 @@ def _first_table(pages: list[Any], source: str) -> Sheet:
         if is_odv(opening := _as_text(start)) or is_pangaea(opening):
             return read_any_text(_as_text(chain(start, rows)), source)
         if preamble := find_preamble(start):
-            values = sum(is_value(cell) for row in start[preamble.first_data_row :] for cell in row)
+            values = sum(is_value(cell) for row in start[preamble.first_data_row :] for cell in row if cell)
             tables.append(
                 (values > 1 and sum(map(bool, preamble.names)) > 1, page, preamble, chain(start, rows))
             )
@@ -64,24 +64,22 @@ def _first_table(pages: list[Any], source: str) -> Sheet:
     if len(tables) > 1:
         log.warning("%s: reading the sheet %r. Choose another with --sheet.", source, page.title)
     body = islice(enumerate(all_rows, 1), preamble.first_data_row, None)
-    width = max(len(row) for row in islice(_rows(page), _SAMPLE_ROWS))
-    names = preamble.names + [""] * (width - len(preamble.names))
+    # Cells cannot slip in a workbook, so a note to the right of the table spoils no row.
+    names = preamble.names + [""] * (MOST_COLUMNS - len(preamble.names))
     return gather(body, names, preamble.units, source, "xlsx")
 
 
 def _as_text(rows: Iterable[list[str]]) -> bytes:
-    lines = ("\t".join(" ".join(cell.split()) for cell in row) for row in rows)
+    lines = ("\t".join(cell and " ".join(cell.split()) for cell in row) for row in rows)
     return "\n".join(lines).encode(errors="replace")
 
 
 def _rows(page: Any) -> Iterator[list[str]]:
     page.reset_dimensions()  # some writers state them wrongly
-    return ([_text(cell) for cell in row] for row in page.iter_rows(values_only=True))
+    return (["" if cell is None else _text(cell) for cell in row] for row in page.iter_rows(values_only=True))
 
 
 def _text(cell: object) -> str:
-    if cell is None:
-        return ""
     if isinstance(cell, str):
         return unicodedata.normalize("NFC", cell).replace("\u00a0", " ").strip()
     if isinstance(cell, datetime):

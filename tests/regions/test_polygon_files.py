@@ -167,7 +167,7 @@ def test_regions_without_names_are_numbered(here, cli):
         ("<kml></kml>", "is no file of polygons"),
         ('{"type": "Feature",', "is not valid JSON"),
         ("[1, 2]", "not GeoJSON"),
-        ("PK\x03\x04", "damaged zip"),
+        ("PK\x03\x04", "damaged or incomplete"),
         ("SQLite format 3", "damaged or incomplete"),
         (collection(), "holds no polygon"),
         (collection(GOOD, feature("Odd", [1, 2, 3])), "feature 2 is not valid GeoJSON"),

@@ -2,11 +2,12 @@
 
 import json
 import logging
+import re
 import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,17 @@ import shapely
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
-from medoc.access.regions.code_pages import LATIN_1, encoding_named, with_guessed_encoding
 from medoc.errors import UsageError
+from medoc.text import decode
 
 log = logging.getLogger(__name__)
 
 MOST_BYTES, MOST_FEATURES = 500_000_000, 50_000
-_FORMATS = "Give GeoJSON, a shapefile (zipped or not) or a GeoPackage."
+_FORMATS = "Give GeoJSON, KML, GML, FlatGeobuf, a shapefile, a GeoPackage or a geodatabase, zipped or not."
 _BESIDE_A_SHAPEFILE = (".dbf", ".shx", ".prj", ".cpg")
-_ZIP = b"PK\x03\x04"
-_READ_BY_GDAL = (b"\x00\x00\x27\x0a", b"SQLi", _ZIP)  # how a shapefile, a GeoPackage and a zip begin
+_BINARY, _TEXT = (".shp", ".gpkg", ".fgb"), (".geojson", ".json", ".kml", ".gml")
+# What GDAL falls back on. It has a letter for each byte, so the bytes can be had back.
+_LATIN_1 = "ISO-8859-1"
 
 
 @dataclass(frozen=True)
@@ -35,19 +37,23 @@ class Layer:
 
 
 def read_layers(path: Path) -> list[Layer]:
-    """The format is told by the file's first bytes, whatever its name."""
     if path.suffix.lower() in _BESIDE_A_SHAPEFILE:
         raise UsageError(f"{path} is only a part of a shapefile. Give {path.with_suffix('.shp').name}.")
     try:
         _check_size(path, path.stat().st_size)
+        if path.suffix.lower() == ".gdb":
+            return _through_gdal(str(path.absolute()), path)
+        if zipfile.is_zipfile(path) or path.suffix.lower() in (".zip", ".kmz"):
+            return _zipped(path)
+        if path.suffix.lower() in _BINARY:
+            cpgs = filter(Path.is_file, map(path.with_suffix, (".cpg", ".CPG")))
+            return _through_gdal(str(path.absolute()), path, next(map(Path.read_bytes, cpgs), b""))
         with path.open("rb") as file:
-            start = file.read(4)
-            if start not in _READ_BY_GDAL:
-                return [from_geojson(_parsed(start + file.read(MOST_BYTES), path), str(path), path.stem)]
-        sources = _zipped(path) if start == _ZIP else {str(path.absolute()): _cpg_beside(path)}
+            return _from_bytes(file.read(MOST_BYTES), path, path.stem)
     except OSError as error:
         raise UsageError(f"Cannot read {path}: {error.strerror}. {_FORMATS}") from None
-    return [layer for source, cpg in sources.items() for layer in _through_gdal(source, cpg, path)]
+    except MemoryError:
+        raise UsageError(f"{path} does not fit in the memory that is free. Simplify or split it.") from None
 
 
 def from_geojson(document: Any, source: str, name: str) -> Layer:
@@ -55,8 +61,8 @@ def from_geojson(document: Any, source: str, name: str) -> Layer:
     kind = document.get("type") if isinstance(document, Mapping) else None
     if not isinstance(kind, str) or kind == "Topology":
         raise UsageError(f"{source} is JSON, but not GeoJSON. {_FORMATS}")
-    one = document if kind == "Feature" else {"geometry": document}
-    features = document.get("features") if kind == "FeatureCollection" else [one]
+    single = document if kind == "Feature" else {"geometry": document}
+    features = document.get("features") if kind == "FeatureCollection" else [single]
     shapes, properties, place = [], [], "its list of features"
     try:
         _check_count(source, len(features or ()))
@@ -78,79 +84,110 @@ def from_geojson(document: Any, source: str, name: str) -> Layer:
     return Layer(name, projection, shapes, properties)
 
 
-def _parsed(raw: bytes, path: Path) -> Any:
+def _from_bytes(raw: bytes, path: Path, name: str) -> list[Layer]:
+    """GDAL gets the bytes alone, so that it opens no schema beside them. GeoJSON it does not get at all,
+    since it would fetch a projection that is given as a link."""
+    if not raw.strip():
+        raise UsageError(f"{path} is empty. {_FORMATS}")
+    text, is_guess = decode(raw)
+    text = text.strip("\x00\x1a\ufeff \t\r\n")
+    if not text.startswith(("{", "[")):
+        # XML that is not Unicode names its own encoding.
+        is_as_declared = is_guess and not re.match(r"<\?xml[^>]*utf-?8|<[^?]", text, re.I)
+        unicode = re.sub(r"^<\?xml[^>]*>", '<?xml version="1.0"?>', text).encode(errors="replace")
+        layers = _through_gdal(raw if is_as_declared else unicode, path)
+        return [replace(layers[0], name=name)] if len(layers) == 1 else layers
+    if is_guess:
+        log.warning("%s is not UTF-8, and is read as cp1252. If names look wrong, save it as UTF-8.", path)
     try:
-        text = raw.decode(json.detect_encoding(raw))
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-        if text.lstrip().startswith("{"):
-            log.warning(
-                "%s is not UTF-8, and is read as cp1252. If names look wrong, save it as UTF-8.", path
-            )
-    if not text.lstrip().startswith(("{", "[")):
-        raise UsageError(f"{path} is {'no file of polygons' if text.strip() else 'empty'}. {_FORMATS}")
-    try:
-        return json.loads(text.strip("\x00\x1a"))
+        document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise UsageError(f"{path} is not valid JSON ({error}). Mend it, or save it again.") from None
+    return [from_geojson(document, str(path), name)]
 
 
-def _cpg_beside(path: Path) -> bytes:
-    """The file in which a shapefile names its encoding; empty if there is none."""
-    beside = filter(Path.is_file, map(path.with_suffix, (".cpg", ".CPG")))
-    return next(map(Path.read_bytes, beside), b"")
-
-
-def _zipped(path: Path) -> dict[str, bytes]:
-    """GDAL's names for the shapefiles and GeoPackages in a zip, in any of its folders, each with its .cpg."""
+def _zipped(path: Path) -> list[Layer]:
+    """The layers of the files in a zip or a KMZ, in any of its folders."""
+    layers: list[Layer] = []
     try:
         with zipfile.ZipFile(path) as packed:
-            members = [one for one in packed.infolist() if not Path(one.filename).name.startswith("._")]
-            _check_size(path, sum(member.file_size for member in members))
-            cpgs = {
-                one.filename[:-4]: packed.read(one) for one in members if one.filename[-4:].lower() == ".cpg"
-            }
+            _check_size(path, sum(member.file_size for member in packed.infolist()))
+            names = [name for name in packed.namelist() if not Path(name).name.startswith("._")]
+            cpgs = {name[:-4]: packed.read(name) for name in names if name.lower().endswith(".cpg")}
+            databases = {found[0] for name in names if (found := re.match(r".*?\.gdb(?=/)", name, re.I))}
+            for name in [name for name in names if name.lower().endswith(_BINARY)] + sorted(databases):
+                layers += _through_gdal(
+                    f"/vsizip/{{{path.absolute()}}}/{name}", path, cpgs.get(name[:-4], b"")
+                )
+            # Beside other shapes, such files are a copy of them, or their metadata.
+            for suffix in _TEXT:
+                for name in [name for name in names if name.lower().endswith(suffix) and not layers]:
+                    stem = path.stem if name == "doc.kml" else Path(name).stem
+                    layers += _from_bytes(packed.read(name), path, stem)
     except UsageError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
         raise UsageError(
             f"{path} is a damaged zip file, or is locked. Copy it again, or unpack it."
         ) from None
-    names = [one.filename for one in members if one.filename.lower().endswith((".shp", ".gpkg"))]
-    if not names:
-        raise UsageError(f"{path} is a zip file without a shapefile or a GeoPackage. {_FORMATS}")
-    return {f"/vsizip/{{{path.absolute()}}}/{name}": cpgs.get(name[:-4], b"") for name in names}
+    if not layers:
+        raise UsageError(f"{path} is a zip file without shapes. {_FORMATS}")
+    return layers
 
 
-def _through_gdal(source: str, cpg: bytes, path: Path) -> list[Layer]:
+def _through_gdal(source: str | bytes, path: Path, cpg: bytes = b"") -> list[Layer]:
+    """`cpg` is the file in which a shapefile names its encoding."""
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
-    layers, is_shapefile = [], source.lower().endswith(".shp")
-    encoding = encoding_named(cpg) if is_shapefile else None
+    from medoc.access.regions.gdal import confined
+
+    layers, is_shapefile = [], isinstance(source, str) and source.lower().endswith(".shp")
+    # GDAL knows a code page by its bare number, but not as ArcGIS and Windows spell it.
+    page = re.fullmatch(rb"(?:ANSI |OEM )(\d+)|(65001)", cpg.strip().upper())
+    encoding = page and ("UTF-8" if page[2] else f"CP{int(page[1])}")
     try:
-        with warnings.catch_warnings(action="ignore"):  # of heights and windings, which change no cell
-            for name in [name for name, kind in pyogrio.list_layers(source) if kind]:
+        with confined(), warnings.catch_warnings(action="ignore"):  # of heights and windings
+            for place, (name, kind) in enumerate(pyogrio.list_layers(source)):
+                if not kind:
+                    continue
                 about, _, packed, columns = pyogrio.raw.read(
-                    source, layer=name, force_2d=True, datetime_as_string=True, encoding=encoding,
+                    source, layer=place, force_2d=True, datetime_as_string=True, encoding=encoding,
                     max_features=MOST_FEATURES + 1,
                 )  # fmt: skip
-                _check_count(str(path), len(packed))
-                fields = {key: column.tolist() for key, column in zip(about["fields"], columns, strict=True)}
-                if is_shapefile and (not cpg.strip() or about["encoding"] == LATIN_1):
-                    fields = with_guessed_encoding(fields, path)
-                rows = [{key: column[row] for key, column in fields.items()} for row in range(len(packed))]
-                shapes = list(shapely.from_wkb(packed, on_invalid="fix"))
-                layers.append(Layer(name, about["crs"], shapes, rows))
+                cells = [list(about["fields"]), *zip(*(column.tolist() for column in columns), strict=True)]
+                if is_shapefile and (not cpg.strip() or about["encoding"] == _LATIN_1):
+                    cells = _recoded(cells, path)
+                rows = [dict(zip(cells[0], row, strict=True)) for row in cells[1:]] or [{}] * len(packed)
+                layers.append(
+                    Layer(name, about["crs"], list(shapely.from_wkb(packed, on_invalid="fix")), rows)
+                )
+                _check_count(str(path), sum(len(layer.shapes) for layer in layers))
     except UnicodeDecodeError:
         raise UsageError(
             f"{path} has text that is not in the encoding it declares. Mend its .cpg file."
         ) from None
     except (DataSourceError, DataLayerError, ShapelyError):
-        raise UsageError(
-            f"{path} is damaged or incomplete. Copy it again; a shapefile needs its .shx, .dbf and .prj too."
-        ) from None
+        advice = "Copy it again; a shapefile needs its .shx, .dbf and .prj too." if is_shapefile else _FORMATS
+        raise UsageError(f"{path} is damaged or incomplete, or is no file of polygons. {advice}") from None
     return layers
+
+
+def _recoded(rows: list[Any], path: Path) -> list[Any]:
+    """A shapefile's text, where GDAL found no encoding and took it for Latin-1."""
+    text = "\n".join(cell for row in rows for cell in row if isinstance(cell, str))
+    if not 127 < ord(max(text, default=" ")) < 256:  # ASCII, or in a code page that GDAL knew
+        return rows
+    if is_guess := decode(text.encode(_LATIN_1)).is_guess:
+        log.warning(
+            "%s names no known encoding, and is read as Western European. If names look wrong, write the "
+            "code page in its .cpg file, such as 1253 for Greek, 1254 for Turkish or 1256 for Arabic.", path,
+        )  # fmt: skip
+    encoding = "cp1252" if is_guess else "utf-8"
+    return [
+        [cell.encode(_LATIN_1).decode(encoding, "replace") if isinstance(cell, str) else cell for cell in row]
+        for row in rows
+    ]
 
 
 def _check_size(path: Path, size: int) -> None:

@@ -62,5 +62,5 @@ def site():
 def waits(monkeypatch):
     """The pauses between attempts, which are noted and not taken."""
     noted = []
-    monkeypatch.setattr("medoc.providers.retry.time", SimpleNamespace(sleep=noted.append))
+    monkeypatch.setattr("tenacity.nap.time", SimpleNamespace(sleep=noted.append))
     return noted

@@ -53,6 +53,12 @@ def token_expiry(token: str) -> datetime | None:
         return None
 
 
+def is_in_date(token: str) -> bool:
+    """Whether it is a JWT, as all of Earthdata Login's tokens are, and has yet to expire."""
+    expiry = token_expiry(token)
+    return expiry is not None and expiry > clock.now()
+
+
 def earthdata_account(settings: ProviderSettings) -> Account | None:
     return _pair("EARTHDATA_USERNAME", "EARTHDATA_PASSWORD") or _from_netrc(settings.earthdata_login_url)
 

@@ -4,12 +4,12 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 import requests
 
@@ -21,7 +21,7 @@ from medoc.providers import credentials, http, ranges
 from medoc.providers.addresses import origin
 from medoc.providers.credentials import HOW_TO_LOG_IN, Account
 from medoc.providers.logins import UnconfirmedRefusal
-from medoc.providers.retry import PassingFault, with_retries
+from medoc.providers.retry import LingeringFault, PassingFault, with_retries
 from medoc.providers.transfer import Opener, Transfer, WebPage
 from medoc.settings.providers import ProviderSettings
 
@@ -29,6 +29,16 @@ log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 # Failed logins lock an account, so a refused password is not offered again for each granule of a run.
 _REST_AFTER_REFUSAL = 600  # seconds
+
+
+class _TokenUnchecked(LingeringFault):
+    """A token that is in date was sent to the login. A token that is refused gets 401 instead.
+
+    NASA's data host does this when its own call to Earthdata Login drops, and remembers that for a minute.
+    """
+
+    def lasting(self, subject: str, attempts: int) -> ProviderError:
+        return _login_error(f"{self}. Earthdata Login may be down, and the next run tries again")
 
 
 @dataclass
@@ -65,7 +75,7 @@ def locate(granule: Granule, settings: ProviderSettings) -> ranges.RemoteFile | 
         except LoginError:
             raise
         except ProviderError as error:
-            if isinstance(error, PassingFault) and error.wait:
+            if isinstance(error, LingeringFault) or (isinstance(error, PassingFault) and error.wait):
                 raise  # a host that asks for a pause is not to be asked for the whole file instead
             return None  # the download of the whole file tries again, and has the words for it
 
@@ -83,34 +93,31 @@ def _logged_in(granule: Granule, settings: ProviderSettings, action: Callable[[O
     """Act on the granule's file. The password is used if there is no token, or it is refused."""
     _require_trusted(granule.location, _subject(granule), settings)
 
-    def attempt(token: str | None, account: Account | None) -> _Result:
-        return action(_Login(granule.location, granule.sensor, token, account, settings).open)
-
     try:
         token = credentials.earthdata_token()
     except LoginError as error:
         raise _login_error(error) from None
-    refusal = None
-    if token:
-        if notice := credentials.expiry_notice(token, settings):
-            _warn_once_a_day(notice, clock.today())
-        try:
-            return attempt(token, None)
-        except LicenceError:
-            raise
-        except LoginError as error:
-            refusal = error
+    if token and (notice := credentials.expiry_notice(token, settings)):
+        _warn_once_a_day(notice, clock.today())
     try:
         account = credentials.earthdata_account(settings)
     except LoginError as error:
-        raise refusal or _login_error(error) from None
-    if refusal and account is None:
-        raise refusal
-    if refusal:
-        _warn_once_a_day(
-            "EARTHDATA_TOKEN was not accepted, so the password is used. Renew or unset it", clock.today()
-        )
-    return attempt(None, account)
+        if not token:
+            raise _login_error(error) from None
+        account = None
+    login = _Login(granule.location, granule.sensor, token, account, settings)
+    if token and account:
+        try:
+            return action(replace(login, account=None, has_password_too=True).open)
+        except LicenceError:
+            raise
+        except LoginError:
+            _warn_once_a_day(
+                "NASA did not take EARTHDATA_TOKEN, so the password is used. If that lasts, renew it",
+                clock.today(),
+            )
+        login = replace(login, token=None)
+    return action(login.open)
 
 
 def _login_error(cause_and_remedy: object) -> LoginError:
@@ -138,6 +145,7 @@ class _Login:
     token: str | None = field(repr=False)
     account: Account | None
     settings: ProviderSettings
+    has_password_too: bool = False  # which is quicker to try than to wait for the token
 
     @contextmanager
     def open(self, headers: Mapping[str, str]) -> Iterator[requests.Response]:
@@ -170,6 +178,8 @@ class _Login:
             signed = "signature=" in urlsplit(url).query.lower() and url != self.url
             mine = origin(url) == origin(self.url) and not signed
             return f"Bearer {self.token}" if self.token and mine else None
+        if self.token and credentials.is_in_date(self.token) and not self.has_password_too:
+            raise _TokenUnchecked(f"{origin(self.url)} asks for a login, although the token is in date")
         if self.account is None:
             raise self._refused("the data host asks for a login")
         refused_at = _visit(self.account, self.settings.earthdata_login_url).refused_at
@@ -181,15 +191,21 @@ class _Login:
         status, site = response.status_code, origin(response.url)
         if status not in (401, 403):
             return
-        if status == 403 and "resolution_url" in http.read_json(response):
-            raise LicenceError(
-                f"NASA refuses the granules of {self.sensor}: their licence has not been accepted. "
-                "Accept it, and authorise OB.DAAC's application, "
-                f"in your profile at {self.settings.earthdata_login_url}."
-            )
-        if status == 403 and not at_login and site != origin(self.url):
-            raise PassingFault(f"{site} refused the signed address (403)")
+        # A missing approval is told to a token in JSON, and to a password at the end of its login.
+        is_unapproved = parse_qs(urlsplit(response.url).query).get("error") == ["access_denied"]
+        if is_unapproved or (status == 403 and "resolution_url" in http.read_json(response)):
+            raise self._unlicensed("their licence has not been accepted")
+        if status == 403 and not at_login:
+            if site != origin(self.url):
+                raise PassingFault(f"{site} refused the signed address (403)")
+            raise self._unlicensed("your account may not have them (403), most likely for want of a licence")
         raise self._refused(f"{site} refused the login ({status})")
+
+    def _unlicensed(self, cause: str) -> LicenceError:
+        return LicenceError(
+            f"NASA refuses the granules of {self.sensor}: {cause}. Accept it, and authorise OB.DAAC's "
+            f"application, in your profile at {self.settings.earthdata_login_url}."
+        )
 
     def _refused(self, cause: str) -> LoginError:
         login_url = self.settings.earthdata_login_url

@@ -16,7 +16,7 @@ import requests
 from medoc import __version__, clock
 from medoc.errors import ProviderError
 from medoc.providers.addresses import origin, quoted
-from medoc.providers.retry import PassingFault
+from medoc.providers.retry import LingeringFault, PassingFault
 from medoc.settings.providers import ProviderSettings, is_loopback
 
 # The Authorization header for each address of a chain of redirects. It may raise to stop the chain.
@@ -167,9 +167,11 @@ def check_status(response: requests.Response, explain: bool = False) -> None:
     if status in (200, 206):
         return
     if status == 429:
-        raise PassingFault(f"{site} is limiting our requests (429)", _asked_wait(response))
+        # EUMETSAT names no pause where an account has too many connections, which last as its downloads do.
+        cause, wait = f"{site} is limiting our requests (429)", _asked_wait(response)
+        raise LingeringFault(cause) if wait is None else PassingFault(cause, wait)
     if status >= 500 or status == 408:
-        raise PassingFault(f"{site} answered {status}", _asked_wait(response))
+        raise PassingFault(f"{site} answered {status}", _asked_wait(response) or 0)
     if status in (404, 410):
         raise NotFound(f"{site} has no such thing ({status}). Check the provider's address in the settings")
     errors = read_json(response).get("errors") if explain else None
@@ -178,7 +180,7 @@ def check_status(response: requests.Response, explain: bool = False) -> None:
     raise kind(f"{site} refused the request ({status}{reason}). Check the provider's settings")
 
 
-def _asked_wait(response: requests.Response) -> float:
+def _asked_wait(response: requests.Response) -> float | None:
     """The pause that a provider asks for, in seconds. It is in Retry-After, or for EUMETSAT in the body."""
     header, now = response.headers.get("Retry-After", ""), clock.now().timestamp()
     for reading in (
@@ -189,4 +191,4 @@ def _asked_wait(response: requests.Response) -> float:
         with suppress(ValueError, TypeError, KeyError, OverflowError):
             if math.isfinite(wait := reading()):  # type: ignore[no-untyped-call]
                 return max(wait, 0.0)
-    return 0.0
+    return None

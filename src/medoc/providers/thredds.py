@@ -1,19 +1,25 @@
 """OC-CCI from a THREDDS server: one listing for each year, and each day cut to the region on the server."""
 
 import logging
+import re
 from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote, urlencode
 from xml.etree import ElementTree
+
+import requests
 
 from medoc import clock
 from medoc.errors import ProviderError
 from medoc.granules import Granule, facts_of, parse_name
 from medoc.grid import Box
 from medoc.providers import http
-from medoc.providers.addresses import quoted, safe_name
+from medoc.providers.addresses import origin, quoted, safe_name
 from medoc.providers.retry import with_retries
 from medoc.providers.transfer import Transfer
 from medoc.readers.occci import BAND_NAME, SENSORS_BY_COUNT
@@ -70,8 +76,23 @@ def newest(settings: ProviderSettings) -> Granule | None:
     return None
 
 
+@contextmanager
+def _open(
+    url: str, settings: ProviderSettings, headers: Mapping[str, str] | None = None
+) -> Iterator[requests.Response]:
+    """THREDDS needs no login. Its 403 has a reason in plain text, which is usually its limit on size."""
+    with http.request(url, settings, headers=headers) as response:
+        if response.status_code == 403:
+            reason = quoted(re.sub(r"<[^>]*>", " ", http.read_body(response, 4096).decode(errors="replace")))
+            raise ProviderError(
+                f"{origin(url)} refused the request (403: {reason or 'no reason'}). If it is too large, "
+                "use a smaller region or MEDOC_OCCCI_RESOLUTION=4km, or give whole files with --source"
+            )
+        yield response
+
+
 def _document(url: str, root_tag: str, settings: ProviderSettings) -> ElementTree.Element:
-    with http.request(url, settings) as response:
+    with _open(url, settings) as response:
         http.check_status(response)
         return http.read_xml(response, root_tag)
 
@@ -114,7 +135,7 @@ def download(granule: Granule, box: Box, target: Path, settings: ProviderSetting
 
     def ask_for(file_format: str) -> None:
         url = f"{granule.location}?{urlencode(query | {'accept': file_format}, doseq=True)}"
-        Transfer(target, lambda headers: http.request(url, settings, headers=headers)).run(subject, settings)
+        Transfer(target, partial(_open, url, settings)).run(subject, settings)
 
     try:
         ask_for("netcdf4")  # which is compressed

@@ -25,7 +25,7 @@ class EumetsatService:
 
     def answer(self, request: Request) -> Reply:
         reply = self._answer(request)
-        if reply.status != 429:
+        if "Retry-After" not in reply.headers:
             return reply
         return json_reply(
             {"message": {"retryAfter": (clock.now().timestamp() + self._holdings.pause) * 1000}}, 429
@@ -44,6 +44,8 @@ class EumetsatService:
         asked = _ENTRY.fullmatch(request.path)
         holding = asked and self._holdings.get(asked["product"])
         if asked and holding and asked["collection"] == _collection(holding):
+            if self._holdings.strikes("too_many_connections", holding):
+                return json_reply({"message": {"reason": "Maximum number of connections exceeded"}}, 429)
             for member in holding.path.iterdir():
                 folder = f"{asked['product']}/" if self.entries_in_folder else ""
                 if request.parameter("name") == folder + member.name:

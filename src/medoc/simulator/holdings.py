@@ -25,7 +25,11 @@ Fault = Literal[
     # Of a listing or a download; `match` is looked for in the granule's name and in its sensor's.
     "path_in_name", "stale_size",  # it lists `../` in a NASA name, or a wrong size for a sound file
     "foreign_host", "foreign_redirect",  # it lists, or redirects to, the untrusted host
-    "licence", "login_page",  # status 403, or a web page with status 200
+    "licence",  # not accepted: 403 in JSON to a token, and a 401 page at the end of a password's login
+    "restricted", "login_page",  # a web page, with status 403 or 200
+    "token_unchecked",  # a valid token is redirected to the login
+    "too_many_connections",  # EUMETSAT's 429 that names no pause
+    "too_large",  # THREDDS's 403 for a subset over its limit
     "missing", "error", "throttled",  # status 404, 502 or 429
     "cut", "short", "ignore_range",  # it hangs up, sends half a file as if whole, or does not resume
     "corrupt",  # the last bytes differ; NASA lists no checksums unless `provider.nasa.checksums` is set

@@ -6,8 +6,9 @@ The catalogue's replies follow recorded ones. The rest is built from NASA's docu
 import hashlib
 import json
 import secrets
+from base64 import urlsafe_b64encode
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -18,7 +19,9 @@ from medoc.sensors import FULL_RESOLUTION, SENSORS
 from medoc.simulator.holdings import Holding, ProviderHoldings
 from medoc.simulator.web import Reply, Request, json_reply, page, redirect
 
-TOKEN, USER, PASSWORD = "simulated-earthdata-token", "simulated-user", "simulated-password"
+USER, PASSWORD = "simulated-user", "simulated-password"
+_CLAIMS = json.dumps({"uid": USER, "exp": datetime(2100, 1, 1, tzinfo=UTC).timestamp()})
+TOKEN = f"simulated.{urlsafe_b64encode(_CLAIMS.encode()).decode().rstrip('=')}.unsigned"  # shaped as a JWT
 _PARAMETERS = {"provider", "short_name", "version", "bounding_box", "temporal", "page_size", "sort_key"}
 _BUCKET = "/ob-cumulus-prod-public/"
 _ALL_TIME = "1970-01-01T00:00:00Z,2100-01-01T00:00:00Z"
@@ -130,16 +133,23 @@ class NasaService:
         }
 
     def data_host(self, request: Request) -> Reply:
+        if request.path == "/login" and request.parameter("error"):
+            return page("Could Not Login", 401)
         if request.path == "/login" and request.parameter("code") == self._code:
             return redirect(_BUCKET + quote(request.parameter("state")), 301, self._cookie)
         name, authorization = request.path.removeprefix(_BUCKET), request.headers.get("authorization", "")
+        to_login = redirect(f"{self._url_of('login')}/oauth/authorize?{urlencode({'state': name})}")
         if authorization != f"Bearer {self.token}" and self._cookie not in request.headers.get("cookie", ""):
             if authorization.startswith("Bearer ") and authorization.count(".") == 2:  # a JWT, but not ours
                 return json_reply({"error": "invalid_token"}, 401)
-            return redirect(f"{self._url_of('login')}/oauth/authorize?{urlencode({'state': name})}")
+            return to_login
         if (holding := self._holdings.get(name)) is None:
             return page("Not Found", 404)
-        if self._holdings.strikes("licence", holding):
+        if authorization and self._holdings.strikes("token_unchecked", holding):
+            return to_login
+        if self._holdings.strikes("restricted", holding):
+            return page("Could not access data", 403)
+        if authorization and self._holdings.strikes("licence", holding):
             approval = f"{self._url_of('login')}/approve_app?client_id=simulated"
             return json_reply(
                 {"error_description": "EULA Acceptance Failure", "resolution_url": approval}, 403
@@ -152,6 +162,9 @@ class NasaService:
             return page("Earthdata Login")
         if request.headers["authorization"] != basic(USER, PASSWORD):
             return Reply(401, b"HTTP Basic: Access denied.\n")
+        holding = self._holdings.get(request.parameter("state"))
+        if holding and self._holdings.strikes("licence", holding):
+            return redirect(f"{self._url_of('data')}/login?error=access_denied")
         query = urlencode({"code": self._code, "state": request.parameter("state")})
         return redirect(f"{self._url_of('data')}/login?{query}", cookie="urs_user_already_logged=yes")
 

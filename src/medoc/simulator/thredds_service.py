@@ -44,6 +44,8 @@ class ThreddsService:
             return Reply(body=f"<gridDataset><gridSet>{grids}</gridSet></gridDataset>".encode())
         if not set(request.query.get("var", [""])) <= variables.keys():
             return Reply(400, b"A requested variable is not contained in the dataset")
+        if self._holdings.strikes("too_large", holding):
+            return Reply(403, b"NCSS response too large = 1244160000 max = 500000000")
         classic = request.parameter("accept") != "netcdf4"
         if not (classic or self.writes_netcdf4):
             return Reply(400, b"Format netcdf4 is not supported")

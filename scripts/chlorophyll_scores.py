@@ -6,13 +6,14 @@ import fit_chlorophyll as fits
 import netCDF4
 import numpy as np
 import pandas as pd
+from fit_water_classes import in_mediterranean
 from matplotlib.figure import Figure
 
 import medoc
 from medoc.optics.band_shift import shift_to_common
 from medoc.optics.catalogue import classes_with_blooms, mediterranean_classes
 from medoc.optics.declarations import CLASS_BANDS
-from medoc.optics.regions import Places, mediterranean_weight
+from medoc.optics.regions import Places, in_basin
 from medoc.optics.uncertainty import log_uncertainty, reflectance_uncertainty
 from medoc.optics.water_type import CASE_1, CASE_2, MIXED, case2_weight, water_type
 from medoc.products import derive_products
@@ -21,16 +22,15 @@ from medoc.settings.products import ProductSettings
 from medoc.validation.metrics import compare
 
 SETTINGS = ProductSettings()
-RIVALS = ("MedChl", "MedChl-spectral", "blend", "OC4adj")
+RIVALS = ("MedChl", "blend", "OC4adj", "OC4v6")
 LEVEL_3_FLAGS = 0x0669D73B  # those by which NASA leaves a pixel out of its Level-3 products
 
 
 def left_out_rows(folder: Path) -> pd.DataFrame:
     """The Mediterranean rows with each rival's chlorophyll; ours by a fit without the row's region."""
     everywhere = fits.read_matchups(folder)
-    rows = medoc.retrieve(everywhere[everywhere.med], RIVALS[2:])
-    for name, with_longitude in zip(RIVALS, (True, False), strict=False):
-        rows[name] = 10 ** fits.left_out(rows, with_longitude)
+    rows = medoc.retrieve(everywhere[everywhere.med], RIVALS[1:])
+    rows["MedChl"] = 10 ** fits.left_out(everywhere)
     model = SETTINGS.algorithm("MedChl").uncertainty
     sigma = log_uncertainty(model, fits.spectra_of(rows), rows.MedChl.to_numpy())
     return rows.assign(sigma=sigma, error=np.log10(rows.MedChl / rows.chl))
@@ -55,6 +55,33 @@ def groups(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def score(rows: pd.DataFrame, name: str) -> dict[str, float]:
     rmse = np.sqrt(np.nanmean(np.log10(rows[name] / rows.chl) ** 2))
     return compare(rows.chl, rows[name], log=True) | {"log_rmse": float(rmse)}
+
+
+def range_kept(rows: pd.DataFrame, name: str) -> dict[str, float]:
+    """How well the richest water is told from the rest."""
+    in_situ = rows[(rows.kind == "reference") & (rows.spectrum == "in situ")]
+    adriatic, high = in_situ[in_situ.region == "N Adriatic"], rows[name] > 5
+    return {
+        "adriatic_p90": adriatic[name].quantile(0.9) / adriatic.chl.quantile(0.9),
+        "in_situ_p90": in_situ[name].quantile(0.9) / in_situ.chl.quantile(0.9),
+        "found": (high & (rows.chl > 5)).sum(),
+        "false": (high & (rows.chl < 2.5)).sum(),
+    }
+
+
+def rich_water_abroad(nomad: pd.DataFrame, folder: Path) -> dict[str, pd.DataFrame]:
+    """The stations of other seas that MedChl reads over 3 mg m-3."""
+    sets = {
+        "MODIS and SeaWiFS": fits.read_matchups(folder),
+        "NOMAD": nomad.assign(chl=nomad.CHL),
+        "COASTLOOC": fits.read_coastlooc(folder).rename(columns={"chl_mg_m3": "chl"}),
+    }
+    found = {}
+    for title, stations in sets.items():
+        rows = medoc.retrieve(stations, "MedChl", details=True)
+        rows = rows[~in_mediterranean(rows.lat, rows.lon) & (rows.MedChl > 3) & (rows.chl > 0)]
+        found[title] = rows.assign(sigma=rows.MedChl_uncertainty, error=np.log10(rows.MedChl / rows.chl))
+    return found
 
 
 def within(errors: np.ndarray, sigma: np.ndarray) -> float:
@@ -104,7 +131,7 @@ def reflectance_coverage(folder: Path) -> dict[str, dict[str, str]]:
         return f"{within(pairs.sat - pairs.sea, reflectance_uncertainty(band, pairs.sat)):.0f} ({len(pairs)})"
 
     table = {}
-    for title, rows in (("All", seawifs), ("Mediterranean", seawifs[mediterranean_weight(inside) == 1])):
+    for title, rows in (("All", seawifs), ("Mediterranean", seawifs[in_basin(inside)])):
         table[title] = {
             f"{band:.0f}": covered(band, fits.reflectance_pairs(rows, band)) for band in COMMON_BANDS
         }

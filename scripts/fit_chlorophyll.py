@@ -2,7 +2,7 @@
 
 Usage: python scripts/fit_chlorophyll.py FOLDER
 
-FOLDER holds matchups/chlorophyll.csv, insitu/SeaWiFS_rrs_seabass.csv and insitu/nomad* (NOMAD v2). Of the
+FOLDER holds matchups/ (chlorophyll.csv, COASTLOOC) and insitu/ (SeaWiFS_rrs_seabass.csv, NOMAD v2). Of the
 1,867 Mediterranean match-ups, 1,596 have spectra that were reconstructed from two inversions of the
 Copernicus product. docs/science/chlorophyll.md explains the choices here, and make_evidence.py scores them.
 """
@@ -21,7 +21,6 @@ import medoc
 from medoc.insitu.tables import read_table
 from medoc.optics.declarations import CLASS_BANDS, BrightnessRatio, Uncertainty, WaterClasses
 from medoc.optics.empirical import brightness_ratio_terms
-from medoc.optics.regions import Places
 from medoc.optics.uncertainty import green_and_bright
 from medoc.optics.water_type import fit_class, fit_classes, mahalanobis_squared
 from medoc.sensors import COMMON_BANDS
@@ -30,15 +29,15 @@ TARGET = Path(__file__).parents[1] / "src/medoc/optics/data/fitted.json"
 
 FORM = BrightnessRatio(
     name="form", blue=(443, 490, 510), green=555, coefficients=(0, 0, 0, 0), brightness=(-2.75, 0.3),
-    longitude=(14, 12),
+    rich=(0.1, -0.3),
 )  # fmt: skip
 # Monitoring bottles come from many laboratories, whose campaigns differ by 0.2 in log10.
 TRUST = {"reference": 1.0, "open sea": 0.5, "shelf": 0.3}
 HUBER = 0.2  # in log10; a larger error costs its size, not its square
-# The longitude term may partly reflect laboratories, so a penalty holds it to about half its free size.
-LONGITUDE_PENALTY = 0.25
-# Errors in the band ratio flatten a regression. This gives back part of the range.
-STEEPENING = 1.05
+# Errors in the band ratio flatten a regression. These give back part of the range, in X and in R.
+STEEPENING, RICH_STEEPENING = 1.05, 1.2
+# COASTLOOC measured Eu/Ed below the surface.
+RRS_PER_IRRADIANCE_REFLECTANCE = 0.13
 ONE_SIGMA = 0.683
 
 
@@ -58,34 +57,47 @@ def class_bands(rows: pd.DataFrame) -> np.ndarray:
     return rows[[f"Rrs{band:.0f}" for band in CLASS_BANDS]].to_numpy().T
 
 
-def terms_of(rows: pd.DataFrame, with_longitude: bool) -> np.ndarray:
+def terms_of(rows: pd.DataFrame) -> np.ndarray:
     """What each coefficient multiplies, as (row, term)."""
-    terms = brightness_ratio_terms(FORM, spectra_of(rows), Places(rows.lat.to_numpy(), rows.lon.to_numpy()))
-    return np.array([np.ones(len(rows)), *terms[: 3 if with_longitude else 2]]).T
+    return np.array([np.ones(len(rows)), *brightness_ratio_terms(FORM, spectra_of(rows))]).T
 
 
-def fit_coefficients(rows: pd.DataFrame, with_longitude: bool) -> np.ndarray:
-    terms, measured = terms_of(rows, with_longitude), rows.log_chl.to_numpy()
-    # A campaign's say grows with the root of its size, since its rows share their errors.
-    sizes = rows.groupby(["region", "spectrum", "kind", rows.bathy < 200]).chl.transform("size")
-    trust = (rows.kind.map(TRUST) / np.sqrt(sizes.clip(lower=16))).to_numpy()
-    penalty, weights = np.diag([0, 0, 0, LONGITUDE_PENALTY][: terms.shape[1]]), trust
+def is_green(rows: pd.DataFrame) -> np.ndarray:
+    """Whether the green band is the brightest."""
+    return terms_of(rows)[:, 1] < 0
+
+
+def robust_fit(terms: np.ndarray, measured: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    weights = trust
     for _ in range(50):
         weighted = terms.T * weights
-        coefficients = np.linalg.solve(weighted @ terms + weights.sum() * penalty, weighted @ measured)
+        coefficients = np.linalg.solve(weighted @ terms, weighted @ measured)
         weights = trust * HUBER / np.maximum(np.abs(terms @ coefficients - measured), HUBER)
-    turn = (STEEPENING - 1) * coefficients[1]
-    coefficients[:2] += -turn * np.average(terms[:, 1], weights=trust), turn
     return coefficients
 
 
-def left_out(rows: pd.DataFrame, with_longitude: bool) -> pd.Series:
-    """log10 of each row's chlorophyll, by a fit to the other regions."""
-    found = pd.Series(np.nan, rows.index)
-    for _, region in rows.groupby("region"):
-        coefficients = fit_coefficients(rows.drop(region.index), with_longitude)
-        found[region.index] = terms_of(region, with_longitude) @ coefficients
-    return found
+def fit_coefficients(everywhere: pd.DataFrame) -> np.ndarray:
+    """The first three from the Mediterranean. It has few rich samples, so the last is from every sea."""
+    rows, green = everywhere[everywhere.med], everywhere[is_green(everywhere)]
+    terms = terms_of(rows)[:, :3]
+    # A campaign's say grows with the root of its size, since its rows share their errors.
+    sizes = rows.groupby(["region", "spectrum", "kind", rows.bathy < 200]).chl.transform("size")
+    trust = (rows.kind.map(TRUST) / np.sqrt(sizes.clip(lower=16))).to_numpy()
+    line = robust_fit(terms, rows.log_chl.to_numpy(), trust)
+    turn = (STEEPENING - 1) * line[1]
+    line[:2] += -turn * np.average(terms[:, 1], weights=trust), turn
+    terms = terms_of(green)
+    rich = robust_fit(terms[:, 3:], green.log_chl.to_numpy() - terms[:, :3] @ line, np.ones(len(green)))
+    return np.concatenate([line, RICH_STEEPENING * rich])
+
+
+def left_out(everywhere: pd.DataFrame) -> pd.Series:
+    """log10 of each Mediterranean row's chlorophyll, by a fit without its region."""
+    regions = (region for _, region in everywhere[everywhere.med].groupby("region"))
+    return pd.concat(
+        pd.Series(terms_of(region) @ fit_coefficients(everywhere.drop(region.index)), region.index)
+        for region in regions
+    )
 
 
 def covering(errors: np.ndarray, terms: list[np.ndarray]) -> list[float]:
@@ -111,30 +123,27 @@ def beyond(rows: pd.DataFrame, familiar: pd.DataFrame) -> tuple[dict, np.ndarray
     """The spread of the familiar spectra, and how far each row lies outside 99 % of them."""
     spread = fit_class(class_bands(familiar))
     own, theirs = (
-        np.sqrt(mahalanobis_squared(spread, np.log10(class_bands(one)))) for one in (familiar, rows)
+        np.sqrt(mahalanobis_squared(spread, np.log10(class_bands(some)))) for some in (familiar, rows)
     )
     reach = round(float(np.quantile(own, 0.99)), 2)
     return {"familiar": spread, "reach": reach}, np.maximum(theirs - reach, 0)
 
 
-def fit_algorithm(everywhere: pd.DataFrame, with_longitude: bool) -> BrightnessRatio:
+def fit_algorithm(everywhere: pd.DataFrame) -> BrightnessRatio:
     rows, abroad = everywhere[everywhere.med], everywhere[~everywhere.med]
-    coefficients = fit_coefficients(rows, with_longitude)
+    coefficients = fit_coefficients(everywhere)
     reference = rows[rows.kind == "reference"]
     source = f"{len(reference)} Mediterranean reference samples, each with its region left out of the fit"
-    model = fit_uncertainty(
-        reference, (left_out(rows, with_longitude) - rows.log_chl)[reference.index], source
-    )
+    model = fit_uncertainty(reference, left_out(everywhere)[reference.index] - reference.log_chl, source)
     # Other seas supply the spectra that are unlike any of the fit, and show how the error grows there.
     familiar, excess = beyond(abroad, rows)
     green, bright = green_and_bright(spectra_of(abroad))
-    errors = np.abs(terms_of(abroad, False) @ coefficients[:3] - abroad.log_chl.to_numpy())
+    errors = np.abs(terms_of(abroad) @ coefficients - abroad.log_chl.to_numpy())
     unexplained = errors - (model.least + model.green * green + model.bright * bright)
     unfamiliar = float(np.quantile(unexplained[excess > 0] / excess[excess > 0], ONE_SIGMA))
     return FORM.model_copy(
         update={
             "coefficients": tuple(coefficients.round(4).tolist()),
-            "longitude": FORM.longitude if with_longitude else None,
             "fitted_range": (float(f"{rows.chl.min():.2g}"), float(f"{rows.chl.max():.2g}")),
             "uncertainty": model.model_copy(update=familiar | {"unfamiliar": round(unfamiliar, 3)}),
         }
@@ -175,11 +184,34 @@ def fit_bloom_classes(rows: pd.DataFrame, coastal: np.ndarray) -> WaterClasses:
     return fit_classes(repeated, coastal, source)
 
 
-def kd_errors(folder: Path) -> pd.Series:
+def read_coastlooc(folder: Path) -> pd.DataFrame:
+    stations = pd.read_csv(folder / "matchups/coastlooc_reflectance_spm_poc.csv")
+    bands = stations.filter(regex=r"^R\d+$")
+    rrs = RRS_PER_IRRADIANCE_REFLECTANCE * bands.rename(columns=lambda band: f"Rrs{band[1:]}")
+    return stations.drop(columns=bands.columns).join(rrs)
+
+
+def kd_uncertainties(folder: Path) -> dict[str, dict]:
     table = read_table(next(folder.glob("insitu/nomad*")))
-    rows = table.frame(typed=True).copy().assign(measured=table.measured("KD490"))
-    rows = medoc.retrieve(rows[~rows.drop(columns="id").duplicated() & (rows.measured > 0)], "KD2S")
-    return np.log10(rows.KD2S / rows.measured).dropna()
+    nomad = table.frame(typed=True).copy().assign(measured=table.measured("KD490"))
+    nomad, coast = (
+        medoc.retrieve(rows[rows.measured > 0], "KD2S", variables="KD_LEE")[["measured", "KD2S", "KD_LEE"]]
+        for rows in (
+            nomad[~nomad.drop(columns="id").duplicated()],
+            read_coastlooc(folder).rename(columns={"kd490": "measured"}),
+        )
+    )
+
+    def spread(rows: pd.DataFrame, name: str, stations: str) -> dict:
+        errors = np.log10(rows[name] / rows.measured).dropna().abs()
+        source = f"{len(errors):,} {stations}, from in situ Rrs"
+        return {"least": round(float(errors.quantile(ONE_SIGMA)), 3), "source": source}
+
+    turbid = pd.concat([nomad, coast]).query("KD_LEE > 0.3")
+    return {
+        "KD2S_uncertainty": spread(nomad, "KD2S", "NOMAD stations"),
+        "turbid_Kd_uncertainty": spread(turbid, "KD_LEE", "turbid stations of NOMAD and COASTLOOC"),
+    }
 
 
 def reflectance_pairs(seawifs: pd.DataFrame, band: float) -> pd.DataFrame:
@@ -189,20 +221,18 @@ def reflectance_pairs(seawifs: pd.DataFrame, band: float) -> pd.DataFrame:
 
 
 def fit(folder: Path) -> dict:
-    everywhere, seawifs, kd = read_matchups(folder), read_seawifs(folder), kd_errors(folder)
-    rows = everywhere[everywhere.med]
-    placed, unplaced = fit_algorithm(everywhere, True), fit_algorithm(everywhere, False)
-    kd_source = f"{len(kd):,} NOMAD stations, from in situ Rrs"
+    everywhere, seawifs = read_matchups(folder), read_seawifs(folder)
+    rows, algorithm = everywhere[everywhere.med], fit_algorithm(everywhere)
+    oci = oci_uncertainty(everywhere, algorithm.uncertainty.unfamiliar)
     pairs = {f"{band:.0f}": reflectance_pairs(seawifs, band) for band in COMMON_BANDS}
-    fitted = {"coefficients", "blue", "green", "brightness", "longitude", "fitted_range", "uncertainty"}
+    fitted = {"coefficients", "blue", "green", "brightness", "rich", "fitted_range", "uncertainty"}
     return {
-        "MedChl": placed.model_dump(mode="json", include=fitted),
-        "MedChl-spectral": unplaced.model_dump(mode="json", include=fitted),
-        "OCI_uncertainty": oci_uncertainty(everywhere, placed.uncertainty.unfamiliar).model_dump(mode="json"),
-        "KD2S_uncertainty": {"least": round(float(kd.abs().quantile(ONE_SIGMA)), 3), "source": kd_source},
+        "MedChl": algorithm.model_dump(mode="json", include=fitted),
+        "OCI_uncertainty": oci.model_dump(mode="json"),
+        **kd_uncertainties(folder),
         "reflectance_uncertainty": {
-            band: covering((one.sat - one.sea).to_numpy(), [np.ones(len(one)), one.sat.abs().to_numpy()])
-            for band, one in pairs.items()
+            band: covering((rrs.sat - rrs.sea).to_numpy(), [np.ones(len(rrs)), rrs.sat.abs().to_numpy()])
+            for band, rrs in pairs.items()
         },
         "water_classes": fit_bloom_classes(rows, coastal_spectra(rows, seawifs)).model_dump(mode="json"),
     }

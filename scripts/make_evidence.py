@@ -3,7 +3,7 @@
 Usage: python scripts/make_evidence.py FOLDER
 
 FOLDER holds insitu/ (NOMAD v2, modis_hplc_matchups.csv, SeaWiFS_rrs_seabass.csv, hypersas_rrs.sb), spectra/
-(the two IOCCG tables and rts_nadir_sun30.nc), matchups/chlorophyll.csv and the granule l2/A2007145181500*.
+(the two IOCCG tables and rts_nadir_sun30.nc), matchups/ and the granule l2/A2007145181500*.
 """
 
 import argparse
@@ -32,7 +32,11 @@ from medoc.validation.metrics import compare
 
 DOCS = Path(__file__).parents[1] / "docs"
 SETTINGS = ProductSettings()
-RUNNABLE = [entry for entry in SETTINGS.known_algorithms() if entry.bands and entry.product != "CLASS"]
+RUNNABLE = [
+    entry
+    for entry in SETTINGS.known_algorithms()
+    if entry.bands and entry.product != "CLASS" and entry.name != "MedChl-spectral"
+]
 SHIFTED_SENSORS = ("MODIS-Aqua", "VIIRS-SNPP", "VIIRS-NOAA20", "OLCI-A")
 RIVALS = ("blend", "MedOC4", "OC4adj", "BRIC", "OC4v4", "OCI")
 
@@ -227,7 +231,7 @@ def draw(nomad: pd.DataFrame, modis: pd.DataFrame, pairs: pd.DataFrame, path: Pa
     figure.savefig(path, dpi=90)
 
 
-def default_chlorophyll(folder: Path, docs: Path) -> dict[str, object]:
+def default_chlorophyll(nomad: pd.DataFrame, folder: Path, docs: Path) -> dict[str, object]:
     rows = scores.left_out_rows(folder)
     groups, reference = scores.groups(rows), rows[rows.kind == "reference"]
     found = {
@@ -239,18 +243,34 @@ def default_chlorophyll(folder: Path, docs: Path) -> dict[str, object]:
         }
         for title, by_name in found.items()
     }
+    kept = {name: scores.range_kept(rows, name) for name in scores.RIVALS}
+    measures = {
+        "p90 over the measured p90: northern Adriatic reference rows": "{adriatic_p90:.2f}",
+        "The same, for all reference rows with in situ Rrs": "{in_situ_p90:.2f}",
+        f"Of the {(rows.chl > 5).sum()} rows over 5 mg m⁻³, those that read over 5": "{found}",
+        f"Of the {(rows.chl < 2.5).sum():,} rows under 2.5, those that read over 5": "{false}",
+    }
+    ranges = {title: {name: text.format(**kept[name]) for name in kept} for title, text in measures.items()}
+    abroad = scores.rich_water_abroad(nomad, folder)
+    judged = {
+        "All reference rows": reference,
+        "Those that read over 3 mg m⁻³": reference[reference.MedChl > 3],
+    }
+    judged |= groups | {f"{name}, other seas, reading over 3": some for name, some in abroad.items()}
     covered = {
-        title: {
+        f"{title} ({len(some)})": {
+            "Ratio": f"{10 ** some.error.mean():.2f}",
             "Median σ": f"{some.sigma.median():.2f}",
             "Within σ, %": f"{scores.within(some.error, some.sigma):.0f}",
         }
-        for title, some in ({"All reference rows": reference} | groups).items()
+        for title, some in judged.items()
     }
     scores.draw(rows, docs / "images/chlorophyll.png")
     return {
         "table": markdown(table, "Rows (N)"),
+        "ranges": markdown(ranges),
         "first": next(iter(found.values())),
-        "covered": markdown(covered, "Rows"),
+        "covered": markdown(covered, "Rows (N)"),
         "nested": scores.nested_coverage(rows),
         "sigmas": (reference.error.abs() / reference.sigma).quantile(0.95),
         "types": markdown(scores.water_types(folder, rows), "Spectra"),
@@ -270,7 +290,7 @@ def make(folder: Path, docs: Path) -> None:
     for part in ("images", "science"):
         (docs / part).mkdir(exist_ok=True)
     page = template.render(
-        default=default_chlorophyll(folder, docs),
+        default=default_chlorophyll(nomad, folder, docs),
         chl=scoreboard(boards, "CHL"),
         kd=scoreboard(dict(list(boards.items())[:2]), "KD490"),
         apd={

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from fit_chlorophyll import read_coastlooc
 from fit_water_classes import in_mediterranean
 
 import medoc
@@ -23,8 +24,6 @@ WEIGHTS = {
     # No copy of the paper was at hand to confirm these.
     "Di Cicco, from memory": (1.60, 1.67, 1.18, 0.57, 2.70, 0.88, 1.79),
 }
-# COASTLOOC measured Eu/Ed below the surface.
-RRS_PER_IRRADIANCE_REFLECTANCE = 0.13
 
 
 def markdown(header: list[str], rows: list[list[str]], text_columns: int) -> str:
@@ -43,13 +42,10 @@ def scored(name: str, data: str, measured: pd.Series, estimated: pd.Series) -> l
 
 def water_quality(folder: Path) -> str:
     table = read_table(next(folder.glob("insitu/nomad*")))
-    nomad = medoc.retrieve(table, variables=["KD_LEE", "KD490", "ZEU", "POC"])
+    nomad = medoc.retrieve(table, "KD2S", variables=["KD_LEE", "KD490", "ZEU", "POC"])
     nomad = nomad[~nomad.drop(columns="id").duplicated()]
     gloria = medoc.retrieve(folder / "matchups/gloria_secchi_rrs.csv", variables=["ZSD", "SPM"])
-    coast = pd.read_csv(folder / "matchups/coastlooc_reflectance_spm_poc.csv")
-    bands = coast.filter(regex=r"^R\d+$").columns
-    rrs = coast[bands].set_axis([f"Rrs{band[1:]}" for band in bands], axis=1) * RRS_PER_IRRADIANCE_REFLECTANCE
-    coast = coast.join(medoc.retrieve(rrs, variables=["KD_LEE", "SPM", "POC"])[["KD_LEE", "SPM", "POC"]])
+    coast = medoc.retrieve(read_coastlooc(folder), "KD2S", variables=["KD_LEE", "KD490", "SPM", "POC"])
     coast["poc_mg_m3"] = 1000 * coast.poc_g_m3
 
     def by_sea(rows: pd.DataFrame, source: str) -> dict[str, pd.DataFrame]:
@@ -61,7 +57,11 @@ def water_quality(folder: Path) -> str:
         "GLORIA, coasts": gloria[gloria.water == "sea"],
         "GLORIA, lakes": gloria[gloria.water != "sea"],
     }
+    both = pd.concat([nomad.rename(columns={"kd489": "kd490"}), coast], join="inner", ignore_index=True)
+    turbid = {"Both, measured over 0.8 m⁻¹": both[both.kd490 > 0.8]}
     trials = [
+        ("KD490", nomads, "kd489"), ("KD490", coasts, "kd490"), ("KD490", turbid, "kd490"),
+        ("KD2S", turbid, "kd490"),
         ("ZSD", glorias, "secchi_m"), ("KD_LEE", nomads, "kd489"), ("KD_LEE", coasts, "kd490"),
         ("ZEU", nomads, "z_01"), ("SPM", coasts, "spm_g_m3"), ("SPM", glorias, "tss_g_m3"),
         ("POC", nomads, "poc"), ("POC", coasts, "poc_mg_m3"),

@@ -114,8 +114,13 @@ class _Block:
     @cached_property
     def optics(self) -> Optics:
         assert self._inputs.rrs is not None, "these cells have no spectra"
-        places = self._inputs.places and self._inputs.places.take(self._cells)
-        return Optics(self._inputs.rrs[:, self._cells], self._inputs.methods, places)
+        return Optics(self._inputs.rrs[:, self._cells], self._inputs.methods, self.places)
+
+    @cached_property
+    def places(self) -> Places:
+        if self._inputs.places is None:
+            return Places.unknown(len(range(len(self._inputs))[self._cells]))
+        return self._inputs.places.take(self._cells)
 
     @property
     def sensor_mask(self) -> NDArray[np.int32]:

@@ -18,8 +18,12 @@ FIRST, SECOND = date(2024, 5, 25), date(2024, 5, 26)
 
 
 def carbon(maps):
-    values = 203.2 * (maps["RRS443"].astype(float) / maps["RRS555"]) ** -1.034
-    return np.where(values <= 1000, values, np.nan)
+    blue, cyan, teal, green, red = (maps[name].astype(float) for name in RRS_VARIABLES[1:])
+    stramski = 203.2 * (blue / green) ** -1.034
+    tran = 10 ** (2.875 + 0.928 * np.log10(np.abs(red).clip(1e-9) / np.min([cyan, teal, green], axis=0)))
+    weight = np.clip(red / 0.0003 - 1, 0, 1)
+    values = np.where(stramski <= 1000, stramski, np.nan) ** (1 - weight) * tran**weight
+    return np.where(values <= 2500, values, np.nan)
 
 
 def test_a_subset_and_the_opened_archive_hold_the_formula_s_values(here, known_store):
@@ -43,7 +47,9 @@ def test_a_mean_averages_the_daily_values(here):
 def test_the_plankton_file_has_the_nine_groups_labelled_with_their_year(here):
     plankton, *others = (xr.load_dataset(path) for path in medoc.export(FIRST))
     assert all("2017" in plankton[name].long_name for name in OFFICIAL_GROUPS)
-    np.testing.assert_allclose(plankton.MICRO + plankton.NANO + plankton.PICO, plankton.CHL, rtol=1e-6)
+    open_sea = plankton.CHL.where((plankton.WTM == 1) & (plankton.longitude > -5.61))
+    assert open_sea.count() > 100
+    np.testing.assert_allclose(plankton.MICRO + plankton.NANO + plankton.PICO, open_sea, rtol=1e-6)
     assert not any("MICRO" in one or "ZSD" in one for one in others)
 
 

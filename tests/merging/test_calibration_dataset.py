@@ -51,7 +51,7 @@ def test_it_holds_the_sea_and_the_bias_that_were_planted(sound):
     np.testing.assert_allclose(east, CLEAR[1] * np.array([1.2, 1]), rtol=0.003)
     assert (maps.CHL_count == 5).all() and maps.CHL_std.units == "milligram m^-3"
     np.testing.assert_allclose(maps.bias.sel(sensor=SNPP, bias_dayofyear=131), 1.1, rtol=0.003)
-    assert maps.reference.values.tolist() == [AQUA] and "KD490: KD2S" in maps.algorithms
+    assert maps.reference.values.tolist() == [AQUA] and "KD490: KD2S+Lee" in maps.algorithms
     assert maps.CHL_max.isel(longitude=slice(0, 0)).values.shape == (1, 3, 0)
 
 

@@ -68,6 +68,11 @@ def test_oc4_star_differs_from_oc4_only_where_412_nm_is_brightest():
     assert star == pytest.approx([run("oc4v4", flat_blue([4]))["value"][0], plain[1]])
 
 
+def test_the_colour_index_does_not_take_a_muddy_estuary_for_clear_water():
+    mud = column([0.008, 0.012, 0.016, 0.018, 0.021, 0.034])
+    assert run("OCI", mud)["value"] == run("OC4_SeaWiFS.R2022", mud)["value"] > 1
+
+
 def test_no_chlorophyll_is_given_outside_nasas_range_of_ratios():
     assert np.isfinite(run("oc4v4", flat_blue([0, 0.2, 0.22, 29, 31]))["value"]).tolist() == [0, 0, 1, 1, 0]
 
@@ -92,4 +97,6 @@ class TestEveryAlgorithm:
         rrs = np.repeat(reflectance([0.2], algorithm.bands), len(algorithm.bands), axis=1)
         np.fill_diagonal(rrs, -1e-5)
         found = run(algorithm.name, rrs, algorithm.bands)["value"]
-        assert np.isfinite(found).tolist() == [band > 600 for band in algorithm.bands]
+        assert np.isfinite(found).tolist() == [
+            band > 600 or band not in algorithm.required_bands for band in algorithm.bands
+        ]

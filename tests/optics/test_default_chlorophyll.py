@@ -12,7 +12,7 @@ import medoc
 from medoc.geography.masks import REGION, basin_mask, land_mask
 from medoc.optics.catalogue import FITTED
 from medoc.optics.forward import reflectance
-from medoc.optics.regions import Places, mediterranean_weight
+from medoc.optics.regions import Places, in_basin, mediterranean_weight
 from medoc.products import derive_products, places_of
 from medoc.sensors import COMMON_BANDS
 from medoc.settings import Settings, load_settings
@@ -40,9 +40,9 @@ def table(**columns):
     )
 
 
-def at(latitude, longitude, settings=DEFAULTS):
+def at(latitude, longitude, settings=DEFAULTS, spectrum=SPECTRUM):
     places = Places(*np.broadcast_arrays(np.array(latitude, float, ndmin=1), np.array(longitude, float)))
-    return derive_products(np.repeat(column(SPECTRUM), len(places.latitude), axis=1), settings, places)
+    return derive_products(np.repeat(column(spectrum), len(places.latitude), axis=1), settings, places)
 
 
 def numbers(value):
@@ -57,29 +57,38 @@ def test_the_script_makes_the_coefficients_that_are_shipped_and_printed(scores, 
     made = json.loads(json.dumps(scores.fits.fit(shared / "data")))
     assert numbers(made) == pytest.approx(numbers(FITTED), rel=0.01)
     page = (ROOT / "docs/science/chlorophyll.md").read_text("utf-8")
-    for name in ("MedChl", "MedChl-spectral"):
-        assert " | ".join([name, *map(str, FITTED[name]["coefficients"])]) in page
+    assert " | ".join(map(str, FITTED["MedChl"]["coefficients"])) in page
 
 
 def test_the_targets_hold_in_regions_left_out_of_the_fit(scores, left_out):
     found = {title: scores.score(rows, "MedChl") for title, rows in scores.groups(left_out).items()}
     reference = found["Reference, satellite or reconstructed Rrs"]
-    assert reference["n"] == 363 and reference["apd"] < 38 and reference["log_rmse"] < 0.23
+    assert reference["n"] == 363 and reference["apd"] < 36 and reference["log_rmse"] < 0.23
     assert 0.85 < reference["log_bias"] < 1.15 and reference["slope"] > 0.85
-    assert found["The real satellite spectra among them"]["apd"] < 35
+    assert found["The real satellite spectra among them"]["apd"] < 36
     assert all(
         0.8 < found[f"Monitoring, open sea {side} of 15° E"]["log_bias"] < 1.25 for side in ("west", "east")
     )
-    assert found["Monitoring, shelf"]["log_rmse"] < 0.45
+    assert found["Monitoring, shelf"]["log_rmse"] < 0.47
     rows = left_out[left_out.kind == "reference"]
     assert 60 < scores.within(rows.error, rows.sigma) < 78 and 60 < scores.nested_coverage(left_out) < 78
     sigma = left_out.groupby("kind").sigma.median()
     assert sigma["shelf"] > 1.2 * sigma["open sea"]
 
 
-def test_the_longitude_earns_its_place(scores, left_out):
-    placed, unplaced = (scores.score(left_out, name)["log_rmse"] for name in ("MedChl", "MedChl-spectral"))
-    assert placed < unplaced
+def test_rich_water_keeps_its_range_and_its_uncertainty_in_regions_left_out(scores, left_out):
+    rich, kept = scores.groups(left_out)["Of those, over 3 mg m⁻³"], scores.range_kept(left_out, "MedChl")
+    assert 0.75 < scores.score(rich, "MedChl")["log_bias"] < 1.3
+    assert 0.75 < kept["adriatic_p90"] < 1.3 and 0.7 < kept["in_situ_p90"] < 1.5
+    assert kept["found"] >= 12 and kept["false"] <= 12
+    for rows in (rich, left_out[(left_out.kind == "reference") & (left_out.MedChl > 3)]):
+        assert 58 < scores.within(rows.error, rows.sigma) < 80
+
+
+def test_the_richest_adriatic_samples_read_within_a_factor_of_two(left_out):
+    rows = left_out[(left_out.spectrum == "in situ") & (left_out.chl > 12)]
+    assert len(rows) == 3
+    assert (medoc.retrieve(rows).CHL / rows.chl).between(0.5, 2).all()
 
 
 def test_open_sea_blooms_are_not_coastal_water_and_the_po_plume_is(scores, left_out):
@@ -92,43 +101,79 @@ def test_open_sea_blooms_are_not_coastal_water_and_the_po_plume_is(scores, left_
 
 
 def test_it_is_the_formula_of_the_manual():
-    x, brightness = np.log10(0.004465 / 0.002494), np.tanh((np.log10(0.002494) + 2.75) / 0.3)
-    expected = 10 ** (0.4736 - 2.5503 * x - 0.3215 * brightness - 0.0549 * np.tanh((20 - 14) / 12))
-    assert at(35, 20)["CHL"] == pytest.approx(expected, rel=1e-5)
+    x, brightness = np.log10(0.006 / 0.008), np.tanh((np.log10(0.008) + 2.75) / 0.3)
+    share = (0.1 - x) / 0.4
+    expected = 10 ** (0.5184 - 2.619 * x - 0.3477 * brightness + 0.3059 * (3 * share**2 - 2 * share**3))
+    found = at(35, 20, spectrum=[0.003, 0.003, 0.005, 0.006, 0.008, 0.001])
+    assert found["CHL"] == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["MedChl", "MedChl-spectral"])
 @pytest.mark.parametrize("level", [0.0003, 0.002, 0.03])
-def test_it_falls_as_the_band_ratio_rises_whichever_band_moves(name, level):
+def test_it_falls_as_the_band_ratio_rises_whichever_band_moves(level):
     ratio, fixed = np.geomspace(0.3, 12, 400), np.full(400, level)
     for blue, green in ((level * ratio, fixed), (fixed, level / ratio)):
-        steps = np.diff(np.log10(run(name, [blue, blue, blue, blue, green, 0 * blue])["value"]))
-        assert ((steps < 0) & (steps > -0.02)).all()
+        steps = np.diff(np.log10(run("MedChl", [blue, blue, blue, blue, green, 0 * blue])["value"]))
+        assert ((steps < 0) & (steps > -0.025)).all()
 
 
-def test_every_sea_cell_of_the_basin_is_mediterranean_and_no_other_is():
+def test_the_basin_is_that_of_the_mask_and_has_one_algorithm_beyond_the_alboran_sea():
     cells = np.flatnonzero(~land_mask(REGION))[::7].astype(np.int32)
     places, basin = places_of(cells, REGION), basin_mask(REGION).ravel()[cells]
     weight, (north, east) = mediterranean_weight(places), places
-    straits = ((east > -6) & (east < -5) & (north < 37)) | ((east > 26) & (east < 27.45) & (north > 39.9))
-    assert (weight[basin & ~straits] == 1).all()
+    assert in_basin(places)[basin].all() and (weight[basin & (east > 0.5)] == 1).all()
     # What is left are lagoons, which the mask cuts off from the basin.
-    assert np.mean(weight[~basin & ~straits] > 0) < 0.002
-    assert not weight[(east < -6) | ((east < 0) & (north > 43)) | ((east > 27.45) & (north > 40.2))].any()
+    assert np.mean(in_basin(places)[~basin]) < 0.0005
+    assert not weight[(east < -6.5) | ((east < 0) & (north > 43)) | ((east > 27) & (north > 42.4))].any()
 
 
-@pytest.mark.parametrize("place", [(45, -3), (43, 31), (36, -7), (27, -88), (27.5, 34), (-35, 18)])
-def test_other_seas_get_oci(place):
+def test_a_station_whose_position_falls_just_ashore_is_mediterranean():
+    assert at(43.71, 7.31)["CHL"] == at(45.45, 12.33)["CHL"] == at(38, 5)["CHL"]
+
+
+# Garda, Trasimeno, Ohrid, Galilee, the Bitter Lakes, and the lagoons of Berre and Thau.
+LAKES = [
+    (45.6, 10.68),
+    (43.14, 12.1),
+    (41.03, 20.72),
+    (32.82, 35.59),
+    (30.33, 32.38),
+    (43.46, 5.1),
+    (43.41, 3.63),
+]
+
+
+@pytest.mark.parametrize("place", [(45, -3), (43, 31), (36, -7), (27, -88), (27.5, 34), (-35, 18), *LAKES])
+def test_lakes_and_other_seas_get_oci(place):
     oci = at(*place, Settings(chl_algorithm="OCI"))
     assert at(*place)["CHL"] == oci["CHL"] != at(38, 5)["CHL"]
     assert at(*place)["CHL_UNCERTAINTY"] == oci["CHL_UNCERTAINTY"]
 
 
-@pytest.mark.parametrize(("latitude", "west"), [(35.95, -7), (40.6, 26)])
-def test_there_is_no_step_at_a_strait(latitude, west):
-    found = at(latitude, np.arange(west, west + 3, REGION.steps[1]))
-    for name in ("CHL", "CHL_UNCERTAINTY"):
-        assert np.ptp(np.log(found[name])) > 0.05 and np.abs(np.diff(np.log(found[name]))).max() < 0.015
+@pytest.mark.parametrize(
+    ("way", "richer_than"),
+    [
+        ([(35.95, -8), (35.95, -2.5), (37.2, 2)], 0),
+        ([(40, 25), (40.01, 26.2), (40.2, 26.4), (40.42, 26.75), (40.8, 27.7), (40.95, 29), (41.2, 29.12),
+          (43, 30)], 1),
+    ],
+    ids=["Gibraltar", "Marmara"],
+)  # fmt: skip
+def test_a_hand_over_changes_measured_spectra_by_at_most_15_per_cent_in_100_km(left_out, way, richer_than):
+    north, east = np.array(way).T
+    legs = 111.2 * np.hypot(np.diff(north), np.diff(east) * np.cos(np.radians(north[1:])))
+    km = np.arange(0, legs.sum(), 5)
+    route = [np.interp(km, np.r_[0, legs.cumsum()], degrees) for degrees in (north, east)]
+    spectra = left_out[left_out.MedChl > richer_than][BANDS].dropna().to_numpy()
+    places = Places(*(np.tile(degrees, len(spectra)) for degrees in route))
+    chl = derive_products(np.repeat(spectra.T, len(km), axis=1), DEFAULTS, places)["CHL"]
+    logs = np.log(chl).reshape(len(spectra), -1)
+    assert np.ptp(logs, axis=1).max() > 0.5 and np.abs(np.diff(logs)).max() < 0.015
+    assert np.mean(np.abs(logs[:, 20:] - logs[:, :-20]).max(axis=1) < np.log(1.15)) > 0.9
+
+
+def test_a_spectrum_without_the_red_has_a_value_all_over_the_basin():
+    found = at(36, [-7, -4, 10.9, 18], spectrum=[*SPECTRUM[:5], np.nan])["CHL"]
+    assert np.isnan(found[0]) and found[1] == found[2] == found[3]
 
 
 def test_every_value_has_an_uncertainty_which_grows_for_a_spectrum_unlike_any_fitted():
@@ -161,9 +206,8 @@ def test_retrieve_gives_what_the_chain_would_at_each_rows_position(cli, tmp_path
     assert "no position in 1 of 3 rows" in result.err and "Mediterranean" in result.err
     found = pd.read_csv(tmp_path / "b.csv")
     assert list(found.columns[-3:]) == ["CHL", "CHL_UNCERTAINTY", "KD490"]
-    spectral = at(0, 0, Settings(chl_algorithm="MedChl-spectral"))
     for name in ("CHL", "CHL_UNCERTAINTY"):
-        np.testing.assert_allclose(found[name], [*at([38, 27], [5, -88])[name], *spectral[name]], rtol=1e-6)
+        np.testing.assert_allclose(found[name], at([38, 27, 35], [5, -88, 20])[name], rtol=1e-6)
 
 
 def test_a_row_without_a_band_or_beyond_the_formula_gets_an_empty_cell():

@@ -4,6 +4,7 @@ import io
 import json
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import netCDF4
@@ -30,8 +31,10 @@ MODERATE = {
     "Rrs555": 0.0019,
     "Rrs670": 2e-4,
 }
+COASTAL = dict(zip(MODERATE, (0.0035, 0.0045, 0.0068, 0.0072, 0.0075, 0.0012), strict=True))
+PLUME = dict(zip(MODERATE, (0.005, 0.0075, 0.0125, 0.0145, 0.019, 0.01), strict=True))
 CHECKED = {
-    "ZSD": "zsd_lee", "KD_LEE": "kd490", "ZEU": "zeu_lee", "SPM": "spm", "TUR": "turbidity", "POC": "poc",
+    "ZSD": "zsd_lee", "KD_LEE": "kd490", "ZEU": "zeu_lee", "SPM": "spm", "TUR": "turbidity",
     "HUE": "hue", "FU": "forel_ule",
 }  # fmt: skip
 
@@ -42,6 +45,61 @@ def test_water_quality_has_the_check_values_through_the_command(cli, shared):
     found = pd.read_csv(io.StringIO(result.out))
     for name, expected in CHECKED.items():
         np.testing.assert_allclose(found[name], found[expected], rtol=1e-4, err_msg=name)
+
+
+def test_carbon_has_the_check_values(shared):
+    found = medoc.retrieve(shared / "reference/vectors/poc_check_values.csv", variables="POC")
+    np.testing.assert_allclose(found.POC, found.poc, rtol=1e-5)
+
+
+def test_carbon_and_attenuation_hold_in_the_turbid_adriatic_and_north_sea(shared, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    stations = import_module("fit_chlorophyll").read_coastlooc(shared / "data")
+    found = medoc.retrieve(stations, variables=["POC", "KD490", "KD490_UNCERTAINTY"])
+    adriatic, turbid = found[found.area.str.contains("Adriatic")], found[found.kd490 > 0.8]
+    assert 0.85 < (adriatic.POC / adriatic.poc_g_m3 / 1000).median() < 1.2
+    assert len(turbid) > 30 and 0.7 < (turbid.KD490 / turbid.kd490).median() < 1.3
+    shelf = found[found.KD490 > 0.3].dropna(subset="kd490")
+    assert 0.55 < (np.log10(shelf.KD490 / shelf.kd490).abs() < shelf.KD490_UNCERTAINTY).mean() < 0.8
+
+
+def test_in_clear_water_the_attenuation_is_the_band_ratio_s_and_needs_only_its_bands():
+    rows = pd.DataFrame([MODERATE, {band: MODERATE[band] for band in ("Rrs490", "Rrs555")}])
+    found = medoc.retrieve(rows, ["KD490", "KD2S"])
+    assert found.KD490.tolist() == found.KD2S.tolist()
+
+
+@pytest.mark.parametrize("red", [np.nan, -1e-4])
+def test_green_water_without_a_red_has_nothing_that_rests_on_one(red):
+    names = ["KD490", "KD_LEE", "ZSD", "ZEU", "APH443", "ADG443", "BBP443"]
+    found = medoc.retrieve(pd.DataFrame([PLUME, PLUME | {"Rrs670": red}]), variables=names)[names]
+    assert found.iloc[0].notna().all() and found.iloc[1].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("spectrum", "place", "empty"),
+    [
+        (MODERATE, (38, 5), set()),
+        (MODERATE, (36, -4), set()),
+        (MODERATE, (np.nan, np.nan), set()),
+        (MODERATE, (26, -85), {"MICRO", "DIATO"}),
+        (MODERATE, (36, -6), {"MICRO", "DIATO"}),
+        (MODERATE, (40.8, 28), {"MICRO", "DIATO"}),
+        (MODERATE, (45.6, 10.68), {"MICRO", "DIATO", "MICRO_BREWIN", "POC"}),
+        (MODERATE, (43.5, -87), {"MICRO", "DIATO", "MICRO_BREWIN", "POC"}),  # Lake Michigan
+        (COASTAL, (44.9, 12.7), {"MICRO", "DIATO"}),
+        (COASTAL | {"Rrs670": np.nan}, (44.9, 12.7), {"MICRO", "DIATO", "POC"}),
+    ],
+)
+def test_a_variable_is_empty_in_water_that_its_method_was_not_made_for(spectrum, place, empty):
+    row = pd.DataFrame([spectrum | dict(zip(("lat", "lon"), place, strict=True))])
+    names = ["CHL", "MICRO", "DIATO", "MICRO_BREWIN", "POC"]
+    assert {name for name in names if medoc.retrieve(row, variables=name)[name].isna().item()} == empty
+
+
+def test_groups_of_a_measured_chlorophyll_are_empty_outside_the_basin_too():
+    found = medoc.retrieve(pd.DataFrame({"lat": [38, 26], "lon": [5, -85], "chl": 0.3}), variables="MICRO")
+    assert found.MICRO.isna().tolist() == [False, True]
 
 
 def test_absorption_and_backscattering_have_the_check_values(shared):
@@ -95,9 +153,8 @@ def test_with_rrs_the_groups_are_shares_of_the_chain_s_chlorophyll():
     ],
 )
 def test_a_variable_is_empty_where_its_method_does_not_hold(change, empty):
-    found = medoc.retrieve(pd.DataFrame([MODERATE, MODERATE | change]), variables=list(CHECKED))[
-        list(CHECKED)
-    ]
+    names = [*CHECKED, "POC"]
+    found = medoc.retrieve(pd.DataFrame([MODERATE, MODERATE | change]), variables=names)[names]
     assert found.iloc[0].notna().all()
     assert set(found.columns[found.iloc[1].isna()]) == empty
 
@@ -148,7 +205,7 @@ def test_a_table_with_one_band_gives_what_needs_no_other_and_names_what_it_lacks
     result = cli("retrieve", tmp_path / "red.csv", "-a", "spm", "-v", "POC")
     found = pd.read_csv(io.StringIO(result.out))
     assert (found.spm.item(), found.POC.isna().item()) == (pytest.approx(0.242215, rel=1e-5), True)
-    assert "gives no Rrs at 443 or 555 nm, which POC reads" in result.err
+    assert "gives no Rrs at 443 or 490 or 510 or 555 nm, which POC reads" in result.err
     assert "did you mean ZSD" in cli("retrieve", tmp_path / "red.csv", "-v", "ZDS").err
 
 

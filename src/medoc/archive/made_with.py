@@ -77,7 +77,7 @@ class MadeWith:
 
 
 def _is_share_of_chl(name: str) -> bool:
-    return name in VARIABLES and VARIABLES[name].derived_from == ("CHL",)
+    return name in VARIABLES and VARIABLES[name].is_share_of_chl
 
 
 def _shares(counts: Counter[str]) -> str:

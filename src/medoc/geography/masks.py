@@ -1,4 +1,4 @@
-"""Land and the Mediterranean basin, for coverage and maps. A mask never removes data.
+"""Land, lakes and the Mediterranean basin, for coverage, maps and the choice of algorithms.
 
 The masks are rasterised by scripts/make_masks.py from the GSHHG shoreline (Wessel & Smith 1996,
 J. Geophys. Res. 101, 8741-8743). Lakes count as land in it.
@@ -51,6 +51,19 @@ def is_land(latitude: ArrayLike, longitude: ArrayLike, coarse: bool = False) -> 
     row, column = REGION.locate(latitude, longitude)
     beyond = _world_land(np.asarray(latitude), np.asarray(longitude)) if coarse else False
     return np.where(row >= 0, _bits(_packed("land"), row, column), beyond)
+
+
+def is_inland(latitude: NDArray[Any], longitude: NDArray[Any]) -> NDArray[np.bool_]:
+    """Whether water at each point is a lake, or a lagoon that the shoreline cuts off from the sea.
+
+    Land within about 5 km of the sea is not inland, unless a lake is nearer.
+    """
+    row, column = REGION.locate(latitude, longitude)
+    inland, beyond = _bits(_packed("inland"), row, column), row < 0
+    north, east, step = latitude[beyond], longitude[beyond], 1.5 / WORLD_CELLS_PER_DEGREE
+    around = (_world_land(north + up, east + right) for up in (-step, step) for right in (-step, step))
+    inland[beyond] = np.logical_and.reduce([_world_land(north, east), *around]) if beyond.any() else False
+    return inland
 
 
 def land_for_maps(grid: Grid) -> NDArray[np.bool_]:

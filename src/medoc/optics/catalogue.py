@@ -21,12 +21,14 @@ from medoc.optics.declarations import (
     SpectralAngle,
     Standing,
     Switch,
+    TurbidKd,
     WaterClasses,
 )
 from medoc.optics.spectral_angle import SUBSTITUTE_CDOM_PER_CHL, substitute_spectra
 
 BLEND = "blend"  # the name of the Case I/II blend, which the settings put together
 REGIONAL = "MedChl+OCI"
+CLEAR_AND_TURBID = "KD2S+Lee"
 
 # All that scripts/fit_chlorophyll.py fits.
 FITTED: dict[str, Any] = json.loads((files("medoc.optics") / "data/fitted.json").read_bytes())
@@ -128,17 +130,20 @@ _OCI = ColourIndex(
     name="OCI", ratio=_RATIO["OC4_SeaWiFS.R2022"], red=670, aliases=("OCI.R2022",),
     uncertainty=FITTED["OCI_uncertainty"], **_CI_2022,
 )  # fmt: skip
-_OUR_FIT: dict[str, Any] = {
-    "status": "fitted", "source": "medoc's fit to Mediterranean match-ups, most with reconstructed spectra"
-}  # fmt: skip
-_MED_SPECTRAL = BrightnessRatio(name="MedChl-spectral", **FITTED["MedChl-spectral"], **_OUR_FIT)
-_MED_CHL = BrightnessRatio(name="MedChl", unplaced=_MED_SPECTRAL, **FITTED["MedChl"], **_OUR_FIT)
+_MED_CHL = BrightnessRatio(
+    name="MedChl", **FITTED["MedChl"], status="fitted",
+    source="medoc's fit to Mediterranean match-ups, most with reconstructed spectra",
+)  # fmt: skip
 
 CATALOGUE: tuple[Algorithm, ...] = (
     ByRegion(name=REGIONAL, mediterranean=_MED_CHL, elsewhere=_OCI, status="fitted",
              source="MedChl, fitted mostly to reconstructed spectra, in the Mediterranean; OCI elsewhere"),
     _MED_CHL,
-    _MED_SPECTRAL,
+    # No alias, since as a further algorithm it names a variable of its own.
+    _MED_CHL.model_copy(update={"name": "MedChl-spectral", "source": "The same as MedChl"}),
+    TurbidKd(name=CLEAR_AND_TURBID, clear=_RATIO["KD2S"], transition=(0.2, 0.4), status="one source",
+             turbid_uncertainty=FITTED["turbid_Kd_uncertainty"],
+             source="KD2S in clear water; Lee et al. 2013 in turbid water"),
     *_RATIOS,
     Switch(name="BRIC", low=_RATIO["Bricaud2002"], high=_RATIO["OC4v4"], threshold=0.4,
            status="one source", source="Bricaud et al. 2002, in Volpe et al. 2007"),

@@ -120,30 +120,46 @@ class BandRatio(Algorithm):
 
 
 class BrightnessRatio(Algorithm):
-    """10^(a0 + a1 X + a2 G + a3 L), with X as for a band ratio.
+    """10^(a0 + a1 X + a2 G + a3 R), with X as for a band ratio.
 
-    G and L are tanh((value - centre) / width), of log10 of the green Rrs and of the longitude. Each is
-    thus within ±1, however far a spectrum or a place lies from those of the fit.
+    G is tanh((log10 of the green Rrs - centre) / width), and R rises from 0 to 1 as the water turns green.
+    Both are thus bounded, however far a spectrum lies from those of the fit.
     """
 
     blue: tuple[Band, ...]
     green: Band
-    coefficients: tuple[float, ...]
+    coefficients: tuple[float, float, float, float]
     brightness: tuple[float, float]  # centre and width
-    longitude: tuple[float, float] | None = None  # centre and width, in degrees east; None has no L
-    unplaced: "BrightnessRatio | None" = None  # stands in where the longitude is needed and not known
+    rich: tuple[float, float]  # the X at which R starts, and the lower one at which it is 1
 
     @property
     def bands(self) -> tuple[float, ...]:
         return (*self.blue, self.green)
 
+
+class TurbidKd(Algorithm):
+    """A band ratio in clear water, and the Kd of Lee et al. 2013 in turbid water, where a ratio saturates."""
+
+    product: Literal["KD490"] = "KD490"
+    clear: BandRatio
+    transition: tuple[float, float]  # m-1, of the larger of the two
+    turbid_uncertainty: Uncertainty
+
     @property
-    def uses_place(self) -> bool:
-        return self.longitude is not None
+    def bands(self) -> tuple[float, ...]:
+        return self._with_bands_of_parts(*QAA_BANDS)
+
+    @property
+    def required_bands(self) -> tuple[float, ...]:
+        return self.clear.bands
+
+    @property
+    def has_uncertainty(self) -> bool:
+        return self.clear.has_uncertainty
 
 
 class ByRegion(Algorithm):
-    """One algorithm in the Mediterranean, or where the place is not known, and another in all other seas."""
+    """One algorithm in the Mediterranean, or where the place is not known, and another in all other water."""
 
     needs_red: ClassVar[bool] = False
 

@@ -13,7 +13,7 @@ from medoc.optics.qaa_versions import QAA_VERSIONS
 # Words about an algorithm. Improving one must not make an archive stale.
 _WORDS = {"source", "aliases", "fitted_range", "status"}
 # It changes no value of its algorithm, and so has an entry of its own.
-_LEFT_OUT = _WORDS | {"uncertainty"}
+_LEFT_OUT = _WORDS | {"uncertainty", "turbid_uncertainty"}
 
 
 def describe(methods: Methods) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyder, polyval
 
 from medoc.optics.constants import Array
 from medoc.optics.declarations import LIMITS, BandRatio, BrightnessRatio, ColourIndex, Switch
-from medoc.optics.regions import Places
+from medoc.optics.regions import ramp
 from medoc.optics.spectra import Spectra
 
 _CHL_RATIOS = (math.log10(0.21), math.log10(30))  # NASA OBPG gives no chlorophyll outside them
@@ -38,19 +38,16 @@ def band_ratio(algorithm: BandRatio, rrs: Spectra) -> Array:
     return curve(algorithm, log_ratio(algorithm, rrs))
 
 
-def brightness_ratio_terms(algorithm: BrightnessRatio, rrs: Spectra, places: Places) -> list[Array]:
-    """X, G and, if the algorithm has it, L."""
-    bounded = [
-        (np.log10(rrs[algorithm.green]), algorithm.brightness),
-        (places.longitude, algorithm.longitude),
-    ]
-    return [log_ratio(algorithm, rrs), *(np.tanh((value - at[0]) / at[1]) for value, at in bounded if at)]
+def brightness_ratio_terms(algorithm: BrightnessRatio, rrs: Spectra) -> list[Array]:
+    """X, G and R."""
+    x, (centre, width) = log_ratio(algorithm, rrs), algorithm.brightness
+    return [x, np.tanh((np.log10(rrs[algorithm.green]) - centre) / width), ramp(x, *algorithm.rich)]
 
 
-def brightness_ratio(algorithm: BrightnessRatio, rrs: Spectra, places: Places) -> Array:
+def brightness_ratio(algorithm: BrightnessRatio, rrs: Spectra) -> Array:
     """Chlorophyll (mg m-3)."""
     first, *others = algorithm.coefficients
-    terms = brightness_ratio_terms(algorithm, rrs, places)
+    terms = brightness_ratio_terms(algorithm, rrs)
     power = first + sum(factor * term for factor, term in zip(others, terms, strict=True))
     return np.asarray(np.clip(np.exp(math.log(10) * power), *LIMITS["CHL"]))
 
@@ -69,9 +66,16 @@ def colour_index(algorithm: ColourIndex, rrs: Spectra) -> Array:
     index = np.minimum(0, green - (blue + (555 - 443) / (670 - 443) * (red - blue)))
     clear = np.clip(10 ** (algorithm.coefficients[0] + algorithm.coefficients[1] * index), *LIMITS["CHL"])
     start, end = algorithm.transition
-    return mix(clear, band_ratio(algorithm.ratio, rrs), np.clip((clear - start) / (end - start), 0, 1))
+    # A muddy estuary's bright red makes the index as low as that of clear water, which is never green.
+    weight = np.where((green > blue) & (red > 0), 1, np.clip((clear - start) / (end - start), 0, 1))
+    return mix(clear, band_ratio(algorithm.ratio, rrs), weight)
 
 
 def mix(first: Array, second: Array, weight: Array) -> Array:
     """The mean with that weight on `second`. A value with no weight may be missing."""
     return np.where(weight == 0, first, np.where(weight == 1, second, first + weight * (second - first)))
+
+
+def mix_logarithms(first: Array, second: Array, weight: Array) -> Array:
+    """`mix` as a geometric mean, so that equal steps of the weight change the result by equal factors."""
+    return np.where(weight == 0, first, np.where(weight == 1, second, first * (second / first) ** weight))

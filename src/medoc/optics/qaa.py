@@ -1,7 +1,7 @@
 """The quasi-analytical algorithm (QAA; Lee et al. 2002 and its updates): from Rrs to optical properties."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from medoc.optics.bands import BLUE, CYAN, GREEN, RED, VIOLET
 from medoc.optics.constants import Array, Constants
 from medoc.optics.qaa_versions import QaaVersion
+from medoc.optics.spectra import Spectra
 
 _LARGEST = 5.0  # m-1; beyond it Mélin & Sclep 2015 take an inversion to have failed
 
@@ -53,10 +54,24 @@ def _bb_over_a(below: float, version: QaaVersion) -> float:
     return u / (1 - u)
 
 
+def _is_plausible(red: Any, green: Any) -> Any:
+    # 0.9 green^1.7 <= red <= 20 green^1.5, in whole powers, which cost a tenth of fractional ones.
+    return (red > 0) & ((red / 0.9) ** 10 >= green**17) & (red**2 <= 400 * green**3)
+
+
+def lacks_needed_red(rrs: Spectra) -> NDArray[np.bool_]:
+    """Green water without a plausible red. QAA's estimate of it there makes absorption far too high."""
+    lacking = rrs[490.0] < 0.8 * rrs[555.0]
+    lacking[lacking] = ~_is_plausible(rrs[670.0][lacking], rrs[555.0][lacking])
+    return lacking
+
+
+_is_one_plausible = njit(inline="always")(_is_plausible)
+
+
 @njit(inline="always")
 def _plausible_red(red: float, cyan: float, green: float) -> float:
-    # 0.9 green^1.7 <= red <= 20 green^1.5, in whole powers, which cost a tenth of fractional ones.
-    if red > 0 and (red / 0.9) ** 10 >= green**17 and red**2 <= 400 * green**3:
+    if _is_one_plausible(red, green):
         return red
     return 1.27 * math.pow(green, 1.47) + 0.00018 * math.pow(cyan / green, -3.19)
 

@@ -1,7 +1,7 @@
 """What any declared algorithm retrieves from spectra."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -25,11 +25,12 @@ from medoc.optics.declarations import (
     Qaa,
     SpectralAngle,
     Switch,
+    TurbidKd,
 )
 from medoc.optics.methods import Methods, ShiftOptions
-from medoc.optics.qaa import Iops, invert
+from medoc.optics.qaa import Iops, invert, lacks_needed_red
 from medoc.optics.qaa_versions import QAA_VERSIONS
-from medoc.optics.regions import Places, mediterranean_weight
+from medoc.optics.regions import Places, in_basin, mediterranean_weight, ramp
 from medoc.optics.semi_analytical import Retrieval
 from medoc.optics.spectra import Spectra, blocks, usable
 from medoc.optics.spectral_angle import spectral_angle
@@ -70,7 +71,7 @@ class Optics:
         """QAA's optical properties at 443 nm; NaN where they are unphysical."""
         five = np.array([self.rrs[band] for band in QAA_BANDS])
         iops = invert(five, constants_at(QAA_BANDS), QAA_VERSIONS[self._methods.shift.qaa_version])
-        failed = ~iops.physical()
+        failed = ~iops.physical() | lacks_needed_red(self.rrs)
         for values in iops:
             values[failed] = np.nan
         return iops
@@ -114,9 +115,6 @@ def evaluate(
         found = _apply(algorithm, rrs, options, places)
         if algorithm.uncertainty:
             found["uncertainty"] = log_uncertainty(algorithm.uncertainty, rrs, found["value"])
-        if isinstance(algorithm, BrightnessRatio) and algorithm.unplaced:
-            unknown = np.isnan(places.longitude).astype(float)
-            return _mixed(found, unknown, lambda: evaluate(algorithm.parts[0], rrs, options))
     return found
 
 
@@ -141,11 +139,11 @@ def _apply(algorithm: Algorithm, rrs: Spectra, options: ShiftOptions, places: Pl
         case BandRatio():
             return {"value": empirical.band_ratio(algorithm, rrs)}
         case BrightnessRatio():
-            return {"value": empirical.brightness_ratio(algorithm, rrs, places)}
-        case ByRegion(mediterranean=within, elsewhere=elsewhere):
-            found = evaluate(within, rrs, options, places)
-            abroad = 1 - mediterranean_weight(places)
-            return _mixed(found, abroad, lambda: evaluate(elsewhere, rrs, options, places))
+            return {"value": empirical.brightness_ratio(algorithm, rrs)}
+        case ByRegion():
+            return _by_region(algorithm, rrs, options, places)
+        case TurbidKd():
+            return _turbid_kd(algorithm, rrs, options)
         case Switch():
             return {"value": empirical.switch(algorithm, rrs)}
         case ColourIndex():
@@ -168,12 +166,22 @@ def _apply(algorithm: Algorithm, rrs: Spectra, options: ShiftOptions, places: Pl
     raise TypeError(f"No way to evaluate a {type(algorithm).__name__}.")
 
 
-def _mixed(first: Retrieval, weight: Array, evaluate_second: Callable[[], Retrieval]) -> Retrieval:
-    """The mean of two retrievals, with that weight on the second, which is computed only if it has any."""
-    if not weight.any():
-        return first
-    second = evaluate_second()
-    return {name: empirical.mix(values, second[name], weight) for name, values in first.items()}
+def _by_region(algorithm: ByRegion, rrs: Spectra, options: ShiftOptions, places: Places) -> Retrieval:
+    found, weight = evaluate(algorithm.mediterranean, rrs, options), 1 - mediterranean_weight(places)
+    if len(abroad := np.flatnonzero(weight)):
+        other = evaluate(algorithm.elsewhere, {band: rrs[band][abroad] for band in algorithm.bands}, options)
+        # Within the basin, a spectrum that lacks a band of the other algorithm still gets a value.
+        weight = np.where(np.isnan(other["value"]) & in_basin(places.take(abroad)), 0, weight[abroad])
+        for name, values in found.items():
+            values[abroad] = empirical.mix_logarithms(values[abroad], other[name], weight)
+    return found
+
+
+def _turbid_kd(algorithm: TurbidKd, rrs: Spectra, options: ShiftOptions) -> Retrieval:
+    found, turbid = evaluate(algorithm.clear, rrs, options), WaterColumn.of(rrs).kd(490.0)
+    other = {"value": turbid, "uncertainty": log_uncertainty(algorithm.turbid_uncertainty, rrs, turbid)}
+    weight = ramp(np.fmax(found["value"], turbid), *algorithm.transition)
+    return {name: empirical.mix(values, other[name], weight) for name, values in found.items()}
 
 
 def _where_measured(value: Array, algorithm: Algorithm, rrs: Spectra) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from medoc.optics.bands import QAA_BANDS
 from medoc.optics.constants import Array, constants_at
-from medoc.optics.qaa import invert
+from medoc.optics.qaa import invert, lacks_needed_red
 from medoc.optics.qaa_versions import QAA_VERSIONS
 from medoc.optics.spectra import Spectra
 
@@ -31,7 +31,7 @@ class WaterColumn:
     @classmethod
     def of(cls, rrs: Spectra) -> Self:
         found = invert(np.array([rrs[band] for band in QAA_BANDS]), constants_at(QAA_BANDS), _QAA)
-        return cls(rrs, np.where(found.bbp > 0, found.bbp, np.nan), found.eta)
+        return cls(rrs, np.where((found.bbp > 0) & ~lacks_needed_red(rrs), found.bbp, np.nan), found.eta)
 
     def totals(self, band: float) -> tuple[Array, Array]:
         """Absorption and backscattering (m-1), water included. Absorption needs a positive Rrs."""

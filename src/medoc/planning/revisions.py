@@ -40,6 +40,7 @@ REVISIONS: list[Revision] = [
         lambda made, day: made.swath is not None and not made.swath.reject_negative,
     ),
     Revision("derive", "QUALITY is stored"),
+    Revision("derive", "Each variable is empty where its method does not hold, and lakes get OCI"),
 ]
 
 

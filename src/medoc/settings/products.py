@@ -10,6 +10,7 @@ from medoc.optics.bands import sources_of
 from medoc.optics.catalogue import (
     BLEND,
     CATALOGUE,
+    CLEAR_AND_TURBID,
     REGIONAL,
     by_spelling,
     classes_with_blooms,
@@ -66,8 +67,8 @@ class ProductSettings(Group):
     """The blend's chlorophyll algorithm for coastal water."""
     water_classes: Annotated[WaterClasses | None, BeforeValidator(from_json)] = None
     """The Case I and Case II classes, as `medoc tune --fit classes` writes them. Unset: the built-in ones."""
-    kd_algorithm: str = "KD2S"
-    """The algorithm of KD490."""
+    kd_algorithm: str = CLEAR_AND_TURBID
+    """The algorithm of KD490. `KD2S+Lee` is the one in clear water and the other in turbid."""
     further_algorithms: ListOf[str] = ()
     """Algorithms that each add a variable, named `CHL_<ALGORITHM>` or `KD490_<ALGORITHM>`."""
     stored_variables: ListOf[str] = ()

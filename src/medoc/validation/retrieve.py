@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from medoc.errors import UsageError
 from medoc.insitu.tables import Reading, Source, Table, read_table
 from medoc.optics.declarations import CLASS_BANDS, LIMITS, Algorithm, ByRegion
-from medoc.optics.regions import mediterranean_weight
+from medoc.optics.regions import in_basin
 from medoc.optics.water_type import case2_weight, water_type
 from medoc.sensors import COMMON_BANDS
 from medoc.settings import load_settings
@@ -192,7 +192,7 @@ def _retrieved(
         lacking = np.isnan(sum(spectra[band] for band in algorithm.required_bands))
         if isinstance(algorithm, ByRegion) and places:  # other seas need the red too
             lacks_more = np.isnan(sum(spectra[band] for band in algorithm.elsewhere.required_bands))
-            lacking |= lacks_more & (mediterranean_weight(places) < 1)
+            lacking |= lacks_more & ~in_basin(places)
         _log_empty_cells(name, pd.isna(added[name]), lacking, found.get("flag", "out of range"))
     return added
 

@@ -47,13 +47,13 @@ def table_at_bands(
     return spectra
 
 
-def table_places(table: Table, algorithms: Collection[Algorithm]) -> Places | None:
-    """The rows' positions, if one of the algorithms asks where it is."""
+def table_places(table: Table, algorithms: Collection[Algorithm], needed: bool = False) -> Places | None:
+    """The rows' positions, if they are `needed` or one of the algorithms asks where it is."""
     asking = [algorithm.name for algorithm in algorithms if algorithm.uses_place]
-    if not asking:
+    if not (asking or needed):
         return None
     places = Places(*table.positions()) if table.has_positions else Places.unknown(len(table))
-    if unknown := int(np.isnan(places.latitude + places.longitude).sum()):
+    if asking and (unknown := int(np.isnan(places.latitude + places.longitude).sum())):
         log.warning(
             "%s has no position in %d of %d rows, so %s takes their water to be Mediterranean. "
             "For other seas give latitude and longitude, or ask for the algorithm OCI.",

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from medoc.errors import UsageError
 from medoc.insitu.fields.spectra import band_sets
 from medoc.insitu.tables import Table
+from medoc.optics.water_type import CASE_1
 from medoc.products import Inputs, compute
 from medoc.sensors import COMMON_BANDS
 from medoc.settings.products import ProductSettings
@@ -26,17 +27,21 @@ def table_variables(
     entries = [variable(name) for name in names]
     if any(entry.name == "SENSORMASK" for entry in entries):
         raise UsageError("SENSORMASK tells which satellites saw a cell, which no table can. Leave it out.")
-    of_chl = [entry.derived_from == ("CHL",) for entry in entries]
+    of_chl = [entry.is_share_of_chl for entry in entries]
     chl = table.measured("CHL") if all(of_chl) and not band_sets(table) else None
     if chl is None:
         algorithms = [settings.chain_algorithms()["CHL"]] if any(of_chl) else []
         spectra = table_at_bands(table, prefix, algorithms, settings, also=COMMON_BANDS)
         rrs = np.array([spectra[band] for band in COMMON_BANDS])
         _warn_of_absent_bands(table, entries, spectra)
-        inputs = Inputs(settings.methods, rrs, table_places(table, algorithms))
+        inputs = Inputs(settings.methods, rrs, table_places(table, algorithms, needed=True))
     else:
-        log.info("%s has no Rrs, so the groups come from its measured chlorophyll.", table.source)
-        inputs = Inputs(settings.methods, known={"CHL": chl})
+        log.info(
+            "%s has no Rrs, so the groups come from its measured chlorophyll, taken as that of Case I water.",
+            table.source,
+        )
+        known = {"CHL": chl, "WTM": np.full(len(chl), CASE_1)}
+        inputs = Inputs(settings.methods, places=table_places(table, (), needed=True), known=known)
     found = compute([entry.name for entry in entries], inputs)
     columns = {}
     for name, entry in zip(names, entries, strict=True):
@@ -47,7 +52,7 @@ def table_variables(
         )
         if empty := int(np.isnan(columns[name]).sum()):
             log.info(
-                "%s has no value in %d of %d rows, which lack a band or lie outside its method's range.",
+                "%s has no value in %d of %d rows, which lack a band or lie where its method does not hold.",
                 name, empty, len(table),
             )  # fmt: skip
     return columns

@@ -12,6 +12,7 @@ from medoc.errors import UsageError
 if TYPE_CHECKING:
     from medoc.optics.doubts import Bed
     from medoc.optics.methods import Methods
+    from medoc.optics.regions import Places
     from medoc.optics.retrieval import Optics
 
 Dataset = Literal["plankton", "reflectance", "transp", "optics"]
@@ -33,6 +34,10 @@ class Water(Protocol):
     @property
     def optics(self) -> "Optics":
         """The cells' spectra, and what the chosen algorithms retrieve from them."""
+
+    @property
+    def places(self) -> "Places":
+        """Where the cells are."""
 
     @property
     def sensor_mask(self) -> NDArray[np.int32]:
@@ -92,6 +97,11 @@ class Variable:
     def measurable(self) -> bool:
         """Whether it is a quantity of the sea, which has a mean and a climatology and can be matched."""
         return not (self.flags or self.quality)
+
+    @property
+    def is_share_of_chl(self) -> bool:
+        """Whether it is the chlorophyll of one group of phytoplankton."""
+        return self.measurable and "CHL" in self.derived_from
 
     @property
     def shown_units(self) -> str:

@@ -2,10 +2,21 @@
 
 from dataclasses import replace
 
-from medoc.optics.phytoplankton import DI_CICCO_RANGE, brewin, di_cicco
-from medoc.variables.entry import Colours, Variable
+import numpy as np
 
-_HOLDS = "for chlorophyll from {:g} to {:g} mg m-3".format(*DI_CICCO_RANGE)
+from medoc.geography.masks import is_inland
+from medoc.optics.constants import Array
+from medoc.optics.phytoplankton import DI_CICCO_RANGE, brewin, di_cicco
+from medoc.optics.regions import in_basin
+from medoc.optics.water_type import CASE_1
+from medoc.variables.entry import Colours, Variable, Water
+
+_HOLDS = "in the Mediterranean's Case I water of {:g} to {:g} mg m-3".format(*DI_CICCO_RANGE)
+
+
+def _open_mediterranean_chl(water: Water) -> Array:
+    """In coastal water Di Cicco's functions give a quarter of the chlorophyll to the wrong size."""
+    return np.where((water["WTM"] == CASE_1) & in_basin(water.places), water["CHL"], np.nan)
 
 
 def _group(name: str, what: str, lowest: float, highest: float, has_cf_name: bool = False) -> Variable:
@@ -18,7 +29,7 @@ def _group(name: str, what: str, lowest: float, highest: float, has_cf_name: boo
         colours=Colours("algae", max(lowest, 0.001), 1.0), logarithmic=True,
         method=f"Di Cicco et al. 2017, {_HOLDS}",
         comment=f"By the functions of 2017, which hold {_HOLDS}. Copernicus Marine has since refitted them.",
-        derived_from=("CHL",), compute=lambda water: di_cicco(water["CHL"], name),
+        derived_from=("CHL", "WTM"), compute=lambda water: di_cicco(_open_mediterranean_chl(water), name),
     )  # fmt: skip
 
 
@@ -26,8 +37,9 @@ def _by_brewin(size: Variable) -> Variable:
     return replace(
         size, name=f"{size.name}_BREWIN", valid_min=0.0, valid_max=100.0,
         long_name=size.long_name.replace("Di Cicco et al. 2017", "Brewin et al. 2015"),
-        method="Brewin et al. 2015", comment="By a global model, which was not fitted to the Mediterranean.",
-        compute=lambda water: brewin(water["CHL"], size.name),
+        method="Brewin et al. 2015", comment="By a model of the world's seas. Empty in lakes.",
+        derived_from=("CHL",),
+        compute=lambda water: brewin(np.where(is_inland(*water.places), np.nan, water["CHL"]), size.name),
     )  # fmt: skip
 
 

@@ -1,11 +1,23 @@
 """Transparency, suspended matter and colour, which are derived from reflectance when they are read."""
 
-from medoc.optics import colour, particles
-from medoc.variables.core import RRS_VARIABLES
-from medoc.variables.entry import Colours, Variable
+import numpy as np
 
-_BY_QAA = "For a sun 30 degrees from the zenith. Empty where QAA finds no backscattering by particles."
+from medoc.geography.masks import is_inland
+from medoc.optics import colour, particles
+from medoc.optics.constants import Array
+from medoc.optics.water_type import CASE_1
+from medoc.sensors import COMMON_BANDS
+from medoc.variables.core import RRS_VARIABLES
+from medoc.variables.entry import Colours, Variable, Water
+
+_BY_QAA = "For a sun 30 degrees from the zenith. Empty where QAA fails."
 _BY_RED = "Empty where Rrs at 670 nm is negative or near saturation. Offshore it is close to its noise."
+
+
+def _carbon(water: Water) -> Array:
+    rrs = {band: water[f"RRS{band:.0f}"].astype(np.float64) for band in COMMON_BANDS[1:]}
+    return np.where(is_inland(*water.places), np.nan, particles.organic_carbon(rrs, water["WTM"] == CASE_1))
+
 
 WATER_QUALITY = (
     Variable(
@@ -44,12 +56,11 @@ WATER_QUALITY = (
     ),
     Variable(
         name="POC", long_name="Particulate organic carbon", units="milligram m^-3",
-        valid_min=0.0, valid_max=1000.0,  # as in NASA's product
+        valid_min=0.0, valid_max=2500.0,  # the most that COASTLOOC measured
         dataset="plankton", colours=Colours("matter", 20.0, 400.0), logarithmic=True,
-        method="Stramski et al. 2008",
-        comment="For the open sea. On Mediterranean coasts it reads about twice the measured value.",
-        derived_from=("RRS443", "RRS555"),
-        compute=lambda water: particles.organic_carbon(water["RRS443"], water["RRS555"]),
+        method="Stramski et al. 2008, and Tran et al. 2019 in turbid water",
+        comment="The one gives way to the other as Rrs670 goes from 0.0003 to 0.0006 sr-1. Empty in lakes.",
+        derived_from=(*RRS_VARIABLES[1:], "WTM"), compute=_carbon,
     ),
     Variable(
         name="HUE", long_name="Hue angle", units="degree",

@@ -204,7 +204,7 @@ def _kind(quantity: str) -> Kind | None:
         return vocabulary.spectral_kind(spectral[1])
     if quantity == "chl":
         return CHLOROPHYLL
-    is_group = quantity.upper() in VARIABLES and VARIABLES[quantity.upper()].derived_from == ("CHL",)
+    is_group = quantity.upper() in VARIABLES and VARIABLES[quantity.upper()].is_share_of_chl
     return replace(CHLOROPHYLL, faint=0) if is_group else None
 
 

@@ -51,6 +51,15 @@ def test_the_days(client):
     assert variables["TUR"]["units"] == point["units"] == "FNU"
 
 
+def test_a_list_of_days_is_sent_again_only_once_it_has_changed(tmp_path):
+    put_known(tmp_path, DAY, names=["CHL"])
+    with served(tmp_path) as client:
+        kept = {"If-None-Match": client.get("/api/days").headers["ETag"]}
+        assert client.get("/api/days", headers=kept).status_code == 304
+        put_known(tmp_path, DAY, "REP", names=["CHL"])
+        assert "rep" in client.get("/api/days", headers=kept).json()["choices"]
+
+
 def test_a_point_has_a_row_for_each_day_held_in_both_formats(client):
     response = client.get(f"/api/point.csv?{AT_SEA}")
     rows, cell = table(response), tuple(ALBORAN.locate(*SEA))
@@ -175,6 +184,7 @@ def test_a_download_tells_of_mixed_algorithms(client, monkeypatch):
         (f"point.csv?{AT_SEA}&start=25/05/2024", "YYYY-MM-DD"),
         (f"point.csv?{AT_SEA}&start=2024-05-30&end=2024-05-30", "withdrawn"),
         (f"point.csv?{AT_SEA}&series=gapfree", "medoc gapfill"),
+        (f"point.csv?{AT_SEA}&start=2024-05-20&end=2024-05-20", "choose the series rep, or all"),
         ("days?series=../rep", "Unknown series"),
         ("subset?file_format=xlsx", "Unknown file format"),
         ("subset?variables=CHL&variables=SST", "Unknown variable"),

@@ -71,3 +71,8 @@ def test_only_the_sites_that_are_named_may_read_by_script(archive, client):
             None,
         ]
         assert allowed(sharing, tile, "https://elsewhere.example") is None
+
+
+def test_the_time_default_is_the_newest_day(client):
+    asked, newest = (client.get(f"/tiles/rolling/CHL/{day}/0/0/0.png") for day in ("default", "2024-06-01"))
+    assert asked.raise_for_status().content == newest.content

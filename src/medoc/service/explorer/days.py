@@ -1,18 +1,20 @@
 """`/api/days`: what a series holds, and how its variables are coloured."""
 
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 import orjson
 from starlette.requests import Request
 from starlette.responses import Response
 
+from medoc import __version__
 from medoc.access.held_days import HeldDays
 from medoc.plots.scales import Classes, fixed_scale, symbol_of
 from medoc.records import DaySummary
 from medoc.series import series_in
 from medoc.service.explorer.holdings import Holdings, title_of
-from medoc.service.explorer.query import Query
+from medoc.service.explorer.query import SeriesQuery
 from medoc.service.explorer.refusals import without_the_store
 from medoc.service.login import is_operator
 from medoc.variables import variable
@@ -22,7 +24,7 @@ _COLOUR_STOPS = 32
 
 
 def days(holdings: Holdings, request: Request) -> Response:
-    series = Query(request, "series").series
+    series = SeriesQuery.of(request).series
     holding, declared = holdings.find(series), series_in(series)[0]
     answer = {
         "series": series,
@@ -32,7 +34,13 @@ def days(holdings: Holdings, request: Request) -> Response:
         "version": holding and holding.version,
         "choices": {name: title_of(name) for name in holdings.written()},
     }
-    return json_response(answer | (_contents(holding.held, request) if holding else _NOTHING))
+    # The page asks at every step, to learn at once of a withdrawal. Decades of days are sent only if new.
+    tag = f'"{crc32(orjson.dumps([answer, __version__, is_operator(request)])):x}-{answer["version"]}"'
+    if tag in request.headers.get("If-None-Match", ""):
+        return Response(status_code=304, headers={"ETag": tag})
+    response = json_response(answer | (_contents(holding.held, request) if holding else _NOTHING))
+    response.headers["ETag"] = tag
+    return response
 
 
 def json_response(answer: dict[str, Any]) -> Response:
@@ -59,7 +67,8 @@ def _day(summary: DaySummary, request: Request) -> dict[str, Any]:
     failure = summary.failed_check
     if failure:  # a check may have failed on a file, and name it
         failure = without_the_store(failure, request) if is_operator(request) else "Its values may be wrong."
-    return summary.model_dump(include=_OF_A_DAY) | {"failed_check": failure}
+    observed = summary.fill.observed_cells / summary.cells if summary.fill and summary.cells else None
+    return summary.model_dump(include=_OF_A_DAY) | {"failed_check": failure, "observed": observed}
 
 
 def _described(name: str) -> dict[str, Any]:

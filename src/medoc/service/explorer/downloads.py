@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import ClassVar
 from zipfile import ZipFile
 
 from starlette.requests import Request
@@ -15,24 +16,37 @@ from medoc.access.subset import subset
 from medoc.access.window import Bounds, window_of
 from medoc.service.explorer import limits
 from medoc.service.explorer.holdings import Holdings
-from medoc.service.explorer.query import Query
+from medoc.service.explorer.query import FirstDay, LastDay, SeriesQuery
 
 WARNINGS_HEADER = "Medoc-Warnings"
-_EDGES = ("minimum_longitude", "minimum_latitude", "maximum_longitude", "maximum_latitude")
-_DATES = ("start_datetime", "end_datetime")
-# The names that /api/point has for them.
-_ALIASES = {"variable": "variables", "start": "start_datetime", "end": "end_datetime"}
 _MEDIA_TYPES = {
     "netcdf": "application/x-netcdf", "csv": "text/csv", "geotiff": "image/tiff", "zarr": "application/zip",
 }  # fmt: skip
 
 
+class _SubsetQuery(SeriesQuery):
+    # The names that /api/point has for them.
+    other_names: ClassVar = {"variable": "variables", "start": "start_datetime", "end": "end_datetime"}
+    repeatable: ClassVar = ("variables",)
+
+    variables: str | None = None
+    minimum_longitude: float | None = None
+    minimum_latitude: float | None = None
+    maximum_longitude: float | None = None
+    maximum_latitude: float | None = None
+    bbox: str | None = None
+    start_datetime: FirstDay = None
+    end_datetime: LastDay = None
+    file_format: str | None = None
+
+
 def download(holdings: Holdings, request: Request) -> Response:
-    query = Query(request, "variables", *_EDGES, "bbox", *_DATES, "series", "file_format", aliases=_ALIASES)
-    file_format = Output.asked(None, None, query.text("file_format"), overwrite=False).file_format
-    bounds = Bounds(*map(query.number, _EDGES)).or_box(query.text("bbox"))
-    held = holdings.get(query.series).held
-    chosen = select(held, window_of(held.grid, bounds), query.every("variables"), *query.days(*_DATES))
+    query = _SubsetQuery.of(request)
+    file_format = Output.asked(None, None, query.file_format, overwrite=False).file_format
+    edges = query.minimum_longitude, query.minimum_latitude, query.maximum_longitude, query.maximum_latitude
+    bounds, held = Bounds(*edges).or_box(query.bbox), holdings.get(query.series).held
+    window = window_of(held.grid, bounds)
+    chosen = select(held, window, query.variables, query.start_datetime, query.end_datetime)
     most = limits.MOST_VALUES_IN_CSV if file_format == "csv" else limits.MOST_VALUES
     limits.check_size(chosen.names, len(chosen.days), chosen.grid.size, most)
     written = subset(

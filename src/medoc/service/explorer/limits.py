@@ -35,8 +35,7 @@ def check_size(names: Iterable[str], days: int, cells: int, most_values: int) ->
         if amount > limit:
             raise HTTPException(
                 413,
-                f"This would read {amount:,} {what}, and the limit is {limit:,}. "
-                f"Ask for {remedy}, or run `medoc subset`, which has no limit.",
+                f"This would read {amount:,} {what}, and the limit is {limit:,}. Ask for {remedy}.",
             )
 
 

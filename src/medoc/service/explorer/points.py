@@ -18,13 +18,21 @@ from medoc.service.explorer import limits
 from medoc.service.explorer.days import json_response
 from medoc.service.explorer.downloads import warnings_header
 from medoc.service.explorer.holdings import Holdings
-from medoc.service.explorer.query import Query
+from medoc.service.explorer.query import FirstDay, LastDay, SeriesQuery
 from medoc.service.explorer.tiles import one_variable
 from medoc.variables import core_variables, variable
 
 _SENSORS = "SENSORMASK"
 # Decades take a minute, which the next click should not have to wait for.
 _DAYS_AT_ONCE = 256
+
+
+class _PointQuery(SeriesQuery):
+    latitude: float | None = None
+    longitude: float | None = None
+    variable: str = "CHL"
+    start: FirstDay = None
+    end: LastDay = None
 
 
 def point_json(holdings: Holdings, request: Request) -> Response:
@@ -63,17 +71,17 @@ def point_csv(holdings: Holdings, request: Request) -> Response:
 
 def _selection(holdings: Holdings, request: Request) -> Selection:
     """The variable asked for comes first, and then those that tell how far to trust it."""
-    query = Query(request, "latitude", "longitude", "variable", "series", "start", "end")
-    latitude, longitude = query.number("latitude"), query.number("longitude")
+    query = _PointQuery.of(request)
+    latitude, longitude = query.latitude, query.longitude
     if latitude is None or longitude is None:
         raise UsageError("Give latitude and longitude in degrees, such as ?latitude=35.15&longitude=17.3.")
     held = holdings.get(query.series).held
-    name = one_variable(held, query.text("variable") or "CHL")
+    name = one_variable(held, query.variable)
     series = series_in(held.series)[0]
     others = core_variables(series) if series.maker else (f"{name}_UNCERTAINTY", _SENSORS)
     cell = window_of(held.grid, Bounds(longitude, latitude, longitude, latitude))
     names = [name, *(other for other in others if other in held.offered)]
-    chosen = select(held, cell, names, *query.days("start", "end"))
+    chosen = select(held, cell, names, query.start, query.end)
     limits.check_size(chosen.names, len(chosen.days), 1, limits.MOST_VALUES)
     return chosen
 

@@ -1,48 +1,52 @@
-"""A request's parameters. One that is unknown or given twice is refused, and never ignored."""
+"""A request's parameters, as a model. One that is unknown or given twice is refused, and never ignored."""
 
-import math
-from collections.abc import Mapping
 from datetime import date
+from typing import Annotated, ClassVar, Self
 
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 from starlette.requests import Request
 
 from medoc.access.periods import first_day, last_day
 from medoc.errors import UsageError
 from medoc.series import DEFAULT_SERIES
 
+FirstDay = Annotated[date | None, BeforeValidator(lambda text, about: first_day(text, about.field_name))]
+LastDay = Annotated[date | None, BeforeValidator(lambda text, about: last_day(text, about.field_name))]
 
-class Query:
-    def __init__(self, request: Request, *known: str, aliases: Mapping[str, str] | None = None) -> None:
-        self._values: dict[str, list[str]] = {name: [] for name in known}
-        for given, value in request.query_params.multi_items():
-            name = (aliases or {}).get(given, given)
-            if name not in known:
-                takes = f"takes {', '.join(known)}" if known else "takes none"
-                raise UsageError(f"There is no parameter {given!r}. This address {takes}.")
-            if value.strip():  # a form sends its empty fields too
-                self._values[name].append(value.strip())
+_FAULTS = {
+    **dict.fromkeys(
+        ("float_parsing", "finite_number"),
+        "{name} {input!r} is not a number. Write it with a decimal point, such as 35.25.",
+    ),
+    "extra_forbidden": "There is no parameter {name!r}. This address takes {known}.",
+    "value_error": "{ctx[error]}",
+}
 
-    def every(self, name: str) -> list[str]:
-        return self._values[name]
 
-    def text(self, name: str) -> str | None:
-        if len(self._values[name]) > 1:
-            raise UsageError(f"{name} is given more than once. Give one.")
-        return next(iter(self._values[name]), None)
+class Query(BaseModel):
+    """Takes no parameter. Each address declares its own in a subclass."""
 
-    def number(self, name: str) -> float | None:
-        if (text := self.text(name)) is None:
-            return None
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
+    other_names: ClassVar[dict[str, str]] = {}
+    repeatable: ClassVar[tuple[str, ...]] = ()  # their values are joined by commas
+
+    @classmethod
+    def of(cls, request: Request) -> Self:
+        given: dict[str, str] = {}
+        for spelling, text in request.query_params.multi_items():
+            name = cls.other_names.get(spelling, spelling)
+            if not text.strip():  # a form sends its empty fields too
+                continue
+            if name in given and name not in cls.repeatable:
+                raise UsageError(f"{name} is given more than once. Give one.")
+            given[name] = f"{given[name]},{text}" if name in given else text
         try:
-            if math.isfinite(number := float(text)):
-                return number
-        except ValueError:
-            pass
-        raise UsageError(f"{name} {text!r} is not a number. Write it with a decimal point, such as 35.25.")
+            return cls.model_validate(given)
+        except ValidationError as error:
+            fault, known = error.errors()[0], ", ".join(cls.model_fields) or "none"
+            words = _FAULTS.get(fault["type"], "{name}: {msg}.")
+            raise UsageError(words.format(name=fault["loc"][0], known=known, **fault)) from None
 
-    def days(self, start: str, end: str) -> tuple[date | None, date | None]:
-        return first_day(self.text(start), start), last_day(self.text(end), end)
 
-    @property
-    def series(self) -> str:
-        return (self.text("series") or DEFAULT_SERIES.name).lower()
+class SeriesQuery(Query):
+    series: Annotated[str, AfterValidator(str.lower)] = DEFAULT_SERIES.name

@@ -1,6 +1,7 @@
 """What the explorer says of a fault. Anyone may be reading, so it names no path."""
 
 import logging
+import re
 from functools import lru_cache
 
 from starlette.requests import Request
@@ -14,7 +15,8 @@ log = logging.getLogger(__name__)
 
 def refusal(error: MedocError, request: Request) -> Response:
     if isinstance(error, UsageError):
-        return PlainTextResponse(f"{without_the_store(str(error), request)}\n", 400)
+        words = re.sub(r"add --series (\S+), or --series", r"choose the series \1, or", str(error))
+        return PlainTextResponse(f"{without_the_store(words, request)}\n", 400)
     return PlainTextResponse(f"{fault_in_words(str(error), request)}\n", 503)
 
 

@@ -1,13 +1,13 @@
 """The values under a tile's pixels. The tiles of a screen share one reading of the day's map."""
 
 import threading
-from collections import OrderedDict
 from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
 from medoc.access.chunk_windows import part_of
@@ -41,37 +41,26 @@ class _Piece(NamedTuple):
 
 class Sampler:
     def __init__(self) -> None:
-        self._kept: OrderedDict[object, NDArray[Any]] = OrderedDict()  # the longest unused first
-        self._bytes = 0
-        self._keeping, self._reading = threading.Lock(), threading.Lock()
+        self._reading = threading.Lock()  # one reading at a time bounds the memory
+        kept: LRUCache[object, NDArray[Any]] = LRUCache(
+            MOST_BYTES, lambda block: max(block.nbytes, MOST_BYTES // _MOST_BLOCKS)
+        )
+        # With a condition, the tiles that need a block which is being read wait for that reading.
+        self._block = cached(
+            kept, key=lambda holding, *part: (holding.version, *part), condition=threading.Condition()
+        )(self._read)
 
     def under(self, tile: Tile, holding: Holding, name: str, day: date) -> NDArray[Any]:
         """For each pixel, the value of the cell that holds its centre."""
         entry = variable(name)
         values = entry.blank((PIXELS, PIXELS))
         for piece in _pieces(tile, holding.held.grid, bool(entry.derived_from)):
-            key = holding.version, name, day, piece.block
-            if (block := self._recall(key)) is None:
-                # One reading at a time bounds the memory, and the tiles that waited find it done.
-                with self._reading:
-                    if (block := self._recall(key)) is None:
-                        block = self._keep(key, holding.held.read(name, [day], piece.block)[0])
-            values[piece.pixels] = piece.pick(block)
+            values[piece.pixels] = piece.pick(self._block(holding, name, day, piece.block))
         return values
 
-    def _recall(self, key: object) -> NDArray[Any] | None:
-        with self._keeping:
-            if key in self._kept:
-                self._kept.move_to_end(key)
-            return self._kept.get(key)
-
-    def _keep(self, key: object, block: NDArray[Any]) -> NDArray[Any]:
-        with self._keeping:
-            self._kept[key] = block
-            self._bytes += block.nbytes
-            while self._bytes > MOST_BYTES or len(self._kept) > _MOST_BLOCKS:
-                self._bytes -= self._kept.popitem(last=False)[1].nbytes
-        return block
+    def _read(self, holding: Holding, name: str, day: date, block: Grid) -> NDArray[Any]:
+        with self._reading:
+            return np.asarray(holding.held.read(name, [day], block)[0])
 
 
 @lru_cache(maxsize=1024)  # the next day has the same

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 from datetime import date
+from typing import Literal
 
+import numpy as np
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
@@ -12,35 +14,47 @@ from medoc.access.held_days import HeldDays
 from medoc.dates import parse_date
 from medoc.errors import UsageError
 from medoc.plots.scales import Classes, Scale, fixed_scale
-from medoc.plots.tiles import Tile, coast_png, tile_png
+from medoc.plots.tiles import PIXELS, Tile, coast_png, tile_png
 from medoc.service.explorer.holdings import Holdings, is_filled, title_of
 from medoc.service.explorer.query import Query
 from medoc.service.explorer.sampling import Sampler
+from medoc.variables import variable
 
 DEEPEST_ZOOM = 24
-NEWEST = "latest"  # in the place of a date
+NEWEST = ("latest", "default", "current")  # in the place of a date; the last two are WMTS's
+_HATCH = np.add.outer(np.arange(PIXELS), np.arange(PIXELS)) % 8 < 2
+
+
+class _TileQuery(Query):
+    min: float | None = None
+    max: float | None = None
+    filled: Literal["hatched"] | None = None
+    # It is not read. It gives a changed series new addresses, for clients that never ask twice for one.
+    v: str | None = None
 
 
 def data_tile(holdings: Holdings, sampler: Sampler, request: Request) -> Response:
-    # `v` is not read. It gives a changed series new addresses, for clients that never ask twice for one.
-    query, path = Query(request, "min", "max", "v"), request.path_params
+    query, path = _TileQuery.of(request), request.path_params
     tile, holding = _tile(request), holdings.get(path["series"].lower())
     held = holding.held
     day = _held_day(held, path["date"])
     name = one_variable(held, path["variable"])
-    scale = _between(fixed_scale(name), query.number("min"), query.number("max"))
+    scale = _between(fixed_scale(name), query.min, query.max)
     # A browser may keep the tile, but must ask each time whether it still holds.
     headers = {"ETag": f'"{holding.version}-{__version__}"'}
     if headers["ETag"] in request.headers.get("If-None-Match", ""):
         return Response(status_code=304, headers=headers)
     summary = held.summaries[day]
     labels = [summary.mode, *["gap-filled"] * is_filled(held.series), *["simulated"] * summary.simulated]
-    png = tile_png(sampler.under(tile, holding, name, day), scale, ", ".join([name, str(day), *labels]))
+    values = sampler.under(tile, holding, name, day)
+    if query.filled and "OBSERVED" in held.offered:
+        values[_HATCH & (sampler.under(tile, holding, "OBSERVED", day) == 0)] = variable(name).blank((1,))
+    png = tile_png(values, scale, ", ".join([name, str(day), *labels]))
     return Response(png, headers=headers, media_type="image/png")
 
 
 def coast_tile(holdings: Holdings, request: Request) -> Response:
-    Query(request)
+    Query.of(request)
     return Response(
         coast_png(_tile(request), holdings.water()),
         headers={"Cache-Control": "max-age=3600"},
@@ -68,9 +82,10 @@ def _tile(request: Request) -> Tile:
 
 def _held_day(held: HeldDays, asked: str) -> date:
     title = title_of(held.series)
-    if asked == NEWEST and not held.summaries:
+    is_newest = asked.lower() in NEWEST
+    if is_newest and not held.summaries:
         raise HTTPException(404, f"There is no day in the {title}.")
-    day = max(held.summaries) if asked == NEWEST else parse_date(asked, "The day")
+    day = max(held.summaries) if is_newest else parse_date(asked, "The day")
     if day in held.summaries:
         return day
     if day in held.withdrawn:

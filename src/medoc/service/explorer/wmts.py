@@ -9,12 +9,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.requests import Request
 from starlette.responses import Response
 
-from medoc.errors import StoreError
+from medoc.errors import StoreError, UsageError
 from medoc.grid import ONE_KM, Lattice
 from medoc.plots.scales import Classes, fixed_scale
 from medoc.plots.tiles import PIXELS
 from medoc.service.explorer.holdings import Holding, Holdings, is_filled, title_of
-from medoc.service.explorer.query import Query
 from medoc.service.explorer.refusals import fault_in_words
 from medoc.variables import variable
 
@@ -37,7 +36,8 @@ _templates = Environment(
 
 
 def capabilities(holdings: Holdings, public_address: str | None, request: Request) -> Response:
-    Query(request, *_CUSTOMARY, aliases={name: name.lower() for name in request.query_params})
+    if unknown := [name for name in request.query_params if name.lower() not in _CUSTOMARY]:
+        raise UsageError(f"There is no parameter {unknown[0]!r}. This address takes none.")
     readable, faults = [], []
     for series in holdings.written():
         try:

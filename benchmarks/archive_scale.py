@@ -17,6 +17,7 @@ import time
 from pathlib import Path
 
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.retention import apply_retention
 from medoc.settings.archive import ArchiveSettings
 from medoc.storage.objects import in_parallel
@@ -43,8 +44,8 @@ def add_day(store, offset):
 
 
 def idle_run(store):
-    archive = Archive(store)
-    return archive.grid(), archive.repair(), archive.summaries(), archive.expired()
+    held = HeldDays(store, "rolling")
+    return Archive(store).repair(), held.summaries, held.expired
 
 
 def measure(gateway, action):
@@ -72,7 +73,7 @@ def compare(gateway, folder, days):
     os.environ["AWS_ENDPOINT_URL"] = gateway.url
     settings = ArchiveSettings(retention_days=days, history_days=0)
     return {
-        "Every day's summary, for `status`": measure(gateway, lambda: Archive(store).summaries()),
+        "Every day's summary, for `status`": measure(gateway, lambda: HeldDays(store).summaries),
         "Repair and planning, with nothing to do": measure(gateway, lambda: idle_run(store)),
         "Adding a day": measure(gateway, lambda: add_day(store, 0)),
         "Retention of one day": measure(gateway, lambda: apply_retention(store, settings, after(0))),

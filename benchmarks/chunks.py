@@ -20,6 +20,7 @@ import xarray as xr
 
 from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
+from medoc.archive.days import HeldDays
 from medoc.archive.layout import Layout, ensure_layout
 from medoc.geography.masks import basin_mask
 from medoc.grid import MEDITERRANEAN as GRID
@@ -129,7 +130,7 @@ def main():
         started = time.process_time()
         write(f"{folder}/on-disk", CHOSEN, 0, index, values)
         written = time.process_time()
-        Archive(f"{folder}/on-disk").read_published(FIRST, values)
+        HeldDays(f"{folder}/on-disk").read_published(FIRST, values)
         print(f"\nOn disk, in CPU time: writing the day {written - started:.2f} s, ", end="")
         print(f"reading it all back {time.process_time() - written:.2f} s")
 

@@ -18,6 +18,7 @@ from numcodecs.checksum32 import CRC32C
 
 from medoc.archive import stored_day
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.storage import durability
 from medoc.variables import CORE_VARIABLES
 
@@ -36,8 +37,8 @@ def timed(what, function):
 
 
 def main(store="demo/store"):
-    source = Archive(store)
-    record = source.record(min(source.summaries()))
+    source = HeldDays(store)
+    record = source.provenance(min(source.modes))
     maps = source.read_published(record.date, [*CORE_VARIABLES, "CHL_UNCERTAINTY"])
     index = np.flatnonzero(np.isfinite(maps["RRS443"]))
     values = {name: cells.ravel()[index] for name, cells in maps.items()}
@@ -48,11 +49,11 @@ def main(store="demo/store"):
     # Beside the store, since the system's temporary folder may be in memory.
     with tempfile.TemporaryDirectory(dir=Path(store).parent) as folder:
         archive = Archive(folder)
-        archive.ensure(source.grid())
+        archive.ensure(source.grid)
         for offset in range(DAYS):
             day = record.model_copy(update={"date": record.date + timedelta(offset)})
             timed("Publishing", archive.write_day)(day, index, values)
-            timed("Reading back", archive.read_published)(day.date, CORE_VARIABLES)
+            timed("Reading back", HeldDays(folder).read_published)(day.date, CORE_VARIABLES)
     print("| | Seconds a day |\n|---|---|")
     for what, total in seconds.items():
         print(f"| {what} | {total / DAYS:.2f} |")

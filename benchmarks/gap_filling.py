@@ -16,7 +16,7 @@ from multiprocessing import get_context
 import numpy as np
 
 from medoc.archive.archive import Archive
-from medoc.archive.view import View
+from medoc.archive.days import HeldDays
 from medoc.filling.constants import DAYS_AFTER, DAYS_BEFORE
 from medoc.filling.fill import logarithms
 from medoc.geography.masks import land_mask
@@ -98,9 +98,9 @@ def main(store, count, picture=None):
     with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         pool.apply(simulate, (store, numbers.stop + DAYS_AFTER))
         seconds, peak = pool.apply(timed_fill, (store, days))
-    view = View(store, GAP_FREE)
+    filled = HeldDays(store, GAP_FREE)
     for number, day in zip(numbers, days, strict=True):
-        chl, sigma, seen = (view.read(name, [day])[0][SEA] for name in ("CHL", "FILL_ERROR", "OBSERVED"))
+        chl, sigma, seen = (filled.read(name, [day])[0][SEA] for name in ("CHL", "FILL_ERROR", "OBSERVED"))
         logs, made = logarithms(chl), np.isfinite(chl) & (seen == 0)
         error = (logs - true_sea(number))[made]
         print(

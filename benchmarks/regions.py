@@ -23,7 +23,7 @@ import xarray as xr
 
 from medoc import composite, open_archive, zonal
 from medoc.archive.archive import Archive
-from medoc.archive.view import View
+from medoc.archive.days import HeldDays
 from medoc.geography.masks import land_mask
 from medoc.grid import MEDITERRANEAN, Grid
 from medoc.records import DayRecord
@@ -61,9 +61,9 @@ def strips() -> dict[str, Any]:
 
 def read_maps(store: Path) -> None:
     """By the archive's own reader, which is the quickest way."""
-    view = View(store, "rep")
-    for day in view.days:
-        view.read("CHL", [day])
+    held = HeldDays(store, "rep")
+    for day in held.modes:
+        held.read("CHL", [day])
 
 
 def bytes_read() -> int | None:

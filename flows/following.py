@@ -57,10 +57,10 @@ def follow(
     with reporting(maker.command, settings, dry_run) as report:
         report.backfill = days is not None
         for job in jobs:
-            if source_of(job).has_record():
+            if source_of(job).version:
                 bring_up_to_date(job, days, report, dry_run)
         if not report.days:
-            sources = " or the ".join(source_of(job).series.title for job in jobs)
+            sources = " or the ".join(source_of(job).title for job in jobs)
             report.warnings.append(f"The {sources} has no such day. `medoc status` lists the days held.")
     return report
 

@@ -37,7 +37,7 @@ def gapfill(
     jobs = [following_job(filled, settings) for filled in series_made_by(GAP_FILLING, series)]
     with reporting("gapfill", settings, dry_run=True) as report:
         for job in jobs:
-            if source_of(job).has_record():
+            if source_of(job).version:
                 _fit(job, days, report)
         if not report.notes:
             raise UsageError("There is no Level-3 day to fit to. `medoc status` lists the days held.")
@@ -51,7 +51,7 @@ def _fit(job: SeriesJob, days: list[date] | None, report: RunReport) -> None:
         table = ", ".join(f"{name} = {value}" for name, value in found.constants.items())
         advice = f"To use it, set: fill_constants = {{ {table} }}"
     report.notes.append(
-        f"on {count_of(found.cases // 2, 'day')} of the {source_of(job).series.title} that it did not see, "
+        f"on {count_of(found.cases // 2, 'day')} of the {source_of(job).title} that it did not see, "
         f"the fit takes the RMS error from {found.error_before:.4f} to {found.error_after:.4f} in log10. "
         + advice
     )

@@ -89,7 +89,7 @@ def _run(day_flow: DayFlow, day: DayRun) -> None:
     refusals = [day.job.logins.refusal_for(granule) for granule in day.plan.granules]
     # Its tasks could only fail, and a backfill may have thousands of such days.
     if refusals and all(refusals):
-        held = day.job.archive.record(report.date)
+        held = day.job.held.provenance(report.date)
         report.outcome, report.summary = ("kept", held.summary()) if held else ("failed", None)
         report.message = "the login was refused"
         report.errors = list(dict.fromkeys(map(str, refusals)))

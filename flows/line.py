@@ -28,15 +28,15 @@ log = logging.getLogger(__name__)
 
 def produce(job: Job, days: list[date] | None, report: RunReport, dry_run: bool) -> None:
     """Bring these days up to date; given none, those that are missing or have new inputs."""
-    today, archive = clock.today(), job.archive
+    today = clock.today()
     if not dry_run:
         begin(job)
     report.warnings += filter(None, [coarse_input_warning(job.grid, job.sensors)])
-    held = archive.summaries()
+    held = job.held.summaries
     folder = search_folder(job) if job.settings.source else None
     if days is None:
         found = days_in_folder(folder, today) if folder else days_to_ask_for(job, held, today)
-        days = sorted(set(found) - archive.expired())
+        days = sorted(set(found) - job.held.expired)
     if folder:
         report.warnings += folder.warnings
         if folder.refusal:

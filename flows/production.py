@@ -157,7 +157,7 @@ def _run_line(line: str, start: date | None, end: date | None, force: bool, dry_
 
 def _finish(job: Job, report: RunReport, dry_run: bool) -> None:
     if job.series.homogeneous:
-        fingerprints = map(job.staleness().comparable_fingerprint, job.archive.summaries().values())
+        fingerprints = map(job.staleness().comparable_fingerprint, job.held.summaries.values())
         report.warnings += filter(None, [mixture_warning(fingerprints, job.series)])
     if not dry_run:
         finish(job, report)

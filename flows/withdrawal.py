@@ -7,6 +7,7 @@ from pydantic import Field
 
 from medoc import clock
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.dates import requested_days
 from medoc.errors import UsageError
 from medoc.flows.context import command_flow, current_settings, reporting
@@ -35,7 +36,7 @@ def withdraw(
     settings, days = _begin(start, end)
     with reporting("withdraw", settings) as report:
         for one in series_in(series):
-            before = Archive(settings.store, one).withdrawn().keys() & days
+            before = HeldDays(settings.store, one).withdrawn_summaries.keys() & days
             done = upkeep.withdraw(settings, one, days[0], days[-1], why)
             report.days += [DayReport(date=day, outcome="withdrawn", message=f"{one}: {why}") for day in done]
             report.days += [
@@ -71,7 +72,7 @@ def restore(
                 reports = _roll_back(settings, one, days)
             else:
                 done = upkeep.restore(settings, one, days[0], days[-1])
-                lost = dict.fromkeys(Archive(settings.store, one).lost(), "lost, so the next run makes it")
+                lost = dict.fromkeys(HeldDays(settings.store, one).lost, "lost, so the next run makes it")
                 reports = [
                     DayReport(date=day, outcome="restored", message=f"{one}: {lost.get(day, 'shown again')}")
                     for day in done
@@ -95,10 +96,11 @@ def restore(
 
 
 def _roll_back(settings: Settings, series: Series, days: list[date]) -> list[DayReport]:
-    archive = Archive(settings.store, series)
-    reports = []
-    for day in sorted({*archive.summaries(), *archive.withdrawn()}.intersection(days)):
-        if upkeep.roll_back(settings, series, day) and (record := archive.record(day)):
+    held, reports = HeldDays(settings.store, series), []
+    for day in sorted({*held.modes, *held.withdrawn}.intersection(days)):
+        if upkeep.roll_back(settings, series, day) and (
+            record := HeldDays(settings.store, series).provenance(day)
+        ):
             message = f"{series}: its previous version, rolled back {record.interventions[-1].why}"
             reports.append(DayReport(date=day, outcome="restored", message=message, summary=record.summary()))
         else:

@@ -10,9 +10,8 @@ from medoc.tasks.common import step
 
 @step("complete {plan.day}")
 def complete(job: Job, plan: DayPlan) -> DayReport:
-    archive = job.archive
-    amended = archive.amend_record(plan.day, partial(completed, job, plan))
-    held = archive.record(plan.day)
+    amended = job.archive.amend_record(plan.day, partial(completed, job, plan))
+    held = job.held.provenance(plan.day)
     message = "complete now, since nothing more is awaited" if amended else "no new or revised granule"
     return DayReport(
         date=plan.day, outcome="unchanged", message=message, summary=held.summary() if held else None

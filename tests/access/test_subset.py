@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 import medoc
 from medoc.access import cube
 from medoc.access.formats import table
-from medoc.access.held_days import HeldDays
 from medoc.access.window import Bounds, window_of
+from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.grid import MEDITERRANEAN, Grid
 from medoc.variables import CORE_VARIABLES
@@ -284,7 +284,7 @@ def test_a_full_disk_and_a_sigterm_leave_nothing_behind(here):
     """In a process of its own, whose files the system lets grow only so far."""
     code = """if True:
         import os, resource, signal, medoc
-        from medoc.access.held_days import HeldDays
+        from medoc.archive.days import HeldDays
 
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         for limit in (2_000, 100_000):  # within the header, and within the values

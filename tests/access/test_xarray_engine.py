@@ -9,15 +9,15 @@ import pytest
 import xarray as xr
 
 import medoc
-from medoc.archive.view import View
+from medoc.archive.days import HeldDays
 from support.access import ALBORAN, REP, ROLLING, known_maps
 
 DAY = date(2024, 5, 25)
 
 
 def test_it_reads_only_what_is_used(known_store, monkeypatch):
-    reads, read = [], View.read
-    monkeypatch.setattr(View, "read", lambda *asked: reads.append(asked[1:3]) or read(*asked))
+    reads, read = [], HeldDays.read
+    monkeypatch.setattr(HeldDays, "read", lambda *asked: reads.append(asked[1:3]) or read(*asked))
     with xr.open_dataset(known_store, engine="medoc") as days:
         assert days.indexes["time"].date.tolist() == list(ROLLING)
         one = days.CHL.sel(time=str(DAY))

@@ -12,6 +12,7 @@ import zarr
 from medoc import clock
 from medoc.archive import modes
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.retention import apply_retention
 from medoc.dates import ORIGIN, slot_of
 from medoc.grid import Box, Grid
@@ -114,7 +115,7 @@ def check_after_a_kill(store):
     assert level_of(plain) == 1
     moved = start(store) == after(-2)
     assert level_of(plain, after(-2)) == 2 if moved else start(store) == DAY
-    committed = after(-2) in Archive(store).summaries()
+    committed = after(-2) in HeldDays(store).summaries
     Archive(store).repair()
     assert_holds(store, {0: 1} | ({-2: 2} if committed else {}))
     return committed, moved

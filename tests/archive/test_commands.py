@@ -8,7 +8,7 @@ import xarray as xr
 
 import medoc
 from medoc.access.export import export_published
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.errors import StoreError
 from medoc.planning.job import Job
 from medoc.settings import load_settings
@@ -35,7 +35,7 @@ def medoc_on(cli, store, prefect_api):
 def test_a_cut_snapshot_is_reported_by_every_command_and_repaired(medoc_on, store):
     put_day(store, after(-1), level=5)
     put_day(store, level=2)
-    cut(store, f"record/rolling/snapshots/{Archive(store).last_snapshot()}")
+    cut(store, f"record/rolling/snapshots/{HeldDays(store).version}")
     for command in ("status", "doctor", "retention", "verify"):
         result = medoc_on(command, status=1)
         assert "medoc verify --repair" in result.out + result.err and "holds no day" not in result.out
@@ -73,7 +73,7 @@ def test_a_day_is_withdrawn_restored_and_rolled_back(medoc_on, store):
         in medoc_on("restore", "--start", after(-1), "--end", DAY, "--previous").out
     )
     assert_holds(store, {-1: 5, 0: 1})
-    assert Archive(store).record(DAY).interventions[0].why == "Saharan dust"
+    assert HeldDays(store).provenance(DAY).interventions[0].why == "Saharan dust"
     assert "holds no day on" in medoc_on("withdraw", "--start", after(5), "--why", "x", status=2).err
     assert "Give the reason" in medoc_on("withdraw", "--start", DAY, "--why", " ", status=2).err
 

@@ -12,6 +12,7 @@ import pytest
 from medoc.archive import modes
 from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
+from medoc.archive.days import HeldDays
 from medoc.archive.retention import apply_retention
 from medoc.errors import StoreError, UsageError
 from medoc.grid import Grid
@@ -66,9 +67,9 @@ def test_a_veto_sees_the_held_day(store):
         return held and f"level {held.inputs} is better"
 
     assert put_day(store, level=1, veto=veto) is None
-    snapshot = Archive(store).last_snapshot()
+    snapshot = HeldDays(store).version
     assert put_day(store, level=2, veto=veto) == "level 1 is better"
-    assert Archive(store).last_snapshot() == snapshot
+    assert HeldDays(store).version == snapshot
 
 
 def test_the_two_series_are_apart(store):
@@ -76,7 +77,7 @@ def test_the_two_series_are_apart(store):
     assert not Path(store, "l3.zarr").exists()
     put_day(store, mode="NRT", level=2)
     assert (level_of(open_plain(store, "rep.zarr")), level_of(open_plain(store))) == (1, 2)
-    assert Archive(store, "rep").published_mode(DAY) == modes.REP
+    assert HeldDays(store, "rep").published_mode(DAY) == modes.REP
     with pytest.raises(ValueError, match="no slot in the rolling series"):
         Archive(store).write_day(day_record(mode="REP"), *day_cells(1))
 
@@ -109,7 +110,7 @@ def test_a_cloudy_day_is_a_day_and_stores_no_map(any_store):
     assert Archive(any_store).write_day(day_record(), np.empty(0, np.int32), nothing) is None
     assert open_archive(any_store).CHL.shape == (1, *GRID.shape)
     assert open_archive(any_store).CHL.isnull().all()
-    assert Archive(any_store).published_mode(DAY) == modes.DT
+    assert HeldDays(any_store).published_mode(DAY) == modes.DT
     assert not [entry for entry in contents(any_store) if "CHL/c/" in entry.key]
 
 
@@ -119,7 +120,7 @@ def test_the_first_day_of_the_axis_and_one_past_its_first_chunk(store):
         put_day(store, day, level=level)
     for dataset in (open_plain(store), open_archive(store)):
         assert {day: level_of(dataset, day) for day in days} == days
-    assert list(Archive(store).summaries()) == sorted(days)
+    assert list(HeldDays(store).summaries) == sorted(days)
     assert Archive(store).repair() == []
 
 
@@ -158,7 +159,7 @@ def test_a_damaged_published_map_is_noticed(store):
     shard = Path(store, shard_key(store))
     shard.write_bytes(shard.read_bytes()[:-9])
     with pytest.raises(StoreError, match="2024-05-25 cannot be read from"):
-        Archive(store).read_published(DAY, NAMES)
+        HeldDays(store).read_published(DAY, NAMES)
 
 
 @pytest.mark.parametrize("lost", ["chunks", "manifests", "snapshots"])

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.errors import StoreError
 from medoc.planning.agenda import days_to_ask_for
@@ -50,7 +51,7 @@ def test_a_backup_brings_back_a_day_that_a_repair_gave_up(archive, store, restor
     assert [one.date for one in verify(store, repair=True).lost] == [DAY]
     restore_backup()
     assert_holds(store, {-1: 5, 0: 2})
-    assert bool(Archive(store).record(DAY).failed_check) == replaced
+    assert bool(HeldDays(store).provenance(DAY).failed_check) == replaced
 
 
 def test_a_backup_does_not_show_a_day_that_was_withdrawn_since(archive, store, restore_backup):

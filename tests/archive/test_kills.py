@@ -10,6 +10,7 @@ import pytest
 from medoc.archive import modes
 from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
+from medoc.archive.days import HeldDays
 from support.days import DAY, NAMES, after, contents, level_of, open_plain, put_day
 from support.interleaving import kill_at_request
 from support.writers import KILLED
@@ -25,9 +26,9 @@ def shown(store, day):
 
 
 def recorded(store, day):
-    record = Archive(store).record(day)
+    record = HeldDays(store).provenance(day)
     if record is None:
-        return "expired" if day in Archive(store).expired() else "absent"
+        return "expired" if day in HeldDays(store).expired else "absent"
     assert level_of(open_archive(store), day) == int(record.inputs)
     return int(record.inputs)
 
@@ -150,7 +151,7 @@ def test_inside_icechunks_own_commit_on_disk(store, writer, trouble):
 
 def check_first_run_can_be_repeated(store):
     Archive(store).repair()
-    if Archive(store).record(DAY):
+    if HeldDays(store).provenance(DAY):
         assert shown(store, DAY) == recorded(store, DAY) == 2
     assert put_day(store, level=3) is None
     assert shown(store, DAY) == recorded(store, DAY) == 3

@@ -12,6 +12,7 @@ import pytest
 from medoc.archive import event_loop, modes
 from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
+from medoc.archive.days import HeldDays
 from medoc.errors import StoreError
 from support.days import DAY, after, level_of, open_plain, put_day
 from support.s3_gateway import CUT, FULL
@@ -53,7 +54,7 @@ def test_the_disk_fills_at_each_of_our_files(tmp_path, writer):
             break
         assert_clear(outcome, store, "No space left on device", "Free some space")
         assert not list(Path(store, ".staging").glob("[!.]*"))
-        if Archive(store).published_mode(DAY, patience=0) == modes.UPDATING:
+        if HeldDays(store).published_mode(DAY, patience=0) == modes.UPDATING:
             assert level_of(open_plain(store)) == 2  # only the last byte-sized write failed
         seen.append(assert_unharmed(store))
     assert {(1, 1), (2, 1)} <= set(seen)

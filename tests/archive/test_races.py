@@ -10,6 +10,7 @@ from medoc import clock
 from medoc.archive import claims, mirror, modes
 from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
+from medoc.archive.days import HeldDays
 from medoc.archive.retention import apply_retention
 from medoc.settings.archive import ArchiveSettings
 from support.days import DAY, after, contents, level_of, open_plain, put_day
@@ -31,7 +32,7 @@ def together(*processes):
 def assert_holds(store, levels):
     """Both the record and the plain Zarr hold just these DT days, by their offsets, and need no repair."""
     record, plain = open_archive(store), open_plain(store)
-    assert list(Archive(store).summaries()) == [after(offset) for offset in sorted(levels)]
+    assert list(HeldDays(store).summaries) == [after(offset) for offset in sorted(levels)]
     assert str(plain.time.values[-1])[:10] == str(after(max(levels)))
     assert int(plain["mode"].isin(modes.HELD).sum()) == int((plain["mode"] == modes.DT).sum()) == len(levels)
     for offset, level in levels.items():
@@ -142,7 +143,7 @@ class TestEachOrderOnS3:
 
         def watch(method, path):
             if done and method == "GET" and "l3.zarr" in path:
-                lengths.append(Archive(s3_store).published_mode(after(9), patience=0))
+                lengths.append(HeldDays(s3_store).published_mode(after(9), patience=0))
             return hold(method, path)
 
         gateway.before = watch

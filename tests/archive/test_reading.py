@@ -12,8 +12,8 @@ import xarray as xr
 import medoc
 from medoc.archive import modes
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.retention import apply_retention
-from medoc.archive.view import View
 from medoc.errors import StoreError, UsageError
 from medoc.grid import Grid
 from medoc.settings.archive import ArchiveSettings
@@ -38,7 +38,7 @@ def both(tmp_path_factory):
     ],
 )
 def test_each_series_has_its_days_and_rep_wins_in_all(both, series, expected):
-    dataset, view = medoc.open_archive(both, series), View(both, series)
+    dataset, view = medoc.open_archive(both, series), HeldDays(both, series)
     days = [time.date() for time in dataset.indexes["time"]]
     found = [
         ((day - DAY).days, mode, level_of(dataset, day))
@@ -47,8 +47,8 @@ def test_each_series_has_its_days_and_rep_wins_in_all(both, series, expected):
     assert found == expected
     levels = [str(level) for *_, level in expected]
     assert (
-        [one.inputs for one in view.summaries().values()]
-        == [view.record(day).inputs for day in days]
+        [one.inputs for one in view.summaries.values()]
+        == [view.provenance(day).inputs for day in days]
         == levels
     )
 
@@ -92,10 +92,10 @@ def test_it_works_with_dask_and_can_be_saved(both, tmp_path):
 
 def test_later_writes_do_not_show(any_store):
     put_day(any_store, mode="NRT")
-    dataset, view = medoc.open_archive(any_store), View(any_store)
+    dataset, view = medoc.open_archive(any_store), HeldDays(any_store)
     put_day(any_store, level=2)
     put_day(any_store, after(1))
-    assert (dataset.sizes["time"], level_of(dataset), view.record(DAY).mode) == (1, 1, "NRT")
+    assert (dataset.sizes["time"], level_of(dataset), view.provenance(DAY).mode) == (1, 1, "NRT")
 
 
 def test_retention_takes_from_a_reader_only_the_days_that_went(any_store):
@@ -151,7 +151,7 @@ def test_wrong_arguments(store):
 
 SLOW_HAND_OVER = """
 import asyncio, sys, threading, time
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 
 wake = asyncio.SelectorEventLoop._write_to_self
 
@@ -162,7 +162,7 @@ def wake_and_dawdle(loop):
             time.sleep(0.002)
 
 asyncio.SelectorEventLoop._write_to_self = wake_and_dawdle
-print(len(Archive(sys.argv[1]).summaries()))
+print(len(HeldDays(sys.argv[1]).summaries))
 """
 
 

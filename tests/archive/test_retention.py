@@ -9,6 +9,7 @@ import pytest
 from medoc.archive import modes
 from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
+from medoc.archive.days import HeldDays
 from medoc.archive.retention import RetentionResult, apply_retention, collect_garbage, first_day_kept
 from medoc.grid import Grid
 from medoc.settings.archive import ArchiveSettings
@@ -94,7 +95,7 @@ def test_an_expired_day_can_be_made_again(store):
     put_day(store)
     apply_retention(store, keep(1), DAY)
     assert put_day(store, after(-9), level=2) is None
-    assert (Archive(store).expired(), level_of(open_plain(store), after(-9))) == (set(), 2)
+    assert (HeldDays(store).expired, level_of(open_plain(store), after(-9))) == (set(), 2)
 
 
 def test_a_rolling_archive_stays_the_same_size(store):

@@ -14,6 +14,7 @@ from zarr.storage import LocalStore
 from medoc import clock
 from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
+from medoc.archive.days import HeldDays
 from medoc.archive.reports import write_report
 from medoc.errors import StoreError, UsageError
 from medoc.records import RunReport
@@ -179,4 +180,4 @@ def test_s3_that_cannot_be_used(s3_store, monkeypatch, tmp_path, variables, caus
 
 def test_a_missing_bucket_is_not_an_empty_store(s3_store):
     with pytest.raises(StoreError, match="has no bucket 'elsewhere'"):
-        Archive("s3://elsewhere/store").summaries()
+        HeldDays("s3://elsewhere/store")

@@ -10,6 +10,7 @@ import pytest
 from medoc.archive import modes
 from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
+from medoc.archive.days import HeldDays
 from medoc.archive.integrity.verify import routine_share
 from medoc.archive.retention import apply_retention
 from medoc.archive.verification import last_verification
@@ -60,7 +61,7 @@ def test_a_lost_shard_of_the_plain_zarr_is_no_cloudy_day(any_store):
     fill(any_store)
     lose(any_store, shard_key(any_store))
     with pytest.raises(StoreError, match=r"a shard of CHL is missing\. Run `medoc verify --repair`"):
-        Archive(any_store).read_published(DAY, ["CHL"])
+        HeldDays(any_store).read_published(DAY, ["CHL"])
     assert_found_and_mended(any_store, "2024-05-25: l3.zarr lacks shards of CHL")
 
 
@@ -82,7 +83,7 @@ def test_each_copy_is_mended_from_the_other_even_within_one_day(filled, store, h
     harm(store, recorded_key(store))
     harm(store, shard_key(store, "RRS443"))
     assert_found_and_mended(store, "the record has damaged or outdated shards of CHL")
-    assert Archive(store).record(DAY).sensors == ["PACE"] and not keys(store, "quarantine/")
+    assert HeldDays(store).provenance(DAY).sensors == ["PACE"] and not keys(store, "quarantine/")
 
 
 @pytest.mark.parametrize("part", ["zarr.json", "CHL/zarr.json", "mode/c/0", "time/c/0", "latitude/c/0"])
@@ -102,7 +103,7 @@ def test_the_last_commit_cut_to_nothing(filled, store, number, hit):
         with pytest.raises(StoreError, match="medoc verify --repair"):
             attempt()
     assert_found_and_mended(store, "newest snapshot")
-    held = Archive(store).record(DAY)
+    held = HeldDays(store).provenance(DAY)
     # Format 1 keeps no provenance beside the plain Zarr, so the next run makes the day again.
     assert (held.mode, held.sensors, bool(held.failed_check)) == ("DT", ["PACE"] * (number - 1), number == 1)
     put_day(store, after(1), level=3)
@@ -121,7 +122,7 @@ def test_a_record_that_was_deleted_or_set_back_is_built_from_the_plain_zarr(fill
     copy_of(filled, 2, store)
     backup = shutil.copytree(Path(store, "record"), tmp_path / "backup")
     put_day(store, after(-4), level=7)
-    levels, records = LEVELS | {-4: 7}, [Archive(store).record(after(offset)) for offset in (-4, 0)]
+    levels, records = LEVELS | {-4: 7}, [HeldDays(store).provenance(after(offset)) for offset in (-4, 0)]
     shutil.rmtree(Path(store, "record"))
     assert_found_and_mended(store, "newest snapshot", levels)
     shutil.rmtree(Path(store, "record"))
@@ -129,7 +130,7 @@ def test_a_record_that_was_deleted_or_set_back_is_built_from_the_plain_zarr(fill
     with pytest.raises(StoreError, match="has days that the record lacks"):
         Archive(store).repair()
     assert_found_and_mended(store, "2024-05-21: the record lacks its newest version", levels)
-    assert [Archive(store).record(after(offset)) for offset in (-4, 0)] == records
+    assert [HeldDays(store).provenance(after(offset)) for offset in (-4, 0)] == records
 
 
 @pytest.mark.parametrize("number", [1, 2])
@@ -140,7 +141,7 @@ def test_a_day_lost_in_both_is_marked_as_missing_and_what_is_left_is_kept(filled
     lose(store, shard_key(store))
     found = verify(store, repair=True)
     assert ([one.date for one in found.lost], found.damage) == ([DAY], [])
-    assert Archive(store).lost() == {DAY: "DT"} and int(open_plain(store)["mode"][-1]) == modes.ABSENT
+    assert HeldDays(store).lost == {DAY: "DT"} and int(open_plain(store)["mode"][-1]) == modes.ABSENT
     assert whole in [Store(store).read(key) for key in keys(store, "quarantine/")]
     assert_holds(store, {-1: 5})
     put_day(store, level=4)
@@ -164,7 +165,7 @@ def test_copies_of_format_1_that_differ_are_both_kept_and_the_day_is_made_again(
     Store(store).write(shard_key(store), other)
     assert_found_and_mended(store, "l3.zarr has damaged or outdated shards of CHL")
     assert [Store(store).read(key) for key in keys(store, "quarantine/")] == [other]
-    assert "copies differed" in Archive(store).record(DAY).failed_check
+    assert "copies differed" in HeldDays(store).provenance(DAY).failed_check
 
 
 def test_damage_to_the_history_alone_does_not_stop_retention(filled, store, caplog, monkeypatch):
@@ -181,7 +182,7 @@ def test_damage_to_the_history_alone_does_not_stop_retention(filled, store, capl
 def test_a_withdrawn_day_survives_a_fall_back(filled, store):
     copy_of(filled, 2, store)
     withdraw_days(Archive(store), DAY, DAY, "dust")
-    cut(store, f"record/rolling/snapshots/{Archive(store).last_snapshot()}")
+    cut(store, f"record/rolling/snapshots/{HeldDays(store).version}")
     assert_found_and_mended(store, "newest snapshot", {-1: 5})
     assert restore_days(Archive(store), DAY, DAY) == [DAY]
     assert_holds(store, LEVELS)

@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.retention import apply_retention
-from medoc.archive.view import View
 from medoc.archive.water import DAYS_READ, note_water, water_of
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.grid import Box, Grid
@@ -86,9 +86,9 @@ def test_a_reader_looks_at_few_days_however_many_are_held(store, monkeypatch):
     count = DAYS_READ + 4
     for number in range(count):
         see(store, number, [number])
-    read, original = [], View.read
+    read, original = [], HeldDays.read
     monkeypatch.setattr(
-        View, "read", lambda view, name, days, *cut: read.extend(days) or original(view, name, days, *cut)
+        HeldDays, "read", lambda view, name, days, *cut: read.extend(days) or original(view, name, days, *cut)
     )
     assert len(water(store)) == len(read) == DAYS_READ
     note_water(store)

@@ -11,8 +11,8 @@ import pytest
 from medoc import clock
 from medoc.archive import modes
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.retention import apply_retention
-from medoc.archive.view import View
 from medoc.archive.withdrawal import restore_days, roll_back, withdraw_days
 from medoc.errors import UsageError
 from medoc.settings.archive import ArchiveSettings
@@ -29,7 +29,7 @@ def test_a_withdrawn_day_is_hidden_and_outlasts_all_history(any_store):
     plain = open_plain(any_store)
     assert int(plain["mode"][-1]) == modes.WITHDRAWN and plain.CHL[-1].isnull().all()
     assert plain["mode"].flag_meanings.split()[modes.WITHDRAWN] == "withdrawn"
-    assert View(any_store).withdrawn() == {DAY}
+    assert HeldDays(any_store).withdrawn == {DAY}
     assert "withdrawn" in put_day(any_store, level=3)
     put_day(any_store, after(-3), level=7)  # which moves the axis
     apply_retention(any_store, ArchiveSettings(history_days=0), DAY)
@@ -54,7 +54,7 @@ def test_a_return_to_a_withdrawn_version_says_why_it_was_withdrawn(store):
     withdraw_days(Archive(store), DAY, DAY, "dust")
     put_day(store, level=3)
     assert roll_back(Archive(store), DAY)
-    assert Archive(store).record(DAY).interventions[-1].why.endswith("had been withdrawn (dust)")
+    assert HeldDays(store).provenance(DAY).interventions[-1].why.endswith("had been withdrawn (dust)")
 
 
 def test_a_day_rolls_back_for_a_week_after_it_was_replaced(store, monkeypatch):

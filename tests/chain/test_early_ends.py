@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.errors import StoreError
 from medoc.records import RunFailed
 from medoc.settings import load_settings
@@ -29,7 +29,7 @@ def test_a_store_that_falters_ends_the_run_once_the_days_under_way_are_reported(
     report = operator.run("nrt", DAYS[0], DAYS[-1])
     assert report.all_errors == ["The store does not answer."]
     assert [(day.date, day.outcome) for day in report.days] == [(day, "published") for day in DAYS[1:]]
-    assert list(Archive(operator.store).summaries()) == DAYS[1:]
+    assert list(HeldDays(operator.store).summaries) == DAYS[1:]
 
 
 def test_calibrate_gives_up_after_too_many_failures_and_reports_the_days_under_way(operator, monkeypatch):

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pytest
 
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.grid import Grid
 from medoc.planning import revisions
 from medoc.planning.job import current_processing
@@ -174,15 +174,15 @@ def test_of_the_swaths_settings_only_reject_negative_touches_oc_cci(processing):
 
 
 def test_days_of_the_first_release_are_stale_by_a_revision_alone(tmp_path, monkeypatch):
-    archive = Archive(released.released_store(tmp_path))
+    held = HeldDays(released.released_store(tmp_path))
     have_revisions(monkeypatch, [])
 
     def steps(**changes):
         settings = Settings(**({"chl_algorithm": "blend"} | changes))
         staleness = Staleness(
-            current_processing(settings, archive.store, released.GRID, "rolling"), settings, archive.record
+            current_processing(settings, held.store, released.GRID, "rolling"), settings, held.provenance
         )
-        return {staleness.step(day) for day in archive.summaries().values()}
+        return {staleness.step(day) for day in held.summaries.values()}
 
     assert steps() == steps(calibration=released.CALIBRATION) == {None}
     assert (steps(bias_correction=False), steps(quality_index=False)) == ({"merge"}, {"derive"})

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import medoc
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.calibration.current import pointed_at
 from medoc.monitoring.findings import findings
 from medoc.monitoring.observer import Observer
@@ -69,7 +69,7 @@ def test_one_command_moves_the_days_and_their_climatology(store, run):
         1, abs=0.03
     )
     assert float(np.abs(new.QI_CHL).median()) < 1
-    record = Archive(store).record(DAYS[0])
+    record = HeldDays(store).provenance(DAYS[0])
     assert [one.status for one in record.granule_records] == ["used"] * 2 and record.simulated
 
     done = files_of(store)
@@ -83,7 +83,7 @@ def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store
     days = medoc.open_archive(store).load()
     assert days.QI_CHL.notnull().any(["latitude", "longitude"]).values.tolist() == [True, True, False]
     assert days.QI_KD490[2].notnull().all()
-    assert "other algorithms" in Archive(store).record(NEW_DAY).skipped["quality index"]
+    assert "other algorithms" in HeldDays(store).provenance(NEW_DAY).skipped["quality index"]
 
     told = f"CHL mixes algorithms: blend (MedOC4 and AD4) on 2 days; {DEFAULT} on 1 day."
     status = run("status")
@@ -125,7 +125,7 @@ def test_a_day_whose_granules_are_gone_gets_the_products_and_stays_stale(store, 
     (tmp_path / "empty").mkdir()
     assert "still stale" in run("reprocess", "--source", "empty").out
     assert medoc.open_archive(store).CHL.algorithm == DEFAULT and stale(run) == [True, True]
-    assert Archive(store).record(DAYS[0]).processing["swath"]["destripe"] is True
+    assert HeldDays(store).provenance(DAYS[0]).processing["swath"]["destripe"] is True
 
 
 def test_lost_samples_cost_the_quality_index_and_not_the_new_chlorophyll(store, cli):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.granules import parse_name
 from medoc.grid import Box, Grid
 from medoc.planning import rules
@@ -74,7 +74,7 @@ def test_composites_are_passed_over_with_a_warning(medoc_run, operator, tmp_path
         "rep", "--start", OLD_DAY, "--end", later, *(["--source", folder] * (source == "folder"))
     )
     assert all(f"composite of {days} days" in said + caplog.text for days in (5, 8))
-    assert Archive(operator.store, "rep").record(later) is None
+    assert HeldDays(operator.store, "rep").provenance(later) is None
     assert plain_day(operator.store, OLD_DAY, "rep.zarr").CHL.max() < 0.3
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 import medoc
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.cells import Cells
 from medoc.errors import StoreError, UsageError
 from medoc.grid import FOUR_KM, THREE_HUNDRED_M, Box, Grid
@@ -102,7 +103,7 @@ def test_a_300_m_run_with_only_1_km_granules_says_so(cli, prefect_api, tmp_path,
     assert "not delivered: only granules of 1 km or coarser, and the store is 300 m" in result.out
     assert "The 1 km granules of MODIS-Aqua are not used in a store of 300 m" in result.err
     assert "The 1.2 km granules of OLCI-A are not used" in result.err
-    assert not Archive(store).summaries()
+    assert not HeldDays(store, missing_ok=True).modes
 
     monkeypatch.setenv("MEDOC_SENSORS", AQUA)
     result = cli(*command)

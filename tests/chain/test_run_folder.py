@@ -11,6 +11,7 @@ import pytest
 
 import medoc
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.grid import Grid
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.scene import Scene
@@ -67,7 +68,7 @@ def test_granules_become_the_sea_that_they_show(run, source, store, days, cli):
     table = cli("status", "--store", store).out
     assert "simulated" in table
     assert "bias correction (no calibration" in table
-    record = Archive(str(store)).record(DAY)
+    record = HeldDays(str(store)).provenance(DAY)
     assert all(one.checksum.startswith("sha256:") and one.version for one in record.granule_records)
 
 

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import medoc
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from support.lines import plain_day
 
 
@@ -25,7 +25,7 @@ def run(cli, prefect_api, shared, tmp_path, monkeypatch):
 
 def test_the_gulf_of_mexico(run, shared):
     store = run("l2", "-98,24,-79,31")
-    held = {str(day): summary for day, summary in Archive(store).summaries().items()}
+    held = {str(day): summary for day, summary in HeldDays(store).summaries.items()}
     assert {day: (summary.granules, summary.cells > 0) for day, summary in held.items()} == {
         "2007-05-23": (2, True),
         "2007-05-25": (1, True),
@@ -65,7 +65,7 @@ def test_pace_under_a_name_that_tells_nothing(run, shared, monkeypatch):
         day = file.time_coverage_start[:10]
     box = f"{longitude.min()},{latitude.min()},{longitude.max()},{latitude.max()}"
     # Its few spectra all lie beside cloud, where the standard flags reject them.
-    (summary,) = Archive(run("l2", box, "--start", day)).summaries().values()
+    (summary,) = HeldDays(run("l2", box, "--start", day)).summaries.values()
     assert summary.sensor_status["PACE"] == "cloudy"
     monkeypatch.setenv("MEDOC_NASA_FLAGS", "ATMFAIL,LAND,CLDICE")
     assert set(np.unique(medoc.open_archive(run("l2", box, "--start", day)).SENSORMASK)) == {0, 512}

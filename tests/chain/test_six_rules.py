@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import medoc
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.monitoring.status import archive_status
 from medoc.sensors import SENSORS
 from medoc.settings import load_settings
@@ -102,5 +102,5 @@ def test_the_archive_follows_the_model(operator, monkeypatch, seed, steps):
         np.testing.assert_array_equal(
             medoc.open_archive(operator.store).CHL.sel(time=str(day)), published.CHL
         )
-    assert Archive(operator.store).expired()
+    assert HeldDays(operator.store).expired
     assert model.met >= EVERY_RULE, EVERY_RULE - model.met

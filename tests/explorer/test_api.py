@@ -18,8 +18,8 @@ import rasterio
 import xarray as xr
 
 from medoc import open_archive
-from medoc.access.held_days import HeldDays
 from medoc.access.selection import Selection
+from medoc.archive.days import HeldDays
 from medoc.grid import FOUR_KM, Box, Grid
 from medoc.service.explorer import limits, points
 from support.access import ALBORAN, LAND, ROLLING, SEA, known_maps, put_known, put_maps

@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 
 from medoc import open_archive
-from medoc.access.held_days import HeldDays
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.grid import FOUR_KM, ONE_KM, THREE_HUNDRED_M, Box, Grid
 from medoc.service.explorer import sampling

@@ -10,6 +10,7 @@ import xarray as xr
 
 import medoc
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.retention import apply_retention
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.grid import Box, Grid
@@ -42,7 +43,7 @@ def numbers(report, outcome="published"):
 
 
 def modes(store):
-    return [day.mode for day in Archive(store, "gapfree").summaries().values()]
+    return [day.mode for day in HeldDays(store, "gapfree").summaries.values()]
 
 
 @pytest.fixture
@@ -92,7 +93,7 @@ def test_a_lake_is_filled_as_far_as_it_has_been_seen(store):
 
 
 def test_a_day_records_what_it_drew_on_and_its_trial(filled, cli):
-    record = Archive(filled, "gapfree").record(after(3))
+    record = HeldDays(filled, "gapfree").provenance(after(3))
     assert list(record.drawn_on) == [after(1), after(3), after(4)]
     assert (record.fill.observed_cells, record.cells, record.simulated) == (1000, 2000, True)
     assert 0.02 < record.fill.trial_rmse < 0.15
@@ -127,7 +128,7 @@ def test_exactly_the_days_that_drew_on_a_changed_day_are_made_again(store):
     assert numbers(gapfill(store)) == [1, 2, 3, 4]
 
     apply_retention(store, Settings(retention_days=5), after(7))
-    assert list(Archive(store, "gapfree").summaries()) == [after(number) for number in range(3, 8)]
+    assert list(HeldDays(store, "gapfree").summaries) == [after(number) for number in range(3, 8)]
     assert numbers(gapfill(store)) == []
     withdraw_days(Archive(store, "gapfree"), after(7), after(7), "a bad fill")
     assert numbers(gapfill(store, {"fill_constants": {"memory": 0}})) == [3, 4, 5, 6]
@@ -137,7 +138,7 @@ def test_a_fill_is_incomplete_no_longer_than_the_day_that_it_drew_on(store):
     def mark(complete):
         Archive(store).amend_record(after(0), lambda held: held.model_copy(update={"complete": complete}))
         made = numbers(gapfill(store))
-        return made, [day.complete for day in Archive(store, "gapfree").summaries().values()]
+        return made, [day.complete for day in HeldDays(store, "gapfree").summaries.values()]
 
     observe(store, 0)
     observe(store, 3)
@@ -193,8 +194,8 @@ def test_a_cloudy_window_takes_the_climatology_once_an_old_store_is_migrated(tmp
     assert (refusal.status, "medoc migrate" in refusal.err) == (2, True)
     assert cli("migrate", "--store", store).status == 0
     archive = Archive(store)
-    day = min(archive.summaries())
-    blank = archive.record(day).model_copy(update={"cells": 0})
+    day = min(HeldDays(store).modes)
+    blank = HeldDays(store).provenance(day).model_copy(update={"cells": 0})
     archive.write_day(blank, np.zeros(0, np.int32), {"CHL": np.zeros(0, "f4")})
     products = blank.processing["products"]
     settings = {"fill_days_before": 0, "fill_days_after": 0, "chl_algorithm": products["chl_algorithm"]}

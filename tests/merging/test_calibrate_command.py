@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.dates import days_between
 from medoc.grid import Grid
 from medoc.simulator.provider import LocalProvider
@@ -51,7 +51,7 @@ def test_calibrating_makes_days_stale_and_reprocessing_corrects_them(cli, source
     assert f"Calibration {status['calibration']} (current" in cli("calibrate", "--list").out
 
     assert cli("reprocess", "--source", source).status == 0
-    after, record = plain_day(store, DAYS[2]), Archive(str(store)).record(DAYS[2])
+    after, record = plain_day(store, DAYS[2]), HeldDays(str(store)).provenance(DAYS[2])
     assert float((after.RRS443 / before.RRS443).mean()) == pytest.approx(1 / 1.05, abs=0.005)
     assert float((after.RRS670 / before.RRS670).median()) == pytest.approx(1, abs=0.001)
     assert np.isfinite(after.QI_CHL).mean() > 0.95

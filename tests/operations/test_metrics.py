@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.monitoring.metrics import render_metrics
 from medoc.monitoring.observer import Observer
 from medoc.settings import Settings
@@ -87,7 +87,7 @@ def test_a_second_scrape_reads_neither_the_days_nor_the_reports_again(store, mon
     observer.observe()
     keys, read = [], Store.read
     monkeypatch.setattr(Store, "read", lambda self, key: keys.append(key) or read(self, key))
-    monkeypatch.setattr(Archive, "summaries", lambda _: {})
+    monkeypatch.setattr(HeldDays, "summaries", {})
     seen = observer.observe()
     assert (len(seen.days), len(seen.runs)) == (1, 10)
     assert not [key for key in keys if key.startswith("reports/runs/")]

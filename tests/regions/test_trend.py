@@ -8,11 +8,11 @@ import xarray as xr
 from PIL import Image
 
 import medoc
-from medoc.access.held_days import HeldDays
 from medoc.access.selection import select
 from medoc.answers import trend_map
 from medoc.answers.record import MonthlyRecord
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.optics.description import describe
 from medoc.settings import Settings
 from support.access import put_maps

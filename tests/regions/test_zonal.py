@@ -15,7 +15,7 @@ import medoc
 from medoc.access import cube
 from medoc.answers import gathering
 from medoc.archive.archive import Archive
-from medoc.archive.view import View
+from medoc.archive.days import HeldDays
 from medoc.archive.withdrawal import withdraw_days
 from medoc.geography.masks import land_for_maps
 from medoc.grid import FOUR_KM, ONE_KM, THREE_HUNDRED_M, Box, Grid
@@ -203,7 +203,7 @@ def test_small_polygons_read_only_their_own_chunks(tmp_path, monkeypatch, lattic
         feature("SW", box(west, south, west + 0.05, south + 0.05)),
         feature("NE", box(east - 0.02, north - 0.05, east, north)),
     )
-    chunks, read = set(), View.read
+    chunks, read = set(), HeldDays.read
 
     def noting(view, name, days, rows, columns):
         chunks.update(
@@ -211,7 +211,7 @@ def test_small_polygons_read_only_their_own_chunks(tmp_path, monkeypatch, lattic
         )
         return read(view, name, days, rows, columns)
 
-    monkeypatch.setattr(View, "read", noting)
+    monkeypatch.setattr(HeldDays, "read", noting)
     table = medoc.zonal(collection(*corners), store=tmp_path)
     maps = known_maps(date(2024, 5, 25), grid=grid, names=["CHL"])["CHL"]
     assert table["count"].tolist() == [np.isfinite(maps[by_gdal(one, grid)]).sum() for one in corners]

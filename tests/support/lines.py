@@ -11,7 +11,7 @@ import xarray as xr
 
 import medoc
 from medoc import clock
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.records import RunFailed
 from medoc.settings import load_settings
 from medoc.simulator.granules import SMALL_BOX, write_granule
@@ -81,7 +81,7 @@ class Operator:
         return report.outcome
 
     def held(self, day=DAY, series="rolling"):
-        return Archive(self.store, series).record(day)
+        return HeldDays(self.store, series).provenance(day)
 
 
 @pytest.fixture

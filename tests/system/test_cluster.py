@@ -10,7 +10,7 @@ import xarray as xr
 from distributed import Client, WorkerPlugin
 
 import medoc
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.provider import LocalProvider
 from support.service import BIN, PATIENCE_SECONDS, Process, free_ports
@@ -109,6 +109,6 @@ def test_on_a_cluster_too_a_day_goes_ahead_without_a_granule_that_failed(
     variables = variables | {"MEDOC_DASK_ADDRESS": cluster[0].scheduler.address, "MEDOC_SOURCE": str(source)}
     with run_dt(tmp_path / "run", s3_store, days[:1], variables) as run:
         assert run.popen.wait(PATIENCE_SECONDS) == 1
-    held = Archive(s3_store).record(days[0])
+    held = HeldDays(s3_store).provenance(days[0])
     assert (held.sensors, held.complete) == (["VIIRS-NOAA20"], False)
     assert [one.name for one in held.granule_records if one.status == "failed"] == [damaged.name]

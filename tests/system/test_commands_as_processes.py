@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import medoc
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from support.lines import AQUA, BBOX, DAY, NOAA20, granule, plain_day
 
 pytestmark = pytest.mark.system
@@ -55,7 +55,7 @@ def test_nrt_and_dt_race_for_a_new_store(any_store, tmp_path):
     runs = [start("run", line, "--source", source, "--store", any_store, BBOX) for line in ("nrt", "dt")]
     for run in runs:
         finish(run)
-    assert [day.mode for day in Archive(any_store).summaries().values()] == ["DT", "NRT"]
+    assert [day.mode for day in HeldDays(any_store).summaries.values()] == ["DT", "NRT"]
     first, second = (plain_day(any_store, DAY + timedelta(offset)).RRS443.mean() for offset in (0, 1))
     assert first / second == pytest.approx(1, abs=0.1)
 
@@ -71,10 +71,10 @@ def test_a_stopped_range_leaves_no_process_and_resumes(tmp_path, blow, status):
     next(line for line in run.stderr if "published" in line)
     run.send_signal(blow)
     finish(run, status)
-    made = Archive(str(store)).summaries()
+    made = HeldDays(str(store)).summaries
     assert 0 < len(made) < 8
     assert f"{len(made)} day" in finish(start(*command))
-    held = Archive(str(store)).summaries()
+    held = HeldDays(str(store)).summaries
     assert all(held[day].made_at == summary.made_at for day, summary in made.items())
     assert all((plain_day(store, day).SENSORMASK == 2 + 32).all() for day in held)
     assert len(held) == 8

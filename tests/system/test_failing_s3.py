@@ -14,6 +14,7 @@ import xarray as xr
 import medoc
 from medoc.archive import modes
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.storage.store import Store
 from support.damage import verify
 from support.days import after, level_of, open_plain, put_day
@@ -80,7 +81,7 @@ def test_no_held_day_is_lost_or_changed(prefect_api, s3_store, s3_server, tmp_pa
             assert (plain["mode"] == modes.DT).all(), trial
             xr.testing.assert_equal(plain, held)
             if command[0] == "run" and statuses[-1][0] == 0:
-                assert command[-1] in Archive(store).summaries(), trial
+                assert command[-1] in HeldDays(store).summaries, trial
             Archive(store).repair()
             assert verify(store).damage == [], trial
     assert {status for status, _ in statuses} == {0, 1}

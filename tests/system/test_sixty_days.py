@@ -11,6 +11,7 @@ import xarray as xr
 
 import medoc
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.grid import Box
 from medoc.simulator.granules import write_granule
 from support.lines import AQUA, DAY, NOAA20, Operator, assert_same_product
@@ -99,7 +100,7 @@ def test_sixty_days(prefect_api, s3_store, tmp_path, monkeypatch):
         assert first_as_dt[number] == (due + (due in DOWNLOADS_FAIL), False), number
 
     assert_same_product(s3_store, direct["store"])
-    held, expected = Archive(s3_store).summaries(), Archive(direct["store"]).summaries()
+    held, expected = HeldDays(s3_store).summaries, HeldDays(direct["store"]).summaries
     assert list(held) == [first + timedelta(offset) for offset in range(RETENTION)]
     for day, summary in held.items():
         assert (summary.mode, summary.complete) == (expected[day].mode, expected[day].complete)
@@ -107,7 +108,7 @@ def test_sixty_days(prefect_api, s3_store, tmp_path, monkeypatch):
         number: [NOAA20, NOAA21] if number == NEVER_REFINED[0] else [NOAA21] for number in range(40, 55)
     }
     assert [summary.mode for summary in held.values()] == ["DT"] * 15 + ["NRT"] * 5
-    assert Archive(s3_store).expired() == {DAY + timedelta(number) for number in range(60 - RETENTION)}
+    assert HeldDays(s3_store).expired == {DAY + timedelta(number) for number in range(60 - RETENTION)}
 
     plain = xr.open_zarr(f"{s3_store}/l3.zarr", chunks=None).sel(time=slice(str(first), None))
     assert (plain.CHL.fillna(0) == medoc.open_archive(s3_store).CHL.fillna(0)).all()

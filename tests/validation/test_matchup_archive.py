@@ -7,7 +7,7 @@ import pytest
 
 import medoc
 from medoc.archive.archive import Archive
-from medoc.archive.view import View
+from medoc.archive.days import HeldDays
 from medoc.grid import Grid
 from medoc.records import GranuleRecord
 from support.days import DAY, after, day_record, series_with
@@ -192,7 +192,7 @@ def test_ten_thousand_stations_read_each_chunk_once(tmp_path, monkeypatch):
     monkeypatch.setattr(icechunk.IcechunkStore, "get", counting)
     table = stations(*zip(row, column, strict=True), time=[after(int(offset)) for offset in day])
     pairs = medoc.matchup(table, store=path)
-    down, across = -(-np.array(GRID.shape) // View(path).layout.chunk)
+    down, across = -(-np.array(GRID.shape) // HeldDays(path).layout.chunk)
     assert (len(reads), set(reads.values())) == (down * across + across, {1})
     boxes = np.lib.stride_tricks.sliding_window_view(maps, (3, 3), (1, 2))[day, row - 1, column - 1]
     np.testing.assert_array_equal(pairs.satellite, np.median(boxes, (1, 2)))

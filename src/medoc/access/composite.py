@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from medoc.access.baselines import baseline_for
 from medoc.access.cube import Cube, Field, Step
-from medoc.access.held_days import HeldDays
 from medoc.access.means import (
     STATISTICS,
     check_averageable,
@@ -27,7 +26,7 @@ from medoc.access.periods import FEWEST_DAYS, Period, days_asked, months_named, 
 from medoc.access.progress import progress
 from medoc.access.selection import Selection, select
 from medoc.access.window import Bounds, window_of
-from medoc.archive.derived import names_in
+from medoc.archive.days import HeldDays, names_in
 from medoc.indicators.tallies import percent_of
 from medoc.variables import variable
 

@@ -58,7 +58,7 @@ def export(
     from medoc.access.official import write_file
     from medoc.access.official_files import files_asked
     from medoc.access.progress import progress
-    from medoc.archive.derived import names_in
+    from medoc.archive.days import names_in
 
     if overwrite and skip_existing:
         raise UsageError("--overwrite and --skip-existing contradict each other. Give one of them.")
@@ -106,13 +106,13 @@ def export_published(store: Store, day: date, series: Series | str, settings: Ex
 def _refresh(
     store: Store, day: date, series: Series | str, folder: Path, attributes: Mapping[str, str]
 ) -> None:
-    from medoc.access.held_days import HeldDays
     from medoc.access.official import day_cube, day_files, file_paths, is_current, write_file
+    from medoc.archive.days import HeldDays
 
     held = HeldDays(store, series)
     if day in held.summaries:
         for dataset, path in day_files(folder, held, day).items():
-            if not is_current(path, held.record(day)):
+            if not is_current(path, held.provenance(day)):
                 write_file(day_cube(held, day, dataset, attributes), path, overwrite=True)
                 log.debug("Exported %s", path)
     elif day in held.withdrawn:

@@ -14,7 +14,7 @@ from medoc.access.cube import batches
 from medoc.access.periods import Period, month_number
 from medoc.access.progress import Advance
 from medoc.access.selection import Selection
-from medoc.archive.derived import names_in
+from medoc.archive.days import names_in
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.indicators.percentiles import percentiles_over_days

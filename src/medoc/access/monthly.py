@@ -13,12 +13,12 @@ from functools import partial
 from medoc.access.catalogue import dataset_id
 from medoc.access.composite import field_of_statistic, groups_of, read_statistics
 from medoc.access.cube import Cube, Field, Files
-from medoc.access.held_days import HeldDays
 from medoc.access.means import check_averageable, statistics
 from medoc.access.metadata import global_attributes, modes_of
 from medoc.access.periods import whole_periods
 from medoc.access.progress import Advance
 from medoc.access.selection import Selection, select
+from medoc.archive.days import HeldDays
 from medoc.grid import Grid
 from medoc.variables import Dataset
 

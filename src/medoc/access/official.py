@@ -11,8 +11,8 @@ from medoc.access.catalogue import dataset_id, family_of
 from medoc.access.cube import Cube, Field, Step
 from medoc.access.drafts import staged
 from medoc.access.formats import netcdf
-from medoc.access.held_days import HeldDays
 from medoc.access.metadata import DATASETS, global_attributes, variables_of
+from medoc.archive.days import HeldDays
 from medoc.grid import Grid
 from medoc.records import DayRecord
 from medoc.series import Series
@@ -40,7 +40,7 @@ def day_cube(
     held: HeldDays, day: date, dataset: Dataset, own: Mapping[str, str], added: Sequence[str] = ()
 ) -> Cube:
     """`own` are the operator's global attributes, such as the licence. `added` are derived variables."""
-    record, grid = held.record(day), held.grid
+    record, grid = held.provenance(day), held.grid
     return Cube(
         grid,
         [Step(day, day, record.mode, record.simulated)],

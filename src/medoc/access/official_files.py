@@ -10,11 +10,11 @@ from pathlib import Path
 from medoc.access import monthly
 from medoc.access.catalogue import SHIFTED_BANDS, NamedDataset, Period, parse_dataset_id
 from medoc.access.cube import Files
-from medoc.access.held_days import HeldDays
 from medoc.access.metadata import variables_of
 from medoc.access.official import day_cube, day_files
 from medoc.access.periods import When, days_asked
 from medoc.access.selection import select
+from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.settings import Settings
 from medoc.storage.store import Store

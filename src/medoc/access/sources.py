@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
-from medoc.access.held_days import HeldDays
+from medoc.archive.days import HeldDays
 from medoc.records import DaySummary
 from medoc.series import REPROCESSED, series_in
 

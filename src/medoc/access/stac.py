@@ -5,9 +5,9 @@ from datetime import UTC, date, datetime, time
 from typing import Any
 
 from medoc.access.metadata import KEYWORDS, METHOD, SIMULATED, modes_of, sensors_of
+from medoc.archive.days import HeldDays
 from medoc.archive.layout import DIMENSIONS, read_layout
 from medoc.archive.modes import FLAG_OF_MODE
-from medoc.archive.view import View
 from medoc.grid import Grid
 from medoc.records import DaySummary
 from medoc.series import DEFAULT_SERIES, every_series
@@ -33,10 +33,10 @@ def update_collection(store: Store) -> None:
 def _collection(store: Store) -> dict[str, Any]:
     import pystac
 
-    views = {series: View(store, series) for series in every_series().values()}
-    held = {series: list(view.summaries().values()) for series, view in views.items()}
-    days, grid = [day for of_series in held.values() for day in of_series], views[DEFAULT_SERIES].grid
-    names = [name for view in views.values() if view.documents for name in view.variables]
+    opened = {series: HeldDays(store, series) for series in every_series().values()}
+    held = {series: list(reader.summaries.values()) for series, reader in opened.items()}
+    days, grid = [day for of_series in held.values() for day in of_series], opened[DEFAULT_SERIES].grid
+    names = [name for reader in opened.values() if reader.version for name in reader.names]
     simulated = any(day.simulated for day in days)
     # The first interval is the whole. STAC lets more follow, if there are at least two.
     parts = [of_series for of_series in held.values() if of_series]
@@ -53,14 +53,14 @@ def _collection(store: Store) -> dict[str, Any]:
         summaries=pystac.Summaries({"medoc:sensors": sensors_of(days)} if sensors_of(days) else {}),
     )
     for series, of_series in held.items():
-        if views[series].documents:
+        if opened[series].version:
             facts = {"medoc:days": len(of_series), "medoc:modes": modes_of(of_series)}
             asset = pystac.Asset(
                 f"../{series.zarr}",  # relative, so that the store may be moved
                 title=series.description.capitalize(),
                 media_type="application/vnd.zarr; version=3",
                 roles=["data"],
-                extra_fields=facts | _datacube(grid, of_series, views[series].variables),
+                extra_fields=facts | _datacube(grid, of_series, opened[series].names),
             )
             collection.add_asset(series.name, asset)
     collection.clear_links()

@@ -11,10 +11,10 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from medoc.archive.axis import Axis
-from medoc.archive.derived import DerivingView
+from medoc.archive.days import HeldDays
 from medoc.archive.documents import frame_documents, root_document
 from medoc.archive.layout import DIMENSIONS, Document
-from medoc.archive.view import View
+from medoc.archive.modes import FLAG_OF_MODE
 from medoc.series import Series, series_in
 from medoc.storage.store import Store
 from medoc.variables import variable
@@ -44,38 +44,37 @@ def open_archive(
         >>> newest_map = days.CHL.isel(time=-1).load()
         >>> at_a_point = days.CHL.sel(latitude=35.15, longitude=17.3, method="nearest").to_series()
     """
-    view = DerivingView.open(store, series)
+    held = HeldDays(store, series)
     maps = {}
-    for name in view.chosen(variables):
-        attributes = (
-            _attributes(view.documents[name]) if name in view.documents else variable(name).attributes()
-        )
-        attributes |= view.made_with.attributes(name, view.held.values())
-        maps[name] = xr.Variable(DIMENSIONS, indexing.LazilyIndexedArray(_Days(view, name)), attributes)
+    for name in held.chosen_names(variables):
+        attributes = _unlinked(held.stored_attributes.get(name) or variable(name).attributes())
+        attributes |= held.made_with.attributes(name, held.summaries.values())
+        maps[name] = xr.Variable(DIMENSIONS, indexing.LazilyIndexedArray(_Days(held, name)), attributes)
 
-    frame = {name: _attributes(document) for name, document in frame_documents(view.layout, 0).items()}
+    frame = {name: document["attributes"] for name, document in frame_documents(held.layout, 0).items()}
     encoding = {key: frame["time"].pop(key) for key in ("units", "calendar")} | {"dtype": "int32"}
+    flags = [FLAG_OF_MODE[mode] for mode in held.modes.values()]
     coordinates = {
-        "time": xr.Variable("time", np.array(list(view.days), "datetime64[ns]"), frame["time"], encoding),
-        "latitude": xr.Variable("latitude", view.grid.latitudes, frame["latitude"]),
-        "longitude": xr.Variable("longitude", view.grid.longitudes, frame["longitude"]),
-        "mode": xr.Variable("time", np.array(list(view.days.values()), np.uint8), frame["mode"]),
+        "time": xr.Variable("time", np.array(list(held.modes), "datetime64[ns]"), frame["time"], encoding),
+        "latitude": xr.Variable("latitude", held.grid.latitudes, frame["latitude"]),
+        "longitude": xr.Variable("longitude", held.grid.longitudes, frame["longitude"]),
+        "mode": xr.Variable("time", np.array(flags, np.uint8), frame["mode"]),
     }
     if "crs" in frame:
         coordinates["crs"] = xr.Variable((), np.int32(0), frame["crs"])
-    description = " and ".join(one.description for one in reversed(series_in(view.series)))
-    attributes = root_document(description, Axis(), False, series_in(view.series)[0].level)["attributes"]
+    description = " and ".join(one.description for one in reversed(series_in(held.series)))
+    attributes = root_document(description, Axis(), False, series_in(held.series)[0].level)["attributes"]
     del attributes["comment"]  # about empty slots, of which there are none here
-    return xr.Dataset(maps, coordinates, view.attributes | attributes | {"medoc_format": view.layout.format})
+    return xr.Dataset(maps, coordinates, held.attributes | attributes | {"medoc_format": held.layout.format})
 
 
 class _Days(BackendArray):
     """One variable over the days held."""
 
-    def __init__(self, view: View, name: str) -> None:
-        self._view, self._name = view, name
-        self._days = np.array(list(view.days), object)
-        self.shape = (len(view.days), *view.grid.shape)
+    def __init__(self, held: HeldDays, name: str) -> None:
+        self._held, self._name = held, name
+        self._days = np.array(list(held.modes), object)
+        self.shape = (len(held.modes), *held.grid.shape)
         self.dtype = np.dtype(variable(name).dtype)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
@@ -86,8 +85,9 @@ class _Days(BackendArray):
         days, rows, columns = (
             slice(part, part + 1) if axis in single else part for axis, part in enumerate(key)
         )
-        return self._view.read(self._name, list(self._days[days]), rows, columns).squeeze(single)
+        return self._held.read(self._name, list(self._days[days]), (rows, columns)).squeeze(single)
 
 
-def _attributes(document: Document) -> dict[str, Any]:
-    return {key: value for key, value in document["attributes"].items() if key != "coordinates"}
+def _unlinked(attributes: Document) -> Document:
+    """xarray keeps the list of a variable's coordinates itself."""
+    return {key: value for key, value in attributes.items() if key != "coordinates"}

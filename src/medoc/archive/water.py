@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from medoc.archive import modes
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.snapshot import Snapshot
-from medoc.archive.view import View
 from medoc.dates import day_of
 from medoc.errors import StoreError
 from medoc.geography.masks import land_for_maps
@@ -107,10 +107,10 @@ class _Sightings:
         lost = (self.witness != _UNSEEN) & changed[self.witness]
         self.witness[lost] = _UNSEEN
         doubtful, held = lost & self.seen_again, np.isin(flags, modes.HELD)
-        view, self.revisions = View(archive.store, archive.series), revisions
-        for slot, seen in self._seen(view, _spread(np.flatnonzero(held & changed), most_days)):
+        days, self.revisions = HeldDays(archive.store, archive.series), revisions
+        for slot, seen in self._seen(days, _spread(np.flatnonzero(held & changed), most_days)):
             self._add(slot, seen)
-        others = self._seen(view, _spread(np.flatnonzero(held & ~changed), most_days))
+        others = self._seen(days, _spread(np.flatnonzero(held & ~changed), most_days))
         while (self.witness[doubtful] == _UNSEEN).any() and (day := next(others, None)):
             self._add(day[0], day[1] & doubtful)
         return True
@@ -120,16 +120,16 @@ class _Sightings:
         self.seen_again |= seen & known
         self.witness[seen & ~known] = slot
 
-    def _seen(self, view: View, slots: Sequence[int]) -> Iterator[tuple[int, NDArray[np.bool_]]]:
+    def _seen(self, days: HeldDays, slots: Sequence[int]) -> Iterator[tuple[int, NDArray[np.bool_]]]:
         land, at_once = land_for_maps(self.window), min(1 + _CELLS_AT_ONCE // self.window.size, 256)
         for first in range(0, len(slots), at_once):
             batch = slots[first : first + at_once]
             try:
-                maps = view.read("CHL", [day_of(slot) for slot in batch], *self.cut)
+                maps = days.read("CHL", [day_of(slot) for slot in batch], self.cut)
             except StoreError:
                 # A damaged day fails whoever wants its values. Here it must not stop work on the other days.
                 if len(batch) > 1:
-                    yield from (seen for slot in batch for seen in self._seen(view, [slot]))
+                    yield from (seen for slot in batch for seen in self._seen(days, [slot]))
                 else:
                     self.revisions[batch[0]] = 0  # so that it is read again
             else:

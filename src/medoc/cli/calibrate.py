@@ -94,7 +94,7 @@ def calibrate(
                 print("\n".join(describe_calibration(read_manifest(job.store, after), "current")))
     if after != before and settings.calibration != "current":
         log.warning("Runs will not use it while the setting `calibration` is %s.", settings.calibration)
-    elif after != before and job.archive.summaries():
+    elif after != before and job.held.summaries:
         log.info("The days already made are now stale. `medoc reprocess` makes them again.")
     return None
 

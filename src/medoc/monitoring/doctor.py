@@ -10,6 +10,7 @@ from pathlib import Path
 import httpx
 
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.reports import last_runs
 from medoc.errors import MedocError, UsageError
 from medoc.monitoring.check import Check
@@ -60,7 +61,7 @@ def check_store(settings: Settings) -> str:
     grid = Job.open(DEFAULT_SERIES.lines[0].name, settings).grid
     if Archive(store).grid() is None:
         return f"{store} is empty and can be written. The first run will make it, with {grid}."
-    days = sum(len(Archive(store, series).summaries()) for series in SERIES)
+    days = sum(len(HeldDays(store, series).summaries) for series in SERIES)
     upgrade = " It has format 1: `medoc migrate` adds checksums." * (
         Archive(store).existing_layout().format == 1
     )

@@ -11,6 +11,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
 from medoc.errors import MedocError, StoreError
 from medoc.monitoring.status import DayStatus
@@ -86,8 +87,8 @@ class Maps:
         return why
 
     def _read(self, wanted: DayMap) -> NDArray[Any]:
-        archive = Archive(self._store, wanted.series)
-        return archive.read_published(wanted.date, [wanted.variable])[wanted.variable]
+        held = HeldDays(self._store, wanted.series)
+        return held.read_published(wanted.date, [wanted.variable])[wanted.variable]
 
     def _draw(self, wanted: DayMap) -> bytes:
         from medoc.plots.maps import map_png, thumbnail_png

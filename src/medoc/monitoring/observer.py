@@ -9,7 +9,7 @@ from datetime import date, datetime
 from pathlib import Path
 
 from medoc import clock
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.reports import last_runs, newest_report_key, recent_reports
 from medoc.archive.verification import last_verification
 from medoc.calibration.current import POINTER as CALIBRATION_POINTER
@@ -151,14 +151,14 @@ class Observer:
 
     def _status(self, store: Store) -> Status:
         """Decades of days take long to read, so they are read again only after a commit or a calibration."""
-        snapshots = [Archive(store, series).last_snapshot() for series in every_series()]
+        snapshots = [HeldDays(store, series, missing_ok=True).version for series in every_series()]
         version = (*snapshots, store.read(CALIBRATION_POINTER))
         if self._days is None or self._days[0] != version:
             self._days = version, archive_status(self.settings)
         else:
             # A record can lose its files with no commit, and this raises if it has.
             for series, day in {day.series: day.date for day in self._days[1].days}.items():
-                Archive(store, series).record(day)
+                HeldDays(store, series).provenance(day)
         return self._days[1]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, Field, field_serializer
 
 from medoc.archive.archive import Archive
-from medoc.archive.made_with import MadeWith
+from medoc.archive.days import HeldDays
 from medoc.calibration.summary import outdated_warning
 from medoc.grid import Grid
 from medoc.planning.following import plan_following
@@ -61,11 +61,11 @@ def archive_status(settings: Settings) -> Status:
         return status
     settings = settings.on_lattice(status.grid.lattice)
     for series in reversed(series_in(ALL)):
-        archive = Archive(store, series)
+        days = HeldDays(store, series)
         processing = current_processing(settings, store, status.grid, series)
         status.fingerprints[series.name] = fingerprint_of(processing)
         status.calibration = processing.calibration
-        staleness = Staleness(processing, settings, archive.record)
+        staleness = Staleness(processing, settings, days.provenance)
         held = [
             DayStatus(
                 **dict(day),
@@ -73,20 +73,20 @@ def archive_status(settings: Settings) -> Status:
                 stale=staleness.step(day) is not None,
                 comparable_fingerprint=staleness.comparable_fingerprint(day),
             )
-            for day in archive.summaries().values()
+            for day in days.summaries.values()
         ]
         status.days += held
         status.withdrawn += [
-            DayStatus(**dict(day), series=series.name) for day in archive.withdrawn().values()
+            DayStatus(**dict(day), series=series.name) for day in days.withdrawn_summaries.values()
         ]
-        status.lost = sorted({*status.lost, *archive.lost()})
-        if mixtures := MadeWith(archive.record).mixtures(("CHL", "KD490"), held):
+        status.lost = sorted({*status.lost, *days.lost})
+        if mixtures := days.made_with.mixtures(("CHL", "KD490"), held):
             status.mixtures[series.name] = " ".join(mixtures)
             status.warnings.append(
                 f"In the {series.title}, {' '.join(mixtures)} `medoc reprocess` mends that."
             )
         if series.expires:
-            status.expired = sorted(archive.expired().union(status.expired))
+            status.expired = sorted(days.expired.union(status.expired))
         if series.homogeneous and (warning := mixture_of(held, series)):
             status.warnings.append(warning)
     if warning := outdated_warning(store, status.calibration, processing.algorithms):
@@ -104,14 +104,13 @@ def archive_status(settings: Settings) -> Status:
 def _add_following(status: Status, settings: Settings) -> None:
     """A following series' day is stale when the inputs that it drew on have changed."""
     for name, series in FOLLOWING.items():
-        if (archive := Archive(settings.store, series)).has_record():
+        if (days := HeldDays(settings.store, series)).version:
             due = {plan.day for plan in plan_following(following_job(series, settings)).to_make}
             status.days_due[name] = len(due)
             status.following += [
-                DayStatus(**dict(day), series=name, stale=day.date in due)
-                for day in archive.summaries().values()
+                DayStatus(**dict(day), series=name, stale=day.date in due) for day in days.summaries.values()
             ]
             status.following_withdrawn += [
-                DayStatus(**dict(day), series=name) for day in archive.withdrawn().values()
+                DayStatus(**dict(day), series=name) for day in days.withdrawn_summaries.values()
             ]
     status.following.sort(key=lambda day: day.date)

@@ -57,9 +57,9 @@ def days_to_ask_for(job: Job, held: Mapping[date, DaySummary], today: date) -> l
     if not line.near_real_time:
         days |= {day for day, one in held.items() if one.mode == line.supersedes or not one.complete}
         days |= _days_since_a_stall(job, held)
-        days |= {day for day, one in job.archive.withdrawn().items() if one.mode == line.supersedes}
+        days |= {day for day, one in job.held.withdrawn_summaries.items() if one.mode == line.supersedes}
     days |= {day for day, one in held.items() if one.failed_check and one.mode == line.mode}
-    days |= {day for day, mode in job.archive.lost().items() if mode in (None, line.mode, line.supersedes)}
+    days |= {day for day, mode in job.held.lost.items() if mode in (None, line.mode, line.supersedes)}
     return sorted(days)
 
 
@@ -98,7 +98,7 @@ def days_in_folder(offers: Offers, today: date) -> list[date]:
 def plan_days(
     job: Job, days: Iterable[date], offers: Offers, held: Mapping[date, DaySummary], today: date
 ) -> Agenda[DayPlan]:
-    agenda, withdrawn = Agenda[DayPlan](), job.archive.withdrawn()
+    agenda, withdrawn = Agenda[DayPlan](), job.held.withdrawn_summaries
     for day in days:
         if day in withdrawn and not job.series.gives_way(withdrawn[day].mode, job.mode):
             agenda.settle(day, "kept", WITHDRAWN)
@@ -141,14 +141,14 @@ def _plan_day(job: Job, plan: DayPlan, offers: Offers, held: DaySummary | None) 
 
     found = objection_at_a_glance(job, plan, held)
     if found is None:
-        record = job.archive.record(day) if held else None
+        record = job.held.provenance(day) if held else None
         plan = replace(plan, granules=tuple(_as_held(granule, record) for granule in plan.granules))
         found = objection(job, plan, plan.granules, record)
     return DayReport(date=day, outcome=found.outcome, message=found.reason, summary=held) if found else plan
 
 
 def _is_complete_now(job: Job, plan: DayPlan, held: DaySummary) -> bool:
-    record = job.archive.record(plan.day) if may_be_complete(job, plan, held) else None
+    record = job.held.provenance(plan.day) if may_be_complete(job, plan, held) else None
     return record is not None and completed(job, plan, record) is not None
 
 
@@ -167,7 +167,7 @@ def days_to_reprocess(job: Job, asked: list[date] | None) -> tuple[set[date], se
 
     A sensor that was added may have granules of them, and one that was dropped or has ended is not awaited.
     """
-    every = [day for day in job.archive.summaries().values() if day.mode == job.mode]
+    every = [day for day in job.held.summaries.values() if day.mode == job.mode]
     is_mixed = mixes_editions(job)
     wanted = None if asked is None else set(asked)
     held = [day for day in every if wanted is None or day.date in wanted]
@@ -178,7 +178,7 @@ def days_to_reprocess(job: Job, asked: list[date] | None) -> tuple[set[date], se
 
 def mixes_editions(job: Job) -> bool:
     """In a series of two OC-CCI editions, only a day's file can tell whether it is of the wanted one."""
-    days = job.archive.summaries().values() if job.series.homogeneous else ()
+    days = job.held.summaries.values() if job.series.homogeneous else ()
     return len({edition_of(day) for day in days if day.mode == job.mode}) > 1
 
 
@@ -187,7 +187,7 @@ def days_to_derive(job: Job, asked: list[date] | None) -> dict[date, bool]:
     staleness, wanted = job.staleness(), set(asked or ())
     return {
         day.date: staleness.step(day) == "derive"
-        for day in job.archive.summaries().values()
+        for day in job.held.summaries.values()
         if day.mode == job.mode
         and (asked is None or day.date in wanted)
         and staleness.has_other_products(day)

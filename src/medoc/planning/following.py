@@ -6,7 +6,8 @@ from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
-from medoc.archive.archive import WITHDRAWN, Archive
+from medoc.archive.archive import WITHDRAWN
+from medoc.archive.days import HeldDays
 from medoc.dates import days_between
 from medoc.planning.agenda import Agenda
 from medoc.planning.job import SeriesJob
@@ -21,9 +22,9 @@ def maker_of(job: SeriesJob) -> Maker:
     return job.series.maker
 
 
-def source_of(job: SeriesJob) -> Archive:
+def source_of(job: SeriesJob) -> HeldDays:
     assert job.series.made_from
-    return Archive(job.store, job.series.made_from)
+    return HeldDays(job.store, job.series.made_from)
 
 
 @dataclass(frozen=True)
@@ -96,12 +97,12 @@ class Planner:
 
 def plan_following(job: SeriesJob, asked: Iterable[date] | None = None) -> Agenda[FollowingPlan]:
     """For the days asked, or all. A day that the source lacks is made too, if its window holds others."""
-    source, archive = source_of(job), job.archive
-    observed, held, withdrawn = source.summaries(), archive.summaries(), archive.withdrawn()
-    planner, expired = Planner(job, observed), source.expired()
-    days = {*observed, *source.withdrawn(), *held}
+    source, own = source_of(job), job.held
+    observed, held, withdrawn = source.summaries, own.summaries, own.withdrawn_summaries
+    planner, expired = Planner(job, observed), source.expired
+    days = {*observed, *source.withdrawn, *held}
     days = set(days_between(min(days), max(days)) if days else ())
-    days -= (expired | archive.expired()) - observed.keys()
+    days -= (expired | own.expired) - observed.keys()
     agenda = Agenda[FollowingPlan]()
     for day in sorted(days if asked is None else days.intersection(asked)):
         plan, made = planner.plan(day), held.get(day)
@@ -124,7 +125,7 @@ def _has_only_aged(job: SeriesJob, planner: Planner, made: DaySummary, expired: 
         return False
     if expired.isdisjoint(days_between(plan.day - planner.before, plan.day)):
         return False
-    if (record := job.archive.record(plan.day)) is None:
+    if (record := job.held.provenance(plan.day)) is None:
         return False
     left = {day: version for day, version in record.drawn_on.items() if day not in expired}
     return (left, record.grids) == (plan.drawn_on, plan.grid_versions)

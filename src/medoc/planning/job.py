@@ -6,6 +6,7 @@ from typing import Any, Self
 from uuid import uuid4
 
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.calibration.current import calibration_id
 from medoc.calibration.manifest import read_manifest
 from medoc.errors import UsageError
@@ -47,6 +48,11 @@ class SeriesJob:
     @property
     def archive(self) -> Archive:
         return Archive(self.store, self.series)
+
+    @property
+    def held(self) -> HeldDays:
+        """The series as it is now. Each use opens it anew."""
+        return HeldDays(self.store, self.series, missing_ok=True)
 
     def has_made(self, held: DayRecord) -> bool:
         """Whether this run published the day, in an attempt whose worker died before it could say so."""
@@ -124,7 +130,7 @@ class Job(SeriesJob):
         return with_edition(fingerprint_of(self.processing), self.edition_of(granules))
 
     def staleness(self) -> Staleness:
-        return Staleness(self.processing, self.settings, self.archive.record)
+        return Staleness(self.processing, self.settings, self.held.provenance)
 
 
 def current_processing(settings: Settings, store: Store, grid: Grid, series: Series | str) -> Processing:

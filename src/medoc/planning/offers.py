@@ -99,7 +99,7 @@ def search_folder(job: Job, folder: Path) -> Offers:
         for sensor in sorted(unused)
     ]
     # A folder that feeds a store may be emptied between deliveries.
-    is_drained = listing.is_empty and bool(job.archive.summaries())
+    is_drained = listing.is_empty and bool(job.held.summaries)
     if not (fitting - unused or listing.failure or is_drained):
         why = "The warnings say why." if offers.warnings else WHAT_IS_READ
         offers.refusal = f"No file in {folder} can be used. {why}"

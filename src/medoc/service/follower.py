@@ -9,6 +9,7 @@ from prefect.client.schemas.objects import StateType
 
 from medoc import clock
 from medoc.archive.archive import Archive
+from medoc.archive.days import version_of
 from medoc.planning.following import plan_following
 from medoc.planning.job import following_job
 from medoc.series import FOLLOWING, Series
@@ -62,7 +63,7 @@ class Follower:
 
     def _has_days_to_make(self, followed: _Followed, still: float, is_running: bool) -> bool:
         now = time.monotonic()
-        if (snapshot := followed.source.last_snapshot()) != followed.snapshot:
+        if (snapshot := version_of(self._settings.store, followed.source.series)) != followed.snapshot:
             followed.snapshot, followed.since, followed.asked_at = snapshot, now, None
         was_asked = followed.asked_at is not None and now - followed.asked_at < _AGAIN_AFTER
         if not snapshot or is_running or was_asked or now - followed.since < still:

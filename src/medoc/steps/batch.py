@@ -57,7 +57,7 @@ def explained(error: Exception, day: date) -> str:
 
 
 def _publish(job: SeriesJob, making: Making, report: DayReport) -> None:
-    published = earlier_attempt(job, job.archive.record(report.date))
+    published = earlier_attempt(job, job.held.provenance(report.date))
     if not published:
         made = making.make(report.date)
         published = commit(job, made) if isinstance(made, MadeDay) else Publication(result=made)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.archive import modes
 from medoc.archive.plain import REPAIR
 from medoc.errors import StoreError
 from medoc.planning.job import SeriesJob
@@ -24,7 +23,7 @@ def check_day(job: SeriesJob, day: DaySummary, with_picture: bool = False) -> Ch
 
     A failure goes into the day's provenance, so that the next run makes the day again.
     """
-    archive, names = job.archive, core_variables(job.series)
+    held, names = job.held, core_variables(job.series)
     # Every cell has a spectrum, or a following series' first variable. An algorithm may have no answer.
     in_every_cell = names[:1] if job.series.maker else RRS_VARIABLES
     problems: list[str] = []
@@ -32,7 +31,7 @@ def check_day(job: SeriesJob, day: DaySummary, with_picture: bool = False) -> Ch
 
     def check_map(name: str) -> list[str]:
         nonlocal picture
-        values = archive.read_published(day.date, [name])[name]
+        values = held.read_published(day.date, [name])[name]
         if with_picture and name == "CHL":
             from medoc.plots.maps import thumbnail_png
 
@@ -40,19 +39,19 @@ def check_day(job: SeriesJob, day: DaySummary, with_picture: bool = False) -> Ch
         return _problems_of(name, values, day.cells, name in in_every_cell)
 
     try:
-        if (mode := archive.published_mode(day.date)) != modes.FLAG_OF_MODE[day.mode]:
-            problems.append(f"its mode reads {modes.NAMES[mode]} in place of {day.mode}")
+        if (mode := held.published_mode(day.date)) != day.mode:
+            problems.append(f"its mode reads {mode} in place of {day.mode}")
         for found in in_parallel(check_map, names, threads=2):
             problems += found
     except StoreError as error:
         problems.append(str(error).removesuffix(f". {REPAIR}").rstrip("."))
     why = "; ".join(problems)
 
-    def marked(held: DayRecord) -> DayRecord | None:
+    def marked(found: DayRecord) -> DayRecord | None:
         # Otherwise another run has replaced the day meanwhile, and checks its own.
-        return held.model_copy(update={"failed_check": why}) if held.made_at == day.made_at else None
+        return found.model_copy(update={"failed_check": why}) if found.made_at == day.made_at else None
 
-    if problems and archive.amend_record(day.date, marked):
+    if problems and job.archive.amend_record(day.date, marked):
         raise StoreError(f"The published {day.date} fails its check: {why}. The next run makes it again.")
     return CheckedDay(picture=picture)
 

@@ -5,7 +5,6 @@ from datetime import date
 
 import numpy as np
 
-from medoc.archive.view import View
 from medoc.archive.water import water_of
 from medoc.errors import UsageError
 from medoc.filling.fill import logarithms
@@ -32,20 +31,20 @@ class FittedConstants(StepResult):
 
 def fit(job: SeriesJob, asked: list[date] | None) -> FittedConstants:
     """On windows spread evenly over the days asked, or over all."""
-    view = View(job.store, source_of(job).series)
-    held = view.summaries()
+    source = source_of(job)
+    held = source.summaries
     days = [day for day in asked or held if day in held and held[day].cells]
     water = water_of(job.store)
-    part, rows, columns = _most_water(water, view.grid)
+    part, rows, columns = _most_water(water, source.grid)
     waters, planner, cases = waters_of(water[rows, columns], part), Planner(job, held), []
     for place in np.unique(np.linspace(0, len(days) - 1, CASES).astype(int)) if days else ():
         near = list(planner.plan(days[place]).drawn_on)
-        logs = list(logarithms(view.read("CHL", near, rows, columns)[:, waters.sea]))
+        logs = list(logarithms(source.read("CHL", near, (rows, columns))[:, waters.sea]))
         hidden = clouds_to_hide(logs, only=near.index(days[place])) if days[place] in near else {}
         cases += [Case(logs, [day.toordinal() for day in near], at, cloud) for at, cloud in hidden.items()]
     if len(cases) < 4:
         raise UsageError(
-            f"Only {len(cases)} days of the {source_of(job).series.title} are partly cloudy at {part.box}, "
+            f"Only {len(cases)} days of the {source.title} are partly cloudy at {part.box}, "
             "and a fit needs four. Make more days, or give other dates."
         )
     found = fit_constants(waters, cases, job.settings.constants_of_fill)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc import clock
-from medoc.archive.view import View
+from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
 from medoc.calibration.climatology import usual_values
 from medoc.calibration.current import calibration_id
@@ -43,7 +43,7 @@ class Given:
     plan: FollowingPlan
     climatology: str | None  # the calibration whose climatology this day has used
 
-    def __init__(self, job: SeriesJob, source: View) -> None:
+    def __init__(self, job: SeriesJob, source: HeldDays) -> None:
         self.grid, self.settings = job.grid, job.settings
         self._job, self._source = job, source
         self._kept: dict[tuple[object, date | None], Any] = {}
@@ -106,8 +106,8 @@ class Following:
         maker = maker_of(job)
         self._job, self.stage = job, maker.step
         self._function = resolve_name(maker.function) if isinstance(maker.function, str) else maker.function
-        self._source = View(job.store, source_of(job).series)
-        self._planner, self._given = Planner(job, self._source.summaries()), Given(job, self._source)
+        self._source = source_of(job)
+        self._planner, self._given = Planner(job, self._source.summaries), Given(job, self._source)
 
     def make(self, day: date) -> MadeDay | Objection:
         job, plan = self._job, self._planner.plan(day)
@@ -130,7 +130,7 @@ class Following:
         return MadeDay(self._provenance(plan).model_copy(update=made.facts), index, values, objection)
 
     def _provenance(self, plan: FollowingPlan) -> DayRecord:
-        nearest = self._source.record(plan.nearest.date) if plan.nearest else None
+        nearest = self._source.provenance(plan.nearest.date) if plan.nearest else None
         processing = {
             key: nearest.processing[key] for key in _INHERITED if nearest and key in nearest.processing
         }

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc import clock
-from medoc.archive.view import View
+from medoc.archive.days import HeldDays
 from medoc.cells import Cells
 from medoc.planning.job import Job
 from medoc.planning.parameters import edition_of, fingerprint_of, with_edition
@@ -29,18 +29,18 @@ class Rederiving:
     stage = "derive"
 
     def __init__(self, job: Job) -> None:
-        self._job, self._view, self._staleness = job, View(job.store, job.series), job.staleness()
+        self._job, self._days, self._staleness = job, HeldDays(job.store, job.series), job.staleness()
 
     def make(self, day: date) -> MadeDay | Objection:
-        held = self._view.record(day)
+        held = self._days.provenance(day)
         if held and held.mode == self._job.mode and (processing := self._staleness.once_derived(held)):
-            return _derived_again(self._job, self._view, held, processing)
+            return _derived_again(self._job, self._days, held, processing)
         return _REPLACED
 
 
-def _derived_again(job: Job, view: View, held: DayRecord, processing: Processing) -> MadeDay:
+def _derived_again(job: Job, days: HeldDays, held: DayRecord, processing: Processing) -> MadeDay:
     day = held.date
-    products, no_quality_index = products_of(job, day, *_stored_spectra(view, day))
+    products, no_quality_index = products_of(job, day, *_stored_spectra(days, day))
     index = products.pop("index")
     steps = [step for step in held.steps if step not in (QUALITY_INDEX, "products", _STEP)]
     skipped = {step: why for step, why in held.skipped.items() if step != QUALITY_INDEX}
@@ -63,7 +63,7 @@ def _derived_again(job: Job, view: View, held: DayRecord, processing: Processing
     return MadeDay(record, index, products, lambda now: None if now == held else _REPLACED)
 
 
-def _stored_spectra(view: View, day: date) -> tuple[Cells, NDArray[np.int32], Flags]:
-    cells = Cells.from_maps([view.read(name, [day]) for name in RRS_VARIABLES])
-    flags = view.read("QUALITY", [day]).ravel().astype(np.uint16)  # with what only the granules knew
-    return cells, view.read("SENSORMASK", [day]).ravel()[cells.index], flags
+def _stored_spectra(days: HeldDays, day: date) -> tuple[Cells, NDArray[np.int32], Flags]:
+    cells = Cells.from_maps([days.read(name, [day]) for name in RRS_VARIABLES])
+    flags = days.read("QUALITY", [day]).ravel().astype(np.uint16)  # with what only the granules knew
+    return cells, days.read("SENSORMASK", [day]).ravel()[cells.index], flags

@@ -58,7 +58,7 @@ def take_stock(plan: DayPlan, attempts: Sequence[Attempt]) -> Review:
 
 def review(job: Job, plan: DayPlan, attempts: Sequence[Attempt]) -> Review:
     """`attempts` are in the order of the plan's granules. A damaged re-delivery counts as failed."""
-    found, held = take_stock(plan, attempts), job.archive.record(plan.day)
+    found, held = take_stock(plan, attempts), job.held.provenance(plan.day)
     found.held = held.summary() if held else None
     for place, granule in enumerate(plan.granules):
         if damage := damage_of(found.granules[place], held, job.force):

@@ -10,9 +10,9 @@ import shapely
 from numpy.typing import NDArray
 
 from medoc.access.chunk_windows import overlap, part_of, trimmed, windows_over
-from medoc.access.held_days import HeldDays
 from medoc.access.regions.outlines import listed, read_outlines
 from medoc.access.regions.sites import DEFAULT_RADIUS_KM, surroundings
+from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
 from medoc.errors import UsageError
 from medoc.geography.masks import land_for_maps

@@ -10,8 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from medoc.archive.archive import Archive
-from medoc.archive.view import View
+from medoc.archive.days import HeldDays
 from medoc.dates import ORIGIN, parse_date
 from medoc.errors import StoreError
 from medoc.monitoring import runbook
@@ -150,10 +149,10 @@ class Pages:
         )
 
     def _variables(self, day: DayStatus) -> list[str]:
-        return View(self.observer.settings.store, day.series).variables
+        return HeldDays(self.observer.settings.store, day.series).names
 
     def _record(self, day: DayStatus) -> DayRecord:
-        if record := Archive(self.observer.settings.store, day.series).record(day.date):
+        if record := HeldDays(self.observer.settings.store, day.series).provenance(day.date):
             return record
         raise HTTPException(404, f"{day.date} has just expired.")
 

@@ -9,7 +9,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from medoc import __version__
-from medoc.access.held_days import HeldDays
+from medoc.archive.days import HeldDays
 from medoc.plots.scales import Classes, fixed_scale, symbol_of
 from medoc.records import DaySummary
 from medoc.series import series_in
@@ -25,20 +25,20 @@ _COLOUR_STOPS = 32
 
 def days(holdings: Holdings, request: Request) -> Response:
     series = SeriesQuery.of(request).series
-    holding, declared = holdings.find(series), series_in(series)[0]
+    held, declared = holdings.find(series), series_in(series)[0]
     answer = {
         "series": series,
         "title": title_of(series),
         "filled_from": declared.observed.name if declared.observed and declared.is_gap_filled else None,
         "command": declared.command if declared.maker else "run",
-        "version": holding and holding.version,
+        "version": held and held.version,
         "choices": {name: title_of(name) for name in holdings.written()},
     }
     # The page asks at every step, to learn at once of a withdrawal. Decades of days are sent only if new.
     tag = f'"{crc32(orjson.dumps([answer, __version__, is_operator(request)])):x}-{answer["version"]}"'
     if tag in request.headers.get("If-None-Match", ""):
         return Response(status_code=304, headers={"ETag": tag})
-    response = json_response(answer | (_contents(holding.held, request) if holding else _NOTHING))
+    response = json_response(answer | (_contents(held, request) if held else _NOTHING))
     response.headers["ETag"] = tag
     return response
 

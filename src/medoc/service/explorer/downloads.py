@@ -44,7 +44,7 @@ def download(holdings: Holdings, request: Request) -> Response:
     query = _SubsetQuery.of(request)
     file_format = Output.asked(None, None, query.file_format, overwrite=False).file_format
     edges = query.minimum_longitude, query.minimum_latitude, query.maximum_longitude, query.maximum_latitude
-    bounds, held = Bounds(*edges).or_box(query.bbox), holdings.get(query.series).held
+    bounds, held = Bounds(*edges).or_box(query.bbox), holdings.get(query.series)
     window = window_of(held.grid, bounds)
     chosen = select(held, window, query.variables, query.start_datetime, query.end_datetime)
     most = limits.MOST_VALUES_IN_CSV if file_format == "csv" else limits.MOST_VALUES

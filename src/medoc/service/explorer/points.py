@@ -75,7 +75,7 @@ def _selection(holdings: Holdings, request: Request) -> Selection:
     latitude, longitude = query.latitude, query.longitude
     if latitude is None or longitude is None:
         raise UsageError("Give latitude and longitude in degrees, such as ?latitude=35.15&longitude=17.3.")
-    held = holdings.get(query.series).held
+    held = holdings.get(query.series)
     name = one_variable(held, query.variable)
     series = series_in(held.series)[0]
     others = core_variables(series) if series.maker else (f"{name}_UNCERTAINTY", _SENSORS)

@@ -11,10 +11,10 @@ from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
 from medoc.access.chunk_windows import part_of
+from medoc.archive.days import HeldDays
 from medoc.archive.layout import LARGEST_SHARD
 from medoc.grid import Grid
 from medoc.plots.tiles import PIXELS, Tile
-from medoc.service.explorer.holdings import Holding
 from medoc.variables import variable
 
 # One day of the Mediterranean at 300 m, or fifteen at 1 km.
@@ -47,20 +47,20 @@ class Sampler:
         )
         # With a condition, the tiles that need a block which is being read wait for that reading.
         self._block = cached(
-            kept, key=lambda holding, *part: (holding.version, *part), condition=threading.Condition()
+            kept, key=lambda held, *part: (held.version, *part), condition=threading.Condition()
         )(self._read)
 
-    def under(self, tile: Tile, holding: Holding, name: str, day: date) -> NDArray[Any]:
+    def under(self, tile: Tile, held: HeldDays, name: str, day: date) -> NDArray[Any]:
         """For each pixel, the value of the cell that holds its centre."""
         entry = variable(name)
         values = entry.blank((PIXELS, PIXELS))
-        for piece in _pieces(tile, holding.held.grid, bool(entry.derived_from)):
-            values[piece.pixels] = piece.pick(self._block(holding, name, day, piece.block))
+        for piece in _pieces(tile, held.grid, bool(entry.derived_from)):
+            values[piece.pixels] = piece.pick(self._block(held, name, day, piece.block))
         return values
 
-    def _read(self, holding: Holding, name: str, day: date, block: Grid) -> NDArray[Any]:
+    def _read(self, held: HeldDays, name: str, day: date, block: Grid) -> NDArray[Any]:
         with self._reading:
-            return np.asarray(holding.held.read(name, [day], block)[0])
+            return np.asarray(held.read(name, [day], block)[0])
 
 
 @lru_cache(maxsize=1024)  # the next day has the same

@@ -10,7 +10,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from medoc import __version__
-from medoc.access.held_days import HeldDays
+from medoc.archive.days import HeldDays
 from medoc.dates import parse_date
 from medoc.errors import UsageError
 from medoc.plots.scales import Classes, Scale, fixed_scale
@@ -35,20 +35,19 @@ class _TileQuery(Query):
 
 def data_tile(holdings: Holdings, sampler: Sampler, request: Request) -> Response:
     query, path = _TileQuery.of(request), request.path_params
-    tile, holding = _tile(request), holdings.get(path["series"].lower())
-    held = holding.held
+    tile, held = _tile(request), holdings.get(path["series"].lower())
     day = _held_day(held, path["date"])
     name = one_variable(held, path["variable"])
     scale = _between(fixed_scale(name), query.min, query.max)
     # A browser may keep the tile, but must ask each time whether it still holds.
-    headers = {"ETag": f'"{holding.version}-{__version__}"'}
+    headers = {"ETag": f'"{held.version}-{__version__}"'}
     if headers["ETag"] in request.headers.get("If-None-Match", ""):
         return Response(status_code=304, headers=headers)
     summary = held.summaries[day]
     labels = [summary.mode, *["gap-filled"] * is_filled(held.series), *["simulated"] * summary.simulated]
-    values = sampler.under(tile, holding, name, day)
+    values = sampler.under(tile, held, name, day)
     if query.filled and "OBSERVED" in held.offered:
-        values[_HATCH & (sampler.under(tile, holding, "OBSERVED", day) == 0)] = variable(name).blank((1,))
+        values[_HATCH & (sampler.under(tile, held, "OBSERVED", day) == 0)] = variable(name).blank((1,))
     png = tile_png(values, scale, ", ".join([name, str(day), *labels]))
     return Response(png, headers=headers, media_type="image/png")
 

@@ -9,11 +9,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.requests import Request
 from starlette.responses import Response
 
+from medoc.archive.days import HeldDays
 from medoc.errors import StoreError, UsageError
 from medoc.grid import ONE_KM, Lattice
 from medoc.plots.scales import Classes, fixed_scale
 from medoc.plots.tiles import PIXELS
-from medoc.service.explorer.holdings import Holding, Holdings, is_filled, title_of
+from medoc.service.explorer.holdings import Holdings, is_filled, title_of
 from medoc.service.explorer.refusals import fault_in_words
 from medoc.variables import variable
 
@@ -46,11 +47,11 @@ def capabilities(holdings: Holdings, public_address: str | None, request: Reques
             faults.append(str(error))
     if faults and not readable:
         raise StoreError(faults[0])
-    lattice = readable[0].held.grid.lattice if readable else ONE_KM
+    lattice = readable[0].grid.lattice if readable else ONE_KM
     text = _templates.get_template("capabilities.xml").render(
         address=(public_address or str(request.base_url)).rstrip("/"),
         faults=[fault_in_words(fault, request) for fault in faults],
-        layers=[layer for holding in readable if holding.held.summaries for layer in _layers(holding)],
+        layers=[layer for held in readable if held.summaries for layer in _layers(held)],
         scales=[2 * _HALF_EQUATOR / PIXELS / 2**zoom / _PIXEL_METRES for zoom in _zooms(lattice)],
         half_equator=_HALF_EQUATOR,
         pixels=PIXELS,
@@ -58,15 +59,14 @@ def capabilities(holdings: Holdings, public_address: str | None, request: Reques
     return Response(text, media_type="application/xml")
 
 
-def _layers(holding: Holding) -> list[dict[str, Any]]:
-    held = holding.held
+def _layers(held: HeldDays) -> list[dict[str, Any]]:
     days, simulated = list(held.summaries), [day.simulated for day in held.summaries.values()]
     label = ", simulated" if all(simulated) else ", partly simulated" if any(simulated) else ""
     filled = " Values under cloud are reconstructed." * is_filled(held.series)
     west, south, east, north = held.grid.box
     common = {
         "series": held.series,
-        "version": holding.version,
+        "version": held.version,
         "box": (max(west, -180), max(south, -_LAST_LATITUDE), min(east, 180), min(north, _LAST_LATITUDE)),
         "newest": days[-1],
         "times": days if len(days) <= _MOST_SINGLE_DAYS else _runs(days),

@@ -8,10 +8,8 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.archive import modes
-from medoc.archive.derived import DerivingView
+from medoc.archive.days import HeldDays
 from medoc.archive.made_with import MadeWith
-from medoc.archive.view import View
 from medoc.errors import UsageError, nearest
 from medoc.insitu.formats.sheet import Floats
 from medoc.records import DayRecord
@@ -31,8 +29,8 @@ def match_archive(
 ) -> None:
     """Without a `series`, a day comes from the default one if that holds it, and else from any other."""
     preferred_last = sorted(series_in(ALL), key=lambda one: one == DEFAULT_SERIES)
-    views = [DerivingView(store, series)] if series else [DerivingView(store, one) for one in preferred_last]
-    held = list(dict.fromkeys(name for view in views for name in view.offered))
+    readers = [HeldDays(store, choice) for choice in ([series] if series else preferred_last)]
+    held = list(dict.fromkeys(name for reader in readers for name in reader.offered))
     names = {name: name if name in held else stored for name, stored in stored_names.items()}
     for name in names.values():
         if name not in held:
@@ -40,10 +38,10 @@ def match_archive(
                 f"{store} holds no {name}; did you mean {nearest(name, held)}? To compute it from granules, "
                 "give --source."
             )
-    view_of = {day: view for view in views for day in view.days}
-    gone = {day: "day expired" for view in views for day in view.expired()}
-    gone |= {day: "day withdrawn" for view in views for day in view.withdrawn()}
-    row, column = views[0].grid.locate(stations.latitude, stations.longitude)
+    reader_of = {day: reader for reader in readers for day in reader.modes}
+    gone = {day: "day expired" for reader in readers for day in reader.expired}
+    gone |= {day: "day withdrawn" for reader in readers for day in reader.withdrawn}
+    row, column = readers[0].grid.locate(stations.latitude, stations.longitude)
     waiting = stations.pending()
     stations.status[waiting[row[waiting] < 0]] = "outside the grid"
     stations.add_details(mode="", satellite_brdf="", simulated="")
@@ -53,21 +51,21 @@ def match_archive(
         stations.add_details(gap_filled="true")
 
     def match_day(day: date, rows: Rows) -> None:
-        if day not in view_of:
+        if day not in reader_of:
             stations.status[rows] = gone.get(day, "day not in the archive")
             return
-        view = view_of[day]
+        reader = reader_of[day]
         for name, stored in names.items():
-            boxes = read_boxes(view, stored, day, row[rows], column[rows], protocol.window)
+            boxes = read_boxes(reader, stored, day, row[rows], column[rows], protocol.window)
             stations.record(name, rows, judge(boxes, protocol.for_variable(stored)))
-        stations.describe(rows, mode=modes.NAMES[view.days[day]])
-        if record := view.record(day):
+        stations.describe(rows, mode=reader.modes[day])
+        if record := reader.provenance(day):
             made_like[day] = first_alike.setdefault(record.fingerprint, record)
             brdf = brdf_status(one.brdf_corrected for one in record.granule_records if one.status == "used")
             stations.describe(rows, satellite_brdf=brdf, simulated=str(record.simulated).lower())
 
     waiting = stations.pending()
-    dates = stations.days(waiting, np.timedelta64(views[0].layout.day_offset, "s"))
+    dates = stations.days(waiting, np.timedelta64(readers[0].day_offset, "s"))
     order = np.argsort(dates, kind="stable")
     waiting, (days, starts) = waiting[order], np.unique(dates[order], return_index=True)
     with ThreadPoolExecutor(_THREADS) as threads:
@@ -80,12 +78,12 @@ def match_archive(
 
 
 def read_boxes(
-    view: View, name: str, day: date, row: NDArray[np.int64], column: NDArray[np.int64], window: int
+    reader: HeldDays, name: str, day: date, row: NDArray[np.int64], column: NDArray[np.int64], window: int
 ) -> Floats:
     """The boxes around these cells, shaped (station, pixel), read in runs of the chunks that they touch."""
-    rows, columns, inside = window_around(row, column, window, view.grid.shape)
+    rows, columns, inside = window_around(row, column, window, reader.grid.shape)
     rows, columns = rows[inside], columns[inside]
-    height, width = view.layout.chunk
+    height, width = reader.chunk
     strip_of, values = rows // height, np.empty(len(rows))
     for strip in np.unique(strip_of):
         cells = np.flatnonzero(strip_of == strip)
@@ -95,7 +93,7 @@ def read_boxes(
             part = cells[(chunk_of >= run[0]) & (chunk_of <= run[-1])]
             top, left = int(rows[part].min()), int(columns[part].min())
             cut = slice(top, int(rows[part].max()) + 1), slice(left, int(columns[part].max()) + 1)
-            values[part] = view.read(name, [day], *cut)[0, rows[part] - top, columns[part] - left]
+            values[part] = reader.read(name, [day], cut)[0, rows[part] - top, columns[part] - left]
     boxes = np.full(inside.shape, np.nan)
     boxes[inside] = values
     return boxes

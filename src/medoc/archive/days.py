@@ -1,0 +1,388 @@
+"""The one reader of a store's days."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from medoc.archive import modes
+from medoc.archive.archive import Archive
+from medoc.archive.axis import ATTRIBUTE
+from medoc.archive.chunks import decoding
+from medoc.archive.layout import Document, Layout
+from medoc.archive.made_with import MadeWith
+from medoc.archive.repository import BRANCH
+from medoc.archive.snapshot import EMPTY, UNREADABLE, Snapshot
+from medoc.archive.stored_day import StoredDay
+from medoc.dates import day_of, slot_of
+from medoc.errors import StoreError, UsageError, nearest
+from medoc.grid import Grid
+from medoc.optics.regions import Places
+from medoc.records import DayRecord, DaySummary
+from medoc.series import ALL, DEFAULT_SERIES, REPROCESSED, SERIES, Mode, Series, series_in
+from medoc.settings import load_settings
+from medoc.storage.store import Store
+from medoc.variables import RRS_VARIABLES, VARIABLES, core_variables, variable
+
+Cut = slice | NDArray[np.integer]
+Location = Store | str | os.PathLike[str]
+
+# Enough to keep the connections busy, and few enough that whole maps are not held twice.
+_DAYS_AT_ONCE = 16
+# Of each stored variable, while another is derived from it.
+_VALUES_AT_ONCE = 4_000_000
+
+_Result = TypeVar("_Result")
+
+
+class HeldDays:
+    """A series as it was when this was made: maps and provenance that match, whatever is written later.
+
+    The series "all" takes each day from the series of the highest rank that holds it. The default is the
+    rolling archive, or REP if only that has days. With `missing_ok`, a store not yet made has no days.
+
+    Threads may share it. It can be pickled, and the other process then connects with its own keys.
+    """
+
+    def __init__(self, store: Location, series: Series | str | None = None, missing_ok: bool = False) -> None:
+        self.store = Store(store)
+        self._pin(series or DEFAULT_SERIES, missing_ok)
+        is_empty = not series and not any(pinned.days(*modes.HELD) for pinned in self._pinned)
+        if is_empty and HeldDays(store, REPROCESSED, missing_ok).modes:
+            self._pin(REPROCESSED, missing_ok)
+
+    def _pin(self, series: Series | str, missing_ok: bool) -> None:
+        self.series = str(series)
+        self._archives = [Archive(self.store, member) for member in series_in(series)]
+        self._layout = self._archives[0].layout() if missing_ok else self._archives[0].existing_layout()
+        self._pinned = [_PinnedSeries(archive) for archive in self._archives if archive.has_record()]
+
+    @classmethod
+    def open(cls, store: Location | None, config: str | os.PathLike[str] | None, series: str | None) -> Self:
+        """For a command's arguments: the store that is named, or else the one in the settings."""
+        settings = load_settings(config and str(config), store=None if store is None else str(store))
+        return cls(settings.store, series and series.lower())
+
+    @property
+    def title(self) -> str:
+        """As it stands inside a sentence."""
+        return "archive" if self.series == ALL else self._archives[0].series.title
+
+    @property
+    def layout(self) -> Layout:
+        return self._layout or self._archives[0].existing_layout()
+
+    @property
+    def grid(self) -> Grid:
+        return self.layout.grid
+
+    @property
+    def chunk(self) -> tuple[int, int]:
+        """The rows and columns that are stored together. Reading fewer costs as much."""
+        return self.layout.chunk
+
+    @property
+    def day_offset(self) -> timedelta:
+        """Local time less UTC, for the store's days."""
+        return self.layout.day_offset
+
+    @property
+    def version(self) -> str:
+        """Changes with every commit. It is empty before the first."""
+        return "-".join(pinned.id for pinned in self._pinned if pinned.id != EMPTY)
+
+    @cached_property
+    def _source(self) -> dict[date, "_PinnedSeries"]:
+        return {day: pinned for pinned in self._pinned for day in pinned.days(*modes.HELD)}
+
+    @cached_property
+    def modes(self) -> dict[date, Mode]:
+        """Every day held, oldest first. This costs far less than `summaries`."""
+        return {day: self._source[day].mode(day) for day in sorted(self._source)}
+
+    @cached_property
+    def summaries(self) -> dict[date, DaySummary]:
+        """Every day held, oldest first."""
+        found = {day.date: day for pinned in self._pinned for day in pinned.summaries(*modes.HELD)}
+        return dict(sorted(found.items()))
+
+    @cached_property
+    def expired(self) -> set[date]:
+        return {day for pinned in self._pinned for day in pinned.days(modes.EXPIRED)} - self._source.keys()
+
+    @cached_property
+    def withdrawn(self) -> set[date]:
+        return set(self.withdrawn_summaries)
+
+    @cached_property
+    def withdrawn_summaries(self) -> dict[date, DaySummary]:
+        """Oldest first. A day stays withdrawn even if its maps are lost."""
+        found = [day for pinned in self._pinned for day in pinned.summaries(modes.WITHDRAWN)]
+        found += [day.record.summary() for day in self._given_up.values() if day.record and day.is_withdrawn]
+        by_date = {day.date: day for day in found if day.date not in self._source}
+        return dict(sorted(by_date.items()))
+
+    @cached_property
+    def lost(self) -> dict[date, Mode | None]:
+        """The days that a repair left for the next run to make, each with its mode if that is known."""
+        return {
+            day: stored.record.mode if stored.record else None
+            for day, stored in self._given_up.items()
+            if not stored.is_withdrawn
+        }
+
+    @cached_property
+    def _given_up(self) -> dict[date, StoredDay]:
+        """The days whose maps a repair found in neither copy."""
+        return {day: pinned.stored(day) for pinned in self._pinned for day in pinned.days(modes.ABSENT)}
+
+    def provenance(self, day: date) -> DayRecord | None:
+        """None unless the day is held."""
+        source = self._source_of(day)
+        return source.stored(day).record if source else None
+
+    record = provenance
+
+    def series_of(self, day: date) -> Series:
+        """The series from which a held day is read."""
+        return self._source[day].archive.series
+
+    def _source_of(self, day: date) -> "_PinnedSeries | None":
+        """As `_source`, without listing decades of days for the sake of a few."""
+        return next((pinned for pinned in reversed(self._pinned) if pinned.holds(day)), None)
+
+    @cached_property
+    def made_with(self) -> MadeWith:
+        return MadeWith(self.provenance)
+
+    @property
+    def attributes(self) -> Document:
+        return {key: value for pinned in self._pinned for key, value in pinned.attributes.items()}
+
+    @cached_property
+    def stored_attributes(self) -> dict[str, Document]:
+        """Of each variable that any day was written with."""
+        return {name: found for pinned in self._pinned for name, found in pinned.variables.items()}
+
+    @property
+    def names(self) -> list[str]:
+        """The stored variables, the core ones first. A series without a day still has those."""
+        stored = self.stored_attributes
+        declared = core_variables(self._archives[0].series)
+        core = [name for name in declared if name in stored or not stored]
+        return core + sorted(set(stored) - set(core))
+
+    @property
+    def offered(self) -> list[str]:
+        """The stored variables, and then those that can be derived from them."""
+        stored = self.names
+        return stored + [
+            name
+            for name, entry in VARIABLES.items()
+            if name not in stored and entry.derived_from and set(entry.derived_from) <= set(stored)
+        ]
+
+    def chosen_names(self, asked: str | Iterable[str] | None) -> list[str]:
+        """The names as the archive has them, whatever their case; by default all the stored ones."""
+        names = names_in(asked)
+        for name in names:
+            if name.upper() not in self.offered:
+                raise self._lacks(name)
+        return list(dict.fromkeys(name.upper() for name in names)) or self.names
+
+    def read(
+        self, name: str, days: Sequence[date], window: Grid | tuple[Cut, Cut] | None = None
+    ) -> NDArray[Any]:
+        """(day, row, column) values in a window of the grid, or in those rows and columns; by default in all.
+
+        NaN, or 0 in a flag, is no value, as on a day that is not held. A variable that is not stored is
+        derived, on each day by the algorithms that made that day.
+        """
+        rows, columns = self._cuts(window)
+        read = self._derived if variable(name).derived_from else self._stored
+        return read(name, days, rows, columns)
+
+    def read_published(self, day: date, names: Iterable[str]) -> dict[str, NDArray[Any]]:
+        """The day's maps as zarr-python reads them now from the plain Zarr.
+
+        A shard that is damaged, or that only the record has, raises a StoreError and never reads as cloud.
+        """
+        return self._archives[0].read_published(day, names)
+
+    def published_mode(self, day: date) -> str:
+        """The meaning of the day's `mode` in the plain Zarr now, such as "DT" or "withdrawn"."""
+        return modes.NAMES[self._archives[0].published_mode(day)]
+
+    def describe(self) -> str:
+        """What is held, and what another series holds that might serve instead."""
+        asked = series_in(self.series)
+        text = f"The {self.title} holds {_extent(list(self.modes))}."
+        if asked[0].made_from:
+            return text if self.modes else f"{text} Make some with medoc {asked[0].command}."
+        for other in SERIES.values():
+            if other not in asked and (days := list(HeldDays(self.store, other).modes)):
+                remedy = f"add --series {other}, or --series {ALL}"
+                return f"{text} The {other.title} holds {_extent(days)}: {remedy}."
+        return text if self.modes else f"{text} Make some with medoc run."
+
+    def _cuts(self, window: Grid | tuple[Cut, Cut] | None) -> tuple[Cut, Cut]:
+        if not isinstance(window, Grid):
+            return window or (slice(None), slice(None))
+        top, left = window.first_row - self.grid.first_row, window.first_column - self.grid.first_column
+        return slice(top, top + window.rows), slice(left, left + window.columns)
+
+    def _stored(self, name: str, days: Sequence[date], rows: Cut, columns: Cut) -> NDArray[Any]:
+        height, width = len(np.arange(self.grid.rows)[rows]), len(np.arange(self.grid.columns)[columns])
+        values = variable(name).blank((len(days), height, width))
+        sources = [self._source_of(day) for day in days]
+        for pinned in self._pinned:
+            if name not in pinned.variables or not values.size:
+                continue
+            places = [place for place, source in enumerate(sources) if source is pinned]
+            for first in range(0, len(places), _DAYS_AT_ONCE):
+                batch = places[first : first + _DAYS_AT_ONCE]
+                values[batch] = pinned.read(name, [days[place] for place in batch], rows, columns)
+        return values
+
+    def _derived(self, name: str, days: Sequence[date], rows: Cut, columns: Cut) -> NDArray[Any]:
+        entry = variable(name)
+        latitudes, longitudes = self.grid.latitudes[rows], self.grid.longitudes[columns]
+        values = entry.blank((len(days), len(latitudes), len(longitudes)))
+        at_once = max(1, _VALUES_AT_ONCE // max(1, len(latitudes) * len(longitudes)))
+        for first in range(0, len(days), at_once):
+            batch = days[first : first + at_once]
+            sources = (*entry.derived_from, "QUALITY")  # which tells where the sea bed is seen
+            stored = {source: self._stored(source, batch, rows, columns) for source in sources}
+            for place, day in enumerate(batch):
+                row, column = cells = np.nonzero(~np.isnan(stored[entry.derived_from[0]][place]))
+                if len(row):
+                    known = {source: maps[place][cells] for source, maps in stored.items()}
+                    places = Places(latitudes[row], longitudes[column])
+                    values[first + place][cells] = self._derive(name, day, known, places)
+        return values
+
+    def _derive(self, name: str, day: date, known: dict[str, NDArray[Any]], places: Places) -> NDArray[Any]:
+        from medoc.products import Inputs, compute  # late: it loads the compiled optics
+
+        has_spectra = known.keys() >= set(RRS_VARIABLES)
+        rrs = np.array([known[band] for band in RRS_VARIABLES]) if has_spectra else None
+        methods = self.made_with.settings(self.summaries[day]).methods
+        return compute([name], Inputs(methods, rrs, places, known=known))[name]
+
+    def _lacks(self, name: str) -> UsageError:
+        if entry := VARIABLES.get(name.upper()):
+            if "FILL_ERROR" in self.names:
+                return UsageError(
+                    f"A gap-free series has no {entry.name}, since only chlorophyll is filled. "
+                    "Read it from the series rolling or rep."
+                )
+            if lacking := [source for source in entry.derived_from if source not in self.names]:
+                return UsageError(f"{entry.name} is derived from {lacking[0]}, which the archive lacks.")
+            return UsageError(
+                f"No day was made with {entry.name}: it is newer than the days, or their algorithm has "
+                "none. `medoc reprocess --derive-only` derives their products again."
+            )
+        why = " Quality indices need a climatology: see medoc calibrate." * name.upper().startswith("QI_")
+        return UsageError(
+            f"Unknown variable {name!r}; did you mean {nearest(name, self.offered)}? "
+            f"Known: {', '.join(self.offered)}.{why}"
+        )
+
+
+class _PinnedSeries:
+    """One series at one snapshot of its record."""
+
+    def __init__(self, archive: Archive) -> None:
+        self.archive = archive
+        self._snapshot: Snapshot | None = None
+        archive.repository.on_newest(self._pin)
+
+    def _pin(self, snapshot: Snapshot) -> None:
+        self._snapshot, self.id = snapshot, snapshot.id
+        self._revisions, self._flags = snapshot.revisions, snapshot.modes
+        self.variables = {name: snapshot.documents[name]["attributes"] for name in snapshot.variables}
+        root: Document = snapshot.documents.get("", {}).get("attributes", {})
+        # These two describe the plain Zarr's axis, which also has dates without a day.
+        self.attributes = {key: value for key, value in root.items() if key not in (ATTRIBUTE, "comment")}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_snapshot": None}
+
+    def days(self, *flags: int) -> list[date]:
+        slots = np.flatnonzero(np.isin(self._flags, flags) & (self._revisions > 0))
+        return [day_of(slot) for slot in slots.tolist()]
+
+    def holds(self, day: date) -> bool:
+        return 0 <= slot_of(day) < len(self._flags) and self._flags[slot_of(day)] in modes.HELD
+
+    def mode(self, day: date) -> Mode:
+        return modes.MODE_OF_FLAG[int(self._flags[slot_of(day)])]
+
+    def summaries(self, *flags: int) -> list[DaySummary]:
+        days = self.days(*flags)
+        found = self._on_snapshot(days, lambda snapshot: snapshot.summaries(flags)) if days else []
+        wanted = set(days)  # a newer snapshot may have more
+        return [summary for summary in found if summary.date in wanted]
+
+    def stored(self, day: date) -> StoredDay:
+        return self._on_snapshot([day], lambda snapshot: snapshot.day(slot_of(day)))
+
+    def read(self, name: str, days: Sequence[date], rows: Cut, columns: Cut) -> NDArray[Any]:
+        slots = np.array([slot_of(day) for day in days])
+        # zarr-python reads a whole shard in one request only when it is asked for by slices.
+        times = slice(slots[0], slots[-1] + 1) if (np.diff(slots) == 1).all() else slots
+
+        def read_from(snapshot: Snapshot) -> NDArray[Any]:
+            with decoding(f"a map of {name} from {min(days)} to {max(days)}"):
+                array: Any = zarr.open_array(snapshot.session.store, path=name, mode="r", zarr_format=3)
+                return np.asarray(array.oindex[times, rows, columns])
+
+        return self._on_snapshot(days, read_from)
+
+    def _on_snapshot(self, days: Sequence[date], action: Callable[[Snapshot], _Result]) -> _Result:
+        """Retention may have removed the snapshot. Then the newest serves, if those days are unchanged."""
+        repository = self.archive.repository
+
+        def if_unchanged(newest: Snapshot) -> _Result:
+            for day in days:
+                if newest.revision(slot_of(day)) != self._revisions[slot_of(day)]:
+                    raise StoreError(
+                        f"{day} has expired or been made again since {repository.store} was opened, and "
+                        "retention has removed the old data. Open the archive again."
+                    )
+            return action(newest)
+
+        try:
+            self._snapshot = self._snapshot or repository.snapshot(self.id)
+            return action(self._snapshot)
+        except UNREADABLE:
+            return repository.on_newest(if_unchanged)
+
+
+def version_of(store: Location, series: Series | str) -> str:
+    """The `version` that the series would have if it were opened now. It takes one small read."""
+    archives = [Archive(Store(store), member) for member in series_in(series)]
+    # A series without a branch may never have been written, or may have lost it. Opening it tells which.
+    newest = (
+        archive.repository.tip(BRANCH) or HeldDays(store, archive.series, missing_ok=True).version
+        for archive in archives
+    )
+    return "-".join(snapshot for snapshot in newest if snapshot not in ("", EMPTY))
+
+
+def names_in(asked: str | Iterable[str] | None) -> list[str]:
+    """The names that a user gave, one by one or with commas or spaces between them."""
+    texts = [asked] if isinstance(asked, str) else list(() if asked is None else asked)
+    return [name for text in texts for name in re.split(r"[,\s]+", str(text)) if name]
+
+
+def _extent(days: Sequence[date]) -> str:
+    if len(days) < 2:
+        return f"only {days[0]}" if days else "no days"
+    return f"{len(days)} days, from {min(days)} to {max(days)}"

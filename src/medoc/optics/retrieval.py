@@ -178,10 +178,16 @@ def _by_region(algorithm: ByRegion, rrs: Spectra, options: ShiftOptions, places:
 
 
 def _turbid_kd(algorithm: TurbidKd, rrs: Spectra, options: ShiftOptions) -> Retrieval:
-    found, turbid = evaluate(algorithm.clear, rrs, options), WaterColumn.of(rrs).kd(490.0)
+    found = evaluate(algorithm.clear, rrs, options)
+    # Most of the sea is so blue and dark that neither method comes near the transition, and QAA is costly.
+    near = np.flatnonzero((found["value"] > algorithm.transition[0] / 3) | (rrs[555.0] > 0.004))
+    rrs = {band: rrs[band][near] for band in algorithm.bands}
+    turbid = WaterColumn.of(rrs).kd(490.0)
     other = {"value": turbid, "uncertainty": log_uncertainty(algorithm.turbid_uncertainty, rrs, turbid)}
-    weight = ramp(np.fmax(found["value"], turbid), *algorithm.transition)
-    return {name: empirical.mix(values, other[name], weight) for name, values in found.items()}
+    weight = ramp(np.fmax(found["value"][near], turbid), *algorithm.transition)
+    for name, values in found.items():
+        values[near] = empirical.mix(values[near], other[name], weight)
+    return found
 
 
 def _where_measured(value: Array, algorithm: Algorithm, rrs: Spectra) -> Array:

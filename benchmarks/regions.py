@@ -24,6 +24,7 @@ import xarray as xr
 from medoc import composite, open_archive, zonal
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
+from medoc.archive.water import note_water
 from medoc.geography.masks import land_mask
 from medoc.grid import MEDITERRANEAN, Grid
 from medoc.records import DayRecord
@@ -49,6 +50,7 @@ def build(store: Path, grid: Grid, days: int) -> None:
         day = FIRST + timedelta(days=offset)
         record = DayRecord(date=day, mode="REP", fingerprint="", made_at=noon, simulated=True)
         archive.write_day(record, index, {"CHL": values})
+    note_water(str(store))  # as a run does
 
 
 def strips() -> dict[str, Any]:
@@ -92,12 +94,23 @@ def report(label: str, action: Callable[..., Any], *arguments: Any, **options: A
     return result, seconds
 
 
+def weighted_percentiles(values: Any) -> Any:
+    """numpy's, with each month weighing as its length. They are not interpolated, so they differ a little."""
+    months = (np.datetime64(FIRST) + np.arange(len(values))).astype("datetime64[M]").astype(int)
+    known = ~np.isnan(values.reshape(len(values), -1))
+    months -= months[0]
+    weights = np.bincount(months) / np.bincount(months, known.sum(axis=1)).clip(1)
+    each = np.repeat(weights[months], known.sum(axis=1))
+    return np.percentile(values[~np.isnan(values)], PERCENTS, weights=each, method="inverted_cdf")
+
+
 def largest_errors(store: Path, table: Any, maps: Path) -> tuple[float, float]:
     """Of the region's percentiles and of a row of cells', against numpy's."""
     values = open_archive(store, "rep").CHL.values
-    of_region = table[[f"p{one}" for one in PERCENTS]].to_numpy()[0] / np.nanpercentile(values, PERCENTS)
-    found = [xr.load_dataset(maps)[f"CHL_p{one}"].values[0, 100] for one in PERCENTS]
-    of_cells = found / np.nanpercentile(values[:, 100], PERCENTS, axis=0)
+    names = [f"p{percent}" for percent in PERCENTS]
+    of_region = table[names].to_numpy()[0] / weighted_percentiles(values)
+    found = xr.load_dataset(maps)[[f"CHL_{name}" for name in names]].to_dataarray().values[:, 0, 100]
+    of_cells = found.T / [weighted_percentiles(values[:, 100, column]) for column in range(IONIAN.columns)]
     return np.abs(of_region - 1).max(), np.nanmax(np.abs(of_cells - 1))
 
 
@@ -110,7 +123,7 @@ def main(folder: Path, days: int, years: int, polygons: Any) -> None:
     third = FIRST + timedelta(days=days // 3 - 1)
     report(f"The same, {days // 3} days", zonal, polygons, start=FIRST, end=third, **basin)
     report(f"Daily means of a small polygon, {days} days", zonal, BAY, **basin)
-    asked = {"period": "range", "statistic": [f"p{one}" for one in PERCENTS]}
+    asked = {"period": "range", "statistic": [f"p{percent}" for percent in PERCENTS]}
     report(f"Percentiles of the regions, {days} days", zonal, polygons, **asked, **basin)
     label = f"Percentiles of each cell, {days // 3} days"
     report(label, composite, FIRST, third, output_directory=folder, **asked, **basin)
@@ -122,7 +135,7 @@ def main(folder: Path, days: int, years: int, polygons: Any) -> None:
             f"The same of each cell, {years} years", composite, output_directory=folder, **asked, **long
         )
         errors, *_ = apart(largest_errors, long["store"], table, maps.file_path)
-        print("\nThe largest errors are {:.5%} for the region and {:.5%} for a cell.".format(*errors))
+        print("\nThe largest errors are {:.2%} for the region and {:.2%} for a cell.".format(*errors))
 
 
 if __name__ == "__main__":

@@ -32,8 +32,7 @@ Array = NDArray[Any]
 
 MONTHS = np.arange(120)
 SEASON, NOISE = 0.25, 0.08  # in log10: the season's amplitude, and a month's standard deviation
-FIRST, LAST = date(2023, 1, 1), date(2023, 12, 31)
-YEAR = Period("year", FIRST, LAST, list(days_between(FIRST, LAST)))
+YEAR, WINTER = (date(2023, 1, 1), date(2023, 12, 31)), (date(2022, 11, 1), date(2023, 2, 28))
 
 
 class Score(NamedTuple):
@@ -114,10 +113,10 @@ def shuffled_trends(folder: Path, count: int) -> Iterator[Score]:
         yield Score(f"{name}, with its years shuffled", "p < 0.05", worst, most=8)
 
 
-def yearly_statistics(values: Array) -> dict[str, float]:
+def yearly_statistics(values: Array, period: Period) -> dict[str, float]:
     """Of (day, cell) values, as `zonal --period year` takes them."""
     wanted = Wanted(["mean", "p90"], geometric=True)
-    year, blocks = LongTally(wanted), [block_of(day, 0, YEAR) for day in YEAR.days]
+    year, blocks = LongTally(wanted), [block_of(day, 0, period) for day in period.days]
     for month, days in groupby(range(len(blocks)), lambda day: blocks[day].month):
         tallies = []
         for _, of_block in groupby(days, blocks.__getitem__):
@@ -125,36 +124,44 @@ def yearly_statistics(values: Array) -> dict[str, float]:
             seen = seen[~np.isnan(seen)].astype(np.float32)
             tallies.append(Tally(wanted))
             tallies[-1].add(seen, np.ones(len(seen)))
-        year.add_month(tallies, YEAR.lengths[month])
-    return defensible(year, int((~np.isnan(values)).any(axis=1).sum()), YEAR)[0]
+        year.add_month(tallies, period.lengths[month])
+    return defensible(year, int((~np.isnan(values)).any(axis=1).sum()), period)[0]
 
 
-def cloudy_years(count: int, cells: int) -> Iterator[Score]:
-    """The truth is each year's own statistic under a clear sky. Cloud comes in spells, over most of a bay."""
-    random, winter = np.random.default_rng(2), np.cos(2 * np.pi * (np.arange(365) - 15) / 365)[:, None]
+def cloudy_years(
+    count: int, subject: str, span: tuple[date, date], cells: int, patchiness: float
+) -> Iterator[Score]:
+    """The truth is each year's own statistic under a clear sky. Cloud comes in spells, over most of a bay.
+
+    It hides 80 % of the sea in January, and 20 % in July. `patchiness` scales the differences between cells.
+    """
+    period, random = Period("year", *span, list(days_between(*span))), np.random.default_rng(2)
+    winter = np.cos([[2 * np.pi * (day.timetuple().tm_yday - 16) / 365] for day in period.days])
     errors, holds = ({name: list[float]() for name in ("mean", "p90")} for _ in range(2))
+    days = len(winter)
     for _ in range(count):
-        swings = 0.15 * persistent(random, (365,), 0.85)[:, None] + random.normal(0, 0.08, (365, cells))
-        sea = 10 ** (SEASON * winter - 0.7 + np.linspace(0, 0.3, cells) + swings)
-        sky = np.sqrt(0.9) * persistent(random, (365,), 0.5)[:, None] + random.normal(
-            0, np.sqrt(0.1), sea.shape
-        )
-        results = yearly_statistics(np.where(ndtr(sky) < 0.5 + 0.3 * winter, np.nan, sea))
-        for name, truth in (("mean", np.exp(np.log(sea).mean())), ("p90", np.percentile(sea, 90))):
+        patches = patchiness * (np.linspace(0, 0.3, cells) + random.normal(0, 0.08, (days, cells)))
+        sea = 10 ** (SEASON * winter - 0.7 + 0.15 * persistent(random, (days,), 0.85)[:, None] + patches)
+        sky = np.sqrt(0.9) * persistent(random, (days,), 0.5)[:, None] + random.normal(0, 0.1**0.5, sea.shape)
+        results = yearly_statistics(np.where(ndtr(sky) < 0.5 + 0.3 * winter, np.nan, sea), period)
+        truths = {"mean": np.exp(np.log(sea).mean()), "p90": np.percentile(sea, 90)}
+        for name, truth in truths.items() if "mean_low" in results else ():
             errors[name].append(results[name] / truth - 1)
             holds[name].append(results[f"{name}_low"] <= truth <= results[f"{name}_high"])
     for name in errors:
-        case = f"A year's {name} of {cells} cell{'s' * (cells > 1)}, cloud 80 % in January, 20 % in July"
-        yield Score(case, "Mean error", 100 * float(np.mean(errors[name])), -3, 3)
-        yield Score("The same", "The interval holds the truth", 100 * float(np.mean(holds[name])), 90)
+        yield Score(f"The {name} of {subject}", "Mean error", 100 * float(np.mean(errors[name])), -3, 3)
+        yield Score("The same", "The interval holds it", 100 * float(np.mean(holds[name])), 90)
 
 
 def main(count: int, real: Path | None) -> int:
     scores = [*simulated_trends(count), *(shuffled_trends(real, count) if real else ())]
-    scores += [*cloudy_years(count, 50), *cloudy_years(count, 1)]
+    scores += cloudy_years(count, "a bay's year", YEAR, 50, 1)
+    scores += cloudy_years(count, "one cell's year", YEAR, 1, 1)
+    scores += cloudy_years(count, "a small site's winter", WINTER, 10, 0.2)
     print("| Case | Measure | Result | Target |\n|---|---|--:|---|")
     for case, measure, percent, least, most in scores:
-        target = ", ".join([f"≥ {least:g} %"] * (least > -np.inf) + [f"≤ {most:g} %"] * (most < np.inf))
+        sign, bound = ("±" if least == -most else "≤", most) if most < np.inf else ("≥", least)
+        target = f"{sign} {bound:g} %" if np.isfinite(bound) else ""
         print(f"| {case} | {measure} | {percent:.1f} % | {target} |")
     return int(any(not score.least <= score.percent <= score.most for score in scores))
 

@@ -51,7 +51,7 @@ def baseline_for(chosen: Selection, config: str | Path | None) -> Baseline:
         raise UsageError(
             f"An anomaly needs a climatology, or the same season of another year. {stored} No other year "
             f"made alike has days in the season of {span_text(chosen.start, chosen.end)}. "
-            f"Make a climatology with medoc calibrate, or add years. {chosen.held.describe()}"
+            f"{chosen.held.describe()}"
         )
     log.info("%s The anomaly is from %s.", stored, years.label)
     if years.unmatched:
@@ -66,11 +66,13 @@ def _stored(chosen: Selection, config: str | Path | None) -> "_Stored | str":
     from medoc.calibration.climatology import climatologies_held, open_climatology
 
     held = chosen.held
+    if derived := [name for name in chosen.names if variable(name).derived_from]:
+        return f"{derived[0]} is derived, and so has no climatology."
     current = open_climatology(held.store, held.grid, load_settings(config))
     if current is None:
-        return "The store has no climatology."
+        return "The store has no climatology, which `medoc calibrate` makes."
     if not any(map(current.holds, chosen.days)):
-        return "The climatology has nothing for the season."
+        return "The climatology has nothing for the season, which `medoc calibrate` can add."
     if lacking := [name for name in chosen.names if name not in current.variables]:
         return f"The climatology has no {lacking[0]}, only {', '.join(current.variables)}."
     serving = {}

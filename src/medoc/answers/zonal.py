@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -28,6 +29,7 @@ from medoc.access.regions.outlines import listed
 from medoc.access.regions.region import Region, regions_of
 from medoc.access.regions.sites import number_in
 from medoc.access.selection import Selection, select
+from medoc.access.sources import sources_of
 from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.target import PICTURES, Target, labels_of, mean_kind
 from medoc.archive.derived import names_in
@@ -118,6 +120,7 @@ def zonal(
     table = _table(chosen, regions, _with_own_limits(wanted, regions), periods)
     chosen.warn_of_gaps()
     chosen.warn_of_mixtures()
+    _warn_of_sources(chosen)
     _warn_of_notes(table)
 
     def draw() -> "Figure":
@@ -210,6 +213,16 @@ def _table(
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
     table["mean_kind"] = table.variable.map({name: mean_kind(name) for name in wanted})
     return table.assign(**labels_of(chosen), **({"note": notes.ravel()} if (notes != "").any() else {}))
+
+
+def _warn_of_sources(chosen: Selection) -> None:
+    """Of lines and levels. `Selection` warns of algorithms."""
+    sources = sources_of(chosen.held, chosen.names[0], chosen.days).values()
+    if len(counts := Counter(source._replace(algorithm="") for source in sources)) > 1:
+        log.warning(
+            "The days are of several sources: %s. A step between them is not the sea's.",
+            "; ".join(f"{source} on {days:,}" for source, days in counts.items()),
+        )
 
 
 def _warn_of_notes(table: pd.DataFrame) -> None:

@@ -5,6 +5,7 @@ Pooling the values instead would let clear summers outweigh the cloudy winters, 
 
 from collections.abc import Sequence
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,26 +57,40 @@ class LongTally(Tally):
         found = super().results()
         if self.has_interval:
             for name, ends in interval_names(self.wanted).items():
-                draws = np.sort(self.resampled(name, found[name]))
+                draws = self.resampled(name, found[name])
                 found |= zip(ends, draws[[len(draws) // 40, -1 - len(draws) // 40]].tolist(), strict=True)
         return found
 
     def resampled(self, name: str, estimate: float) -> NDArray[np.float64]:
-        """What a mean or a percentile, whose value is `estimate`, is in each draw of blocks."""
+        """What a mean or a percentile, whose value is `estimate`, is in each draw of blocks, in order."""
         counts, areas, *sums = np.concatenate(self._totals).T
         if name in self.sums:
             errors = self._resampling.errors(sums[list(self.sums).index(name)], areas)
-            return estimate * np.exp(errors) if self.wanted.means[name] else estimate + errors
-        # A draw that has more of its values below the estimate has its percentile lower by as much
-        # (Woodruff's method). Values that equal the estimate count only once it is passed.
+            return _moved(estimate, errors, self.wanted.means[name])
+        percent = self.wanted.percents[name]
+        by_rank = self._by_rank(percent, estimate, counts)
+        if self.wanted.whole:
+            return by_rank
+        # Ranks reach no value that was not seen, which matters where the clear days are few. So a percentile
+        # is at least as uncertain as the blocks' level makes that of a normal variable.
+        medians = np.concatenate(self._kept)[:, len(_KEPT) // 2].astype(np.float64)
+        errors = self._resampling.errors(
+            counts * (np.log(medians) if self.wanted.geometric else medians), counts
+        )
+        deviate = NormalDist().inv_cdf(min(max(percent / 100, 0.001), 0.999))
+        by_level = _moved(estimate, errors * np.sqrt(1 + deviate**2 / 2), self.wanted.geometric)
+        return np.sort(np.where(abs(by_level - estimate) > abs(by_rank - estimate), by_level, by_rank))
+
+    def _by_rank(self, percent: float, estimate: float, counts: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A draw with more of its values below the estimate has its percentile lower (Woodruff's method)."""
         assert self.histogram
+        # Values that equal the estimate count only once it is passed.
         below, up_to = (
             self._resampling.errors(counts * self._shares(estimate, passes), counts)
             for passes in (np.less, np.less_equal)
         )
         errors = np.where(below > 1e-12, below, np.minimum(up_to, 0))
-        percents = (self.wanted.percents[name] - 100 * errors).clip(0, 100)
-        return self.histogram.percentiles(percents, self.wanted.whole)
+        return self.histogram.percentiles(np.sort(percent - 100 * errors).clip(0, 100), self.wanted.whole)
 
     def _shares(self, value: float, passes: np.ufunc) -> NDArray[np.float64]:
         """Of each block's values, the share that pass a comparison with that value."""
@@ -89,3 +104,7 @@ class LongTally(Tally):
     @cached_property
     def _resampling(self) -> Resampling:
         return Resampling(self._blocks, self._lengths)
+
+
+def _moved(estimate: float, errors: NDArray[np.float64], in_logarithms: bool) -> NDArray[np.float64]:
+    return np.sort(estimate * np.exp(errors) if in_logarithms else estimate + errors)

@@ -78,11 +78,11 @@ def simulated_once(folder, write):
     return folder
 
 
-def repeated(day_folder, folder):
-    """Copies of the same granules as ten days. A name alone would be refused, so each is dated inside too."""
+def repeated(day_folder, folder, days=TEN_DAYS):
+    """Copies of the same granules as these days. Each is dated inside too, or it would be refused."""
     folder.mkdir()
     for path in day_folder.glob("*.nc"):
-        for day in TEN_DAYS:
+        for day in days:
             copy = shutil.copyfile(path, folder / path.name.replace(f"{DAY:%Y%m%d}", f"{day:%Y%m%d}"))
             with h5py.File(copy, "r+") as file:
                 if "time" in file:  # of OC-CCI, in days

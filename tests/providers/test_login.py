@@ -179,11 +179,18 @@ def test_the_offline_check(monkeypatch, variables, expected):
         assert problem.fatal == fatal
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_netrc_as_editors_save_it(settings, netrc, encoding):
     netrc.write_bytes('# NASA\r\nmachine 127.0.0.1\r\n\tlogin ana\r\n\tpassword "pä ss#1"'.encode(encoding))
     account = earthdata_account(settings)
     assert (account.user, account.password) == ("ana", "pä ss#1")
+
+
+def test_a_password_that_looks_like_no_language_is_still_utf_8(settings, netrc):
+    password = "fOPäBvNi&hdvTbE96n6R"
+    netrc.write_bytes(f"machine urs.earthdata.nasa.gov login ana password {password}\n".encode())
+    at_nasa = settings.model_copy(update={"earthdata_login_url": "https://urs.earthdata.nasa.gov"})
+    assert earthdata_account(at_nasa).password == password
 
 
 def test_a_default_entry_is_no_earthdata_account(settings, netrc):

@@ -12,6 +12,7 @@ from medoc.granules import parse_name
 from medoc.grid import Box, Grid
 from medoc.providers import earthdata
 from medoc.providers.download import Parts, fetch
+from medoc.providers.parts_or_whole import WHOLE, note_speed
 from medoc.providers.ranges import PartialCopy
 from medoc.settings import Settings
 from medoc.simulator.granules import SMALL_BOX, aim
@@ -135,6 +136,19 @@ def test_a_small_granule_or_one_with_a_listed_checksum_comes_whole(provider, set
     assert [request.headers.get("range") for request in asked(provider, "signed")] == [None, None]
 
 
+@pytest.mark.parametrize(("seconds_for_a_file", "ending"), [(1000, ".parts"), (0.001, ".nc")])
+def test_by_default_the_measured_line_decides(
+    provider, settings, files, monkeypatch, seconds_for_a_file, ending
+):
+    monkeypatch.setattr("medoc.providers.download._SMALLEST_IN_PARTS_MB", 0)
+    provider.add(files[AQUA])
+    note_speed(listed(settings)[0], WHOLE, seconds_for_a_file)
+    path = download(settings.model_copy(update={"download_parts_above_mb": None}))
+    assert path.suffix == ending
+    assert cells_of(path, files[AQUA].name) == cells_of(files[AQUA], files[AQUA].name)
+    assert any("range" in request.headers for request in asked(provider, "signed")) == (ending == ".parts")
+
+
 def test_a_refused_login_is_not_tried_again_for_the_whole_file(provider, settings, files):
     provider.add(files[AQUA])
     provider.nasa.token = "another"
@@ -144,12 +158,12 @@ def test_a_refused_login_is_not_tried_again_for_the_whole_file(provider, setting
 
 
 def spoil_ranges(provider, patch, spoil):
-    """Have `spoil(reply)` change each answer to a range but the first byte's."""
+    """Have `spoil(reply)` change each answer to a range but the file's first."""
     send = provider.holdings.send
 
     def spoiled(request, *rest):
         reply = send(request, *rest)
-        return spoil(reply) if reply.status == 206 and len(reply.body) > 1 else reply
+        return spoil(reply) if reply.status == 206 and "=0-" not in request.headers["range"] else reply
 
     patch.setattr(provider.holdings, "send", spoiled)
 

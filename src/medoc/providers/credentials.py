@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 from medoc import clock
 from medoc.errors import LoginError
 from medoc.settings.providers import ProviderSettings
+from medoc.text import decode
 
 HOW_TO_LOG_IN = (
     "Set EARTHDATA_TOKEN, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD, or add the account to .netrc"
@@ -89,17 +90,14 @@ def _from_netrc(login_url: str) -> Account | None:
     path = Path(os.environ.get("NETRC") or "~/.netrc").expanduser()
     entries = netrc.netrc(os.devnull)
     try:
-        raw = path.read_bytes()
-        text = raw.decode(
-            "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "surrogateescape"
-        )
+        text = decode(path.read_bytes()).text
         # The constructor would open the file itself, and stumble on a byte-order mark.
         entries._parse(str(path), io.StringIO(text, newline=None), False)  # type: ignore[attr-defined]
     except FileNotFoundError:
         return None
     except OSError as error:
         raise LoginError(f"{path} cannot be read: {error.strerror}. Check its permissions") from None
-    except (netrc.NetrcParseError, UnicodeError):  # their messages may quote a password
+    except netrc.NetrcParseError:  # its message may quote a password
         raise LoginError(
             f"{path} is not a valid .netrc. Write each entry as: machine HOST login USER password PASSWORD"
         ) from None

@@ -16,7 +16,8 @@ from medoc.providers.addresses import safe_name
 from medoc.providers.connections import connection
 from medoc.providers.folder import PARTS
 from medoc.providers.logins import Logins
-from medoc.providers.ranges import RemoteFile
+from medoc.providers.parts_or_whole import IN_VAIN, WHOLE, note_effort, note_speed, parts_are_sooner
+from medoc.providers.ranges import Copied, RemoteFile
 from medoc.providers.retry import LongPause
 from medoc.providers.transfer import warn_of_other_size
 from medoc.settings.providers import ProviderSettings
@@ -29,6 +30,7 @@ _DOWNLOADERS: dict[Producer, Callable[[Granule, Box, Path, ProviderSettings], No
     "occci": thredds.download,
 }
 _CUT_ON_THE_SERVER = ("occci",)
+_SMALLEST_IN_PARTS_MB = 30
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Parts:
     """How a caller that needs only some of a granule copies them from the remote file."""
 
     choice: str  # all that decides which parts they are
-    copy: Callable[[RemoteFile, Path], int]  # returns their bytes
+    copy: Callable[[RemoteFile, Path], Copied]
 
 
 @contextmanager
@@ -54,7 +56,7 @@ def fetch(
     Given `parts`, the file may be a partial copy, and its name then ends in PARTS.
     """
     entry = _entry(granule, str(box) if granule.producer in _CUT_ON_THE_SERVER else "", settings)
-    parts = parts if _is_worth_parts(granule, settings) and not entry.is_sealed else None
+    parts = parts if _may_come_in_parts(granule, settings) and not entry.is_sealed else None
     if parts:
         entry = _entry(granule, parts.choice, settings)
     path = entry.folder / safe_name(granule.name)
@@ -92,9 +94,10 @@ def _entry(granule: Granule, region: str, settings: ProviderSettings) -> cache.C
     return cache.entry_for(hashlib.sha256(repr((identity, region)).encode()).hexdigest(), settings)
 
 
-def _is_worth_parts(granule: Granule, settings: ProviderSettings) -> bool:
+def _may_come_in_parts(granule: Granule, settings: ProviderSettings) -> bool:
     """A listed checksum covers the whole file, so such a file comes whole, as EUMETSAT's members do."""
-    is_large = (granule.size or 0) > settings.download_parts_above_mb * 1e6
+    least_mb = settings.download_parts_above_mb
+    is_large = (granule.size or 0) > (_SMALLEST_IN_PARTS_MB if least_mb is None else least_mb) * 1e6
     return granule.producer == "nasa" and is_large and not granule.checksum
 
 
@@ -112,21 +115,30 @@ def _fill(
     parts: Parts | None,
 ) -> None:
     entry.empty()
-    with connection(granule, settings), logins.downloading(granule):
+    with connection(granule, settings), logins.downloading(granule) as accept_login:
         cache.trim(settings, room_for=granule.size or 0)
-        began = time.monotonic()
-        copied = _copy_parts(granule, _partial(path), parts, settings) if parts else None
+        began, copied = time.monotonic(), None
+        # Judged only now, after the wait for a connection, when the most is known of the line.
+        if parts and (settings.download_parts_above_mb is not None or parts_are_sooner(granule, box)):
+            copied = _copy_parts(granule, _partial(path), parts, settings, accept_login)
+            note_effort(granule, box, copied.effort if copied else IN_VAIN)
         if copied is None:
             _DOWNLOADERS[granule.producer](granule, box, path, settings)
+            note_speed(granule, WHOLE, time.monotonic() - began)
     entry.seal()
-    amount = ("" if copied is None else f"{copied / 1e6:.1f} of ") + f"{entry.size / 1e6:.1f} MB"
+    amount = (f"{copied.size / 1e6:.1f} of " if copied else "") + f"{entry.size / 1e6:.1f} MB"
     log.info("Downloaded %s: %s in %.1f s", granule.name, amount, time.monotonic() - began)
 
 
-def _copy_parts(granule: Granule, target: Path, parts: Parts, settings: ProviderSettings) -> int | None:
-    """The bytes that came, or None where the whole file is needed after all."""
+def _copy_parts(
+    granule: Granule, target: Path, parts: Parts, settings: ProviderSettings, accept_login: Callable[[], None]
+) -> Copied | None:
+    """None where the whole file is needed after all."""
+    began = time.monotonic()
     if (remote := earthdata.locate(granule, settings)) is None:
         return None
+    accept_login()
+    locating = time.monotonic() - began
     try:
         copied = parts.copy(remote, target)
     except (LongPause, RunStopped):
@@ -137,6 +149,7 @@ def _copy_parts(granule: Granule, target: Path, parts: Parts, settings: Provider
         target.unlink(missing_ok=True)
         return None
     warn_of_other_size(granule.name, remote.size, granule.size)
+    note_speed(granule, copied.effort, locating + copied.seconds)
     return copied
 
 

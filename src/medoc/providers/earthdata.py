@@ -71,7 +71,7 @@ def locate(granule: Granule, settings: ProviderSettings) -> ranges.RemoteFile | 
 
     def ask(open_file: Opener) -> ranges.RemoteFile | None:
         try:
-            return ranges.locate(granule.location, open_file)
+            return ranges.locate(granule.location, granule.size or 0, open_file)
         except LoginError:
             raise
         except ProviderError as error:

@@ -28,6 +28,9 @@ _MOST_REDIRECTS = 10
 _CONNECT_SECONDS = 20
 _LARGEST_DOCUMENT = 200_000_000
 
+# By origin: the seconds that its latest answer took to begin.
+latencies: dict[str, float] = {}
+
 
 class NotFound(ProviderError):
     """Status 404 or 410."""
@@ -91,6 +94,7 @@ def request(
                 timeout=(_CONNECT_SECONDS, settings.provider_timeout_seconds),
                 stream=True,
             )
+            latencies[site] = response.elapsed.total_seconds()
             with response:
                 cookies[site] = cookies.get(site, {}) | {c.name: c.value or "" for c in response.cookies}
                 if not response.is_redirect:

@@ -4,7 +4,7 @@ Every further request would fail in the same way, and repeated failures can lock
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from uuid import uuid4
@@ -52,10 +52,11 @@ class Logins:
         return standing.refusal or standing.unlicensed.get(granule.sensor)
 
     @contextmanager
-    def downloading(self, granule: Granule) -> Iterator[None]:
+    def downloading(self, granule: Granule) -> Iterator[Callable[[], None]]:
         """Enclose a download. Raises LoginError, before any request, if it is known to be refused.
 
-        Until one download has proved the login, a provider's downloads go one at a time.
+        Until one download has proved the login, a provider's downloads go one at a time. A download that has
+        the proof before its end calls the function that it is given.
         """
         standing = self._standing(granule)
         with ExitStack() as alone:
@@ -64,10 +65,15 @@ class Logins:
                 raise LoginError(standing.refusal)
             if granule.sensor in standing.unlicensed:
                 raise LicenceError(standing.unlicensed[granule.sensor])
-            if standing.accepted:
+
+            def accept() -> None:
+                standing.accepted = True
                 alone.close()
+
+            if standing.accepted:
+                accept()
             try:
-                yield
+                yield accept
             except UnconfirmedRefusal:
                 raise
             except LicenceError as error:
@@ -75,7 +81,7 @@ class Logins:
             except LoginError as error:
                 standing.refusal = standing.refusal or str(error)
                 raise LoginError(standing.refusal) from None
-            standing.accepted = True
+            accept()
 
     def _standing(self, granule: Granule) -> _Standing:
         return _STANDINGS.setdefault(self.run, {}).setdefault(granule.producer, _Standing())

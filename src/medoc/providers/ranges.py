@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import time
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ import numpy as np
 from medoc.errors import ProviderError
 from medoc.providers import http
 from medoc.providers.addresses import origin
+from medoc.providers.parts_or_whole import Effort
 from medoc.providers.retry import PassingFault, with_retries
 from medoc.providers.transfer import LARGEST_FILE, Opener
 from medoc.settings.providers import ProviderSettings
@@ -22,10 +24,11 @@ from medoc.settings.providers import ProviderSettings
 _BLOCK = 1 << 14  # bytes; the unit in which a file is fetched
 # In blocks. A gap that is shorter than this comes quicker than a further answer would.
 _BRIDGED, _LONGEST_RANGE = 8, 256
-# In blocks. HDF5 reads a file's description in hundreds of small steps, most of them near its start.
-_HEAD = 16
+# HDF5 reads a file's description in hundreds of small steps, most of them near its start or near each other.
+# So the first request takes this share of the file, and any small step that follows takes half as much.
+_HEAD_SHARE, _LARGEST_HEAD = 0.02, 1 << 21
 # A round trip to NASA's storage takes as long as megabytes do, so the ranges do not wait for each other.
-_RANGES_AT_ONCE = 8
+_RANGES_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -35,17 +38,34 @@ class RemoteFile:
     url: str = field(repr=False)
     size: int
     etag: str
+    head: bytes = field(repr=False)  # its first blocks
 
 
-def locate(listed_at: str, open_file: Opener) -> RemoteFile | None:
+@dataclass(frozen=True)
+class Copied:
+    """What a partial copy took, after the request that found the file."""
+
+    size: int
+    effort: Effort
+    seconds: float  # spent on its requests
+
+
+def locate(listed_at: str, listed_size: int, open_file: Opener) -> RemoteFile | None:
     """Follow the login to the file. None unless its host serves ranges, and can tell that it has changed."""
-    with open_file({"Accept-Encoding": "identity", "Range": "bytes=0-0"}) as response:
+    length = _head_length(listed_size)
+    with open_file({"Accept-Encoding": "identity", "Range": f"bytes=0-{length - 1}"}) as response:
         http.check_status(response)
-        whole = re.fullmatch(r"bytes 0-0/(\d{1,18})", response.headers.get("Content-Range", ""))
+        whole = re.fullmatch(rf"bytes 0-{length - 1}/(\d{{1,18}})", response.headers.get("Content-Range", ""))
         etag, is_signed = response.headers.get("ETag", ""), origin(response.url) != origin(listed_at)
         if response.status_code == 206 and whole and etag.startswith('"') and is_signed:
-            return RemoteFile(response.url, size, etag) if (size := int(whole[1])) <= LARGEST_FILE else None
+            size, head = int(whole[1]), http.read_body(response, length + 1)
+            if len(head) == length <= size <= LARGEST_FILE:
+                return RemoteFile(response.url, size, etag, head)
     return None
+
+
+def _head_length(size: int) -> int:
+    return (int(min(size * _HEAD_SHARE, _LARGEST_HEAD)) // _BLOCK + 1) * _BLOCK
 
 
 class PartialCopy(io.RawIOBase):
@@ -54,30 +74,37 @@ class PartialCopy(io.RawIOBase):
     def __init__(self, remote: RemoteFile, path: Path, settings: ProviderSettings) -> None:
         self._remote, self._name, self._settings = remote, path.stem, settings
         self._held = np.zeros(-(-remote.size // _BLOCK), np.bool_)
+        self._rounds, self._seconds = 0, 0.0
         try:
             self._file = path.open("w+b", buffering=0)
             self._file.truncate(remote.size)
+            self._keep(range(len(remote.head) // _BLOCK), remote.head)
         except OSError as error:
             raise ProviderError(f"{path} cannot be written: {error.strerror}.") from None
 
     @property
-    def bytes_held(self) -> int:
-        return min(int(self._held.sum()) * _BLOCK, self._remote.size)
+    def copied(self) -> Copied:
+        size = min(int(self._held.sum()) * _BLOCK, self._remote.size)
+        return Copied(size, Effort(size / self._remote.size, self._rounds), self._seconds)
 
     def fetch(self, spans: Iterable[range]) -> None:
         """Download what is still missing of these bytes, or raise ProviderError."""
         wanted = np.zeros_like(self._held)
-        wanted[:_HEAD] = True
         for span in spans:
             wanted[span.start // _BLOCK : -(-span.stop // _BLOCK)] = True
         if runs := _runs(np.flatnonzero(wanted & ~self._held).tolist()):
+            began = time.monotonic()
             with ThreadPoolExecutor(_RANGES_AT_ONCE) as connections:
                 list(connections.map(self._fetch_run, runs))
+            self._rounds += 1
+            self._seconds += time.monotonic() - began
 
     def _fetch_run(self, blocks: range) -> None:
         span = range(blocks.start * _BLOCK, min(blocks.stop * _BLOCK, self._remote.size))
         subject = f"Cannot download a part of {self._name}"
-        body = with_retries(partial(self._ask, span), subject, self._settings)
+        self._keep(blocks, with_retries(partial(self._ask, span), subject, self._settings))
+
+    def _keep(self, blocks: range, body: bytes) -> None:
         for block in blocks:
             # A range may bridge blocks that are held. Those have been checked, and would not be again.
             if not self._held[block]:
@@ -100,7 +127,10 @@ class PartialCopy(io.RawIOBase):
             return body
 
     def readinto(self, buffer: Any) -> int:
-        self.fetch([range(self.tell(), self.tell() + len(buffer))])
+        start, stop = self.tell(), self.tell() + len(buffer)
+        if not self._held[start // _BLOCK : -(-stop // _BLOCK)].all():
+            around = len(self._remote.head) // 4
+            self.fetch([range(max(start - around, 0), stop + around)])
         return self._file.readinto(buffer) or 0
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:

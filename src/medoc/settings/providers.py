@@ -98,8 +98,9 @@ class ProviderSettings(Group):
     """The most that the download cache holds, apart from granules in use."""
     download_connections: int = Field(2, ge=1, le=16)
     """Downloads at one time from each provider, over all the processes that share the cache."""
-    download_parts_above_mb: float = Field(30, ge=0)
-    """Of a NASA granule that is larger than this, only the chunks that the region needs are downloaded."""
+    download_parts_above_mb: float | None = Field(None, ge=0)
+    """Of a NASA granule that is larger than this, only the chunks that the region needs are downloaded.
+    Unset: of one over 30 MB, where the line's measured speed and delay make that quicker."""
     provider_attempts: int = Field(5, ge=1, le=20)
     """How often a search or download is tried when its fault can pass."""
     provider_backoff_seconds: float = Field(0.5, ge=0)

@@ -15,10 +15,10 @@ class LocalProvider:
     """Serves from its construction until `close`, or the end of a `with` block.
 
     Its sites are `cmr`, `data`, `login`, `signed`, `eumetsat`, `thredds`, and `foreign`, an untrusted host.
-    `bytes_a_second` is the speed of a link that they all share.
+    `bytes_a_second` is the speed of a link that they all share, and `latency` the seconds before each reply.
     """
 
-    def __init__(self, bytes_a_second: float | None = None) -> None:
+    def __init__(self, bytes_a_second: float | None = None, latency: float = 0) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="medoc-provider-")
         self.holdings = ProviderHoldings(Path(self._folder.name))
         self.nasa = nasa_service.NasaService(self.holdings, self.url)
@@ -35,6 +35,7 @@ class LocalProvider:
                 "thredds": self.thredds.answer,
             },
             bytes_a_second,
+            latency,
         )
 
     def add(self, *paths: Path) -> None:

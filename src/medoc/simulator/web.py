@@ -55,11 +55,15 @@ Answer = Callable[[Request], Reply]
 
 
 class _Link:
-    """The one line that all replies share. Its speed is in bytes a second; None is no limit."""
+    """The one line that all replies share. Its speed is in bytes a second; None is no limit.
+
+    Each reply begins `latency` seconds after its request, and leaves the line to others meanwhile.
+    """
 
     _PIECE = 1 << 18
 
-    def __init__(self, speed: float | None) -> None:
+    def __init__(self, speed: float | None, latency: float) -> None:
+        self.latency = latency
         self._speed, self._free_at, self._lock = speed, 0.0, threading.Lock()
 
     def carry(self, body: bytes | memoryview) -> Iterator[memoryview]:
@@ -77,8 +81,10 @@ class _Link:
 class Sites:
     """Listens from its construction until `close`. `requests` holds all that was asked, in order."""
 
-    def __init__(self, answers: Mapping[str, Answer], bytes_a_second: float | None = None) -> None:
-        link = _Link(bytes_a_second)
+    def __init__(
+        self, answers: Mapping[str, Answer], bytes_a_second: float | None = None, latency: float = 0
+    ) -> None:
+        link = _Link(bytes_a_second, latency)
         self.requests: list[Request] = []
         self._servers = {
             site: _Server(("127.0.0.1", 0), _handler(site, answer, self.requests, link))
@@ -128,6 +134,7 @@ def _handler(site: str, answer: Answer, seen: list[Request], link: _Link) -> typ
             request = Request(site, self.command, unquote(target.path), parse_qs(target.query), headers, body)
             seen.append(request)
             reply = answer(request)
+            time.sleep(link.latency)
             with suppress(ConnectionError):  # the client need not wait for the end
                 self.send_response(reply.status)
                 for name, value in {"Content-Length": str(len(reply.body)), **reply.headers}.items():

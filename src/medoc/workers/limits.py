@@ -1,4 +1,7 @@
-"""How many workers the machine has room for. In a container, that is what its control group allows."""
+"""How many workers the machine has room for. In a container, that is what its control group allows.
+
+Dask's readers miss a limit on a parent group, and any on memory outside the root one, as systemd sets them.
+"""
 
 import math
 import os

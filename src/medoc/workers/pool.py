@@ -1,8 +1,8 @@
 """A pool of processes in which a crash or a hang fails one call, and the worker is replaced.
 
 The heavy steps need processes: HDF5 holds a global lock, and a damaged file can crash or hang its reader.
-The pools built on multiprocessing (pebble, loky) do not serve. They cannot start from a Dask worker, which
-is a daemon, or they import the caller's main module, and with it Prefect, in every worker.
+loky does not serve: it cannot start from a Dask worker, which is a daemon, and its workers outlive a parent
+that is killed. Other pools import the caller's main module, and with it Prefect, in every worker.
 """
 
 import heapq

@@ -1,0 +1,53 @@
+"""The choice between parts and the whole file, on lines of known speed and delay."""
+
+from dataclasses import replace
+from uuid import uuid4
+
+import pytest
+
+from medoc.granules import parse_name
+from medoc.grid import MEDITERRANEAN, Box
+from medoc.providers import http
+from medoc.providers.parts_or_whole import IN_VAIN, WHOLE, Effort, note_effort, note_speed, parts_are_sooner
+
+BASIN, BAY = MEDITERRANEAN.box, Box(3.0, 42.3, 5.5, 43.6)
+# With the mean size of real granules, in megabytes.
+MODIS, VIIRS = ("AQUA_MODIS.20240525T120001.L2.OC.nc", 34), ("JPSS1_VIIRS.20240525T120001.L2.OC.nc", 80)
+PACE = "PACE_OCI.20240525T120001.L2.OC_AOP.V3_2.nc", 215
+
+
+def listed(name, megabytes):
+    """At a host of its own, of which nothing is known yet. It is never contacted."""
+    return replace(parse_name(name), size=megabytes * 10**6, location=f"https://{uuid4().hex}.invalid")
+
+
+@pytest.mark.parametrize(
+    ("kind", "box", "in_parts"),
+    [
+        (MODIS, BASIN, False),
+        (MODIS, BAY, False),
+        (VIIRS, BASIN, False),
+        (VIIRS, BAY, True),
+        (PACE, BASIN, True),
+    ],
+)
+def test_at_nasas_latency(kind, box, in_parts):
+    assert parts_are_sooner(listed(*kind), box) == in_parts
+
+
+@pytest.mark.parametrize(
+    ("kind", "megabytes_a_second", "latency", "in_parts"),
+    [(PACE, 100, 0.4, False), (PACE, 100, 0.01, True), (MODIS, 1, 0.4, True)],
+)
+def test_on_another_line(monkeypatch, kind, megabytes_a_second, latency, in_parts):
+    granule = listed(*kind)
+    monkeypatch.setitem(http.latencies, granule.location, latency)
+    note_speed(granule, WHOLE, 2 * latency + kind[1] / megabytes_a_second)
+    assert parts_are_sooner(granule, BASIN) == in_parts
+
+
+@pytest.mark.parametrize("effort", [Effort(share=0.4, rounds=24), IN_VAIN])
+def test_parts_that_did_not_pay_are_given_up(effort):
+    note_effort(granule := listed(*VIIRS), BAY, effort)
+    note_effort(granule, BAY, effort)
+    assert not parts_are_sooner(granule, BAY)

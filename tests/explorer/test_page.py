@@ -4,14 +4,11 @@ import re
 import shutil
 from dataclasses import replace
 from datetime import date
-from io import BytesIO
-from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from PIL import Image
 from playwright.sync_api import expect
 
 from medoc import open_archive
@@ -23,8 +20,8 @@ from medoc.simulator.granules import write_day
 from medoc.simulator.scene import REALISTIC
 from support import damage
 from support.access import SEA, known_maps, put_known, put_maps
-from support.explorer import assert_coloured, served, tile_at
-from support.service import chromium
+from support.explorer import served
+from support.explorer_page import assert_painted, on_screen, shared, wait_for_map
 
 pytestmark = pytest.mark.system
 expect.set_options(timeout=60_000)
@@ -55,62 +52,6 @@ def store(tmp_path_factory, prefect_api):
 def site(store):
     with served(store) as client:
         yield str(client.base_url)
-
-
-@pytest.fixture(scope="module")
-def tab(store):
-    with chromium() as page:
-        yield page
-
-
-@pytest.fixture
-def page(tab):
-    """Each test also fails if a script does, or if the page asks anyone but the service for anything."""
-    faults = []
-    listeners = {
-        "pageerror": lambda error: faults.append(error),
-        "console": lambda line: "Content Security Policy" in line.text and faults.append(line.text),
-        "request": lambda request: (
-            re.match(r"https?://(?!127\.0\.0\.1:)", request.url) and faults.append(request)
-        ),
-    }
-    for event, listener in listeners.items():
-        tab.on(event, listener)
-    tab.set_viewport_size({"width": 1100, "height": 700})
-    yield tab
-    tab.goto("about:blank")
-    for event, listener in listeners.items():
-        tab.remove_listener(event, listener)
-    assert faults == []
-
-
-def wait_for_map(page, part):
-    """Until one layer of data is on the map, whole, and its tiles have `part` in their address."""
-    expect(page.locator(f'.data:not(.leaving) img[src*="{part}"]').first).to_be_attached()
-    expect(page.locator(".data")).to_have_count(1)
-    expect(page.locator(".data")).to_have_css("opacity", "1")
-    expect(page.locator(".leaflet-zoom-anim, .data img:not(.leaflet-tile-loaded)")).to_have_count(0)
-
-
-def shared(page, name):
-    return parse_qs(urlsplit(page.url).query)[name][0]
-
-
-def on_screen(page, latitude, longitude):
-    """Where a place must be, given the view in the page's address."""
-    *centre, zoom = map(float, shared(page, "view").split(","))
-    (x, y), (x0, y0) = (
-        (256 * tile[1] + pixel[1], 256 * tile[2] + pixel[0])
-        for tile, pixel in (tile_at(*place, int(zoom)) for place in ((latitude, longitude), centre))
-    )
-    frame = page.locator("#map").bounding_box()
-    return frame["x"] + frame["width"] / 2 + x - x0, frame["y"] + frame["height"] / 2 + y - y0
-
-
-def assert_painted(page, place, value):
-    x, y = on_screen(page, *place)
-    picture = page.screenshot(clip={"x": x, "y": y, "width": 1, "height": 1})
-    assert_coloured(np.asarray(Image.open(BytesIO(picture)).convert("RGBA")).astype(int), np.array([[value]]))
 
 
 def central_cell(store, where):
@@ -196,10 +137,6 @@ def test_a_drawn_box_downloads_its_subset_on_a_phone(store, site, page):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
     page.get_by_label("To", exact=True).fill(str(SECOND))
-    page.get_by_label("Format").select_option("geotiff")
-    page.get_by_role("button", name="Download the file").click()
-    expect(page.locator("#box-status")).to_contain_text("A GeoTIFF holds one map")
-    page.get_by_label("Format").select_option("netcdf")
     page.get_by_label("From", exact=True).fill("2024-05-20")
     with page.expect_download() as saving:
         page.get_by_role("button", name="Download the file").click()

@@ -3,9 +3,11 @@
 import { address, save } from "./api.js";
 import { fitFrame, map, storeBounds } from "./map.js";
 import { byId, say } from "./page.js";
-import { change, shownVariable, state, watch } from "./state.js";
+import { change, choose, isDate, keepForBack, shownVariable, state, watch } from "./state.js";
 
 const EDGES = ["minimum_longitude", "minimum_latitude", "maximum_longitude", "maximum_latitude"];
+const DATES = ["start_datetime", "end_datetime"];
+const NO_BOX = { box: null, dates: null, format: null, variables: null };
 // A drag of fewer pixels is a click.
 const SMALLEST_DRAG = 5;
 
@@ -37,7 +39,7 @@ function open() {
   // At first it is the part of the store that is in view.
   const [view, store] = [edgesOf(map.getBounds()), edgesOf(storeBounds())];
   const shared = view.map((edge, index) => (index < 2 ? Math.max : Math.min)(edge, store[index]));
-  change({ point: null, box: map.getBounds().overlaps(storeBounds()) ? shared : store });
+  choose({ point: null, box: map.getBounds().overlaps(storeBounds()) ? shared : store });
   fitFrame();
   setDrawing(true);
   byId("draw").focus();
@@ -58,12 +60,13 @@ function showBox() {
     ])
     .addTo(map);
   EDGES.forEach((name, index) => (form[name].value = state.box[index]));
+  // Dates that nobody has typed follow the map's. Setting a field again would interrupt whoever types in it.
+  const dates = state.dates ?? [state.date, state.date];
+  DATES.forEach((name, index) => form[name].value === dates[index] || (form[name].value = dates[index]));
   byId("shown-variable").textContent = state.variable;
-}
-
-/** Dates that nobody has typed follow the map's. */
-function followDay() {
-  for (const field of [form.start_datetime, form.end_datetime]) field.defaultValue = state.date ?? "";
+  form.variables.value = state.variables ? "" : state.variable;
+  form.file_format.value = state.format ?? "netcdf";
+  say("box-status"); // it was about another file
 }
 
 function drag(event) {
@@ -78,33 +81,32 @@ function drag(event) {
   if (event.type === "pointerup") corner = null;
 }
 
-function takeEdges({ target }) {
+function takeForm({ target }) {
   const box = EDGES.map((name) => form[name].valueAsNumber);
+  const dates = DATES.map((name) => form[name].value);
   if (EDGES.includes(target.name) && box.every(Number.isFinite)) change({ box });
+  if (DATES.includes(target.name) && dates.every(isDate)) change({ dates });
+  if (target === form.file_format) change({ format: target.value === "netcdf" ? null : target.value });
+  if (target === form.variables) change({ variables: target.value ? null : "all" });
 }
 
-async function download(event) {
+function download(event) {
   event.preventDefault();
-  say("box-status", "Making the file…");
-  await save(
-    address("/api/subset", { series: state.series, ...Object.fromEntries(new FormData(form)) }),
-  ).then(
-    (report) => say("box-status", report),
-    (error) => say("box-status", error.message, true),
-  );
-  byId("box-status").scrollIntoView({ block: "nearest" }); // on a phone it lies below the fold
+  const asked = { series: state.series, ...Object.fromEntries(new FormData(form)) };
+  save(address("/api/subset", asked), "box-status");
 }
 
 export function startBox() {
   byId("open-box").addEventListener("click", open);
-  byId("close-box").addEventListener("click", () => (change({ box: null }), byId("open-box").focus()));
+  byId("close-box").addEventListener("click", () => (choose(NO_BOX), byId("open-box").focus()));
   byId("draw").addEventListener("click", () => setDrawing(!drawing));
   byId("map").addEventListener("pointerdown", (event) => {
-    if (drawing && event.isPrimary) corner = map.mouseEventToContainerPoint(event);
+    if (!drawing || !event.isPrimary) return;
+    corner = map.mouseEventToContainerPoint(event);
+    keepForBack();
   });
   for (const type of ["pointermove", "pointerup"]) document.addEventListener(type, drag);
-  form.addEventListener("change", takeEdges);
+  form.addEventListener("change", takeForm);
   form.addEventListener("submit", download);
-  watch(["archive", "variable", "box"], showBox);
-  watch(["archive", "date"], followDay);
+  watch(["archive", "variable", "date", ...Object.keys(NO_BOX)], showBox);
 }

@@ -3,14 +3,17 @@
 import { dateOf, dayNumber, inWords, nearest, shape } from "./page.js";
 import { placing, ticks } from "./scale.js";
 
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [358, 200, 46, 350, 8, 178];
+const [WIDTH, HEIGHT, RIGHT, TOP, BOTTOM] = [358, 200, 350, 8, 178];
+const [LETTER, LONGEST_LABEL] = [6.2, 16];
 
 /** `samples` have a date, a value, perhaps a `spread` of [low, high], and are perhaps `reconstructed`. */
-export function chart(samples, dates, logarithmic, onPick) {
+export function chart(samples, dates, key, onPick) {
   const [first, last] = [dayNumber(dates[0]) - 0.5, dayNumber(dates.at(-1)) + 0.5];
-  const [low, high] = limits(samples, logarithmic);
+  const logarithmic = key.logarithmic && samples.every(({ value }) => value > 0);
+  const { low, high, levels } = key.classes ? classAxis(samples, key) : numberAxis(samples, logarithmic);
+  const left = Math.max(40, 10 + LETTER * Math.max(...levels.map(([, label]) => label.length)));
   const placeOf = placing(low, high, logarithmic);
-  const x = (date) => LEFT + ((RIGHT - LEFT) * (dayNumber(date) - first)) / (last - first);
+  const x = (date) => left + ((RIGHT - left) * (dayNumber(date) - first)) / (last - first);
   const y = (value) => BOTTOM - (BOTTOM - TOP) * placeOf(value);
   const at = ({ date, value }) => `${x(date).toFixed(1)} ${y(value).toFixed(1)}`;
   const size = Math.max(2, Math.min(7, 900 / (last - first)));
@@ -19,7 +22,7 @@ export function chart(samples, dates, logarithmic, onPick) {
   const dot = (sample) => `M${at(sample)}h0`;
   const bar = ({ date, spread }) => `M${x(date)} ${y(spread[0])}V${y(spread[1])}`;
   const follows = (sample, index) =>
-    index && dayNumber(sample.date) - dayNumber(samples[index - 1].date) === 1;
+    index && !key.classes && dayNumber(sample.date) - dayNumber(samples[index - 1].date) === 1;
   const marker = shape("line", { class: "today", y1: TOP, y2: BOTTOM });
 
   const svg = shape(
@@ -29,9 +32,9 @@ export function chart(samples, dates, logarithmic, onPick) {
       role: "img",
       "aria-label": "The time series. The CSV has its numbers.",
     },
-    ...ticks(low, high, logarithmic).flatMap((value) => [
-      shape("line", { class: "level", x1: LEFT, x2: RIGHT, y1: y(value), y2: y(value) }),
-      shape("text", { x: LEFT - 5, y: y(value) + 4, "text-anchor": "end" }, value),
+    ...levels.flatMap(([value, label]) => [
+      shape("line", { class: "level", x1: left, x2: RIGHT, y1: y(value), y2: y(value) }),
+      shape("text", { x: left - 5, y: y(value) + 4, "text-anchor": "end" }, label),
     ]),
     ...dateLabels(first, last).map(([date, label]) =>
       shape("text", { x: x(date), y: HEIGHT - 5, "text-anchor": "middle" }, label),
@@ -46,11 +49,26 @@ export function chart(samples, dates, logarithmic, onPick) {
     path(samples.filter(({ reconstructed }) => reconstructed).map(dot), size * 0.6, "hollow"),
   );
   svg.addEventListener("click", ({ clientX }) => {
-    const { left, width } = svg.getBoundingClientRect();
-    onPick(nearest(samples, (WIDTH * (clientX - left)) / width, ({ date }) => x(date)).date);
+    const frame = svg.getBoundingClientRect();
+    onPick(nearest(samples, (WIDTH * (clientX - frame.left)) / frame.width, ({ date }) => x(date)).date);
   });
   const mark = (date) => ["x1", "x2"].forEach((end) => marker.setAttribute(end, x(date)));
   return { svg, mark };
+}
+
+function classAxis(samples, { classes }) {
+  const levels = classes.map((label, index) => [index + 1, label.slice(0, LONGEST_LABEL)]);
+  if (samples.some(({ value }) => value === 0)) levels.unshift([0, "Reconstructed"]);
+  return { low: levels[0][0] - 0.5, high: classes.length + 0.5, levels };
+}
+
+/** Whole numbers, such as a count of days, get whole ticks. */
+function numberAxis(samples, logarithmic) {
+  const [low, high] = limits(samples, logarithmic);
+  const areWhole = samples.every(({ value, spread }) => Number.isInteger(value) && !spread);
+  const marks =
+    areWhole && high - low < 5 ? samples.map(({ value }) => value) : ticks(low, high, logarithmic);
+  return { low, high, levels: [...new Set(marks)].map((value) => [value, String(value)]) };
 }
 
 function limits(samples, logarithmic) {

@@ -1,13 +1,19 @@
-// The colour bar, whose two limits can be typed over.
+// The colour bar, whose two limits can be typed over, and the rest of the legend.
 
-import { byId, element } from "./page.js";
+import { byId, element, say } from "./page.js";
 import { placing, ticks } from "./scale.js";
-import { change, shownDay, shownVariable, state, watch } from "./state.js";
+import { choose, shownDay, shownVariable, state, watch } from "./state.js";
 
 const NO_VALUE = "#f4f6f8";
 const LAND = "#d3d0c8";
 
-export const suits = (key, [low, high]) => !key.classes && low < high && (low > 0 || !key.logarithmic);
+/** Null if the colours can run between these limits. The service's tiles have the same bounds. */
+export function whyUnsuited(key, [low, high]) {
+  if (key.classes) return "This variable has classes, and no range.";
+  if (!(Math.abs(low) < 1e30 && Math.abs(high) < 1e30)) return "Each limit must be a number, such as 0.5.";
+  if (key.logarithmic && low <= 1e-30) return "This scale is logarithmic, so its limits must be above 0.";
+  return high - low > 1e-30 ? null : "The lowest value must be below the highest.";
+}
 
 function swatch(colour, label, className) {
   const square = element("i");
@@ -41,6 +47,9 @@ function showKey() {
   byId("key").title = variable.comment ?? "";
   byId("ramp").hidden = Boolean(key.classes);
   byId("usual-range").hidden = !state.range;
+  byId("hatching").hidden = !state.archive.filled_from || variable.name === "OBSERVED";
+  byId("hatch").checked = Boolean(state.filled);
+  say("key-fault");
   byId("classes").replaceChildren(
     ...(key.classes ?? []).map((label, index) => swatch(key.colours[index], label)),
     swatch(NO_VALUE, blank, "plain"),
@@ -49,25 +58,19 @@ function showKey() {
   if (!key.classes) showRamp(key);
 }
 
-function takeLimits({ target }) {
+function takeLimits() {
   const range = [byId("min").valueAsNumber, byId("max").valueAsNumber];
-  const { key } = shownVariable();
-  clearComplaints();
-  if (suits(key, range)) return change({ range });
-  target.setCustomValidity(
-    `The lowest value must be below the highest${key.logarithmic ? ", and above 0" : ""}.`,
-  );
-}
-
-function clearComplaints() {
-  for (const id of ["min", "max"]) byId(id).setCustomValidity("");
+  const why = whyUnsuited(shownVariable().key, range);
+  if (!why) return choose({ range });
+  showKey();
+  say("key-fault", `${why} The colours are unchanged.`, true);
 }
 
 export function startKey() {
-  for (const id of ["min", "max"]) {
-    byId(id).addEventListener("change", takeLimits);
-    byId(id).addEventListener("keyup", ({ key }) => key === "Enter" && byId(id).reportValidity());
-  }
-  byId("usual-range").addEventListener("click", () => change({ range: null }));
-  watch(["archive", "variable", "range", "date"], () => (clearComplaints(), showKey()));
+  for (const id of ["min", "max"]) byId(id).addEventListener("change", takeLimits);
+  byId("usual-range").addEventListener("click", () => choose({ range: null }));
+  byId("hatch").addEventListener("change", ({ target }) =>
+    choose({ filled: target.checked ? "hatched" : null }),
+  );
+  watch(["archive", "variable", "range", "date", "filled"], showKey);
 }

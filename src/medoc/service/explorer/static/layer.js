@@ -1,23 +1,35 @@
 // The day's map, with its title, and the reason wherever there is none.
 
 import { address, ask } from "./api.js";
+import { refresh, retryLater } from "./archive.js";
 import { map, storeBounds } from "./map.js";
 import { byId, element, inWords, say } from "./page.js";
 import { change, shownDay, shownVariable, state, watch } from "./state.js";
 
 let shown = null;
 let loading = null;
+let tileFault = null; // why a part of the map is missing
+
+const MEANINGS = {
+  NRT: "Near real time: made within hours, and later replaced by DT",
+  DT: "Delayed time: made again from the agencies' refined data",
+  REP: "Reprocessed: the multi-year series, made in one way throughout",
+  "gap-filled": "Values under cloud are reconstructed from other days and places",
+  incomplete: "Made without some of the data that were expected",
+  simulated: "Made from simulated data, and not from the sea",
+};
 
 export function tileAddress(version = null) {
   const [min, max] = state.range ?? [null, null];
   return address(`/tiles/${state.series}/${state.variable}/${state.date}/{z}/{x}/{y}.png`, {
     min,
     max,
+    filled: state.archive.filled_from && state.filled,
     v: version,
   });
 }
 
-export function whyNotHeld() {
+function whyNotHeld() {
   const { archive, date } = state;
   if (archive.withdrawn.includes(date)) return `${inWords(date)} is withdrawn: the operator has hidden it.`;
   if (archive.expired.includes(date)) return `${inWords(date)} has expired: retention has deleted it.`;
@@ -25,16 +37,19 @@ export function whyNotHeld() {
   return `There is no day in the ${archive.title}. Make some with medoc ${archive.command}.`;
 }
 
+function showNotice() {
+  const fault = state.listFault ?? tileFault;
+  const gaps =
+    tileFault && shownDay() ? "Part of this map could not be loaded, so its gaps are not cloud. " : "";
+  if (fault) say("notice", gaps + fault, true);
+  else say("notice", state.archive && !shownDay() ? whyNotHeld() : "");
+}
+
 function drawDay() {
   loading?.remove();
   loading = null;
   change({ drawn: null });
-  if (!shownDay() || !shownVariable()) {
-    shown?.remove();
-    if (state.archive) say("notice", whyNotHeld());
-    return;
-  }
-  say("notice");
+  if (!shownDay() || !shownVariable()) return shown?.remove();
   // With the version in its address, a tile of a replaced day cannot come from the browser's memory.
   const layer = L.tileLayer(tileAddress(state.archive.version), {
     bounds: storeBounds(),
@@ -42,31 +57,39 @@ function drawDay() {
     zIndex: 2,
     className: "data arriving",
   });
-  const reveal = () => {
+  // That memory would still give a day that has been withdrawn since, so the list is checked meanwhile.
+  const checked = refresh();
+  let isWhole = true;
+  const reveal = async () => {
+    await checked;
     if (loading !== layer) return;
     shown?.remove();
     layer.getContainer().classList.remove("arriving");
     [shown, loading] = [layer, null];
+    if (isWhole) tileFault = null;
+    showNotice();
     change({ drawn: state.date });
   };
   loading = layer;
   shown?.getContainer()?.classList.add("leaving");
   layer
     .on("load", reveal)
-    .once("tileerror", ({ tile }) => explainFailure(layer, tile.src))
+    .once("tileerror", ({ tile }) => ((isWhole = false), explainFailure(layer, tile.src)))
     .addTo(map);
   if (!layer.isLoading()) reveal(); // the store is out of view
 }
 
 /** A tile that fails looks like cloud, so the page must say that it is not. */
 async function explainFailure(layer, url) {
-  const why = await ask(url).then(
-    () => "Choose the day again.",
+  const asked = ask(url).then(
+    () => "Trying again…",
     (error) => error.message,
   );
-  if (layer === (loading ?? shown) && map.hasLayer(layer)) {
-    say("notice", `Part of this map could not be loaded, so its gaps are not cloud. ${why}`, true);
-  }
+  const [why] = await Promise.all([asked, refresh()]);
+  if (layer !== (loading ?? shown) || !map.hasLayer(layer)) return;
+  tileFault = why;
+  showNotice();
+  retryLater();
 }
 
 export function tagsOf(day) {
@@ -77,17 +100,32 @@ export function tagsOf(day) {
     day.failed_check && ["incomplete", "failed its check"],
     day.simulated && ["simulated", "simulated"],
   ];
-  return tags.filter(Boolean).map(([kind, text]) => element("span", `tag ${kind}`, text));
+  return tags
+    .filter(Boolean)
+    .map(([kind, text]) =>
+      Object.assign(element("span", `tag ${kind}`, text), { title: MEANINGS[text] ?? "" }),
+    );
+}
+
+/** A share that is nearly all, or nearly none, must not be rounded to it. */
+function perCent(share) {
+  const whole = Math.round(100 * share);
+  return share > 0 && whole === 0 ? "under 1 %" : share < 1 && whole === 100 ? "over 99 %" : `${whole} %`;
+}
+
+function originOf(day) {
+  if (day.observed !== null) {
+    const sea = day.coverage === null ? "" : ` over ${perCent(day.coverage)} of the sea`;
+    return [`Values${sea}: ${perCent(day.observed)} observed, ${perCent(1 - day.observed)} filled`];
+  }
+  // A gap-filled day lists the sensors of all the days that it drew on, which may not have seen this one.
+  const sensors = state.archive.filled_from ? [] : day.sensors;
+  return [day.coverage !== null && `${perCent(day.coverage)} of the sea`, sensors.join(", ")];
 }
 
 function describeDay() {
   const day = shownDay();
-  const facts = day && [
-    day.coverage !== null && `${Math.round(100 * day.coverage)} % of the basin's sea`,
-    day.sensors.join(", "),
-    state.archive.grid.resolution,
-    day.failed_check,
-  ];
+  const facts = day && [...originOf(day), state.archive.grid.resolution, day.failed_check];
   byId("day-title").textContent = state.date ? inWords(state.date) : "Explorer";
   byId("day-tags").replaceChildren(...(day ? tagsOf(day) : []));
   byId("day-facts").textContent = day ? facts.filter(Boolean).join(" · ") : "";
@@ -95,6 +133,12 @@ function describeDay() {
 }
 
 export function startLayer() {
-  watch(["archive", "variable", "date", "range"], drawDay);
+  watch(["archive", "variable", "date", "range", "filled"], () => {
+    tileFault = null;
+    showNotice();
+    drawDay();
+  });
+  watch(["attempt"], () => tileFault && drawDay());
+  watch(["listFault"], showNotice);
   watch(["archive", "variable", "date"], describeDay);
 }

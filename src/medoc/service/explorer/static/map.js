@@ -1,5 +1,6 @@
 // The map itself: its view, its coast, and the outline of the store.
 
+import { retryLater } from "./archive.js";
 import { byId, place } from "./page.js";
 import { change, state, watch } from "./state.js";
 
@@ -24,9 +25,13 @@ export function storeBounds() {
   return L.latLngBounds([south, west], [north, east]);
 }
 
-/** A panel at the side must not shift the sea under the pointer. With one below, the centre stays in view. */
+/**
+ * A panel at the side must not shift the sea under the pointer. The centre stays instead if the panel is
+ * below, or if the keyboard's cross marks it.
+ */
 export function fitFrame() {
-  map.invalidateSize({ pan: map.getSize().x === byId("map").clientWidth });
+  const byKeyboard = document.body.classList.contains("by-keyboard");
+  map.invalidateSize({ pan: byKeyboard || map.getSize().x === byId("map").clientWidth });
 }
 
 let outline = L.layerGroup();
@@ -44,26 +49,46 @@ function showStore() {
   if (!state.view) map.fitBounds(storeBounds().pad(-0.06), { animate: false });
 }
 
+let keptView = null;
+
 function keepView() {
   const { lat, lng } = map.getCenter();
-  change({ view: [Number(lat.toFixed(4)), Number(lng.toFixed(4)), map.getZoom()] });
+  keptView = [Number(lat.toFixed(4)), Number(lng.toFixed(4)), map.getZoom()];
+  change({ view: keptView });
+}
+
+/** Go to a view that the address gives. It is of the map as it is beside its panel. */
+function showView() {
+  if (keptView && String(state.view ?? keptView) === String(keptView)) return;
+  const [latitude, longitude, zoom] = state.view ?? [38, 15, 4];
+  for (const panel of ["point", "box"]) byId(panel).hidden = !state[panel];
+  map.invalidateSize({ pan: false, debounceMoveend: true });
+  map.setView([latitude, longitude], zoom, { animate: false });
+}
+
+function startCoast() {
+  let hasGaps = false;
+  const coast = L.tileLayer("/explore/coast/{z}/{x}/{y}.png", { noWrap: true, bounds: WORLD }).addTo(map);
+  coast.on("tileerror", () => ((hasGaps = true), retryLater()));
+  watch(["attempt"], () => {
+    if (hasGaps) coast.redraw();
+    hasGaps = false;
+  });
 }
 
 export function startMap() {
-  // A shared view is of the map as it is beside its panel.
-  for (const panel of ["point", "box"]) byId(panel).hidden = !state[panel];
-  const [latitude, longitude, zoom] = state.view ?? [38, 15, 4];
-  map.setView([latitude, longitude], zoom);
+  showView();
   L.control.zoom({ position: "topright" }).addTo(map);
   L.control.scale({ position: "bottomright", imperial: false }).addTo(map);
-  L.tileLayer("/explore/coast/{z}/{x}/{y}.png", { noWrap: true, bounds: WORLD }).addTo(map);
+  startCoast();
   // Until the store's box is known, the view is nobody's choice.
   map.on("moveend", () => state.archive?.grid && keepView());
   map.on("mousemove", ({ latlng }) => (byId("position").value = place(latlng.lat, latlng.lng)));
   map.on("mouseout", () => (byId("position").value = ""));
   new ResizeObserver(fitFrame).observe(byId("map"));
   // The cross is for the keyboard. Leaflet's focus on a click would count as visible too.
-  document.addEventListener("keyup", () => document.body.classList.add("by-keyboard"));
+  document.addEventListener("keydown", () => document.body.classList.add("by-keyboard"), { capture: true });
   document.addEventListener("pointerdown", () => document.body.classList.remove("by-keyboard"));
   watch(["archive"], showStore);
+  watch(["view"], showView);
 }

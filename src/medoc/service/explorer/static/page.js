@@ -21,6 +21,12 @@ export function say(id, text = "", isFault = false) {
   byId(id).classList.toggle("bad", isFault);
 }
 
+/** Add a sentence on what the page has done unasked. Without one, clear them. */
+export function remark(text) {
+  if (text) byId("remarks").append(element("p", "", text));
+  else byId("remarks").replaceChildren();
+}
+
 export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 export const rounded = (value) => String(Number(value.toPrecision(3)));
 

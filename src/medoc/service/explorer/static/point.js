@@ -1,11 +1,12 @@
 // The panel of a clicked point: the day's value, how far to trust it, and the cell's time series.
 
 import { address, askJson, save } from "./api.js";
+import { retryLater } from "./archive.js";
 import { chart } from "./chart.js";
-import { tagsOf, whyNotHeld } from "./layer.js";
+import { tagsOf } from "./layer.js";
 import { fitFrame, map } from "./map.js";
 import { byId, dateOf, dayNumber, element, inWords, place, rounded, say } from "./page.js";
-import { change, shownDay, shownVariable, state, watch } from "./state.js";
+import { choose, shownDay, shownVariable, state, watch } from "./state.js";
 
 // Decades take a while to read, so at first the chart reaches this many days to each side.
 const NEAR_DAYS = 183;
@@ -19,6 +20,7 @@ const pin = L.circleMarker([0, 0], {
   interactive: false,
 });
 const requests = {};
+const faults = {}; // of the last request of each kind
 let pinned = null; // the point that the map last made room for
 let charted = null; // the dates that the chart was asked for, and the function that marks a day on it
 
@@ -36,8 +38,19 @@ function pointAddress(suffix, more = {}) {
 /** Give up the last request of this kind, whose answer would be of another day or place. */
 function supersede(kind) {
   requests[kind]?.abort();
+  showFault(kind, null);
   requests[kind] = new AbortController();
   return requests[kind].signal;
+}
+
+/** The reading and the series often fail for one cause, which the map's notice may have given already. */
+function showFault(kind, error) {
+  faults[kind] = error;
+  const causes = new Set(Object.values(faults).map((fault) => fault?.message));
+  const untold = [...causes].filter((cause) => cause && !byId("notice").textContent.includes(cause));
+  say("point-fault", untold.join("\n"), true);
+  byId("history").hidden = Boolean(faults.series && faults.series.message === faults.reading?.message);
+  if (error && !error.isRefusal) retryLater();
 }
 
 function sampleOf(table, row) {
@@ -101,7 +114,7 @@ async function sensorsOf(table, day, signal) {
 async function showReading() {
   const signal = supersede("reading");
   const show = (...parts) => signal.aborted || byId("reading").replaceChildren(...parts);
-  if (!shownDay()) return show(element("p", "faint", whyNotHeld()));
+  if (!shownDay()) return show(element("p", "faint", "There is no map of this day."));
   const day = { start: state.date, end: state.date };
   try {
     const table = await askJson(pointAddress("json", day), signal);
@@ -125,7 +138,8 @@ async function showReading() {
       ),
     );
   } catch (error) {
-    show(element("p", "bad", error.message));
+    show();
+    if (!signal.aborted) showFault("reading", error);
   }
 }
 
@@ -145,9 +159,9 @@ function captionOf(table, samples) {
 
 async function showSeries() {
   const signal = supersede("series");
-  const reach = (days) =>
-    byId("span").value === "near" && state.date ? dateOf(dayNumber(state.date) + days) : null;
+  const reach = (days) => (!state.span && state.date ? dateOf(dayNumber(state.date) + days) : null);
   const span = (charted = { start: reach(-NEAR_DAYS), end: reach(NEAR_DAYS) });
+  byId("span").value = state.span ?? "";
   byId("series-chart").replaceChildren();
   say("series-caption", "Reading the series…");
   try {
@@ -156,12 +170,13 @@ async function showSeries() {
     const samples = table.time.map((_, row) => sampleOf(table, row)).filter(({ value }) => value !== null);
     say("series-caption", captionOf(table, samples));
     if (!samples.length || state.variable === "SENSORMASK") return;
-    const logarithmic = key.logarithmic && samples.every(({ value }) => value > 0);
-    const { svg, mark } = chart(samples, table.time, logarithmic, (date) => change({ date }));
+    const { svg, mark } = chart(samples, table.time, key, (date) => choose({ date }));
     byId("series-chart").replaceChildren(svg);
     (span.mark = mark)(state.date);
   } catch (error) {
-    if (!signal.aborted) say("series-caption", error.message, true);
+    if (signal.aborted) return;
+    say("series-caption");
+    showFault("series", error);
   }
 }
 
@@ -192,19 +207,14 @@ function followDay() {
   else charted.mark?.(state.date);
 }
 
-async function saveSeries(event) {
+function saveSeries(event) {
   event.preventDefault();
-  say("series-status", "Reading every day…");
-  await save(event.target.href).then(
-    (report) => say("series-status", report),
-    (error) => say("series-status", error.message, true),
-  );
-  byId("series-status").scrollIntoView({ block: "nearest" });
+  save(event.target.href, "series-status");
 }
 
 export function startPoint() {
   const pick = ({ lat, lng }) =>
-    state.box || change({ point: [lat, lng].map((degrees) => Number(degrees.toFixed(5))) });
+    state.box || choose({ point: [lat, lng].map((degrees) => Number(degrees.toFixed(5))) });
   // A double click zooms, and should not open the panel on its way.
   let pending;
   map.on("click", ({ latlng }) => {
@@ -216,9 +226,14 @@ export function startPoint() {
     "keydown",
     ({ key, target }) => key === "Enter" && target.id === "map" && pick(map.getCenter()),
   );
-  byId("close-point").addEventListener("click", () => (change({ point: null }), byId("map").focus()));
-  byId("span").addEventListener("change", showSeries);
+  byId("close-point").addEventListener(
+    "click",
+    () => (choose({ point: null, span: null }), byId("map").focus()),
+  );
+  byId("span").addEventListener("change", ({ target }) => choose({ span: target.value || null }));
   byId("save-series").addEventListener("click", saveSeries);
-  watch(["archive", "variable", "point"], showPoint);
+  watch(["archive", "variable", "point", "span"], showPoint);
+  watch(["attempt"], () => (faults.reading || faults.series) && showPoint());
+  watch(["listFault"], () => showFault("series", faults.series));
   watch(["date"], followDay);
 }

@@ -1,7 +1,7 @@
 // Choosing the day: by steps, by date, along the bars, or by playing.
 
-import { byId, dayNumber, inWords, nearest, shape } from "./page.js";
-import { change, isDate, state, watch } from "./state.js";
+import { byId, dateOf, dayNumber, element, inWords, nearest, remark, shape } from "./page.js";
+import { change, choose, isDate, keepForBack, state, watch } from "./state.js";
 
 const FRAME_MILLISECONDS = 600;
 const SHORT = { day: "numeric", month: "short", year: "numeric" };
@@ -19,20 +19,49 @@ function goTo(day) {
   if (day) change({ date: day.date });
 }
 
-export const stepBack = () => goTo(before());
-export const stepOn = () => goTo(after());
+/** Go to the next day held in one direction, and name the days in between. */
+function stepTo(day) {
+  if (!day) return;
+  const [from, to] = [state.date, day.date].sort();
+  const count = dayNumber(to) - dayNumber(from) - 1;
+  remark();
+  goTo(day);
+  if (count < 1) return;
+  const [first, last] = [dayNumber(from) + 1, dayNumber(to) - 1].map((number) =>
+    inWords(dateOf(number), SHORT),
+  );
+  const among = (kind) => state.archive[kind].filter((date) => from < date && date < to).length;
+  const [withdrawn, expired] = [among("withdrawn"), among("expired")];
+  const kinds = Object.entries({ "not in the archive": count - withdrawn - expired, withdrawn, expired });
+  const why = kinds
+    .filter(([, days]) => days)
+    .map(([kind, days]) => (days < count ? `${days} ${kind}` : kind));
+  remark(`Passed over ${count > 1 ? `${first} to ${last}` : first}: ${why.join(", ")}.`);
+}
+
+/** A key that is held down makes one entry in the history, and so does a drag or a play. */
+function stepByHand(day, event) {
+  if (day && !event.repeat) keepForBack();
+  stepTo(day);
+}
+
+export const stepBack = (event) => stepByHand(before(), event);
+export const stepOn = (event) => stepByHand(after(), event);
 
 export function play(wanted = !playing) {
   playing = wanted && days().length > 1;
+  if (playing) keepForBack();
   byId("play").setAttribute("aria-pressed", playing);
   awaitFrame();
 }
+
+const advance = () => (after() ? stepTo(after()) : (remark(), goTo(days()[0])));
 
 /** The next day follows only once this one is drawn, however slow the connection. */
 function awaitFrame() {
   clearTimeout(nextFrame);
   const isLoading = !state.drawn && days().some(({ date }) => date === state.date);
-  if (playing && !isLoading) nextFrame = setTimeout(() => goTo(after() ?? days()[0]), FRAME_MILLISECONDS);
+  if (playing && !isLoading) nextFrame = setTimeout(advance, FRAME_MILLISECONDS);
 }
 
 function drawBars() {
@@ -42,15 +71,20 @@ function drawBars() {
   byId("first-day").textContent = held.length ? inWords(held[0].date, SHORT) : "";
   byId("last-day").textContent = held.length > 1 ? inWords(held.at(-1).date, SHORT) : "";
   byId("bars").replaceChildren();
+  const kinds = [...new Set(held.map(({ mode }) => mode)), ...(state.archive?.filled_from ? ["Filled"] : [])];
+  byId("bar-colours").replaceChildren(
+    ...kinds.map((kind) => element("li", "", element("i", kind.toLowerCase()), kind)),
+  );
   if (held.length < 2) play(false);
   if (!held.length) return;
   const [first, length] = extent();
   const gap = length > 200 ? 0 : Math.min(0.1, length / 600);
-  const paths = {};
+  const paths = { filled: "" };
   for (const day of held) {
-    const height = 0.1 + 0.9 * (day.coverage ?? 0.5);
-    paths[day.mode] =
-      `${paths[day.mode] ?? ""}M${numberOf(day) - first + gap} 1v${-height}h${1 - 2 * gap}V1z`;
+    const bar = (share) => `M${numberOf(day) - first + gap} 1v${-0.1 - 0.9 * share}h${1 - 2 * gap}V1z`;
+    const coverage = day.coverage ?? 0.5;
+    if (day.observed !== null) paths.filled += bar(coverage);
+    paths[day.mode] = (paths[day.mode] ?? "") + bar(coverage * (day.observed ?? 1));
   }
   byId("bars").setAttribute("viewBox", `0 0 ${length} 1`);
   byId("bars").append(
@@ -84,6 +118,7 @@ export function startTimeline() {
   const timeline = byId("bars").parentElement;
   timeline.addEventListener("pointerdown", (event) => {
     timeline.setPointerCapture(event.pointerId);
+    keepForBack();
     scrub(event);
   });
   timeline.addEventListener(
@@ -93,11 +128,14 @@ export function startTimeline() {
   byId("earlier").addEventListener("click", stepBack);
   byId("later").addEventListener("click", stepOn);
   byId("play").addEventListener("click", () => play());
-  byId("slider").addEventListener("input", ({ target }) => goTo(days()[target.value]));
+  byId("slider").addEventListener("focus", keepForBack);
+  byId("slider").addEventListener("input", ({ target }) => stepTo(days()[target.value]));
   byId("date").addEventListener(
     "change",
-    ({ target }) => isDate(target.value) && change({ date: target.value }),
+    ({ target }) => isDate(target.value) && choose({ date: target.value }),
   );
+  // A date that is left half typed would misstate the map.
+  byId("date").addEventListener("blur", showDate);
   watch(["archive"], drawBars);
   watch(["archive", "date"], showDate);
   watch(["drawn", "date"], awaitFrame);

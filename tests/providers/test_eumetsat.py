@@ -66,6 +66,7 @@ def test_only_the_members_that_we_read_are_fetched_and_they_give_the_sea(
     assert sorted(members) == [
         *(f"Oa0{band}_reflectance.nc" for band in "234568"),
         "geo_coordinates.nc",
+        *["tie_geometries.nc"] * (collection == 3),
         "wqsf.nc",
         "xfdumanifest.xml",
     ]

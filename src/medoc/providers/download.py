@@ -91,6 +91,8 @@ def _entry(granule: Granule, region: str, settings: ProviderSettings) -> cache.C
         granule.size,
         granule.checksum,
     )
+    if granule.producer == "eumetsat":  # so that a copy with fewer members is not taken for it
+        region = ",".join(eumetsat.members_of(granule))
     return cache.entry_for(hashlib.sha256(repr((identity, region)).encode()).hexdigest(), settings)
 
 

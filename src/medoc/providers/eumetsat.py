@@ -190,14 +190,19 @@ def _to_granule(
     )
 
 
+def members_of(granule: Granule) -> tuple[str, ...]:
+    """What is read of a product. Before collection 004 that includes the angles, to correct it by."""
+    return MEMBERS if granule.version >= "004" else (*MEMBERS, "tie_geometries.nc")
+
+
 def download(granule: Granule, box: Box, target: Path, settings: ProviderSettings) -> None:
     subject = f"Cannot download {granule.name}"
     entry, listed = with_retries(partial(_manifest, granule, settings), subject, settings)
-    if missing := [member for member in MEMBERS if member not in listed]:
+    if missing := [member for member in members_of(granule) if member not in listed]:
         raise ProviderError(f"{subject}: it has no {', '.join(missing)}. Check MEDOC_EUMETSAT_COLLECTION.")
     draft = target.with_name(f".{target.name}.part")
     draft.mkdir()
-    for member in MEMBERS:
+    for member in members_of(granule):
         transfer = Transfer(draft / member, partial(_open, entry + member, settings), *listed[member])
         transfer.run(f"Cannot download {member} of {granule.name}", settings)
     draft.replace(target)

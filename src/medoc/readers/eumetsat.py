@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from medoc.granules import Granule
 from medoc.readers.hdf5 import ContentError, Source, flag_masks, is_simulated, open_file, text
-from medoc.readers.level2 import Bands, Level2File, bits_of, member
+from medoc.readers.level2 import Bands, Level2File, RrsVariables, bits_of, member
+from medoc.readers.olci_angles import CorrectedBands, tie_steps
 from medoc.readers.other_products import refuse_by_name
 from medoc.readers.provenance import RENAME, check_name
 from medoc.readers.raster import Raster
@@ -46,16 +47,24 @@ def open_eumetsat(source: Source, granule: Granule, files: ExitStack) -> Level2F
     flags = None if quality is geolocation and "WQSF" not in quality else Raster(member(quality, "WQSF"))
     masks = flag_masks(flags.dataset) if flags else {}
     holds_rrs = _holds_rrs(bands, collection, masks)
+    latitude = Raster(member(geolocation, "latitude", "lat"))
+    stored = Bands([Raster(band, 1.0 if holds_rrs else 1 / math.pi) for band in bands])
+    spectra: RrsVariables = stored
+    if not holds_rrs and (angles := members("tie_geometries.nc")) is not None:
+        if steps := tie_steps(angles, latitude.shape):
+            spectra = CorrectedBands(stored, angles, steps)
+        elif angles is not geolocation:  # an extract may well have been cut without them
+            raise ContentError("its tie_geometries.nc does not hold the angles of its pixels")
     return Level2File(
-        latitude=Raster(member(geolocation, "latitude", "lat")),
+        latitude=latitude,
         longitude=Raster(member(geolocation, "longitude", "lon")),
-        spectra=Bands([Raster(band, 1.0 if holds_rrs else 1 / math.pi) for band in bands]),
+        spectra=spectra,
         flags=flags,
         flag_masks=masks,
         rule=partial(_rule, masks),
         line_times=partial(_line_times, members),
         version=collection,
-        brdf_corrected=holds_rrs,
+        brdf_corrected=holds_rrs or spectra is not stored,
         simulated=is_simulated(geolocation) or is_simulated(bands[0].file),
     )
 

@@ -1,4 +1,4 @@
-"""A granule's own pixels, as its producer gave them, for match-ups and for looking at."""
+"""A granule's own pixels, uncleaned and ungridded, for match-ups and for looking at."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

@@ -1,0 +1,123 @@
+"""O25 (Pitarch et al. 2025): OLCI's Rrs as it would be with the sun overhead and the sensor looking down.
+
+data/o25.json has the coefficients, with their source and licence.
+"""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+
+# Raman scattering's α, β1 and β2 (Lee et al. 2013), at the nearest of its wavelengths to each band.
+_RAMAN = np.array(
+    [
+        [0.003, 0.004, 0.011, 0.015, 0.017, 0.018],
+        [0.014, 0.015, 0.010, 0.010, 0.010, 0.010],
+        [-0.022, -0.023, -0.051, -0.070, -0.080, -0.081],
+    ],
+    np.float32,
+)[..., None]
+_BLUE, _CYAN, _GREEN, _RED = 1, 2, 4, 5  # the places of 442.5, 490, 560 and 665 nm
+_PIXELS_AT_ONCE = 8192  # so that the working arrays stay in the processor's cache
+
+
+@cache
+def _table() -> dict[str, Any]:
+    table: dict[str, Any] = json.loads((files("medoc.optics") / "data/o25.json").read_bytes())
+    shape = [len(axis) for axis in table["sun_view_azimuth"]]
+    g = np.array([table[name] for name in ("Gw0", "Gw1", "Gp0", "Gp1")], np.float32).reshape(4, *shape)
+    return table | {"g": g} | {name: np.float32(table[name])[:, None] for name in ("bands", "aw", "bbw")}
+
+
+def coefficients(sun_zenith: NDArray[Any], view_zenith: NDArray[Any], azimuth: NDArray[Any]) -> Floats:
+    """The four G of each geometry, along a new first axis. NaN where an angle is.
+
+    Angles are in degrees. `azimuth` is the sun's less the sensor's, both as seen from the sea.
+    """
+    angles = (sun_zenith, view_zenith, np.abs((azimuth + 180) % 360 - 180))
+    sides = [
+        _neighbours(np.interp(angle, axis, np.arange(len(axis))), len(axis))
+        for angle, axis in zip(angles, _table()["sun_view_azimuth"], strict=True)
+    ]
+    corners = (_table()["g"][:, i, j, k] * (u * v * w) for (i, u), (j, v), (k, w) in product(*sides))
+    return np.asarray(sum(corners), np.float32)
+
+
+def _neighbours(place: NDArray[Any], size: int) -> list[tuple[NDArray[np.intp], Floats]]:
+    """The two entries around each fractional place, with their weights."""
+    before = np.minimum(np.nan_to_num(place), size - 1).astype(np.intp)
+    share = (place - before).astype(np.float32)
+    return [(before, 1 - share), (np.minimum(before + 1, size - 1), share)]
+
+
+def factors(rrs: Floats, g: Floats) -> Floats:
+    """What to multiply Rrs (band, pixel) at OLCI's six bands by, given each pixel's `coefficients`.
+
+    It is 1 for a spectrum that the model cannot describe, such as one that is negative in the blue.
+    """
+    bands, aw, bbw = (_table()[name] for name in ("bands", "aw", "bbw"))
+    gw0, gw1, gp0, gp1 = g
+    with np.errstate(all="ignore"):
+        alpha, beta1, beta2 = _RAMAN
+        r = rrs / (1 + alpha * (rrs[_BLUE] / rrs[_GREEN]) + beta1 * np.exp(beta2 * np.log(rrs[_GREEN])))
+
+        green, water = r[_GREEN], bbw[_GREEN]
+        chi = np.log10((r[_BLUE] + r[_CYAN]) / (green + 5 * r[_RED] ** 2 / r[_CYAN]))
+        k0 = aw[_GREEN] + water + np.exp(2.302585 * (-1.259 - chi * (1.142 + chi * (0.1025 + chi * 0.1406))))
+        a, b = gp0 + gp1 - green, gw0 * water + (gp0 - 2 * green) * k0
+        c = (gw0 * water - green * k0) * k0 + gw1 * water**2
+        bbp_green = np.maximum((np.sqrt(b * b - 4 * a * c) * np.sign(a) - b) / (2 * a), 0)
+        slope = 1.433 * (1 - 0.5091 * np.exp(-0.3766 * np.log(r[_BLUE] / green)))
+        bbp = bbp_green * np.exp(slope * np.log(bands[_GREEN] / bands))
+
+        # The model is Rrs = linear / k + square / k², where k is absorption and backscattering together.
+        linear, square = gw0 * bbw + gp0 * bbp, gw1 * bbw**2 + gp1 * bbp**2
+        k = (linear + np.sqrt(linear**2 + 4 * r * square)) / (2 * r)
+        k = np.where((k > 0) & (r > 0), k, aw + bbw)
+        gw0, gw1, gp0, gp1 = _table()["g"][:, 0, 0, 0]
+        factor = ((gw0 * bbw + gp0 * bbp) * k + gw1 * bbw**2 + gp1 * bbp**2) / (linear * k + square)
+    return np.where(np.isfinite(factor), factor, np.float32(1))
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A swath's angles, as the `coefficients` of some of its lines and pixels.
+
+    It is these that are interpolated in between, since an azimuth jumps at north and under the satellite.
+    """
+
+    g: Floats  # (4, tie line, tie pixel)
+    steps: tuple[int, int]  # lines and pixels from one tie point to the next
+
+    def correct(self, rrs: Floats, first: tuple[int, int], wanted: NDArray[np.bool_] | None = None) -> None:
+        """Correct, in place, Rrs (band, line, pixel) that begins at the swath's `first` line and pixel.
+
+        A pixel without angles loses its spectrum.
+        """
+        down, across = (
+            _neighbours((start + np.arange(size)) / step, ties)
+            for start, size, step, ties in zip(
+                first, rrs.shape[1:], self.steps, self.g.shape[1:], strict=True
+            )
+        )
+        lines_at_once = max(1, _PIXELS_AT_ONCE // rrs.shape[2])
+        for top in range(0, rrs.shape[1], lines_at_once):
+            lines = slice(top, top + lines_at_once)
+            chosen = np.isfinite(rrs[_GREEN, lines]) if wanted is None else wanted[lines]
+            if chosen.any():
+                ties = sum(self.g[:, tie[lines]] * weight[lines, None] for tie, weight in down)
+                g = sum(np.take(ties, tie, axis=2) * weight for tie, weight in across)
+                spectra, places = rrs[:, lines].reshape(len(rrs), -1), np.flatnonzero(chosen)
+                own = spectra.take(places, axis=1)
+                own_g = np.reshape(g, (4, -1)).take(places, axis=1)
+                own *= factors(own, own_g)
+                own[:, np.isnan(own_g[0])] = np.nan
+                for band, values in zip(rrs[:, lines], own, strict=True):
+                    band[chosen] = values

@@ -17,7 +17,8 @@ from medoc.sensors import SENSORS
 TARGET = Path(__file__).parents[1] / "src/medoc/optics/data/o25.json"
 SOURCE = (
     "Pitarch et al. 2025, doi:10.1016/j.rse.2025.114920, as tabulated in nasa/HyperCP 2a210a5 by EUMETSAT's "
-    "study 'BRDF correction of S3 OLCI water reflectance products'. Made by scripts/make_bidirectional_table.py."
+    "study 'BRDF correction of S3 OLCI water reflectance products'. "
+    "Made by scripts/make_bidirectional_table.py."
 )
 
 

@@ -43,6 +43,9 @@ OF_THE_WATER = Quality.COCCOLITHS | Quality.SHALLOW_IN_GRANULE
 # What else than phytoplankton may have raised a cell's chlorophyll.
 DOUBTS = Quality.SHALLOW_BED_POSSIBLE | Quality.SEDIMENT | Quality.BRIGHT_BLOOM | Quality.COCCOLITHS
 
+# Why a cell has no products.
+REASONS = ~(DOUBTS | Quality.SHALLOW_IN_GRANULE) | Quality.COCCOLITHS
+
 # For people. The most telling comes first, since a map has one colour for a cell.
 IN_WORDS = {
     Quality.SHALLOW_BED_SEEN: "sea bed seen",
@@ -62,6 +65,11 @@ IN_WORDS = {
     Quality.SHALLOW_BED_POSSIBLE: "sea bed may be seen",
     Quality.SHALLOW_IN_GRANULE: "shallow",
 }
+
+
+def names_of(flags: int) -> str:
+    """The `flag_meanings` of a value of QUALITY, with spaces between them."""
+    return " ".join(str(flag.name).lower() for flag in Quality(flags))
 
 
 def in_words(flags: int) -> list[str]:

@@ -119,7 +119,7 @@ def test_a_time_series_tells_modes_and_gaps_apart(drawn):
     strips = figure.axes[1]
     gaps = zip(strips.get_yticklabels(), strips.collections, strict=True)
     assert {kind.get_text(): len(bars.get_paths()) for kind, bars in gaps} == {
-        "Cloudy": 1,
+        "Not seen or cloudy": 1,
         "Absent": 3,
         "Expired": 1,
     }

@@ -19,7 +19,8 @@ from medoc.errors import UsageError
 from medoc.plots.graphs import series_figure, spectrum_figure
 from medoc.plots.map_figure import map_figure
 from medoc.plots.page import degrees
-from medoc.plots.scales import Classes, Scale, scale_of, with_units
+from medoc.plots.scales import SEEN, Classes, Scale, scale_of, with_units
+from medoc.quality import DOUBTS, REASONS, Quality, in_words
 from medoc.sensors import COMMON_BANDS
 from medoc.variables import variable
 
@@ -47,8 +48,10 @@ class Style:
 def map_of(chosen: Selection, statistic: str, baseline: Baseline | None, style: Style) -> Figure:
     [name], days = chosen.names, chosen.days
     notes = [", ".join(sensors_of(chosen.summaries))]
+    marks: dict[str, NDArray[np.bool_]] = {}
     if chosen.start == chosen.end and statistic == "mean":
-        values = chosen.read(name, days)[0]
+        values = _read(chosen, name)[0]
+        marks = _rejected(chosen.quality(days)[0], ~has_value(values))
     else:
         check_averageable([name])
         chosen.warn_of_gaps()
@@ -61,30 +64,54 @@ def map_of(chosen: Selection, statistic: str, baseline: Baseline | None, style: 
         if statistic in ("mean", "count"):
             chosen.warn_of_cloud(days)
         needs = {"std": "no cell was seen on two days", "anomaly": "cloudy, or nothing to compare with"}
-        notes.append(f"No values: {needs.get(statistic, 'cloudy or unobserved all over')}")
+        otherwise = "the key tells why" if marks else "cloudy or unobserved all over"
+        notes.append(f"No values: {needs.get(statistic, otherwise)}")
     if statistic == "count":
         values = np.where(values > 0, values, np.float32("nan"))
     scale = style.applied(_scale(name, statistic, values))
     subject = variable(name).long_name if statistic == "mean" else f"{name} {_STATISTICS[statistic]}"
     title = title_of(chosen, style.title or subject)
-    return map_figure(
-        values, chosen.grid, scale, title, " · ".join(filter(None, notes)), style.dpi, water=chosen.water
-    )
+    subtitle, blank = " · ".join(filter(None, notes)), "Not seen" if name == "QUALITY" else "Cloud or no data"
+    return map_figure(values, chosen.grid, scale, title, subtitle, style.dpi, blank, chosen.water, marks)
+
+
+def _read(chosen: Selection, name: str) -> NDArray[Any]:
+    values = chosen.read(name, chosen.days)
+    if name == "QUALITY":
+        values = values | SEEN * has_value(chosen.read("RRS443", chosen.days))
+    return values
+
+
+def _rejected(quality: NDArray[Any], empty: NDArray[np.bool_]) -> dict[str, NDArray[np.bool_]]:
+    """The cells without a value that are not to pass for cloud."""
+    bed = Quality.SHALLOW_BED_SEEN.among(quality)
+    other = REASONS.among(quality) & ~Quality.CLOUD.among(quality) & ~bed
+    marks = {"Rejected: QUALITY tells why": other & empty, "Sea bed seen": bed & empty}
+    return {label: cells for label, cells in marks.items() if cells.any()}
+
+
+def _strips(chosen: Selection, seen: NDArray[np.bool_]) -> dict[str, list[date]]:
+    """The days without a value by their chief reason, and those with one by each doubt."""
+    strips: dict[str, list[date]] = {}
+    for day, has, flags in zip(chosen.days, seen, chosen.quality(chosen.days).ravel().tolist(), strict=True):
+        reasons = in_words(flags & REASONS)[:1] or ["not seen or cloudy"] * (not chosen.on_land)
+        for words in in_words(flags & DOUBTS) if has else reasons:
+            strips.setdefault(words.capitalize(), []).append(day)
+    return strips
 
 
 def time_series(chosen: Selection, style: Style) -> Figure:
     [name], days = chosen.names, chosen.days
-    values = chosen.read(name, days)[:, 0, 0]
+    values = _read(chosen, name)[:, 0, 0]
     chosen.warn_of_mixtures()
     seen = has_value(values)
-    cloudy = [day for day, clear in zip(days, seen, strict=True) if not clear]
     if not seen.any():
         chosen.warn_of_cloud(days)
     scale = scale_of(name, values)
     if isinstance(scale, Scale) and seen.any():
         scale = _spanning(scale, float(values[seen].min()), float(values[seen].max()))
-    gaps = {"Cloudy": [] if chosen.on_land else cloudy, "Absent": chosen.absent, "Expired": chosen.expired}
-    gaps["Withdrawn"] = chosen.withdrawn
+    gaps = {} if name == "QUALITY" else _strips(chosen, seen)
+    gaps |= {"Absent": chosen.absent, "Expired": chosen.expired, "Withdrawn": chosen.withdrawn}
     heading = (
         title_of(chosen, style.title or variable(name).long_name),
         f"{_place(chosen)} · A value on {seen.sum()} of {_count(len(days))} held",
@@ -101,6 +128,8 @@ def spectrum(chosen: Selection, style: Style) -> Figure:
             "is on land"
             if chosen.on_land
             else f"was cloudy or unobserved on {span_text(chosen.start, chosen.end)}"
+            if not (reasons := chosen.reasons(chosen.days))
+            else f"was rejected on {span_text(chosen.start, chosen.end)} ({reasons})"
         )
         raise UsageError(f"There is no spectrum: {_place(chosen)} {why}. Try another day or place.")
     clear = replace(chosen, days=[day for day, kept in zip(chosen.days, whole, strict=True) if kept])

@@ -18,10 +18,13 @@ from medoc.archive.water import water_of
 from medoc.dates import days_between
 from medoc.errors import UsageError
 from medoc.grid import Grid
+from medoc.quality import REASONS, Quality, in_words
 from medoc.records import DaySummary
 from medoc.variables import variable
 
 log = logging.getLogger(__name__)
+
+_CELLS_FOR_REASONS = 4_000_000  # so that a warning costs no more than reading one map
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,25 @@ class Selection:
             return []
         if self.on_land:
             return ["There is no value here, and the place is on land. Check its coordinates."]
+        if reasons := self.reasons(days):
+            return [
+                f"Held, but without a value in this place: {runs_of(days)}. QUALITY tells why: {reasons}."
+            ]
         return [f"Held, but cloudy or unobserved all over this place: {runs_of(days)}."]
+
+    def quality(self, days: Sequence[date]) -> NDArray[Any]:
+        """QUALITY, which is 0 throughout in a series that has none."""
+        if "QUALITY" in self.held.names:
+            return self.read("QUALITY", days)
+        return np.zeros((len(days), *self.grid.shape), np.uint16)
+
+    def reasons(self, days: Sequence[date]) -> str:
+        """Why cells have no value on the last of those days, in words; empty if for cloud alone."""
+        asked = days[-max(1, _CELLS_FOR_REASONS // self.grid.size) :]
+        flags = self.quality(asked)
+        clouded = Quality.CLOUD.among(flags)
+        found = int(np.bitwise_or.reduce(flags[~clouded])) & REASONS
+        return ", ".join(in_words(found | Quality.CLOUD * bool(clouded.any()))) if found else ""
 
     def warn_of_mixtures(self) -> None:
         warn(self.mixture_warnings)

@@ -106,8 +106,10 @@ class Gathering:
         maps, entry = self._held.read(name, days, window), variable(name)
         if not entry.flags:
             return maps
-        # Where 0 is a class, as in OBSERVED, only the chlorophyll tells it from no value.
-        missing = maps == 0 if entry.valid_min > 0 else np.isnan(self._held.read("CHL", days, window))
+        # Where 0 is a class, as in OBSERVED and QUALITY, only the chlorophyll tells it from no value.
+        missing = maps == 0
+        if entry.valid_min == 0:
+            missing &= np.isnan(self._held.read("CHL", days, window))
         return np.where(missing, np.float32("nan"), maps.astype(np.float32))
 
 

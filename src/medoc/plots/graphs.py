@@ -22,11 +22,15 @@ from medoc.plots.page import (
     plain_number,
 )
 from medoc.plots.scales import Classes, Scale
+from medoc.quality import DOUBTS, in_words
 from medoc.series import Mode
 
 _LEFT, _RIGHT = 0.9, 0.3
 _MODES = {"REP": ("#2b5c9e", "s"), "DT": ("#1f8f80", "o"), "NRT": ("#e08a1e", "D")}
-_GAPS = {"Cloudy": "#8fb4d9", "Absent": "#d1495b", "Expired": "#8d8a82", "Withdrawn": "#5c4a72"}
+_GAPS = {"Absent": "#d1495b", "Expired": "#8d8a82", "Withdrawn": "#5c4a72"} | {
+    words.capitalize(): "#e0b050" for words in in_words(DOUBTS)
+}
+_HIDDEN = "#8fb4d9"  # for any other reason
 
 
 def series_figure(
@@ -38,11 +42,11 @@ def series_figure(
     heading: tuple[str, str],
     dpi: float,
 ) -> Figure:
-    """Values by mode, above a strip for each kind of gap that there is, such as Cloudy or Absent."""
+    """Values by mode, above a strip for each kind of gap that there is, such as cloud or Absent."""
     gaps = {kind: missing for kind, missing in gaps.items() if missing}
     strips = 0.16 * len(gaps)
     labels = scale.labels if isinstance(scale, Classes) else ()
-    left = max(_LEFT, 0.3 + 0.066 * max(map(len, labels), default=0))
+    left = max(_LEFT, 0.3 + 0.066 * max(map(len, (*labels, *gaps)), default=0))
     figure, axes = _page(PAGE_WIDTH, left, 0.62 + strips, 2.7, heading, dpi)
 
     times = _numbers(days)
@@ -138,7 +142,8 @@ def _value_axis(axes: Axes, scale: Scale) -> None:
 
 def _draw_gaps(axes: Axes, gaps: Mapping[str, Sequence[date]]) -> None:
     for row, (kind, days) in enumerate(gaps.items()):
-        axes.broken_barh([(time - 0.5, 1) for time in _numbers(days)], (row - 0.3, 0.6), fc=_GAPS[kind], lw=0)
+        colour = _GAPS.get(kind, _HIDDEN)
+        axes.broken_barh([(time - 0.5, 1) for time in _numbers(days)], (row - 0.3, 0.6), fc=colour, lw=0)
     axes.set_yticks(range(len(gaps)), list(gaps), size=7.5)
     axes.set_ylim(len(gaps) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)

@@ -32,7 +32,8 @@ from medoc.plots.raster import Water, land_of, paint, proportions
 from medoc.plots.scales import Classes, Scale
 
 _LEFT, _TALLEST, _NARROWEST_PAGE, _KEY_LINE = 0.76, 5.6, 6.4, 0.178
-_BETWEEN, _MARKED = 0.4, "#efe6bd"
+_BETWEEN = 0.4
+_REJECTED = ("#ead7e4", "#b98f9f")  # on none of the usual scales
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class MapLayer:
     marked: Mapping[str, NDArray[np.bool_]] = field(
         default_factory=dict
     )  # cells of one flat colour, by label
+    mark_colours: Sequence[str] = ("#efe6bd",)
 
 
 def map_figure(
@@ -53,8 +55,11 @@ def map_figure(
     dpi: float,
     blank: str = "Cloud or no data",
     water: Water = None,
+    rejected: Mapping[str, NDArray[np.bool_]] | None = None,
 ) -> Figure:
-    return maps_figure([MapLayer(values, scale)], grid, title, subtitle, dpi, blank, water)
+    return maps_figure(
+        [MapLayer(values, scale, rejected or {}, _REJECTED)], grid, title, subtitle, dpi, blank, water
+    )
 
 
 def maps_figure(
@@ -103,8 +108,8 @@ def _draw_cells(
 ) -> None:
     scale = layer.scale
     image = paint(np.asarray(layer.values), land, scale, backdrop).convert("RGB")
-    for cells in layer.marked.values():
-        image.paste(_MARKED, mask=Image.fromarray(cells[::-1]))
+    for cells, colour in zip(layer.marked.values(), layer.mark_colours, strict=False):
+        image.paste(colour, mask=Image.fromarray(cells[::-1]))
     if image.width > pixels[0]:
         # Blending two classes would give the colour of neither.
         image = image.resize(
@@ -135,7 +140,7 @@ def _draw_graticule(axes: Axes, grid: Grid, width: float, height: float) -> None
 
 def _key(layer: MapLayer, blank: str) -> list[Patch]:
     scale = layer.scale
-    entries: list[tuple[str, Any]] = [(label, _MARKED) for label in layer.marked]
+    entries: list[tuple[str, Any]] = list(zip(layer.marked, layer.mark_colours, strict=False))
     if isinstance(scale, Classes):
         entries += zip(scale.labels, scale.colours() / 255, strict=False)
     entries += zip((blank, "Land"), scale.backdrop, strict=True)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.errors import UsageError, nearest
+from medoc.quality import IN_WORDS, Quality
 from medoc.variables import variable
 
 # A picture has one byte a cell: a shade of the scale, or one of these two.
@@ -22,6 +23,17 @@ _CLASS_COLOURS = (
     "#ee8fb0", "#8a5a33", "#a9d16b", "#1b2f57", "#f0763a", "#c5aee0", "#7a1f3d",
 )  # fmt: skip
 _OTHER_CLASSES = "#5b6068"
+# Cold and grey for what hides the water, and warm for the water itself.
+_QUALITY_COLOURS = {
+    Quality.SHALLOW_BED_SEEN: "#8a5a33", Quality.OUT_OF_RANGE: "#7a1f3d", Quality.COCCOLITHS: "#19b8b0",
+    Quality.CLOUD: "#dde6ee", Quality.GLINT: "#fbeea6", Quality.SWATH_EDGE_OR_LOW_SUN: "#9aa5b1",
+    Quality.STRAY_LIGHT: "#b9a0dc", Quality.SATURATED: "#ee8fb0", Quality.ATMOSPHERE: "#6a4c9c",
+    Quality.BAD_SPECTRUM: "#c8475a", Quality.OTHER_FLAG: "#2b2f36", Quality.TOO_FEW_PIXELS: "#5b6068",
+    Quality.BRIGHT_BLOOM: "#2f7d4a", Quality.SEDIMENT: "#f0763a", Quality.SHALLOW_BED_POSSIBLE: "#e0b050",
+    Quality.SHALLOW_IN_GRANULE: "#a9d16b",
+}  # fmt: skip
+# No bit of QUALITY, whose 0 is also a cell that no sensor saw. A picture adds it where there is a spectrum.
+SEEN = 2 * max(Quality).value
 _UNITS = {
     "milligram m^-3": "mg m⁻³",
     "m^-1": "m⁻¹",
@@ -120,8 +132,32 @@ class Counts(Classes):
         return super().shades(np.bitwise_count(values))
 
 
+class Leading(Classes):
+    """One colour for the first of `values` that is among a cell's bits of QUALITY."""
+
+    @classmethod
+    def of(cls, bits: int) -> Self:
+        """With the classes of those bits alone."""
+        words = {flag.value: text.capitalize() for flag, text in IN_WORDS.items()} | {
+            SEEN: "Nothing to doubt"
+        }
+        shown = {bit: text for bit, text in words.items() if bit & bits}
+        return cls("Why no value, or what to doubt", tuple(shown), tuple(shown.values()))
+
+    def colours(self) -> NDArray[np.uint8]:
+        return rgb(*("#3f7fc4" if bit == SEEN else _QUALITY_COLOURS[Quality(bit)] for bit in self.values))
+
+    def shades(self, values: NDArray[Any]) -> NDArray[np.uint8]:
+        codes, shades = np.nan_to_num(values).astype(np.int32), np.full(np.shape(values), CLOUD, np.uint8)
+        for shade, bit in reversed(list(enumerate(self.values))):
+            shades[codes & bit != 0] = shade
+        return shades
+
+
 def fixed_scale(name: str) -> Scale | Classes:
     """A look that no value changes, for maps that are drawn piece by piece."""
+    if variable(name).name == "QUALITY":
+        return Leading.of(SEEN - 1)
     if variable(name).flag_kind == "flag_masks":
         return Counts("Number of sensors", (1, 2, 3, 4, 5), ("1", "2", "3", "4", "5", "6 or more"))
     return scale_of(name, np.empty(0))
@@ -130,6 +166,10 @@ def fixed_scale(name: str) -> Scale | Classes:
 def scale_of(name: str, values: NDArray[Any]) -> Scale | Classes:
     """The usual look of a variable. The values choose the classes of a bit mask, and nothing else."""
     described = variable(name)
+    if described.name == "QUALITY":
+        every = Leading.of(-1)
+        shades = np.unique(every.shades(np.unique(values)))
+        return Leading.of(sum(every.values[shade] for shade in shades if shade != CLOUD))
     if described.flag_kind == "flag_values":
         labels = (meaning.replace("_", " ").capitalize() for meaning, _ in described.flags)
         return Classes(described.long_name, tuple(value for _, value in described.flags), tuple(labels))
@@ -151,7 +191,7 @@ def symbol_of(units: str) -> str:
 
 
 def rgb(*colours: str) -> NDArray[np.uint8]:
-    return np.array([list(bytes.fromhex(colour[1:])) for colour in colours], np.uint8)
+    return np.array([list(bytes.fromhex(colour[1:])) for colour in colours], np.uint8).reshape(-1, 3)
 
 
 def _commonest_sums(label: str, flags: tuple[tuple[str, int], ...], values: NDArray[Any]) -> Classes:

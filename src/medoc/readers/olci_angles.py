@@ -16,7 +16,7 @@ _ANGLES = ("SZA", "OZA", "SAA", "OAA")
 
 
 def tie_steps(file: Any, shape: tuple[int, ...]) -> tuple[int, int] | None:
-    """Lines and pixels from one of the file's angles to the next; None unless they span a swath of `shape`."""
+    """Lines and pixels from one of the file's angles to the next; None unless they span that shape."""
     if not all(name in file for name in _ANGLES) or len({file[name].shape for name in _ANGLES}) > 1:
         return None
     if (ties := file["SZA"].shape) == shape:

@@ -116,7 +116,7 @@ def write_product(product: Path, track: Track, scene: Scene, box: Box) -> Path:
 
 
 def _angles(track: Track) -> dict[str, NDArray[np.float64]]:
-    """At the tie points, in degrees. The satellite flies south, so the sea sees it to the east or the west."""
+    """At the tie points, in degrees. The satellite flies south, so it is seen to the east or the west."""
     ties = np.arange(0, track.shape[1] + _TIE_STEPS[1] - 1, _TIE_STEPS[1])
     view = track.view_zenith()
     view_zenith = np.interp(ties, np.arange(len(view)), view)

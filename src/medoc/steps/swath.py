@@ -72,8 +72,6 @@ def prepare_granule(path: Path, granule: Granule, grid: Grid, settings: SwathSet
 
     with log.timing("read"), open_level2(path, granule) as level2:
         sighting = read_water(level2, grid.box, settings, note)
-        if level2.rule(settings).water:  # such flags do not tell whether land or water lies under a cloud
-            flags[land_for_maps(grid).ravel()] &= ~np.uint16(Quality.CLOUD)
     if level2.flags:
         log.did("flags")
     log.counts.update(pixels=sighting.pixels, flagged=sighting.flagged, unlocated=sighting.unlocated)
@@ -90,6 +88,10 @@ def prepare_granule(path: Path, granule: Granule, grid: Grid, settings: SwathSet
                 reasons |= Quality.TOO_FEW_PIXELS.where(water.state == CLEAR)
             note(reasons, water.state, water.latitude, water.longitude)
             flags[cells.index] &= ~np.uint16(Quality.TOO_FEW_PIXELS)
+    if not (rule := level2.rule(settings)).land:
+        # EUMETSAT's flags do not tell land from water under a cloud, and an extract may have none at all.
+        in_doubt = Quality.CLOUD.among(flags) if rule.water else True
+        flags[land_for_maps(grid).ravel() & in_doubt] = 0
     in_region = sighting.in_region or len(cells) > 0
     return GriddedSwath(
         cells,

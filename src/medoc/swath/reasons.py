@@ -15,6 +15,9 @@ from medoc.swath.gridding import add_flags, grid_nearest, is_fine
 from medoc.swath.pixel_sizes import PixelSizes
 from medoc.swath.pixels import CLEAR, MISSING, FlagRule, Image, State
 
+# These follow from the place and the angles, and not from the light.
+_KNOWN_UNDER_CLOUD = Quality.GLINT | Quality.SWATH_EDGE_OR_LOW_SUN | Quality.SHALLOW_IN_GRANULE
+
 
 def reasons_of(flags: NDArray[Any], state: State, rule: FlagRule, meanings: Mapping[Quality, int]) -> Flags:
     """What each pixel's flags say. Land has nothing to say, unless a cloud hides that it is land."""
@@ -26,7 +29,7 @@ def reasons_of(flags: NDArray[Any], state: State, rule: FlagRule, meanings: Mapp
     reasons = np.zeros(flags.shape, np.uint16)
     _translate(
         flags.ravel(), state.ravel(), masks[0], masks[1:], np.array(list(counted), np.uint16),
-        Quality.CLOUD.value, Quality.SHALLOW_IN_GRANULE.value, reasons.ravel(),
+        Quality.CLOUD.value, _KNOWN_UNDER_CLOUD.value, reasons.ravel(),
     )  # fmt: skip
     return reasons
 
@@ -34,7 +37,7 @@ def reasons_of(flags: NDArray[Any], state: State, rule: FlagRule, meanings: Mapp
 @njit(cache=True, nogil=True)
 def _translate(
     flags: NDArray[Any], state: State, land: Any, masks: NDArray[Any], meanings: Flags, cloud: int,
-    shallow: int, reasons: Flags,
+    under_cloud: int, reasons: Flags,
 ) -> None:  # fmt: skip
     last, found = flags[0] & ~flags[0], 0
     for i in range(len(flags)):
@@ -43,7 +46,7 @@ def _translate(
             for place in range(len(masks)):
                 found |= meanings[place] if last & masks[place] else 0
             if found & cloud:  # which also saturates the sensor, and fails every later test
-                found &= cloud | shallow
+                found &= cloud | under_cloud
         ashore = state[i] != MISSING and state[i] != CLEAR
         reasons[i] = 0 if state[i] < MISSING or last & land or (ashore and not found & cloud) else found
 

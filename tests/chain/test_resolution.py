@@ -206,7 +206,7 @@ def test_large_arrays_wait_in_files_of_their_own(tmp_path, monkeypatch):
     np.testing.assert_equal(loaded, arrays)
     assert list(loaded) == list(arrays) and len(store.list(f"{key}.")) == 3
 
-    store.delete(f"{key}.CHL.arrays")
+    store.delete(f"{key}.CHL.npz")
     with pytest.raises(StoreError, match="gone or damaged"):
         scratch.load_arrays(store, key)
     assert store.list(scratch.PREFIX) == store.list(f"{key}b.") != []

@@ -1,17 +1,18 @@
 """Intermediate results under `<store>/scratch/`, which workers share. All of it is disposable."""
 
+import io
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from datetime import date, datetime, timedelta
 from typing import Any, TypeVar
 
+import deflate
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from medoc.cells import Cells
 from medoc.errors import StoreError
-from medoc.steps import array_files
 from medoc.storage.store import Store, StoredObject
 
 PREFIX = "scratch/"
@@ -54,23 +55,29 @@ def load_arrays(store: Store, key: str) -> dict[str, NDArray[Any]]:
         }
     except ValueError:
         discard(store, key)
-        raise StoreError(
-            f"{store.url(key)}.arrays is gone or damaged. The next run makes it again."
-        ) from None
+        raise StoreError(f"{store.url(key)}.npz is gone or damaged. The next run makes it again.") from None
 
 
 def discard(store: Store, key: str) -> None:
     for one in store.list(f"{key}."):
-        if one.key.endswith(".arrays"):
+        if one.key.endswith(".npz"):
             store.delete(one.key)
 
 
 def _write(store: Store, key: str, arrays: Mapping[str, Any]) -> None:
-    store.write(f"{key}.arrays", array_files.to_bytes(arrays))
+    file = io.BytesIO()
+    in_c_order: dict[str, Any] = {name: np.asarray(values, order="C") for name, values in arrays.items()}
+    np.savez(file, **in_c_order)
+    # A zip's own checksums leave out its list of members, from which damage could drop an array unseen.
+    file.write(deflate.crc32(file.getbuffer()).to_bytes(4))
+    store.write(f"{key}.npz", file.getvalue())
 
 
 def _read(store: Store, key: str) -> dict[str, NDArray[Any]]:
-    return array_files.from_bytes(store.read(f"{key}.arrays") or b"")
+    data = store.read(f"{key}.npz") or b""
+    if len(data) <= 4 or deflate.crc32(memoryview(data)[:-4]).to_bytes(4) != data[-4:]:
+        raise ValueError("the checksum fails")
+    return dict(np.load(io.BytesIO(data)))
 
 
 def save_note(store: Store, key: str, note: BaseModel) -> None:
@@ -80,7 +87,7 @@ def save_note(store: Store, key: str, note: BaseModel) -> None:
 
 def find_note(store: Store, key: str, kind: type[_Note]) -> _Note | None:
     text = store.read(f"{key}.json")
-    if text is None or not store.exists(f"{key}.arrays"):
+    if text is None or not store.exists(f"{key}.npz"):
         return None
     try:
         return kind.model_validate_json(text)

@@ -112,8 +112,9 @@ def test_quadrige_judges_the_visit_and_the_result(table):
     assert (str(quadrige.times()[0])[:10], quadrige.positions()[1][0]) == ("2008-04-15", 3.6)
 
 
-def test_somlit_uses_its_good_flags_alone(table):
-    somlit = table("ID_SITE,CHLA,qCHLA|" + "|".join(f"1,0.3,{flag}" for flag in range(10)))
+@pytest.mark.parametrize("names", ["n,CHLA,qCHLA", "id_site,chla,qchla", "Prof Num,Chl,Q Chla"])
+def test_somlit_uses_its_good_flags_alone(table, names):
+    somlit = table(f"{names}|" + "|".join(f"1,0.3,{flag}" for flag in range(10)))
     assert np.flatnonzero(somlit.measured("CHL") > 0).tolist() == [2, 6, 7]
     assert_values(table("chl,qchl|0.3,1|0.3,4").measured("CHL"), 0.3, NAN)
 

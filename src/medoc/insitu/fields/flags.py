@@ -76,15 +76,18 @@ def odv_subject(names: list[str], place: int) -> str | None:
 
 def find_flags(labels: Mapping[str, Label]) -> Iterator[Flags]:
     names = list(labels)
+    is_somlit = any(key(name) in ("profnum", "nomsite", "coefmaree", "proftext") for name in names)
+    is_somlit |= {"idsite", "qchla"} <= set(map(key, names))
     for place, name in enumerate(names):
         before = names[place - 1] if place else None
         words = re.sub(r"\s*(\[[^\]]*\]|\([^)]*\))$", "", name)
         if (odv := ODV_FLAG.fullmatch(name)) and odv["scheme"]:
             subjects = _named(odv["of"] or odv_subject(names, place) or "", labels)
             yield Flags(name, odv["scheme"].upper(), subjects)
-        elif name[:1] == "q" and name[1:] in labels:
-            is_somlit = name == "qCHLA" or {"ID_SITE", "PROF_NUM"} & labels.keys()
-            yield Flags(name, "SOMLIT" if is_somlit else UNNAMED, (name[1:],))
+        elif (is_somlit or name == "qCHLA") and key(name)[:1] == "q" and _named(key(name)[1:], labels):
+            yield Flags(name, "SOMLIT", _named(key(name)[1:], labels))
+        elif name[:1] == "q" and name[1:] in labels and not _BARE.fullmatch(name):
+            yield Flags(name, UNNAMED, (name[1:],))
         elif subjects := _named(_loosely_named(name, words), labels, before):
             yield Flags(name, UNNAMED, subjects)
         elif _BARE.fullmatch(words):

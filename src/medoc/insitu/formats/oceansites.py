@@ -94,7 +94,7 @@ def _times(variable: Any, source: str) -> NDArray[Any]:
 
 def _numbers(variable: Any) -> NDArray[Any]:
     values = np.ma.asarray(variable[...])
-    return np.asarray(values.astype(np.promote_types(values.dtype, np.float32)).filled(np.nan))
+    return np.asarray(np.ma.filled(values.astype(np.promote_types(values.dtype, np.float32)), np.nan))
 
 
 def _decimal(values: NDArray[Any]) -> Floats:

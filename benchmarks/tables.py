@@ -22,8 +22,8 @@ def prepare(folder, sizes):
 
     from medoc.archive.archive import Archive
     from medoc.grid import MEDITERRANEAN
+    from medoc.output_files import OutputFile
     from medoc.records import DayRecord
-    from medoc.validation.output import write_table
 
     random, archive = np.random.default_rng(0), Archive(str(folder / "store"))
     archive.ensure(MEDITERRANEAN)
@@ -38,7 +38,7 @@ def prepare(folder, sizes):
             "lon": random.uniform(-6, 36, rows),
         }
         numbers = {name: random.lognormal(-2, 1, rows) for name in ("chl", "estimate", "depth", "wind")}
-        write_table(pd.DataFrame(columns | numbers), folder / f"{rows}.csv", digits=7)
+        OutputFile(folder / f"{rows}.csv", overwrite=True).write_table(pd.DataFrame(columns | numbers), 7)
 
 
 def measure(*arguments):

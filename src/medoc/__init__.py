@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from medoc.access.export import export
     from medoc.access.plot import plot
     from medoc.access.subset import subset
+    from medoc.access.toolbox import open_archive
     from medoc.answers.trend import trend
     from medoc.answers.zonal import zonal
-    from medoc.archive.dataset import open_archive
     from medoc.calibration.dataset import open_calibration
     from medoc.errors import MedocError
     from medoc.filling.gaps import fill_gaps
@@ -35,7 +35,7 @@ else:
     # Hidden from type checkers, to which a `__getattr__` would make every misspelt name valid.
     _HOMES = {
         "MedocError": "medoc.errors",
-        "open_archive": "medoc.archive.dataset",
+        "open_archive": "medoc.access.toolbox",
         "open_calibration": "medoc.calibration.dataset",
         "subset": "medoc.access.subset",
         "export": "medoc.access.export",

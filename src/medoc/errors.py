@@ -51,6 +51,12 @@ class RunStopped(MedocError):
         return "The run was stopped."
 
 
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a sentence: the name that `name` may misspell, or a full stop if none is like it."""
+    guess = nearest(name, known) or ""
+    return f"; did you mean {guess}?" if get_close_matches(name.lower(), [guess.lower()], cutoff=0.7) else "."
+
+
 def nearest(name: str, known: Iterable[str]) -> str | None:
     """The known name most like `name`, ignoring case; None only when nothing is known."""
     by_lower = {candidate.lower(): candidate for candidate in known}

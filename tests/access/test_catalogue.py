@@ -107,7 +107,7 @@ def test_the_300_m_reflectance_says_which_bands_it_lacks(here, fine_store, cli):
     [
         (OFFICIAL + "optics_my_l4-multi-1km_P1M", "Unknown data set"),
         (OFFICIAL + "plankton_my_l4-multi-1km_P1m", f"did you mean {OFFICIAL}plankton_my_l4-multi-1km_P1M"),
-        ("cmems_obs-oc_blk_bgc-transp_my_l3-multi-1km_P1D", f"did you mean {OFFICIAL}transp_my_l3-multi-1km"),
+        ("cmems_obs-oc_blk_bgc-transp_my_l3-multi-1km_P1D", "the Mediterranean's ocean colour alone"),
         ("cmems_obs_oc_med_bgc_tur-spm-chl_nrt_l3-hr-mosaic_P1D-m", "reads no Sentinel-2"),
     ],
 )

@@ -79,7 +79,7 @@ def test_python_takes_the_toolboxs_keywords(here):
     )
     assert response.filename == "medoc_rolling_CHL_2.99W-2.41W_36.41N-36.89N_2024-05-29-2024-06-01.nc"
     assert xr.load_dataset(response).CHL.shape == (2, *ALBORAN.shape)
-    with pytest.raises(UsageError, match="Did you mean minimum_longitude"):
+    with pytest.raises(UsageError, match="did you mean minimum_longitude"):
         medoc.subset(min_longitude=3)
 
 
@@ -190,7 +190,7 @@ def test_memory_does_not_grow_with_the_range(tmp_path, monkeypatch, file_format)
     ("arguments", "words"),
     [
         ("-v CHLA", "did you mean CHL? Known: RRS412, RRS443"),
-        ("-v QI_CHL", "need a climatology"),
+        ("-v QI_CHL", "QI_CHL needs a climatology"),
         ("-x 10 -X 11", "box is outside the archive, which holds longitudes -2.994 to -2.403 and latitudes"),
         ("-x 36.5 -X 36.5 -y -2.7 -Y -2.7", "point is outside the archive"),
         ("-x -2.5 -X -2.9", "Swap them"),
@@ -210,7 +210,7 @@ def test_memory_does_not_grow_with_the_range(tmp_path, monkeypatch, file_format)
         ("--file-format csv -f a.nc", "Make them agree"),
         ("-f a.xlsx", "End it in .nc"),
         ("--series nrt", "Choose from: rolling, rep, gapfree, gapfree-rep, all"),
-        ("-i cmems_mod_med_phy", "Unknown data set"),
+        ("-i cmems_mod_med_phy", "ocean colour alone"),
         ("--overwrite --skip-existing", "contradict"),
         ("--netcdf-compression-level 12", "0 (none) to 9"),
         ("-o s3://bucket/out", "Give a folder"),

@@ -116,7 +116,7 @@ def test_too_few_points_give_no_statistics(tmp_path, cli):
         (["--y", "satellite", "--edges", "low"], "not a list of numbers"),
         (["--y", "satellite", "--by-flag"], "no column 'flags'"),
         (["--y", "satellite", "--plot", "plot.doc"], ".png"),
-        (["--y", "satellite", "--report", "nowhere/report.html"], "there is no folder"),
+        (["--y", "satellite", "--report", "."], "is a folder"),
         (["--y", "satellite", "--date-order", "dym"], "dmy or mdy"),
     ],
 )

@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 
 from medoc import __version__
-from medoc.access.drafts import check_target, local_path, staged
 from medoc.access.progress import progress
 from medoc.calibration.dataset import open_calibration
 from medoc.calibration.manifest import read_manifest
 from medoc.errors import UsageError
 from medoc.grid import Grid
+from medoc.output_files import check_target, local_path, staged
 from medoc.storage.store import Store
 
 _TILE = (256, 512)

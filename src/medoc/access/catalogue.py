@@ -96,6 +96,11 @@ def parse_dataset_id(text: str) -> NamedDataset:
         raise UsageError(
             f"medoc cannot serve {name}: it reads no Sentinel-2 data. Its finest store is --resolution 300m."
         )
+    if re.match(r"cmems_(?!obs-oc)|cmems_obs-oc_(glo|atl|arc|bal|blk)_", name):
+        raise UsageError(
+            f"medoc cannot serve {name}: it has the Mediterranean's ocean colour alone, whose names begin "
+            "cmems_obs-oc_med_bgc-. Leave the data set's name out to read the store, wherever it lies."
+        )
     if name not in known:
         raise UsageError(
             f"Unknown data set {text!r}; did you mean {nearest(name, known)}? Or leave --dataset-id out."

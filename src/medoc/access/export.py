@@ -54,11 +54,11 @@ def export(
         >>> medoc.export("2024-05-25", output_directory="files")[0].name
         '20240525_medoc_obs-oc_med_bgc-plankton_nrt_l3-multi-1km_P1D.nc'
     """
-    from medoc.access.drafts import check_target, local_path
     from medoc.access.official import write_file
     from medoc.access.official_files import files_asked
     from medoc.access.progress import progress
     from medoc.archive.days import names_in
+    from medoc.output_files import check_target, local_path
 
     if overwrite and skip_existing:
         raise UsageError("--overwrite and --skip-existing contradict each other. Give one of them.")

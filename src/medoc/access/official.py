@@ -9,11 +9,11 @@ import h5py
 
 from medoc.access.catalogue import dataset_id, family_of
 from medoc.access.cube import Cube, Field, Step
-from medoc.access.drafts import staged
 from medoc.access.formats import netcdf
 from medoc.access.metadata import DATASETS, global_attributes, variables_of
 from medoc.archive.days import HeldDays
 from medoc.grid import Grid
+from medoc.output_files import staged
 from medoc.records import DayRecord
 from medoc.series import Series
 from medoc.variables import Dataset

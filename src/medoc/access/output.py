@@ -9,9 +9,9 @@ from typing import Literal, Self
 from pydantic import BaseModel
 
 from medoc.access.cube import Cube
-from medoc.access.drafts import check_target, local_path, staged
 from medoc.access.selection import Selection, warn
 from medoc.errors import UsageError
+from medoc.output_files import check_target, local_path, staged
 from medoc.storage.store import Store
 
 log = logging.getLogger(__name__)

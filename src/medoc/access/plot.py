@@ -5,16 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from medoc.access.baselines import baseline_for
-from medoc.access.drafts import check_target, local_path, staged
-from medoc.access.held_days import HeldDays
 from medoc.access.means import STATISTICS
 from medoc.access.periods import days_asked, span_of
 from medoc.access.selection import select
 from medoc.access.window import Bounds, window_of
+from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
+from medoc.output_files import PICTURES, OutputFile, local_path
 from medoc.variables import RRS_VARIABLES
 
-_KINDS = ("png", "pdf", "svg")
 _DPI = range(30, 1201)
 
 
@@ -68,9 +67,7 @@ def plot(
         'kd.png'
     """
     path, point = local_path(output), longitude is not None or latitude is not None
-    kind = path.suffix.lower().removeprefix(".")
     for wrong, message in (
-        (kind not in _KINDS, f"Cannot tell the kind of picture from {path}. End it in .png, .pdf or .svg."),
         (dpi not in _DPI, f"--dpi is {dpi}. Give a whole number from {_DPI[0]} to {_DPI[-1]}."),
         (
             statistic not in STATISTICS,
@@ -90,7 +87,7 @@ def plot(
     bounds = Bounds(longitude, latitude, longitude, latitude) if point else Bounds.of_box(bbox)
 
     held = HeldDays.open(store, config, series)
-    check_target(path, overwrite, held.store.location)
+    picture = OutputFile.asked(path, overwrite, suffixes=PICTURES, store=held.store.location)
     if not (first or last) and (spectrum or not point):
         first = last = max(held.summaries, default=None)
     chosen = select(held, window_of(held.grid, bounds), RRS_VARIABLES if spectrum else variable, first, last)
@@ -99,15 +96,11 @@ def plot(
     baseline = baseline_for(chosen, config) if statistic == "anomaly" else None
 
     from medoc.access import plot_subjects
-    from medoc.plots.page import DRAWING, picture_bytes
 
     style = plot_subjects.Style(title, vmin, vmax, colormap, dpi)
-    with DRAWING:
-        if point:
-            figure = (plot_subjects.spectrum if spectrum else plot_subjects.time_series)(chosen, style)
-        else:
-            figure = plot_subjects.map_of(chosen, statistic, baseline, style)
-        picture = picture_bytes(figure, kind)
-    with staged(path, overwrite) as draft:
-        draft.write_bytes(picture)
+    if point:
+        graph = plot_subjects.spectrum if spectrum else plot_subjects.time_series
+        picture.write_picture(lambda: graph(chosen, style))
+    else:
+        picture.write_picture(lambda: plot_subjects.map_of(chosen, statistic, baseline, style))
     return path

@@ -1,7 +1,7 @@
 """Cut variables, a box and a range of days out of the archive, as `copernicusmarine.subset` does."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -13,15 +13,14 @@ from numpy.typing import NDArray
 
 from medoc.access.catalogue import SHIFTED_BANDS, NamedDataset, parse_dataset_id
 from medoc.access.cube import Cube, has_value
-from medoc.access.held_days import HeldDays
 from medoc.access.metadata import global_attributes, variables_of
 from medoc.access.output import Output, Response, short_list
 from medoc.access.periods import first_day, last_day
 from medoc.access.progress import progress
 from medoc.access.selection import Selection, select
 from medoc.access.window import Bounds, window_of
-from medoc.archive.derived import names_in
-from medoc.errors import UsageError, nearest
+from medoc.archive.days import HeldDays, names_in
+from medoc.errors import UsageError, suggestion
 from medoc.grid import Grid
 from medoc.settings import Settings, load_settings
 from medoc.storage.store import Store
@@ -32,6 +31,7 @@ log = logging.getLogger(__name__)
 _IGNORED = frozenset((
     "username", "password", "credentials_file", "dataset_version", "dataset_part", "service",
     "minimum_depth", "maximum_depth", "force_download", "chunk_size_limit", "raise_if_updating",
+    "vertical_axis",
 ))  # fmt: skip
 _LOG_LEVELS = {"DEBUG": 10, "INFO": 20, "WARN": 30, "WARNING": 30, "ERROR": 40, "CRITICAL": 40, "QUIET": 40}
 
@@ -73,7 +73,7 @@ def subset(
         minimum_longitude, maximum_longitude, minimum_latitude, maximum_latitude: Degrees east and
             north; the archive's edges by default. Equal bounds give the cell that holds the point.
         bbox: West, south, east and north, in place of those four.
-        polygons_file: GeoJSON, a shapefile (zipped or not) or a GeoPackage. Only the cells whose centre is in
+        polygons_file: Any file of polygons that `zonal` reads. Only the cells whose centre is in
             a polygon keep their values, and the file is cut to the least box that holds them.
         start_datetime, end_datetime: The first and last day; the archive's own by default.
         coordinates_selection_method: inside, strict-inside, nearest or outside.
@@ -96,9 +96,7 @@ def subset(
         >>> cut.filename, cut.variables
         ('chl.nc', ['CHL'])
     """
-    for name in ignored.keys() - _IGNORED:
-        known = subset.__annotations__.keys() - {"ignored", "return"}
-        raise UsageError(f"subset has no option {name!r}. Did you mean {nearest(name, known)}?")
+    check_options(subset, ignored)
     output = Output.asked(
         output_directory,
         output_filename,
@@ -123,6 +121,15 @@ def subset(
     )
     with _logging_at(log_level):
         return _cut(request, parse_dataset_id(dataset_id) if dataset_id else None, series, store, config)
+
+
+def check_options(function: Callable[..., Any], others: Iterable[str]) -> None:
+    """Refuse the keywords that are neither the function's own nor among the toolbox's harmless ones."""
+    for name in set(others) - _IGNORED:
+        hint = suggestion(name, function.__annotations__.keys() - {"ignored", "return"})
+        raise UsageError(
+            f"{function.__name__} has no option {name!r}{hint} Leave it out if it is not needed."
+        )
 
 
 @dataclass(frozen=True)

@@ -20,11 +20,12 @@ from medoc.access.regions.region import Region, regions_of
 from medoc.access.selection import select
 from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.record import MonthlyRecord
-from medoc.answers.target import PICTURES, Target, labels_of, mean_kind
+from medoc.answers.target import Target, labels_of, mean_kind
 from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.errors import UsageError
 from medoc.indicators.tallies import MEANS, Wanted
 from medoc.indicators.trends import Method, Model, mean_of_months, monthly_trend, months_needed
+from medoc.output_files import PICTURES
 from medoc.variables import variable as described
 
 if TYPE_CHECKING:
@@ -80,7 +81,9 @@ def trend(
     statistic, fitting = _statistic_named(statistic), _method_named(method)
     first, last = whole_periods(first_day(start, "--start"), last_day(end, "--end"), "month")
     held = HeldDays.open(store, config, series)
-    target = Target.asked(output, overwrite, (".csv", *PICTURES, *MAP_FILES), held.store.location)
+    target = Target.asked(
+        output, overwrite, suffixes=(".csv", *PICTURES, *MAP_FILES), store=held.store.location
+    )
     if map and target.suffix not in (*PICTURES, *MAP_FILES):
         raise UsageError("A map needs a file. Give -o with a name that ends in .nc, .zarr, .tif or .png.")
     chosen = select(held, held.grid, variable or "CHL", first, last)

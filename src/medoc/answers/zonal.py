@@ -31,11 +31,12 @@ from medoc.access.regions.sites import number_in
 from medoc.access.selection import Selection, select
 from medoc.access.sources import sources_of
 from medoc.answers.gathering import Gathering, defensible
-from medoc.answers.target import PICTURES, Target, labels_of, mean_kind
+from medoc.answers.target import Target, labels_of, mean_kind
 from medoc.archive.derived import names_in
 from medoc.errors import UsageError
 from medoc.indicators.long_tally import interval_names
 from medoc.indicators.tallies import MEANS, Values, Wanted
+from medoc.output_files import PICTURES
 from medoc.variables import variable as described
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def zonal(
     In a period longer than a month, each month weighs as its length, however cloudy it was.
 
     Args:
-        polygons: A GeoJSON file, a shapefile (zipped or not) or a GeoPackage; or a GeoJSON mapping, a shapely
+        polygons: A GIS file, such as GeoJSON, KML or a zipped shapefile; or a GeoJSON mapping, a shapely
             polygon or a GeoDataFrame. Points and lines stand for the water within their `radius_km`, 3 by
             default, as do those of a table with name, latitude and longitude. By default, the store's sea.
         variable, variables: One variable or several, under either keyword; CHL by default. For one that
@@ -103,7 +104,7 @@ def zonal(
     asked = statistics_named(statistic, (*MEANS, "median", "std", "min", "max"))
     first, last = whole_periods(*days_asked(start, end), period, season)
     held = HeldDays.open(store, config, series)
-    target = Target.asked(output, overwrite, (".csv", *PICTURES), held.store.location)
+    target = Target.asked(output, overwrite, suffixes=(".csv", *PICTURES), store=held.store.location)
     names = names_in(variable) + names_in(variables) or ["CHL"]
     chosen = select(held, held.grid, names, first, last).in_months(season)
     wanted = _wanted(chosen.names, asked, limit)

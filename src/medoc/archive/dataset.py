@@ -1,4 +1,4 @@
-"""`medoc.open_archive`: the days held, as an xarray data set."""
+"""The days held, as an xarray data set."""
 
 import os
 from collections.abc import Iterable
@@ -26,25 +26,11 @@ def open_archive(
     *,
     variables: str | Iterable[str] | None = None,
 ) -> xr.Dataset:
-    """Open the days that a store holds, as they are now. Values are read when they are used.
+    """The whole of a series. `medoc.open_archive` adds the choice of a box and of dates."""
+    return dataset_of(HeldDays(store, series), variables)
 
-    `series` is `rolling` (NRT and DT), `rep`, or `all`: REP where it exists, and the rolling archive on other
-    days. By default it is `rolling`, or `rep` if only that has days. The coordinate `mode` tells which each
-    day is: 1 NRT, 2 DT, 3 REP. Later writes change nothing in the data set.
 
-    `gapfree` and `gapfree-rep` hold their chlorophyll with the gaps filled.
-
-    `variables` are by default all that are stored. Name a derived one, such as `KD490_UNCERTAINTY`, to have
-    it computed as it is read.
-
-    Select first, then load. To compute over more than fits in memory, add `.chunk(time=1)` for Dask.
-
-    Example:
-        >>> days = medoc.open_archive("medoc-store")
-        >>> newest_map = days.CHL.isel(time=-1).load()
-        >>> at_a_point = days.CHL.sel(latitude=35.15, longitude=17.3, method="nearest").to_series()
-    """
-    held = HeldDays(store, series)
+def dataset_of(held: HeldDays, variables: str | Iterable[str] | None) -> xr.Dataset:
     maps = {}
     for name in held.chosen_names(variables):
         attributes = _unlinked(held.stored_attributes.get(name) or variable(name).attributes())

@@ -21,7 +21,7 @@ from medoc.archive.repository import BRANCH
 from medoc.archive.snapshot import EMPTY, UNREADABLE, Snapshot
 from medoc.archive.stored_day import StoredDay
 from medoc.dates import day_of, slot_of
-from medoc.errors import StoreError, UsageError, nearest
+from medoc.errors import StoreError, UsageError, suggestion
 from medoc.grid import Grid
 from medoc.optics.regions import Places
 from medoc.records import DayRecord, DaySummary
@@ -288,10 +288,16 @@ class HeldDays:
                 f"No day was made with {entry.name}: it is newer than the days, or their algorithm has "
                 "none. `medoc reprocess --derive-only` derives their products again."
             )
-        why = " Quality indices need a climatology: see medoc calibrate." * name.upper().startswith("QI_")
+        if name.upper().startswith("QI_") and name.upper()[3:] in self.offered:
+            return UsageError(
+                f"{name.upper()} needs a climatology, and these days were made without one. Build it with "
+                "`medoc calibrate`, then run `medoc reprocess`; or leave the variable out."
+            )
+        stem, _, ending = name.upper().rpartition("_")
+        if stem in self.offered and ending in ("COUNT", "ERROR"):
+            return UsageError(f"Only monthly means have {name}. Ask for a data set whose name ends in P1M.")
         return UsageError(
-            f"Unknown variable {name!r}; did you mean {nearest(name, self.offered)}? "
-            f"Known: {', '.join(self.offered)}.{why}"
+            f"Unknown variable {name!r}{suggestion(name, self.offered)} Known: {', '.join(self.offered)}."
         )
 
 

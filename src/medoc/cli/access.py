@@ -85,7 +85,7 @@ def subset(
     bbox: Edges = None,
     polygons_file: Annotated[
         Path | None,
-        _option(metavar="FILE", help="GeoJSON, a shapefile or a GeoPackage: keep only the cells inside."),
+        _option(metavar="FILE", help="GeoJSON, KML, a shapefile...: keep only the cells inside."),
     ] = None,
     start_datetime: Annotated[
         str | None,

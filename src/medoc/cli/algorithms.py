@@ -104,6 +104,7 @@ def retrieve(
     ] = False,
     prefix: Prefix = None,
     output: OutputFile = None,
+    overwrite: Overwrite = False,
     config: Config = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -119,6 +120,7 @@ def retrieve(
     medoc.retrieve(
         table, algorithm or (), variables=variables or (), shift=shift, details=details, prefix=prefix,
         output=output or "-", config=config, as_text=True, decimal=decimal, encoding=encoding, sheet=sheet,
+        overwrite=overwrite,
     )  # fmt: skip
 
 

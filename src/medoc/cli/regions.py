@@ -14,7 +14,7 @@ Polygons = Annotated[
     Path | None,
     typer.Argument(
         metavar="[POLYGONS]",
-        help="GeoJSON, a shapefile (zipped or not) or a GeoPackage. Without it, the store's sea.",
+        help="GeoJSON, KML, GML, a shapefile, a GeoPackage or a geodatabase. Without it, the store's sea.",
     ),
 ]
 NameField = Annotated[

@@ -7,7 +7,7 @@ import typer
 
 TableFile = Annotated[
     Path,
-    typer.Argument(metavar="TABLE", help="SeaBASS, NOMAD, AERONET-OC, BGC-Argo, CSV or xlsx; - for stdin."),
+    typer.Argument(metavar="TABLE", help="CSV, xlsx, SeaBASS, ODV, in situ NetCDF...; - for stdin."),
 ]
 OutputFile = Annotated[
     Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write to this file, not to stdout.")

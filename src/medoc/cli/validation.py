@@ -43,6 +43,7 @@ def matchup(
         ),
     ] = None,
     output: OutputFile = None,
+    overwrite: options.Overwrite = False,
     store: options.Store = None,
     series: Annotated[
         str | None,
@@ -90,7 +91,7 @@ def matchup(
         insitu, variable, store=store, series=series, source=source, sensors=sensor or (), protocol=protocol,
         window=window, min_valid=min_valid, max_cv=max_cv, hours=hours, column=column, prefix=prefix,
         brdf=brdf, keep=keep or (), config=config, date_order=date_order, decimal=decimal, encoding=encoding,
-        sheet=sheet, output=output or "-",
+        sheet=sheet, output=output or "-", overwrite=overwrite,
     )  # fmt: skip
 
 
@@ -124,6 +125,7 @@ def stats(
     resamples: Annotated[int, typer.Option(metavar="N", help="Bootstrap samples; 0 for none.")] = 1000,
     plot: Plot = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML report.")] = None,
+    overwrite: options.Overwrite = False,
     date_order: OrderOfDates = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -136,6 +138,7 @@ def stats(
         table, x, y, log=log, by=by, edges=_numbers(edges, "--edges", "0.1,0.4,1"), ranges=ranges,
         by_flag=by_flag, common=common, unique=unique, resamples=resamples, plot=plot, report=report,
         uncertainty=uncertainty or (), date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet,
+        overwrite=overwrite,
     )  # fmt: skip
     print(as_json(results) if json else as_text(results), end="")
 
@@ -151,6 +154,7 @@ def profile(
     ],
     output: OutputFile = None,
     plot: Plot = None,
+    overwrite: options.Overwrite = False,
     layer: Annotated[
         str | None, typer.Option(metavar="TOP,BOTTOM", help="The depths to fit; 0.3,3 m by default.")
     ] = None,
@@ -198,5 +202,5 @@ def profile(
         diffuse_ratio=_spectral(diffuse_ratio, "--diffuse-ratio") or 0.0,
         absorption=_spectral(absorption, "--absorption"), wide=wide, pigment=pigment, bottles=bottles, kd=kd,
         by=by, plot=plot, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet,
-        output=output or "-",
+        output=output or "-", overwrite=overwrite,
     )  # fmt: skip

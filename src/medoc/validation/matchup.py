@@ -15,12 +15,13 @@ from medoc.insitu.fields.measurements import Measurement, measurement_columns, r
 from medoc.insitu.fields.spectra import MeasuredRrs, read_reflectance
 from medoc.insitu.fields.vocabulary import STATIONS
 from medoc.insitu.tables import Reading, Source, Table, read_table
+from medoc.output_files import FileName, OutputFile
 from medoc.sensors import sensor_named
 from medoc.settings import Settings, load_settings
 from medoc.validation.matchups.protocols import DEFAULT_PROTOCOL, protocol_for
 from medoc.validation.matchups.quantities import Quantity, measured_rrs, quantity_named
 from medoc.validation.matchups.stations import PENDING, Stations
-from medoc.validation.output import OK, Target, check_output, tally, write_table
+from medoc.validation.output import OK, tally
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +34,8 @@ def matchup(
     insitu: Source,
     variable: str | Sequence[str] | None = None,
     *,
-    output: Target | None = None,
+    output: FileName | None = None,
+    overwrite: bool = False,
     store: str | PathLike[str] | None = None,
     series: str | None = None,
     source: str | PathLike[str] | None = None,
@@ -60,7 +62,7 @@ def matchup(
         insitu: A file in any in situ format, or a DataFrame, with times and positions.
         variable: `CHL`, `KD490`, `RRS443`, an algorithm's name and so on, or several. By default the first of
             `CHL`, `KD490` and `RRS443` that the table has.
-        output: Also write the table to this CSV file.
+        output, overwrite: Also write the table to this CSV file, and replace one that exists.
         store: The archive. By default the one in the settings.
         series: A series, or `all`. By default the rolling archive, then the others.
         source: A Level-2 granule or a folder tree of them, to use in place of the archive.
@@ -89,10 +91,10 @@ def matchup(
         >>> pairs.status.tolist()
         ['ok', 'day not in the archive']
     """
-    check_output(output, insitu, config, source)
     settings = load_settings(
         fspath(config) if config else None, store=None if store is None else fspath(store)
     )
+    file = OutputFile.asked(output, overwrite, inputs=(insitu, config, source), store=settings.store)
     if brdf not in (None, *_BRDF):
         raise UsageError(f"--brdf {brdf!r} is unknown. Give {' or '.join(_BRDF)}.")
     sensors = _listed(sensor or ()) + _listed(sensors or ())
@@ -132,8 +134,7 @@ def matchup(
     columns |= {f"input_{name}" if name in columns else name: cells for name, cells in kept.items()}
     _summarise(table, quantities[0], columns)
     pairs = pd.DataFrame(columns, index=insitu.index if isinstance(insitu, pd.DataFrame) else None)
-    if output is not None:
-        write_table(pairs, output)
+    file.write_table(pairs)
     return pairs
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from medoc.errors import UsageError
 from medoc.insitu.tables import Reading, Source, Table, read_table
-from medoc.validation.output import Target, check_output, check_picture, save_picture, write_table
+from medoc.output_files import PICTURES, FileName, OutputFile
 from medoc.validation.profiles.casts import Cast, has_radiometry, read_casts
 from medoc.validation.profiles.pigment_casts import weigh_casts
 from medoc.validation.profiles.radiometry import USUAL_LAYER, Method
@@ -21,7 +21,8 @@ log = logging.getLogger(__name__)
 def profile(
     casts: Source | Sequence[Source],
     *,
-    output: Target | None = None,
+    output: FileName | None = None,
+    overwrite: bool = False,
     layer: Sequence[float] | None = None,
     max_tilt: float = 5.0,
     sigma: float = 2.0,
@@ -37,7 +38,7 @@ def profile(
     bottles: Source | None = None,
     kd: float | None = None,
     by: str | None = None,
-    plot: Target | None = None,
+    plot: FileName | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
     """Reduce in-water radiometry (Volpe et al. 2019), or weight a chlorophyll profile (Volpe et al. 2007).
@@ -45,7 +46,7 @@ def profile(
     Args:
         casts: One or more files or DataFrames, with `depth` (m) and either `tilt` and bands named like
             `Ed490`, `Lu490`, `Eu490` and `Es490`, or `chl` or `fluorescence`. A visit's casts are pooled.
-        output: Also write the table to this CSV file.
+        output, overwrite: Also write the table to this CSV file, and replace one that exists.
         layer: The top and bottom (m) of the fit: 0.3 and 3, or for an Argo float 0 and 1/Kd490.
         max_tilt: Samples at this tilt (degrees) or more are dropped.
         sigma: Samples further than this many standard deviations from the line are dropped.
@@ -86,15 +87,17 @@ def profile(
         absorption=absorption,
     )
     sources = list(casts) if isinstance(casts, list | tuple) else [casts]
-    check_output(output, *sources, bottles)
-    check_picture(plot, *sources, bottles)
+    file = OutputFile.asked(output, overwrite, inputs=(*sources, bottles))
+    picture = OutputFile.asked(plot, overwrite, suffixes=PICTURES, inputs=(*sources, bottles))
     tables = [read_table(source, levels=True, **reading) for source in sources]
     if not tables:
         raise UsageError("No cast is given. Give one or more files.")
     if pigment or bottles is not None or kd or not any(map(has_radiometry, tables)):
         samples = None if bottles is None else read_table(bottles, **reading)
-        weighted = _pigment(tables[0], read_casts(tables, by, pigment=True), samples, by, kd, max_tilt, plot)
-        return _written(weighted, output)
+        weighted = _pigment(
+            tables[0], read_casts(tables, by, pigment=True), samples, by, kd, max_tilt, picture
+        )
+        return _written(weighted, file)
     top, bottom = layer or USUAL_LAYER
     method = Method(top, bottom, max_tilt, sigma, offsets)
     housing = Housing(radius, sun_zenith, diffuse_ratio, absorption) if radius else None
@@ -107,25 +110,24 @@ def profile(
         raise UsageError(f"{tables[0].source} has no numbers under Ed, Lu or Eu. Export the cast again.")
     if not housing and any("Lu" in band.traces for one in reduced for band in one.bands):
         log.info("Self-shading is not corrected. To correct it, give the housing's --radius.")
-    if plot is not None:
+    if picture:
         from medoc.plots.casts import fits_figure
         from medoc.validation.profiles.panels import light_panels
 
-        save_picture(fits_figure(light_panels(reduced), sigma), plot)
+        picture.write_picture(lambda: fits_figure(light_panels(reduced), sigma))
     if wide:
-        return _written(pd.DataFrame([one.across() for one in reduced]), output)
+        return _written(pd.DataFrame([one.across() for one in reduced]), file)
     names_tell = len({one.cast.station for one in reduced}) == len(reduced)
     rows = [
         {"station": one.cast.station} | ({} if names_tell else one.cast.place()) | band.results
         for one in reduced
         for band in one.bands
     ]
-    return _written(pd.DataFrame(rows).drop(columns=["station"] if len(reduced) == 1 else []), output)
+    return _written(pd.DataFrame(rows).drop(columns=["station"] if len(reduced) == 1 else []), file)
 
 
-def _written(results: pd.DataFrame, output: Target | None) -> pd.DataFrame:
-    if output is not None:
-        write_table(results, output, digits=7)
+def _written(results: pd.DataFrame, file: OutputFile) -> pd.DataFrame:
+    file.write_table(results, digits=7)
     return results
 
 
@@ -159,7 +161,7 @@ def _pigment(
     by: str | None,
     kd: float | None,
     max_tilt: float,
-    plot: Target | None,
+    picture: OutputFile,
 ) -> pd.DataFrame:
     if not any({"chl", "fluorescence"} & set(cast.samples.columns) for cast in casts):
         raise UsageError(
@@ -171,9 +173,9 @@ def _pigment(
     weighed = weigh_casts(
         casts, None if bottles is None else read_casts([bottles], by, pigment=True), kd, max_tilt
     )
-    if plot is not None:
+    if picture:
         from medoc.plots.casts import pigment_figure
         from medoc.validation.profiles.panels import pigment_panels
 
-        save_picture(pigment_figure(pigment_panels(weighed)), plot)
+        picture.write_picture(lambda: pigment_figure(pigment_panels(weighed)))
     return pd.DataFrame([one.results for one in weighed])

@@ -14,10 +14,11 @@ from medoc.insitu.tables import Reading, Source, Table, read_table
 from medoc.optics.declarations import CLASS_BANDS, LIMITS, Algorithm, ByRegion
 from medoc.optics.regions import in_basin
 from medoc.optics.water_type import case2_weight, water_type
+from medoc.output_files import FileName, OutputFile
 from medoc.sensors import COMMON_BANDS
 from medoc.settings import load_settings
 from medoc.settings.products import ProductSettings
-from medoc.validation.output import Target, check_output, tally, write_table
+from medoc.validation.output import tally
 from medoc.variables import VARIABLES, variable
 
 log = logging.getLogger(__name__)
@@ -64,7 +65,8 @@ def retrieve(
     shift: bool = False,
     details: bool = False,
     prefix: str | None = None,
-    output: Target | None = None,
+    output: FileName | None = None,
+    overwrite: bool = False,
     config: str | Path | None = None,
     as_text: bool = False,
     **reading: Unpack[Reading],
@@ -82,7 +84,7 @@ def retrieve(
         shift: Add the spectrum at the common bands, as `shifted_412` to `shifted_670`.
         details: Add what else an algorithm finds, such as `gsm_adg443` (m-1) or `oci_uncertainty`.
         prefix: Which set of Rrs columns to use, such as `seawifs` for `seawifs_rrs443`.
-        output: Also write the table to this CSV file.
+        output, overwrite: Also write the table to this CSV file, and replace one that exists.
         config: A TOML file of settings.
         as_text: Keep the input's columns as they were written, and do not make numbers of them.
         **reading: `date_order`, `decimal`, `encoding` or `sheet`, where the file leaves them in doubt.
@@ -96,7 +98,7 @@ def retrieve(
         >>> medoc.retrieve(spectra, "MedOC4").MedOC4.round(2).tolist()
         [2.77]
     """
-    check_output(output, table, config)
+    file = OutputFile.asked(output, overwrite, inputs=(table, config))
     settings = load_settings(config)
     typed, asked = _names_in(algorithm), _variables_in(variable) + _variables_in(variables)
     own = settings.chain_algorithms()
@@ -126,10 +128,10 @@ def retrieve(
         frame = frame.rename(columns={name: kept})
     results = pd.DataFrame(added, index=frame.index)
     joined = pd.concat([frame, results], axis=1)
-    if output is not None:
+    if file:
         # The file repeats the input's cells as they were written.
         cells = frame if as_text else source.frame(typed=False).set_axis(frame.columns, axis=1)
-        write_table(pd.concat([cells, results], axis=1), output)
+        file.write_table(pd.concat([cells, results], axis=1))
     # The copy joins the columns in memory, without which pandas warns whoever adds one more.
     return joined if as_text else joined.copy()
 

@@ -15,18 +15,14 @@ from medoc.errors import UsageError
 from medoc.insitu.formats.sheet import Floats
 from medoc.insitu.tables import Reading, Source, Table, read_table
 from medoc.optics.catalogue import CATALOGUE, by_spelling, spelling
+from medoc.output_files import PICTURES, FileName, OutputFile
 from medoc.validation.agreement import groups
 from medoc.validation.agreement.comparison import ALL, SHOWN, Comparison, interval, number
 from medoc.validation.agreement.units import in_one_unit, uncertainty_factor
 from medoc.validation.metrics import CONFIDENCE, FIGURES, MIN_PAIRS, compare, coverage, intervals
 from medoc.validation.output import (
-    Target,
-    check_output,
-    check_picture,
     log_unused,
-    save_picture,
     tally,
-    write_file,
 )
 
 MAX_RESAMPLES = 100_000
@@ -47,8 +43,9 @@ def stats(
     unique: bool = False,
     uncertainty: str | Sequence[str] = (),
     resamples: int = 1000,
-    plot: Target | None = None,
-    report: Target | None = None,
+    plot: FileName | None = None,
+    report: FileName | None = None,
+    overwrite: bool = False,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
     """Compare estimates with measurements, as Volpe et al. 2019 do.
@@ -69,6 +66,7 @@ def stats(
         resamples: How many bootstrap samples make the 95 % intervals; 0 for none.
         plot: Write a scatter plot to this PNG, SVG or PDF file.
         report: Write a self-contained HTML report to this file.
+        overwrite: Replace those files if they exist.
         reading: `date_order`, `decimal`, `encoding` and `sheet`, as in `read_insitu`.
 
     Returns:
@@ -87,8 +85,8 @@ def stats(
     """
     if not 0 <= resamples <= MAX_RESAMPLES:
         raise UsageError(f"--resamples {resamples} is out of range. Give 0 to {MAX_RESAMPLES:,}.")
-    check_picture(plot, table)
-    check_output(report, table)
+    picture = OutputFile.asked(plot, overwrite, suffixes=PICTURES, inputs=[table])
+    page = OutputFile.asked(report, overwrite, inputs=[table])
     table = read_table(table, **reading)
     names = _pairs_of_names(table, x, y)
     values = {pair: in_one_unit(table, *pair) for pair in names}
@@ -118,7 +116,7 @@ def stats(
                 result["coverage"] = coverage(xs[rows], ys[rows], spread[rows], in_log)
         comparisons.append(Comparison(x_name, y_name, xs, ys, unused, results))
     _account(table, comparisons, log)
-    _draw(table, comparisons, log, resamples, plot, report)
+    _draw(table, comparisons, log, resamples, picture, page)
     frame = pd.DataFrame([result for comparison in comparisons for result in comparison.results])
     frame.attrs = {"log": log, "unused": {comparison.y_name: comparison.unused for comparison in comparisons}}
     return frame
@@ -194,21 +192,21 @@ def _draw(
     comparisons: Sequence[Comparison],
     log: bool,
     resamples: int,
-    plot: Target | None,
-    report: Target | None,
+    plot: OutputFile,
+    report: OutputFile,
 ) -> None:
-    if plot is None and report is None:
+    if not (plot or report):
         return
     from medoc.plots.scatter import scatter_figure
     from medoc.validation.agreement.report import report_html
 
     notes = _notes(table, np.isfinite(np.fmax.reduce([comparison.x for comparison in comparisons])))
-    if plot is not None:
+    if plot:
         title = "Simulated data" if "simulated" in notes else ""
-        save_picture(scatter_figure(comparisons, log, title), plot)
-    if report is not None:
+        plot.write_picture(lambda: scatter_figure(comparisons, log, title))
+    if report:
         page = report_html(comparisons, table.source, len(table), log, resamples, list(notes.values()))
-        write_file(report, page.encode(errors="replace"))
+        report.write_text([page])
 
 
 def _notes(table: Table, used: NDArray[np.bool_]) -> dict[str, str]:

@@ -18,10 +18,11 @@ from medoc.optics.declarations import Algorithm, BandRatio, Blend, Gsm, Uncertai
 from medoc.optics.fits import greener_cluster
 from medoc.optics.retrieval import evaluate_in_blocks
 from medoc.optics.semi_analytical import Retrieval
+from medoc.output_files import FileName, OutputFile
 from medoc.settings import load_settings
 from medoc.settings.products import ProductSettings, check_new_name
 from medoc.validation.metrics import compare
-from medoc.validation.output import Target, check_output, log_unused, tally, write_file
+from medoc.validation.output import log_unused, tally
 from medoc.validation.table_spectra import table_at_bands
 from medoc.validation.tuning.folds import Folds, split_rows
 from medoc.validation.tuning.models import ClassesModel, GsmModel, Mask, Model, RatioModel, TrainingSet
@@ -45,7 +46,7 @@ def tune(
     bbox: str | Sequence[float] | None = None,
     name: str = "Tuned",
     prefix: str | None = None,
-    output: Target | None = None,
+    output: FileName | None = None,
     overwrite: bool = False,
     config: str | Path | None = None,
     **reading: Unpack[Reading],
@@ -81,9 +82,7 @@ def tune(
         >>> tuning.settings["custom_algorithms"]["Bay"]["coefficients"]
         [0.30103, -2.0]
     """
-    check_output(output, table)
-    if output is not None and Path(output).is_file() and not overwrite:
-        raise UsageError(f"{output} exists, and may hold other settings. Give --overwrite, or another name.")
+    file = OutputFile.asked(output, overwrite, inputs=[table])
     settings = load_settings(config)
     check_new_name(name)
     model = _model(fit, variable, like, degree, settings)
@@ -121,8 +120,7 @@ def tune(
     uncertainty = _uncertainty(found["held out"]["value"], sample.measured, folds)
     chosen = model.settings(fitted.model_copy(update={"uncertainty": uncertainty}), sample, name, origin)
     tuning = Tuning(chosen, len(rows), folds.way, folds.groups, folds.count, scores, warnings)
-    if output is not None:
-        write_file(output, tuning.toml().encode())
+    file.write_text([tuning.toml()])
     return tuning
 
 

@@ -43,7 +43,7 @@ def read_outlines(polygons: Any, name_field: str | None = None, named: bool = Tr
         layers = [table_layer(polygons)]
     elif isinstance(polygons, str | os.PathLike):
         source = os.fspath(polygons)
-        layers = read_layers(Path(os.path.expanduser(source)))  # noqa: PTH111 - as in drafts.local_path
+        layers = read_layers(Path(os.path.expanduser(source)))  # noqa: PTH111 - as in local_path
     else:
         source = "The argument `polygons`"
         layer = from_geojson(getattr(polygons, "__geo_interface__", polygons), source, "polygon")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from medoc.archive.days import HeldDays
 from medoc.archive.made_with import MadeWith
-from medoc.errors import UsageError, nearest
+from medoc.errors import UsageError, suggestion
 from medoc.insitu.formats.sheet import Floats
 from medoc.records import DayRecord
 from medoc.series import ALL, DEFAULT_SERIES, series_in
@@ -35,8 +35,7 @@ def match_archive(
     for name in names.values():
         if name not in held:
             raise UsageError(
-                f"{store} holds no {name}; did you mean {nearest(name, held)}? To compute it from granules, "
-                "give --source."
+                f"{store} holds no {name}{suggestion(name, held)} To compute it from granules, give --source."
             )
     reader_of = {day: reader for reader in readers for day in reader.modes}
     gone = {day: "day expired" for reader in readers for day in reader.expired}

@@ -1,4 +1,4 @@
-"""The flow that builds the inter-sensor bias maps and the climatology from refined Level-2 granules."""
+"""The flow that builds the bias maps and the climatology, from refined granules or from a series' days."""
 
 import logging
 from datetime import date
@@ -28,10 +28,12 @@ from medoc.monitoring.summaries import count_of, describe_inputs
 from medoc.planning.agenda import in_batches, inputs_of
 from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan
-from medoc.records import DayReport, RunReport
+from medoc.records import DayReport, DaySummary, RunReport
+from medoc.series import Series
+from medoc.settings import Settings
 from medoc.steps import sample as sampling
 from medoc.storage.objects import in_parallel
-from medoc.tasks.calibrate import keep_sample, review_sample
+from medoc.tasks.calibrate import keep_held, keep_sample, review_sample
 from medoc.tasks.search import search_folder
 from medoc.workers.cluster import check_scheduler
 
@@ -39,6 +41,8 @@ log = logging.getLogger(__name__)
 
 # By then it is the login or the network, and the years that are left would fail as well.
 _MOST_FAILED_DAYS = 10
+# A step has a time limit.
+_DAYS_OF_A_TASK, _CELLS_OF_A_TASK = 366, 130_000_000
 
 
 @command_flow
@@ -48,12 +52,25 @@ def calibrate(
     replace: Annotated[bool, Field(description="Use these days alone, not those calibrated before.")] = False,
     force: Annotated[bool, Field(description="Build the maps again, even if the store holds them.")] = False,
     dry_run: DryRun = False,
+    from_series: Annotated[
+        str | None, Field(description="Make the climatology from the days held in rep or rolling.")
+    ] = None,
 ) -> RunReport:
     """Add a period to the calibration. Run again, it resumes where it stopped.
 
     Without dates it rebuilds the climatology from its samples, after a change of algorithm.
     """
     settings = current_settings()
+    if from_series is not None:
+        with reporting("calibrate", settings, dry_run) as report:
+            job = sampling.open_job(settings)
+            series, days = sampling.held_days(job, from_series, start, end)
+            basis = _open(job, replace, dry_run)
+            samples = _sample_held(job, series, days, report, dry_run)
+            if not dry_run:
+                _build(job, settings, basis, samples, force, report)
+                report.notes.append("`medoc reprocess --derive-only` gives the days held their QI_*")
+        return report
     if start is None:
         with reporting("calibrate", settings, dry_run) as report:
             if end or replace or not update_climatology(settings, report, dry_run):
@@ -62,13 +79,8 @@ def calibrate(
     end = end or start
     check_range(start, end, clock.today())
     with reporting("calibrate", settings, dry_run) as report:
-        check_scheduler(settings.dask_address)
         job = sampling.open_job(settings)
-        basis = Basis.of(job.store, job.grid, replace)
-        if not dry_run:
-            job.store.check_writable()
-            if settings.climatology_variables:
-                climatology_variables(settings)  # refuses a wrong name now, not after the downloads
+        basis = _open(job, replace, dry_run)
         samples = _take_samples(
             job, _plans(job, days_between(start, end), report, dry_run), basis, report, dry_run
         )
@@ -80,12 +92,56 @@ def calibrate(
                 f"The samples of {describe_periods(periods_of(unlike))} were made with other swath or "
                 "band-shift settings. Calibrate those days again, or leave them out with --replace."
             )
-        manifest = calibrate_samples(
-            job.store, job.grid, basis, samples, settings, partial(build_pieces, job), force
-        )
-        log.info("The current calibration is %s.", manifest.id)
-        report.warnings += shortcomings(manifest, settings)
+        _build(job, settings, basis, samples, force, report)
     return report
+
+
+def _open(job: Job, replace: bool, dry_run: bool) -> Basis:
+    check_scheduler(job.settings.dask_address)
+    basis = Basis.of(job.store, job.grid, replace)
+    if not dry_run:
+        job.store.check_writable()
+        if job.settings.climatology_variables:
+            climatology_variables(job.settings)  # refuses a wrong name now, not after the downloads
+    return basis
+
+
+def _build(
+    job: Job, settings: Settings, basis: Basis, samples: list[Sample], force: bool, report: RunReport
+) -> None:
+    manifest = calibrate_samples(
+        job.store, job.grid, basis, samples, settings, partial(build_pieces, job), force
+    )
+    log.info("The current calibration is %s.", manifest.id)
+    report.warnings += shortcomings(manifest, settings)
+
+
+def _sample_held(
+    job: Job, series: Series, days: list[DaySummary], report: RunReport, dry_run: bool
+) -> list[Sample]:
+    found = in_parallel(
+        lambda day: find_sample(job.store, day.date, sampling.identity_of_held(day), series.name), days
+    )
+    samples = [sample for sample in found if sample]
+    wanted = [day.date for day, sample in zip(days, found, strict=True) if not sample]
+    report.days += [
+        DayReport(date=sample.day, outcome="unchanged", message="sampled before") for sample in samples
+    ]
+    if dry_run:
+        report.days += [
+            DayReport(date=day, outcome="planned", message=f"would be sampled from the {series.title}")
+            for day in wanted
+        ]
+        return samples
+    progress = Progress("calibrate", len(days))
+    for batch in in_batches(wanted, min(_DAYS_OF_A_TASK, 1 + _CELLS_OF_A_TASK // job.grid.size)):
+        taken = keep_held(job, series, batch).samples
+        report.days += [
+            DayReport(date=sample.day, outcome="sampled", message=series.title) for sample in taken
+        ]
+        samples += taken
+        progress.show(len(samples))
+    return samples
 
 
 def _plans(job: Job, days: list[date], report: RunReport, dry_run: bool) -> list[DayPlan]:

@@ -1,10 +1,12 @@
 """Keep a day as a sample, and build one piece of a calibration from the samples."""
 
+from datetime import date
 from typing import Any
 
 from medoc.calibration.pieces import Piece
 from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan
+from medoc.series import Series
 from medoc.steps import sample as steps
 from medoc.steps.processes import pool_for
 from medoc.steps.review import Attempt, Review, take_stock
@@ -23,6 +25,11 @@ def review_sample(plan: DayPlan, attempts: list[Attempt]) -> Review:
 @step("keep the sample of {plan.day}")
 def keep_sample(job: Job, plan: DayPlan, review: Review, sensors: list[SensorDay | None]) -> steps.SampledDay:
     return in_worker(job, "sample", steps.keep, plan, review, [one for one in sensors if one])
+
+
+@step("sample the {series.title}")
+def keep_held(job: Job, series: Series, days: list[date]) -> steps.SampledDays:
+    return in_worker(job, "sample", steps.keep_held, series, days)
 
 
 @step("{piece.name}")

@@ -1,20 +1,25 @@
 """What a calibration finds, and what it does to a day."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
 
+import medoc
 from medoc.calibration import tiles
 from medoc.calibration.climatology import open_climatology
 from medoc.calibration.current import calibration_id
+from medoc.calibration.kinds import kind_of
+from medoc.calibration.pieces import Basis, calibrate_samples
 from medoc.calibration.references import choose_references
+from medoc.calibration.samples import save_sample
 from medoc.calibration.summary import describe_calibration, outdated_warning, shortcomings
 from medoc.dates import days_between
 from medoc.errors import MedocError, UsageError
 from medoc.grid import Box, Grid
 from medoc.optics.description import describe
 from medoc.products import derive_products, places_of
+from medoc.records import GranuleRecord
 from medoc.settings import Settings, load_settings
 from medoc.simulator.scene import Scene
 from medoc.steps.merge import merge_day
@@ -27,9 +32,9 @@ ROW, COLUMN = np.indices(GRID.shape)
 MAY, DAY = days_between(date(2024, 5, 10), date(2024, 5, 21)), date(2026, 5, 15)
 
 
-def merge(store, sensors, day=DAY, grid=GRID, **settings):
+def merge(store, sensors, day=DAY, grid=GRID, kinds=None, **settings):
     store, settings = Store(store), Settings(**settings)
-    return merge_day(sensors, day, grid, store, calibration_id(store, grid, settings), settings)
+    return merge_day(sensors, day, grid, store, calibration_id(store, grid, settings), settings, kinds)
 
 
 def level(store, gains, day=DAY, grid=GRID, **settings):
@@ -83,7 +88,7 @@ def test_a_second_period_chains_viirs_to_modis_to_seawifs(tmp_path):
 def test_a_few_weeks_of_two_sensors_say_what_was_and_was_not_corrected(tmp_path):
     manifest = calibrate_from(tmp_path, GRID, steady(GRID, MAY, {AQUA: 1, NOAA20: 1.1}))
     text = "\n".join(describe_calibration(manifest))
-    assert f"corrected to {AQUA}, 17 March to 15 July; it reads +" in text
+    assert f"corrected to {AQUA}, 17 March to 15 July, and by its mean bias beyond; it reads +" in text
     assert list(manifest.links[NOAA20].typical_ratio.values()) == pytest.approx([1.1] * 5, abs=0.003)
     assert "9 May to 22 May: RRS412" in text
     sensors = {name: seen(sea(GRID)) for name in (AQUA, NOAA20, "OLCI-A")}
@@ -95,13 +100,86 @@ def test_a_few_weeks_of_two_sensors_say_what_was_and_was_not_corrected(tmp_path)
         "quality index",
     ]
     assert in_may.skipped == {"bias correction": "OLCI-A: not in the calibration"}
-    assert f"{NOAA20}: the calibration has no bias for 1 October" in in_autumn.skipped["bias correction"]
+    assert f"bias correction: {NOAA20} to {AQUA}, fading to its mean bias" in in_autumn.steps
     assert in_autumn.skipped["quality index"] == "the calibration has no climatology for 1 October"
     assert in_may.differences == in_autumn.differences  # which are from before any correction
-    np.testing.assert_array_equal(level(tmp_path, {NOAA20: 1}, date(2026, 10, 1)), 1)
     np.testing.assert_array_equal(level(tmp_path, {NOAA20: 1}, bias_correction=False), 1)
     np.testing.assert_array_equal(level(tmp_path, {NOAA20: 1}, calibration="none"), 1)
     assert len(merge(tmp_path, {}).cells) == 0
+
+
+def test_outside_its_season_a_bias_fades_to_its_mean_in_each_place(tmp_path):
+    east = 1 + 0.05 * COLUMN / 30
+    july = [day + timedelta(60) for day in MAY]
+    days = steady(GRID, MAY, {AQUA: 1, SNPP: 1.04 * east}) | steady(GRID, july, {AQUA: 1, SNPP: 1.12 * east})
+    calibrate_from(tmp_path, GRID, days, climatology=False)
+    year = days_between(date(2025, 1, 1), date(2026, 1, 1))[::3]
+    bias = np.array([1 / level(tmp_path, {SNPP: 1}, day)[1] / east for day in year])
+    assert np.abs(np.diff(bias, axis=0)).max() < 0.006
+    np.testing.assert_allclose(bias[[0, -1]], 1.08, atol=0.004)
+    assert (bias.min(), bias.max()) == pytest.approx((1.04, 1.12), abs=0.004)
+
+
+def test_each_kind_of_olci_has_its_own_bias_and_another_kind_has_none(tmp_path):
+    def olci(gain, kind):
+        sensors, kinds = {"OLCI-A": seen(sea(GRID, gain))}, {"OLCI-A": [kind]}
+        merged = merge(tmp_path, sensors, kinds=kinds)
+        return merged.cells.values[1].mean() / CLEAR[1], merged.skipped.get("bias correction")
+
+    for year, gain, kind in ((2021, 1.3, None), (2022, 1.1, "NASA 2022"), (2023, 0.9, "EUMETSAT 004")):
+        days = steady(GRID, [day.replace(year=year) for day in MAY], {AQUA: 1, "OLCI-A": gain})
+        manifest = calibrate_from(
+            tmp_path, GRID, days, kinds={"OLCI-A": kind}, climatology_variables=["RRS443"]
+        )
+        if not kind:  # as earlier releases left it
+            assert olci(1.3, "NASA 2022")[0] == pytest.approx(1.3)
+            assert "Calibrate their days again" in shortcomings(manifest, Settings())[0]
+    assert olci(1.1, "NASA 2022") == (pytest.approx(1, abs=0.003), None)
+    assert olci(0.9, "EUMETSAT 004") == (pytest.approx(1, abs=0.003), None)
+    found, why = olci(1.2, "EUMETSAT 003")
+    assert (found, "OLCI-A: it is EUMETSAT 003" in why) == (pytest.approx(1.2), True)
+    usual = open_climatology(Store(tmp_path), GRID)
+    for statistic in ("min", "max"):
+        np.testing.assert_allclose(usual.read("RRS443", DAY, statistic), CLEAR[1], rtol=0.004)
+    assert medoc.open_calibration(tmp_path).bias.sel(sensor="OLCI-A").mean() == pytest.approx(0.9, abs=0.003)
+
+
+def test_kinds_of_olci_are_told_by_producer_collection_and_brdf():
+    def kind(name, version, corrected=True, sensor="OLCI-A"):
+        start = datetime(2024, 5, 25, tzinfo=UTC)
+        return kind_of(
+            GranuleRecord(
+                name=name,
+                sensor=sensor,
+                start=start,
+                status="used",
+                version=version,
+                brdf_corrected=corrected,
+            )
+        )
+
+    nasa, frame = "S3A_OLCI_ERRNT.20240525T093000.L2.OC.nc", "S3A_OL_2_WFR____20240525T093000_20240525T093300"
+    assert kind(nasa, "2022.0") == kind(nasa, "R2022.0.3") == "NASA 2022"
+    others = [kind(frame, "003", False), kind(frame, "003"), kind(frame, "004"), kind(nasa, "2025.0")]
+    assert len({*others, kind(f"{frame}_polymer.nc", "POLYMER 4.16"), kind(nasa, "2022.0")}) == 6
+    assert kind("AQUA_MODIS.20240525T130500.L2.OC.nc", "2022.0", sensor=AQUA) == ""
+
+
+def test_a_series_makes_the_climatology_alone_and_leaves_the_biases_as_they_are(tmp_path):
+    store, settings = Store(tmp_path), {"climatology_variables": ["RRS443"]}
+    first = calibrate_from(store, GRID, steady(GRID, MAY, {AQUA: 1, SNPP: 1.1}), **settings)
+    for days in (MAY, MAY[:8]):
+        held = [
+            save_sample(store, day, {"REP series": seen(sea(GRID, 1.5))}, GRID, series="rep") for day in days
+        ]
+        manifest = calibrate_samples(store, GRID, Basis.of(store, GRID), held, Settings(**settings))
+        assert manifest.merge_id(False) == first.merge_id(False) != manifest.merge_id(True)
+    np.testing.assert_allclose(level(store, {SNPP: 1.1})[:5], 1, atol=0.003)
+    more = calibrate_from(store, GRID, steady(GRID, [date(2024, 5, 22)], {AQUA: 1, SNPP: 1.1}), **settings)
+    assert more.merge_id(False) not in (None, first.id)
+    np.testing.assert_allclose(
+        open_climatology(store, GRID).read("RRS443", DAY, "min"), 1.5 * CLEAR[1], rtol=0.003
+    )
 
 
 def test_cells_without_a_bias_of_their_own_take_their_neighbours(tmp_path):

@@ -7,10 +7,14 @@ import pytest
 
 import medoc
 from medoc.calibration.current import current_id
+from medoc.calibration.manifest import read_manifest
+from medoc.calibration.maps import DayMaps
 from medoc.calibration.pieces import Basis, calibrate_samples
+from medoc.calibration.samples import save_sample
 from medoc.settings import Settings
 from medoc.storage.store import Store
-from support.merging import AQUA, NOAA20, calibrate_from, quality_index, steady
+from support.frozen import format_2_store
+from support.merging import AQUA, NOAA20, calibrate_from, quality_index, sea, seen, steady
 from support.released import CALIBRATION, DAYS, GRID, released_store
 
 
@@ -32,8 +36,20 @@ def test_its_climatology_gives_the_quality_index_that_was_stored_with_it(store):
 
 
 def test_built_again_from_its_samples_it_keeps_its_id(store):
-    settings = Settings(chl_algorithm="blend")
+    settings = Settings(chl_algorithm="blend", kd_algorithm="KD2S")
     assert calibrate_samples(store, GRID, Basis.of(store, GRID), [], settings, force=True).id == CALIBRATION
+
+
+@pytest.mark.parametrize("release", [released_store, lambda folder: format_2_store(folder).store])
+def test_its_biases_serve_all_year_and_outlast_a_climatology_from_a_series(tmp_path, release):
+    store = Store(release(tmp_path))
+    old = read_manifest(store, current_id(store, GRID))
+    autumn = DayMaps(store, old, 300, np.arange(GRID.size, dtype=np.int32)).bias(NOAA20)
+    assert np.median(autumn, axis=1) == pytest.approx([*old.links[NOAA20].typical_ratio.values()], abs=0.005)
+    days = [date(2005, 5, day) for day in range(1, 7)]
+    held = [save_sample(store, day, {"REP series": seen(sea(GRID))}, GRID, series="rep") for day in days]
+    new = calibrate_samples(store, GRID, Basis.of(store, GRID), held, Settings())
+    assert (new.merge_id(fills_from_climatology=False), new.links) == (old.id, old.links)
 
 
 def test_a_period_is_added_to_it(store):

@@ -32,11 +32,11 @@ def km_from(cells, grid):
     return 2 * 6371 * np.arcsin(KDTree(places[cells]).query(places)[0] / 2)
 
 
-def calibrate_from(store, grid, days, replace=False, run=one_by_one, force=False, **settings):
+def calibrate_from(store, grid, days, replace=False, run=one_by_one, force=False, kinds=None, **settings):
     """Publish the calibration of {day: {sensor: Cells}}, and give its manifest."""
     store = Store(store)
     basis = Basis.of(store, grid, replace)
-    samples = [save_sample(store, day, sensors, grid) for day, sensors in days.items()]
+    samples = [save_sample(store, day, sensors, grid, kinds=kinds) for day, sensors in days.items()]
     return calibrate_samples(store, grid, basis, samples, Settings(**settings), run, force)
 
 

@@ -54,7 +54,7 @@ def _with_bias_apart(maps: xr.Dataset) -> xr.Dataset:
     apart = maps.drop_dims(["sensor", "band"])
     for sensor, band in product(maps.sensor.values, maps.band.values):
         one = maps.bias.sel(sensor=sensor, band=band)
-        name = f"bias_{sensor.replace('-', '_')}_{band:.0f}"
+        name = f"bias_{sensor}_{band:.0f}".replace("-", "_").replace(" ", "_")
         apart[name] = one.variable
         apart[name].attrs = one.attrs | {"sensor": sensor, "reference": one.reference.item(), "band": band}
     return apart

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.calibration import codec
+from medoc.calibration.kinds import sensor_of
 from medoc.calibration.manifest import STATISTICS, Manifest
 from medoc.calibration.maps import DayMaps
 from medoc.calibration.packs import pack
@@ -115,9 +116,11 @@ def _encode(statistic: str, values: NDArray[np.float32]) -> bytes:
 
 def _samples_by_slot(recipe: Recipe) -> Mapping[int, _Wanted]:
     chosen, by_slot = recipe.settings.climatology_sensors, defaultdict(list)
-    for sample in recipe.samples:
+    # A series' days are not mixed with granules, whose level may be another.
+    for sample in [sample for sample in recipe.samples if sample.series] or recipe.samples:
         allowed = {period.sensor for period in chosen if period.holds(sample.day)}
-        if sensors := [name for name in recipe.sensors_of(sample) if name in allowed or not chosen]:
+        takes_all = sample.series or not chosen
+        if sensors := [name for name in recipe.sensors_of(sample) if takes_all or sensor_of(name) in allowed]:
             by_slot[slot_in_year(sample.day)].append((sample, sensors))
     return by_slot
 

@@ -1,12 +1,14 @@
 """What a calibration holds, and what it was made from. Add fields with defaults, and rename none."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel, JsonValue
 
 from medoc.calibration.current import FORMAT, damaged, folder_of
+from medoc.calibration.kinds import recorded_kind, sensor_of
 from medoc.grid import Grid
 from medoc.merging.year import SLOTS
 from medoc.optics.description import in_words, made_by
@@ -18,6 +20,8 @@ CORRECTED_BANDS = COMMON_BANDS[:-1]
 # A bias smoothed over months changes slowly, so only every fifth day's map, a knot, is stored.
 KNOT_DAYS = 5
 KNOTS = SLOTS // KNOT_DAYS
+# Beyond the days that have a map, a bias fades to its mean in this many. That mean is of a few of the maps.
+FADING_DAYS, _MAPS_IN_THE_MEAN = 60, 4
 # The size of the blocks of the coarse map that stands in where a cell has no bias of its own.
 FILL_KM = 20.0
 STATISTICS = ("median", "std", "mean", "mode", "min", "max", "count")
@@ -31,13 +35,25 @@ class Link(BaseModel):
     knots: list[int] = []  # that have a map
     typical_ratio: dict[str, float] = {}  # by band: the median over the maps
 
-    def knots_around(self, slot: int) -> dict[int, float]:
-        """The weights of the knots between which a day of the year lies; none where it has no bias."""
-        knot, days_on = divmod(slot, KNOT_DAYS)
-        weights = {knot: 1 - days_on / KNOT_DAYS}
-        if days_on:
-            weights[(knot + 1) % KNOTS] = days_on / KNOT_DAYS
-        return weights if set(weights) <= set(self.knots) else {}
+    def is_in_season(self, slot: int) -> bool:
+        """Whether a day of the year has a map, or lies between two that follow one another."""
+        return sum(days for _, days in self._beside(slot)) <= KNOT_DAYS
+
+    def weights(self, slot: int) -> dict[int, float]:
+        """The knots that make the bias of a day of the year, each with its share."""
+        beside, weights = self._beside(slot), defaultdict[int, float](float)
+        reach = min(sum(days for _, days in beside), FADING_DAYS)
+        for knot, days in beside:
+            weights[knot] += max(1 - days / reach, 0) if reach else 0.5
+        rest, count = 1 - sum(weights.values()), min(len(self.knots), _MAPS_IN_THE_MEAN)
+        for part in range(count):
+            weights[self.knots[int((part + 0.5) * len(self.knots) / count)]] += rest / count
+        return {knot: weight for knot, weight in weights.items() if weight > 1e-9}
+
+    def _beside(self, slot: int) -> list[tuple[int, int]]:
+        """The nearest knot on each side, and how many days away it is."""
+        sides = ({knot: side * (slot - knot * KNOT_DAYS) % SLOTS for knot in self.knots} for side in (1, -1))
+        return [min(days.items(), key=lambda item: item[1]) for days in sides]
 
 
 class Manifest(BaseModel):
@@ -54,11 +70,23 @@ class Manifest(BaseModel):
     processing: dict[str, JsonValue] = {}  # the settings and coefficients that it was made with
     # Where only the climatology's algorithms have changed since: the first calibration with these bias maps.
     same_bias_as: str | None = None
+    kinds: dict[str, str] = {}  # of OLCI, by the names in `sensor_days`
+    series: str | None = None  # the title of the series whose days make the climatology, if any does
+    granule_bias: str | None = None  # then, the `bias_id` of its granules alone, if it has any
 
     @property
     def bias_id(self) -> str:
         """It is equal for calibrations that correct and merge alike."""
         return self.same_bias_as or self.id
+
+    def merge_id(self, fills_from_climatology: bool) -> str | None:
+        """As `bias_id`, for a merge that may or may not use the climatology. None if it takes nothing."""
+        return self.granule_bias if self.series and not fills_from_climatology else self.bias_id
+
+    def names_of(self, sensor: str) -> dict[str, str]:
+        """The kinds of a sensor that were sampled, each with its name here."""
+        names = [name for name in self.sensor_days if sensor_of(name) == sensor]
+        return {recorded_kind(name, self.kinds): name for name in names}
 
     def is_comparable(self, variable: str, description: Mapping[str, Any]) -> bool:
         """Whether the climatology holds the variable as the described algorithms give it."""

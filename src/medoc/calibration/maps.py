@@ -41,10 +41,10 @@ class DayMaps:
 
     def _chained_bias(self, sensor: str) -> NDArray[np.float32] | None:
         link = self.manifest.links.get(sensor)
-        if not link or not (knots := link.knots_around(self.slot)):
+        if not link:
             return None
         ratio = np.zeros((len(CORRECTED_BANDS), len(self.index)), np.float32)
-        for knot, weight in knots.items():
+        for knot, weight in link.weights(self.slot).items():
             at_knot = self.bias_at(sensor, knot)
             at_knot *= weight
             ratio += at_knot

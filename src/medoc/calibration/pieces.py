@@ -54,13 +54,16 @@ class Basis:
     """The calibration that a run adds to, as it was when the run began."""
 
     pointer: bytes | None
-    samples: Mapping[date, Sample]
+    samples: Mapping[date, Sample]  # of granules
+    of_series: Sequence[Sample]
 
     @classmethod
     def of(cls, store: Store, grid: Grid, replace: bool = False) -> Self:
         pointer = store.read(POINTER)
         held = None if replace else current_id(store, grid)
-        return cls(pointer, {sample.day: sample for sample in (samples_of(store, held) if held else [])})
+        samples = samples_of(store, held) if held else []
+        of_series = [sample for sample in samples if sample.series]
+        return cls(pointer, {sample.day: sample for sample in samples if not sample.series}, of_series)
 
 
 def calibrate_samples(
@@ -72,8 +75,14 @@ def calibrate_samples(
     run: Runner = one_by_one,
     force: bool = False,
 ) -> Manifest:
-    """Build the calibration of the basis's days and these, and make it the current one."""
-    recipe = make_recipe({**basis.samples, **{one.day: one for one in samples}}.values(), grid, settings)
+    """Build the calibration of the basis's days and these, and make it the current one.
+
+    Days of a series take the place of all such days in the basis, so that none outlives its withdrawal.
+    """
+    given = list(samples)
+    of_granules = {**basis.samples, **{sample.day: sample for sample in given if not sample.series}}
+    of_series = [sample for sample in given if sample.series] or basis.of_series
+    recipe = make_recipe([*of_granules.values(), *of_series], grid, settings)
     return _publish(store, recipe, basis.pointer, settings, run, force)
 
 
@@ -102,10 +111,11 @@ def _publish(
     manifest = None if force else versions.finished(store, recipe.id)
     if manifest is None:
         manifest = _build(store, recipe, run)
-        if not manifest.links and not manifest.climatology_slots:
+        if not manifest.climatology_slots and (manifest.series or not manifest.links):
             versions.discard_maps(store, recipe.id)
             raise MedocError(why_nothing(manifest, settings))
         manifest.same_bias_as = _first_with_the_bias_of(store, recipe)
+        manifest.granule_bias = _granule_bias(store, recipe) if manifest.series else None
     Archive(store).ensure(recipe.grid)
     versions.publish(store, manifest, pointer)
     versions.clear_away(store, manifest.id, [settings.calibration], settings.calibrations_kept)
@@ -118,6 +128,16 @@ def _first_with_the_bias_of(store: Store, recipe: Recipe) -> str | None:
             if recipe.has_the_bias_of(held := read_manifest(store, calibration)):
                 return None if held.bias_id == recipe.id else held.bias_id
     return None
+
+
+def _granule_bias(store: Store, recipe: Recipe) -> str | None:
+    """So that a climatology from a series outdates no day's merge, which only its granules could redo."""
+    own = recipe.without_series()
+    for calibration in versions.held_calibrations(store) if own.samples else ():
+        with suppress(DamagedCalibration):
+            if read_recipe(store, calibration).without_series().has_the_bias_of(own.plan):
+                return read_manifest(store, calibration).merge_id(fills_from_climatology=False)
+    return own.id if own.samples else None
 
 
 def _check_held(store: Store, samples: Sequence[Sample]) -> None:

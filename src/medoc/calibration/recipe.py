@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from medoc.calibration.current import FORMAT, WORK, damaged, folder_of
+from medoc.calibration.kinds import UNRECORDED, has_kinds, recorded_kind, sensor_of
 from medoc.calibration.manifest import Link, Manifest
 from medoc.calibration.references import choose_references
 from medoc.calibration.samples import Sample
@@ -56,10 +57,15 @@ class Recipe(BaseModel):
     def plan(self) -> Manifest:
         """The manifest before any map is made."""
         days: dict[str, set[dt.date]] = defaultdict(set)
+        kinds, series = {}, None
         for sample in self.samples:
-            for sensor in self.sensors_of(sample):
-                days[sensor].add(sample.day)
-        links, uncorrected = choose_references(days, self.settings)
+            for name in self.sensors_of(sample):
+                days[name].add(sample.day)
+                series = name if sample.series else series
+                if kind := sample.kinds.get(sensor_of(name)):
+                    kinds[name] = kind
+        of_sensors = {name: held for name, held in days.items() if name != series}
+        links, uncorrected = choose_references(of_sensors, self.settings)
         return Manifest(
             id=self.id,
             grid=self.grid,
@@ -70,6 +76,8 @@ class Recipe(BaseModel):
             uncorrected=uncorrected,
             variables=self.variables,
             processing=self.processing,
+            kinds=kinds,
+            series=series,
         )
 
     @property
@@ -97,22 +105,29 @@ class Recipe(BaseModel):
             "climatology_variables": variables,
             "algorithms": describe(products.methods),
         }
-        changes = {"products": products, "variables": variables, "processing": processing}
+        return self._with(products=products, variables=variables, processing=processing)
+
+    def without_series(self) -> "Recipe":
+        return self._with(samples=[sample for sample in self.samples if not sample.series])
+
+    def _with(self, **changes: Any) -> "Recipe":
         return Recipe.model_validate({name: getattr(self, name) for name in Recipe.model_fields} | changes)
 
     def _id_with(self, processing: dict[str, Any]) -> str:
         days = [
-            (s.day, s.content, self.sensors_of(s), s.simulated) for s in self.samples if self.sensors_of(s)
+            (sample.day, sample.content, sensors, sample.simulated, *sorted(sample.kinds.items()))
+            for sample in self.samples
+            if (sensors := self.sensors_of(sample))
         ]
         text = json.dumps([FORMAT, days, processing], sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def sensors_of(self, sample: Sample) -> list[str]:
-        return [sensor for sensor in sample.sensors if sensor not in self.excluded.get(sample.day, ())]
+        return [name for name in sample.sensors if sensor_of(name) not in self.excluded.get(sample.day, ())]
 
 
 def make_recipe(samples: Iterable[Sample], grid: Grid, settings: Settings) -> Recipe:
-    ordered = sorted(samples, key=lambda sample: sample.day)
+    ordered = _kinds_named(sorted(samples, key=lambda sample: (sample.day, sample.series)))
     excluded = {
         sample.day: sensors
         for sample in ordered
@@ -136,6 +151,29 @@ def make_recipe(samples: Iterable[Sample], grid: Grid, settings: Settings) -> Re
         corrects=settings.bias_correction,
         processing=processing,
     )
+
+
+def _kinds_named(samples: list[Sample]) -> list[Sample]:
+    """The samples, in order of their days, with a name for each kind of a sensor."""
+    kinds = [
+        {
+            sensor: recorded_kind(sensor, sample.kinds)
+            for sensor in map(sensor_of, sample.sensors)
+            if has_kinds(sensor)
+        }
+        for sample in samples
+    ]
+    newest = {sensor: kind for of_day in kinds for sensor, kind in of_day.items() if kind != UNRECORDED}
+
+    def named(name: str, of_day: dict[str, str]) -> str:
+        if not (kind := of_day.get(sensor := sensor_of(name))):
+            return name
+        return sensor if kind == newest.get(sensor, kind) else f"{sensor} {kind}"
+
+    return [
+        sample.model_copy(update={"sensors": [named(name, of_day) for name in sample.sensors]})
+        for sample, of_day in zip(samples, kinds, strict=True)
+    ]
 
 
 def climatology_variables(settings: Settings) -> list[str]:

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from datetime import date, timedelta
 
+from medoc.calibration.kinds import sensor_of
 from medoc.calibration.manifest import Link
 from medoc.sensors import SENSORS
 from medoc.settings.calibration import CalibrationSettings
 
 
 def in_bias_period(sensor: str, day: date, settings: CalibrationSettings) -> bool:
-    periods = [period for period in settings.bias_periods if period.sensor == sensor]
+    periods = [period for period in settings.bias_periods if period.sensor == sensor_of(sensor)]
     return not periods or any(period.holds(day) for period in periods)
 
 
@@ -17,12 +18,13 @@ def choose_references(
     days: Mapping[str, set[date]], settings: CalibrationSettings
 ) -> tuple[dict[str, Link], dict[str, str]]:
     """The links to estimate, and why each other sensor has none. `days` are each sensor's days with data."""
-    order = [name for name in dict.fromkeys([*settings.bias_reference_order, *SENSORS]) if name in days]
+    ranks = list(dict.fromkeys([*settings.bias_reference_order, *SENSORS]))
+    order = sorted(days, key=lambda name: (ranks.index(sensor_of(name)), name))
     links: dict[str, Link] = {}
     unlinked: dict[str, str] = {}
-    for sensor in sorted(order, key=lambda name: name not in settings.bias_references):
-        if chosen := settings.bias_references.get(sensor):
-            candidates = [chosen]
+    for sensor in sorted(order, key=lambda name: sensor_of(name) not in settings.bias_references):
+        if chosen := settings.bias_references.get(sensor_of(sensor)):
+            candidates = [name for name in order if sensor_of(name) == chosen] or [chosen]
         else:
             candidates = [name for name in order[: order.index(sensor)] if not _leads_to(name, sensor, links)]
         common = {name: _days_in_common(sensor, name, days, settings) for name in candidates}

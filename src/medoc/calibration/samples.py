@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from medoc.calibration import codec
 from medoc.calibration.current import FORMAT, PREFIX
+from medoc.calibration.kinds import has_kinds
 from medoc.calibration.packs import pack, read_parts, unpack
 from medoc.calibration.tiles import Tile, tiles_of
 from medoc.cells import Cells
@@ -35,6 +36,8 @@ class Sample(BaseModel):
     processing: str = ""  # digest of the settings that made it
     inputs: str = ""  # digest of the granules and the processing; empty where a granule failed
     simulated: bool = False
+    kinds: dict[str, str] = {}  # of OLCI, by sensor
+    series: str = ""  # if it is a day of that series, whose title then stands in the place of a sensor
 
     @property
     def key(self) -> str:
@@ -42,7 +45,7 @@ class Sample(BaseModel):
 
     @property
     def note_key(self) -> str:
-        return _note_key(self.day)
+        return _note_key(self.day, self.series)
 
     def has(self, tile: Tile) -> bool:
         return bool(int(self.tiles, 16) >> tile.number & 1)
@@ -56,6 +59,8 @@ def save_sample(
     processing: str = "",
     inputs: str = "",
     simulated: bool = False,
+    kinds: Mapping[str, str] | None = None,
+    series: str = "",
 ) -> Sample:
     sensors = sorted(name for name, cells in sensor_days.items() if len(cells))
     content = hashlib.sha256(repr((FORMAT, tuple(grid.to_json().values()), sensors)).encode())
@@ -75,6 +80,8 @@ def save_sample(
         processing=processing,
         inputs=inputs,
         simulated=simulated,
+        kinds={name: kind for name, kind in (kinds or {}).items() if kind and name in sensors},
+        series=series,
     )
     store.write(sample.key, pack([pack(parts) if any(parts) else b"" for parts in by_tile]))
     # The day's JSON note is written last, so that a day with a note has its whole sample.
@@ -82,13 +89,14 @@ def save_sample(
     return sample
 
 
-def find_sample(store: Store, day: dt.date, inputs: str) -> Sample | None:
+def find_sample(store: Store, day: dt.date, inputs: str, series: str = "") -> Sample | None:
     """The day's sample, if it was made from these inputs."""
     try:
-        sample = Sample.model_validate_json(store.read(_note_key(day)) or b"")
+        sample = Sample.model_validate_json(store.read(_note_key(day, series)) or b"")
     except ValueError:
         return None
-    return sample if sample.inputs == inputs and store.exists(sample.key) else None
+    knows_kinds = all(name in sample.kinds for name in sample.sensors if has_kinds(name))
+    return sample if sample.inputs == inputs and knows_kinds and store.exists(sample.key) else None
 
 
 def read_tile(
@@ -121,5 +129,5 @@ def _read(store: Store, sample: Sample, sensors: Collection[str], tile: Tile) ->
     return found
 
 
-def _note_key(day: dt.date) -> str:
-    return f"{SAMPLES}{day}.json"
+def _note_key(day: dt.date, series: str) -> str:
+    return f"{SAMPLES}{day}{series and '.'}{series}.json"

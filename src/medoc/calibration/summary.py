@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from typing import Any
 
+from medoc.calibration.kinds import UNRECORDED, recorded_kind, sensor_of
 from medoc.calibration.manifest import Manifest, read_manifest
 from medoc.merging.year import SLOTS, name_of_slot
 from medoc.settings.calibration import CalibrationSettings
@@ -14,7 +15,8 @@ def describe_calibration(manifest: Manifest, title: str = "") -> list[str]:
     notes = ", ".join(filter(None, [title, "from simulated granules" if manifest.simulated else ""]))
     rows = {"Days": describe_periods(manifest.periods), "Grid": str(manifest.grid)}
     for sensor, days in manifest.sensor_days.items():
-        rows[sensor] = f"{days} {'day' if days == 1 else 'days'}; {_fate_of(sensor, manifest)}"
+        name = f"{sensor_of(sensor)} {kind}" if (kind := recorded_kind(sensor, manifest.kinds)) else sensor
+        rows[name] = f"{days} {'day' if days == 1 else 'days'}; {_fate_of(sensor, manifest)}"
     rows["Climatology"] = "none"
     if manifest.climatology_slots:
         rows["Climatology"] = f"{_seasons(manifest.climatology_slots)}: {' '.join(manifest.variables)}"
@@ -28,6 +30,12 @@ def describe_calibration(manifest: Manifest, title: str = "") -> list[str]:
 def shortcomings(manifest: Manifest, settings: CalibrationSettings) -> list[str]:
     """What the user may have hoped for, and did not get."""
     found = [f"{sensor} is not corrected: {why}." for sensor, why in manifest.uncorrected.items()]
+    found += [
+        f"The samples of {sensor} do not say which producer or collection they are of, so their bias is "
+        "applied to no day. Calibrate their days again."
+        for sensor in dict.fromkeys(map(sensor_of, manifest.links))
+        if [*manifest.names_of(sensor)] == [UNRECORDED]
+    ]
     heads = [
         name for name in manifest.sensor_days if manifest.is_reference(name) and name not in manifest.links
     ]
@@ -57,6 +65,12 @@ def outdated_warning(store: Store, calibration: str | None, algorithms: Mapping[
 
 
 def why_nothing(manifest: Manifest, settings: CalibrationSettings) -> str:
+    if manifest.series:
+        return (
+            f"No cell of the {manifest.series} has {settings.climatology_min_count} values within "
+            f"±{settings.climatology_days} days of any day of the year, so no calibration was stored. "
+            "Make more days first."
+        )
     if not manifest.periods:
         return (
             "No sensor saw clear water in the region on these days, so no calibration was stored. "
@@ -73,10 +87,15 @@ def describe_periods(periods: Iterable[tuple[date, date]]) -> str:
 
 
 def _fate_of(sensor: str, manifest: Manifest) -> str:
+    if sensor in manifest.links and recorded_kind(sensor, manifest.kinds) == UNRECORDED:
+        return "its bias is applied to no day, since it may be of another producer or collection"
     if link := manifest.links.get(sensor):
-        slots = [slot for slot in range(SLOTS) if link.knots_around(slot)]
+        slots = [slot for slot in range(SLOTS) if link.is_in_season(slot)]
         ratios = ", ".join(f"{ratio - 1:+.1%} at {band}" for band, ratio in link.typical_ratio.items())
-        return f"corrected to {link.reference}, {_seasons(slots)}; it reads {ratios} nm"
+        beyond = ", and by its mean bias beyond" * (len(slots) < SLOTS)
+        return f"corrected to {link.reference}, {_seasons(slots)}{beyond}; it reads {ratios} nm"
+    if sensor == manifest.series:
+        return "they alone make the climatology"
     if manifest.is_reference(sensor):
         return "the reference, left as it is"
     return f"not corrected: {manifest.uncorrected[sensor]}"

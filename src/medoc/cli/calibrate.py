@@ -26,6 +26,10 @@ def calibrate(
     source: options.Source = None,
     bbox: options.Bbox = None,
     resolution: options.Resolution = None,
+    from_series: Annotated[
+        str | None,
+        typer.Option(metavar="SERIES", help="Make the climatology from the days held in rep or rolling."),
+    ] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Use these days alone, not those calibrated before as well.")
     ] = False,
@@ -47,6 +51,7 @@ def calibrate(
     """Build the sensors' bias maps and the climatology.
 
     It uses the refined granules of a period, which is added to those calibrated before.
+    With --from-series, the climatology comes from the days held, and needs no granule.
     An interrupted run resumes when it is started again.
     Without dates, it rebuilds the climatology from its samples after a change of algorithm.
     """
@@ -56,9 +61,11 @@ def calibrate(
 
     settings = load_settings(config, store=store, source=source, bbox=bbox, resolution=resolution)
     if list_held or export:
-        if start or end:
+        if start or end or from_series:
             flag = "--list" if list_held else "--export"
-            raise UsageError(f"{flag} builds nothing, so it takes no dates. Leave out one or the other.")
+            raise UsageError(
+                f"{flag} builds nothing, so it takes no dates or series. Leave out one or the other."
+            )
         if export:
             from medoc.access.calibration_export import export_calibration
 
@@ -66,7 +73,11 @@ def calibrate(
             print(export_calibration(Store(settings.store), chosen, export, overwrite))
         return _list(Store(settings.store)) if list_held else None
     first = last = None
-    if start is not None:
+    if from_series is not None:
+        first, last = (
+            parse_date(day, flag) if day else None for day, flag in ((start, "--start"), (end, "--end"))
+        )
+    elif start is not None:
         first, last = parse_date(start, "--start"), parse_date(start if end is None else end, "--end")
         check_range(first, last, clock.today())
 
@@ -74,10 +85,12 @@ def calibrate(
     from medoc.calibration.manifest import read_manifest
     from medoc.calibration.pieces import NO_PERIOD, outdated_climatology
     from medoc.calibration.summary import describe_calibration
-    from medoc.steps.sample import open_job
+    from medoc.steps.sample import held_days, open_job
 
     job = open_job(settings)
-    if first is None and (end or replace or not outdated_climatology(job.store, job.grid, settings)):
+    if from_series is not None:
+        held_days(job, from_series, first, last)  # refuses a wrong request before Prefect is started
+    elif first is None and (end or replace or not outdated_climatology(job.store, job.grid, settings)):
         raise UsageError(NO_PERIOD)
     if not replace:
         current_id(job.store, job.grid)  # refuses another grid's before Prefect is started
@@ -86,7 +99,7 @@ def calibrate(
         from medoc.flows import calibrate as flows
 
         try:
-            print_report(lambda: flows.calibrate(first, last, replace, force, dry_run))
+            print_report(lambda: flows.calibrate(first, last, replace, force, dry_run, from_series))
             succeeded = not dry_run
         finally:
             # A run that met an unreadable granule fails, but it has published.

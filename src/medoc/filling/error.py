@@ -7,7 +7,7 @@ from medoc.filling.spreading import local_mean
 from medoc.filling.waters import Field
 
 # The error is the variability times exp(POWERS · clues). From scripts/fit_gap_filling.py.
-POWERS = np.array([2.153, 0.299, 1.173, -0.146, -0.086, 0.071, -0.135, -0.522], np.float32)
+POWERS = np.array([2.151, 0.297, 1.169, -0.144, -0.086, 0.071, -0.134, -0.521], np.float32)
 
 
 def expected_error(window: Reconstruction, estimate: Estimate, day: int) -> Field:

@@ -87,7 +87,7 @@ class Stack:
         negative, positive = [], 0
         for values in (day.values for day in maps):
             negative.append(values[(values < 0) & np.isfinite(values)])
-            positive += np.count_nonzero(values > 0)
+            positive += int(np.count_nonzero(values > 0))
         # A code for a gap, such as -999, is one value many times over.
         distinct, counts = np.unique(np.concatenate(negative), return_counts=True)
         measured = int(np.sort(counts)[:-_GAP_CODES].sum())

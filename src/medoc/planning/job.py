@@ -142,7 +142,8 @@ def current_processing(settings: Settings, store: Store, grid: Grid, series: Ser
         "algorithms": describe(settings.methods),
         "depths": settings.depth_file and read_depths(settings.depth_file, grid).digest,
         "calibration": calibration,
-        "bias_calibration": calibration and read_manifest(store, calibration).bias_id,
+        "bias_calibration": calibration
+        and read_manifest(store, calibration).merge_id(settings.merge_method == "climatology"),
     }
     if all(starts_from_oc_cci(line, settings) for line in series_named(series).lines):
         description["gridded"] = {"reject_negative": settings.reject_negative}

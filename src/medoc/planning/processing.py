@@ -83,6 +83,7 @@ class DayInputs:
     producers: frozenset[str] = frozenset(("nasa", "eumetsat", "polymer"))
     has_several_overpasses: bool = True
     has_a_sensor_twice: bool = True
+    has_an_uncorrected_sensor: bool = True
 
     @classmethod
     def of(cls, day: DaySummary) -> Self:
@@ -93,6 +94,7 @@ class DayInputs:
             frozenset(day.producers) or cls.producers,
             has_several_overpasses=sum(granules) > 1,
             has_a_sensor_twice=max(granules, default=0) > 1,
+            has_an_uncorrected_sensor="bias correction" in day.skipped,
         )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from medoc.calibration.kinds import has_kinds
 from medoc.planning.processing import ANY_DAY, DayInputs, Processing
 
 # The steps that decide a day's numbers. To redo one is to redo those after it too.
@@ -41,6 +42,14 @@ REVISIONS: list[Revision] = [
     ),
     Revision("derive", "QUALITY is stored"),
     Revision("derive", "Each variable is empty where its method does not hold, and lakes get OCI"),
+    Revision(
+        "merge",
+        "Beyond its season a bias fades to its mean, and each kind of OLCI has its own",
+        lambda made, day: (
+            bool(made.bias_calibration and made.merge.bias_correction)
+            and (day.has_an_uncorrected_sensor or any(map(has_kinds, day.sensors)))
+        ),
+    ),
 ]
 
 

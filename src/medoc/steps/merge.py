@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import combinations
+from itertools import combinations, repeat
 from uuid import uuid4
 
 import numpy as np
@@ -75,7 +75,8 @@ def merge(job: Job, day: date, sensor_days: Sequence[SensorDay]) -> MergedDay:
     """Merge the sensors' days in the scratch area, and leave the result there."""
     loaded = {one.sensor: load_overpasses(job.store, one) for one in sensor_days}
     sensors = {sensor: overpasses for sensor, (overpasses, _) in loaded.items()}
-    merged = merge_day(sensors, day, job.grid, job.store, job.processing.calibration, job.settings)
+    kinds = {sensor_day.sensor: sensor_day.kinds for sensor_day in sensor_days}
+    merged = merge_day(sensors, day, job.grid, job.store, job.processing.calibration, job.settings, kinds)
     mask_of_oc_cci = loaded[OC_CCI][1] if OC_CCI in loaded else None
     key = scratch.key_for(day, "merged", uuid4().hex)
     scratch.save(
@@ -99,10 +100,11 @@ def merge_day(
     store: Store,
     calibration: str | None,
     settings: MergeSettings,
+    kinds: Mapping[str, Sequence[str]] | None = None,
 ) -> Merged:
     """Correct and merge Rrs (sr-1) at the common bands. Only cells that a sensor saw get a value.
 
-    Each sensor brings its overpasses, or its only one.
+    Each sensor brings its overpasses, or its only one. `kinds` has the kind of each of them, for OLCI.
     """
     given = {name: [own] if isinstance(own, Cells) else own for name, own in sensor_days.items()}
     sensors = {
@@ -114,7 +116,15 @@ def merge_day(
     maps = _open(store, calibration, grid, day, footprint.index) if calibration else None
     notes = _Notes()
     if OC_CCI not in sensors:  # which its producer has corrected and merged
-        sensors = _correct(sensors, footprint, maps, settings, notes)
+        of_kept = {
+            name: [
+                kind
+                for kind, overpass in zip((kinds or {}).get(name) or repeat(""), given[name], strict=False)
+                if len(overpass)
+            ]
+            for name in sensors
+        }
+        sensors = _correct(sensors, of_kept, footprint, maps, settings, notes)
     if len(sensors) > 1 or (overlaps and settings.merge_method != "mean"):
         cells = _merge(sensors, footprint, overlaps, grid, maps, settings, notes)
     else:
@@ -138,24 +148,37 @@ def _open(store: Store, calibration: str, grid: Grid, day: date, index: NDArray[
 
 
 def _correct(
-    sensors: Sensors, footprint: Footprint, maps: DayMaps | None, settings: MergeSettings, notes: _Notes
+    sensors: Sensors,
+    kinds: Mapping[str, Sequence[str]],
+    footprint: Footprint,
+    maps: DayMaps | None,
+    settings: MergeSettings,
+    notes: _Notes,
 ) -> Sensors:
     if not settings.bias_correction or not maps:
         notes.skipped[BIAS_CORRECTION] = (
             _why_uncalibrated(settings) if settings.bias_correction else SWITCHED_OFF
         )
         return sensors
-    result, left = dict(sensors), defaultdict(list)
+    manifest, left = maps.manifest, defaultdict[str, dict[str, None]](dict)
+    result, steps = {sensor: list(own) for sensor, own in sensors.items()}, []
     # Maps of its own, so that the memory of the biases is free again before the merge.
     biases = DayMaps(maps.store, maps.manifest, maps.slot, maps.index)
-    for name, own in sensors.items():
-        if (ratio := biases.bias(name)) is not None:
-            result[name] = [corrected(one, ratio.take(footprint.places[one.index], axis=1)) for one in own]
-            notes.steps.append(f"{BIAS_CORRECTION}: {name} to {maps.manifest.links[name].reference}")
-        elif why := _why_uncorrected(name, maps.manifest, maps.slot):
-            left[why].append(name)
-        else:
-            notes.steps.append(f"{BIAS_CORRECTION}: {name} is the reference")
+    for sensor, own in sensors.items():
+        for place, (overpass, kind) in enumerate(zip(own, kinds[sensor], strict=True)):
+            name = manifest.names_of(sensor).get(kind)
+            if name and (ratio := biases.bias(name)) is not None:
+                link = manifest.links[name]
+                result[sensor][place] = corrected(
+                    overpass, ratio.take(footprint.places[overpass.index], axis=1)
+                )
+                season = "" if link.is_in_season(maps.slot) else ", fading to its mean bias"
+                steps.append(f"{BIAS_CORRECTION}: {sensor} to {link.reference}{season}")
+            elif name and manifest.is_reference(name):
+                steps.append(f"{BIAS_CORRECTION}: {sensor} is the reference")
+            else:
+                left[_why_uncorrected(sensor, kind, manifest)][sensor] = None
+    notes.steps += dict.fromkeys(steps)
     if left:
         notes.skipped[BIAS_CORRECTION] = "; ".join(f"{', '.join(who)}: {why}" for why, who in left.items())
     return result
@@ -229,13 +252,11 @@ def _why_uncalibrated(settings: MergeSettings) -> str:
     return "no calibration yet (`medoc calibrate` builds one)"
 
 
-def _why_uncorrected(sensor: str, manifest: Manifest, slot: int) -> str | None:
-    """None for the head of a chain of references, which needs no correction."""
-    if sensor in manifest.links:
-        return f"the calibration has no bias for {name_of_slot(slot)}"
-    if manifest.is_reference(sensor):
-        return None
-    return manifest.uncorrected.get(sensor, "not in the calibration")
+def _why_uncorrected(sensor: str, kind: str, manifest: Manifest) -> str:
+    names = manifest.names_of(sensor)
+    if names and kind not in names:
+        return f"it is {kind}, and the calibration's is {' or '.join(names)} (calibrate some of these days)"
+    return manifest.uncorrected.get(names.get(kind, sensor), "not in the calibration")
 
 
 def _why_no_climatology(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from medoc.calibration.kinds import kind_of
 from medoc.cells import Cells
 from medoc.optics.band_shift import shift_to_common
 from medoc.planning.job import Job
@@ -30,6 +31,7 @@ class SensorDay(StepResult):
     overpasses: int
     cells: int  # summed over the overpasses
     qaa_failures: int
+    kinds: list[str]  # of each overpass, as the calibration tells them apart
 
 
 def shift(job: Job, day: date, granules: Sequence[PreparedGranule]) -> SensorDay:
@@ -57,7 +59,10 @@ def shift(job: Job, day: date, granules: Sequence[PreparedGranule]) -> SensorDay
         cells, failures = cells + len(shifted), failures + int(failed.sum())
     scratch.save_arrays(job.store, key, arrays)
     sensor = granules[0].record.sensor
-    made = SensorDay(key=key, sensor=sensor, overpasses=len(overpasses), cells=cells, qaa_failures=failures)
+    kinds = [" and ".join(sorted({kind_of(granule.record) for granule in own})) for own in overpasses]
+    made = SensorDay(
+        key=key, sensor=sensor, overpasses=len(overpasses), cells=cells, qaa_failures=failures, kinds=kinds
+    )
     scratch.save_note(job.store, key, made)
     return made
 

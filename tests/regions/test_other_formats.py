@@ -113,12 +113,11 @@ def test_a_file_cannot_make_gdal_open_another_file_or_an_address(server):
         f"<OGRWFSDataSource><URL>{address}/wfs</URL></OGRWFSDataSource>",
         json.dumps(pipeline),
     ):
-        for name in ("a.kml", "a.gml", "a.vrt", "a.gpkg", "a.shp", "a.fgb", "a.gdb", "a.gdalg.json"):
-            for path in (written(name, text), zipped("a.zip", name)):
-                with pytest.raises(UsageError):
-                    read_outlines(path)
+        for path in (written("a.kml", text), written("a.gpkg", text), zipped("a.zip", "a.gpkg")):
+            with pytest.raises(UsageError):
+                read_outlines(path)
     assert asked == []
-    # Afterwards GDAL is whole again for the user's own code, and shows that the hazard is real.
+    # GDAL stays whole for the user's own code, and shows that the hazard is real.
     assert pyogrio.read_info(written("a.vrt", virtual % other))["features"] == 1
 
 

@@ -15,6 +15,7 @@ import shapely
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
+from medoc.access.regions import gdal
 from medoc.errors import UsageError
 from medoc.text import decode
 
@@ -42,12 +43,12 @@ def read_layers(path: Path) -> list[Layer]:
     try:
         _check_size(path, path.stat().st_size)
         if path.suffix.lower() == ".gdb":
-            return _through_gdal(str(path.absolute()), path)
+            return _through_gdal({str(path.absolute()): b""}, path)
         if zipfile.is_zipfile(path) or path.suffix.lower() in (".zip", ".kmz"):
             return _zipped(path)
         if path.suffix.lower() in _BINARY:
             cpgs = filter(Path.is_file, map(path.with_suffix, (".cpg", ".CPG")))
-            return _through_gdal(str(path.absolute()), path, next(map(Path.read_bytes, cpgs), b""))
+            return _through_gdal({str(path.absolute()): next(map(Path.read_bytes, cpgs), b"")}, path)
         with path.open("rb") as file:
             return _from_bytes(file.read(MOST_BYTES), path, path.stem)
     except OSError as error:
@@ -95,7 +96,7 @@ def _from_bytes(raw: bytes, path: Path, name: str) -> list[Layer]:
         # XML that is not Unicode names its own encoding.
         is_as_declared = is_guess and not re.match(r"<\?xml[^>]*utf-?8|<[^?]", text, re.I)
         unicode = re.sub(r"^<\?xml[^>]*>", '<?xml version="1.0"?>', text).encode(errors="replace")
-        layers = _through_gdal(raw if is_as_declared else unicode, path)
+        layers = _through_gdal({raw if is_as_declared else unicode: b""}, path)
         return [replace(layers[0], name=name)] if len(layers) == 1 else layers
     if is_guess:
         log.warning("%s is not UTF-8, and is read as cp1252. If names look wrong, save it as UTF-8.", path)
@@ -115,10 +116,9 @@ def _zipped(path: Path) -> list[Layer]:
             names = [name for name in packed.namelist() if not Path(name).name.startswith("._")]
             cpgs = {name[:-4]: packed.read(name) for name in names if name.lower().endswith(".cpg")}
             databases = {found[0] for name in names if (found := re.match(r".*?\.gdb(?=/)", name, re.I))}
-            for name in [name for name in names if name.lower().endswith(_BINARY)] + sorted(databases):
-                layers += _through_gdal(
-                    f"/vsizip/{{{path.absolute()}}}/{name}", path, cpgs.get(name[:-4], b"")
-                )
+            if binary := [name for name in names if name.lower().endswith(_BINARY)] + sorted(databases):
+                within = f"/vsizip/{{{path.absolute()}}}/"
+                layers = _through_gdal({within + name: cpgs.get(name[:-4], b"") for name in binary}, path)
             # Beside other shapes, such files are a copy of them, or their metadata.
             for suffix in _TEXT:
                 for name in [name for name in names if name.lower().endswith(suffix) and not layers]:
@@ -135,42 +135,34 @@ def _zipped(path: Path) -> list[Layer]:
     return layers
 
 
-def _through_gdal(source: str | bytes, path: Path, cpg: bytes = b"") -> list[Layer]:
-    """`cpg` is the file in which a shapefile names its encoding."""
-    import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    from medoc.access.regions.gdal import confined
-
-    layers, is_shapefile = [], isinstance(source, str) and source.lower().endswith(".shp")
-    # GDAL knows a code page by its bare number, but not as ArcGIS and Windows spell it.
-    page = re.fullmatch(rb"(?:ANSI |OEM )(\d+)|(65001)", cpg.strip().upper())
-    encoding = page and ("UTF-8" if page[2] else f"CP{int(page[1])}")
+def _through_gdal(sources: Mapping[str | bytes, bytes], path: Path) -> list[Layer]:
+    """Each path or content comes with the .cpg file in which a shapefile names its encoding."""
+    shapefiles = {name for name in sources if isinstance(name, str) and name.lower().endswith(".shp")}
+    layers = []
     try:
-        with confined(), warnings.catch_warnings(action="ignore"):  # of heights and windings
-            for place, (name, kind) in enumerate(pyogrio.list_layers(source)):
-                if not kind:
-                    continue
-                about, _, packed, columns = pyogrio.raw.read(
-                    source, layer=place, force_2d=True, datetime_as_string=True, encoding=encoding,
-                    max_features=MOST_FEATURES + 1,
-                )  # fmt: skip
-                cells = [list(about["fields"]), *zip(*(column.tolist() for column in columns), strict=True)]
-                if is_shapefile and (not cpg.strip() or about["encoding"] == _LATIN_1):
-                    cells = _recoded(cells, path)
-                rows = [dict(zip(cells[0], row, strict=True)) for row in cells[1:]] or [{}] * len(packed)
-                layers.append(
-                    Layer(name, about["crs"], list(shapely.from_wkb(packed, on_invalid="fix")), rows)
-                )
-                _check_count(str(path), sum(len(layer.shapes) for layer in layers))
-    except UnicodeDecodeError:
+        found = gdal.read([(source, _code_page(cpg)) for source, cpg in sources.items()], MOST_FEATURES + 1)
+        for (source, cpg), of_source in zip(sources.items(), found, strict=True):
+            for layer in of_source:
+                is_undeclared = source in shapefiles and (not cpg.strip() or layer["encoding"] == _LATIN_1)
+                fields, *rows = _recoded(layer["rows"], path) if is_undeclared else layer["rows"]
+                shapes = list(shapely.from_wkb(layer["shapes"], on_invalid="fix"))
+                properties = [dict(zip(fields, row, strict=True)) for row in rows] or [{}] * len(shapes)
+                layers.append(Layer(layer["name"], layer["crs"], shapes, properties))
+    except UnicodeError:
         raise UsageError(
             f"{path} has text that is not in the encoding it declares. Mend its .cpg file."
         ) from None
-    except (DataSourceError, DataLayerError, ShapelyError):
-        advice = "Copy it again; a shapefile needs its .shx, .dbf and .prj too." if is_shapefile else _FORMATS
+    except (ValueError, ShapelyError):
+        advice = "Copy it again; a shapefile needs its .shx, .dbf and .prj too." if shapefiles else _FORMATS
         raise UsageError(f"{path} is damaged or incomplete, or is no file of polygons. {advice}") from None
+    _check_count(str(path), sum(len(layer.shapes) for layer in layers))
     return layers
+
+
+def _code_page(cpg: bytes) -> str | None:
+    """GDAL knows one by its bare number, but not as ArcGIS and Windows spell it."""
+    page = re.fullmatch(rb"(?:ANSI |OEM )(\d+)|(65001)", cpg.strip().upper())
+    return page and ("UTF-8" if page[2] else f"CP{int(page[1])}")
 
 
 def _recoded(rows: list[Any], path: Path) -> list[Any]:

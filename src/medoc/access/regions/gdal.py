@@ -1,16 +1,19 @@
 """pyogrio, held to the formats that keep their shapes in the file itself.
 
 GDAL picks a driver by a file's content, and some, such as VRT and WFS, open whatever path or address the
-file names. pyogrio cannot list the drivers to allow, so the others are taken out while a file is read.
-That needs its private `_register_drivers`, which makes GDAL act on GDAL_SKIP.
+file names. pyogrio cannot list the drivers to allow, so the others are taken out, through its private
+`_register_drivers`. That happens in a process of its own, since the caller may be using them.
 """
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import pickle
+import subprocess
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
 
-import pyogrio
-from pyogrio._ogr import _register_drivers
+# A path or a file's bytes, and the encoding of its text where GDAL is not to choose.
+Source = tuple[str | bytes, str | None]
 
 _DRIVERS = {"ESRI Shapefile", "GPKG", "OpenFileGDB", "FlatGeobuf", "LIBKML", "KML", "GML", "MEM", "Memory"}
 _OPTIONS = {
@@ -20,18 +23,55 @@ _OPTIONS = {
     "LIBKML_EXTERNAL_STYLE": "NO",
     "LIBKML_READ_GROUND_OVERLAY": "NO",  # the frame of a picture is no region
 }
-_LOCK = threading.Lock()
+_UNREADABLE, _MISENCODED = 3, 4  # exit statuses
 
 
-@contextmanager
-def confined() -> Iterator[None]:
-    with _LOCK:
-        options = _OPTIONS | {"GDAL_SKIP": ",".join(pyogrio.list_drivers().keys() - _DRIVERS)}
-        before = {name: pyogrio.get_gdal_config_option(name) for name in options}
-        try:
-            pyogrio.set_gdal_config_options(options)
-            _register_drivers()
-            yield
-        finally:
-            pyogrio.set_gdal_config_options(before)
-            _register_drivers()
+def read(sources: Sequence[Source], most_features: int) -> list[list[dict[str, Any]]]:
+    """Each source's layers: `name`, `crs`, `encoding`, `shapes` as WKB, and `rows` under their fields' names.
+
+    Raises UnicodeError for text that is not as declared, and ValueError for a source that cannot be read.
+    """
+    request = pickle.dumps((sources, most_features))
+    child = subprocess.run([sys.executable, "-P", __file__], input=request, capture_output=True, check=False)
+    if child.returncode == 1:  # a fault of ours or of the installation, and not of the file
+        raise RuntimeError(child.stderr.decode(errors="replace"))
+    if child.returncode:
+        raise UnicodeError if child.returncode == _MISENCODED else ValueError
+    return list(pickle.loads(child.stdout))
+
+
+def _serve() -> None:
+    sources, most_features = pickle.load(sys.stdin.buffer)
+    # pyogrio would spend most of this process's time on importing these.
+    sys.modules.update(dict.fromkeys(["pandas", "geopandas", "pyarrow", "pyproj", "shapely"]))  # type: ignore[arg-type]
+    warnings.simplefilter("ignore")  # of heights and windings, which change no cell
+    import pyogrio
+    from pyogrio._ogr import _register_drivers
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    pyogrio.set_gdal_config_options(
+        _OPTIONS | {"GDAL_SKIP": ",".join(pyogrio.list_drivers().keys() - _DRIVERS)}
+    )
+    _register_drivers()
+    found: list[list[dict[str, Any]]] = [[] for _ in sources]
+    count = 0
+    try:
+        for layers, (source, encoding) in zip(found, sources, strict=True):
+            for place, (name, kind) in enumerate(pyogrio.list_layers(source)):
+                if kind and count < most_features:
+                    about, _, shapes, columns = pyogrio.raw.read(
+                        source, layer=place, force_2d=True, datetime_as_string=True, encoding=encoding,
+                        max_features=most_features - count,
+                    )  # fmt: skip
+                    count += len(shapes)
+                    rows = [list(about["fields"]), *zip(*(cells.tolist() for cells in columns), strict=True)]
+                    layers.append(about | {"name": name, "shapes": shapes, "rows": rows})
+    except UnicodeDecodeError:
+        sys.exit(_MISENCODED)
+    except (DataSourceError, DataLayerError, MemoryError):
+        sys.exit(_UNREADABLE)
+    pickle.dump(found, sys.stdout.buffer)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -18,7 +18,7 @@ class Decoded(NamedTuple):
 def decode(raw: bytes) -> Decoded:
     from charset_normalizer import from_bytes
 
-    matches = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=float("inf"))
+    matches = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=float("inf"), preemptive_behaviour=False)
     # The library ranks by likeness to a language, and so would garble a password or a code in sound UTF-8.
     is_utf_8 = b"\0" not in raw and any("utf_8" in match.could_be_from_charset for match in matches)
     best = matches["utf_8"] if is_utf_8 else matches.best()

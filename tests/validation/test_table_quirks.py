@@ -60,6 +60,7 @@ def workbook():
 SAVED = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "a stale note of the encoding": "# coding: cp1252\n" + CLEAN,
     "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "UTF-16 without a mark": CLEAN.encode("utf-16-le"),
     "Windows code page": CLEAN.replace("\n", "\r\n").encode("cp1252"),

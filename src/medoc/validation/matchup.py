@@ -190,6 +190,8 @@ def _kept(table: Table, names: Sequence[str]) -> dict[str, Any]:
         kept["station"] = profiles.astype(object)
     if (cruises := table.cruises()) is not None:
         kept["cruise"] = cruises.astype(object)
+    if table.format == "OceanSITES" and "depth" in table.names:  # of the level that was chosen
+        kept["depth"] = table.values("depth")
     everything = list(names) == [_ALL_COLUMNS] and not table.find(_ALL_COLUMNS)
     return kept | {
         name: table.values(name) for name in (table.names if everything else map(table.column, names))

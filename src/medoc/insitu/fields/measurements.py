@@ -49,6 +49,11 @@ def read_measurement(
     rivals, stand_ins = _candidates(table, variable, besides)
     if not (names := rivals + stand_ins):
         return None
+    # A raw column is read together with its adjusted one, which leads.
+    stems = {name: table.labels[name].stem for name in names if name in table.labels}
+    raw = [name for name in stems if f"{stems[name]}adjusted" in stems.values()]
+    rivals = [name for name in rivals if name not in raw]
+    names = [name for name in names if name not in raw] if rivals else names
     measured = {name: read_adjusted(table, name, _kind(quantity)) for name in names}
     _refuse_disagreement(table, variable, {name: measured[name].values for name in rivals})
     if quantity == "chl":

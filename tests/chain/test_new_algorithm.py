@@ -17,6 +17,7 @@ from medoc.monitoring.observer import Observer
 from medoc.settings import load_settings
 from medoc.storage.store import Store
 from medoc.variables import RRS_VARIABLES
+from support.frozen import format_2_store
 from support.lines import AQUA, files_of, granule, plain_day
 from support.released import CALIBRATION, DAYS, GRID, SENSORS, released_store
 
@@ -77,12 +78,26 @@ def test_one_command_moves_the_days_and_their_climatology(store, run):
     assert files_of(store) == done
 
 
+def test_a_store_of_0_2_gets_every_product_of_today_from_one_command(store, run, tmp_path, monkeypatch):
+    frozen = format_2_store(tmp_path / "0.2")
+    monkeypatch.setenv("MEDOC_STORE", str(frozen.store))
+    run("reprocess", "--derive-only")
+    names = ["CHL", "CHL_UNCERTAINTY", "KD490", "POC", "MICRO"]
+    for series in ("rolling", "rep"):
+        days = medoc.open_archive(frozen.store, series, variables=[*RRS_VARIABLES, *names]).load()
+        rows = days.to_dataframe().dropna(subset="RRS443").reset_index()
+        expected = medoc.retrieve(rows[["latitude", "longitude", *RRS_VARIABLES]], variables=names)
+        assert rows.MICRO.count() > 50 and days.KD490.algorithm == "KD2S+Lee"
+        np.testing.assert_allclose(rows[names], expected[names], rtol=0.002)
+    assert "would be derived" not in run("reprocess", "--derive-only", "--dry-run").out
+
+
 def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store, run):
     granule("in", AQUA, NEW_DAY)
     run("run", "dt", "--source", "in", "--start", NEW_DAY)
     days = medoc.open_archive(store).load()
     assert days.QI_CHL.notnull().any(["latitude", "longitude"]).values.tolist() == [True, True, False]
-    assert days.QI_KD490[2].notnull().all()
+    assert days.QI_BBP443[2].notnull().all()
     assert "other algorithms" in HeldDays(store).provenance(NEW_DAY).skipped["quality index"]
 
     told = f"CHL mixes algorithms: blend (MedOC4 and AD4) on 2 days; {DEFAULT} on 1 day."
@@ -97,7 +112,7 @@ def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store
     stations.to_csv("stations.csv", index=False)
     assert told in run("matchup", "stations.csv").err
     assert run("subset", "-v", "MICRO,PICO").err.count("MICRO, PICO mix algorithms") == 1
-    assert "mixes" not in run("composite", "-v", "KD490", "-f", "kd.nc").err
+    assert "mixes" not in run("composite", "-v", "BBP443", "-f", "bbp.nc").err
     with pytest.raises(
         medoc.MedocError, match="2024-05-26 was made by another algorithm than any climatology"
     ):

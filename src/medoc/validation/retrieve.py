@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from medoc.errors import UsageError
 from medoc.insitu.tables import Reading, Source, Table, read_table
-from medoc.optics.declarations import CLASS_BANDS, LIMITS, Algorithm, ByRegion
+from medoc.optics.declarations import CLASS_BANDS, LIMITS, Algorithm, ByRegion, TurbidKd
 from medoc.optics.regions import in_basin
 from medoc.optics.water_type import case2_weight, water_type
 from medoc.output_files import FileName, OutputFile
@@ -195,6 +195,8 @@ def _retrieved(
         if isinstance(algorithm, ByRegion) and places:  # other seas need the red too
             lacks_more = np.isnan(sum(spectra[band] for band in algorithm.elsewhere.required_bands))
             lacking |= lacks_more & ~in_basin(places)
+        if isinstance(algorithm, TurbidKd):  # and so does turbid water, with the blue
+            lacking |= np.isnan(spectra[443.0]) | ~(spectra[670.0] > 0)
         _log_empty_cells(name, pd.isna(added[name]), lacking, found.get("flag", "out of range"))
     return added
 

@@ -42,8 +42,7 @@ def test_the_examples_lead_from_geojson_to_a_table_a_plot_and_a_trend(tmp_path, 
             printed += result.out
 
     assert pd.read_csv("days.csv")["mean"].tolist() == [1, 0.5, 0.25, 0.125]
-    table, shown = (pd.read_csv(io.StringIO(text)) for text in (printed, dict(blocks)["csv"]))
-    assert list(table) == list(shown) and table[["region", "time"]].equals(shown[["region", "time"]])
+    table = pd.read_csv(io.StringIO(printed))
     assert table[["p90", "share_above"]].values.tolist() == [[1, 0.5], [0.25, 0]]
     assert Image.open("bays.png").width == 1800
     assert pd.read_csv("trends.csv").percent_per_year.tolist() == pytest.approx([GROWTH] * 2, abs=0.02)

@@ -45,7 +45,7 @@ def is_count_within(count, distances, radius):
     return 0 < least <= count <= most
 
 
-@pytest.mark.parametrize(("properties", "radius"), [({}, 3), ({"RADIUS_KM": "7,5"}, 7.5)])
+@pytest.mark.parametrize(("properties", "radius"), [({}, 3), ({"RADIUS_KM": "7,5 km"}, 7.5)])
 def test_a_point_is_the_water_within_its_radius(store, properties, radius):
     [count] = medoc.zonal(site("Point", [12.45, 44.5, 0], **properties), store=store)["count"]
     assert is_count_within(count, kilometres_from(12.45, 44.5), radius)
@@ -117,8 +117,9 @@ def test_a_lake_is_water_as_far_as_any_day_has_seen_it(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("sites", "words"),
     [
-        (site("Point", [12.45, 44.5], radius_km=3000), "radius_km of 'polygon' is no number from 0 to 500"),
-        (site("Point", [12.45, 44.5], radius_km="wide"), "is no number from 0 to 500"),
+        (site("Point", [12.45, 44.5], radius_km=3000), "radius of 'polygon' is no radius_km from 0 to 500"),
+        (site("Point", [12.45, 44.5], radius_km="wide"), "is no radius_km"),
+        (site("Point", [12.45, 44.5], radius=300), "in kilometres under that name"),
         (site("Point", [44.5, 12.45]), "seem to be swapped"),
         (site("Point", [297000, 4930000]), "off the globe"),
         (pd.DataFrame({"name": ["a"], "x": [1], "y": [2]}), "has no column 'latitude'"),

@@ -217,12 +217,14 @@ def _percentile_field(daily: Field, kind: str, percent: float) -> Field:
 def field_of_statistic(daily: Field, kind: str, geometric: bool) -> Field:
     name, subject = daily.name, daily.attributes["long_name"]
     how = " (geometric)" if geometric else ""
+    # Where a reader would expect a geometric mean, an arithmetic one says so.
+    mean = "geometric mean" if geometric else "arithmetic mean" if variable(name).geometric else "mean"
     if kind == "mean":
         return replace(
             daily,
             attributes=daily.attributes
             | {
-                "long_name": f"{subject}, {'geometric ' * geometric}mean",
+                "long_name": f"{subject}, {mean}",
                 "cell_methods": f"time: mean{how}",
             },
         )

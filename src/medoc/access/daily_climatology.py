@@ -122,7 +122,7 @@ class DailyClimatology:
     def _field(self, name: str, ending: str) -> Field:
         algorithm = self.climatology.manifest.algorithms.get(name)
         daily = Field.of_variable(name, {"algorithm": algorithm} if algorithm else {})
-        words = "number of values" if ending == "count" else ending.replace("_", " ")
+        words = {"count": "number of values", "mean": "arithmetic mean"}.get(ending, ending.replace("_", " "))
         attributes = daily.attributes | {
             "long_name": f"{daily.attributes['long_name']}, climatological {words}"
         }

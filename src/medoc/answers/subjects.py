@@ -35,6 +35,7 @@ def statistics_picture(
     wanted: Mapping[str, Wanted],
     period: str,
     limit: float | None,
+    own_limits: Mapping[str, float],
 ) -> Figure:
     """A panel of series for each region and variable; or, for a single period, the regions side by side."""
     subject = variable(chosen.names[0]).long_name if len(wanted) == 1 else ", ".join(wanted)
@@ -54,10 +55,11 @@ def statistics_picture(
         lines = {column.removeprefix("share_"): rows[column].to_numpy() for column in columns}
         if entry.flags:
             return Panel(title, f"{name}, share", lines)
+        shown = own_limits.get(title, limit) if name == "CHL" else limit
         ends = interval_names(wanted[name])
         bands = {line: rows[list(pair)].to_numpy().T for line, pair in ends.items() if pair[0] in rows}
         return Panel(
-            title, with_units(name, entry.shown_units), lines, entry.logarithmic, limit, intervals=bands
+            title, with_units(name, entry.shown_units), lines, entry.logarithmic, shown, intervals=bands
         )
 
     if is_single:

@@ -118,7 +118,12 @@ def zonal(
             "Ask for a longer --period, or for fewer days or regions."
         )
     target.check_panels(len(regions) * len(wanted))
-    table = _table(chosen, regions, _with_own_limits(wanted, regions), periods)
+    limits = _own_limits(regions) if limit is None and "CHL" in wanted else {}
+    of_regions = {name: [kind] * len(regions) for name, kind in wanted.items()}
+    for place, region in enumerate(regions):
+        if region.name in limits:
+            of_regions["CHL"][place] = replace(wanted["CHL"], shares=_above(limits[region.name]))
+    table = _table(chosen, regions, of_regions, periods)
     chosen.warn_of_gaps()
     chosen.warn_of_mixtures()
     _warn_of_sources(chosen)
@@ -127,7 +132,7 @@ def zonal(
     def draw() -> "Figure":
         from medoc.answers.subjects import statistics_picture
 
-        return statistics_picture(table, chosen, wanted, period, limit)
+        return statistics_picture(table, chosen, wanted, period, limit, limits)
 
     target.deliver(table, draw)
     return table
@@ -167,17 +172,13 @@ def _has_bit(bit: int, values: Values) -> NDArray[np.bool_]:
     return np.asarray(values.astype(np.int32) & bit != 0)
 
 
-def _with_own_limits(wanted: Mapping[str, Wanted], regions: Sequence[Region]) -> dict[str, list[Wanted]]:
-    """What to tally in each region. A site's own limit is of chlorophyll, and gives way to --limit."""
-    found = {name: [of_name] * len(regions) for name, of_name in wanted.items()}
-    if "CHL" in wanted and not wanted["CHL"].shares:
-        limits = {place: number_in(region.properties, "limit") for place, region in enumerate(regions)}
-        for place, limit in limits.items():
-            if limit is not None and math.isfinite(limit):
-                found["CHL"][place] = replace(wanted["CHL"], shares=_above(limit))
-        if odd := [regions[place].name for place, limit in limits.items() if limit and math.isnan(limit)]:
-            log.warning("The limit of %s is no number, and is not used. Give it in mg m^-3.", listed(odd))
-    return found
+def _own_limits(regions: Sequence[Region]) -> dict[str, float]:
+    """Of chlorophyll, by the names of the sites that have one."""
+    limits = {region.name: number_in(region.properties, "limit") for region in regions}
+    given = {name: limit for name, limit in limits.items() if limit is not None}
+    if odd := [name for name, limit in given.items() if not math.isfinite(limit)]:
+        log.warning("The limit of %s is no number, and is not used. Give it in mg m^-3.", listed(odd))
+    return {name: limit for name, limit in given.items() if math.isfinite(limit)}
 
 
 def _table(

@@ -14,7 +14,8 @@ Polygons = Annotated[
     Path | None,
     typer.Argument(
         metavar="[POLYGONS]",
-        help="GeoJSON, KML, GML, a shapefile, a GeoPackage or a geodatabase. Without it, the store's sea.",
+        help="Polygons, lines or points in GeoJSON, KML, GML, a shapefile, a GeoPackage or a geodatabase; "
+        "or a table with name, latitude and longitude. Without it, the store's sea.",
     ),
 ]
 NameField = Annotated[

@@ -35,32 +35,38 @@ def table_layer(sites: Any) -> Layer:
     latitudes, longitudes = table.positions()
     points = np.where(np.isnan(latitudes), None, shapely.points(longitudes, latitudes))
     columns = {name: table.text(name).tolist() for name in table.labels}
-    # The radius may be headed "Radius (km)".
-    radius = next((name for name in columns if "".join(filter(str.isalpha, name.lower())) == "radiuskm"), "")
-    columns |= {"radius_km": columns[radius]} if radius else {}
     properties = [{name: cells[row] for name, cells in columns.items()} for row in range(len(table))]
     return Layer(Path(table.source).stem, "OGC:CRS84", list(points), properties)
 
 
-def number_in(properties: Mapping[str, Any], key: str) -> float | None:
-    """A site's number, whatever the case of its key: None if it has none, and NaN if it is no number."""
-    given = next((value for name, value in properties.items() if str(name).lower() == key), None)
-    if given is None or (isinstance(given, float) and math.isnan(given)) or not str(given).strip():
-        return None
+def number_in(properties: Mapping[str, Any], key: str, unit: str = "") -> float | None:
+    """A site's number, under a key such as `radiuskm`: None if it has none, and NaN if it is no number."""
+    given = _given(properties).get(key)
     try:
-        return float(str(given).replace(",", "."))
+        return None if given is None else float(given.removesuffix(unit).replace(",", "."))
     except ValueError:
         return math.nan
 
 
 def radius_of(properties: Mapping[str, Any], name: str, source: str) -> float:
-    radius = number_in(properties, "radius_km")
-    if radius is not None and not 0 <= radius <= _MOST_RADIUS_KM:
+    radius = number_in(properties, "radiuskm", "km")
+    is_otherwise_given = radius is None and {"radius", "radiusm"} & _given(properties).keys()
+    if is_otherwise_given or not 0 <= (radius or 0) <= _MOST_RADIUS_KM:
         raise UsageError(
-            f"{source}: the radius_km of {name!r} is no number from 0 to {_MOST_RADIUS_KM:g}. Give it in "
-            f"kilometres, or leave it empty for {DEFAULT_RADIUS_KM:g}."
+            f"{source}: the radius of {name!r} is no radius_km from 0 to {_MOST_RADIUS_KM:g}. Give it in "
+            f"kilometres under that name, or leave it out for {DEFAULT_RADIUS_KM:g}."
         )
     return DEFAULT_RADIUS_KM if radius is None else radius
+
+
+def _given(properties: Mapping[str, Any]) -> dict[str, str]:
+    """Those with a value, by the letters of their keys, so that "Radius (km)" is radius_km."""
+    texts = {key: str(value).strip().lower() for key, value in properties.items()}
+    return {
+        "".join(filter(str.isalpha, str(key).lower())): text
+        for key, text in texts.items()
+        if text not in ("", "none", "nan")
+    }
 
 
 def surroundings(shape: Any, radius_km: float) -> Any:

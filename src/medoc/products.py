@@ -143,7 +143,7 @@ class _Block:
     @cached_property
     def _bed_is_seen(self) -> NDArray[np.bool_]:
         if self._inputs.depth is None:
-            return Quality.SHALLOW_BED_SEEN.among(self.granule_flags)
+            return Quality.SHALLOW_BED_SEEN.among(self._own(self._inputs.known.get("QUALITY"), np.uint16(0)))
         return self.bed.seen
 
     def _own(self, values: NDArray[Any] | None, unknown: np.generic) -> NDArray[Any]:

@@ -67,6 +67,12 @@ IN_WORDS = {
 }
 
 
+def is_rejected(flags: NDArray[np.integer]) -> NDArray[np.bool_]:
+    """Where some overpass saw the water itself, and yet gave no products."""
+    with_cloud = Quality.CLOUD | Quality.GLINT | Quality.SWATH_EDGE_OR_LOW_SUN | Quality.TOO_FEW_PIXELS
+    return np.where(Quality.CLOUD.among(flags), (REASONS & ~with_cloud).among(flags), REASONS.among(flags))
+
+
 def names_of(flags: int) -> str:
     """The `flag_meanings` of a value of QUALITY, with spaces between them."""
     return " ".join(str(flag.name).lower() for flag in Quality(flags))

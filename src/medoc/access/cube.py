@@ -25,6 +25,7 @@ class Field:
     dtype: np.dtype[Any]
     attributes: dict[str, Any]
     zero_is_missing: bool = False  # true of flags; a float has NaN for that, and a count of 0 is a value
+    incidental: bool = False  # it came unasked, so a table gives no row to a cell for its sake
 
     @classmethod
     def of_variable(cls, name: str, provenance: Mapping[str, str]) -> Self:

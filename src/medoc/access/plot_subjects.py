@@ -20,7 +20,7 @@ from medoc.plots.graphs import series_figure, spectrum_figure
 from medoc.plots.map_figure import map_figure
 from medoc.plots.page import degrees
 from medoc.plots.scales import SEEN, Classes, Scale, scale_of, with_units
-from medoc.quality import DOUBTS, REASONS, Quality, in_words
+from medoc.quality import DOUBTS, REASONS, Quality, in_words, is_rejected
 from medoc.sensors import COMMON_BANDS
 from medoc.variables import variable
 
@@ -85,7 +85,7 @@ def _read(chosen: Selection, name: str) -> NDArray[Any]:
 def _rejected(quality: NDArray[Any], empty: NDArray[np.bool_]) -> dict[str, NDArray[np.bool_]]:
     """The cells without a value that are not to pass for cloud."""
     bed = Quality.SHALLOW_BED_SEEN.among(quality)
-    other = REASONS.among(quality) & ~Quality.CLOUD.among(quality) & ~bed
+    other = is_rejected(quality) & ~bed
     marks = {"Rejected: QUALITY tells why": other & empty, "Sea bed seen": bed & empty}
     return {label: cells for label, cells in marks.items() if cells.any()}
 

@@ -18,7 +18,7 @@ from medoc.archive.water import water_of
 from medoc.dates import days_between
 from medoc.errors import UsageError
 from medoc.grid import Grid
-from medoc.quality import REASONS, Quality, in_words
+from medoc.quality import REASONS, Quality, in_words, is_rejected
 from medoc.records import DaySummary
 from medoc.variables import variable
 
@@ -133,9 +133,12 @@ class Selection:
         """Why cells have no value on the last of those days, in words; empty if for cloud alone."""
         asked = days[-max(1, _CELLS_FOR_REASONS // self.grid.size) :]
         flags = self.quality(asked)
-        clouded = Quality.CLOUD.among(flags)
-        found = int(np.bitwise_or.reduce(flags[~clouded])) & REASONS
-        return ", ".join(in_words(found | Quality.CLOUD * bool(clouded.any()))) if found else ""
+        found = int(np.bitwise_or.reduce(flags[is_rejected(flags)])) & REASONS
+        return (
+            ", ".join(in_words(found | Quality.CLOUD * bool(Quality.CLOUD.among(flags).any())))
+            if found
+            else ""
+        )
 
     def warn_of_mixtures(self) -> None:
         warn(self.mixture_warnings)

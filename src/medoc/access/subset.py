@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -233,7 +233,7 @@ def _days(chosen: Selection, inside: NDArray[np.bool_] | None, request: _Request
 
         def read(name: str, steps: slice, rows: slice) -> NDArray[Any]:
             values = chosen.read(name, days[steps], rows)
-            if not seen[steps].all():
+            if not seen[steps].all() and name != "QUALITY":  # which is set under cloud too
                 seen[steps] |= has_value(values).any(
                     axis=(1, 2), where=True if inside is None else inside[rows]
                 )
@@ -243,11 +243,11 @@ def _days(chosen: Selection, inside: NDArray[np.bool_] | None, request: _Request
         attributes = global_attributes(
             "medoc daily ocean colour", f"Daily {', '.join(names)}", grid, chosen.summaries, days[0], days[-1]
         )
-        cube = Cube(grid, chosen.steps, [chosen.field(name) for name in names], attributes, read).within(
-            inside
-        )
+        incidental = "" if request.names else "QUALITY"
+        fields = [replace(chosen.field(name), incidental=name == incidental) for name in names]
+        cube = Cube(grid, chosen.steps, fields, attributes, read).within(inside)
         response = output.deliver(cube, chosen, f"medoc_{chosen.held.series}_{short_list(names)}")
-    if not output.dry_run and response.file_status != "IGNORED":
+    if not output.dry_run and response.file_status != "IGNORED" and names != ["QUALITY"]:
         blank = [day for day, any_value in zip(days, seen, strict=True) if not any_value]
         chosen.warn_of_cloud(blank)
         response.warnings += chosen.cloud_warnings(blank)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.optics.catalogue import CATALOGUE
-from medoc.optics.constants import Array
+from medoc.optics.constants import RED_FROM, Array
 from medoc.optics.declarations import BandRatio
 from medoc.optics.empirical import band_ratio
 from medoc.optics.spectra import Spectra
@@ -21,7 +21,7 @@ _KD = next(ratio for ratio in CATALOGUE if isinstance(ratio, BandRatio) and rati
 _ALWAYS_SEEN = 2.0
 SEEN_WITHIN, POSSIBLE_WITHIN = 1.5, 2.5  # optical depths
 # The error that a bed adds, in log10.
-_ERROR_IF_SEEN, _ERROR_IF_POSSIBLE = {"CHL": 0.5, "KD490": 0.35}, 0.1
+_ERROR_IF_SEEN, _ERROR_IF_POSSIBLE = {"CHL": 0.5, "KD490": 0.4}, 0.1
 _SHALLOW_IN_GRANULE = 30.0  # m, the depth above which NASA raises COASTZ
 
 # NASA's tests for TURBIDW and COCCOLITH (l2gen, setflags.c). The second is on radiance in mW cm-2 um-1 sr-1,
@@ -82,11 +82,13 @@ def is_bright_bloom(rrs: Spectra) -> NDArray[np.bool_]:
 
 def quality_of(rrs: Spectra, chl: NDArray[Any], bed: Bed, of_granules: NDArray[Any]) -> Flags:
     """QUALITY of cells that have a spectrum. `of_granules` holds what their granules said of them."""
+    unusable = np.isnan(sum(values for band, values in rrs.items() if band < RED_FROM))
     of_spectrum = (
         Quality.SHALLOW_BED_POSSIBLE.where(bed.possible)
         | Quality.SEDIMENT.where(rrs[670.0] > _TURBID_RED)
         | Quality.BRIGHT_BLOOM.where(is_bright_bloom(rrs))
-        | Quality.OUT_OF_RANGE.where(np.isnan(chl))
+        | Quality.OUT_OF_RANGE.where(np.isnan(chl) & ~unusable)
+        | Quality.BAD_SPECTRUM.where(np.isnan(chl) & unusable)
     )
     of_spectrum[bed.seen] = Quality.SHALLOW_BED_SEEN  # which is enough to explain the colour
     return np.asarray(of_spectrum | of_granules & OF_THE_WATER.value, np.uint16)

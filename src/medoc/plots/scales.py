@@ -157,7 +157,7 @@ class Leading(Classes):
 def fixed_scale(name: str) -> Scale | Classes:
     """A look that no value changes, for maps that are drawn piece by piece."""
     if variable(name).name == "QUALITY":
-        return Leading.of(SEEN - 1)
+        return Leading.of(-1)
     if variable(name).flag_kind == "flag_masks":
         return Counts("Number of sensors", (1, 2, 3, 4, 5), ("1", "2", "3", "4", "5", "6 or more"))
     return scale_of(name, np.empty(0))

@@ -71,7 +71,7 @@ def write_nasa_file(
             for strip in observe(track, scene, box, bands, _MAP_CHUNKS[0], near_real_time):
                 rrs = [strip.packed(band, _SCALE, _OFFSET, _FILL) for band in range(len(bands))]
                 arrays = dict(zip(names, [np.stack(rrs, axis=-1)] if spectrum else rrs, strict=True))
-                for name, values in (arrays | {"l2_flags": _flags(strip)}).items():
+                for name, values in (arrays | {"l2_flags": _flags(strip, scene)}).items():
                     twins = [data[other] for other in stand_ins if name == names[-1]]
                     write_lines(data[name], strip.first_line, values, twins)
                 write_lines(file["navigation_data/latitude"], strip.first_line, strip.latitude)
@@ -79,7 +79,7 @@ def write_nasa_file(
     return path
 
 
-def _flags(strip: Strip) -> NDArray[np.int32]:
+def _flags(strip: Strip, scene: Scene) -> NDArray[np.int32]:
     flags = np.zeros(strip.seen.shape, np.int32)
     for where, names in (
         (strip.land & ~strip.deleted, "LAND HILT PRODFAIL"),
@@ -87,6 +87,7 @@ def _flags(strip: Strip) -> NDArray[np.int32]:
         (strip.beside_cloud & ~strip.deleted, "STRAYLIGHT"),
         (strip.oblique, "HISATZEN"),
         (strip.deleted, "BOWTIEDEL ATMFAIL PRODFAIL"),
+        *((raised(strip.latitude, strip.longitude), name) for name, raised in scene.flags.items()),
     ):
         bits = sum(1 << FLAG_MEANINGS.split().index(name) for name in names.split())
         np.bitwise_or(flags, bits, out=flags, where=where)

@@ -28,6 +28,7 @@ class Scene:
     stripes: float = 0.0  # standard deviation of the gains of detectors and mirror sides
     bias: Mapping[str, float | Bias] = field(default_factory=dict)  # by sensor name
     stray_light: bool = False  # flag the pixels beside cloud
+    flags: Mapping[str, CloudMask] = field(default_factory=dict)  # more of NASA's, such as COASTZ, by name
     zenith_limit: float = 60.0  # degrees, beyond which HISATZEN is set, as NASA does
     seed: int = 0
 

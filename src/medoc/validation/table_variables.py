@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from medoc.errors import UsageError
 from medoc.insitu.fields.spectra import band_sets
+from medoc.insitu.formats.sheet import Floats
 from medoc.insitu.tables import Table
 from medoc.optics.water_type import CASE_1
 from medoc.products import Inputs, compute
@@ -21,7 +22,11 @@ log = logging.getLogger(__name__)
 
 
 def table_variables(
-    table: Table, names: Sequence[str], settings: ProductSettings, prefix: str | None
+    table: Table,
+    names: Sequence[str],
+    settings: ProductSettings,
+    prefix: str | None,
+    depths: Floats | None = None,
 ) -> dict[str, NDArray[Any]]:
     """A column for each name, under that name as it was written; NaN where a row gives no value."""
     entries = [variable(name) for name in names]
@@ -34,7 +39,7 @@ def table_variables(
         spectra = table_at_bands(table, prefix, algorithms, settings, also=COMMON_BANDS)
         rrs = np.array([spectra[band] for band in COMMON_BANDS])
         _warn_of_absent_bands(table, entries, spectra)
-        inputs = Inputs(settings.methods, rrs, table_places(table, algorithms, needed=True))
+        inputs = Inputs(settings.methods, rrs, table_places(table, algorithms, needed=True), depth=depths)
     else:
         log.info(
             "%s has no Rrs, so the groups come from its measured chlorophyll, taken as that of Case I water.",
@@ -46,6 +51,9 @@ def table_variables(
     columns = {}
     for name, entry in zip(names, entries, strict=True):
         values = found[entry.name]
+        if entry.name == "QUALITY":  # whose 0 is a value
+            columns[name] = values
+            continue
         # By way of its shortest decimal, so that 0.1 in 32 bits is not printed as 0.10000000149.
         columns[name] = (
             np.where(values > 0, values, np.nan) if entry.flags else values.astype(str).astype(float)

@@ -9,6 +9,7 @@ import orjson
 from numpy.typing import NDArray
 
 from medoc.access.cube import Cube, batches, has_value
+from medoc.quality import names_of
 
 _BAND_VALUES, _LINES_AT_ONCE = 24_000_000, 50_000
 
@@ -16,10 +17,17 @@ _BAND_VALUES, _LINES_AT_ONCE = 24_000_000, 50_000
 def write(cube: Cube, path: Path) -> None:
     labelled = any(step.simulated for step in cube.steps)
     header = ["time", "latitude", "longitude", *(field.name for field in cube.fields), "mode"]
+    header[-1:-1] = ["flags"] * (_spelt_out(cube) is not None)
     with path.open("wb") as file:
         file.write(",".join(header + ["simulated"] * labelled).encode() + b"\n")
         for steps, rows in _pieces(cube):
             file.writelines(_text(cube, steps, rows, labelled))
+
+
+def _spelt_out(cube: Cube) -> int | None:
+    """The place of QUALITY among the fields, if it was asked for. Its bits are then given by name too."""
+    asked = [field.name == "QUALITY" and not field.incidental for field in cube.fields]
+    return asked.index(True) if any(asked) else None
 
 
 def _pieces(cube: Cube) -> Iterator[tuple[slice, slice]]:
@@ -37,8 +45,9 @@ def _pieces(cube: Cube) -> Iterator[tuple[slice, slice]]:
 def _text(cube: Cube, steps: slice, rows: slice, labelled: bool) -> Iterator[bytes]:
     maps = [cube.read(field.name, steps, rows) for field in cube.fields]
     valid = np.zeros(maps[0].shape, bool)
-    for values in maps:
-        valid |= has_value(values)
+    for field, values in zip(cube.fields, maps, strict=True):
+        if not field.incidental:
+            valid |= has_value(values)
     latitudes = np.array(_numbers(cube.grid.latitudes[rows].round(6)), object)
     longitudes = np.array(_numbers(cube.grid.longitudes.round(6)), object)
     for offset, step in enumerate(cube.steps[steps]):
@@ -51,6 +60,11 @@ def _text(cube: Cube, steps: slice, rows: slice, labelled: bool) -> Iterator[byt
                 _numbers(values[offset, row, column], field.zero_is_missing)
                 for field, values in zip(cube.fields, maps, strict=True)
             ]
+            if (place := _spelt_out(cube)) is not None:
+                kinds, kind = np.unique(maps[place][offset, row, column], return_inverse=True)
+                numbers.append(
+                    np.array([names_of(int(bits)).encode() for bits in kinds], object)[kind].tolist()
+                )
             lines = map(b",".join, zip(latitudes[row], longitudes[column], *numbers, strict=True))
             yield start + (end + start).join(lines) + end
 

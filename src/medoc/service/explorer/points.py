@@ -13,6 +13,7 @@ from medoc.access.selection import Selection, select
 from medoc.access.window import Bounds, window_of
 from medoc.errors import UsageError
 from medoc.plots.scales import symbol_of
+from medoc.quality import DOUBTS, REASONS, in_words, names_of
 from medoc.series import series_in
 from medoc.service.explorer import limits
 from medoc.service.explorer.days import json_response
@@ -47,7 +48,11 @@ def point_json(holdings: Holdings, request: Request) -> Response:
         "withdrawn": chosen.withdrawn,
         "warnings": chosen.mixtures,
     }
-    return json_response(about | _columns(chosen, request))
+    columns = _columns(chosen, request)
+    if "QUALITY" in columns:
+        for key, bits in (("reasons", REASONS), ("doubts", DOUBTS)):
+            columns[key] = [in_words((flags or 0) & bits) for flags in columns["QUALITY"]]
+    return json_response(about | columns)
 
 
 def point_csv(holdings: Holdings, request: Request) -> Response:
@@ -55,6 +60,7 @@ def point_csv(holdings: Holdings, request: Request) -> Response:
     centre, columns = _centre(chosen), _columns(chosen, request)
     days = columns.pop("time")
     columns["sensors"] = [" ".join(names) for names in columns.get("sensors", [])]
+    columns["flags"] = [names_of(flags or 0) for flags in columns.get("QUALITY", [])]
     columns["simulated"] = [str(simulated).lower() for simulated in columns["simulated"]]
     columns = {name: values for name, values in columns.items() if values}
     text = StringIO()
@@ -78,7 +84,7 @@ def _selection(holdings: Holdings, request: Request) -> Selection:
     held = holdings.get(query.series)
     name = one_variable(held, query.variable)
     series = series_in(held.series)[0]
-    others = core_variables(series) if series.maker else (f"{name}_UNCERTAINTY", _SENSORS)
+    others = core_variables(series) if series.maker else (f"{name}_UNCERTAINTY", _SENSORS, "QUALITY")
     cell = window_of(held.grid, Bounds(longitude, latitude, longitude, latitude))
     names = [name, *(other for other in others if other in held.offered)]
     chosen = select(held, cell, names, query.start, query.end)
@@ -105,6 +111,8 @@ def _columns(chosen: Selection, request: Request) -> dict[str, list[Any]]:
         else:
             # In OBSERVED, 0 is a value wherever there is chlorophyll: it says "reconstructed".
             present = ~np.isnan(read["CHL"]) if name == "OBSERVED" else values != 0
+            if name == "QUALITY":  # whose 0 says "nothing to doubt" wherever a sensor gave a spectrum
+                present |= read[_SENSORS] != 0
             columns[name] = [int(value) if has else None for value, has in zip(values, present, strict=True)]
     if _SENSORS in read:
         flags = variable(_SENSORS).flags

@@ -13,7 +13,7 @@ from medoc import __version__
 from medoc.archive.days import HeldDays
 from medoc.dates import parse_date
 from medoc.errors import UsageError
-from medoc.plots.scales import Classes, Scale, fixed_scale
+from medoc.plots.scales import SEEN, Classes, Scale, fixed_scale
 from medoc.plots.tiles import PIXELS, Tile, coast_png, tile_png
 from medoc.service.explorer.holdings import Holdings, is_filled, title_of
 from medoc.service.explorer.query import Query
@@ -46,6 +46,8 @@ def data_tile(holdings: Holdings, sampler: Sampler, request: Request) -> Respons
     summary = held.summaries[day]
     labels = [summary.mode, *["gap-filled"] * is_filled(held.series), *["simulated"] * summary.simulated]
     values = sampler.under(tile, held, name, day)
+    if name == "QUALITY":
+        values = values | SEEN * (sampler.under(tile, held, "SENSORMASK", day) != 0)
     if query.filled and "OBSERVED" in held.offered:
         values[_HATCH & (sampler.under(tile, held, "OBSERVED", day) == 0)] = variable(name).blank((1,))
     png = tile_png(values, scale, ", ".join([name, str(day), *labels]))

@@ -12,6 +12,7 @@ from medoc.archive.days import HeldDays
 from medoc.archive.made_with import MadeWith
 from medoc.errors import UsageError, suggestion
 from medoc.insitu.formats.sheet import Floats
+from medoc.quality import names_of
 from medoc.records import DayRecord
 from medoc.series import ALL, DEFAULT_SERIES, series_in
 from medoc.validation.matchups.protocols import Protocol, judge, window_around
@@ -44,6 +45,8 @@ def match_archive(
     waiting = stations.pending()
     stations.status[waiting[row[waiting] < 0]] = "outside the grid"
     stations.add_details(mode="", satellite_brdf="", simulated="")
+    if any("QUALITY" in reader.names for reader in readers):
+        stations.add_details(flags="")
     first_alike: dict[str, DayRecord] = {}  # by fingerprint, so that not every day's record is kept
     made_like: dict[date, DayRecord] = {}
     if series and series_in(series)[0].is_gap_filled:
@@ -58,6 +61,9 @@ def match_archive(
             boxes = read_boxes(reader, stored, day, row[rows], column[rows], protocol.window)
             stations.record(name, rows, judge(boxes, protocol.for_variable(stored)))
         stations.describe(rows, mode=reader.modes[day])
+        if "QUALITY" in reader.names:
+            centres = read_boxes(reader, "QUALITY", day, row[rows], column[rows], 1).ravel()
+            stations.describe(rows, flags=[names_of(int(bits)) for bits in centres])
         if record := reader.provenance(day):
             made_like[day] = first_alike.setdefault(record.fingerprint, record)
             brdf = brdf_status(one.brdf_corrected for one in record.granule_records if one.status == "used")

@@ -14,6 +14,8 @@ from medoc.grid import Box
 from medoc.insitu.formats.sheet import Floats
 from medoc.optics.regions import Places
 from medoc.providers.folder import list_folder
+from medoc.quality import Quality
+from medoc.readers.depths import depths_at
 from medoc.readers.identify import identify, why_no_granule
 from medoc.readers.swath import Swath, read_swath
 from medoc.settings import Settings
@@ -136,10 +138,12 @@ def _match(
     places = Places(
         *(axis[lines[valid], pixels[valid]].astype(float) for axis in (swath.latitude, swath.longitude))
     )
+    over_bed = _bed_is_seen(rrs, swath, places, settings)
     verdicts = []
     for quantity in quantities:
         boxes = np.full(valid.shape, np.nan)
-        boxes[valid] = quantity.from_rrs(rrs, swath.wavelengths, places, settings)
+        values = quantity.from_rrs(rrs, swath.wavelengths, places, settings)
+        boxes[valid] = values if quantity.band else np.where(over_bed, np.nan, values)
         verdicts.append(judge(boxes, protocol.for_variable(quantity.stored)))
 
     # Passing counts most; then nearness in time; then, as when a station has only a date, valid pixels.
@@ -155,6 +159,21 @@ def _match(
         flags=_flag_names(swath, line[better], pixel[better]),
         satellite_brdf=brdf_status([swath.brdf_corrected]), simulated=str(swath.simulated).lower(),
     )  # fmt: skip
+
+
+def _bed_is_seen(
+    rrs: NDArray[np.float32], swath: Swath, places: Places, settings: Settings
+) -> NDArray[np.bool_]:
+    """Where the chain would leave the products empty, for the depths in the settings."""
+    from medoc.optics.band_shift import shift_to_common
+    from medoc.products import Inputs, compute
+
+    if not (settings.depth_file and rrs.size):
+        return np.zeros(rrs.shape[1], bool)
+    depth = depths_at(settings.depth_file, places.latitude, places.longitude)
+    common, _ = shift_to_common(rrs, swath.wavelengths, settings.shift_options)
+    flags = compute(["QUALITY"], Inputs(settings.methods, common, places, depth=depth))["QUALITY"]
+    return Quality.SHALLOW_BED_SEEN.among(flags)
 
 
 def nearest_pixels(swath: Swath, latitude: Floats, longitude: Floats) -> tuple[Rows, Rows, Floats]:

@@ -41,7 +41,7 @@ function showKey() {
   byId("key").hidden = !variable || !shownDay();
   if (!variable) return;
   const { key } = variable;
-  const blank = variable.name === "OBSERVED" ? "Reconstructed, or no value" : "No value";
+  const blank = { OBSERVED: "Reconstructed, or no value", QUALITY: "Not seen" }[variable.name] ?? "No value";
   const units = variable.units && ` (${variable.units})`;
   byId("key-title").textContent = key.classes ? key.title : variable.long_name.replace(units, "") + units;
   byId("key").title = variable.comment ?? "";

@@ -68,17 +68,29 @@ function sampleOf(table, row) {
   };
 }
 
+function sentence(phrases) {
+  const text = phrases.join("; ");
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
 function valueInWords(table, { value, reconstructed }) {
   const { name, key, units } = shownVariable();
   if (value === null) return ["No value"];
   if (name === "SENSORMASK")
     return [`${table.sensors[0].length} sensor${table.sensors[0].length > 1 ? "s" : ""}`];
+  if (name === "QUALITY") return [sentence([table.reasons[0][0] ?? table.doubts[0][0] ?? "nothing to doubt"])];
   if (key.classes) return [reconstructed ? "Reconstructed" : key.classes[value - 1]];
   return [rounded(value), " ", element("small", "", units)];
 }
 
-function factsOf(table, sample, sensors) {
-  const seen = sensors?.length && ["Seen by", sensors.join(", ")];
+function factsOf(table, sample, observed) {
+  const [sensors, reasons, doubts] = ["sensors", "reasons", "doubts"].map((key) => observed[key]?.[0] ?? []);
+  const seen = sensors.length && ["Seen by", sensors.join(", ")];
+  // Coccoliths are both: a reason where no overpass gave a value, and a doubt where another did.
+  const causes = seen ? reasons.filter((reason) => !doubts.includes(reason)) : reasons;
+  if (causes.length && (sample.value === null || table.variable === "QUALITY")) {
+    return [["Why", `${sentence(causes)}.`], seen];
+  }
   if (sample.value === null) {
     const why = seen
       ? "The sea was seen, but the day has no value of this variable here."
@@ -92,6 +104,7 @@ function factsOf(table, sample, sensors) {
   const spread = sample.spread ? `${sample.spread.map(rounded).join(" to ")} (±1 σ)` : "None is estimated";
   return [
     !shownVariable().quality && ["Uncertainty", spread],
+    (causes.length || doubts.length) && ["Doubt", `${sentence([...causes, ...doubts])}.`],
     sample.reconstructed && [
       "Origin",
       `Reconstructed, not observed. The fill's error is ${rounded(table.FILL_ERROR[0])} in log10.`,
@@ -101,14 +114,11 @@ function factsOf(table, sample, sensors) {
   ];
 }
 
-/** A gap-free series does not name the sensors, but the series that it was filled from does. */
-async function sensorsOf(table, day, signal) {
-  if (table.OBSERVED?.[0] !== 1) return table.sensors?.[0];
+/** A gap-free series names neither sensors nor doubts, but the series that it was filled from does. */
+async function observationOf(table, day, signal) {
+  if (table.OBSERVED?.[0] !== 1) return table;
   const source = pointAddress("json", { ...day, series: state.archive.filled_from, variable: "SENSORMASK" });
-  return askJson(source, signal).then(
-    ({ sensors }) => sensors[0],
-    (error) => [`Unknown. ${error.message}`],
-  );
+  return askJson(source, signal).catch((error) => ({ sensors: [[`Unknown. ${error.message}`]] }));
 }
 
 async function showReading() {
@@ -118,10 +128,10 @@ async function showReading() {
   const day = { start: state.date, end: state.date };
   try {
     const table = await askJson(pointAddress("json", day), signal);
-    const sensors = await sensorsOf(table, day, signal);
+    const observed = await observationOf(table, day, signal);
     if (signal.aborted) return;
     const sample = sampleOf(table, 0);
-    const facts = factsOf(table, sample, sensors).filter(Boolean);
+    const facts = factsOf(table, sample, observed).filter(Boolean);
     byId("place").textContent = place(table.latitude, table.longitude);
     show(
       element(
@@ -169,7 +179,7 @@ async function showSeries() {
     const { key } = shownVariable();
     const samples = table.time.map((_, row) => sampleOf(table, row)).filter(({ value }) => value !== null);
     say("series-caption", captionOf(table, samples));
-    if (!samples.length || state.variable === "SENSORMASK") return;
+    if (!samples.length || ["SENSORMASK", "QUALITY"].includes(state.variable)) return;
     const { svg, mark } = chart(samples, table.time, key, (date) => choose({ date }));
     byId("series-chart").replaceChildren(svg);
     (span.mark = mark)(state.date);

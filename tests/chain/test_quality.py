@@ -16,7 +16,7 @@ from medoc.quality import Quality
 from medoc.simulator.granules import write_granule
 from medoc.simulator.scene import Scene
 from support.depths import chart
-from support.explorer import get_tile, served, tile_at
+from support.explorer import get_tile, rgba, served, tile_at
 from support.frozen import GRID, SENSORS, format_2_store
 
 DAY, BOX = date(2024, 5, 25), Box(18, 35, 18.6, 35.2)
@@ -137,7 +137,8 @@ def test_the_explorer_shows_it(made):
         assert (shoal["reasons"], shoal["doubts"]) == ([[]], [["sea bed may be seen"]])
         key = next(v["key"] for v in client.get("/api/days").json()["variables"] if v["name"] == "QUALITY")
         for longitude, label in ((BLOOM, "Bright as coccoliths"), (OPEN_SEA, "Nothing to doubt")):
-            pixel = get_tile(client, f"rolling/QUALITY/{DAY}", tile_at(LATITUDE, longitude, 15))[128, 128]
+            tile, place = tile_at(LATITUDE, longitude, 12)
+            pixel = rgba(get_tile(client, f"rolling/QUALITY/{DAY}", tile))[place].tolist()
             assert f"#{bytes(pixel[:3]).hex()}" == key["colours"][key["classes"].index(label)]
 
 

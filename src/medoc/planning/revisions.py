@@ -10,6 +10,7 @@ from typing import Literal
 
 from medoc.calibration.kinds import has_kinds
 from medoc.planning.processing import ANY_DAY, DayInputs, Processing
+from medoc.sensors import SENSORS
 
 # The steps that decide a day's numbers. To redo one is to redo those after it too.
 Step = Literal["prepare", "shift", "merge", "derive"]
@@ -41,6 +42,13 @@ REVISIONS: list[Revision] = [
         lambda made, day: made.swath is not None and not made.swath.reject_negative,
     ),
     Revision("derive", "QUALITY is stored"),
+    Revision(
+        "prepare",
+        "EUMETSAT's OLCI before collection 004 gets a bidirectional correction",
+        lambda made, day: (
+            "eumetsat" in day.producers and any(SENSORS[name].satellite for name in day.sensors)
+        ),
+    ),
     Revision("derive", "Each variable is empty where its method does not hold, and lakes get OCI"),
     Revision(
         "merge",

@@ -1,6 +1,6 @@
 """Sample: turn the chain's sensor days into a calibration's samples."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from itertools import compress
 
@@ -12,7 +12,7 @@ from medoc.cells import Cells
 from medoc.errors import UsageError
 from medoc.planning.job import Job
 from medoc.planning.parameters import digest
-from medoc.planning.processing import OF_THE_SHIFT
+from medoc.planning.processing import OF_THE_SHIFT, DayInputs
 from medoc.planning.revisions import revisions_in
 from medoc.planning.rules import DayPlan, inputs_digest
 from medoc.records import DayReport, DaySummary
@@ -42,16 +42,20 @@ def open_job(settings: Settings) -> Job:
     return Job.open("dt", settings.model_copy(update={"calibration": "none"}))
 
 
-def processing_of(job: Job) -> str:
-    """A digest of the steps up to the band shift. Changing a later one downloads nothing again."""
-    made = job.processing
+def processing_of(job: Job, producers: Collection[str] = ("nasa",)) -> str:
+    """A digest of the steps up to the band shift. Changing a later one downloads nothing again.
+
+    A revision of another producer's files makes no samples incomparable: those are told apart by their kind.
+    """
+    made, day = job.processing, DayInputs(producers=frozenset(producers))
     shift = [made.algorithms[part] for part in OF_THE_SHIFT]
-    version = 1 + len(revisions_in(made, "prepare")) + len(revisions_in(made, "shift"))
+    version = 1 + len(revisions_in(made, "prepare", day)) + len(revisions_in(made, "shift", day))
     return digest(version, made.description["swath"], shift, job.grid)
 
 
 def identity_of(job: Job, plan: DayPlan) -> str:
-    return digest(inputs_digest(plan.granules), processing_of(job))
+    producers = {granule.producer for granule in plan.granules}
+    return digest(inputs_digest(plan.granules), processing_of(job, producers))
 
 
 def keep(job: Job, plan: DayPlan, review: Review, sensors: Sequence[SensorDay]) -> SampledDay:

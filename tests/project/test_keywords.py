@@ -67,5 +67,5 @@ def test_a_function_writes_the_file_that_its_command_writes(cli, tmp_path, monke
         assert (tmp_path / f"{name}-called").read_text() == (tmp_path / f"{name}-typed").read_text()
     with pytest.raises(medoc.MedocError, match="is an input"):
         medoc.retrieve("rrs.csv", "AD4", output="rrs.csv")
-    with pytest.raises(medoc.MedocError, match="may hold other settings"):
+    with pytest.raises(medoc.MedocError, match=r"exists.*--overwrite"):
         medoc.tune("rrs.csv", like="AD4", degree=1, output="tune-typed")

@@ -118,7 +118,8 @@ def composite(
             if percents:
                 maps |= percentile_maps(chosen, name, over, percents, maps, advance, rows)
             blank = np.logical_or.reduce([np.isnan(maps[kind]) for kind in ("mean", *percents)])
-            cells.update(seen=np.count_nonzero(maps["count"]), blank=np.count_nonzero(maps["count"][blank]))
+            seen = maps["count"] > 0
+            cells.update(seen=int(seen.sum()), blank=int(seen[blank].sum()))
             return maps
 
         read = read_statistics(groups, sources, make)

@@ -136,7 +136,7 @@ def _trend(values: Array, level: Array, model: Model) -> Array:
 
 def _terms(values: Array, model: Model) -> tuple[Array, NDArray[np.bool_]]:
     """What is fitted, and for each series whether that is its logarithm."""
-    in_logarithms = ~(values <= 0).any(axis=1) & model.logarithmic
+    in_logarithms = np.asarray(~(values <= 0).any(axis=1) & model.logarithmic)
     return np.log(values, out=values.copy(), where=in_logarithms[:, None]), in_logarithms
 
 

@@ -17,7 +17,7 @@ from medoc.grid import Box, Grid
 from medoc.plots.scales import fixed_scale, rgb
 from medoc.records import DayRecord
 from medoc.settings import Settings
-from support.days import after, contents, series_with
+from support.days import after, contents, day_record, series_with
 from support.explorer import served
 
 GARDA = Grid.covering(Box(10.58, 45.50, 10.68, 45.57))
@@ -56,6 +56,14 @@ def test_a_lake_is_what_the_days_held_have_seen_of_it(store, note):
     note(store)
     see(store, 0, [1, 4])
     assert water(store) == [1, 2, 3, 4, 9]
+
+
+def test_shallow_water_without_chlorophyll_is_water(store):
+    archive = Archive(store)
+    archive.ensure(GARDA)
+    values = {"CHL": np.array([1, np.nan], "f4"), "RRS443": np.full(2, 0.005, "f4")}
+    archive.write_day(day_record(), np.array([4, 5], np.int32), values)
+    assert water(store) == [4, 5]
 
 
 def test_a_window_has_the_masks_sea_and_its_own_part_of_the_lagoon(store):

@@ -99,7 +99,8 @@ class _Sightings:
         revisions, flags = archive.repository.on_newest(_states)
         noted = np.zeros(max(len(revisions), len(self.revisions)), np.uint32)
         noted[: len(self.revisions)] = self.revisions
-        revisions, flags = (np.pad(by_slot, (0, len(noted) - len(by_slot))) for by_slot in (revisions, flags))
+        beyond = 0, len(noted) - len(revisions)
+        revisions, flags = np.pad(revisions, beyond), np.pad(flags, beyond)
         if (revisions == noted).all():
             return False
         # A lake is still there when the day that saw it has expired, if nothing else befell that day.
@@ -122,10 +123,12 @@ class _Sightings:
 
     def _seen(self, days: HeldDays, slots: Sequence[int]) -> Iterator[tuple[int, NDArray[np.bool_]]]:
         land, at_once = land_for_maps(self.window), min(1 + _CELLS_AT_ONCE // self.window.size, 256)
+        # Shallow water whose bed is seen has a reflectance, but no chlorophyll.
+        name = "RRS443" if "RRS443" in days.stored_attributes else "CHL"
         for first in range(0, len(slots), at_once):
             batch = slots[first : first + at_once]
             try:
-                maps = days.read("CHL", [day_of(slot) for slot in batch], self.cut)
+                maps = days.read(name, [day_of(slot) for slot in batch], self.cut)
             except StoreError:
                 # A damaged day fails whoever wants its values. Here it must not stop work on the other days.
                 if len(batch) > 1:

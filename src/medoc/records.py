@@ -10,7 +10,9 @@ from medoc.series import Mode
 
 # used: gave cells. empty: saw the region, but no clear water. outside: has no pixel in the region.
 GranuleStatus = Literal["used", "empty", "outside", "failed"]
-SensorStatus = Literal["observed", "cloudy", "not delivered", "out of service", "excluded", "failed"]
+SensorStatus = Literal[
+    "observed", "cloudy", "rejected", "not delivered", "out of service", "excluded", "failed"
+]
 # published: written. unchanged: same inputs. kept: what is held is better. waiting: DT lacks refined data.
 # sampled: kept for a calibration. missing: lost in both copies, and marked so by a repair.
 Outcome = Literal[
@@ -29,6 +31,7 @@ class GranuleRecord(BaseModel):
     revision: str = ""
     checksum: str = ""
     brdf_corrected: bool | None = None
+    clear_sky: bool = False  # it is empty, and yet more of its water was rejected than was under cloud
     simulated: bool = False
     cells: int = 0
     counts: dict[str, int] = {}  # pixels that each cleaning step rejected or filled

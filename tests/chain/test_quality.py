@@ -145,3 +145,11 @@ def test_the_explorer_shows_it(made):
 def test_a_granule_without_clear_water_says_why(made):
     (empty,) = (granule for granule in HeldDays(made).provenance(DAY).granule_records if not granule.cells)
     assert empty.reason == "no clear water; cloud or ice 100 %"
+
+
+def test_a_day_whose_water_is_all_rejected_is_not_called_cloudy(prefect_api, tmp_path, cli, monkeypatch):
+    monkeypatch.setenv("MEDOC_WORKERS", "1")
+    write_granule(tmp_path, "MODIS-Aqua", DAY, BOX, Scene(flags={"COCCOLITH": lambda lat, lon: lat > 0}))
+    store = ("--store", tmp_path / "store")
+    for result in (cli("run", "dt", "--source", tmp_path, f"--bbox={BOX}", *store), cli("status", *store)):
+        assert "rejected" in result.out and "cloudy" not in result.out

@@ -103,6 +103,10 @@ def retrieve(
         bool, typer.Option("--details", help="Add optical properties, flags of failed fits and water types.")
     ] = False,
     prefix: Prefix = None,
+    bed_depth: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="The sea bed's depth, if not named as bottom_depth is."),
+    ] = None,
     output: OutputFile = None,
     overwrite: Overwrite = False,
     config: Config = None,
@@ -120,7 +124,7 @@ def retrieve(
     medoc.retrieve(
         table, algorithm or (), variables=variables or (), shift=shift, details=details, prefix=prefix,
         output=output or "-", config=config, as_text=True, decimal=decimal, encoding=encoding, sheet=sheet,
-        overwrite=overwrite,
+        overwrite=overwrite, bed_depth=bed_depth,
     )  # fmt: skip
 
 

@@ -90,7 +90,7 @@ def _following_lines(found: "Status") -> list[str]:
 
 def _row(day: "DayStatus") -> tuple[str, ...]:
     notes = {
-        "cloudy": not day.cells,
+        "rejected" if "rejected" in day.sensor_status.values() else "cloudy": not day.cells,
         "incomplete": not day.complete,
         "stale": day.stale,
         "simulated": day.simulated,

@@ -48,7 +48,7 @@ def coverage_curves(days: Sequence[DaySummary]) -> tuple[Curve, dict[str, Curve]
             day.date: day.sensor_coverage.get(sensor) or 0.0
             for day in known
             if sensor in day.sensor_coverage
-            or day.sensor_status.get(sensor) in ("cloudy", "not delivered", "failed")
+            or day.sensor_status.get(sensor) in ("cloudy", "rejected", "not delivered", "failed")
         }
         for sensor in sorted(seen)
     }

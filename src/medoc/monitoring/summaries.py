@@ -25,10 +25,14 @@ def describe_summary(day: DaySummary) -> str:
             f"gap-free {day.mode} from {count_of(day.fill.days, 'day')}, {filled}"
             + ", simulated" * day.simulated
         )
-    seen = f"{', '.join(day.sensors)}, {day.cells:,} cells{share}" if day.cells else "cloudy"
+    seen = f"{', '.join(day.sensors)}, {day.cells:,} cells{share}" if day.cells else why_empty(day)
     lacks = f" without {' and '.join(day.lacks)}" if day.lacks else ""
     notes = ("" if day.complete else f", incomplete{lacks}") + (", simulated" if day.simulated else "")
     return f"{day.mode} from {count_of(day.granules, 'granule')}, {seen}{notes}"
+
+
+def why_empty(day: DaySummary) -> str:
+    return "all rejected (QUALITY tells why)" if "rejected" in day.sensor_status.values() else "cloudy"
 
 
 def describe_run(report: RunReport) -> list[str]:

@@ -11,7 +11,7 @@ from medoc.granules import OC_CCI, Granule
 from medoc.planning.job import Job
 from medoc.planning.parameters import digest, fingerprint_of
 from medoc.providers.folder import PARTS, checksum_of
-from medoc.quality import IN_WORDS, Flags, Quality
+from medoc.quality import IN_WORDS, Flags, Quality, is_rejected
 from medoc.records import GranuleRecord
 from medoc.sensors import SENSORS
 from medoc.steps import scratch
@@ -62,6 +62,9 @@ def prepare(job: Job, granule: Granule, path: Path) -> PreparedGranule:
         flags = swath.flags
         if record.status == "empty":
             record.reason += _commonest_reasons(flags)
+            record.clear_sky = np.count_nonzero(is_rejected(flags)) > np.count_nonzero(
+                Quality.CLOUD.among(flags)
+            )
     key = prepared_key(job, granule)
     prepared = PreparedGranule(key=key, record=record, wavelengths=wavelengths, flags_key=f"{key}.flags")
     # A cell that keeps its spectrum to the end sheds this again. One that a later step loses has its reason.

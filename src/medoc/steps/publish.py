@@ -77,7 +77,8 @@ def _sensor_status(job: Job, plan: DayPlan, sensor: str, granules: list[GranuleR
     if "failed" in statuses or sensor in plan.failed_searches:
         return "failed"
     if "empty" in statuses:
-        return "cloudy"
+        is_clear = any(granule.clear_sky for granule in granules if granule.sensor == sensor)
+        return "rejected" if is_clear else "cloudy"
     if fleet.is_excluded(sensor, plan.day, job.settings):
         return "excluded"
     return "not delivered" if fleet.in_service(sensor, plan.day, job.settings) else "out of service"

@@ -19,6 +19,7 @@ from medoc.sensors import COMMON_BANDS
 from medoc.settings import load_settings
 from medoc.settings.products import ProductSettings
 from medoc.validation.output import tally
+from medoc.validation.table_depths import table_depths
 from medoc.variables import VARIABLES, variable
 
 log = logging.getLogger(__name__)
@@ -65,6 +66,7 @@ def retrieve(
     shift: bool = False,
     details: bool = False,
     prefix: str | None = None,
+    bed_depth: str | None = None,
     output: FileName | None = None,
     overwrite: bool = False,
     config: str | Path | None = None,
@@ -84,6 +86,8 @@ def retrieve(
         shift: Add the spectrum at the common bands, as `shifted_412` to `shifted_670`.
         details: Add what else an algorithm finds, such as `gsm_adg443` (m-1) or `oci_uncertainty`.
         prefix: Which set of Rrs columns to use, such as `seawifs` for `seawifs_rrs443`.
+        bed_depth: The column of the sea bed's depth, unless it has a name such as `bottom_depth`. Where the
+            bed can be seen there is no value, and the column QUALITY is added to say so.
         output, overwrite: Also write the table to this CSV file, and replace one that exists.
         config: A TOML file of settings.
         as_text: Keep the input's columns as they were written, and do not make numbers of them.
@@ -115,10 +119,14 @@ def retrieve(
     }
     source = read_table(table, **reading)
     added = _retrieved(source, chosen, settings, prefix, shift, details) if chosen or shift else {}
+    depths = table_depths(source, bed_depth, settings.depth_file)
+    if depths is not None and chosen:
+        added = _over_the_bed(added, chosen, source, depths, settings, prefix)
+        asked += ["QUALITY"] * ("QUALITY" not in map(str.upper, asked))
     if asked:
         from medoc.validation.table_variables import table_variables
 
-        added |= table_variables(source, asked, settings, prefix)
+        added |= table_variables(source, asked, settings, prefix, depths)
     frame = source.frame(typed=not as_text)
     for name in [name for name in added if name in frame.columns]:
         kept = name + "_input"
@@ -199,6 +207,29 @@ def _retrieved(
             lacking |= np.isnan(spectra[443.0]) | ~(spectra[670.0] > 0)
         _log_empty_cells(name, pd.isna(added[name]), lacking, found.get("flag", "out of range"))
     return added
+
+
+def _over_the_bed(
+    added: dict[str, NDArray[Any]], chosen: dict[str, Algorithm], table: Table, depths: NDArray[Any],
+    settings: ProductSettings, prefix: str | None,
+) -> dict[str, NDArray[Any]]:  # fmt: skip
+    """The algorithms' columns, empty where the bed is seen, and less certain where it may be."""
+    from medoc.optics.doubts import Bed
+    from medoc.validation.table_spectra import table_at_bands
+
+    spectra = table_at_bands(table, prefix, (), settings, also=(490.0, 555.0))
+    with np.errstate(all="ignore"):
+        bed = Bed.of(spectra, depths, np.zeros(len(table), np.uint16))
+    if bed.seen.any():
+        log.info("The sea bed can be seen in %d of %d rows, which get no value.", bed.seen.sum(), len(table))
+    found = dict(added)
+    for name, algorithm in chosen.items():
+        for column in (column for column in added if column == name or column.startswith(f"{name}_")):
+            values = added[column]
+            if column.upper().endswith(_UNCERTAINTY):
+                values = bed.widened(algorithm.product, values)
+            found[column] = np.where(bed.seen, np.nan if values.dtype.kind == "f" else np.array(None), values)
+    return found
 
 
 def _log_empty_cells(

@@ -31,7 +31,7 @@ def produce(job: Job, days: list[date] | None, report: RunReport, dry_run: bool)
     today = clock.today()
     if not dry_run:
         begin(job)
-    report.warnings += filter(None, [coarse_input_warning(job.grid, job.sensors)])
+    report.warnings += filter(None, [coarse_input_warning(job.grid, job.sources)])
     held = job.held.summaries
     folder = search_folder(job) if job.settings.source else None
     if days is None:

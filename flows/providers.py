@@ -5,7 +5,6 @@ from datetime import date
 
 from medoc import clock
 from medoc.errors import LoginError, ProviderError
-from medoc.granules import OC_CCI
 from medoc.planning.job import Job
 from medoc.planning.notices import CollectionNotice, keep_notices, notice_of
 from medoc.planning.offers import Offers, is_searched
@@ -15,23 +14,25 @@ from medoc.tasks.search import search, survey
 
 @dataclass
 class Providers:
-    """The searches of one run. Each collection is surveyed once, before its first search."""
+    """The searches of one run. Each sensor's collection is surveyed once, before its first search."""
 
     job: Job
     report: RunReport
     last_day: date  # of the run
     dry_run: bool
-    _surveyed: set[str] = field(default_factory=lambda: {OC_CCI})  # which nothing waits for
+    _surveyed: set[str] = field(default_factory=set)
     _newest: dict[str, date] = field(default_factory=dict)
     _unusable: dict[str, str] = field(default_factory=dict)  # sensor -> why no search of it can succeed
 
     def offers(self, days: list[date]) -> Offers:
         asked = {
             sensor: some
-            for sensor in self.job.sensors
+            for sensor in self.job.sources
             if (some := [day for day in days if is_searched(self.job, sensor, day)])
         }
-        unanswered = self._survey([sensor for sensor in asked if sensor not in self._surveyed])
+        unanswered = self._survey(
+            [name for name in self.job.sensors if name in asked.keys() - self._surveyed]
+        )
         offers = Offers(newest=self._newest)
         offers.failed_searches = {sensor: why for sensor, why in self._unusable.items() if sensor in asked}
         futures = {

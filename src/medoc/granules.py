@@ -11,8 +11,22 @@ from medoc.sensors import SENSORS
 
 Producer = Literal["nasa", "eumetsat", "polymer", "occci"]
 
-# OC-CCI files are already merged, so they stand in the place of a sensor.
-OC_CCI = "OC-CCI"
+
+@dataclass(frozen=True)
+class GriddedRrs:
+    """Daily reflectance that its producer has corrected, merged and gridded.
+
+    It is no sensor: it has no service dates, nothing waits for it, and one file of it is a whole day.
+    """
+
+    name: str  # in a day's provenance, where it stands in the place of the sensors
+    producer: Producer  # also how the setting `rep_input` asks for it
+    provider: str
+    reader: str  # "module:function", from a path, a grid and `reject_negative` to a `GriddedDay`
+
+
+OC_CCI = GriddedRrs("OC-CCI", "occci", "PML", "medoc.readers.occci:read_occci")
+GRIDDED = {gridded.name: gridded for gridded in (OC_CCI,)}
 
 
 @dataclass(frozen=True)
@@ -32,7 +46,7 @@ class NameFacts:
 @dataclass(frozen=True)
 class Granule:
     name: str  # of the file or product, never with a folder
-    sensor: str  # a key of SENSORS, or OC_CCI
+    sensor: str  # a key of SENSORS, or of GRIDDED
     start: datetime  # UTC
     near_real_time: bool
     producer: Producer
@@ -45,6 +59,10 @@ class Granule:
     @property
     def day(self) -> date:
         return self.start.date()
+
+    @property
+    def gridded(self) -> GriddedRrs | None:
+        return GRIDDED.get(self.sensor)
 
 
 # NASA's subsetter puts a number before the name, and `_subsetted` before its ending.
@@ -131,7 +149,7 @@ def _oc_cci(name: str, match: re.Match[str]) -> tuple[Granule | None, NameFacts]
     elif match["content"] not in ("RRS", "OC_PRODUCTS"):
         unusable = f"it holds {match['content']}, and no reflectance"
     start = _utc(f"{match['start']}0101"[:8], "%Y%m%d")  # a month's or a year's name gives no day
-    granule = Granule(name, OC_CCI, start, False, "occci", version=match["version"])
+    granule = Granule(name, OC_CCI.name, start, False, OC_CCI.producer, version=match["version"])
     return granule, NameFacts(pixel_km=float(match["km"]), unusable=unusable)
 
 

@@ -38,7 +38,7 @@ class Line:
     # It takes the providers' near-real-time granules, and makes the newest day first without waiting for any.
     near_real_time: bool = False
     supersedes: Mode | None = None  # days of this mode give way to its own, and never replace them
-    input_setting: str | None = None  # the setting that, if "occci", makes it start from OC-CCI's reflectance
+    input_setting: str | None = None  # the setting that may name a gridded input to take in place of granules
 
 
 # The most days before or after its own that a day may be made from.

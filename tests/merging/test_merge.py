@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from medoc.cells import Cells
-from medoc.granules import OC_CCI
 from medoc.grid import Box, Grid, Lattice
 from medoc.optics.band_shift import shift_to_common
 from medoc.readers.identify import identify
@@ -249,9 +248,8 @@ def test_steps_that_are_switched_off_say_so():
     )
 
 
-def test_one_sensor_or_oc_cci_passes_through():
+def test_one_sensor_passes_through():
     cells = seen(sea(GRID), ROW > 9)
-    for name, bit in ((SNPP, 8), (OC_CCI, 0)):
-        merged = merge({name: cells, AQUA: Cells.empty(6)})
-        np.testing.assert_array_equal(merged.cells.values, cells.values)
-        assert set(merged.sensor_mask) == {bit}
+    merged = merge({SNPP: cells, AQUA: Cells.empty(6)})
+    np.testing.assert_array_equal(merged.cells.values, cells.values)
+    assert set(merged.sensor_mask) == {8}

@@ -47,7 +47,7 @@ def test_each_version_comes_cut_to_the_region_without_holes(
     whole = write_occci(tmp_path, DAY, WIDER, version=version, resolution=resolution)
     provider.add(whole)
     settings = provider.settings(occci_version=version, occci_resolution=resolution)
-    (granule,) = listed(settings, OC_CCI)
+    (granule,) = listed(settings, OC_CCI.name)
     with fetch(granule, GRID.box, settings) as path:
         day = read_occci(path, GRID)
         with xr.open_dataset(path) as subset:
@@ -71,7 +71,7 @@ def test_the_compressed_format_is_asked_for_first(provider, coarse, writes_netcd
     provider.add(coarse)
     provider.thredds.writes_netcdf4 = writes_netcdf4
     settings = provider.settings(occci_resolution="4km")
-    with fetch(listed(settings, OC_CCI)[0], GRID.box, settings) as path:
+    with fetch(listed(settings, OC_CCI.name)[0], GRID.box, settings) as path:
         assert path.read_bytes().startswith(signature)
         np.testing.assert_array_equal(
             read_occci(path, GRID).cells.values, read_occci(coarse, GRID).cells.values
@@ -155,22 +155,22 @@ def test_a_cut_file_is_never_read_as_zeros(coarse, tmp_path, format):
 def test_a_search_costs_a_request_a_year_and_absent_days_are_no_failure(provider, settings, tmp_path):
     days = [date(2022, 12, 31), date(2023, 1, 2)]
     provider.add(*(write_occci(tmp_path, day) for day in [date(2022, 1, 1), *days]))
-    assert [granule.day for granule in listed(settings, OC_CCI, date(2022, 2, 1), DAY)] == days
+    assert [granule.day for granule in listed(settings, OC_CCI.name, date(2022, 2, 1), DAY)] == days
     assert len(provider.requests) == 3
-    assert listed(settings, OC_CCI) == []
+    assert listed(settings, OC_CCI.name) == []
 
 
 def test_a_version_that_the_server_lacks_is_a_failure(provider):
     with pytest.raises(
         ProviderError, match=r"no folder cci/v9\.0-1km-release/geographic\. Check MEDOC_OCCCI"
     ):
-        listed(provider.settings(occci_version=9), OC_CCI)
+        listed(provider.settings(occci_version=9), OC_CCI.name)
 
 
 def test_a_server_that_is_down_is_not_an_empty_one(provider, settings):
     provider.fail("search_error")
     with pytest.raises(ProviderError, match="503"):
-        listed(settings, OC_CCI)
+        listed(settings, OC_CCI.name)
 
 
 def test_a_newer_thredds_a_cut_subset_and_another_box(provider, coarse):
@@ -179,7 +179,7 @@ def test_a_newer_thredds_a_cut_subset_and_another_box(provider, coarse):
     provider.add(coarse)
     provider.fail("short", times=1)
     settings = provider.settings(occci_resolution="4km")
-    (granule,) = listed(settings, OC_CCI)
+    (granule,) = listed(settings, OC_CCI.name)
     with fetch(granule, SMALL_BOX, settings) as small, fetch(granule, WIDER, settings) as wide:
         assert classic_is_whole(small)
         assert wide.stat().st_size > 4 * small.stat().st_size

@@ -47,7 +47,7 @@ def observed_days(held: HeldDays) -> HeldDays:
 
 def _level(day: DaySummary, processing: Mapping[str, Any]) -> str:
     if edition := day.fingerprint.partition("+")[2]:
-        return f"OC-CCI {edition}"
+        return f"{next(iter(day.sensor_status), 'gridded input')} {edition}"
     calibration = processing.get("bias_calibration", processing.get("calibration"))
     is_corrected = calibration and processing.get("merge", {}).get("bias_correction", True)
     return f"calibration {calibration}" if is_corrected else UNCORRECTED

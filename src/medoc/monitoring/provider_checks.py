@@ -5,10 +5,11 @@ import tempfile
 from collections.abc import Iterator
 from datetime import timedelta
 from pathlib import Path
+from pkgutil import resolve_name
 
 from medoc import clock
 from medoc.errors import MedocError
-from medoc.granules import OC_CCI, Granule
+from medoc.granules import GRIDDED, Granule
 from medoc.grid import Grid
 from medoc.monitoring.check import Check, Verdict
 from medoc.planning import fleet
@@ -31,14 +32,14 @@ def check_providers(settings: Settings, grid: Grid) -> Iterator[Check]:
     asked: set[tuple[str, bool]] = set()
     told: set[str] = set()
     for line in lines().values():
-        for sensor in _sensors_of(line, settings):
-            current = fleet.in_service(sensor, today, settings)
+        for sensor in fleet.sources_of(line, settings):
+            current = sensor in GRIDDED or fleet.in_service(sensor, today, settings)
             if (sensor, line.near_real_time) in asked or (line.near_real_time and not current):
                 continue
             asked.add((sensor, line.near_real_time))
             log.info("Asking for %s's granules of %s.", line.mode, sensor)
             # A fault that only a backfill would meet does not fail an installation.
-            is_routine = line.name in settings.schedules if sensor == OC_CCI else current
+            is_routine = line.name in settings.schedules if sensor in GRIDDED else current
             failure: Verdict = "FAILED" if is_routine else "warning"
             said: list[str] = []
             try:
@@ -53,11 +54,6 @@ def check_providers(settings: Settings, grid: Grid) -> Iterator[Check]:
                 )
 
 
-def _sensors_of(line: Line, settings: Settings) -> tuple[str, ...]:
-    is_merged = line.input_setting and getattr(settings, line.input_setting) == "occci"
-    return (OC_CCI,) if is_merged else settings.sensors
-
-
 def _check(
     line: Line, sensor: str, grid: Grid, settings: Settings, logins: Logins, said: list[str]
 ) -> Verdict:
@@ -65,27 +61,26 @@ def _check(
     found = survey(sensor, line.near_real_time, settings)
     if found is None:
         return "ok"
-    notice = None if sensor == OC_CCI else notice_of(line, sensor, found, clock.today(), settings)
+    notice = None if sensor in GRIDDED else notice_of(line, sensor, found, clock.today(), settings)
     if found.newest is None:
         said.append(notice.message if notice else f"{found} holds no granule. Runs go on without it.")
         return "FAILED" if notice else "warning"
     said.append(f"The newest granule of {found} is of {found.newest.day}.")
     said += [notice.message] if notice else []
-    first = found.newest.day - timedelta(days=0 if sensor == OC_CCI else _DAYS_OF_A_PASS)
+    first = found.newest.day - timedelta(days=0 if sensor in GRIDDED else _DAYS_OF_A_PASS)
     near = search(sensor, first, found.newest.day, grid.box, line.near_real_time, settings)
     said.append(_download_and_read(near[-1] if near else found.newest, grid, settings, logins))
     return "warning" if notice else "ok"
 
 
 def _download_and_read(granule: Granule, grid: Grid, settings: Settings, logins: Logins) -> str:
-    from medoc.readers.occci import read_occci
     from medoc.steps.swath import prepare_granule
 
     with tempfile.TemporaryDirectory(prefix="medoc-doctor-") as folder:
         uncached = settings.model_copy(update={"cache_dir": Path(folder)})
         with fetch(granule, grid.box, uncached, logins) as path:
-            if granule.sensor == OC_CCI:
-                cells = read_occci(path, grid).cells
+            if granule.gridded:
+                cells = resolve_name(granule.gridded.reader)(path, grid).cells
             else:
                 cells = prepare_granule(path, granule, grid, settings).cells
     return f"Downloaded and read {granule.name}, which has {len(cells):,} clear cells in the region."

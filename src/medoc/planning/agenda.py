@@ -177,7 +177,7 @@ def days_to_reprocess(job: Job, asked: list[date] | None) -> tuple[set[date], se
 
 
 def mixes_editions(job: Job) -> bool:
-    """In a series of two OC-CCI editions, only a day's file can tell whether it is of the wanted one."""
+    """In a series of two editions of gridded input, only a day's file tells if it is of the wanted one."""
     days = job.held.summaries.values() if job.series.homogeneous else ()
     return len({edition_of(day) for day in days if day.mode == job.mode}) > 1
 
@@ -195,7 +195,7 @@ def days_to_derive(job: Job, asked: list[date] | None) -> dict[date, bool]:
 
 
 def _has_other_fleet(job: Job, day: DaySummary) -> bool:
-    expected = {sensor for sensor in job.sensors if is_searched(job, sensor, day.date)}
+    expected = {sensor for sensor in job.sources if is_searched(job, sensor, day.date)}
     asked = {sensor for sensor, status in day.sensor_status.items() if status != "out of service"}
     silent = {sensor for sensor, status in day.sensor_status.items() if status == "not delivered"}
     return bool(expected - asked or (not day.complete and silent - expected))

@@ -2,20 +2,25 @@
 
 from datetime import date
 
-from medoc.granules import OC_CCI
+from medoc.granules import GRIDDED, GriddedRrs
 from medoc.sensors import SENSORS
 from medoc.series import Line
 from medoc.settings.chain import ChainSettings
 
 
-def starts_from_oc_cci(line: Line, settings: ChainSettings) -> bool:
-    """Whether the line takes OC-CCI's merged reflectance in place of the sensors' granules."""
-    return line.input_setting is not None and getattr(settings, line.input_setting) == "occci"
+def gridded_input(line: Line, settings: ChainSettings) -> GriddedRrs | None:
+    """The gridded reflectance that the line takes in place of the sensors' granules, if any."""
+    choice = line.input_setting and getattr(settings, line.input_setting)
+    return next((gridded for gridded in GRIDDED.values() if gridded.producer == choice), None)
+
+
+def sources_of(line: Line, settings: ChainSettings) -> tuple[str, ...]:
+    """The names under which the line's inputs are searched for: its sensors', or its gridded input's."""
+    gridded = gridded_input(line, settings)
+    return (gridded.name,) if gridded else tuple(dict.fromkeys(settings.sensors))
 
 
 def in_service(sensor: str, day: date, settings: ChainSettings) -> bool:
-    if sensor == OC_CCI:
-        return True
     if periods := [period for period in settings.service if period.sensor == sensor]:
         return any(period.holds(day) for period in periods)
     return SENSORS[sensor].first_day <= day <= (SENSORS[sensor].last_day or date.max)
@@ -27,7 +32,7 @@ def is_excluded(sensor: str, day: date, settings: ChainSettings) -> bool:
 
 def is_wanted(sensor: str, day: date, settings: ChainSettings) -> bool:
     """Whether a granule of the sensor is used. One that exists proves the sensor in service."""
-    return sensor == OC_CCI or (sensor in settings.sensors and not is_excluded(sensor, day, settings))
+    return sensor in settings.sensors and not is_excluded(sensor, day, settings)
 
 
 def is_expected(sensor: str, day: date, settings: ChainSettings) -> bool:

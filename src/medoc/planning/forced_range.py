@@ -31,6 +31,6 @@ def _key(job: Job, days: list[date]) -> str:
     """With other settings, sensors or inputs it is another run, which starts from the beginning."""
     settings = job.settings
     alike = digest(
-        fingerprint_of(job.processing), sorted(job.sensors), settings.source, settings.olci_provider
+        fingerprint_of(job.processing), sorted(job.sources), settings.source, settings.olci_provider
     )
     return f"reports/forced/{job.line.name}-{days[0]}-{days[-1]}-{alike}"

@@ -10,10 +10,10 @@ from medoc.archive.days import HeldDays
 from medoc.calibration.current import calibration_id
 from medoc.calibration.manifest import read_manifest
 from medoc.errors import UsageError
-from medoc.granules import OC_CCI, Granule, facts_of
+from medoc.granules import Granule, GriddedRrs, facts_of
 from medoc.grid import Grid
 from medoc.optics.description import describe
-from medoc.planning.fleet import starts_from_oc_cci
+from medoc.planning.fleet import gridded_input, sources_of
 from medoc.planning.parameters import fingerprint_of, with_edition
 from medoc.planning.processing import Processing
 from medoc.planning.revisions import REVISIONS
@@ -104,25 +104,29 @@ class Job(SeriesJob):
         return self.line.mode
 
     @property
-    def uses_oc_cci(self) -> bool:
-        return starts_from_oc_cci(self.line, self.settings)
+    def gridded(self) -> GriddedRrs | None:
+        return gridded_input(self.line, self.settings)
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return sources_of(self.line, self.settings)
 
     @property
     def sensors(self) -> tuple[str, ...]:
-        return (OC_CCI,) if self.uses_oc_cci else tuple(dict.fromkeys(self.settings.sensors))
+        return () if self.gridded else self.sources
 
     def day_of(self, granule: Granule) -> date:
-        """The store's day that a granule belongs to. An OC-CCI file is a day already."""
-        return granule.day if granule.sensor == OC_CCI else (granule.start + self.day_offset).date()
+        """The store's day that a granule belongs to. A gridded file is a day already."""
+        return granule.day if granule.gridded else (granule.start + self.day_offset).date()
 
     def forces(self, held: DaySummary) -> bool:
         """Whether the day is to be made again whatever its inputs."""
         return self.force and not (self.forced_since and held.made_at >= self.forced_since)
 
     def edition_of(self, granules: tuple[Granule, ...]) -> str:
-        """The OC-CCI version and resolution of a day of these granules; empty for any other day."""
+        """The version and resolution of a day of this gridded file; empty for a day of swaths."""
         editions = (
-            f"v{one.version}-{facts_of(one.name).pixel_km:g}km" for one in granules if one.sensor == OC_CCI
+            f"v{file.version}-{facts_of(file.name).pixel_km:g}km" for file in granules if file.gridded
         )
         return max(editions, default="")
 
@@ -145,7 +149,7 @@ def current_processing(settings: Settings, store: Store, grid: Grid, series: Ser
         "bias_calibration": calibration
         and read_manifest(store, calibration).merge_id(settings.merge_method == "climatology"),
     }
-    if all(starts_from_oc_cci(line, settings) for line in series_named(series).lines):
+    if all(gridded_input(line, settings) for line in series_named(series).lines):
         description["gridded"] = {"reject_negative": settings.reject_negative}
         description["merge"] = {"quality_index": settings.quality_index}
     else:

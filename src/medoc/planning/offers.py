@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 
-from medoc.granules import OC_CCI, Granule, facts_of
+from medoc.granules import GRIDDED, Granule, facts_of
 from medoc.planning import fleet
 from medoc.planning.job import Job
 from medoc.providers.folder import list_folder
@@ -50,7 +50,7 @@ class Offers:
 
 def _is_too_coarse(job: Job, granule: Granule) -> bool:
     """A fine lattice takes no product that has a full-resolution twin, and other sensors only when named."""
-    if not job.grid.lattice.is_fine or granule.sensor == OC_CCI:
+    if not job.grid.lattice.is_fine or granule.gridded:
         return False
     if granule.sensor in FULL_RESOLUTION:
         return facts_of(granule.name).half_orbit
@@ -58,6 +58,8 @@ def _is_too_coarse(job: Job, granule: Granule) -> bool:
 
 
 def is_searched(job: Job, sensor: str, day: date) -> bool:
+    if job.gridded:
+        return True
     has_collection = not job.line.near_real_time or SENSORS[sensor].collection.has_nrt
     return has_collection and fleet.is_expected(sensor, day, job.settings)
 
@@ -68,9 +70,7 @@ def search_provider(job: Job, sensor: str, first: date, last: date) -> list[Gran
     # The catalogues go by UTC, in which the store's days begin and end on other dates.
     begins, ends = datetime.combine(first, time.min, UTC), datetime.combine(last, time.max, UTC)
     in_utc = (
-        (first, last)
-        if sensor == OC_CCI
-        else ((begins - job.day_offset).date(), (ends - job.day_offset).date())
+        (first, last) if job.gridded else ((begins - job.day_offset).date(), (ends - job.day_offset).date())
     )
     found = search(sensor, *in_utc, job.grid.box, job.line.near_real_time, job.settings)
     # A reprocessing reuses a file's name, so all that the catalogue says of its bytes makes the revision.
@@ -86,14 +86,14 @@ def search_folder(job: Job, folder: Path) -> Offers:
     listing = list_folder(folder)
     offers = Offers(warnings=listing.warnings)
     if listing.failure:
-        offers.failed_searches = dict.fromkeys(job.sensors, listing.failure)
+        offers.failed_searches = dict.fromkeys(job.sources, listing.failure)
     for granule in listing.granules:
         if not _is_too_coarse(job, granule) and (reason := _why_not_ours(job, granule)):
             offers.left_aside[job.day_of(granule)] = reason
         else:
             offers.add(job, [granule])
     fitting = {granule.sensor for granule in listing.granules if not _is_too_coarse(job, granule)}
-    unused = fitting - {*job.settings.sensors, OC_CCI}
+    unused = fitting - {*job.settings.sensors, *GRIDDED}
     offers.warnings += [
         f"The granules of {sensor} are not used. To use them, add it to the setting `sensors`."
         for sensor in sorted(unused)
@@ -107,13 +107,13 @@ def search_folder(job: Job, folder: Path) -> Offers:
 
 
 def _why_not_ours(job: Job, granule: Granule) -> str | None:
-    if granule.sensor == OC_CCI and job.uses_oc_cci:
-        return None
-    if granule.sensor == OC_CCI:
+    if gridded := granule.gridded:
+        if gridded == job.gridded:
+            return None
         if job.grid.lattice.is_fine:
-            return f"only OC-CCI files of 1 km or coarser, and the store is {job.grid.lattice}"
-        return "only OC-CCI files, which are for `medoc run rep`"
-    if job.uses_oc_cci:
+            return f"only {gridded.name} files of 1 km or coarser, and the store is {job.grid.lattice}"
+        return f"only {gridded.name} files, which are for `medoc run rep` with rep_input = {gridded.producer}"
+    if job.gridded:
         return "only Level-2 granules; to make REP from them, set MEDOC_REP_INPUT=level2"
     if granule.near_real_time and not job.line.near_real_time:
         return "only near-real-time granules, which are for `medoc run nrt`"

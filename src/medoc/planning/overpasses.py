@@ -13,7 +13,7 @@ _TOLERANCE = timedelta(seconds=80)
 # A reduced-resolution product spans the day side of an orbit, which others cut into frames.
 _HALF_ORBIT = timedelta(minutes=45)
 # POLYMER output is there because someone chose to make it.
-_PRODUCER_RANK = {"polymer": 3, "eumetsat": 2, "nasa": 1, "occci": 0}
+_PRODUCER_RANK = {"polymer": 3, "eumetsat": 2, "nasa": 1}
 
 
 def same_overpass(one: Pass, other: Pass) -> bool:
@@ -55,7 +55,7 @@ def _merit(granule: Granule) -> tuple[object, ...]:
     facts = facts_of(granule.name)
     return (
         facts.half_orbit,  # it covers all that the frames do, and more
-        _PRODUCER_RANK[granule.producer],
+        _PRODUCER_RANK.get(granule.producer, 0),
         facts.reprocessed,
         granule.version,
         -facts.pixel_km,

@@ -4,7 +4,7 @@ A revision may flag more cloud, and so give fewer cells. It does not lose its po
 pixels that it calls clear. And it shows the same sky, so a clear scene does not come back overcast.
 """
 
-from medoc.granules import OC_CCI, facts_of
+from medoc.granules import GRIDDED, facts_of
 from medoc.planning.overpasses import same_overpass
 from medoc.records import DayRecord, GranuleRecord
 
@@ -61,8 +61,8 @@ def _damage(now: dict[str, int], before: dict[str, int]) -> str | None:
 
 def _doubt(granule: GranuleRecord, earlier: GranuleRecord) -> str | None:
     """A loss that is most likely damage, but that the operator may know to be right."""
-    # OC-CCI's versions merge different sensors, so their coverage differs.
-    is_other_edition = granule.sensor == OC_CCI and granule.version != earlier.version
+    # A gridded input's versions merge different sensors, so their coverage differs.
+    is_other_edition = granule.sensor in GRIDDED and granule.version != earlier.version
     if not is_other_edition and _extent(granule) < (1 - _LOST_OTHERWISE) * _extent(earlier):
         return "covers less of the region than before"
     clear, was_clear = (one.counts.get("valid", one.cells) for one in (granule, earlier))

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from medoc.granules import OC_CCI, Granule, facts_of, parse_name
+from medoc.granules import Granule, facts_of, parse_name
 from medoc.planning import fleet
 from medoc.planning.job import Job
 from medoc.planning.overpasses import Pass, counterparts, without_counterpart
@@ -207,7 +207,7 @@ def _would_be_coarser(job: Job, plan: DayPlan, inputs: Sequence[Pass], held: Day
 
 def _is_chosen(job: Job, held: DayRecord, old: Pass, new: Pass) -> bool:
     """Whether the settings ask for the coarser granule, so that it needs no `--force`."""
-    if old.sensor == OC_CCI:  # a series meant for trends has to follow its one edition
+    if job.gridded:  # a series meant for trends has to follow its one edition
         return job.settings.source is None
     return held.mode != job.mode and not _follows_the_key(job, old, new)
 
@@ -227,7 +227,7 @@ def _wanted(job: Job, plan: DayPlan, records: list[GranuleRecord]) -> list[Granu
     return [
         one
         for one in records
-        if one.sensor in job.sensors and not fleet.is_excluded(one.sensor, plan.day, job.settings)
+        if one.sensor in job.sources and not fleet.is_excluded(one.sensor, plan.day, job.settings)
     ]
 
 

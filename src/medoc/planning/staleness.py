@@ -13,6 +13,7 @@ from medoc.planning.parameters import PARAMETERS, edition_of, fingerprint_of, wi
 from medoc.planning.processing import DayInputs, Processing
 from medoc.planning.revisions import STEPS, Step
 from medoc.records import DayRecord, DaySummary
+from medoc.sensors import SENSORS
 from medoc.series import Series
 from medoc.settings import Settings
 
@@ -86,7 +87,8 @@ class Staleness:
         touches. A sensor that is added brings new inputs, like a granule that comes late.
         """
         excluded = [sensor for sensor, status in day.sensor_status.items() if status == "excluded"]
-        return any(not is_wanted(sensor, day.date, self._settings) for sensor in day.sensors) or any(
+        used = SENSORS.keys() & day.sensors
+        return any(not is_wanted(sensor, day.date, self._settings) for sensor in used) or any(
             is_wanted(sensor, day.date, self._settings) for sensor in excluded
         )
 

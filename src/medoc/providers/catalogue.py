@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from medoc.errors import ProviderError
-from medoc.granules import OC_CCI, Granule
+from medoc.granules import GRIDDED, OC_CCI, Granule
 from medoc.grid import Box
 from medoc.providers import cmr, eumetsat, thredds
 from medoc.providers.credentials import uses_eumetsat
@@ -14,6 +14,8 @@ from medoc.sensors import Sensor, sensor_named
 from medoc.settings.providers import ProviderSettings
 
 log = logging.getLogger(__name__)
+
+_GRIDDED_CLIENTS = {OC_CCI.name: thredds}
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def _numbers(version: str) -> list[int]:
 def search(
     sensor: str, start: date, end: date, box: Box, near_real_time: bool, settings: ProviderSettings
 ) -> list[Granule]:
-    """The granules of one sensor, or of OC-CCI, that begin on these days and may touch the box, by time.
+    """The granules of one sensor, or gridded files, that begin on these days and may touch the box, by time.
 
     A search that fails, even in part, raises ProviderError. So an empty list means that there are none.
     """
@@ -56,8 +58,8 @@ def search(
         return []
     # A grid's outer edges can lie half a cell off the globe, which a catalogue refuses.
     box = Box(max(box.west, -180), max(box.south, -90), min(box.east, 180), min(box.north, 90))
-    if sensor == OC_CCI:
-        found = [] if near_real_time else thredds.search(start, end, settings)
+    if sensor in GRIDDED:
+        found = [] if near_real_time else _GRIDDED_CLIENTS[sensor].search(start, end, settings)
     else:
         known = sensor_named(sensor)
         provider = eumetsat if _is_at_eumetsat(known, settings) else cmr
@@ -68,10 +70,11 @@ def search(
 
 def survey(sensor: str, near_real_time: bool, settings: ProviderSettings) -> Survey | None:
     """Ask for a collection's newest granule and its versions. None where there is no such collection."""
-    if sensor == OC_CCI:
+    if sensor in GRIDDED:
         if near_real_time:
             return None
-        return Survey("PML", OC_CCI, settings.occci_version, thredds.newest(settings))
+        client = _GRIDDED_CLIENTS[sensor]
+        return Survey(GRIDDED[sensor].provider, sensor, client.version(settings), client.newest(settings))
     known = sensor_named(sensor)
     if _is_at_eumetsat(known, settings):
         newest = eumetsat.newest(known, near_real_time, settings)

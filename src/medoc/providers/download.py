@@ -29,7 +29,6 @@ _DOWNLOADERS: dict[Producer, Callable[[Granule, Box, Path, ProviderSettings], No
     "eumetsat": eumetsat.download,
     "occci": thredds.download,
 }
-_CUT_ON_THE_SERVER = ("occci",)
 _SMALLEST_IN_PARTS_MB = 30
 
 
@@ -55,7 +54,7 @@ def fetch(
     has met a refusal, a granule that is not cached raises the same LoginError, and the provider is not asked.
     Given `parts`, the file may be a partial copy, and its name then ends in PARTS.
     """
-    entry = _entry(granule, str(box) if granule.producer in _CUT_ON_THE_SERVER else "", settings)
+    entry = _entry(granule, str(box) if granule.gridded else "", settings)
     parts = parts if _may_come_in_parts(granule, settings) and not entry.is_sealed else None
     if parts:
         entry = _entry(granule, parts.choice, settings)

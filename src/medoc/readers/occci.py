@@ -43,7 +43,7 @@ _LARGEST_RRS = 1.0  # sr-1; above it lies the fill value, 9.97e36, which a subse
 
 
 @dataclass(frozen=True)
-class OcCciDay:
+class GriddedDay:
     cells: Cells  # Rrs in sr-1
     wavelengths: tuple[float, ...]
     sensor_mask: NDArray[np.int32]  # 0 where the file does not say
@@ -52,7 +52,7 @@ class OcCciDay:
     simulated: bool
 
 
-def read_occci(path: Path, grid: Grid, reject_negative: bool = True) -> OcCciDay:
+def read_occci(path: Path, grid: Grid, reject_negative: bool = True) -> GriddedDay:
     """Each cell takes the source cell that holds its centre: no holes, and nothing spread into cloud.
 
     On a coarse lattice it takes the mean of a 1 km file's cells, where at least half of them have a value.
@@ -97,7 +97,7 @@ def _check_format(path: Path) -> None:
         raise ContentError("it is cut short")
 
 
-def _read(dataset: Any, grid: Grid, name: str, reject_negative: bool) -> OcCciDay:
+def _read(dataset: Any, grid: Grid, name: str, reject_negative: bool) -> GriddedDay:
     if re.fullmatch(r"P(?!1D)\d+[DMY]", period := str(getattr(dataset, "time_coverage_duration", ""))):
         raise ContentError(
             f"it is a composite, and not one day: its time_coverage_duration is {period}", _USE_ANOTHER
@@ -114,7 +114,7 @@ def _read(dataset: Any, grid: Grid, name: str, reject_negative: bool) -> OcCciDa
     version = named.version if named else str(getattr(dataset, "product_version", ""))
     simulated = "simulated" in dataset.ncattrs()
     if rows.max() < 0 or columns.max() < 0:
-        return OcCciDay(
+        return GriddedDay(
             Cells.empty(len(bands)), tuple(bands), np.empty(0, np.int32), False, version, simulated
         )
 
@@ -140,12 +140,12 @@ def _read(dataset: Any, grid: Grid, name: str, reject_negative: bool) -> OcCciDa
     if averages:
         north, east = (np.asarray(axis[window[axis.name]], np.float32) for axis in (latitude, longitude))
         cells, mask = _averaged(rrs, np.asarray(good), mask, north, east, grid)
-        return OcCciDay(cells, tuple(bands), mask, True, version, simulated)
+        return GriddedDay(cells, tuple(bands), mask, True, version, simulated)
     source = (rows - top).clip(0)[:, None] * good.shape[1] + (columns - left).clip(0)
     index = np.flatnonzero(good.take(source) & (rows >= 0)[:, None] & (columns >= 0))
     source = source.take(index)
     cells = Cells(index.astype(np.int32), rrs.reshape(len(rrs), -1).take(source, axis=1))
-    return OcCciDay(cells, tuple(bands), mask.take(source), True, version, simulated)
+    return GriddedDay(cells, tuple(bands), mask.take(source), True, version, simulated)
 
 
 def _stated_day(dataset: Any) -> date | None:

@@ -28,7 +28,7 @@ class ThreddsService:
 
     def answer(self, request: Request) -> Reply:
         if listing := re.fullmatch(r"/thredds/catalog/(.+)/catalog\.xml", request.path):
-            return self._holdings.search_failure(OC_CCI) or self._listing(listing[1])
+            return self._holdings.search_failure(OC_CCI.name) or self._listing(listing[1])
         asked = re.fullmatch(
             f"/thredds/{self.subset_service}/(.+)/([^/]+\\.nc)(/dataset\\.xml)?", request.path
         )

@@ -15,7 +15,6 @@ from medoc.calibration.maps import DayMaps
 from medoc.cells import Cells
 from medoc.errors import UsageError
 from medoc.geography.masks import coverage
-from medoc.granules import OC_CCI
 from medoc.grid import Grid
 from medoc.merging.bias import corrected
 from medoc.merging.blocks import Blocks
@@ -29,8 +28,9 @@ from medoc.planning.job import Job
 from medoc.sensors import COMMON_BANDS, SENSORS
 from medoc.settings.merging import MergeSettings
 from medoc.steps import scratch
+from medoc.steps.prepare import PreparedGranule
 from medoc.steps.result import StepResult
-from medoc.steps.shift import SensorDay, load_overpasses
+from medoc.steps.shift import SensorDay, load_overpasses, shifted_spectra
 from medoc.storage.store import Store
 from medoc.swath.mosaic import mosaic
 from medoc.variables import RRS_VARIABLES
@@ -60,9 +60,7 @@ class Merged:
     differences: dict[str, dict[str, float]]  # as in DaySummary
 
     def seen_by(self, sensor: str) -> NDArray[np.int32]:
-        """The cells that the sensor saw. OC-CCI is never merged with another, so it saw all."""
-        index = self.cells.index
-        return index if sensor == OC_CCI else index[self.sensor_mask & SENSORS[sensor].bit != 0]
+        return self.cells.index[self.sensor_mask & SENSORS[sensor].bit != 0]
 
 
 @dataclass
@@ -73,15 +71,11 @@ class _Notes:
 
 def merge(job: Job, day: date, sensor_days: Sequence[SensorDay]) -> MergedDay:
     """Merge the sensors' days in the scratch area, and leave the result there."""
-    loaded = {one.sensor: load_overpasses(job.store, one) for one in sensor_days}
-    sensors = {sensor: overpasses for sensor, (overpasses, _) in loaded.items()}
+    sensors = {sensor_day.sensor: load_overpasses(job.store, sensor_day) for sensor_day in sensor_days}
     kinds = {sensor_day.sensor: sensor_day.kinds for sensor_day in sensor_days}
     merged = merge_day(sensors, day, job.grid, job.store, job.processing.calibration, job.settings, kinds)
-    mask_of_oc_cci = loaded[OC_CCI][1] if OC_CCI in loaded else None
     key = scratch.key_for(day, "merged", uuid4().hex)
-    scratch.save(
-        job.store, key, merged.cells, merged.sensor_mask if mask_of_oc_cci is None else mask_of_oc_cci
-    )
+    scratch.save(job.store, key, merged.cells, merged.sensor_mask)
     return MergedDay(
         day=day,
         key=key,
@@ -90,6 +84,28 @@ def merge(job: Job, day: date, sensor_days: Sequence[SensorDay]) -> MergedDay:
         differences=merged.differences,
         sensor_coverage={sensor: coverage(merged.seen_by(sensor), job.grid) for sensor in sensors},
         qaa_failures={one.sensor: one.qaa_failures for one in sensor_days},
+    )
+
+
+def take_gridded(job: Job, day: date, file: PreparedGranule) -> MergedDay:
+    """Gridded reflectance comes corrected and merged, so it is only shifted to the common bands."""
+    native, sensor_mask = scratch.load(job.store, file.key)
+    assert sensor_mask is not None
+    rrs, failed = shifted_spectra(native.values, file.wavelengths, job.settings)
+    kept = np.isfinite(rrs[0])
+    cells, key = Cells(native.index, rrs).where(kept), scratch.key_for(day, "merged", uuid4().hex)
+    scratch.save(job.store, key, cells, sensor_mask[kept])
+    calibration, notes = job.processing.calibration, _Notes()
+    maps = _open(job.store, calibration, job.grid, day, cells.index) if calibration else None
+    _note_quality_index(maps, job.settings, notes)
+    return MergedDay(
+        day=day,
+        key=key,
+        steps=notes.steps,
+        skipped=notes.skipped,
+        differences={},
+        sensor_coverage={file.record.sensor: coverage(cells.index, job.grid)},
+        qaa_failures={file.record.sensor: int(failed.sum())},
     )
 
 
@@ -107,34 +123,35 @@ def merge_day(
     Each sensor brings its overpasses, or its only one. `kinds` has the kind of each of them, for OLCI.
     """
     given = {name: [own] if isinstance(own, Cells) else own for name, own in sensor_days.items()}
-    sensors = {
-        name: own for name in (*SENSORS, OC_CCI) if (own := [one for one in given.get(name, ()) if len(one)])
-    }
+    sensors = {name: own for name in SENSORS if (own := [one for one in given.get(name, ()) if len(one)])}
     footprint = Footprint.of_overpasses(list(sensors.values()), grid.size)
     overlaps = list(find_overlaps(_overpasses(sensors)))
     differences = _differences(sensors, overlaps)
     maps = _open(store, calibration, grid, day, footprint.index) if calibration else None
     notes = _Notes()
-    if OC_CCI not in sensors:  # which its producer has corrected and merged
-        of_kept = {
-            name: [
-                kind
-                for kind, overpass in zip((kinds or {}).get(name) or repeat(""), given[name], strict=False)
-                if len(overpass)
-            ]
-            for name in sensors
-        }
-        sensors = _correct(sensors, of_kept, footprint, maps, settings, notes)
+    of_kept = {
+        name: [
+            kind
+            for kind, overpass in zip((kinds or {}).get(name) or repeat(""), given[name], strict=False)
+            if len(overpass)
+        ]
+        for name in sensors
+    }
+    sensors = _correct(sensors, of_kept, footprint, maps, settings, notes)
     if len(sensors) > 1 or (overlaps and settings.merge_method != "mean"):
         cells = _merge(sensors, footprint, overlaps, grid, maps, settings, notes)
     else:
         cells = mosaic(_overpasses(sensors), grid) if sensors else Cells.empty(len(COMMON_BANDS))
+    _note_quality_index(maps, settings, notes)
+    mask = footprint.mask([SENSORS[name].bit for name in sensors])
+    return Merged(cells, mask, notes.steps, notes.skipped, differences)
+
+
+def _note_quality_index(maps: DayMaps | None, settings: MergeSettings, notes: _Notes) -> None:
     if why := _why_no_climatology(maps, settings) if settings.quality_index else SWITCHED_OFF:
         notes.skipped[QUALITY_INDEX] = why
     else:
         notes.steps.append(QUALITY_INDEX)
-    mask = footprint.mask([SENSORS[name].bit if name in SENSORS else 0 for name in sensors])
-    return Merged(cells, mask, notes.steps, notes.skipped, differences)
 
 
 def _open(store: Store, calibration: str, grid: Grid, day: date, index: NDArray[np.int32]) -> DayMaps:

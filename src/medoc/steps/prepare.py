@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 
 from medoc.cells import Cells
 from medoc.errors import GranuleError
-from medoc.granules import OC_CCI, Granule
+from medoc.granules import Granule
 from medoc.planning.job import Job
 from medoc.planning.parameters import digest, fingerprint_of
 from medoc.providers.folder import PARTS, checksum_of
@@ -43,10 +44,8 @@ def prepare(job: Job, granule: Granule, path: Path) -> PreparedGranule:
         checksum = granule.checksum or ("" if path.suffix == PARTS else checksum_of(path, granule.revision))
     except OSError as error:
         raise GranuleError(f"{path} cannot be read: {error.strerror}. Mend or remove the file.") from None
-    if granule.sensor == OC_CCI:
-        from medoc.readers.occci import read_occci
-
-        merged = read_occci(path, job.grid, job.settings.reject_negative)
+    if granule.gridded:
+        merged = resolve_name(granule.gridded.reader)(path, job.grid, job.settings.reject_negative)
         cells, sensor_mask, wavelengths = merged.cells, merged.sensor_mask, tuple(merged.wavelengths)
         record = _record(granule, checksum, cells, merged.in_region, merged.version)
         record.simulated = merged.simulated

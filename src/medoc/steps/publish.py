@@ -49,7 +49,7 @@ def _provenance(
         sensors=sorted({granule.sensor for granule in read if granule.status == "used"}),
         sensor_coverage=merged.sensor_coverage,
         sensor_granules={sensor: sum(granule.sensor == sensor for granule in read) for sensor in sensors},
-        sensor_status={sensor: _sensor_status(job, plan, sensor, granules) for sensor in job.sensors},
+        sensor_status={sensor: _sensor_status(job, plan, sensor, granules) for sensor in job.sources},
         differences=merged.differences,
         skipped=_switched_off(job) | derived.skipped | merged.skipped,
         granule_records=granules,

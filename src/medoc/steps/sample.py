@@ -63,7 +63,7 @@ def keep(job: Job, plan: DayPlan, review: Review, sensors: Sequence[SensorDay]) 
     cells, kinds = {}, {sensor_day.sensor: sensor_day.kinds[-1] for sensor_day in sensors}
     for sensor_day in sensors:
         alike = [kind == kinds[sensor_day.sensor] for kind in sensor_day.kinds]
-        overpasses = compress(load_overpasses(job.store, sensor_day)[0], alike)
+        overpasses = compress(load_overpasses(job.store, sensor_day), alike)
         cells[sensor_day.sensor] = mosaic(list(overpasses), job.grid)
     # A sample that lacks a granule matches no inputs, so that a later run takes it again.
     inputs = "" if review.errors else identity_of(job, plan)

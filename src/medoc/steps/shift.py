@@ -48,14 +48,11 @@ def shift(job: Job, day: date, granules: Sequence[PreparedGranule]) -> SensorDay
     cells = failures = 0
     overpasses = _by_overpass(granules)
     for number, overpass in enumerate(overpasses):
-        parts, masks = zip(*(scratch.load(job.store, granule.key) for granule in overpass), strict=True)
-        native = mosaic(parts, job.grid)
-        rrs, failed = _shifted(native.values, overpass[0].wavelengths, job.settings)
+        native = mosaic([scratch.load(job.store, granule.key)[0] for granule in overpass], job.grid)
+        rrs, failed = shifted_spectra(native.values, overpass[0].wavelengths, job.settings)
         kept = np.isfinite(rrs[0])  # a lost spectrum is lost in every band
         shifted = Cells(native.index, rrs).where(kept)
         arrays |= {f"index_{number}": shifted.index, f"values_{number}": shifted.values}
-        if masks[0] is not None:  # only OC-CCI brings a mask, and its day is one file
-            arrays["sensor_mask"] = masks[0][kept]
         cells, failures = cells + len(shifted), failures + int(failed.sum())
     scratch.save_arrays(job.store, key, arrays)
     sensor = granules[0].record.sensor
@@ -67,11 +64,10 @@ def shift(job: Job, day: date, granules: Sequence[PreparedGranule]) -> SensorDay
     return made
 
 
-def load_overpasses(store: Store, day: SensorDay) -> tuple[list[Cells], NDArray[np.int32] | None]:
-    """The sensor's overpasses in order of time, and the sensor mask of an OC-CCI day."""
+def load_overpasses(store: Store, day: SensorDay) -> list[Cells]:
+    """In order of time."""
     arrays = scratch.load_arrays(store, day.key)
-    overpasses = [Cells(arrays[f"index_{n}"], arrays[f"values_{n}"]) for n in range(day.overpasses)]
-    return overpasses, arrays.get("sensor_mask")
+    return [Cells(arrays[f"index_{n}"], arrays[f"values_{n}"]) for n in range(day.overpasses)]
 
 
 def _by_overpass(granules: Sequence[PreparedGranule]) -> list[list[PreparedGranule]]:
@@ -84,7 +80,7 @@ def _by_overpass(granules: Sequence[PreparedGranule]) -> list[list[PreparedGranu
     return overpasses
 
 
-def _shifted(
+def shifted_spectra(
     rrs: NDArray[np.float32], wavelengths: Sequence[float], settings: Settings
 ) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
     """Rrs at the common bands, and where QAA failed."""

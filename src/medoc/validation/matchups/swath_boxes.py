@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from medoc.errors import GranuleError, UsageError
-from medoc.granules import OC_CCI, Granule
+from medoc.granules import Granule
 from medoc.grid import Box
 from medoc.insitu.formats.sheet import Floats
 from medoc.optics.regions import Places
@@ -80,7 +80,7 @@ def _granules(source: Path, sensors: Sequence[str]) -> list[Granule]:
         found = listing.granules
         for warning in listing.warnings:
             log.warning("%s", warning)
-    found = [g for g in found if g.sensor != OC_CCI and (not sensors or g.sensor in sensors)]
+    found = [g for g in found if not g.gridded and (not sensors or g.sensor in sensors)]
     if not found:
         of = f" of {' or '.join(sensors)}" if sensors else ""
         raise UsageError(f"--source {source} holds no Level-2 granule{of}. Give the folder that holds them.")

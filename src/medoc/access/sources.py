@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from medoc.archive.days import HeldDays
+from medoc.granules import GRIDDED, OC_CCI
 from medoc.records import DaySummary
 from medoc.series import REPROCESSED, series_in
 
@@ -47,7 +48,7 @@ def observed_days(held: HeldDays) -> HeldDays:
 
 def _level(day: DaySummary, processing: Mapping[str, Any]) -> str:
     if edition := day.fingerprint.partition("+")[2]:
-        return f"{next(iter(day.sensor_status), 'gridded input')} {edition}"
+        return f"{next(iter(GRIDDED.keys() & day.sensor_status), OC_CCI.name)} {edition}"
     calibration = processing.get("bias_calibration", processing.get("calibration"))
     is_corrected = calibration and processing.get("merge", {}).get("bias_correction", True)
     return f"calibration {calibration}" if is_corrected else UNCORRECTED

@@ -13,10 +13,12 @@ import medoc
 from medoc.access import cube
 from medoc.access.formats import table
 from medoc.access.periods import period_of
+from medoc.archive.archive import Archive
 from medoc.calibration.climatology import open_climatology
 from medoc.grid import Grid
 from medoc.storage.store import Store
 from support.access import ROLLING, SEA, known_maps, put_maps
+from support.days import day_record
 from support.merging import calibrate_from, sea, seen
 
 
@@ -65,6 +67,7 @@ def test_eight_day_means_at_a_point(here, cli):
     found = pd.read_csv("a.csv")
     # NASA's 8-day files of 2024 begin on days 145 and 153 of the year.
     assert found[["time", "CHL_count"]].values.tolist() == [["2024-05-24", 3], ["2024-06-01", 1]]
+    assert set(found.CHL_mean_kind) == {"geometric"}
 
 
 def test_the_size_of_the_pieces_changes_nothing(here, monkeypatch):
@@ -109,6 +112,13 @@ def test_an_anomaly_is_the_departure_from_the_climatology(tmp_path, cli):
         cli("plot", "--statistic", "anomaly", "--store", store, "--dpi", 40, "-o", tmp_path / "a.png").status
         == 0
     )
+
+    # A climatology of granules says nothing of another producer's maps.
+    gridded = day_record(day, "REP").model_copy(update={"fingerprint": "a+v6"})
+    archive = Archive(str(store), "rep")
+    archive.ensure(grid)
+    archive.write_day(gridded, np.arange(4, dtype=np.int32), {"CHL": np.ones(4)})
+    assert "is of another source" in cli("composite", "--anomaly", "--series", "rep", "--store", store).err
 
     put_maps(store, date(2024, 11, 1), "DT", maps, grid)
     assert "nothing for the season" in cli("composite", "--anomaly", "-t", "2024-11", "--store", store).err

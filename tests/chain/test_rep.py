@@ -26,7 +26,7 @@ def test_oc_cci_from_the_server_is_shifted_to_our_bands(operator, version, resol
     # Unshifted, 560 nm would be some 5 % below 555 nm.
     assert np.median(np.abs(day.RRS555 / truth[4] - 1)) < 0.015
     assert day.CHL.notnull().all()
-    assert medoc.open_archive(operator.store).sizes["time"] == 0
+    assert medoc.open_archive(operator.store, "rolling").sizes["time"] == 0
 
 
 def test_a_series_of_two_editions_says_so_until_it_is_reprocessed(operator):

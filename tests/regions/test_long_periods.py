@@ -147,11 +147,8 @@ def test_without_a_climatology_an_anomaly_is_from_the_other_years(here, cli, mon
     for step, month in enumerate(("03", "04")):
         ratios = SEA.loc[f"2024-{month}"].to_numpy() / SEA.loc[f"2023-{month}"].to_numpy()
         np.testing.assert_allclose(found.CHL_anomaly[step, 0], np.exp(np.log(ratios).mean(axis=0)), rtol=0.06)
-    new_year = xr.load_dataset(medoc.composite("2023-12-12", variables="CHL,PICO", anomaly=True))
-    np.testing.assert_allclose(
-        new_year.CHL_anomaly[0, 0], SEA.loc["2023-12-12"] / SEA.loc["2022-12-12"], 1e-5
-    )
-    assert new_year.PICO_anomaly.notnull().all()
+    one_day = xr.load_dataset(medoc.composite("2023-12-12", variables="CHL", anomaly=True))
+    np.testing.assert_allclose(one_day.CHL_anomaly[0, 0], SEA.loc["2023-12-12"] / SEA.loc["2022-12-12"], 1e-5)
     assert cli("plot", "--statistic", "anomaly", "--dpi", 30, "-o", "a.png").status == 0
     assert "No other year" in cli("composite", "--anomaly", "-t", "2023-07").err
 

@@ -121,7 +121,6 @@ def test_pictures_of_the_series_and_of_the_map(here):
     [
         ("-t 2019-06", "too short for a trend: 35 months"),
         ("-T 2020", "too short for a trend: 24 months"),
-        ("-v CHL,PICO", "of one variable"),
         ("--method sen", "Choose from regression, copernicus"),
         ("--statistic max", "Unknown statistic"),
         ("--statistic p10,p90", "of one statistic"),
@@ -136,8 +135,10 @@ def test_what_has_no_trend_is_refused(here, cli, arguments, words):
     assert not result.out and not list(here.iterdir())
 
 
-@pytest.mark.parametrize(("name", "words"), [("WTM", "medoc zonal"), ("FU", "-v HUE")])
-def test_classes_have_no_trend(alboran_store, cli, name, words):
+@pytest.mark.parametrize(
+    ("name", "words"), [("WTM", "medoc zonal"), ("FU", "-v HUE"), ("CHL,KD490", "of one variable")]
+)
+def test_a_trend_is_of_one_quantity(alboran_store, cli, name, words):
     assert words in cli("trend", "-v", name, "--store", alboran_store).err
 
 

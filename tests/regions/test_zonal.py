@@ -13,6 +13,7 @@ from scipy import stats
 
 import medoc
 from medoc.access import cube
+from medoc.access.chunk_windows import overlap
 from medoc.answers import gathering
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
@@ -205,11 +206,12 @@ def test_small_polygons_read_only_their_own_chunks(tmp_path, monkeypatch, lattic
     )
     chunks, read = set(), HeldDays.read
 
-    def noting(view, name, days, rows, columns):
+    def noting(held, name, days, window):
+        rows, columns = overlap(grid, window)
         chunks.update(
             (row // 256, column // 256) for row in range(300)[rows] for column in range(520)[columns]
         )
-        return read(view, name, days, rows, columns)
+        return read(held, name, days, window)
 
     monkeypatch.setattr(HeldDays, "read", noting)
     table = medoc.zonal(collection(*corners), store=tmp_path)

@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -17,6 +18,8 @@ from medoc.access.sources import Source, sources_of
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.merging.year import slot_in_year
+from medoc.records import DaySummary
+from medoc.series import SERIES
 from medoc.settings import load_settings
 from medoc.variables import variable
 
@@ -75,14 +78,20 @@ def _stored(chosen: Selection, config: str | Path | None) -> "_Stored | str":
         return "The climatology has nothing for the season, which `medoc calibrate` can add."
     if lacking := [name for name in chosen.names if name not in current.variables]:
         return f"The climatology has no {lacking[0]}, only {', '.join(current.variables)}."
-    serving = {}
-    for day in {day.fingerprint: day for day in chosen.summaries}.values():
-        description = held.made_with.description(day)
-        for name in chosen.names:
+    serving, others = {}, cache(partial(climatologies_held, held.store, held.grid))
+    for name in chosen.names:
+        sources = sources_of(held, name, chosen.days)
+        for day in {(day.fingerprint, sources[day.date]): day for day in chosen.summaries}.values():
+            description = held.made_with.description(day)
+            if not _is_of(current, day, sources[day.date]):
+                return (
+                    f"The climatology is of the {current.manifest.series or 'granules'}, and "
+                    f"{day.date} is of another source."
+                )
             found = [current]
             if description and not current.manifest.is_comparable(name, description):
-                others = climatologies_held(held.store, held.grid)
-                found = [other for other in others if other.manifest.is_comparable(name, description)]
+                found = [other for other in others() if _is_of(other, day, sources[day.date])]
+                found = [other for other in found if other.manifest.is_comparable(name, description)]
             if not found:
                 return (
                     f"{name} of {day.date} was made by another algorithm than any climatology that the "
@@ -90,6 +99,15 @@ def _stored(chosen: Selection, config: str | Path | None) -> "_Stored | str":
                 )
             serving[day.fingerprint, name] = found[0]
     return _Stored(chosen, serving)
+
+
+def _is_of(climatology: "Climatology", day: DaySummary, source: Source) -> bool:
+    """Whether it was made from days like that one, so that no offset lies between them."""
+    if climatology.manifest.series is None:
+        return not source.is_gridded
+    return any(
+        climatology.manifest.series == series.title and day.mode in series.modes for series in SERIES.values()
+    )
 
 
 class _Stored:

@@ -218,11 +218,13 @@ def _percentile_field(daily: Field, kind: str, percent: float) -> Field:
 def field_of_statistic(daily: Field, kind: str, geometric: bool) -> Field:
     name, subject = daily.name, daily.attributes["long_name"]
     how = " (geometric)" if geometric else ""
-    # Where a reader would expect a geometric mean, an arithmetic one says so.
-    mean = "geometric mean" if geometric else "arithmetic mean" if variable(name).geometric else "mean"
     if kind == "mean":
+        # Where a reader would expect a geometric mean, an arithmetic one says so.
+        mean_kind = "geometric" if geometric else "arithmetic" * variable(name).geometric
+        mean = f"{mean_kind} mean".strip()
         return replace(
             daily,
+            mean_kind=mean_kind,
             attributes=daily.attributes
             | {
                 "long_name": f"{subject}, {mean}",

@@ -26,6 +26,7 @@ class Field:
     attributes: dict[str, Any]
     zero_is_missing: bool = False  # true of flags; a float has NaN for that, and a count of 0 is a value
     incidental: bool = False  # it came unasked, so a table gives no row to a cell for its sake
+    mean_kind: str = ""  # geometric or arithmetic, for a mean of a variable that has both
 
     @classmethod
     def of_variable(cls, name: str, provenance: Mapping[str, str]) -> Self:

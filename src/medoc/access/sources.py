@@ -16,6 +16,7 @@ class Source(NamedTuple):
     line: str  # REP, or NRT and DT as one, since they share their sensors and methods
     level: str  # that to which the reflectance was brought
     algorithm: str  # empty for a variable that has none, such as a reflectance
+    is_gridded: bool  # it came as another producer's map, and not as granules
 
     def __str__(self) -> str:
         return f"{self.line} ({', '.join(filter(None, (self.level, self.algorithm)))})"
@@ -34,8 +35,11 @@ def sources_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, So
         summary = observed.summaries.get(day, summary)
         if (key := (summary.mode, summary.fingerprint)) not in known:
             line = "REP" if summary.mode in REPROCESSED.modes else "NRT or DT"
-            level = _level(summary, observed.record(summary.date).processing)
-            known[key] = Source(line, level, _algorithm(observed, name, summary, algorithms))
+            provenance = observed.provenance(summary.date)
+            level = _level(summary, provenance.processing if provenance else {})
+            known[key] = Source(
+                line, level, _algorithm(observed, name, summary, algorithms), bool(_edition(summary))
+            )
         found[day] = known[key]
     return found
 
@@ -46,8 +50,12 @@ def observed_days(held: HeldDays) -> HeldDays:
     return HeldDays(held.store, source) if source else held
 
 
+def _edition(day: DaySummary) -> str:
+    return day.fingerprint.partition("+")[2]
+
+
 def _level(day: DaySummary, processing: Mapping[str, Any]) -> str:
-    if edition := day.fingerprint.partition("+")[2]:
+    if edition := _edition(day):
         return f"{next(iter(GRIDDED.keys() & day.sensor_status), OC_CCI.name)} {edition}"
     calibration = processing.get("bias_calibration", processing.get("calibration"))
     is_corrected = calibration and processing.get("merge", {}).get("bias_correction", True)

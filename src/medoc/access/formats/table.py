@@ -19,9 +19,14 @@ def write(cube: Cube, path: Path) -> None:
     header = ["time", "latitude", "longitude", *(field.name for field in cube.fields), "mode"]
     header[-1:-1] = ["flags"] * (_spelt_out(cube) is not None)
     with path.open("wb") as file:
-        file.write(",".join(header + ["simulated"] * labelled).encode() + b"\n")
+        file.write(",".join(header + ["simulated"] * labelled + list(_mean_kinds(cube))).encode() + b"\n")
         for steps, rows in _pieces(cube):
             file.writelines(_text(cube, steps, rows, labelled))
+
+
+def _mean_kinds(cube: Cube) -> dict[str, str]:
+    """By the name of a column, the kind of a mean that could be either. A CSV has no attributes to say it."""
+    return {f"{field.name}_mean_kind": field.mean_kind for field in cube.fields if field.mean_kind}
 
 
 def _spelt_out(cube: Cube) -> int | None:
@@ -50,9 +55,10 @@ def _text(cube: Cube, steps: slice, rows: slice, labelled: bool) -> Iterator[byt
             valid |= has_value(values)
     latitudes = np.array(_numbers(cube.grid.latitudes[rows].round(6)), object)
     longitudes = np.array(_numbers(cube.grid.longitudes.round(6)), object)
+    kinds = "".join(f",{kind}" for kind in _mean_kinds(cube).values())
     for offset, step in enumerate(cube.steps[steps]):
         start = f"{step.first},".encode()
-        end = (f",{step.mode}" + f",{str(step.simulated).lower()}" * labelled + "\n").encode()
+        end = (f",{step.mode}" + f",{str(step.simulated).lower()}" * labelled + kinds + "\n").encode()
         cells = np.flatnonzero(valid[offset])
         for first in range(0, len(cells), _LINES_AT_ONCE):
             row, column = np.divmod(cells[first : first + _LINES_AT_ONCE], cube.grid.columns)

@@ -64,11 +64,16 @@ def derive_day(
     return products if whole.all() else {name: values[whole] for name, values in products.items()}
 
 
-def derive_products(rrs: NDArray[Any], settings: ProductSettings, places: Places | None = None) -> Products:
+def derive_products(
+    rrs: NDArray[Any],
+    settings: ProductSettings,
+    places: Places | None = None,
+    depth: NDArray[Any] | None = None,
+) -> Products:
     """The stored variables that follow from Rrs (sr-1) alone, which is shaped (6, n) at the common bands."""
     names = [name for name in stored_names(settings) if name not in ("SENSORMASK", "QUALITY")]
     warn_if_unconfirmed(settings.chain_algorithms().values())
-    return compute(names, Inputs(settings.methods, rrs, places))
+    return compute(names, Inputs(settings.methods, rrs, places, depth=depth))
 
 
 def stored_names(settings: ProductSettings) -> list[str]:

@@ -99,6 +99,14 @@ def test_a_store_of_the_last_release_gains_it_without_a_granule(prefect_api, tmp
     assert ((shallow.QUALITY == Quality.SHALLOW_BED_SEEN) == shallow.RRS443.notnull()).all()
     assert deep.CHL.count() == deep.RRS443.count() and not deep.QUALITY.any()
 
+    usual = medoc.open_calibration(store).sel(dayofyear=145)
+    run("gapfill", "--store", store)
+    for chl in (usual.CHL_median, medoc.open_archive(store, "gapfree").CHL):
+        assert (
+            chl.sel(longitude=slice(None, 18.08)).count()
+            and not chl.sel(longitude=slice(18.12, None)).count()
+        )
+
 
 def test_tables_give_the_reason(made, tmp_path):
     point = {"minimum_longitude": BLOOM, "maximum_longitude": BLOOM, "store": made}

@@ -20,6 +20,7 @@ from medoc.cells import Cells
 from medoc.merging.bias import corrected
 from medoc.merging.footprint import Footprint
 from medoc.merging.year import SLOTS, slot_in_year
+from medoc.readers.depths import planned_depths
 from medoc.sensors import COMMON_BANDS
 from medoc.storage.store import Store
 
@@ -84,15 +85,15 @@ def _products(
     from medoc.products import derive_products, places_of
 
     values = np.full((len(recipe.variables), len(wanted), tile.size), np.nan, np.float32)
-    own = tile.own
+    own, depths = tile.own, planned_depths(recipe.depth_file, recipe.grid, recipe.processing.get("depths"))
     maps = DayMaps(store, biases, slot, tile.index[own])
     for year, (_, sensors) in enumerate(read_tile(store, wanted, tile)):
         if not sensors:
             continue
         merged = _mean(sensors, own, maps if recipe.corrects else None)
-        products = derive_products(
-            merged.values, recipe.products, places_of(tile.index[merged.index], tile.grid)
-        )
+        index = tile.index[merged.index]
+        depth = None if depths is None else depths[index]
+        products = derive_products(merged.values, recipe.products, places_of(index, tile.grid), depth)
         for layer, name in zip(values, recipe.variables, strict=True):
             layer[year, merged.index] = products[name]
     return values

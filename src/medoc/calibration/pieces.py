@@ -21,6 +21,7 @@ from medoc.errors import MedocError, StoreError
 from medoc.grid import Grid
 from medoc.merging.year import name_of_slot
 from medoc.optics.description import describe
+from medoc.readers.depths import digest_of_depths
 from medoc.settings import Settings
 from medoc.storage.store import Store
 
@@ -87,10 +88,13 @@ def calibrate_samples(
 
 
 def outdated_climatology(store: Store, grid: Grid, settings: Settings) -> Manifest | None:
-    """The current calibration, if runs use it and its climatology is not by the settings' algorithms."""
+    """The current calibration, if runs use it and its climatology has other algorithms or depths."""
     in_use = settings.calibration == "current" and calibration_id(store, grid, settings)
     manifest = read_manifest(store, in_use) if in_use else None
-    return manifest if manifest and manifest.outdated_variables(describe(settings.methods)) else None
+    if not (manifest and manifest.climatology_slots):
+        return None
+    has_other_depths = manifest.processing.get("depths") != digest_of_depths(settings.depth_file, grid)
+    return manifest if has_other_depths or manifest.outdated_variables(describe(settings.methods)) else None
 
 
 def rebuild_climatology(

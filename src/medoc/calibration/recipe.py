@@ -6,6 +6,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
@@ -19,6 +20,7 @@ from medoc.calibration.tiles import Tile, tiles_of
 from medoc.errors import UsageError, nearest
 from medoc.grid import Grid
 from medoc.optics.description import describe
+from medoc.readers.depths import digest_of_depths
 from medoc.settings import Settings
 from medoc.settings.calibration import CalibrationSettings
 from medoc.settings.products import ProductSettings
@@ -38,6 +40,7 @@ class Recipe(BaseModel):
     variables: list[str]  # of the climatology
     corrects: bool  # whether the climatology is of corrected sensors
     processing: dict[str, Any]
+    depth_file: Path | None = None
 
     @cached_property
     def id(self) -> str:
@@ -89,15 +92,14 @@ class Recipe(BaseModel):
 
         def but_algorithms(processing: dict[str, Any]) -> str:
             spectra = [name for name in processing["climatology_variables"] if name in RRS_VARIABLES]
-            return json.dumps(
-                processing | {"algorithms": None, "climatology_variables": spectra}, sort_keys=True
-            )
+            of_products = {"algorithms": None, "depths": None, "climatology_variables": spectra}
+            return json.dumps(processing | of_products, sort_keys=True)
 
         same_days = self._id_with(other.processing) == other.id
         return same_days and but_algorithms(self.processing) == but_algorithms(other.processing)
 
-    def with_products(self, settings: ProductSettings) -> "Recipe":
-        """The same days and choices, with a climatology by those algorithms."""
+    def with_products(self, settings: Settings) -> "Recipe":
+        """The same days and choices, with a climatology by those algorithms and depths."""
         products = ProductSettings(**settings.model_dump(include=set(ProductSettings.model_fields)))
         asked = [name.upper() for name in self.settings.climatology_variables]
         variables = [name for name in _measurable(products) if name in asked or not asked]
@@ -105,7 +107,11 @@ class Recipe(BaseModel):
             "climatology_variables": variables,
             "algorithms": describe(products.methods),
         }
-        return self._with(products=products, variables=variables, processing=processing)
+        processing.pop("depths", None)
+        processing |= _depths(settings, self.grid)
+        return self._with(
+            products=products, variables=variables, processing=processing, depth_file=settings.depth_file
+        )
 
     def without_series(self) -> "Recipe":
         return self._with(samples=[sample for sample in self.samples if not sample.series])
@@ -149,8 +155,15 @@ def make_recipe(samples: Iterable[Sample], grid: Grid, settings: Settings) -> Re
         products=ProductSettings(**settings.values_of(ProductSettings)),
         variables=variables,
         corrects=settings.bias_correction,
-        processing=processing,
+        processing=processing | _depths(settings, grid),
+        depth_file=settings.depth_file,
     )
+
+
+def _depths(settings: Settings, grid: Grid) -> dict[str, str]:
+    """No entry without a file, so that such a calibration keeps the id that earlier releases gave it."""
+    digest = digest_of_depths(settings.depth_file, grid)
+    return {"depths": digest} if digest else {}
 
 
 def _kinds_named(samples: list[Sample]) -> list[Sample]:

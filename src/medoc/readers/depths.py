@@ -39,6 +39,20 @@ def read_depths(path: Path, grid: Grid) -> Depths:
         return _on_grid(path.resolve(), grid, (status.st_mtime_ns, status.st_size))
 
 
+def digest_of_depths(path: Path | None, grid: Grid) -> str | None:
+    return read_depths(path, grid).digest if path else None
+
+
+def planned_depths(path: Path | None, grid: Grid, digest: str | None) -> NDArray[np.float16] | None:
+    """A worker's depths for each cell, which must be those that its run was planned with."""
+    if digest_of_depths(path, grid) != digest:
+        raise UsageError(
+            f"The depth_file {path} is not the one that this run began with. "
+            "Give every worker the same file, and run again."
+        )
+    return read_depths(path, grid).metres if path else None
+
+
 def depths_at(path: Path, latitude: NDArray[Any], longitude: NDArray[Any]) -> NDArray[np.float64]:
     """The depth at the file's nearest point to each place; NaN where it has no sea."""
     with _explaining(path), _opened(path) as chart:

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from medoc.calibration.climatology import usual_values
 from medoc.calibration.manifest import read_manifest
 from medoc.cells import Cells
-from medoc.errors import UsageError
 from medoc.optics.description import describe
 from medoc.planning.job import Job
 from medoc.products import Products, derive_day
 from medoc.quality import Flags, Quality
-from medoc.readers.depths import read_depths
+from medoc.readers.depths import planned_depths
 from medoc.steps import scratch
 from medoc.steps.merge import QUALITY_INDEX, MergedDay
 from medoc.steps.prepare import PreparedGranule, flags_of
@@ -54,7 +53,8 @@ def products_of(
     `flags` holds what the granules said of each of the grid's cells. QUALITY is a whole map too, since it
     also tells of the cells that have no spectrum.
     """
-    settings, depths = job.settings, _depths(job)
+    settings = job.settings
+    depths = planned_depths(settings.depth_file, job.grid, job.processing.depths)
     calibration = job.processing.calibration if settings.quality_index else None
 
     def derived(run: slice) -> Products:
@@ -78,18 +78,6 @@ def qaa_failures(products: Products) -> int:
     """The cells for which QAA has no answer. Those over a visible bed are not asked."""
     over_bed = np.count_nonzero(Quality.SHALLOW_BED_SEEN.among(products["QUALITY"]))
     return int(np.isnan(products["BBP443"]).sum() - over_bed)
-
-
-def _depths(job: Job) -> NDArray[np.float16] | None:
-    if not (path := job.settings.depth_file):
-        return None
-    depths = read_depths(path, job.grid)
-    if depths.digest != job.processing.depths:
-        raise UsageError(
-            f"The depth_file {path} is not the one that this run began with. "
-            "Give every worker the same file, and run again."
-        )
-    return depths.metres
 
 
 def _in_runs(derived: Callable[[slice], Products], cells: int) -> Products:

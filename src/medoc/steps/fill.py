@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
+from numpy.typing import NDArray
 
 from medoc.filling.fill import Usual, fill_day, logarithms
 from medoc.filling.spreading import local_mean
@@ -11,6 +12,7 @@ from medoc.filling.stack import cell_km
 from medoc.filling.trial import Trial
 from medoc.filling.waters import Field, Mask, Waters
 from medoc.grid import Grid
+from medoc.quality import Quality
 from medoc.records import FillFacts
 from medoc.steps.following import Given, Made
 from medoc.variables import variable
@@ -37,6 +39,8 @@ def fill(given: Given) -> Made:
     chl[sea] = np.clip(10**filled.values, CHL.valid_min * 1.001, CHL.valid_max * 0.999)
     error[sea] = np.minimum(filled.error, variable("FILL_ERROR").valid_max)
     spread[sea] = np.minimum(np.sqrt(filled.error**2 + variance), UNCERTAINTY.valid_max)
+    for over_bed in given.over_window(_over_bed).values():  # which is no cloud, and so is not filled
+        chl.flat[over_bed] = np.nan
     # Observed cells are copied, even those that were not yet known to be water.
     seen = (own := given["CHL"]) > 0
     chl[seen], error[seen], spread[seen], age[seen] = own[seen], 0, given["CHL_UNCERTAINTY"][seen], 0
@@ -51,6 +55,10 @@ def _waters(given: Given) -> Waters:
 
 def _logarithms(given: Given, day: date) -> Field:
     return logarithms(given.read("CHL", day)[given.water])
+
+
+def _over_bed(given: Given, day: date) -> NDArray[np.intp]:
+    return np.flatnonzero(Quality.SHALLOW_BED_SEEN.among(given.read("QUALITY", day)))
 
 
 def _variance_sums(given: Given, day: date) -> Field:

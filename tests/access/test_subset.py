@@ -136,6 +136,18 @@ def test_gdal_finds_each_value_of_a_geotiff_at_its_place(here, names):
     np.testing.assert_array_equal(found, expected(names).isel(time=0).to_dataarray())
 
 
+@pytest.mark.parametrize("piece", [1, 128])
+def test_a_geotiff_has_a_band_for_each_day_and_variable(here, monkeypatch, piece):
+    monkeypatch.setattr("medoc.access.cube._PIECE_STEPS", piece)
+    names = ["CHL", "KD490"]
+    with rasterio.open(medoc.subset(variables=names, output_filename="days.tif").file_path) as file:
+        assert file.descriptions == tuple(f"{name} {day}" for day in ROLLING for name in names)
+        assert (file.tags(8)["time"], file.tags(8)["mode"]) == ("2024-05-29", "NRT")
+        found = file.read(masked=True).filled(np.nan)[:, ::-1]
+    known = [known_maps(day, mode)[name] for day, mode in ROLLING.items() for name in names]
+    np.testing.assert_array_equal(found, known)
+
+
 def test_gdal_places_the_netcdf_too(here):
     medoc.subset(variables="CHL", end_datetime=DAY, output_filename="a.nc")
     with rasterio.open("NETCDF:a.nc:CHL") as file:
@@ -205,7 +217,6 @@ def test_memory_does_not_grow_with_the_range(tmp_path, monkeypatch, file_format)
         ("-t 2024-05-28 -T 2024-05-28", "2024-05-28 is absent"),
         ("-t 2024-05-26 -T 2024-05-25", "reversed"),
         ("-t 25/05/2024", "--start-datetime '25/05/2024' is not a date"),
-        ("--file-format geotiff", "one map"),
         ("--file-format parquet", "Choose from netcdf"),
         ("--file-format csv -f a.nc", "Make them agree"),
         ("-f a.xlsx", "End it in .nc"),

@@ -104,11 +104,6 @@ class Output:
         """Write the cube, unless this is a dry run. Without a name of the user's, `stem` begins one."""
         name = self.filename or _name(stem, cube) + _SUFFIXES[self.file_format][0]
         path = local_path(self.directory / name)
-        if self.file_format == "geotiff" and len(cube.steps) > 1:
-            raise UsageError(
-                f"A GeoTIFF holds one map, and this would be {len(cube.steps)}. "
-                "Ask for one day, or for one mean with medoc composite."
-            )
         existed = path.exists()
         skipped = existed and self.skip_existing
         if not skipped:

@@ -1,13 +1,16 @@
 """What every flow shares: its name, its settings, its task runner, and the report with which it ends."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import wraps
 from typing import Any, ParamSpec
 
 from prefect import Flow
 from prefect.runtime import deployment, flow_run
+from prefect.states import Failed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from medoc import clock
@@ -15,6 +18,8 @@ from medoc.archive.reports import write_report
 from medoc.errors import MedocError, StoreError, UsageError
 from medoc.flows.artifacts import leave_summary
 from medoc.flows.cancellation import note_start
+from medoc.monitoring.runs import REFUSED
+from medoc.monitoring.summaries import count_of
 from medoc.records import RunFailed, RunReport
 from medoc.settings import Settings, load_settings
 from medoc.storage.store import Store
@@ -71,7 +76,22 @@ class SettingsTaskRunner(TaskRunner[Any]):
 
 def command_flow(function: Callable[_Arguments, RunReport]) -> Flow[_Arguments, RunReport]:
     """Declare a flow that an operator starts. It has the function's name, and its runs their dates too."""
-    return Flow(function, flow_run_name=_run_name, task_runner=SettingsTaskRunner(), persist_result=False)
+
+    @wraps(function)
+    def run(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Any:
+        try:
+            return function(*arguments, **options)
+        except UsageError as error:
+            if deployment.id and _is_by_hand():
+                return Failed(name=REFUSED, message=str(error))
+            raise
+
+    return Flow(run, flow_run_name=_run_name, task_runner=SettingsTaskRunner(), persist_result=False)
+
+
+def _is_by_hand() -> bool:
+    """Whether someone waits for the run. The service gives no dates to the runs that it starts itself."""
+    return not deployment.id or any(flow_run.parameters.get(end) for end in ("start", "end"))
 
 
 def _run_name() -> str:
@@ -94,7 +114,7 @@ def reporting(flow: str, settings: Settings, dry_run: bool = False) -> Iterator[
         yield report
     except MedocError as error:
         # Wrong usage leaves the store as it was, unless nobody is there to read the message.
-        if isinstance(error, UsageError) and not deployment.id:
+        if isinstance(error, UsageError) and _is_by_hand():
             raise
         report.errors.append(str(error))
     except Exception as error:
@@ -117,9 +137,15 @@ def reporting(flow: str, settings: Settings, dry_run: bool = False) -> Iterator[
 
 
 def _small(report: RunReport) -> RunReport:
-    """The report as it is stored: without idle days, and with the granules of the newest days only."""
-    days = [day for day in report.days if day.errors or day.outcome not in ("unchanged", "not delivered")]
+    """The report as it is stored: with idle days only counted, and the granules of the newest days only."""
+    days, idle = [], Counter[tuple[str, str]]()
+    for day in report.days:
+        if day.errors or day.outcome not in ("unchanged", "not delivered"):
+            days.append(day)
+        else:
+            idle[day.outcome, day.message] += 1
+    notes = [f"{count_of(count, 'day')} {outcome}: {why}" for (outcome, why), count in idle.most_common(4)]
     days = sorted(days, key=lambda day: bool(day.errors))[-_DAYS_IN_A_REPORT:]
     brief = [day.model_copy(update={"granules": [], "summary": None}) for day in days[:-DAYS_WITH_GRANULES]]
     kept = sorted(brief + days[-DAYS_WITH_GRANULES:], key=lambda day: day.date)
-    return report.model_copy(update={"days": kept})
+    return report.model_copy(update={"days": kept, "notes": [*report.notes, *notes]})

@@ -9,6 +9,7 @@ from prefect import Flow
 from pydantic import Field
 
 from medoc import clock
+from medoc.archive.journal import Deed, enter
 from medoc.dates import requested_days
 from medoc.errors import StoreError
 from medoc.flows.context import command_flow, current_settings, reporting
@@ -152,6 +153,9 @@ def _run_line(line: str, start: date | None, end: date | None, force: bool, dry_
         job = Job.open(line, settings, force, remakes_stale=days is not None)
         produce(job, days, report, dry_run)
         _finish(job, report, dry_run)
+        if days and report.succeeded and not dry_run:
+            deed = Deed(action="backfilled", at=report.started_at, first=days[0], last=days[-1], of=line)
+            enter(job.store, [deed])
     return report
 
 

@@ -8,12 +8,14 @@ from pydantic import Field
 from medoc import clock
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
-from medoc.dates import requested_days
+from medoc.archive.journal import Action, Deed, enter
+from medoc.dates import requested_days, spells
 from medoc.errors import UsageError
 from medoc.flows.context import command_flow, current_settings, reporting
 from medoc.records import DayReport, RunReport
 from medoc.series import ALL, Series, series_in
 from medoc.settings import Settings
+from medoc.storage.store import Store
 from medoc.tasks import upkeep
 
 Start = Annotated[date, Field(description="First day.")]
@@ -31,13 +33,13 @@ def withdraw(
     series: SeriesName = ALL,
 ) -> RunReport:
     """Hide days from readers until they are restored. Their values stay in the record."""
-    if not 0 < len(why := " ".join(why.split())) <= _LONGEST_REASON:
-        raise UsageError(f"Give the reason with --why, in 1 to {_LONGEST_REASON:,} characters.")
+    why = _reason(why)
     settings, days = _begin(start, end)
     with reporting("withdraw", settings) as report:
         for one in series_in(series):
             before = HeldDays(settings.store, one).withdrawn_summaries.keys() & days
             done = upkeep.withdraw(settings, one, days[0], days[-1], why)
+            _enter(settings, report, "withdrawn", one, done, why)
             report.days += [DayReport(date=day, outcome="withdrawn", message=f"{one}: {why}") for day in done]
             report.days += [
                 DayReport(date=day, outcome="unchanged", message=f"{one}: withdrawn already")
@@ -63,8 +65,10 @@ def restore(
     end: End = None,
     previous: Annotated[bool, Field(description="Return each day to its previous version instead.")] = False,
     series: SeriesName = ALL,
+    why: Annotated[str, Field(description="The reason, which the dashboard shows with the days.")] = "",
 ) -> RunReport:
     """Bring withdrawn days back, or return days to the version before their present one."""
+    why = why and _reason(why)
     settings, days = _begin(start, end)
     with reporting("restore", settings) as report:
         for one in series_in(series):
@@ -78,15 +82,16 @@ def restore(
                     for day in done
                 ]
             report.days += reports
+            back = [day.date for day in reports if day.outcome == "restored"]
+            _enter(settings, report, "rolled back" if previous else "restored", one, back, why)
             upkeep.follow_up(settings, one, [day.date for day in reports])
         if not any(day.outcome == "restored" for day in report.days):
             if previous:
-                report.errors.append(
+                raise UsageError(
                     f"No day {_span(days)} has a previous version. Retention keeps one for history_days "
                     f"({settings.history_days}), and a migration keeps none."
                 )
-            else:
-                report.warnings.append(f"No day {_span(days)} is withdrawn. --previous rolls a day back.")
+            report.warnings.append(f"No day {_span(days)} is withdrawn. --previous rolls a day back.")
         elif previous:
             report.warnings.append(
                 "The next run makes a day again if its granules or settings differ from this version's. "
@@ -108,6 +113,22 @@ def _roll_back(settings: Settings, series: Series, days: list[date]) -> list[Day
                 DayReport(date=day, outcome="kept", message=f"{series}: no previous version is kept")
             )
     return reports
+
+
+def _reason(why: str) -> str:
+    if not 0 < len(why := " ".join(why.split())) <= _LONGEST_REASON:
+        raise UsageError(f"Give the reason with --why, in 1 to {_LONGEST_REASON:,} characters.")
+    return why
+
+
+def _enter(
+    settings: Settings, report: RunReport, action: Action, series: Series, days: list[date], why: str
+) -> None:
+    deeds = [
+        Deed(action=action, at=report.started_at, first=first, last=last, of=series.name, why=why)
+        for first, last in spells(days)
+    ]
+    enter(Store(settings.store), deeds)
 
 
 def _begin(start: date, end: date | None) -> tuple[Settings, list[date]]:

@@ -100,7 +100,8 @@ def simulate_archive(settings: Settings) -> None:
     failure = "Simulated fault: the provider answered 503 five times. The next run fetches the granule."
     for flow, hours, errors in (("nrt", 50, [failure]), ("retention", 4, []), ("dt", 2, []), ("nrt", 1, [])):
         ended = now - timedelta(hours=hours)
-        days = [DayReport(date=ended.date(), outcome="failed", errors=errors)] if errors else []
+        outcome = "failed" if errors else "expired" if flow == "retention" else "published"
+        days = [DayReport(date=ended.date(), outcome=outcome, errors=errors)]
         write_report(job.store, RunReport(flow=flow, started_at=ended, finished_at=ended, days=days))
 
 

@@ -5,8 +5,8 @@ from medoc.monitoring.runbook import PROCEDURES, ROUTINES
 INTRODUCTION = """# Runbook
 
 Start at the dashboard, which names what is wrong. Every alert links to its section here, and the service
-shows this page at `/runbook`. Run commands with the service's own settings; with containers, after
-`docker compose exec medoc`.
+shows this page at `/runbook`. There each command carries the service's store and settings.
+With containers, run it in `docker compose exec medoc sh`.
 
 <!-- Made by scripts/make_runbook.py from src/medoc/monitoring/runbook.py. -->"""
 

@@ -120,6 +120,14 @@ groups:
           summary: "The last {{ $labels.flow }} run ended as {{ $labels.ending }}."
           runbook_url: http://127.0.0.1:8000/runbook#run-cut-short
 
+      - alert: MedocUnfinishedBackfill
+        expr: medoc_unfinished_backfills > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A backfill ended with days still to make.
+          runbook_url: http://127.0.0.1:8000/runbook#unfinished-backfill
+
       - alert: MedocNotificationsUndelivered
         expr: medoc_receivers_down > 0
         for: 15m

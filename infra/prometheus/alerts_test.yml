@@ -263,3 +263,16 @@ tests:
             exp_annotations:
               summary: The store has damage that is not repaired.
               runbook_url: http://127.0.0.1:8000/runbook#damage
+
+  - interval: 1m
+    input_series:
+      - {series: 'medoc_unfinished_backfills', values: '0x59 1x80'}
+    alert_rule_test:
+      - {alertname: MedocUnfinishedBackfill, eval_time: 70m, exp_alerts: []}
+      - alertname: MedocUnfinishedBackfill
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: A backfill ended with days still to make.
+              runbook_url: http://127.0.0.1:8000/runbook#unfinished-backfill

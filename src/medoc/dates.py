@@ -1,6 +1,7 @@
 """UTC dates, and their slots on the archive's time axis."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 
 from medoc.errors import UsageError
@@ -20,6 +21,13 @@ def day_of(slot: int) -> date:
 def days_between(start: date, end: date) -> list[date]:
     """Every day from `start` to `end`, both included."""
     return [start + timedelta(days=offset) for offset in range((end - start).days + 1)]
+
+
+def spells(days: Iterable[date]) -> list[tuple[date, date]]:
+    """The first and last day of each unbroken run of days, oldest first."""
+    held, step = set(days), timedelta(days=1)
+    firsts = sorted(day for day in held if day - step not in held)
+    return list(zip(firsts, sorted(day for day in held if day + step not in held), strict=True))
 
 
 def parse_date(value: str | date, option: str = "date") -> date:

@@ -2,11 +2,13 @@
 
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import yaml
 
 from medoc.monitoring import findings, observation, runbook
+from medoc.monitoring.commands import pasteable
 from medoc.service.environment import server_upkeep
 from medoc.settings import Settings
 
@@ -63,7 +65,22 @@ def test_the_remedies_name_real_commands_and_settings(cli):
         *Settings.model_fields,
         "notify_urls",
     }
+    text = pasteable(text, Settings(source="granules", bbox="12,40,20,46"))
     for command, options in re.findall(r"`medoc (\w+)([^`]*)`", text):
         usage = cli(command, "--help")
         assert usage.status == 0
         assert all(option in usage.out for option in re.findall(r"--[\w-]+", options))
+
+
+def test_a_remedy_carries_the_services_settings_and_no_secret(monkeypatch):
+    for name, value in {
+        "CONFIG": "/etc/a b.toml",
+        "DESTRIPE": "false",
+        "NOTIFY_URLS": "json://secret",
+    }.items():
+        monkeypatch.setenv(f"MEDOC_{name}", value)
+    completed = pasteable("`medoc reprocess`", Settings(store="s3://sea/it's", source="/granules"))
+    assert shlex.split(completed.strip("`"))[-5:] == [
+        "medoc", "reprocess", "--store=s3://sea/it's", "--config=/etc/a b.toml", "--source=/granules",
+    ]  # fmt: skip
+    assert "MEDOC_DESTRIPE=false " in completed and "secret" not in completed

@@ -7,6 +7,7 @@ from datetime import timedelta
 import pytest
 
 from medoc import clock
+from medoc.archive.journal import Deed, enter
 from medoc.monitoring.observation import ServiceState
 from medoc.monitoring.observer import Observer
 from medoc.monitoring.runs import REPORTS_READ, BrokenRun, PrefectState, RunInProgress
@@ -67,7 +68,8 @@ def test_a_run_that_left_no_report_counts(store, prefect, told, metric, browse, 
     assert told() == ["Needs a look", f"The last dt run {words}"]
     assert (metric("consecutive_failures", "dt"), metric("last_run_ending", ending, "dt")) == (1, 1)
     assert (
-        'href="http://127.0.0.1:4200/runs/flow-run/run-2"' in browse.get("/").text.partition('id="runs"')[2]
+        'href="http://127.0.0.1:4200/v2/runs/flow-run/run-2"'
+        in browse.get("/").text.partition('id="runs"')[2]
     )
     report_run(store, "dt", 1)
     assert (told(), metric("consecutive_failures", "dt")) == (["All is well"], 0)
@@ -100,6 +102,28 @@ def test_a_backfill_clears_its_lines_failures_only_if_it_makes_a_day(store, pref
     assert listed.count("dt backfill") == 1
     report_run(store, "dt", 2, backfill=True)
     assert metric("consecutive_failures", "dt") == 0
+
+
+def test_a_forced_backfill_is_unfinished_until_a_later_one_has_been_through_its_days(
+    store, prefect, told, metric
+):
+    publish(store, ago(2), made_at=NOW - timedelta(days=1))
+    prefect.broken = [broken(2, "failed", backfill=True, dates=(ago(3), ago(2)), forced=True)]
+    assert told() == ["Needs a look", f"The dt backfill of {ago(3)} to {ago(2)} failed"]
+    for line, day, left in (("nrt", ago(3), 1), ("dt", ago(3), 1), ("dt", ago(2), 0)):
+        enter(Store(store), [Deed(action="backfilled", at=NOW, first=ago(3), last=day, of=line)])
+        assert metric("unfinished_backfills") == left
+    assert told() == ["All is well"]
+
+
+def test_a_run_in_progress_excuses_only_the_gaps_that_it_may_fill(store, prefect, told):
+    for age in (3, 5):
+        publish(store, ago(age), made_at=NOW - timedelta(days=1))
+    assert told() == ["Needs a look", "2 days missing"]
+    prefect.in_progress = [RunInProgress(flow="nrt", name="nrt", run_id="a", started_at=NOW)]
+    assert told() == ["Needs a look", "1 day missing"]
+    prefect.in_progress[0].dates = ago(4), ago(2)
+    assert told() == ["All is well"]
 
 
 def test_a_flow_that_runs_on_request_is_forgiven_after_a_week(prefect, told):

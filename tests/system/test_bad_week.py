@@ -129,7 +129,7 @@ def killed_flow(week):
     week.hanging = None
     message = week.expect(["Needs a look", "The last nrt run crashed"], "The last nrt run crashed")
     assert week.metric("consecutive_failures", "nrt") == 1
-    assert f"{week.prefect.url}/runs/flow-run/{run}" in week.page()
+    assert f"{week.prefect.url}/v2/runs/flow-run/{run}" in week.page()
     wait_for(lambda: not week.unfinished_tasks(), "its tasks to end")
     assert "Start the flow again" in message
     assert week.run("nrt") == "COMPLETED"

@@ -117,6 +117,19 @@ def test_a_reversed_range_sent_to_the_api_fails_its_run(service, days):
     assert "in check_range" not in service.log, "The log holds its traceback."
 
 
+def test_withdrawing_a_date_that_is_not_held_is_refused_and_is_no_failure(service, page):
+    run = service.prefect.start("withdraw", start="2020-01-01", why="A slip")
+    assert service.prefect.ending(run)["name"] == "Refused"
+    wait_for(lambda: "holds no day on 2020-01-01" in get(service.dashboard).text, "the run to be listed")
+    page.goto(service.dashboard)
+    expect(page.get_by_role("heading", name="All is well")).to_be_visible()
+    row = page.locator("#runs tr", has_text="withdraw")
+    expect(row).to_contain_text("refused")
+    row.get_by_role("link").click()
+    expect(page.get_by_text("withdraw 2020-01-01").first).to_be_visible()
+    assert "/v2/" in page.url
+
+
 def test_it_listens_on_loopback_alone_and_no_other_site_may_call_prefect(service, page):
     addresses = set()
     for process in filter(is_running, service.family()):

@@ -1,5 +1,7 @@
 """Commands that operate the service: serve and doctor."""
 
+import os
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -34,7 +36,10 @@ def serve(
     """
     from medoc.service.serve import serve as run_service
     from medoc.settings import load_settings
+    from medoc.settings.loading import CONFIG_VARIABLE
 
+    if named := config or os.environ.get(CONFIG_VARIABLE):  # the dashboard's remedies name the file
+        os.environ[CONFIG_VARIABLE] = str(Path(named).expanduser().absolute())
     run_service(
         load_settings(
             config,

@@ -83,6 +83,7 @@ def restore(
     previous: Annotated[
         bool, typer.Option("--previous", help="Return each day to its previous version.")
     ] = False,
+    why: Annotated[str, typer.Option(metavar="TEXT", help="The reason, which the dashboard shows.")] = "",
     series: SeriesName = ALL,
     store: options.Store = None,
     config: options.Config = None,
@@ -95,7 +96,7 @@ def restore(
     with flows_ready(settings):
         from medoc.flows import withdrawal
 
-        print_report(lambda: withdrawal.restore(first, last, previous, series))
+        print_report(lambda: withdrawal.restore(first, last, previous, series, why))
 
 
 @app.command()

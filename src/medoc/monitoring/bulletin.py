@@ -101,5 +101,5 @@ def _is_news(finding: Finding, told: Told | None) -> bool:
 
 
 def _in_full(heading: str, finding: Finding) -> str:
-    detail, remedy = finding.detail[:_LONGEST_DETAIL], finding.procedure.remedy
+    detail, remedy = finding.detail[:_LONGEST_DETAIL], finding.remedy
     return f"{heading}: {finding.title}\n{detail}\nWhat to do: {remedy}"

@@ -2,14 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Literal
 
+from medoc.dates import days_between, spells
 from medoc.monitoring import runbook
+from medoc.monitoring.backfills import unfinished_backfills
+from medoc.monitoring.commands import pasteable
 from medoc.monitoring.history import WINDOW_DAYS
 from medoc.monitoring.observation import Observation
-from medoc.monitoring.runs import CUT_SHORT, ending_of
+from medoc.monitoring.runs import CUT_SHORT, Ending, ending_of
 from medoc.monitoring.status import mixture_of
 from medoc.monitoring.summaries import count_of
 from medoc.planning.notices import Kind
@@ -44,6 +47,11 @@ class Finding:
     about: str = ""  # tells it from other findings with the same procedure
     subjects: tuple[str, ...] = ()  # what it affects; one more is worth another notification
     run_id: str = ""  # of the Prefect run that it is about
+    steps: str = ""  # what to do in this case, if there is more to say than the procedure does
+
+    @property
+    def remedy(self) -> str:
+        return self.steps or self.procedure.remedy
 
     @property
     def key(self) -> str:
@@ -54,8 +62,20 @@ class Finding:
 def findings(seen: Observation) -> list[Finding]:
     """The gravest first, and causes before their effects."""
     causes = (_service, _disks, _credentials, _damage, _maps, _schedules, _runs)
-    effects = () if seen.error else (_collections, _freshness, _silence, _overdue, _drift, _gaps, _stale)
-    found = [finding for check in (*causes, *effects) for finding in check(seen)]
+    effects = (
+        ()
+        if seen.error
+        else (_backfills, _collections, _freshness, _silence, _overdue, _drift, _gaps, _stale)
+    )
+    found = [
+        replace(
+            finding,
+            detail=pasteable(finding.detail, seen.settings),
+            steps=pasteable(finding.remedy, seen.settings),
+        )
+        for check in (*causes, *effects)
+        for finding in check(seen)
+    ]
     return sorted(found, key=lambda finding: LEVELS.index(finding.level))
 
 
@@ -65,6 +85,18 @@ def verdict(found: Sequence[Finding]) -> str:
     return (
         "Action needed" if "problem" in levels else "Needs a look" if "warning" in levels else "All is well"
     )
+
+
+def how_to_make(first: date, last: date) -> str:
+    """The most final line comes first: granules for the others are soon withdrawn, and a folder has few."""
+    final, *others = (
+        f"`medoc run {line.name} {_options(first, last)}`" for line in reversed(DEFAULT_SERIES.lines)
+    )
+    return f"Run {final}. If that finds no refined granules yet, run {' or '.join(others)}."
+
+
+def _options(first: date, last: date) -> str:
+    return f"--start {first}" + f" --end {last}" * (last != first)
 
 
 def service_down(why: str) -> Finding:
@@ -107,10 +139,10 @@ def _credentials(seen: Observation) -> Iterator[Finding]:
 def _damage(seen: Observation) -> Iterator[Finding]:
     if seen.damage:
         days = sorted({one.date for one in seen.damage if one.date})
-        title = f"Damage in {count_of(len(days), 'day')}" if days else "Damage in the store"
-        detail = (f"{_ranges(days)}. " if len(days) > 1 else "") + seen.damage[0].message
+        where = "the store" if not days else days[0] if len(days) == 1 else count_of(len(days), "day")
+        detail = (f"{_ranges(days)}. " if len(days) > 1 else "") + str(seen.damage[0])
         subjects = tuple(sorted({f"{one.series} {one.date}" for one in seen.damage}))
-        yield Finding("problem", title, detail, runbook.DAMAGE, subjects=subjects)
+        yield Finding("problem", f"Damage in {where}", detail, runbook.DAMAGE, subjects=subjects)
 
 
 def _maps(seen: Observation) -> Iterator[Finding]:
@@ -130,7 +162,7 @@ def _schedules(seen: Observation) -> Iterator[Finding]:
         yield Finding(
             "warning", f"The {flow} schedule is paused", detail, runbook.SCHEDULE_PAUSED, f"paused {flow}"
         )
-    running = {run.flow for run in seen.prefect.in_progress}
+    running = {run.flow for run in seen.in_progress}
     for flow, due in () if seen.error else seen.due.items():
         if seen.now - due > RUN_GRACE:
             state = "has stopped running" if flow in seen.last_runs else "has never run"
@@ -140,8 +172,11 @@ def _schedules(seen: Observation) -> Iterator[Finding]:
 
 
 def _runs(seen: Observation) -> Iterator[Finding]:
+    backfills = {run.run_id for run in seen.prefect.broken if run.backfill}
     for flow, run in seen.last_runs.items():
         last, count = run.last, run.failures_in_a_row
+        if count == 1 and last.run_id in backfills:  # it has a finding of its own
+            continue
         # A refused login has a finding of its own.
         causes = [error for error in last.all_errors if error not in last.refused_logins]
         if not count or not causes:
@@ -149,7 +184,7 @@ def _runs(seen: Observation) -> Iterator[Finding]:
         ending = ending_of(last)
         if flow == "verify" and ending == "failed" and seen.damage:  # it fails by finding some
             continue
-        verb = "was cancelled" if ending == "cancelled" else ending
+        verb = _as_verb(ending)
         level: Level = "problem" if count >= FAILURES_IN_A_ROW else "warning"
         if seen.is_forgiven(last):
             level = "note"
@@ -163,8 +198,32 @@ def _runs(seen: Observation) -> Iterator[Finding]:
         )
 
 
+def _as_verb(ending: Ending) -> str:
+    return "was cancelled" if ending == "cancelled" else ending
+
+
+def _backfills(seen: Observation) -> Iterator[Finding]:
+    for backfill in unfinished_backfills(seen):
+        run, dates = backfill.run, _ranges(days_between(backfill.first, backfill.last))
+        command = f"medoc run {run.flow} {_options(backfill.first, backfill.last)}{' --force' * run.forced}"
+        yield Finding(
+            "warning",
+            f"The {run.flow} backfill of {dates} {_as_verb(run.ending)}",
+            f"Still to make: {_ranges(backfill.left)}. {run.errors[0]}",
+            runbook.UNFINISHED_BACKFILL,
+            about=f"backfill {run.flow} {dates}",
+            run_id=run.run_id,
+            steps=f"Run `{command}`; it skips the days that are done. "
+            "To dismiss this instead, delete the run in Prefect.",
+        )
+
+
 def _freshness(seen: Observation) -> Iterator[Finding]:
-    if seen.newest is None:
+    if seen.is_first_run and not seen.fresh:
+        yield Finding(
+            "note", "The first run is under way", "Its days appear as they are made.", runbook.NO_NEW_DAY
+        )
+    elif seen.newest is None:
         line = DEFAULT_SERIES.lines[0].name
         due = seen.due.get(line)
         detail = f"The next {line} run is due at {due:%H:%M} UTC." if due else f"The {line} schedule is off."
@@ -224,7 +283,8 @@ def _gaps(seen: Observation) -> Iterator[Finding]:
         # An old gap is often the provider's for good, and must not cry wolf every morning.
         level: Level = "warning" if (seen.now.date() - days[-1]).days <= WINDOW_DAYS else "note"
         title = f"{count_of(len(days), 'day')} missing"
-        yield Finding(level, title, f"{_ranges(days)}.", runbook.MISSING_DAYS)
+        steps = how_to_make(days[0], days[-1])
+        yield Finding(level, title, f"{_ranges(days)}.", runbook.MISSING_DAYS, steps=steps)
 
 
 def _stale(seen: Observation) -> Iterator[Finding]:
@@ -243,8 +303,5 @@ def _stale(seen: Observation) -> Iterator[Finding]:
 
 def _ranges(days: Sequence[date], most: int = 4) -> str:
     """Sorted days as "2025-06-01 to 2025-06-03, 2025-06-09". Ranges before the last `most` are counted."""
-    held, one = set(days), timedelta(days=1)
-    firsts = [day for day in days if day - one not in held]
-    lasts = [day for day in days if day + one not in held]
-    spells = [str(a) if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True)]
-    return ", ".join(spells[-most:]) + (f", and {len(spells) - most} earlier" if len(spells) > most else "")
+    texts = [str(first) if first == last else f"{first} to {last}" for first, last in spells(days)]
+    return ", ".join(texts[-most:]) + (f", and {len(texts) - most} earlier" if len(texts) > most else "")

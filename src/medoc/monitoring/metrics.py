@@ -9,6 +9,7 @@ from typing import Any, get_args
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
+from medoc.monitoring.backfills import unfinished_backfills
 from medoc.monitoring.disks import GB
 from medoc.monitoring.observation import Observation
 from medoc.monitoring.runs import Ending, ending_of
@@ -64,7 +65,7 @@ def _service(seen: Observation) -> Iterator[GaugeMetricFamily]:
         "runs_in_progress",
         "Runs of the deployments that have not ended.",
         "flow",
-        scheduled | Counter(run.flow for run in seen.prefect.in_progress),
+        scheduled | Counter(run.flow for run in seen.in_progress),
     )
     yield _gauges(
         "schedule_paused",
@@ -198,6 +199,11 @@ def _runs(seen: Observation) -> Iterator[GaugeMetricFamily]:
         "1 for the way in which a flow's last run ended, and 0 for the others.",
         "flow ending",
         {(flow, one): one == ending_of(run.last) for flow, run in runs.items() for one in get_args(Ending)},
+    )
+    yield _gauge(
+        "unfinished_backfills",
+        "Backfills that ended with days still to make.",
+        len(unfinished_backfills(seen)),
     )
     yield _gauge(
         "refused_logins", "Logins that were refused in the flows' last runs.", len(seen.refused_logins)

@@ -6,12 +6,13 @@ from functools import cached_property
 
 from cronsim import CronSim
 
+from medoc.archive.journal import Deed
 from medoc.archive.reports import LastRun
 from medoc.grid import Grid
 from medoc.monitoring import history
 from medoc.monitoring.disks import Disk
 from medoc.monitoring.maps import DayMap
-from medoc.monitoring.runs import PrefectState
+from medoc.monitoring.runs import PrefectState, RunInProgress
 from medoc.monitoring.status import DayStatus
 from medoc.planning.fleet import is_expected
 from medoc.planning.notices import CollectionNotice
@@ -51,6 +52,7 @@ class Observation:
     lost: frozenset[date] = frozenset()  # in both copies, and not made again yet
     last_runs: dict[str, LastRun] = field(default_factory=dict)
     runs: list[RunReport] = field(default_factory=list)  # that have ended, newest first
+    journal: list[Deed] = field(default_factory=list)  # oldest first
     verification: Verification | None = None  # the last
     verification_error: str | None = None  # why that cannot be read
     notices: list[CollectionNotice] = field(default_factory=list)
@@ -69,6 +71,51 @@ class Observation:
         if self.verification_error:
             return [Damage(series=ALL, message=self.verification_error)]
         return self.verification.damage if self.verification else []
+
+    @cached_property
+    def damaged_days(self) -> dict[tuple[str, date], str]:
+        """What is wrong with each, by series and date: as `verify` found it, or a map that was asked for."""
+        undrawn = {(failed.series, failed.date): why for failed, why in self.map_faults.items()}
+        return undrawn | {(fault.series, fault.date): fault.message for fault in self.damage if fault.date}
+
+    @cached_property
+    def in_progress(self) -> list[RunInProgress]:
+        """Prefect's word may be seconds old, so a run that has left its report since has ended."""
+        ended = {run.run_id: run.finished_at for run in reversed(self.runs)}
+        return [
+            run
+            for run in self.prefect.in_progress
+            if run.run_id not in ended or ended[run.run_id] < run.started_at  # the latter is a retry
+        ]
+
+    @cached_property
+    def is_first_run(self) -> bool:
+        """Whether a run is making the default series, which had no day when it began."""
+        return any(not self._held_before(run) for run in self._making)
+
+    def is_being_made(self, day: date) -> bool:
+        """Whether a run in progress may yet make this day, which the default series lacks."""
+        return any(first <= day <= last for first, last in self._spans_in_progress)
+
+    @cached_property
+    def _making(self) -> list[RunInProgress]:
+        return [run for run in self.in_progress if run.flow in (line.name for line in DEFAULT_SERIES.lines)]
+
+    def _held_before(self, run: RunInProgress) -> list[date]:
+        return [day.date for day in self.operational if day.made_at < run.started_at]
+
+    @cached_property
+    def _spans_in_progress(self) -> list[tuple[date, date]]:
+        """A run without dates adds days at either end. A gap between older days has outlasted a run."""
+        spans, step = [], timedelta(days=1)
+        for run in self._making:
+            if run.dates:
+                spans.append(run.dates)
+            elif before := self._held_before(run):
+                spans += [(self.operational[0].date, before[0] - step), (before[-1] + step, self.now.date())]
+            elif self.operational:
+                spans.append((self.operational[0].date, self.now.date()))
+        return spans
 
     @property
     def is_complete(self) -> bool:
@@ -119,7 +166,16 @@ class Observation:
     def missing(self) -> list[date]:
         """The gaps that nobody meant, and the days that were lost."""
         withdrawn = {day for series, day in self.withdrawn if series == DEFAULT_SERIES.name}
-        return sorted({*history.missing_days(self.operational, self.expired | withdrawn), *self.lost})
+        gaps = {*history.missing_days(self.operational, self.expired | withdrawn), *self.lost}
+        return sorted(day for day in gaps if not self.is_being_made(day))
+
+    @cached_property
+    def offered_sensors(self) -> set[str]:
+        """All but those that a source folder has never held, whose absence is no fault."""
+        if not self.settings.source:
+            return set(SENSORS)
+        read = {name for day in self.days for name, granules in day.sensor_granules.items() if granules}
+        return read | {name for day in self.days for name in day.sensors}
 
     @cached_property
     def silent_days(self) -> dict[str, int]:
@@ -127,11 +183,10 @@ class Observation:
 
         Left out are sensors that the settings have since dropped, or that a source folder has never held.
         """
-        offered = {name for day in self.days for name in day.sensors} if self.settings.source else SENSORS
         return {
             sensor: days
             for sensor, days in history.silent_days(self.operational).items()
-            if sensor in offered and is_expected(sensor, self.now.date(), self.settings)
+            if sensor in self.offered_sensors and is_expected(sensor, self.now.date(), self.settings)
         }
 
     @cached_property

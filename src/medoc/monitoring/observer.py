@@ -10,6 +10,7 @@ from pathlib import Path
 
 from medoc import clock
 from medoc.archive.days import HeldDays
+from medoc.archive.journal import read_journal
 from medoc.archive.reports import last_runs, newest_report_key, recent_reports
 from medoc.archive.verification import last_verification
 from medoc.calibration.current import POINTER as CALIBRATION_POINTER
@@ -140,6 +141,7 @@ class Observer:
             lost=frozenset(status.lost),
             last_runs=last_of_each_flow(stored, runs),
             runs=runs,
+            journal=read_journal(store),
             map_faults=self.maps.faults,
             notices=self._notices(store, seen.now.date()),
         )

@@ -65,8 +65,8 @@ MAP_FAILS = Procedure(
 NO_NEW_DAY = Procedure(
     "No new day",
     "The newest day is over 3 days old, or the archive is empty.",
-    "Mend any failure that the dashboard lists, then start `nrt` from the Prefect UI; it fetches every "
-    "missing day. If it finds no granules, the provider is late and nothing is lost.",
+    "Mend any failure that the dashboard lists, then run `medoc run nrt` for the recent days and "
+    "`medoc run dt` for the older. If they find no granules, the provider is late and nothing is lost.",
 )
 LINE_NOT_RUNNING = Procedure(
     "Line not running",
@@ -84,6 +84,12 @@ RUN_CUT_SHORT = Procedure(
     "A flow's last run crashed, was cancelled or timed out.",
     "Start the flow again from the Prefect UI; it skips the days that are done. If it was killed with status "
     "-9, memory may have run out: lower `MEDOC_WORKERS`. If you meant to stop it, delete the run in Prefect.",
+)
+UNFINISHED_BACKFILL = Procedure(
+    "Unfinished backfill",
+    "A backfill failed or was cut short, and some of its days are still not made.",
+    "Start it again, in the Prefect UI or with `medoc run`; it skips the days that are done. To dismiss it "
+    "instead, delete the run in Prefect.",
 )
 REPEATED_FAILURES = Procedure(
     "Repeated failures",
@@ -120,12 +126,13 @@ SENSOR_DRIFT = Procedure(
 MISSING_DAYS = Procedure(
     "Missing days",
     "The rolling archive has gaps between its days, or a repair has given a day up as lost.",
-    "Start a `backfill` of those dates from the Prefect UI: line `nrt` for the last few weeks, else `dt`.",
+    "Start a `backfill` of those dates with the line `dt`. If it says that some have no refined granules "
+    "yet, backfill those with `nrt`.",
 )
 STALE_DAYS = Procedure(
     "Stale days",
     "Days were made with other settings, coefficients or calibration than those now in force.",
-    "Start `reprocess` from the Prefect UI, or put the setting back if the change was a mistake.",
+    "Run `medoc reprocess`, or put the setting back if the change was a mistake.",
 )
 NOTIFICATIONS = Procedure(
     "Notifications undelivered",
@@ -141,7 +148,8 @@ ROUTINES = (
     Procedure(
         "Bad day",
         "A published day is wrong, and readers must not get it.",
-        "Hide it with `medoc withdraw --start DATE --why TEXT`; `medoc restore --start DATE` shows it again. "
+        "Hide it with `medoc withdraw --start DATE --why TEXT`; `medoc restore --start DATE --why TEXT` "
+        "shows it again. "
         "If its previous version was good, remove the cause and run `medoc restore --start DATE --previous` "
         "within a week. To make it anew, restore it and run its line with `--force`.",
     ),

@@ -14,9 +14,11 @@ from pydantic import BaseModel
 from medoc.archive.reports import LastRun
 from medoc.records import RunReport
 
-Ending = Literal["succeeded", "failed", "crashed", "cancelled", "timed out"]
+Ending = Literal["succeeded", "failed", "crashed", "cancelled", "timed out", "refused"]
 CUT_SHORT: tuple[Ending, ...] = ("crashed", "cancelled", "timed out")
 REPORTS_READ = 50
+# The name of the state of a run that was asked for wrongly, which is no failure of the service.
+REFUSED = "Refused"
 
 
 class RunInProgress(BaseModel):
@@ -24,6 +26,7 @@ class RunInProgress(BaseModel):
     name: str
     run_id: str
     started_at: datetime
+    dates: tuple[date, date] | None = None  # the first and last day, if it was given any
 
 
 class BrokenRun(RunReport):
@@ -31,6 +34,12 @@ class BrokenRun(RunReport):
 
     ending: Ending
     resumed: bool = False  # another run carries on its work, so it is listed but is no failure
+    dates: tuple[date, date] | None = None
+    forced: bool = False
+
+    @property
+    def is_failure(self) -> bool:
+        return not self.resumed and self.ending != "refused"
 
 
 class PrefectState(BaseModel):
@@ -55,7 +64,7 @@ def all_runs(reports: Sequence[RunReport], broken: Sequence[BrokenRun]) -> list[
     unreported = [
         run
         for run in broken
-        if run.ending in CUT_SHORT or not (run.run_id in reported or (horizon and run.finished_at < horizon))
+        if run.ending != "failed" or not (run.run_id in reported or (horizon and run.finished_at < horizon))
     ]
     return sorted([*reports, *unreported], key=lambda run: run.finished_at, reverse=True)
 
@@ -66,7 +75,7 @@ def last_of_each_flow(stored: Mapping[str, LastRun], runs: Sequence[RunReport]) 
     for run in reversed(runs):
         known = stored.get(run.flow)
         if isinstance(run, BrokenRun):
-            counts = not run.resumed and not (
+            counts = run.is_failure and not (
                 known and known.last_success and known.last_success > run.finished_at
             )
         else:  # a disk may fill up between a report and the account of it
@@ -92,7 +101,7 @@ class Failure:
 def failures(runs: Sequence[RunReport]) -> list[Failure]:
     """Each cause of failure once for each flow, in the order of the runs."""
     found: dict[tuple[str, str], Failure] = {}
-    for run in runs:
+    for run in (run for run in runs if ending_of(run) != "refused"):
         days = {
             error: day.date for day in run.days for error in day.errors if error not in run.refused_logins
         }

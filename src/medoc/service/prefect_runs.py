@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from datetime import datetime
+from contextlib import suppress
+from datetime import date, datetime
 from typing import Any
 from uuid import UUID
 
@@ -12,7 +13,8 @@ from prefect.client.schemas.objects import FlowRun, StateType
 from prefect.client.schemas.sorting import FlowRunSort
 
 from medoc import clock
-from medoc.monitoring.runs import BrokenRun, Ending, PrefectState, RunInProgress
+from medoc.dates import check_range, parse_date
+from medoc.monitoring.runs import REFUSED, BrokenRun, Ending, PrefectState, RunInProgress
 from medoc.series import lines
 
 ACTIVE = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
@@ -49,6 +51,7 @@ class PrefectRuns:
                     name=run.name,
                     run_id=str(run.id),
                     started_at=state_since(run),
+                    dates=_dates(run),
                 )
                 for run in await self.of_deployments(ACTIVE)
             ],
@@ -85,12 +88,25 @@ class PrefectRuns:
             errors=[message[:_LONGEST_MESSAGE] or f"Prefect gives no reason why the run ended as {ending}."],
             ending=ending,
             resumed=run.state_name == RESUMED,
+            backfill=self._flow_of(run) in lines() and bool(_dates(run)),
+            dates=_dates(run),
+            forced=bool(run.parameters.get("force")),
         )
 
 
 def state_since(run: FlowRun) -> datetime:
     """When it came into its state. Its own times are the first try's, if it was retried from the UI."""
     return run.state.timestamp if run.state else clock.now()
+
+
+def _dates(run: FlowRun) -> tuple[date, date] | None:
+    """None for a dry run, which makes no day, and for dates that no run takes."""
+    start, end = run.parameters.get("start"), run.parameters.get("end")
+    with suppress(ValueError):
+        first, last = parse_date(str(start)), parse_date(str(end or start))
+        check_range(first, last, clock.today())
+        return None if run.parameters.get("dry_run") else (first, last)
+    return None
 
 
 def _counts(run: FlowRun) -> bool:
@@ -100,5 +116,7 @@ def _counts(run: FlowRun) -> bool:
 
 def _ending(run: FlowRun) -> Ending:
     if run.state_type == StateType.FAILED:
+        if run.state_name == REFUSED:
+            return "refused"
         return "timed out" if run.state_name == TIMED_OUT else "failed"
     return "crashed" if run.state_type == StateType.CRASHED else "cancelled"

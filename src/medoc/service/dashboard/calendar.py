@@ -10,12 +10,13 @@ from medoc.monitoring.status import DayStatus
 from medoc.series import DEFAULT_SERIES, SERIES
 
 MONTHS = 24
+OTHER_STATES = ("incomplete", "damaged", "being made", "missing", "withdrawn", "expired")
 
 
 @dataclass(frozen=True)
 class Square:
     day: date
-    # Its mode in lower case, or incomplete, missing, withdrawn, expired, or none if nobody expects the day.
+    # Its mode in lower case, or one of OTHER_STATES, or none if nobody expects the day.
     state: str
     held: DayStatus | None
 
@@ -24,6 +25,10 @@ class Square:
 class Month:
     first: date
     squares: list[Square]
+
+    @property
+    def is_blank(self) -> bool:
+        return all(square.state == "none" for square in self.squares)
 
 
 def add_months(day: date, months: int) -> date:
@@ -42,14 +47,19 @@ def months_until(seen: Observation, end: date) -> list[Month]:
     """The MONTHS that end with the month of `end`."""
     held = {day.date: day for day in [*seen.days, *seen.operational]}
     spans, withdrawn = _expected_spans(seen), {day for series, day in seen.withdrawn if series in SERIES}
+    damaged = {day for _, day in seen.damaged_days}
 
     def square(day: date) -> Square:
         if status := held.get(day):
+            if day in damaged:
+                return Square(day, "damaged", status)
             return Square(day, status.mode.lower() if status.complete else "incomplete", status)
         if day in withdrawn:
             return Square(day, "withdrawn", None)
         if day in seen.expired:
             return Square(day, "expired", None)
+        if seen.is_being_made(day):
+            return Square(day, "being made", None)
         expected = day in seen.lost or any(first <= day <= last for first, last in spans)
         return Square(day, "missing" if expected else "none", None)
 

@@ -1,11 +1,12 @@
 """The geometry of the time charts, in per cent of the plot, so that the page can stretch them."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+
+from matplotlib.ticker import MaxNLocator
 
 from medoc.dates import days_between
 from medoc.monitoring import history
@@ -130,15 +131,14 @@ def _chart(curves: Sequence[tuple[str, str, Curve]], label: str, sparse: bool = 
 def _round_levels(values: Sequence[float]) -> list[float]:
     """Five or so round numbers that span zero and the values."""
     low, high = min(0, *values), max(0, *values)
-    rough = (high - low) / 5 or 1
-    decade = 10.0 ** math.floor(math.log10(rough))
-    step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= rough * (1 - 1e-9))
-    bottom = math.floor(low / step)
-    return [step * index for index in range(bottom, max(math.ceil(high / step), bottom + 1) + 1)]
+    levels = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high if high > low else 1)
+    return [round(float(level), 9) for level in levels]
 
 
 def _date_labels(first: date, last: date) -> list[tuple[date, str]]:
+    """Of months if there are several, and else of days."""
     days = days_between(first, last)
     months = [(day, f"{day:%b %Y}") for day in days if day.day == 1]
     labels = months if len(months) > 2 else [(day, f"{day.day} {day:%b}") for day in days]
-    return labels[:: math.ceil(len(labels) / MOST_DATE_LABELS)]
+    places = MaxNLocator(MOST_DATE_LABELS, integer=True).tick_values(0, len(labels))
+    return [labels[int(place)] for place in places if place < len(labels)]

@@ -14,7 +14,8 @@ from medoc.archive.days import HeldDays
 from medoc.dates import ORIGIN, parse_date
 from medoc.errors import StoreError
 from medoc.monitoring import runbook
-from medoc.monitoring.findings import findings, verdict
+from medoc.monitoring.deeds import deeds_of_all, deeds_of_day
+from medoc.monitoring.findings import findings, how_to_make, verdict
 from medoc.monitoring.history import DRIFT_BANDS
 from medoc.monitoring.maps import FRONT_PAGE, DayMap
 from medoc.monitoring.observation import Observation
@@ -29,7 +30,7 @@ from medoc.service.dashboard.markup import page
 from medoc.storage.store import Store
 from medoc.variables import variable
 
-MOST_FAILURES, MOST_RUNS = 8, 12
+MOST_FAILURES, MOST_RUNS, MOST_DEEDS = 8, 12, 20
 FAILURES_SINCE = timedelta(days=30)
 
 
@@ -61,6 +62,7 @@ class Pages:
             flows=list(dict.fromkeys([*seen.settings.schedules, *seen.last_runs])),
             months=months,
             states=Counter(square.state for square in squares),
+            other_states=calendar.OTHER_STATES,
             series=SERIES.values(),
             until=end,
             earlier=earlier if seen.days and seen.days[0].date < months[0].first else None,
@@ -76,14 +78,30 @@ class Pages:
             failures=failures([run for run in seen.runs if seen.now - run.finished_at < FAILURES_SINCE]),
             most_failures=MOST_FAILURES,
             runs=seen.runs[:MOST_RUNS],
+            deeds=deeds_of_all(seen),
         )
 
     def day(self, series: Series, request: Request) -> Response:
-        seen, day = self._held(series, request)
+        seen, wanted, day = self._find(series, request)
+        if not day:
+            state, message = _why_absent(seen, series, wanted)
+            status = 200 if state == "withdrawn" else 404
+            return self._page(
+                "absent.html",
+                status_code=status,
+                date=wanted,
+                state=state,
+                message=message,
+                deeds=deeds_of_day(seen, _series_at(series), wanted),
+            )
         record, names = self._record(day), self._variables(day)
         days = seen.days_of(series_named(day.series))
         return self._page(
             "day.html",
+            seen=seen,
+            damage=seen.damaged_days.get((day.series, day.date)),
+            repair=runbook.DAMAGE.remedy,
+            deeds=deeds_of_day(seen, [series_named(day.series)], wanted),
             day=day,
             record=record,
             shown=variable(_one_of(names, request.query_params.get("variable", "CHL"))),
@@ -97,11 +115,11 @@ class Pages:
         )
 
     def provenance(self, series: Series, request: Request) -> Response:
-        _, day = self._held(series, request)
+        day = self._held(series, request)
         return Response(self._record(day).model_dump_json(indent=1), media_type="application/json")
 
     def map(self, series: Series, request: Request) -> Response:
-        _, day = self._held(series, request)
+        day = self._held(series, request)
         name = _one_of(self._variables(day), request.path_params["name"])
         png = self.observer.maps.png(DayMap.of(day, name, small="small" in request.query_params))
         return Response(png, media_type="image/png")
@@ -113,7 +131,13 @@ class Pages:
         return self._page("refusal.html", status_code=status, status=status, message=message)
 
     def _page(self, template: str, **values: Any) -> Response:
-        return page(template, store=self.observer.settings.store, prefect_ui=self.prefect_ui, **values)
+        return page(
+            template,
+            settings=self.observer.settings,
+            most_deeds=MOST_DEEDS,
+            prefect_ui=self.prefect_ui,
+            **values,
+        )
 
     def _against_the_sea(self, seen: Observation) -> dict[str, Any]:
         try:
@@ -123,30 +147,24 @@ class Pages:
             return {"sea": None, "sea_chart": None, "sea_error": str(error)}
         return {"sea": drift, "sea_chart": drift and charts.sea_chart(drift), "sea_error": None}
 
-    def _held(self, series: Series, request: Request) -> tuple[Observation, DayStatus]:
-        """The day that the address names. Under the default series' address, any series may give it."""
+    def _find(self, series: Series, request: Request) -> tuple[Observation, date, DayStatus | None]:
+        """The date that the address names, and its day if that is held."""
         wanted = parse_date(request.path_params["date"], "The day")
         seen = self.observer.observe()
         if seen.error:
             raise StoreError(seen.error)
-        held = {
-            day.series: day
-            for day in (seen.following if series.made_from else seen.days)
-            if day.date == wanted
-        }
-        day = held.get(series.name) or (next(iter(held.values()), None) if series is DEFAULT_SERIES else None)
-        if day:
-            return seen, day
-        if (series.name, wanted) in seen.withdrawn:
-            named = f" --series {series}" if series.made_from else ""
-            raise HTTPException(
-                404, f"{wanted} is withdrawn. `medoc restore --start {wanted}{named}` brings it back."
-            )
-        if wanted in seen.expired:
-            raise HTTPException(404, f"{wanted} has expired: retention has deleted it.")
-        raise HTTPException(
-            404, f"The archive does not hold {wanted}. `medoc {series.command} --start {wanted}` makes it."
-        )
+        for candidate in _series_at(series):
+            if day := next((day for day in seen.days_of(candidate) if day.date == wanted), None):
+                return seen, wanted, day
+            if (candidate.name, wanted) in seen.withdrawn:
+                break
+        return seen, wanted, None
+
+    def _held(self, series: Series, request: Request) -> DayStatus:
+        seen, wanted, day = self._find(series, request)
+        if not day:
+            raise HTTPException(404, _why_absent(seen, series, wanted)[1])
+        return day
 
     def _variables(self, day: DayStatus) -> list[str]:
         return HeldDays(self.observer.settings.store, day.series).names
@@ -155,6 +173,31 @@ class Pages:
         if record := HeldDays(self.observer.settings.store, day.series).provenance(day.date):
             return record
         raise HTTPException(404, f"{day.date} has just expired.")
+
+
+def _why_absent(seen: Observation, series: Series, day: date) -> tuple[str, str]:
+    """A word for a day that is not held, and what there is to say of it."""
+    if hidden_in := [held.name for held in _series_at(series) if (held.name, day) in seen.withdrawn]:
+        named = f" --series {hidden_in[0]}" if series.made_from else ""
+        return "withdrawn", (
+            f"No reader gets {day}. Once the reason no longer holds, `medoc restore --start {day}{named}` "
+            "brings it back; add your own reason with --why."
+        )
+    if series.expires and day in seen.expired:
+        return "expired", f"{day} has expired: retention has deleted it."
+    if not ORIGIN <= day <= seen.now.date():
+        return "not held", f"There is no such day: the record runs from {ORIGIN} to today."
+    if series is DEFAULT_SERIES and seen.is_being_made(day):
+        return "being made", f"A run in progress has yet to reach {day}."
+    remedy = (
+        how_to_make(day, day) if series is DEFAULT_SERIES else f"Run `medoc {series.command} --start {day}`."
+    )
+    return "not held", f"The archive does not hold {day}. {remedy}"
+
+
+def _series_at(series: Series) -> list[Series]:
+    """Under the default series' address, any observed series may give a day."""
+    return [series, *SERIES.values()] if series is DEFAULT_SERIES else [series]
 
 
 def _calendar_end(seen: Observation, until: str | None) -> date:

@@ -1,8 +1,6 @@
 """The capabilities of WMTS 1.0.0 (OGC 07-057r7), in its RESTful form. Its tiles are those of /tiles."""
 
 import math
-from datetime import date, timedelta
-from itertools import groupby
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,6 +8,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from medoc.archive.days import HeldDays
+from medoc.dates import spells
 from medoc.errors import StoreError, UsageError
 from medoc.grid import ONE_KM, Lattice
 from medoc.plots.scales import Classes, fixed_scale
@@ -69,7 +68,9 @@ def _layers(held: HeldDays) -> list[dict[str, Any]]:
         "version": held.version,
         "box": (max(west, -180), max(south, -_LAST_LATITUDE), min(east, 180), min(north, _LAST_LATITUDE)),
         "newest": days[-1],
-        "times": days if len(days) <= _MOST_SINGLE_DAYS else _runs(days),
+        "times": days
+        if len(days) <= _MOST_SINGLE_DAYS
+        else [f"{first}/{last}/P1D" for first, last in spells(days)],
     }
     return [
         common
@@ -89,12 +90,6 @@ def _key_in_words(name: str) -> str:
         return f"{scale.label}: {', '.join(f'{label} in #{rgb.tobytes().hex()}' for label, rgb in pairs)}."
     spacing = "logarithmic" if scale.logarithmic else "linear"
     return f"{scale.label} in cmocean's {scale.colormap}, {spacing} from {scale.low:g} to {scale.high:g}."
-
-
-def _runs(days: list[date]) -> list[str]:
-    """Each unbroken run of days as an interval of ISO 8601."""
-    runs = groupby(enumerate(days), lambda pair: pair[1] - timedelta(days=pair[0]))
-    return [f"{run[0][1]}/{run[-1][1]}/P1D" for run in (list(pairs) for _, pairs in runs)]
 
 
 def _zooms(lattice: Lattice) -> range:

@@ -1,0 +1,53 @@
+"""The backfills that ended before their work was done. No scheduled run looks at their dates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+from medoc.dates import days_between
+from medoc.monitoring.observation import Observation
+from medoc.monitoring.runs import BrokenRun
+from medoc.series import SERIES, Line, Series
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    run: BrokenRun
+    first: date
+    last: date
+    left: list[date]
+
+
+def unfinished_backfills(seen: Observation) -> list[Unfinished]:
+    """Newest first. Of several tries at the same days, only the last."""
+    found: dict[tuple[str, date, date], Unfinished] = {}
+    for series in SERIES.values():
+        for line in series.lines:
+            for run in seen.prefect.broken:
+                if run.flow == line.name and run.dates and run.is_failure:
+                    found.setdefault(
+                        (line.name, *run.dates),
+                        Unfinished(run, *run.dates, list(_left(seen, series, line, run))),
+                    )
+    newest_first = sorted(found.values(), key=lambda backfill: backfill.run.finished_at, reverse=True)
+    return [backfill for backfill in newest_first if backfill.left]
+
+
+def _left(seen: Observation, series: Series, line: Line, run: BrokenRun) -> Iterator[date]:
+    """The days that are not made, and that no later backfill is making or has found nothing for."""
+    assert run.dates
+    later = [
+        (deed.first, deed.last)
+        for deed in seen.journal
+        if (deed.action, deed.of) == ("backfilled", line.name) and deed.at > run.started_at
+    ]
+    later += [other.dates for other in seen.in_progress if other.flow == line.name and other.dates]
+    made = {
+        day.date
+        for day in seen.days_of(series)
+        if day.mode != line.supersedes and (day.made_at >= run.started_at or not (run.forced or day.stale))
+    }
+    for day in days_between(*run.dates):
+        is_gone = (series.name, day) in seen.withdrawn or (series.expires and day in seen.expired)
+        if not (day in made or is_gone or any(first <= day <= last for first, last in later)):
+            yield day

@@ -55,10 +55,10 @@ def _text(cube: Cube, steps: slice, rows: slice, labelled: bool) -> Iterator[byt
             valid |= has_value(values)
     latitudes = np.array(_numbers(cube.grid.latitudes[rows].round(6)), object)
     longitudes = np.array(_numbers(cube.grid.longitudes.round(6)), object)
-    kinds = "".join(f",{kind}" for kind in _mean_kinds(cube).values())
+    mean_kinds = "".join(f",{kind}" for kind in _mean_kinds(cube).values())
     for offset, step in enumerate(cube.steps[steps]):
         start = f"{step.first},".encode()
-        end = (f",{step.mode}" + f",{str(step.simulated).lower()}" * labelled + kinds + "\n").encode()
+        end = (f",{step.mode}" + f",{str(step.simulated).lower()}" * labelled + mean_kinds + "\n").encode()
         cells = np.flatnonzero(valid[offset])
         for first in range(0, len(cells), _LINES_AT_ONCE):
             row, column = np.divmod(cells[first : first + _LINES_AT_ONCE], cube.grid.columns)

@@ -181,7 +181,10 @@ def fit_bloom_classes(rows: pd.DataFrame, coastal: np.ndarray) -> WaterClasses:
         f"{len(open_sea)} Mediterranean open-sea spectra for Case I, most of them reconstructed, and "
         f"{coastal.shape[1]} in situ spectra of the northern Adriatic for Case II"
     )
-    return fit_classes(repeated, coastal, source)
+    # Case I starts to fade where all but one in 200 of the open sea's spectra end, and is half at the last.
+    last, start = np.percentile(np.log10(open_sea.Rrs490 / open_sea.Rrs555), [0, 0.5])
+    green = round(float(2 * last - start), 3), round(float(start), 3)
+    return fit_classes(repeated, coastal, source).model_copy(update={"green": green})
 
 
 def read_coastlooc(folder: Path) -> pd.DataFrame:

@@ -178,7 +178,7 @@ def test_days_of_the_first_release_are_stale_by_a_revision_alone(tmp_path, monke
     have_revisions(monkeypatch, [])
 
     def steps(**changes):
-        settings = Settings(**({"chl_algorithm": "blend"} | changes))
+        settings = Settings(**({"chl_algorithm": "blend", "kd_algorithm": "KD2S"} | changes))
         staleness = Staleness(
             current_processing(settings, held.store, released.GRID, "rolling"), settings, held.provenance
         )

@@ -12,7 +12,7 @@ import medoc
 from medoc.geography.masks import REGION, basin_mask, land_mask
 from medoc.optics.catalogue import FITTED
 from medoc.optics.forward import reflectance
-from medoc.optics.regions import Places, in_basin, mediterranean_weight
+from medoc.optics.regions import Places, in_basin
 from medoc.products import derive_products, places_of
 from medoc.sensors import COMMON_BANDS
 from medoc.settings import Settings, load_settings
@@ -20,6 +20,7 @@ from support.optics import DEFAULTS, SPECTRUM, column, run, varied_sea
 
 ROOT = Path(__file__).parents[2]
 BANDS = [f"Rrs{band:.0f}" for band in COMMON_BANDS]
+CLEAR = [0.0075, 0.0081, 0.0058, 0.0029, 0.0012, 0.00003]  # OCI reads over twice MedChl
 
 
 @pytest.fixture(scope="module")
@@ -119,11 +120,17 @@ def test_it_falls_as_the_band_ratio_rises_whichever_band_moves(level):
 def test_the_basin_is_that_of_the_mask_and_has_one_algorithm_beyond_the_alboran_sea():
     cells = np.flatnonzero(~land_mask(REGION))[::7].astype(np.int32)
     places, basin = places_of(cells, REGION), basin_mask(REGION).ravel()[cells]
-    weight, (north, east) = mediterranean_weight(places), places
-    assert in_basin(places)[basin].all() and (weight[basin & (east > 0.5)] == 1).all()
+    north, east = places
+    clear = np.repeat(column(CLEAR), len(cells), axis=1)
+    chl = derive_products(clear, DEFAULTS, places)["CHL"]
+    assert (
+        in_basin(places)[basin].all()
+        and (chl[basin & (east > 0.5)] == at(38, 5, spectrum=CLEAR)["CHL"]).all()
+    )
     # What is left are lagoons, which the mask cuts off from the basin.
     assert np.mean(in_basin(places)[~basin]) < 0.0005
-    assert not weight[(east < -6.5) | ((east < 0) & (north > 43)) | ((east > 27) & (north > 42.4))].any()
+    abroad = (east < -6.5) | ((east < 0) & (north > 43)) | ((east > 27) & (north > 42.4))
+    assert (chl[abroad] == at(27, -88, spectrum=CLEAR)["CHL"]).all()
 
 
 def test_a_station_whose_position_falls_just_ashore_is_mediterranean():
@@ -154,7 +161,7 @@ def test_lakes_and_other_seas_get_oci(place):
     [
         ([(35.95, -8), (35.95, -2.5), (37.2, 2)], 0),
         ([(40, 25), (40.01, 26.2), (40.2, 26.4), (40.42, 26.75), (40.8, 27.7), (40.95, 29), (41.2, 29.12),
-          (43, 30)], 1),
+          (44.5, 36)], 0.5),
     ],
     ids=["Gibraltar", "Marmara"],
 )  # fmt: skip
@@ -168,7 +175,37 @@ def test_a_hand_over_changes_measured_spectra_by_at_most_15_per_cent_in_100_km(l
     chl = derive_products(np.repeat(spectra.T, len(km), axis=1), DEFAULTS, places)["CHL"]
     logs = np.log(chl).reshape(len(spectra), -1)
     assert np.ptp(logs, axis=1).max() > 0.5 and np.abs(np.diff(logs)).max() < 0.015
-    assert np.mean(np.abs(logs[:, 20:] - logs[:, :-20]).max(axis=1) < np.log(1.15)) > 0.9
+    assert np.abs(logs[:, 20:] - logs[:, :-20]).max() < np.log(1.15)
+
+
+def test_a_hand_over_ends_as_soon_as_15_per_cent_in_100_km_allows(left_out):
+    spectra = left_out[BANDS].dropna()
+    alone = medoc.retrieve(spectra, ["MedChl", "OCI"])
+    for east in (-4, -3, -2, -1):
+        km = 111.2 * np.cos(np.radians(36)) * (east + 6.5)
+        within_reach = np.abs(np.log(alone.OCI / alone.MedChl)) < np.log(1.14) * km / 100
+        found = medoc.retrieve(spectra.assign(lat=36, lon=east)).CHL
+        assert within_reach.mean() > 0.5
+        np.testing.assert_allclose(found[within_reach], alone.MedChl[within_reach], rtol=1e-6)
+
+
+@pytest.mark.parametrize("place", [(36, -5), (36, -2), (40.8, 28), (42, 30), (43, 34)])
+@pytest.mark.parametrize("green", [0.001, 0.002])
+def test_within_a_hand_over_it_still_falls_as_the_band_ratio_rises(place, green):
+    blue = green * np.geomspace(0.4, 7, 400)
+    rows = pd.DataFrame(dict(zip(BANDS, [blue, blue, blue, blue, green, 0.0001], strict=True)))
+    found = medoc.retrieve(rows.assign(lat=place[0], lon=place[1]), ["MedChl+OCI", "OCI"])
+    falls = np.diff(found[["MedChl+OCI", "OCI"]], axis=0) < 0
+    assert falls[:, 1].mean() > 0.8 and falls[falls[:, 1], 0].all()
+
+
+def test_dark_water_that_is_greener_than_any_open_sea_bloom_is_not_case_1():
+    # Like Liverpool Bay's, whose colour is that of dissolved matter.
+    found = medoc.retrieve(
+        pd.DataFrame([[0.001, 0.0016, 0.0021, 0.0022, 0.0027, 0.0006]], columns=BANDS).assign(lat=45, lon=13),
+        variables=["CHL", "WTM", "MICRO"],
+    )
+    assert found.CHL.item() < 5.52 and found.WTM.item() > 1 and found.MICRO.isna().all()
 
 
 def test_a_spectrum_without_the_red_has_a_value_all_over_the_basin():

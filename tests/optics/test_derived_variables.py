@@ -52,6 +52,17 @@ def test_carbon_has_the_check_values(shared):
     np.testing.assert_allclose(found.POC, found.poc, rtol=1e-5)
 
 
+def test_a_wrong_red_gives_no_wrong_carbon():
+    blue = {"Rrs443": 0.0095, "Rrs490": 0.006, "Rrs510": 0.0033, "Rrs555": 0.0014}
+    hazy = medoc.retrieve(
+        pd.DataFrame([blue | {"Rrs670": red} for red in (1e-4, 5e-4, 1e-3)]), variables="POC"
+    )
+    np.testing.assert_allclose(hazy.POC, 203.2 * (0.0095 / 0.0014) ** -1.034, rtol=1e-5)
+    plume = {"Rrs443": 0.006, "Rrs490": 0.01, "Rrs510": 0.012, "Rrs555": 0.018}
+    rows = pd.DataFrame([plume | {"Rrs670": red} for red in (0.008, 7e-4, 1e-4, -5e-4)])
+    assert medoc.retrieve(rows, variables="POC").POC.notna().tolist() == [True, False, False, False]
+
+
 def test_carbon_and_attenuation_hold_in_the_turbid_adriatic_and_north_sea(shared, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     stations = import_module("fit_chlorophyll").read_coastlooc(shared / "data")

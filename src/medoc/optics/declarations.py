@@ -210,12 +210,14 @@ class WaterClasses(Declaration):
     case1: WaterClass
     case2: WaterClass
     clear: tuple[float, float]  # over this range of log10(Rrs490 / Rrs555) the Case II weight fades to zero
+    green: tuple[float, float] | None = None  # and over this one it falls from 1 to what the distances say
     source: str = "the settings"
 
     @model_validator(mode="after")
-    def _clear_rises(self) -> Self:
-        if self.clear[0] >= self.clear[1]:
-            raise ValueError("clear must rise")
+    def _ranges_rise(self) -> Self:
+        for name, limits in (("clear", self.clear), ("green", self.green)):
+            if limits and limits[0] >= limits[1]:
+                raise ValueError(f"{name} must rise")
         return self
 
 

@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from medoc.optics.constants import Array
 from medoc.optics.empirical import mix_logarithms
+from medoc.optics.qaa import lacks_needed_red
+from medoc.optics.regions import ramp
 from medoc.optics.spectra import Spectra
 
 # The water's reflectance at 670 nm tends to this as the load grows. From half of it on, it tells little.
@@ -35,12 +37,16 @@ def organic_carbon(rrs: Spectra, is_open_sea: NDArray[np.bool_]) -> Array:
     """Particulate organic carbon (mg m-3) from Rrs (sr-1) at 443, 490, 510, 555 and 670 nm.
 
     Stramski et al. 2008 holds in the open sea, and reads twice too high on coasts. It gives way to Tran et
-    al. 2019 as the red rises clear of its noise. So without a red there is a value only in the open sea.
+    al. 2019 as the red rises clear of its noise. So without a red there is a value only in the open sea,
+    and green water needs a plausible one.
     """
     blue, cyan, teal, green = (np.where(rrs[band] > 0, rrs[band], np.nan) for band in (443, 490, 510, 555))
     red = rrs[670]
     stramski = 203.2 * (blue / green) ** -1.034
     tran = 10**2.875 * (red / np.minimum(np.minimum(cyan, teal), green)) ** 0.928
     weight = np.where(np.isnan(red) & is_open_sea, 0, np.clip((red - 0.0003) / 0.0003, 0, 1))
+    # A bright red over blue water is haze or glint, which Tran's formula would take for ten times the carbon.
+    weight *= 1 - ramp(blue / green, 1.5, 2.0)
+    weight[lacks_needed_red(rrs)] = np.nan
     # NASA gives nothing over 1000 by Stramski's formula.
     return mix_logarithms(np.where(stramski <= 1000, stramski, np.nan), tran, weight)

@@ -8,10 +8,14 @@ from numpy.typing import NDArray
 from medoc.geography.masks import is_inland
 from medoc.optics.constants import Array
 
-# The algorithms of two seas differ most in clear water, by up to 2.4 times, and in green water by up to 1.7.
-# Each hand-over is so long that this changes a value by no more than 15 % in 100 km.
-_ALBORAN = (-6.5, 0.5)  # degrees east
-_MARMARA_KM = 380.0  # along the water from the Aegean
+# In the logarithm, for each km: 15 % in 100 km, less a margin, since the distances here are rough.
+_FASTEST_CHANGE = np.log(1.145) / 100
+# Where two algorithms agree their uncertainties still differ, and need this much room.
+_SHORTEST_KM = 200.0
+_ALBORAN, _KM_EAST_IN_ALBORAN = (-6.5, 0.5), 89.0  # degrees east, and km in each
+# Marmara's green water gets all the room that it needs. Clear water is not found there, and would otherwise
+# carry the Mediterranean's algorithm across the Black Sea.
+_CLEAR_AND_GREEN, _LONGEST_PAST_DARDANELLES = (0.1, 0.5), (380.0, 800.0)  # mg m-3, and km for each
 
 _TARIFA, _DARDANELLES, _BOSPHORUS = -5.61, 26.2, (41.1, 29.08)
 _GALLIPOLI = (26.2, 26.35, 26.86), (40.07, 40.3, 40.57)  # degrees east, and north
@@ -28,6 +32,10 @@ class Places(NamedTuple):
     def unknown(cls, count: int) -> Self:
         return cls(*np.full((2, count), np.nan))
 
+    @property
+    def are_unknown(self) -> NDArray[np.bool_]:
+        return np.isnan(self.latitude + self.longitude)
+
     def take(self, which: slice | NDArray[Any]) -> Self:
         return type(self)(self.latitude[which], self.longitude[which])
 
@@ -35,14 +43,26 @@ class Places(NamedTuple):
 def in_basin(places: Places) -> NDArray[np.bool_]:
     """Whether each place is in the Mediterranean, from Gibraltar to the Dardanelles, or is unknown."""
     within = _is_near_basin(places) & (places.longitude > _TARIFA) & (_km_past_dardanelles(places) == 0)
-    return np.asarray(within | np.isnan(places.latitude + places.longitude))
+    return np.asarray(within | places.are_unknown)
 
 
-def mediterranean_weight(places: Places) -> Array:
-    """1 in the Mediterranean and at an unknown place, 0 in lakes and other seas, and no front between."""
-    west = np.interp(places.longitude, _ALBORAN, (0, 1))
-    east = np.maximum(1 - _km_past_dardanelles(places) / _MARMARA_KM, 0)
-    return np.where(np.isnan(places.latitude + places.longitude), 1.0, _is_near_basin(places) * west * east)
+def is_wholly_mediterranean(places: Places) -> NDArray[np.bool_]:
+    """Whether each place is in the basin and beyond the reach of every hand-over, or is unknown."""
+    return np.asarray(in_basin(places) & ((places.longitude >= _ALBORAN[1]) | places.are_unknown))
+
+
+def mediterranean_weight(places: Places, ours: Array, theirs: Array) -> Array:
+    """The weight, at known places, of the Mediterranean's chlorophyll (mg m-3) against that of other seas.
+
+    It is 0 in lakes and other seas. A hand-over starts at the Atlantic's or the Aegean's end, and runs only
+    as far as it must to make no front: the more the two values differ, the further.
+    """
+    needed = np.fmax(np.abs(np.log(theirs / ours)) / _FASTEST_CHANGE, _SHORTEST_KM)
+    from_atlantic = (places.longitude - _ALBORAN[0]) * _KM_EAST_IN_ALBORAN
+    west = from_atlantic / np.minimum(needed, (_ALBORAN[1] - _ALBORAN[0]) * _KM_EAST_IN_ALBORAN)
+    longest = np.interp(ours, _CLEAR_AND_GREEN, _LONGEST_PAST_DARDANELLES)
+    east = 1 - _km_past_dardanelles(places) / np.fmin(needed, longest)
+    return np.asarray(_is_near_basin(places) * west.clip(0, 1) * east.clip(0, 1))
 
 
 def _is_near_basin(places: Places) -> NDArray[np.bool_]:
@@ -62,7 +82,8 @@ def _km_past_dardanelles(places: Places) -> Array:
     past = (east > _DARDANELLES) & (north > 39.9)
     past[past] = north[past] < np.interp(east[past], *_GALLIPOLI, right=90)
     north, east = north[past], east[past]
-    from_bosphorus = np.hypot((north - _BOSPHORUS[0]) * _KM_NORTH, (east - _BOSPHORUS[1]) * _KM_EAST)
+    eastward = (east - _BOSPHORUS[1]) * np.cos(np.radians(north))
+    from_bosphorus = _KM_NORTH * np.hypot(north - _BOSPHORUS[0], eastward)
     km = np.zeros(len(past))
     km[past] = np.where(
         (north > _BOSPHORUS[0]) | (east > 30),

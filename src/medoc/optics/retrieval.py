@@ -30,7 +30,7 @@ from medoc.optics.declarations import (
 from medoc.optics.methods import Methods, ShiftOptions
 from medoc.optics.qaa import Iops, invert, lacks_needed_red
 from medoc.optics.qaa_versions import QAA_VERSIONS
-from medoc.optics.regions import Places, in_basin, mediterranean_weight, ramp
+from medoc.optics.regions import Places, in_basin, is_wholly_mediterranean, mediterranean_weight, ramp
 from medoc.optics.semi_analytical import Retrieval
 from medoc.optics.spectra import Spectra, blocks, usable
 from medoc.optics.spectral_angle import spectral_angle
@@ -167,11 +167,13 @@ def _apply(algorithm: Algorithm, rrs: Spectra, options: ShiftOptions, places: Pl
 
 
 def _by_region(algorithm: ByRegion, rrs: Spectra, options: ShiftOptions, places: Places) -> Retrieval:
-    found, weight = evaluate(algorithm.mediterranean, rrs, options), 1 - mediterranean_weight(places)
-    if len(abroad := np.flatnonzero(weight)):
+    found = evaluate(algorithm.mediterranean, rrs, options)
+    if len(abroad := np.flatnonzero(~is_wholly_mediterranean(places))):
         other = evaluate(algorithm.elsewhere, {band: rrs[band][abroad] for band in algorithm.bands}, options)
+        places = places.take(abroad)
+        weight = 1 - mediterranean_weight(places, found["value"][abroad], other["value"])
         # Within the basin, a spectrum that lacks a band of the other algorithm still gets a value.
-        weight = np.where(np.isnan(other["value"]) & in_basin(places.take(abroad)), 0, weight[abroad])
+        weight[np.isnan(other["value"]) & in_basin(places)] = 0
         for name, values in found.items():
             values[abroad] = empirical.mix_logarithms(values[abroad], other[name], weight)
     return found

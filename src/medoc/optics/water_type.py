@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from medoc.optics.constants import Array
 from medoc.optics.declarations import CLASS_BANDS, WaterClass, WaterClasses
+from medoc.optics.regions import ramp
 from medoc.optics.spectra import Spectra
 
 CASE_1, MIXED, CASE_2 = 1, 2, 3  # the values of WTM
@@ -17,12 +18,13 @@ def case2_weight(classes: WaterClasses, rrs: Spectra) -> Array:
 
     Each class is a normal distribution of log10 Rrs. In water bluer than the Case II class the weight fades
     to zero whatever the distances say: the tails of two distributions mean little, and AD4 collapses there.
+    Likewise it rises to one in water greener than the Case I class, which would claim any that is dark.
     """
     x = np.log10([rrs[band] for band in CLASS_BANDS])
     odds_against = np.exp(0.5 * (_deviance(classes.case2, x) - _deviance(classes.case1, x)))
-    start, end = classes.clear
-    fade = np.clip((end - (x[1] - x[2])) / (end - start), 0, 1)
-    weight = fade * fade * (3 - 2 * fade) / (1 + odds_against)
+    weight = (1 - ramp(x[1] - x[2], *classes.clear)) / (1 + odds_against)
+    if classes.green:
+        weight = 1 - (1 - weight) * ramp(x[1] - x[2], *classes.green)
     # Reaching 0 and 1 exactly lets one algorithm stand alone where the other has no answer.
     return np.asarray(np.clip((weight - _NEGLIGIBLE) / (1 - 2 * _NEGLIGIBLE), 0, 1))
 

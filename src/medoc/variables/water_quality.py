@@ -59,7 +59,8 @@ WATER_QUALITY = (
         valid_min=0.0, valid_max=2500.0,  # the most that COASTLOOC measured
         dataset="plankton", colours=Colours("matter", 20.0, 400.0), logarithmic=True,
         method="Stramski et al. 2008, and Tran et al. 2019 in turbid water",
-        comment="The one gives way to the other as Rrs670 goes from 0.0003 to 0.0006 sr-1. Empty in lakes.",
+        comment="Unless the water is blue, the one gives way to the other as Rrs670 goes from 0.0003 to "
+        "0.0006 sr-1. Empty in lakes.",
         derived_from=(*RRS_VARIABLES[1:], "WTM"), compute=_carbon,
     ),
     Variable(

@@ -139,4 +139,6 @@ class ClassesModel(Model):
         )
 
     def settings(self, fitted: Blend, sample: TrainingSet, name: str, source: str) -> dict[str, Any]:
-        return {"water_classes": fitted.classes.model_dump(mode="json") | {"source": source}}
+        return {
+            "water_classes": fitted.classes.model_dump(mode="json", exclude_none=True) | {"source": source}
+        }

@@ -37,7 +37,7 @@ def test_at_nasas_latency(kind, box, in_parts):
 
 @pytest.mark.parametrize(
     ("kind", "megabytes_a_second", "latency", "in_parts"),
-    [(PACE, 100, 0.4, False), (PACE, 100, 0.01, True), (MODIS, 1, 0.4, True)],
+    [(PACE, 100, 0.4, False), (PACE, 25, 0.01, True), (MODIS, 1, 0.4, True)],
 )
 def test_on_another_line(monkeypatch, kind, megabytes_a_second, latency, in_parts):
     granule = listed(*kind)
@@ -51,3 +51,10 @@ def test_parts_that_did_not_pay_are_given_up(effort):
     note_effort(granule := listed(*VIIRS), BAY, effort)
     note_effort(granule, BAY, effort)
     assert not parts_are_sooner(granule, BAY)
+
+
+def test_a_small_saving_is_not_worth_starting_the_process_that_reads_parts():
+    granule = listed(VIIRS[0], 55)
+    assert not parts_are_sooner(granule, BAY)
+    note_effort(replace(granule, sensor="PACE"), BAY, Effort(share=0.1, rounds=8))
+    assert parts_are_sooner(granule, BAY)

@@ -17,6 +17,7 @@ from medoc.providers.addresses import origin
 _LATENCY_SECONDS, _BYTES_A_SECOND = 0.4, 10e6
 _LOGIN_ROUNDS = 2  # the data host's redirect and the signed address, which a whole file takes too
 _READING_SECONDS = 0.4  # the parts are read once as they come, and again when the granule is prepared
+_STARTING_SECONDS = 1.5  # of the process that reads them, which the first granule in parts waits for
 _BAY_DEGREES = 5  # of latitude. A granule spans about 20.
 _REMEMBERED = 8
 
@@ -40,6 +41,7 @@ _EXPECTED = {
 }
 _efforts: defaultdict[tuple[str, str, Box], deque[Effort]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
 _speeds: defaultdict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
+_read_in_parts: set[str] = set()  # the hosts
 
 
 def parts_are_sooner(granule: Granule, box: Box) -> bool:
@@ -49,11 +51,13 @@ def parts_are_sooner(granule: Granule, box: Box) -> bool:
     share, rounds = fmean(effort.share for effort in efforts), fmean(effort.rounds for effort in efforts)
     # The best speed, since a download that shared the line or was tried again would favour parts.
     speed = max(list(_speeds[host]), default=_BYTES_A_SECOND)
-    return (1 - share) * (granule.size or 0) > (rounds * _latency(host) + _READING_SECONDS) * speed
+    delay = rounds * _latency(host) + _READING_SECONDS + (0 if host in _read_in_parts else _STARTING_SECONDS)
+    return (1 - share) * (granule.size or 0) > delay * speed
 
 
 def note_effort(granule: Granule, box: Box, effort: Effort) -> None:
-    _efforts[origin(granule.location), granule.sensor, box].append(effort)
+    _read_in_parts.add(host := origin(granule.location))
+    _efforts[host, granule.sensor, box].append(effort)
 
 
 def note_speed(granule: Granule, effort: Effort, seconds: float) -> None:

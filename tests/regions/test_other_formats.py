@@ -101,6 +101,35 @@ def server():
         listening.shutdown()
 
 
+def test_xml_is_read_in_the_encoding_that_it_declares():
+    greek = (KML % "").replace(NAME, "Σαρωνικός").replace("UTF-8", "ISO-8859-7")
+    assert list(read_outlines(written("a.kml", greek, "iso8859-7")).shapes) == ["Σαρωνικός"]
+
+
+def test_unnamed_shapes_of_two_folders_stay_apart():
+    unnamed = KML.replace(f"<name>{NAME}</name>", "")
+    other = unnamed[unnamed.index("<Folder>") : unnamed.index("</Document>")]
+    shapes = read_outlines(
+        written("a.kml", unnamed % other.replace("Farms", "Bays").replace("36.", "35."))
+    ).shapes
+    assert {name: area.bounds[1] for name, area in shapes.items()} == {
+        "Bays region 1": 35.4,
+        "Farms region 1": 36.4,
+    }
+
+
+def test_a_zip_may_hold_metadata_and_says_what_it_leaves_out(caplog):
+    about, bay = (
+        written("about.json", '{"title": "Bays"}'),
+        write_geojson(Path("bay.json"), feature(NAME, box(*BAY.bounds))),
+    )
+    assert_is_the_bay(zipped("a.zip", about, bay))
+    assert_is_the_bay(zipped("a.zip", about, written("more.kml", KML % "")))
+    assert not caplog.text
+    assert_is_the_bay(zipped("a.zip", bay, "more.kml"))
+    assert "'more.kml' is taken for a copy" in caplog.text
+
+
 def test_a_file_cannot_make_gdal_open_another_file_or_an_address(server):
     address, asked = server
     other = write_geojson(Path("other.geojson"), feature(NAME, box(*BAY.bounds))).absolute()

@@ -7,6 +7,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -94,9 +95,11 @@ def _from_bytes(raw: bytes, path: Path, name: str) -> list[Layer]:
     text = text.strip("\x00\x1a\ufeff \t\r\n")
     if not text.startswith(("{", "[")):
         # XML that is not Unicode names its own encoding.
-        is_as_declared = is_guess and not re.match(r"<\?xml[^>]*utf-?8|<[^?]", text, re.I)
+        if is_guess and (declared := re.match(r"<\?xml[^>]*encoding=.([\w-]+)", text)):
+            with suppress(LookupError, UnicodeError):
+                text = raw.decode(declared[1]).strip()
         unicode = re.sub(r"^<\?xml[^>]*>", '<?xml version="1.0"?>', text).encode(errors="replace")
-        layers = _through_gdal({raw if is_as_declared else unicode: b""}, path)
+        layers = _through_gdal({unicode: b""}, path)
         return [replace(layers[0], name=name)] if len(layers) == 1 else layers
     if is_guess:
         log.warning("%s is not UTF-8, and is read as cp1252. If names look wrong, save it as UTF-8.", path)
@@ -119,11 +122,23 @@ def _zipped(path: Path) -> list[Layer]:
             if binary := [name for name in names if name.lower().endswith(_BINARY)] + sorted(databases):
                 within = f"/vsizip/{{{path.absolute()}}}/"
                 layers = _through_gdal({within + name: cpgs.get(name[:-4], b"") for name in binary}, path)
-            # Beside other shapes, such files are a copy of them, or their metadata.
+            texts = {name: packed.read(name) for name in names if name.lower().endswith(_TEXT)}
+            # JSON without coordinates is metadata.
+            texts = {
+                name: raw
+                for name, raw in texts.items()
+                if not name.lower().endswith(".json") or '"coordinates"' in decode(raw).text
+            }
+            # Portals pack the same shapes in several formats, so only one is read.
             for suffix in _TEXT:
-                for name in [name for name in names if name.lower().endswith(suffix) and not layers]:
+                for name in [name for name in texts if name.lower().endswith(suffix) and not layers]:
                     stem = path.stem if name == "doc.kml" else Path(name).stem
-                    layers += _from_bytes(packed.read(name), path, stem)
+                    layers += _from_bytes(texts.pop(name), path, stem)
+            if texts:
+                log.warning(
+                    "%s: %r is taken for a copy of its other shapes, and left out. If it is none, unpack it.",
+                    path, min(texts),
+                )  # fmt: skip
     except UsageError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):

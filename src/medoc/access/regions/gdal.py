@@ -3,6 +3,7 @@
 GDAL picks a driver by a file's content, and some, such as VRT and WFS, open whatever path or address the
 file names. pyogrio cannot list the drivers to allow, so the others are taken out, through its private
 `_register_drivers`. That happens in a process of its own, since the caller may be using them.
+tests/regions/test_other_formats.py fails if that call goes, or no longer takes them out.
 """
 
 import pickle

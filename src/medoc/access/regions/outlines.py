@@ -56,9 +56,9 @@ def read_outlines(polygons: Any, name_field: str | None = None, named: bool = Tr
     for layer in layers:
         if all(shape is None for shape in layer.shapes):
             continue
-        names = _names(layer, source, name_field, named)
-        if len(layers) > 1 and named and not _field(layer, name_field or DEFAULT_NAME_FIELD):
-            names = [name if name == layer.name else f"{layer.name} {name}" for name in names]
+        # Each layer is numbered from 1, and features of one name would be joined.
+        unnamed = f"{layer.name} region" if len(layers) > 1 and named else "region"
+        names = _names(layer, source, name_field, named, unnamed)
         to_degrees = _conversion(layer, source)
         for name, shape, own in zip(names, layer.shapes, layer.properties, strict=True):
             if (area := _area(shape, own, to_degrees, name, source)) is not None:
@@ -89,7 +89,7 @@ def _field(layer: Layer, asked: str) -> str | None:
     return asked if asked in fields else next((one for one in fields if one.lower() == asked.lower()), None)
 
 
-def _names(layer: Layer, source: str, asked: str | None, named: bool) -> list[str]:
+def _names(layer: Layer, source: str, asked: str | None, named: bool, unnamed: str) -> list[str]:
     field = _field(layer, asked or DEFAULT_NAME_FIELD)
     has = f"It has {listed(_fields(layer), 20) or 'none'}"
     if field is None and asked:
@@ -98,7 +98,7 @@ def _names(layer: Layer, source: str, asked: str | None, named: bool) -> list[st
         return [layer.name]
     if field is None and named:
         log.warning("%s has no property 'name', so regions are numbered. %s: see --name-field.", source, has)
-    return [_text(one, field) or f"region {number}" for number, one in enumerate(layer.properties, 1)]
+    return [_text(own, field) or f"{unnamed} {number}" for number, own in enumerate(layer.properties, 1)]
 
 
 def _text(properties: Mapping[str, Any], field: str | None) -> str:

@@ -1,11 +1,11 @@
 """Users' bytes as text, and their text as something that a terminal only shows."""
 
+import codecs
+import json
 import re
 from pathlib import Path
 from typing import NamedTuple
 
-# Given a free choice, the library takes French for Chinese. Latin-1 has a letter for any byte.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 # All but tabs and line ends, and the marks that make text run backwards.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]|\r(?!\n)")
 
@@ -16,13 +16,23 @@ class Decoded(NamedTuple):
 
 
 def decode(raw: bytes) -> Decoded:
-    from charset_normalizer import from_bytes
+    """Unicode of any width. A byte that is none is read as cp1252, and the text around it stays whole.
 
-    matches = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=float("inf"), preemptive_behaviour=False)
-    # The library ranks by likeness to a language, and so would garble a password or a code in sound UTF-8.
-    is_utf_8 = b"\0" not in raw and any("utf_8" in match.could_be_from_charset for match in matches)
-    best = matches["utf_8"] if is_utf_8 else matches.best()
-    return Decoded(str(best), best is None or not best.encoding.startswith("utf"))
+    Libraries that guess a code page take many a French or Spanish table for Japanese.
+    """
+    encoding = json.detect_encoding(raw)  # by the byte-order mark or the zeros: nothing in it is JSON's own
+    try:
+        return Decoded(raw.decode(encoding), False)
+    except UnicodeDecodeError:
+        return Decoded(raw.decode(encoding, "medoc.cp1252"), True)
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("medoc.cp1252", _as_cp1252)
 
 
 def read_small_file(path: Path, megabytes: int = 1) -> Decoded:

@@ -167,3 +167,62 @@ def test_a_mooring_is_matched_at_its_surface_and_read_at_every_depth(tmp_path, i
     levels = medoc.read_insitu(tmp_path / "mooring.nc")
     assert (len(levels), levels.CPHL.count(), set(levels.latitude)) == (9, 7, {44.7})
     assert str(levels.time[0]) == "2024-05-25 12:00:00+00:00"
+
+
+@pytest.mark.parametrize("unit", ["degrés", "degrés décimaux", "º", "grados", "degrés Nord"])
+def test_an_accent_makes_no_hemisphere(table, unit):
+    assert_values(table(f"Latitude ({unit});Longitude ({unit})|43,1;7,2").positions(), [43.1], [7.2])
+
+
+@pytest.mark.parametrize("text", ["Latitud;Longitud|36,1 N;4°30' O", "lat;lon;lon_hem|36,1;4,5;Oeste"])
+def test_o_is_west(table, text):
+    assert_values(table(text).positions(), [36.1], [-4.5])
+
+
+@pytest.mark.parametrize(
+    ("text", "utc"),
+    [
+        ("Data;Ora|25/05/2024;10.30", "2024-05-25T10:30"),
+        ("Data;Ora|25/05/2024;10.75", "2024-05-25T10:45"),
+        ("Data;Ora solare;lat;lon|25/05/2024;10:30;44;13", "2024-05-25T09:30"),
+        ("Date;Heure|1er juin 2024;9h", "2024-06-01T09:00"),
+        ("Date;Heure|1er juin 2024;9 h 05", "2024-06-01T09:05"),
+    ],
+)
+def test_times_as_french_and_italians_write_them(table, text, utc):
+    assert table(text).times()[0] == np.datetime64(utc)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "parameter,value|Chlorophyll a,0.06|Divinyl chlorophyll a,0.04",
+        "Chlorophylle a,Divinyl chlorophylle a|0.06,0.04",
+        "Clorofila a,Divinil clorofila a|0.06,0.04",
+    ],
+)
+def test_the_monovinyl_part_is_not_taken_for_the_whole(table, text):
+    with pytest.raises(UsageError, match="only the monovinyl part"):
+        table(text).measured("CHL")
+
+
+@pytest.mark.parametrize("total", ["Chl a + DV Chl a", "Chlorophyll a + divinyl chlorophyll a"])
+def test_a_sum_of_both_forms_is_the_total(table, total):
+    assert_values(table(f"Chlorophyll a,{total}|0.06,0.1").measured("CHL"), 0.1)
+
+
+def test_a_note_that_names_chlorophyll_makes_no_table_of_parameters(table):
+    text = "chl,analysis,salinity value|0.5,Total chlorophyll a,38|0.6,nutrients,37"
+    assert_values(table(text).measured("CHL"), 0.5, 0.6)
+
+
+@pytest.mark.parametrize(("units", "value"), [("ISO,WGS84,WGS84,ng per litre", 0.06), (",,,ppb", 60)])
+def test_a_row_of_odd_units_is_no_sample(table, units, value):
+    assert_values(table(f"date,lat,lon,chl|{units}|2024-05-25,43,7,60").measured("CHL"), value)
+
+
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+def test_a_row_added_in_another_encoding_garbles_no_other(tmp_path, mark):
+    path = tmp_path / "a.csv"
+    path.write_bytes(f"{mark}station,chl (µg/l)\nSète,1\n".encode() + "Côte,2\n".encode("cp1252"))
+    assert read_table(path).frame().to_dict("list") == {"station": ["Sète", "Côte"], "chl (µg/l)": ["1", "2"]}

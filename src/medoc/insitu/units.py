@@ -112,11 +112,6 @@ def unit_within(text: str) -> str:
     return text if _parse(text) and looks_like_unit(text) else "".join(units)
 
 
-def is_compound(text: str) -> bool:
-    """Whether the text is a known unit such as ng/l, which nobody would take for a name."""
-    return bool(re.search(r"/|-\d", text) and looks_like_unit(text) and _parse(text))
-
-
 def ratio(unit: str, wanted: str) -> float | None:
     """How many of `wanted` make one `unit`. None if either is unknown, or they measure different things."""
     given, target = _parse(unit), _parse(wanted)

@@ -13,7 +13,7 @@ import pandas as pd
 from medoc.insitu.fields.flags import SCHEMES, UNNAMED, meaning
 from medoc.insitu.fields.labels import key, read_label
 from medoc.insitu.fields.numerals import parse_numbers
-from medoc.insitu.fields.vocabulary import CHLOROPHYLL, DEPTH, kind_of
+from medoc.insitu.fields.vocabulary import CHLOROPHYLL, DEPTH, is_divinyl, kind_of
 from medoc.insitu.formats.sheet import TEXT, Sheet, Text
 from medoc.insitu.units import is_stated
 
@@ -52,8 +52,12 @@ def find_parameters(sheet: Sheet) -> Parameters | None:
     values = [name for name in values if key(name) == "value"] or values
     words = [name for name in sheet.columns if name not in units and not _has_numbers(sheet, name)]
     cells = {name: _distinct(sheet.columns[name]) for name in dict.fromkeys(called_so + words)}
+    # Beside a column of chlorophyll that was not made from them, cells that name it are only notes.
+    own = _chlorophylls(name for name in sheet.columns if name not in words)
     with_chlorophyll = [
-        name for name in cells if any(kind_of(read_label(cell)) is CHLOROPHYLL for cell in cells[name])
+        name
+        for name in cells
+        if (found := _chlorophylls(cells[name])) and (name in called_so or own <= found)
     ]
     column = next(iter(with_chlorophyll or (called_so if values else [])), None)
     if column is None:
@@ -63,8 +67,16 @@ def find_parameters(sheet: Sheet) -> Parameters | None:
     return Parameters(column, cells[column], value, unit, flags)
 
 
+def _chlorophylls(names: Iterable[str]) -> set[str]:
+    return {name for name in names if kind_of(read_label(name)) is CHLOROPHYLL}
+
+
 def known(names: Iterable[str]) -> list[str]:
-    return [name for name in names if kind_of(read_label(name)) not in (None, DEPTH)]
+    """Divinyl chlorophyll is among them, since it tells that plain chlorophyll a is not the total."""
+    labels = {name: read_label(name) for name in names}
+    return [
+        name for name, label in labels.items() if kind_of(label) not in (None, DEPTH) or is_divinyl(label)
+    ]
 
 
 def widened(sheet: Sheet, parameters: Parameters, value: str, names: Iterable[str]) -> Sheet:

@@ -1,6 +1,7 @@
 """Where each row was measured, in degrees north and east."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _IN_QUADRIGE = {
     "longitude": "coordonneespassagecoordonneesminx",
 }
 _OTHER_SIDES = {"west": r"\bo(?:u|v)?este?\b|\bo\b", "east": r"\beste?\b", "south": r"\bsu[dr]\b"}
+_ROMANCE_WEST = "O"  # ouest, oeste, ovest
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _SIDES = {"latitude": ("north", "south"), "longitude": ("east", "west")}
 _SIDE_COLUMNS = ("hem", "hemi", "hemisphere", "dir", "direction", "ns", "ew")
@@ -77,13 +79,15 @@ def _degrees(table: Columns, axis: str) -> Floats:
     values, text = table.numbers(name, quietly=True), table.text(name)
     has_side = np.zeros(len(table), bool)
     for row in np.flatnonzero(np.isnan(values) & (text != "")):
-        values[row] = _sexagesimal(text[row], _HEMISPHERES[axis])
-        has_side[row] = any(side in text[row].upper() for side in _HEMISPHERES[axis])
+        cell = text[row].upper().replace(_ROMANCE_WEST, "W")
+        values[row] = _sexagesimal(cell, _HEMISPHERES[axis])
+        has_side[row] = any(side in cell for side in _HEMISPHERES[axis])
         if np.isnan(values[row]):
             table.say(f"{table.source}: some cells of {name!r} are no {axis}. Write it in degrees.")
     values = _with_minutes(table, axis, values)
     if sides := _part(table, axis, _SIDE_COLUMNS, _HEMISPHERES[axis].lower()):
         initials = np.strings.upper(table.text(sides)).astype("U1")
+        initials[initials == _ROMANCE_WEST] = "W"
         values = np.where(initials == _HEMISPHERES[axis][1], -np.abs(values), values)
         has_side |= np.isin(initials, list(_HEMISPHERES[axis]))
     if _counts_backwards(table, name, axis, values[~has_side]):
@@ -110,7 +114,9 @@ def _with_minutes(table: Columns, axis: str, degrees: Floats) -> Floats:
 
 def _counts_backwards(table: Columns, name: str, axis: str, values: Floats) -> bool:
     """Whether the numbers grow to the south or the west, as under `Lon_W` or `degrees_west`."""
-    told = _NO_SIDE.sub(" ", _JOINED_SIDE.sub(r" \g<0>", f"{name} {table.units.get(name, '')}").lower())
+    # Without its accents, or the last letter of `degrés` would stand alone, for south.
+    told = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", f"{name} {table.units.get(name, '')}"))
+    told = _NO_SIDE.sub(" ", _JOINED_SIDE.sub(r" \g<0>", told).lower())
     for side, words in _OTHER_SIDES.items():  # in French, Spanish and Italian
         told = re.sub(words, side, told)
     forward, backward = (rf"(?<![a-z])(?:{word}|{word[0]})(?![a-z])" for word in _SIDES[axis])
@@ -134,7 +140,7 @@ def _counts_backwards(table: Columns, name: str, axis: str, values: Floats) -> b
 
 def _sexagesimal(cell: str, hemispheres: str) -> float:
     """43°22.5'N, 7 54 00 E, 3.25W."""
-    parts = _SEXAGESIMAL.fullmatch(cell.upper())
+    parts = _SEXAGESIMAL.fullmatch(cell)
     if not parts:
         return np.nan
     before, sign, *numbers, after = parts.groups()

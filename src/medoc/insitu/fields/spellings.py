@@ -51,7 +51,9 @@ def split_stamp(cell: str) -> tuple[str, str]:
         return "", cell
     if re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d", cell):  # ISO 8601 may stop at the hour
         return cell[:10], f"{cell[11:]}:00"
-    english = _OTHER_MONTH.sub(lambda month: str(month.lastgroup), cell.lower().replace(" de ", " "))
+    english = _OTHER_MONTH.sub(
+        lambda month: str(month.lastgroup), re.sub(r" de(?= )|(?<=\b1)(er|[°º])", "", cell.lower())
+    )
     parts = _STAMP.fullmatch(re.sub(r"^(\d{8})\.0$", r"\1", english))
     return (parts["day"], parts["clock"]) if parts else ("", cell)
 
@@ -132,7 +134,9 @@ def clock_seconds(text: str) -> float | None:
         return round(float(text.replace(",", ".")) * DAY)
     if re.fullmatch(r"\d{5,6}", text):
         text = f"{text[:-4]}:{text[-4:-2]}:{text[-2:]}"
-    parts = _CLOCK.fullmatch(text)
+    parts = _CLOCK.fullmatch(
+        re.sub(r"^(\d\d?) ?h ?(\d\d)?$", lambda hour: f"{hour[1]}:{hour[2] or '00'}", text)
+    )
     if not parts or parts["zone"] not in ZONES:
         return None
     hour, minute, second = (int(parts[unit] or parts[unit * 2] or 0) for unit in "hms")

@@ -305,7 +305,13 @@ def _days_from_parts(table: Columns) -> Floats:
 def _clock(table: Columns, name: str) -> Floats:
     hours = table.numbers(name, quietly=True) if table.is_numeric(name) else np.empty(0)
     codes, cells = pd.factorize(table.text(name).astype(object))
-    if (hours > 1).any() and not (hours > 24).any() and not any(re.match(r"00\d\d", cell) for cell in cells):
+    # Under `Ora`, 10.30 is half past ten. Decimal hours would have some fractions over .59.
+    is_dotted = all(re.fullmatch(r"(\d\d?[.,][0-5]\d)?", cell) for cell in cells)
+    if is_dotted and name in columns_named(table, _spelled(*_HOURS)):
+        cells = [re.sub("[.,]", ":", cell) for cell in cells]
+    elif (
+        (hours > 1).any() and not (hours > 24).any() and not any(re.match(r"00\d\d", cell) for cell in cells)
+    ):
         return np.where(hours < 0, np.nan, hours * 3600)
     width = max((len(cell) for cell in cells if cell.isdigit()), default=0)
     clocks = [cell.zfill(width + width % 2) if cell.isdigit() else _after_date(cell) for cell in cells]

@@ -90,7 +90,10 @@ _QUALIFIERS = re.compile(
     r"|^total|^tot(?!chla)|tot(ale?)?$|^sumof"
 )
 _TOTAL = re.compile(r"^t(ot)?chla|^sumof|tot(ale?)?|^chlt$|^chltvolu$")
-_DIVINYL = re.compile(r"(dv|div|divinyl)chl(orophyll)?a(hplc)?")
+_CHL_A = r"(?:chl(?:orophylle?)?|clorofill?a)a"
+_DIVINYL = re.compile(rf"(?:dv|div|divin[yi]l){_CHL_A}(?:hplc)?|{_CHL_A}(?:dv|divin[yi]l)")
+# As in `Chl a + DV Chl a`, whose sign a name's stem has lost.
+_BOTH_FORMS = re.compile(rf"(?:mv|monovin[yi]l)?{_CHL_A}(?:plus|and)?(?:dv|div|divin[yi]l){_CHL_A}")
 _CHLOROPHYLL_CODE = re.compile(r"cphl(hp|fl|s[psx]|p[rms]|zz|mo)\w\w$|chltvolu$")
 _CODE = re.compile(r"p01::(\w{8})")
 _MARKS = re.compile(r"^insitu|insitu$|adjusted$")
@@ -110,7 +113,7 @@ def code_of(label: Label) -> str:
 
 def chlorophyll_rank(label: Label) -> int | None:
     """Where the column's name comes among those of chlorophyll a; None if it is not one."""
-    stem = _MARKS.sub("", label.stem)
+    stem = _BOTH_FORMS.sub("tchla", _MARKS.sub("", label.stem))
     if (core := _QUALIFIERS.sub("", stem)) in CHLOROPHYLLS:
         return CHLOROPHYLLS.index(core)
     return len(CHLOROPHYLLS) if any(map(_CHLOROPHYLL_CODE.search, (stem, code_of(label)))) else None
@@ -118,7 +121,7 @@ def chlorophyll_rank(label: Label) -> int | None:
 
 def is_total(label: Label) -> bool:
     """Whether the column is all the chlorophyll a: monovinyl and divinyl together, as a satellite sees it."""
-    stem = _MARKS.sub("", label.stem)
+    stem = _BOTH_FORMS.sub("tchla", _MARKS.sub("", label.stem))
     is_a = re.search(r"(chl|phylle?|fill?a)a$", _QUALIFIERS.sub("", stem))
     return bool(is_a and (_TOTAL.search(stem) or re.search(r"\btotal\b", label.remark)))
 

@@ -17,7 +17,9 @@ from medoc.insitu.formats.sheet import Floats
 _NAMES = "|".join(name for name in ZONES if len(name) > 1)
 _OFFSET = r"(?P<sign>[-+−]) ?(?P<hours>\d\d?(?:\.\d+)?)(?::?(?P<minutes>\d\d))?(?!\d)"
 _STATED = re.compile(rf"(?<![a-z])(?!est\.)(?P<zone>{_NAMES})(?![a-z])(?: ?{_OFFSET})?", re.I)
-_LOCAL = re.compile(r"local(?:e\b)?|(?<![a-z])(?<!/)(?:lt|lst|[acm][sd]t|bst)(?![a-z-])", re.I)
+_LOCAL = re.compile(
+    r"local(?:e\b)?|(?<=ora[ _])(?:solare|legale)|(?<![a-z])(?<!/)(?:lt|lst|[acm][sd]t|bst)(?![a-z-])", re.I
+)
 _ZONE_COLUMNS = ("utcoffset", "gmtoffset", "timezone", "tz")
 # No civil time is further from the sun's (hours).
 _FURTHEST = 3.5

@@ -93,7 +93,7 @@ def _unpack(raw: bytes, source: str) -> bytes:
 
 def to_utf8(raw: bytes, source: str, encoding: str | None = None) -> bytes:
     """The text as UTF-8, without byte-order marks, NULs or colour codes, and with plain spaces."""
-    is_guess = False
+    is_guess, first_bytes = False, raw[:4096]
     if encoding or not raw.isascii():
         try:
             text, is_guess = (raw.decode(encoding), False) if encoding else decode(raw)
@@ -104,7 +104,7 @@ def to_utf8(raw: bytes, source: str, encoding: str | None = None) -> bytes:
         for odd, plain in (("\ufeff", ""), ("\u200b", ""), ("\u00a0", " "), ("\u202f", " ")):
             text = text.replace(odd, plain)
         raw = unicodedata.normalize("NFC", text).encode(errors="replace")
-    start = raw[:4096].decode(errors="replace")
+    start = (first_bytes if is_guess else raw[:4096]).decode(errors="replace")
     if len(_CONTROL.findall(start)) > max(2, len(start) // 100):
         raise UsageError(f"{source} is not a table. Give a SeaBASS, ODV, PANGAEA, Argo, CSV or xlsx file.")
     if is_guess:

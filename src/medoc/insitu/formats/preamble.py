@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise, takewhile, zip_longest
 
 from medoc.insitu.fields.numerals import readings
-from medoc.insitu.units import is_compound, looks_like_unit
+from medoc.insitu.units import looks_like_unit
 
 Row = Sequence[str]
 
@@ -82,10 +82,11 @@ def _could_be_names(row: Row) -> bool:
 def _are_units(row: Row) -> bool:
     cells = [cell for cell in row if cell]
     units = [cell for cell in cells if _is_unit(cell)]
+    # A row without a number or a date is no sample. A letter or two may be a station, though.
+    if not any(map(is_value, cells)) and any(len(cell) > 2 and looks_like_unit(cell) for cell in cells):
+        return True
     if any(is_value(cell) and not _PURE_NUMBERS & {*readings(cell).values()} for cell in cells) or not units:
         return False
-    if any(map(is_compound, cells)) and not any(map(is_value, cells)):
-        return True
     cells = [cell for cell in cells if not is_value(cell)] if len(units) > 1 else cells
     # Dashes beside a name are a station without values.
     return len(units) == len(cells) or 2 * sum(bool(cell.strip("-")) for cell in units) >= len(cells)

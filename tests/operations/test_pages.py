@@ -179,6 +179,7 @@ def test_the_first_run_has_no_missing_day_nor_red_sensor_and_is_listed_once(stor
 def test_on_a_phone_the_calendars_days_have_dates_and_can_be_tapped(store, visit, tab):
     for age in (1, 200):
         publish(store, ago(age))
+    report_run(store, "nrt", 1, notes=["AQUA_MODIS.20250614T120000.L2.OC.NRT.nc " * 2])
     tab.set_viewport_size({"width": 360, "height": 740})
     page = visit()
     page.wait_for_load_state()

@@ -153,7 +153,7 @@ def lost_shard(week):
     chunks = week.disk.from_outside / "store/l3.zarr/CHL"
     next(path for path in chunks.rglob("*") if path.is_file() and path.name != "zarr.json").unlink()
     title = f"The map of {clock.today() - timedelta(days=1)} cannot be drawn"
-    assert "`medoc verify --repair`" in week.expect(["Action needed", title], title)
+    assert f"medoc verify --repair --store={week.store}`" in week.expect(["Action needed", title], title)
     week.command("verify", "--repair")
     week.expect(WELL, f"{title} (cleared)")
 

@@ -221,7 +221,11 @@ def _backfills(seen: Observation) -> Iterator[Finding]:
 def _freshness(seen: Observation) -> Iterator[Finding]:
     if seen.is_first_run and not seen.fresh:
         yield Finding(
-            "note", "The first run is under way", "Its days appear as they are made.", runbook.NO_NEW_DAY
+            "note",
+            "The first run is under way",
+            "Its days appear as they are made.",
+            runbook.NO_NEW_DAY,
+            steps="Wait for it to end.",
         )
     elif seen.newest is None:
         line = DEFAULT_SERIES.lines[0].name

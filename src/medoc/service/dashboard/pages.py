@@ -181,7 +181,7 @@ def _why_absent(seen: Observation, series: Series, day: date) -> tuple[str, str]
         named = f" --series {hidden_in[0]}" if series.made_from else ""
         return "withdrawn", (
             f"No reader gets {day}. Once the reason no longer holds, `medoc restore --start {day}{named}` "
-            "brings it back; add your own reason with --why."
+            "brings it back. Add `--why` to give your own reason."
         )
     if series.expires and day in seen.expired:
         return "expired", f"{day} has expired: retention has deleted it."

@@ -3,7 +3,6 @@
 import math
 import re
 import threading
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from medoc.cells import Cells
 from medoc.errors import GranuleError
 from medoc.granules import parse_name
 from medoc.grid import Grid
+from medoc.readers.gridded import GriddedDay
 from medoc.readers.hdf5 import HDF5_SIGNATURE, ContentError
 from medoc.readers.provenance import RENAME
 from medoc.sensors import COMMON_BANDS, SENSORS
@@ -40,16 +40,6 @@ _USE_ANOTHER = "Use the daily reflectance files on the geographic grid, named 1D
 _FARTHEST_BAND = 10  # nm from one of ours
 _LEAST_SHARE = 0.5  # of a coarse cell that must have values
 _LARGEST_RRS = 1.0  # sr-1; above it lies the fill value, 9.97e36, which a subset does not always declare
-
-
-@dataclass(frozen=True)
-class GriddedDay:
-    cells: Cells  # Rrs in sr-1
-    wavelengths: tuple[float, ...]
-    sensor_mask: NDArray[np.int32]  # 0 where the file does not say
-    in_region: bool
-    version: str
-    simulated: bool
 
 
 def read_occci(path: Path, grid: Grid, reject_negative: bool = True) -> GriddedDay:

@@ -122,6 +122,14 @@ def test_tables_give_the_reason(made, tmp_path):
     assert medoc.matchup(stations, store=made)["flags"].fillna("").tolist() == ["cloud coccoliths", ""]
 
 
+def test_an_exported_file_has_cf_flags(made, tmp_path, findings):
+    file = medoc.subset(variables="QUALITY", output_directory=tmp_path, store=made)
+    with xr.open_dataset(file) as cut:
+        np.testing.assert_array_equal(cut.QUALITY, medoc.open_archive(made).QUALITY)
+        assert dict(zip(cut.QUALITY.flag_meanings.split(), cut.QUALITY.flag_masks, strict=True))["glint"] == 4
+    assert not [finding for finding in findings(file.file_path, "cf:1.11") if "QUALITY" in str(finding)]
+
+
 def test_flags_are_counted_and_never_averaged(made, tmp_path):
     sites = tmp_path / "sites.csv"
     sites.write_text(f"name,latitude,longitude\nbloom,{LATITUDE},{BLOOM}\nclear,{LATITUDE},{OPEN_SEA}\n")

@@ -19,7 +19,8 @@ _DEPTHS = ("depth", "deptho", "bathymetry", "bathy", "bathy_metry", "h")
 _AXES = {"latitude": ("lat", "latitude", "y"), "longitude": ("lon", "longitude", "x")}
 _METRES = {"": 1.0, "m": 1.0, "meter": 1.0, "metre": 1.0, "ft": 0.3048, "feet": 0.3048, "km": 1000.0}
 _REMEDY = "Give a NetCDF grid of elevation or depth on latitude and longitude, such as GEBCO's."
-_ROWS_AT_ONCE = 64
+_ROWS_AT_ONCE = 64  # of the grid
+_SIDE = 256  # of the blocks of the file in which scattered places are looked up
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,16 @@ def depths_at(path: Path, latitude: NDArray[Any], longitude: NDArray[Any]) -> ND
     with _explaining(path), _opened(path) as chart:
         rows, columns = _nearest(chart.latitudes, latitude), _nearest(chart.longitudes, longitude, wraps=True)
         found = np.full(len(rows), np.nan)
-        for place in np.flatnonzero((rows >= 0) & (columns >= 0)):
-            found[place] = chart.read(rows[place : place + 1], columns[place : place + 1]).item()
+        block = np.where(
+            (rows >= 0) & (columns >= 0), rows // _SIDE * len(chart.longitudes) + columns // _SIDE, -1
+        )
+        order = np.argsort(block)
+        for places in np.split(order, np.flatnonzero(np.diff(block[order])) + 1):
+            if len(places) and block[places[0]] >= 0:
+                (down, row), (across, column) = (
+                    np.unique(at[places], return_inverse=True) for at in (rows, columns)
+                )
+                found[places] = chart.read(down, across)[row, column]
     return found
 
 

@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 from numcodecs.checksum32 import CRC32C
 
-from medoc.archive import stored_day
+from medoc.archive import record as records
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
-from medoc.storage import durability
+from medoc.storage import folder as folders
 from medoc.variables import CORE_VARIABLES
 
 DAYS = 10
@@ -44,8 +44,8 @@ def main(store="demo/store"):
     values = {name: cells.ravel()[index] for name, cells in maps.items()}
 
     CRC32C.checksum = staticmethod(timed("Checksums", CRC32C.checksum))
-    stored_day.digest = timed("Checksums", stored_day.digest)
-    durability.in_parallel = timed("Waiting for the disk", durability.in_parallel)
+    records.digest = timed("Checksums", records.digest)
+    folders.in_parallel = timed("Waiting for the disk", folders.in_parallel)
     # Beside the store, since the system's temporary folder may be in memory.
     with tempfile.TemporaryDirectory(dir=Path(store).parent) as folder:
         archive = Archive(folder)

@@ -100,7 +100,7 @@ def _open(job: Job, replace: bool, dry_run: bool) -> Basis:
     check_scheduler(job.settings.dask_address)
     basis = Basis.of(job.store, job.grid, replace)
     if not dry_run:
-        job.store.check_writable()
+        job.archive.check_writable()
         if job.settings.climatology_variables:
             climatology_variables(job.settings)  # refuses a wrong name now, not after the downloads
     return basis

@@ -96,5 +96,4 @@ def _made(job: Job, plans: list[DayPlan], first: date | None) -> Iterator[DayRep
         return
     log.info("%s: %s to make.", job.line.name, count_of(len(plans), "day"))
     job = replace(job, first_planned=first or min(plan.day for plan in plans))
-    with job.archive.making_days():
-        yield from (day.report for day in run_days(make_day, job, plans, f"{job.mode} day"))
+    yield from (day.report for day in run_days(make_day, job, plans, f"{job.mode} day"))

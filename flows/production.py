@@ -9,6 +9,7 @@ from prefect import Flow
 from pydantic import Field
 
 from medoc import clock
+from medoc.archive.archive import Archive
 from medoc.archive.journal import Deed, enter
 from medoc.dates import requested_days
 from medoc.errors import StoreError
@@ -81,6 +82,8 @@ def reprocess(
     """
     settings, asked = current_settings(), requested_days(start, end, clock.today())
     with reporting("reprocess", settings, dry_run) as report:
+        if not dry_run:
+            Archive(settings.store).check_format()
         try:
             update_climatology(settings, report, dry_run)
         except StoreError as error:  # the days can do without a quality index

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 def check_means(job: SeriesJob) -> None:
     """Raise unless the store and the cluster answer. Without them every day would fail, each after a wait."""
     check_scheduler(job.settings.dask_address)
-    job.store.check_writable()
+    job.archive.check_writable()
 
 
 def begin(job: SeriesJob) -> None:

@@ -38,7 +38,7 @@ def roll_back(settings: Settings, series: Series, day: date) -> bool:
 
 @step("upgrade the store")
 def migrate(settings: Settings) -> dict[str, int] | None:
-    return migrate_store(Store(settings.store), settings.time_axis_start)
+    return migrate_store(Store(settings.store))
 
 
 @step("update the catalogue and the exported files")

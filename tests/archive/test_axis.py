@@ -1,8 +1,10 @@
 """The plain Zarr's time axis begins at the oldest day, and readers come through its moves."""
 
 import itertools
+import os
 import shutil
-from datetime import date, timedelta
+from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,9 +19,11 @@ from medoc.archive.retention import apply_retention
 from medoc.dates import ORIGIN, slot_of
 from medoc.grid import Box, Grid
 from medoc.settings.archive import ArchiveSettings
+from support import released
 from support.damage import assert_holds, keys
-from support.days import DAY, after, day_maps, level_of, open_plain, put_day
+from support.days import DAY, after, day_maps, level_of, open_plain, put_day, shard_key
 from support.interleaving import kill_at_request, meanwhile
+from support.lines import AQUA
 from support.writers import DONE, KILLED
 
 
@@ -55,19 +59,19 @@ def test_a_run_moves_the_start_once_for_its_whole_range(store):
     assert start(store) == after(-1)
     for offset in (-2, -3, -4):
         put_day(store, after(offset), level=-offset, axis={"first_planned": after(-4)})
-        assert (start(store), Archive(store).plain.root().axis.moves) == (after(-4), 1)
+        assert (start(store), shard_key(store, day=after(-4))) == (after(-4), "l3.zarr/CHL/c.0.0.0")
     assert_holds(store, {0: 1, -2: 2, -3: 3, -4: 4})
 
 
 def test_readers_from_before_each_move_keep_their_dates_until_the_spellings_run_out(any_store):
     levels, readers, starts = {}, [], []
-    for offset, mode in [(0, "NRT"), (-2, "DT"), (-5, "NRT"), (-9, "DT"), (-20, "NRT")]:
-        levels[offset] = 1 - offset
+    for offset, mode in [(0, "NRT"), (-2, "DT"), (-5, "NRT"), (-400, "DT"), (-500, "NRT")]:
+        levels[offset] = len(levels) + 1
         put_day(any_store, after(offset), mode, levels[offset])
         group = zarr.open_group(f"{any_store}/l3.zarr", mode="r") if "s3" not in any_store[:2] else None
         readers.append((open_plain(any_store), group, dict(levels), open_plain(any_store)["mode"].values))
         starts.append(start(any_store))
-    assert starts == [DAY, after(-2), after(-5), ORIGIN, ORIGIN]
+    assert starts == [DAY, after(-2), after(-5 - 365), ORIGIN, ORIGIN]
     for (reader, group, known, flags), first in zip(readers[:3], starts, strict=False):
         assert {offset: level_of(reader, after(offset)) for offset in known} == known
         np.testing.assert_array_equal(reader["mode"], flags)
@@ -75,18 +79,75 @@ def test_readers_from_before_each_move_keep_their_dates_until_the_spellings_run_
     assert_holds(any_store, levels)
 
 
-def test_old_chunks_go_after_a_day_and_their_spelling_serves_again(store, monkeypatch):
+def test_ever_earlier_runs_on_one_day_add_a_year_at_most(operator, command):
+    operator.settings["sensors"] = [AQUA]
+    days = [after(-offset) for offset in range(4)]
+    for day in days:
+        operator.deliver(day=day)
+        command("run", "dt", "--start", day)
+    plain = open_plain(operator.store)
+    assert plain.sizes["time"] == 3 + 365 and int(plain["mode"].isin([2]).sum()) == 4
+
+
+def test_old_chunks_go_after_a_day_and_the_names_that_rested_longest_come_next(store, monkeypatch):
     put_day(store)
     first = keys(store, "l3.zarr/CHL/c/")
     put_day(store, after(-1), level=2)
     Archive(store).repair()
     assert keys(store, "l3.zarr/CHL/c/") == first
+    names = []
+    for offset in (-2, -3, -4):
+        a_day_later(monkeypatch)
+        Archive(store).repair()
+        assert not keys(store, "l3.zarr/CHL/c/") | keys(store, "l3.zarr/mode/c/")
+        put_day(store, after(offset), level=1 - offset)
+        names.append(shard_key(store, day=after(offset)).removeprefix("l3.zarr/CHL/"))
+    assert names == ["0/0/0", "0.0.0", "c/0/0/0"]
+    assert_holds(store, {0: 1, -1: 2, -2: 3, -3: 4, -4: 5})
+
+
+@pytest.mark.parametrize("error", [400, -3, None], ids=["fast", "slow", "damaged mark"])
+def test_a_reader_outlives_a_move_under_a_wrong_clock(store, cli, prefect_api, monkeypatch, error):
+    put_day(store)
+    put_day(store, after(1), level=2)
+    reader, mark, now = open_plain(store), Path(store, "provenance/rolling/retired-axes/0"), clock.now()
+    with monkeypatch.context() as patch:
+        patch.setattr(clock, "now", lambda: now + timedelta(days=error or 0))
+        put_day(store, after(-1), level=3)
+        if error is None:
+            mark.write_text("20")
+        os.utime(mark, (clock.now().timestamp(),) * 2)  # a disk dates its files by the same clock
+    assert cli("retention", "--store", store).status == 0
+    put_day(store, after(-2), level=4)
+    assert (level_of(reader), level_of(reader, after(1))) == (1, 2)
     a_day_later(monkeypatch)
-    Archive(store).repair()
-    assert not keys(store, "l3.zarr/CHL/c/") | keys(store, "l3.zarr/mode/c/")
-    put_day(store, after(-3), level=3)
-    assert len(keys(store, "l3.zarr/CHL/c/")) == 3
-    assert_holds(store, {0: 1, -1: 2, -3: 3})
+    assert cli("retention", "--store", store).status == 0
+    assert not keys(store, "l3.zarr/CHL/c/")
+
+
+def test_a_withdrawal_reaches_the_readers_from_before_every_move(any_store, cli, prefect_api):
+    readers = []
+    for offset in (0, -1, -2, -400):
+        put_day(any_store, after(offset), level=len(readers) + 1)
+        readers.append((open_plain(any_store), open_plain(any_store)))
+    assert cli("withdraw", "--start", DAY, "--why", "dust", "--store", any_store).status == 0
+    for reader, _ in readers:
+        day = reader.sel(time=str(DAY))
+        assert day.CHL.isnull().all() and not day.SENSORMASK.any() and day["mode"] == 6
+    assert level_of(readers[1][0], after(-1)) == 2
+    assert cli("restore", "--start", DAY, "--store", any_store).status == 0
+    for _, reader in readers:
+        assert (level_of(reader), reader["mode"].sel(time=str(DAY))) == (1, 2)
+
+
+def test_a_withdrawal_reaches_a_reader_from_before_the_migration(tmp_path, cli, prefect_api):
+    store = released.released_store(tmp_path)
+    reader = open_plain(store)
+    for command in (["migrate"], ["withdraw", "--start", DAY, "--why", "dust"]):
+        assert cli(*command, "--store", store).status == 0
+    assert (
+        reader.CHL.sel(time=str(DAY)).isnull().all() and reader.CHL.sel(time=str(after(-1))).notnull().any()
+    )
 
 
 def test_retention_moves_the_start_once_over_a_quarter_is_expired(store):
@@ -99,14 +160,6 @@ def test_retention_moves_the_start_once_over_a_quarter_is_expired(store):
     apply_retention(store, ArchiveSettings(retention_days=5), DAY)
     assert start(store) == after(-4) and level_of(reader, after(-4)) == 4
     assert_holds(store, {-4: 4, 0: 1})
-
-
-def test_a_setting_pins_the_start(store):
-    put_day(store, after(-9))
-    put_day(store, level=2, axis={"pinned_start": date(1990, 1, 1)})
-    apply_retention(store, ArchiveSettings(retention_days=1, time_axis_start=ORIGIN), DAY)
-    by_slot = zarr.open_group(f"{store}/l3.zarr", mode="r")["CHL"][slot_of(DAY)]
-    np.testing.assert_array_equal(by_slot, day_maps(2)["CHL"])
 
 
 def check_after_a_kill(store):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from zarr.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
-from medoc.archive.chunks import encode_day, with_checksums
+from medoc.archive.chunks import encode_day
 from medoc.archive.documents import map_document
 from medoc.archive.layout import Layout, record_key, to_json
 from medoc.grid import Grid
@@ -20,10 +20,7 @@ def round_trip(layout, name, index, cells):
     objects = {record_key(part, 3): shard for part, shard in shards.items()}
     objects |= {f"{name}/zarr.json": to_json(map_document(layout, variable(name), 4))}
     buffers = {key: default_buffer_prototype().buffer.from_bytes(data) for key, data in objects.items()}
-    by_zarr = zarr.open_array(MemoryStore(buffers), path=name, mode="r")[3]
-    old = encode_day(layout.in_format(1), index, {name: cells})
-    assert {part: with_checksums(layout, shard) for part, shard in old.items()} == shards
-    return by_zarr
+    return zarr.open_array(MemoryStore(buffers), path=name, mode="r")[3]
 
 
 def pairs(low, high):

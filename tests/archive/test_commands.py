@@ -88,7 +88,7 @@ def test_the_released_store_keeps_its_days_and_its_calibration(medoc_on, store, 
     assert str(released.released_store(tmp_path)) == store
     before, status = medoc.open_archive(store).load(), json.loads(medoc_on("status", "--json").out)
     assert "rolling: 2 days upgraded" in medoc_on("migrate").out
-    xr.testing.assert_equal(medoc.open_archive(store).drop_vars("crs"), before)
+    xr.testing.assert_equal(medoc.open_archive(store), before)
     assert json.loads(medoc_on("status", "--json").out) == status
     assert status["calibration"] == released.CALIBRATION
     assert xr.open_zarr(f"{store}/l3.zarr").sizes["time"] == 2

@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from medoc.archive import modes
-from medoc.archive.archive import Archive
+from medoc.archive.archive import Archive, NewDay
 from medoc.archive.dataset import open_archive
 from medoc.archive.days import HeldDays
 from medoc.archive.retention import apply_retention
@@ -19,6 +18,7 @@ from medoc.grid import Grid
 from medoc.records import GranuleRecord
 from medoc.series import ROLLING, SERIES
 from medoc.settings.archive import ArchiveSettings
+from support.damage import assert_holds
 from support.days import (
     DAY,
     GRID,
@@ -39,18 +39,21 @@ def test_a_day_is_one_commit_with_its_provenance(any_store):
     granule = GranuleRecord(name="é\0<b>.nc", sensor="PACE", start="2024-05-25T11:00Z", status="used")
     put_day(any_store, after(-300))
     put_day(any_store, level=2, granule_records=[granule], sensors=["PACE"])
-    archive, expected = Archive(any_store), day_record(level=2, granule_records=[granule], sensors=["PACE"])
+    held, expected = HeldDays(any_store), day_record(level=2, granule_records=[granule], sensors=["PACE"])
 
-    assert archive.record(DAY) == expected
-    assert archive.summaries() == {after(-300): day_record(after(-300)).summary(), DAY: expected.summary()}
+    assert held.provenance(DAY) == expected
+    assert held.summaries == {after(-300): day_record(after(-300)).summary(), DAY: expected.summary()}
     assert (
-        archive.record(after(-1)) is archive.record(after(9000)) is archive.record(date(1990, 1, 1)) is None
+        held.provenance(after(-1))
+        is held.provenance(after(9000))
+        is held.provenance(date(1990, 1, 1))
+        is None
     )
-    history = [commit.message for commit in archive.repository.client.ancestry(branch="main")]
+    history = [commit.message for commit in HeldDays(any_store).provenance.history(held.version)]
     assert history[:-1] == ["DT 2024-05-25", "DT 2023-07-30"]
-    published = [archive.published_mode(after(offset)) for offset in (-1, 0, 1)]
-    assert published == [modes.ABSENT, modes.DT, modes.ABSENT]
-    np.testing.assert_equal(archive.read_published(DAY, NAMES), day_maps(2))
+    published = [held.published_mode(after(offset)) for offset in (-1, 0, 1)]
+    assert published == ["absent", "DT", "absent"]
+    np.testing.assert_equal(held.read_published(DAY, NAMES), day_maps(2))
 
 
 def test_nrt_never_replaces_dt_and_the_refusal_writes_nothing(any_store):
@@ -72,12 +75,24 @@ def test_a_veto_sees_the_held_day(store):
     assert HeldDays(store).version == snapshot
 
 
+def test_a_batch_is_one_commit_in_which_each_day_keeps_the_rules(any_store):
+    put_day(any_store, level=9)
+    put_day(any_store, after(1), "NRT", level=8)
+    archive, objection = Archive(any_store), object()
+    days = [NewDay(day_record(after(n), "NRT", n + 3), *day_cells(n + 3)) for n in (-2, -1, 0, 2)]
+    days.append(NewDay(day_record(after(1), "NRT"), *day_cells(1), veto=lambda held: objection))
+    refusals = archive.write_days(days)
+    assert refusals == {DAY: "the day is DT, which NRT never replaces", after(1): objection}
+    assert len(archive.record.history(HeldDays(any_store).version)) == 4  # with the empty snapshot
+    assert_holds(any_store, {-2: 1, -1: 2, 0: 9, 1: 8, 2: 5})
+
+
 def test_the_two_series_are_apart(store):
     put_day(store, mode="REP", level=1)
     assert not Path(store, "l3.zarr").exists()
     put_day(store, mode="NRT", level=2)
     assert (level_of(open_plain(store, "rep.zarr")), level_of(open_plain(store))) == (1, 2)
-    assert HeldDays(store, "rep").published_mode(DAY) == modes.REP
+    assert HeldDays(store, "rep").published_mode(DAY) == "REP"
     with pytest.raises(ValueError, match="no slot in the rolling series"):
         Archive(store).write_day(day_record(mode="REP"), *day_cells(1))
 
@@ -110,7 +125,7 @@ def test_a_cloudy_day_is_a_day_and_stores_no_map(any_store):
     assert Archive(any_store).write_day(day_record(), np.empty(0, np.int32), nothing) is None
     assert open_archive(any_store).CHL.shape == (1, *GRID.shape)
     assert open_archive(any_store).CHL.isnull().all()
-    assert HeldDays(any_store).published_mode(DAY) == modes.DT
+    assert HeldDays(any_store).published_mode(DAY) == "DT"
     assert not [entry for entry in contents(any_store) if "CHL/c/" in entry.key]
 
 
@@ -138,7 +153,7 @@ def test_a_store_refuses_another_grid(store):
 def test_an_unknown_format_is_refused(store, text, cause):
     put_day(store)
     Path(store, "medoc.json").write_text(text)
-    for attempt in (lambda: put_day(store), Archive(store).summaries, lambda: open_archive(store)):
+    for attempt in (lambda: put_day(store), lambda: HeldDays(store), lambda: open_archive(store)):
         with pytest.raises(StoreError, match=cause):
             attempt()
 
@@ -195,4 +210,4 @@ def test_the_cost_of_looking_does_not_grow_with_the_days_held(s3_store, gateway,
     with_one = requests()
     for offset in (-700, -400, -1, 1):
         put_day(s3_store, after(offset))
-    assert requests() <= with_one + 1 < 18
+    assert requests() <= with_one + 1 < 23

@@ -69,10 +69,10 @@ def test_a_withdrawn_day_that_is_lost_is_not_made_again_until_it_is_restored(arc
     lose(store, key)
     assert [one.date for one in verify(store, repair=True).lost] == [DAY]
     assert "withdrawn" in put_day(store, level=3)
-    assert (list(archive.withdrawn()), archive.lost()) == ([DAY], {})
+    assert (HeldDays(store).withdrawn, HeldDays(store).lost) == ({DAY}, {})
 
     assert restore_days(archive, DAY, DAY) == [DAY]
-    assert (archive.withdrawn(), archive.lost()) == ({}, {DAY: "DT"})
+    assert (HeldDays(store).withdrawn, HeldDays(store).lost) == (set(), {DAY: "DT"})
     assert_holds(store, {-1: 5})
     assert put_day(store, level=3) is None
 
@@ -111,6 +111,6 @@ def longer_axis(root):
 def test_an_altered_digit_of_the_time_axis_invents_no_day(archive, store, change):
     edit_json(f"{store}/l3.zarr/zarr.json", change)
     found = verify(store, repair=True)
-    assert found.repaired and (found.lost, found.damage, archive.lost()) == ([], [], {})
+    assert found.repaired and (found.lost, found.damage, HeldDays(store).lost) == ([], [], {})
     assert open_plain(store).sizes["time"] == 2
     assert_holds(store, {-1: 5, 0: 2})

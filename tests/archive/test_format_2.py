@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import medoc
-from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from support.days import open_plain
 from support.frozen import CALIBRATION, SENSORS, WITHDRAWN, ZARRS, format_2_store
 
@@ -40,8 +40,8 @@ def test_every_day_keeps_its_provenance(frozen, series):
             return all(within(*pair) for pair in zip(stored, read, strict=True))
         return stored == read
 
-    archive = Archive(frozen.store, series)
-    read = {str(day): archive.record(day).model_dump(mode="json") for day in archive.summaries()}
+    held = HeldDays(frozen.store, series)
+    read = {str(day): held.provenance(day).model_dump(mode="json") for day in held.modes}
     assert list(read) == list(frozen.provenance(series)) and within(frozen.provenance(series), read)
 
 

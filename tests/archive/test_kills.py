@@ -66,9 +66,9 @@ EXTENDING = Scene(
     skipped="/(chunks|manifests|snapshots|transactions)/|/(WTM|RRS443|SENSORMASK)/c/",
 )
 EXPIRING = Scene(
-    [(0, "DT", 1), (1, "DT", 3)],
+    [(0, "DT", 1), (1, "DT", 3), (4, "DT", 5)],
     "retention",
-    {"days": 1, "history_days": 0, "time_axis_start": str(DAY)},
+    {"days": 4, "history_days": 0},
     {(1, 1), ("expired", 1), ("expired", "expired")},
     skipped="/(manifests|transactions)/|/(RRS443|SENSORMASK)/c/",
 )
@@ -151,7 +151,7 @@ def test_inside_icechunks_own_commit_on_disk(store, writer, trouble):
 
 def check_first_run_can_be_repeated(store):
     Archive(store).repair()
-    if HeldDays(store).provenance(DAY):
+    if HeldDays(store, missing_ok=True).provenance(DAY):
         assert shown(store, DAY) == recorded(store, DAY) == 2
     assert put_day(store, level=3) is None
     assert shown(store, DAY) == recorded(store, DAY) == 3

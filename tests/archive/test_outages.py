@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from medoc.archive import event_loop, modes
+from medoc.archive import modes, repository
 from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
 from medoc.archive.days import HeldDays
@@ -54,7 +54,7 @@ def test_the_disk_fills_at_each_of_our_files(tmp_path, writer):
             break
         assert_clear(outcome, store, "No space left on device", "Free some space")
         assert not list(Path(store, ".staging").glob("[!.]*"))
-        if HeldDays(store).published_mode(DAY, patience=0) == modes.UPDATING:
+        if HeldDays(store).published_mode(DAY, patience=0) == "updating":
             assert level_of(open_plain(store)) == 2  # only the last byte-sized write failed
         seen.append(assert_unharmed(store))
     assert {(1, 1), (2, 1)} <= set(seen)
@@ -119,7 +119,7 @@ def test_a_server_that_falls_silent_does_not_hang_the_run(s3_store, gateway, mon
     )
     with monkeypatch.context() as patch:
         patch.setenv("AWS_ENDPOINT_URL", gateway.url)
-        patch.setattr(event_loop, "SECONDS_FOR_METADATA", 3)
+        patch.setattr(repository, "SECONDS_FOR_METADATA", 3)
         with pytest.raises(StoreError, match="does not answer"):
             put_day(s3_store, level=2)
     woken.set()

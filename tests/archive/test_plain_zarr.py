@@ -9,8 +9,9 @@ import xarray as xr
 
 from medoc.archive import modes
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.variables import CORE_VARIABLES
-from support.days import DAY, after, contents, day_maps, level_of, open_plain, put_day
+from support.days import DAY, GRID, after, contents, day_maps, level_of, open_plain, put_day
 
 
 def test_xarray_needs_nothing_of_ours(any_store):
@@ -53,14 +54,15 @@ def test_reruns_and_any_order_of_days_give_the_same_bytes(tmp_path):
 
 
 def test_later_days_read_back_with_their_own_times_and_values(any_store):
-    earlier_client = Archive(any_store)
+    Archive(any_store).ensure(GRID)
+    earlier_client = HeldDays(any_store)
     for level, offset in enumerate([0, 1, 400], start=1):
         put_day(any_store, after(offset), level=level)
         plain = open_plain(any_store)
         np.testing.assert_array_equal(plain.time, np.arange(DAY, after(offset + 1), dtype="M8[D]"))
         assert level_of(plain, after(offset)) == level
-        assert list(earlier_client.summaries())[-1] == after(offset)
-        assert earlier_client.published_mode(after(offset)) == modes.DT
+        assert list(HeldDays(any_store).summaries)[-1] == after(offset)
+        assert earlier_client.published_mode(after(offset)) == "DT"
 
 
 def test_absent_days_cost_nothing(store):

@@ -139,16 +139,16 @@ class TestEachOrderOnS3:
     def test_the_axis_never_shrinks(self, s3_store, gateway, writer, part):
         put_day(s3_store, after(-1), level=5)
         done = meanwhile(gateway, part, lambda: put_day(s3_store, after(9), level=2))
-        hold, lengths = gateway.before, []
+        hold, lengths, held = gateway.before, [], HeldDays(s3_store)
 
         def watch(method, path):
             if done and method == "GET" and "l3.zarr" in path:
-                lengths.append(HeldDays(s3_store).published_mode(after(9), patience=0))
+                lengths.append(held.published_mode(after(9), patience=0))
             return hold(method, path)
 
         gateway.before = watch
         assert writer("write", s3_store, gateway.variables, level=1).go().outcome() == DONE
-        assert set(lengths) == {modes.DT}
+        assert set(lengths) == {"DT"}
         assert_holds(s3_store, {-1: 5, 0: 1, 9: 2})
         assert open_plain(s3_store, consolidated=False).sizes == open_plain(s3_store).sizes
 

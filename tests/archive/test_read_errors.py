@@ -6,7 +6,7 @@ from medoc.archive import modes
 from medoc.archive.archive import Archive
 from medoc.archive.changesets import Changeset, DayEdit
 from medoc.archive.days import HeldDays
-from medoc.archive.snapshot import Snapshot
+from medoc.archive.record import Snapshot
 from medoc.errors import StoreError
 from medoc.storage.store import Store
 from support.damage import assert_holds, cut
@@ -26,9 +26,13 @@ def test_bursts_of_503s_on_snapshot_reads_cost_no_day(s3_store, gateway, writer,
 
 def test_a_commit_that_would_hold_fewer_days_is_refused(store, monkeypatch):
     put_day(store, after(-1), level=5)
-    slot = Archive(store).repository.snapshot().held_slots[0]
-    with pytest.raises(StoreError, match="would leave 0 of its 1 days"):
-        Archive(store).change(lambda base: Changeset("Mistake", {slot: DayEdit(modes.ABSENT, None)}))
+    slot = HeldDays(store).provenance.snapshot().held_slots[0]
+    with (
+        pytest.raises(StoreError, match="would leave 0 of its 1 days"),
+        Archive(store).transaction() as transaction,
+        transaction.attempt(),
+    ):
+        transaction.commit(Changeset("Mistake", {slot: DayEdit(modes.ABSENT, None)}))
     with monkeypatch.context() as patch:
         patch.setattr(Snapshot, "documents", {})  # as if Icechunk had hidden an error in some new way
         with pytest.raises(StoreError, match="reads as 0 days where 1 were committed"):

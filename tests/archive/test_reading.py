@@ -128,7 +128,9 @@ def test_opening_reads_no_map_and_a_point_reads_one_chunk(s3_store, gateway, mon
         return [request.received for request in gateway.requests if "/chunks/" in request.path]
 
     dataset = medoc.open_archive(s3_store)
-    assert map_bytes() == []
+    # Only the two coordinates, against which medoc.json is checked.
+    assert len(map_bytes()) == 2 and max(map_bytes()) < 8 * 1024
+    gateway.requests.clear()
     np.testing.assert_allclose(dataset.CHL[:, 600, 700], values[600 * 1024 + 700], rtol=5e-4)
     point = sum(map_bytes())
     gateway.requests.clear()

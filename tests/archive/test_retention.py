@@ -19,9 +19,14 @@ from support.writers import KILLED
 LARGER = Grid(0, 0, 200, 300)
 
 
+@pytest.fixture(autouse=True)
+def _axis_stays(monkeypatch):
+    """test_axis.py is about its moves."""
+    monkeypatch.setattr("medoc.archive.retention._MOST_BLANK", 1)
+
+
 def keep(days, history=0):
-    """The axis is pinned, since test_axis.py is about its moves."""
-    return ArchiveSettings(retention_days=days, history_days=history, time_axis_start=after(-300))
+    return ArchiveSettings(retention_days=days, history_days=history)
 
 
 def size(store, prefix=""):
@@ -74,9 +79,9 @@ def test_old_days_expire_and_their_space_is_freed_in_both_copies(any_store):
         entry for entry in before if "rep" in entry.key
     ]
 
-    archive, plain = Archive(any_store), open_plain(any_store)
-    assert (archive.expired(), list(archive.summaries())) == (set(gone), [after(-2), DAY])
-    assert archive.record(after(-3)) is None
+    held, plain = HeldDays(any_store), open_plain(any_store)
+    assert (held.expired, list(held.summaries)) == (set(gone), [after(-2), DAY])
+    assert held.provenance(after(-3)) is None
     assert plain["mode"].values[-6:].tolist() == [
         modes.ABSENT,
         modes.EXPIRED,
@@ -101,7 +106,7 @@ def test_an_expired_day_can_be_made_again(store):
 def test_a_rolling_archive_stays_the_same_size(store):
     sizes = []
     for offset in range(12):
-        put_day(store, after(offset), "NRT", axis={"pinned_start": after(-300)})
+        put_day(store, after(offset), "NRT")
         put_day(store, after(offset))
         let_the_clock_tick(store)
         apply_retention(store, keep(3), after(offset))

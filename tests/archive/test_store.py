@@ -52,9 +52,9 @@ def test_no_update_is_lost(any_store):
 
 
 def test_looking_creates_nothing(store):
-    archive = Archive(store)
-    archive.store.check_writable()
-    assert (archive.grid(), archive.summaries(), archive.expired(), archive.repair()) == (None, {}, set(), [])
+    archive, held = Archive(store), HeldDays(store, missing_ok=True)
+    archive.check_writable()
+    assert (archive.grid(), held.summaries, held.expired, archive.repair()) == (None, {}, set(), [])
     assert not Path(store).exists()
 
 

@@ -12,14 +12,14 @@ from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
 from medoc.archive.days import HeldDays
 from medoc.archive.integrity.verify import routine_share
+from medoc.archive.reports import last_verification
 from medoc.archive.retention import apply_retention
-from medoc.archive.verification import last_verification
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.errors import StoreError
 from medoc.settings.archive import ArchiveSettings
 from medoc.storage.store import Store
 from support.damage import assert_holds, cut, flip, keys, lose, recorded_key, verify
-from support.days import DAY, after, contents, level_of, make_format_1, open_plain, put_day, shard_key
+from support.days import DAY, after, contents, level_of, open_plain, put_day, shard_key
 from support.s3_gateway import BUSY
 from support.writers import KILLED
 
@@ -38,14 +38,13 @@ def fill(store):
 
 @pytest.fixture(scope="module")
 def filled(tmp_path_factory):
-    stores = {number: tmp_path_factory.mktemp("filled") for number in (1, 2)}
-    make_format_1(stores[1])
-    return {number: (store, fill(store)) for number, store in stores.items()}
+    store = tmp_path_factory.mktemp("filled")
+    return store, fill(store)
 
 
-def copy_of(filled, number, store):
-    shutil.copytree(filled[number][0], store)
-    return filled[number][1]
+def copy_of(filled, store):
+    shutil.copytree(filled[0], store)
+    return filled[1]
 
 
 def assert_found_and_mended(store, words, levels=LEVELS):
@@ -66,7 +65,7 @@ def test_a_lost_shard_of_the_plain_zarr_is_no_cloudy_day(any_store):
 
 
 def test_no_flipped_bit_gives_other_values(filled, store):
-    copy_of(filled, 2, store)
+    copy_of(filled, store)
     recorded, published, chance = recorded_key(store), shard_key(store), random.Random(0)
     readers = {published: lambda: open_plain(store), recorded: lambda: open_archive(store)}
     for key, reader in readers.items():
@@ -77,9 +76,9 @@ def test_no_flipped_bit_gives_other_values(filled, store):
             flip(store, key, bit)
 
 
-@pytest.mark.parametrize(("harm", "number"), [(flip, 2), (lose, 2), (cut, 1)])
-def test_each_copy_is_mended_from_the_other_even_within_one_day(filled, store, harm, number):
-    copy_of(filled, number, store)
+@pytest.mark.parametrize("harm", [flip, lose, cut])
+def test_each_copy_is_mended_from_the_other_even_within_one_day(filled, store, harm):
+    copy_of(filled, store)
     harm(store, recorded_key(store))
     harm(store, shard_key(store, "RRS443"))
     assert_found_and_mended(store, "the record has damaged or outdated shards of CHL")
@@ -88,24 +87,22 @@ def test_each_copy_is_mended_from_the_other_even_within_one_day(filled, store, h
 
 @pytest.mark.parametrize("part", ["zarr.json", "CHL/zarr.json", "mode/c/0", "time/c/0", "latitude/c/0"])
 def test_the_plain_zarrs_metadata_and_coordinates(filled, store, part):
-    copy_of(filled, 2, store)
+    copy_of(filled, store)
     flip(store, f"l3.zarr/{part}")
     assert_found_and_mended(store, part.partition("/")[0])
 
 
-@pytest.mark.parametrize("number", [1, 2])
 @pytest.mark.parametrize("hit", ["snapshots/", "manifests/", ""], ids=["snapshot", "manifests", "everything"])
-def test_the_last_commit_cut_to_nothing(filled, store, number, hit):
-    for key in [*copy_of(filled, number, store), BRANCH]:
+def test_the_last_commit_cut_to_nothing(filled, store, hit):
+    for key in [*copy_of(filled, store), BRANCH]:
         if hit in key:
             cut(store, key)
-    for attempt in (Archive(store).summaries, lambda: put_day(store, after(1))):
+    for attempt in (lambda: open_archive(store), lambda: put_day(store, after(1))):
         with pytest.raises(StoreError, match="medoc verify --repair"):
             attempt()
     assert_found_and_mended(store, "newest snapshot")
     held = HeldDays(store).provenance(DAY)
-    # Format 1 keeps no provenance beside the plain Zarr, so the next run makes the day again.
-    assert (held.mode, held.sensors, bool(held.failed_check)) == ("DT", ["PACE"] * (number - 1), number == 1)
+    assert (held.mode, held.sensors, held.failed_check) == ("DT", ["PACE"], "")
     put_day(store, after(1), level=3)
     apply_retention(store, ArchiveSettings(history_days=0), DAY)
     assert_holds(store, LEVELS | {1: 3})
@@ -119,7 +116,7 @@ def test_the_last_commit_lost_on_s3(s3_store, gateway, monkeypatch):
 
 
 def test_a_record_that_was_deleted_or_set_back_is_built_from_the_plain_zarr(filled, store, tmp_path):
-    copy_of(filled, 2, store)
+    copy_of(filled, store)
     backup = shutil.copytree(Path(store, "record"), tmp_path / "backup")
     put_day(store, after(-4), level=7)
     levels, records = LEVELS | {-4: 7}, [HeldDays(store).provenance(after(offset)) for offset in (-4, 0)]
@@ -133,9 +130,8 @@ def test_a_record_that_was_deleted_or_set_back_is_built_from_the_plain_zarr(fill
     assert [HeldDays(store).provenance(after(offset)) for offset in (-4, 0)] == records
 
 
-@pytest.mark.parametrize("number", [1, 2])
-def test_a_day_lost_in_both_is_marked_as_missing_and_what_is_left_is_kept(filled, store, number):
-    copy_of(filled, number, store)
+def test_a_day_lost_in_both_is_marked_as_missing_and_what_is_left_is_kept(filled, store):
+    copy_of(filled, store)
     whole = Store(store).read(shard_key(store, "RRS443"))
     cut(store, recorded_key(store))
     lose(store, shard_key(store))
@@ -149,7 +145,7 @@ def test_a_day_lost_in_both_is_marked_as_missing_and_what_is_left_is_kept(filled
 
 
 def test_a_damaged_record_is_never_copied_over_a_good_plain_zarr(filled, store):
-    copy_of(filled, 2, store)
+    copy_of(filled, store)
     flip(store, recorded_key(store))
     cut(store, "l3.zarr/mode/c/0")
     for attempt in (Archive(store).repair, lambda: withdraw_days(Archive(store), DAY, DAY, "dust")):
@@ -159,17 +155,16 @@ def test_a_damaged_record_is_never_copied_over_a_good_plain_zarr(filled, store):
     assert_found_and_mended(store, "the record has damaged")
 
 
-def test_copies_of_format_1_that_differ_are_both_kept_and_the_day_is_made_again(filled, store):
-    copy_of(filled, 1, store)
-    other = Store(store).read(shard_key(store, day=after(-1)))
-    Store(store).write(shard_key(store), other)
-    assert_found_and_mended(store, "l3.zarr has damaged or outdated shards of CHL")
-    assert [Store(store).read(key) for key in keys(store, "quarantine/")] == [other]
-    assert "copies differed" in HeldDays(store).provenance(DAY).failed_check
+def test_a_day_whose_provenance_is_lost_in_both_keeps_its_maps_and_is_made_again(filled, store):
+    copy_of(filled, store)
+    shutil.rmtree(Path(store, "record"))
+    lose(store, f"provenance/rolling/{DAY}.json")
+    assert_found_and_mended(store, "newest snapshot")
+    assert HeldDays(store).provenance(DAY).failed_check == "its provenance was lost"
 
 
 def test_damage_to_the_history_alone_does_not_stop_retention(filled, store, caplog, monkeypatch):
-    newest = copy_of(filled, 2, store)
+    newest = copy_of(filled, store)
     monkeypatch.setattr(logging.getLogger("medoc"), "propagate", True)
     put_day(store, level=3)
     cut(store, next(key for key in newest if "/manifests/" in key))
@@ -180,7 +175,7 @@ def test_damage_to_the_history_alone_does_not_stop_retention(filled, store, capl
 
 
 def test_a_withdrawn_day_survives_a_fall_back(filled, store):
-    copy_of(filled, 2, store)
+    copy_of(filled, store)
     withdraw_days(Archive(store), DAY, DAY, "dust")
     cut(store, f"record/rolling/snapshots/{HeldDays(store).version}")
     assert_found_and_mended(store, "newest snapshot", {-1: 5})
@@ -190,7 +185,7 @@ def test_a_withdrawn_day_survives_a_fall_back(filled, store):
 
 @pytest.mark.parametrize("number", range(1, 12, 3))
 def test_a_repair_that_is_killed_loses_nothing(filled, store, writer, number):
-    for key in copy_of(filled, 2, store):
+    for key in copy_of(filled, store):
         cut(store, key)
     outcome = writer("verify", store, trouble=["kill at change", number]).go().outcome()
     assert outcome == KILLED or number > 7
@@ -208,7 +203,7 @@ def test_a_failing_server_is_not_taken_for_damage(s3_store, gateway, writer, par
 
 
 def test_damage_outside_the_dates_is_remembered_until_it_is_mended(filled, store):
-    copy_of(filled, 2, store)
+    copy_of(filled, store)
     lose(store, shard_key(store))
     assert verify(store, first=after(-1), last=after(-1)).damage == []
     found = verify(store).damage

@@ -14,11 +14,10 @@ from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
 from medoc.archive.retention import apply_retention
 from medoc.archive.withdrawal import restore_days, roll_back, withdraw_days
-from medoc.errors import UsageError
 from medoc.settings.archive import ArchiveSettings
 from medoc.storage.store import Store
 from support.damage import assert_holds
-from support.days import DAY, after, make_format_1, open_plain, put_day
+from support.days import DAY, after, open_plain, put_day
 
 
 def test_a_withdrawn_day_is_hidden_and_outlasts_all_history(any_store):
@@ -37,7 +36,7 @@ def test_a_withdrawn_day_is_hidden_and_outlasts_all_history(any_store):
 
     assert restore_days(archive, after(-9), DAY) == [DAY]
     assert_holds(any_store, {-3: 7, -1: 5, 0: 2})
-    done = [(one.action, one.why) for one in archive.record(DAY).interventions]
+    done = [(one.action, one.why) for one in HeldDays(any_store).provenance(DAY).interventions]
     assert done == [("withdrawn", "dust"), ("restored", "")]
 
 
@@ -75,17 +74,10 @@ def test_a_day_rolls_back_for_a_week_after_it_was_replaced(store, monkeypatch):
     assert roll_back(archive, DAY)
     assert_holds(store, {0: 1, 1: 3})
     assert not open_plain(store).WTM.any()
-    held = archive.record(DAY)
+    held = HeldDays(store).provenance(DAY)
     assert (held.mode, [one.action for one in held.interventions]) == ("NRT", ["withdrawn", "rolled back"])
     on_day(44)
     assert not roll_back(archive, DAY)
-
-
-def test_format_1_asks_for_the_migration(store):
-    make_format_1(store)
-    put_day(store)
-    with pytest.raises(UsageError, match="Run `medoc migrate` first"):
-        withdraw_days(Archive(store), DAY, DAY, "dust")
 
 
 def test_a_disk_with_too_little_room_costs_the_history(store, monkeypatch):

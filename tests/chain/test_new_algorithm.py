@@ -31,7 +31,7 @@ def store(prefect_api, tmp_path, monkeypatch):
     monkeypatch.setenv("MEDOC_WORKERS", "1")
     monkeypatch.setenv("MEDOC_SENSORS", ",".join(SENSORS))
     monkeypatch.setenv("MEDOC_STORE", str(tmp_path / "store"))
-    return released_store(tmp_path)
+    return released_store(tmp_path, migrated=True)
 
 
 @pytest.fixture

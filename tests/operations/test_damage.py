@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from medoc.archive.verification import save_verification
+from medoc.archive.reports import save_verification
 from medoc.records import Damage, Verification
 from medoc.storage.store import Store
 from support.operations import NOW, ago, first_line, headings, publish, report_run, samples

@@ -1,9 +1,7 @@
 """Ways in which stored files go bad, and a look at whether a store's days came through."""
 
-from medoc.archive import modes
+import medoc
 from medoc.archive.archive import Archive
-from medoc.archive.dataset import open_archive
-from medoc.archive.days import HeldDays
 from medoc.archive.integrity.verify import verify_store
 from medoc.settings.archive import ArchiveSettings
 from medoc.storage.store import Store
@@ -45,9 +43,9 @@ def verify(store, repair=False, **options):
 
 def assert_holds(store, levels):
     """Both copies hold just these days, by their offsets, and nothing is amiss."""
-    record, plain = open_archive(store), open_plain(store)
-    assert list(HeldDays(store).summaries) == [after(offset) for offset in sorted(levels)]
-    assert int(plain["mode"].isin(modes.HELD).sum()) == len(levels)
+    record, plain = medoc.open_archive(store, "rolling"), open_plain(store)
+    assert list(record.indexes["time"].date) == [after(offset) for offset in sorted(levels)]
+    assert int(plain["mode"].isin([1, 2, 3]).sum()) == len(levels)
     for offset, level in levels.items():
         assert level_of(record, after(offset)) == level_of(plain, after(offset)) == level
     assert Archive(store).repair() == verify(store).damage == []

@@ -1,18 +1,17 @@
 """Small days of known values, written straight to an archive."""
 
+import json
 import os
 import warnings
-from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
+from zarr.core.chunk_key_encodings import parse_chunk_key_encoding
 
 from medoc.archive.archive import Archive
-from medoc.archive.layout import Layout, ensure_layout
-from medoc.dates import slot_of
 from medoc.grid import Grid
 from medoc.records import DayRecord
-from medoc.series import SERIES
+from medoc.series import SERIES, series_named
 from medoc.storage.store import Store
 
 GRID = Grid(500, 1800, 20, 30)
@@ -59,15 +58,13 @@ def put_day(store, day=DAY, mode="DT", level=1, grid=GRID, names=NAMES, veto=Non
     )
 
 
-def make_format_1(store, grid=GRID):
-    """An empty store as the first release made it."""
-    ensure_layout(Store(store), replace(Layout.choose(grid), format=1, day_offset=timedelta(0)))
-
-
 def shard_key(store, name="CHL", day=DAY, series="rolling"):
-    """Where the plain Zarr keeps a day's first shard at present."""
-    plain = Archive(store, series).plain
-    return plain.key(plain.root().axis.shard_key(f"{name}/0/0", slot_of(day)))
+    """Where the plain Zarr keeps a day's first shard at present, by its own metadata."""
+    folder = series_named(series).zarr
+    root = json.loads(Store(store).read(f"{folder}/zarr.json"))
+    start = json.loads(root["attributes"].get("medoc_axis", "{}")).get("start", "1997-09-04")
+    encoding = parse_chunk_key_encoding(root["consolidated_metadata"]["metadata"][name]["chunk_key_encoding"])
+    return f"{folder}/{name}/" + encoding.encode_chunk_key(((day - date.fromisoformat(start)).days, 0, 0))
 
 
 def open_plain(store, name="l3.zarr", **options):

@@ -81,7 +81,7 @@ class Operator:
         return report.outcome
 
     def held(self, day=DAY, series="rolling"):
-        return HeldDays(self.store, series).provenance(day)
+        return HeldDays(self.store, series, missing_ok=True).provenance(day)
 
 
 @pytest.fixture

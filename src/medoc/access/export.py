@@ -110,9 +110,9 @@ def _refresh(
     from medoc.archive.days import HeldDays
 
     held = HeldDays(store, series)
-    if day in held.summaries:
+    if provenance := held.provenance(day):
         for dataset, path in day_files(folder, held, day).items():
-            if not is_current(path, held.provenance(day)):
+            if not is_current(path, provenance):
                 write_file(day_cube(held, day, dataset, attributes), path, overwrite=True)
                 log.debug("Exported %s", path)
     elif day in held.withdrawn:

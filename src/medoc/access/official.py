@@ -41,6 +41,7 @@ def day_cube(
 ) -> Cube:
     """`own` are the operator's global attributes, such as the licence. `added` are derived variables."""
     record, grid = held.provenance(day), held.grid
+    assert record, f"{day} is not among the days held"
     return Cube(
         grid,
         [Step(day, day, record.mode, record.simulated)],

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.access.cube import Field, Step
-from medoc.access.held_days import HeldDays
 from medoc.access.periods import ALL_MONTHS, Period, period_of, runs_of
+from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
 from medoc.dates import days_between
 from medoc.errors import UsageError

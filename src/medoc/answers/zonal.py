@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from medoc.access.held_days import HeldDays
 from medoc.access.means import statistics_named
 from medoc.access.periods import (
     PERIODS,
@@ -32,7 +31,7 @@ from medoc.access.selection import Selection, select
 from medoc.access.sources import sources_of
 from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.target import Target, labels_of, mean_kind
-from medoc.archive.derived import names_in
+from medoc.archive.days import HeldDays, names_in
 from medoc.errors import UsageError
 from medoc.indicators.long_tally import interval_names
 from medoc.indicators.tallies import MEANS, Values, Wanted

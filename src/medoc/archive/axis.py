@@ -1,8 +1,9 @@
 """Where the plain Zarr's time axis begins, and how its chunks are named. Stored format.
 
-A chunk's name holds its place on the axis, so moving the start renames every chunk. Readers that opened the
-Zarr before a move must not find another date under a name that they know. So each move takes another of the
-four ways in which Zarr 3 can spell a chunk's name, and the old names stay for a day.
+A chunk's name holds its place on the axis, so a new start gives every chunk a new name. A reader that opened
+the Zarr earlier still asks for the old names, and would get another date's values if those were reused. Zarr
+3 has four ways to write a chunk's name, here called spellings. Each move takes the next one, and the files
+of the old one stay for a day.
 """
 
 import json
@@ -13,7 +14,7 @@ from datetime import date
 from typing import Self
 
 from medoc.archive.chunks import NO_CHUNK, sealed, unsealed
-from medoc.archive.layout import Document
+from medoc.archive.layout import FORMAT, Document
 from medoc.dates import day_of, slot_of
 
 ATTRIBUTE = "medoc_axis"
@@ -29,9 +30,8 @@ _SHARD_KEY = re.compile(r"([^/]+)/(c[/.])?(\d+)([/.])(\d+)\4(\d+)")
 
 @dataclass(frozen=True)
 class Axis:
-    """By default that of format 1, which never moves."""
+    """The default is the record's own, which never moves."""
 
-    format: int = 1
     start: int = 0  # the slot of its first day
     spelling: int = 0  # an index of SPELLINGS
     moves: int = 0
@@ -39,21 +39,14 @@ class Axis:
     @classmethod
     def of(cls, root: Document) -> Self:
         """From a series' root document. Raises LookupError, TypeError or ValueError if that is damaged."""
-        attributes = root["attributes"]
-        if attributes["medoc_format"] == 1:
-            return cls()
-        stored = json.loads(attributes[ATTRIBUTE])
+        stored = json.loads(root["attributes"][ATTRIBUTE])
         start, spelling = slot_of(date.fromisoformat(stored["start"])), range(4).index(stored["spelling"])
-        return cls(range(3).index(attributes["medoc_format"]), start, spelling, int(stored["moves"]))
+        return cls(start, spelling, int(stored["moves"]))
 
     def attributes(self) -> Document:
         """For the root document. It is text, so that xarray can save it in a netCDF file."""
         stored = {"start": str(day_of(self.start)), "spelling": self.spelling, "moves": self.moves}
-        return {"medoc_format": self.format} | ({ATTRIBUTE: json.dumps(stored)} if self.format > 1 else {})
-
-    @property
-    def checksums(self) -> bool:
-        return self.format > 1
+        return {"medoc_format": FORMAT, ATTRIBUTE: json.dumps(stored)}
 
     @property
     def key_encoding(self) -> Document:
@@ -66,9 +59,9 @@ class Axis:
         return _INDEX_LOCATION.get(self.spelling)
 
     def of_coordinate(self, name: str) -> Self:
-        """The axis that spells a coordinate's chunks.
+        """The axis whose spelling a coordinate's chunks have.
 
-        Latitude and longitude never change, but need a second name for a migration to add their checksums.
+        Latitude and longitude never change. They use only the first two, in which no file is shared.
         """
         return self if name == "time" else replace(self, spelling=min(self.spelling, 1))
 
@@ -76,8 +69,8 @@ class Axis:
         encoding, separator = SPELLINGS[self.spelling]
         return f"{name}/" + separator.join(["c"] * (encoding == "default") + list(map(str, place)))
 
-    def shard_key(self, part: str, slot: int) -> str:
-        name, row, column = part.split("/")
+    def shard_key(self, shard_id: str, slot: int) -> str:
+        name, row, column = shard_id.split("/")
         return self.key(name, slot - self.start, row, column)
 
     def chunk_in(self, file: bytes | None) -> bytes | None:
@@ -97,7 +90,7 @@ class Axis:
 
 
 def parse_shard_key(key: str) -> tuple[int, int, str] | None:
-    """The spelling, the place on the axis and the part of a shard's key. None for any other key."""
+    """A shard's spelling, its place on that spelling's axis and its id. None for any other key."""
     if not (found := _SHARD_KEY.fullmatch(key)):
         return None
     name, prefix, place, separator, row, column = found.groups()

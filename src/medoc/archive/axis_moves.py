@@ -2,10 +2,11 @@
 
 The record decides: a commit names the new axis, so racing writers all aim at the same one. Whoever next
 copies to the plain Zarr finds that its root has another, builds the new one beside it and switches the root
-last. The old axis is then marked as retired, and its chunks are deleted a day later.
+last. The old axis is then retired: a mark notes the time, and its files are deleted a day later.
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 
 from medoc import clock
@@ -14,11 +15,13 @@ from medoc.archive.axis import SPELLINGS, Axis
 from medoc.archive.claims import Claim, claimed_slots, open_claims
 from medoc.archive.layout import Layout
 from medoc.archive.plain import PlainZarr, Root
-from medoc.archive.repository import Repository
-from medoc.archive.snapshot import Snapshot
+from medoc.archive.record import Record, Snapshot
 from medoc.dates import slot_of
 
 RETIRED_FOR = timedelta(days=1)
+# Sound clocks differ by less.
+_CLOCK_SLACK = timedelta(hours=1)
+_SPARE_DAYS = 365
 
 
 class Overtaken(Exception):
@@ -26,117 +29,154 @@ class Overtaken(Exception):
 
 
 class AxisMoves:
-    def __init__(self, repository: Repository) -> None:
-        self._repository, self._store = repository, repository.store
-        self._plain = PlainZarr(repository.store, repository.series)
+    def __init__(self, record: Record) -> None:
+        self._record, self._store = record, record.store
+        self._plain = PlainZarr(record.store, record.series)
         self._marks = f"{self._plain.notes}retired-axes/"
 
-    def axis_for(
-        self, base: Snapshot, layout: Layout, slot: int, first_planned: date | None, pinned: date | None
-    ) -> Axis:
+    def axis_for(self, base: Snapshot, slot: int, first_planned: date | None) -> Axis:
         """The axis after a day is added at `slot`. If it must go back, it goes back for the whole run."""
-        if (base.format or layout.format) == 1:
-            return Axis()
-        needed = min(slot, max(slot_of(pinned), 0)) if pinned else slot
-        if base.axis and base.axis.start <= needed:
+        if base.axis and base.axis.start <= slot:
             return base.axis
-        start = min(needed, max(slot_of(first_planned), 0)) if first_planned else needed
-        return self.moved(base.axis, start) if base.axis else Axis(layout.format, start)
+        start = min(slot, max(slot_of(first_planned), 0)) if first_planned else slot
+        return self.moved(base.axis, start) if base.axis else Axis(start)
 
     def moved(self, axis: Axis, start: int) -> Axis:
-        """The axis that follows. With the last free spelling it begins early enough for any day."""
+        """The axis that follows, which begins at `start` or earlier.
+
+        There are spellings for three moves a day. So the second one that goes back takes a year more than it
+        needs, and the third goes back far enough for any day.
+        """
         free = self.free_spellings(axis)
-        # None is free only after a repair has set the axis back. The next in turn has rested longest.
-        spelling = free[0] if free else (axis.spelling + 1) % len(SPELLINGS)
-        return Axis(axis.format, start if len(free) > 1 else 0, spelling, axis.moves + 1)
+        if len(free) < 2:
+            start = 0
+        elif len(free) == 2 and start < axis.start:
+            start = max(start - _SPARE_DAYS, 0)
+        # None is free only after a repair has set the axis back.
+        return Axis(start, (free or _in_turn(axis))[0], axis.moves + 1)
 
     def free_spellings(self, axis: Axis) -> list[int]:
+        """Those that no reader may rely on. The first has rested longest."""
         root = self._plain.root()
-        taken = {axis.spelling, root.axis.spelling if root else None, *self.retired()}
-        return [spelling for spelling in range(len(SPELLINGS)) if spelling not in taken]
+        taken = {root.axis.spelling if root else None, *self.retired()}
+        return [spelling for spelling in _in_turn(axis) if spelling not in taken]
 
     def prepare(self, claim: Claim, snapshot: Snapshot, axis: Axis, root: Root | None) -> set[int]:
         """Lay out `axis` beside the root's, with links to the shards that are known to be up to date.
 
         Returns the slots that must still be copied from the record. Their mode is "updating".
         """
-        # In this order. A writer whose claim has gone while the root is still the old one left its day whole.
-        claimed = claimed_slots(self._repository, open_claims(self._repository))
-        present = self._plain.shard_sizes()
+        # Claims first, the root last. A day that no claim named, while the root was unchanged, is whole.
+        claimed = claimed_slots(self._record, open_claims(self._record))
+        present = self._plain.shard_files()
         noted = self._plain.slots_with_provenance()
         if ((now := self._plain.root()) and now.axis) != (root and root.axis):
             raise Overtaken
         if not all(map(snapshot.revision, noted)):
-            raise ahead_or_overtaken(self._repository, self._plain, snapshot)
+            raise ahead_or_overtaken(self._record, self._plain, snapshot)
         held = set(snapshot.held_slots)
-        # On S3 a slow copy can land after another writer's, and if this one dies only its claim says where.
+        # On S3 our copy of any day may land after another writer's newer one. If we then die, only our claim
+        # tells the next run to copy that day again.
         claim.take(() if self._store.is_local else held)
 
         linked: set[int] = set()
         links: dict[str, str] = {}
-        if root and root.axis.format == axis.format and root.axis.spelling != axis.spelling:
-            shown = self._plain.modes(root.axis, len(snapshot.modes))
-            linked = {
-                slot for slot in held - claimed if shown is not None and shown[slot] == snapshot.mode(slot)
-            }
-            for spelling, place, part in present:
+        if root and root.axis.spelling != axis.spelling:
+            if (shown := self._plain.modes(root.axis, len(snapshot.modes))) is not None:
+                linked = {slot for slot in held - claimed if shown[slot] == snapshot.mode(slot)}
+            for spelling, place, shard_id in present:
                 if spelling == root.axis.spelling and (slot := place + root.axis.start) in linked:
-                    links[axis.shard_key(part, slot)] = root.axis.shard_key(part, slot)
+                    links[axis.shard_key(shard_id, slot)] = root.axis.shard_key(shard_id, slot)
         copied = held - linked
         leftovers = _keys(axis.spelling, (key for key in present if key[1] + axis.start not in copied))
         self._plain.delete(set(leftovers) - set(links))
-        self._store.link({self._plain.key(new): self._plain.key(old) for new, old in links.items()})
+        self._plain.link(links)
         flags = {slot: snapshot.mode(slot) for slot in range(axis.start, len(snapshot.modes))}
         self._plain.set_modes(axis, flags | dict.fromkeys(copied, modes.UPDATING), clear_others=True)
         return copied
 
     def retire_others(self, axis: Axis, root: Root | None) -> None:
         """Start the day for which the old chunks stay. Call it just before the root is switched to `axis`."""
-        unmarked = {spelling for spelling, _, _ in self._plain.shard_sizes()} - set(self.retired())
+        unmarked = {spelling for spelling, _, _ in self._plain.shard_files()} - set(self.retired())
         for spelling in unmarked.union([root.axis.spelling] if root else []) - {axis.spelling}:
-            self._store.write(f"{self._marks}{spelling}", clock.now().isoformat().encode())
+            self._mark(spelling)
+
+    def follow_withdrawals(self, snapshot: Snapshot, axis: Axis, layout: Layout, slots: set[int]) -> None:
+        """Hide withdrawn days from the readers of retired axes too, and give them back once restored."""
+        shard_ids = layout.shard_ids(snapshot.variables)
+        for spelling in set(self.retired()) - {axis.spelling} if slots else ():
+            # An axis of format 1 has no checksum to tell its start by. It began at the first slot.
+            old = Axis(self._plain.start_of(spelling) or 0, spelling)
+            on_axis = [slot for slot in slots if slot >= old.start]
+            flags = {slot: modes.WITHDRAWN for slot in on_axis if snapshot.mode(slot) == modes.WITHDRAWN}
+            hidden = [old.shard_key(shard_id, slot) for slot in flags for shard_id in shard_ids]
+            if (shown := self._plain.modes(old, max(slots) + 1)) is not None:
+                for slot in on_axis:
+                    if shown[slot] == modes.WITHDRAWN and snapshot.mode(slot) in modes.HELD:
+                        stored = snapshot.day(slot).shards or ()
+                        self._plain.link(
+                            {old.shard_key(key, slot): axis.shard_key(key, slot) for key in stored}
+                        )
+                        flags[slot] = snapshot.mode(slot)
+                self._plain.set_modes(old, flags)
+            self._plain.delete(hidden)
 
     def retired(self) -> list[int]:
         names = {stored.key.removeprefix(self._marks) for stored in self._store.list(self._marks)}
         return [spelling for spelling in range(len(SPELLINGS)) if str(spelling) in names]
 
     def due(self) -> list[int]:
-        """The retired spellings that no reader may rely on any longer."""
+        """The retired spellings whose marks are over a day old, or make no sense."""
+        now, marks = clock.now(), {spelling: self._marked_at(spelling) for spelling in self.retired()}
+        return [spelling for spelling, since in marks.items() if not since or now - since > RETIRED_FOR]
 
-        def is_due(spelling: int) -> bool:
-            try:
-                since = datetime.fromisoformat((self._store.read(f"{self._marks}{spelling}") or b"").decode())
-                # A mark from the future was left under a wrong clock, and must not stay for ever.
-                return abs(clock.now() - since) > RETIRED_FOR
-            except (ValueError, TypeError):
-                return True
-
-        return [spelling for spelling in self.retired() if is_due(spelling)]
-
-    def sweep(self, due: Iterable[int]) -> bool:
-        """Delete the chunks of retired axes. True if one was taken into use meanwhile, and needs mending."""
+    def sweep(self) -> bool:
+        """Delete the chunks of the axes that are due. True if one has come into use meanwhile."""
         swept = set()
-        for spelling in due:
-            keys = _keys(spelling, self._plain.shard_sizes())
+        for spelling in self.due():
+            files = {key: file for key, file in self._plain.shard_files().items() if key[0] == spelling}
             if spelling not in self._spellings_in_use():
-                old = Axis(spelling=spelling)
+                if not self._is_plausible(spelling, [file.modified for file in files.values()]):
+                    self._mark(spelling)  # the move may have been a moment ago, so its day begins again
+                    continue
                 # Only the names that no other spelling shares.
                 names = [("time", "mode", "latitude", "longitude"), ("time", "mode"), (), ()][spelling]
-                self._plain.delete(keys + [old.key(name, 0) for name in names])
+                coordinates = [Axis(spelling=spelling).key(name, 0) for name in names]
+                self._plain.delete(_keys(spelling, files) + coordinates)
                 swept.add(spelling)
             self._store.delete(f"{self._marks}{spelling}")
         return bool(swept and swept & self._spellings_in_use())
 
+    def _mark(self, spelling: int) -> None:
+        self._store.write(f"{self._marks}{spelling}", clock.now().isoformat().encode())
+
+    def _marked_at(self, spelling: int) -> datetime | None:
+        """None if the mark is damaged, or lies in the future."""
+        with suppress(ValueError, TypeError):
+            since = datetime.fromisoformat((self._store.read(f"{self._marks}{spelling}") or b"").decode())
+            return since if since < clock.now() + _CLOCK_SLACK else None
+        return None
+
+    def _is_plausible(self, spelling: int, shards_written: list[datetime]) -> bool:
+        """A mark that is older than its own file, or than the shards that it retired, had a wrong clock."""
+        since, latest = self._marked_at(spelling), clock.now() + _CLOCK_SLACK
+        written = shards_written + [file.modified for file in self._store.list(f"{self._marks}{spelling}")]
+        return since is not None and not any(since + _CLOCK_SLACK < time < latest for time in written)
+
     def _spellings_in_use(self) -> set[int]:
-        root, recorded = self._plain.root(), self._repository.on_newest(lambda snapshot: snapshot.axis)
+        root, recorded = self._plain.root(), self._record.on_newest(lambda snapshot: snapshot.axis)
         return {axis.spelling for axis in (root and root.axis, recorded) if axis}
 
 
-def ahead_or_overtaken(repository: Repository, plain: PlainZarr, snapshot: Snapshot) -> Exception:
+def ahead_or_overtaken(record: Record, plain: PlainZarr, snapshot: Snapshot) -> Exception:
     """What to raise when the plain Zarr is newer than a snapshot."""
-    return plain.ahead_of_record() if repository.newest_id() == snapshot.id else Overtaken()
+    return plain.ahead_of_record() if record.newest_id() == snapshot.id else Overtaken()
+
+
+def _in_turn(axis: Axis) -> list[int]:
+    return [(axis.spelling + step) % len(SPELLINGS) for step in range(1, len(SPELLINGS))]
 
 
 def _keys(spelling: int, shards: Iterable[tuple[int, int, str]]) -> list[str]:
     axis = Axis(spelling=spelling)
-    return [axis.shard_key(part, place) for own, place, part in shards if own == spelling]
+    return [axis.shard_key(shard_id, place) for own, place, shard_id in shards if own == spelling]

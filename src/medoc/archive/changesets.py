@@ -9,37 +9,33 @@ import numpy as np
 
 from medoc.archive import modes
 from medoc.archive.axis import Axis
-from medoc.archive.chunks import decoding, pack_numbers, pack_texts, unpack_texts
+from medoc.archive.chunks import Shards, decoding, pack_numbers, pack_texts, unpack_texts
 from medoc.archive.documents import coordinate_chunks, frame_documents, root_document
 from medoc.archive.layout import (
-    ERA,
-    PAGE,
-    RECORD,
+    PROVENANCE,
     REVISION,
     SHARDS,
     SUMMARY,
+    SUMMARY_CHUNK,
+    TIME_CHUNK,
     Document,
     Layout,
     blocks,
     record_key,
     to_json,
 )
-from medoc.archive.snapshot import Snapshot
-from medoc.archive.stored_day import digests
+from medoc.archive.record import Snapshot, digests
 from medoc.records import DayRecord
 from medoc.series import Series
 
-# New bytes by key; None deletes.
-Edits = dict[str, bytes | None]
+_Edits = dict[str, bytes | None]
 
 
 @dataclass(frozen=True)
 class DayEdit:
     flag: int
-    record: DayRecord | None
-    shards: Mapping[str, bytes] | None = (
-        None  # by part, in the place of all that the day has; None keeps those
-    )
+    provenance: DayRecord | None
+    shards: Shards | None = None  # in the place of all that the day has; None keeps those
     revision: int | None = None  # by default the next one
 
 
@@ -57,22 +53,18 @@ class Changeset:
         added = sum(day.flag in modes.HELD for day in self.days.values())
         return len(set(base.held_slots) - set(self.days)) + added
 
-    def edits(self, base: Snapshot, layout: Layout, series: Series) -> Edits:
-        axis = self.axis or base.axis
-        if axis is None or base.format not in (None, axis.format):
-            raise ValueError("A changeset needs an axis of the record's own format.")
-        layout = layout.in_format(axis.format)
+    def edits(self, base: Snapshot, layout: Layout, series: Series) -> _Edits:
+        if (axis := self.axis or base.axis) is None:
+            raise ValueError("A series' first commit needs an axis.")
         return (
-            self._frame_edits(base, layout, series, axis)
-            | self._day_edits(base, layout)
-            | self._lists(base, layout)
+            self._frame_edits(base, layout, series, axis) | self._day_edits(base, layout) | self._lists(base)
         )
 
-    def _frame_edits(self, base: Snapshot, layout: Layout, series: Series, axis: Axis) -> Edits:
+    def _frame_edits(self, base: Snapshot, layout: Layout, series: Series, axis: Axis) -> _Edits:
         """The arrays that are new, or must grow, or whose attributes have changed. Nearly always none."""
-        capacity = max(base.capacity, blocks(max(self.days, default=0) + 1, ERA) * ERA)
+        capacity = max(base.capacity, blocks(max(self.days, default=0) + 1, TIME_CHUNK) * TIME_CHUNK)
         simulated = "simulated" in base.documents.get("", {}).get("attributes", {}) or any(
-            day.record and day.record.simulated for day in self.days.values()
+            day.provenance and day.provenance.simulated for day in self.days.values()
         )
         documents = {"": root_document(series.description, axis, simulated, series.level)}
         if capacity > base.capacity:
@@ -81,55 +73,53 @@ class Changeset:
             {name: base.documents[name] for name in base.variables} | dict(self.maps)
         ).items():
             documents[name] = document | {"shape": [capacity, *layout.grid.shape]}
-        edits: Edits = {
+        edits: _Edits = {
             f"{name}/zarr.json".lstrip("/"): to_json(document)
             for name, document in documents.items()
             if document != base.documents.get(name)
         }
         if capacity > base.capacity or self.rewrites_coordinates:
             for (name, number), values in coordinate_chunks(layout, 0, capacity).items():
-                edits[f"{name}/c/{number}"] = pack_numbers(values, layout.checksums)
+                edits[f"{name}/c/{number}"] = pack_numbers(values)
         return edits
 
-    def _day_edits(self, base: Snapshot, layout: Layout) -> Edits:
-        edits: Edits = {}
+    def _day_edits(self, base: Snapshot, layout: Layout) -> _Edits:
+        edits: _Edits = {}
         for slot, day in self.days.items():
-            record = day.record.model_dump_json() if day.record else ""
-            edits[f"{RECORD}/c/{slot}"] = pack_texts([record], layout.checksums)
+            provenance = day.provenance.model_dump_json() if day.provenance else ""
+            edits[f"{PROVENANCE}/c/{slot}"] = pack_texts([provenance])
             if day.shards is None:
                 continue
             if base.revision(slot):
-                edits |= {record_key(part, slot): None for part in layout.parts(base.variables)}
-            edits |= {record_key(part, slot): shard for part, shard in day.shards.items()}
-            if layout.checksums:
-                listed = json.dumps(digests(day.shards)) if day.flag in modes.RECORDED else ""
-                edits[f"{SHARDS}/c/{slot}"] = pack_texts([listed], checksum=True)
+                edits |= {record_key(shard_id, slot): None for shard_id in layout.shard_ids(base.variables)}
+            edits |= {record_key(shard_id, slot): shard for shard_id, shard in day.shards.items()}
+            listed = json.dumps(digests(day.shards)) if day.flag in modes.RECORDED else ""
+            edits[f"{SHARDS}/c/{slot}"] = pack_texts([listed])
         return edits
 
-    def _lists(self, base: Snapshot, layout: Layout) -> Edits:
+    def _lists(self, base: Snapshot) -> _Edits:
         """The chunks that many days share: of modes, of revisions and of summaries."""
-        edits: Edits = {}
-        for era, slots in _grouped(self.days, ERA).items():
-            flags, revisions = np.zeros(ERA, np.uint8), np.zeros(ERA, np.uint32)
-            known = base.revisions[era * ERA :][:ERA]
-            flags[: len(known)], revisions[: len(known)] = base.modes[era * ERA :][:ERA], known
+        edits: _Edits = {}
+        for number, slots in _grouped(self.days, TIME_CHUNK).items():
+            flags, revisions = np.zeros(TIME_CHUNK, np.uint8), np.zeros(TIME_CHUNK, np.uint32)
+            span = slice(number * TIME_CHUNK, (number + 1) * TIME_CHUNK)
+            known = len(base.revisions[span])
+            flags[:known], revisions[:known] = base.modes[span], base.revisions[span]
             for slot in slots:
-                flags[slot % ERA] = self.days[slot].flag
-                revisions[slot % ERA] = self.days[slot].revision or base.revision(slot) + 1
-            edits[f"mode/c/{era}"] = pack_numbers(flags, layout.checksums)
-            edits[f"{REVISION}/c/{era}"] = pack_numbers(revisions, layout.checksums)
+                flags[slot % TIME_CHUNK] = self.days[slot].flag
+                revisions[slot % TIME_CHUNK] = self.days[slot].revision or base.revision(slot) + 1
+            edits[f"mode/c/{number}"] = pack_numbers(flags)
+            edits[f"{REVISION}/c/{number}"] = pack_numbers(revisions)
 
-        for page, slots in _grouped(self.days, PAGE).items():
-            key = f"{SUMMARY}/c/{page}"
+        for number, slots in _grouped(self.days, SUMMARY_CHUNK).items():
+            key = f"{SUMMARY}/c/{number}"
+            (chunk,) = base.fetch([key]) if number * SUMMARY_CHUNK < base.capacity else [None]
             with decoding("its summaries"):
-                texts = unpack_texts(
-                    base.get(key) if page * PAGE < base.capacity else None, PAGE, layout.checksums
-                )
+                texts = unpack_texts(chunk, SUMMARY_CHUNK)
             for slot in slots:
-                day = self.days[slot]
-                listed = day.record and day.flag in modes.RECORDED
-                texts[slot % PAGE] = day.record.summary().model_dump_json() if day.record and listed else ""
-            edits[key] = pack_texts(texts, layout.checksums)
+                listed = self.days[slot].provenance if self.days[slot].flag in modes.RECORDED else None
+                texts[slot % SUMMARY_CHUNK] = listed.summary().model_dump_json() if listed else ""
+            edits[key] = pack_texts(texts)
         return edits
 
 

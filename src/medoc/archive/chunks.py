@@ -23,6 +23,9 @@ NO_CHUNK = 2**64 - 1
 _MOST_THREADS = 4
 _MOST_THREADS_ON_A_LARGE_GRID = 2  # where each holds half a gigabyte
 
+# A day's shards, by their ids from `Layout.shard_ids`.
+Shards = dict[str, bytes]
+
 
 class Damaged(ValueError):
     """Stored bytes that are not what was written. It becomes a StoreError that names the copy."""
@@ -54,37 +57,35 @@ def unsealed(data: bytes) -> bytes:
         return bytes(CRC32C(location="end").decode(data))
 
 
-def pack_numbers(values: NDArray[Any], checksum: bool) -> bytes:
-    return _packed(values.astype(values.dtype.newbyteorder("<")), checksum)
+def pack_numbers(values: NDArray[Any]) -> bytes:
+    return _packed(values.astype(values.dtype.newbyteorder("<")))
 
 
-def unpack_numbers(data: bytes | None, dtype: DTypeLike, length: int, checksum: bool) -> NDArray[Any]:
+def unpack_numbers(data: bytes | None, dtype: DTypeLike, length: int) -> NDArray[Any]:
     if data is None:
         return np.zeros(length, dtype)
-    values = np.frombuffer(_unpacked(data, checksum), np.dtype(dtype).newbyteorder("<"))
+    values = np.frombuffer(_unpacked(data), np.dtype(dtype).newbyteorder("<"))
     return values.astype(dtype).reshape(length)
 
 
-def holds_numbers(data: bytes | None, values: NDArray[Any], checksum: bool) -> bool:
+def holds_numbers(data: bytes | None, values: NDArray[Any]) -> bool:
     """Not a comparison of bytes, since another version of Zstandard packs the same values otherwise."""
     with suppress(ValueError):
-        return np.array_equal(unpack_numbers(data, values.dtype, len(values), checksum), values)
+        return np.array_equal(unpack_numbers(data, values.dtype, len(values)), values)
     return False
 
 
-def pack_texts(texts: Sequence[str], checksum: bool) -> bytes | None:
+def pack_texts(texts: Sequence[str]) -> bytes | None:
     """None where all are empty, since such a chunk need not be stored."""
-    return _packed(VLenUTF8().encode(np.array(texts, object)), checksum) if any(texts) else None
+    return _packed(VLenUTF8().encode(np.array(texts, object))) if any(texts) else None
 
 
-def unpack_texts(data: bytes | None, length: int, checksum: bool) -> list[str]:
-    return [""] * length if data is None else list(VLenUTF8().decode(_unpacked(data, checksum)))
+def unpack_texts(data: bytes | None, length: int) -> list[str]:
+    return [""] * length if data is None else list(VLenUTF8().decode(_unpacked(data)))
 
 
-def encode_day(
-    layout: Layout, index: NDArray[np.integer], values: Mapping[str, NDArray[Any]]
-) -> dict[str, bytes]:
-    """The shards of a day's variables, by part. Chunks and shards without a value are left out."""
+def encode_day(layout: Layout, index: NDArray[np.integer], values: Mapping[str, NDArray[Any]]) -> Shards:
+    """The shards of a day's variables. Chunks and shards without a value are left out."""
     if len(index) and not (index.min() >= 0 and index.max() < layout.grid.size):
         raise ValueError(f"The cells do not lie on the store's grid of {layout.grid}.")
     for name, cells in values.items():
@@ -92,7 +93,7 @@ def encode_day(
             raise ValueError(f"{name} must be named in capitals, and have one value for each of the cells.")
     numbers, positions = _place(layout, index)
 
-    def encode(name: str) -> dict[str, bytes]:
+    def encode(name: str) -> Shards:
         cells, places = values[name], (numbers, positions)
         if np.ndim(cells) == 2:  # a whole map of flags
             raised = np.flatnonzero(cells)
@@ -102,7 +103,7 @@ def encode_day(
 
     most = _MOST_THREADS_ON_A_LARGE_GRID if layout.grid.is_large else _MOST_THREADS
     encoded = in_parallel(encode, values, threads=min(os.cpu_count() or 1, most))
-    return {part: shard for shards in encoded for part, shard in shards.items()}
+    return {shard_id: shard for shards in encoded for shard_id, shard in shards.items()}
 
 
 def chunks_of(layout: Layout, shard: bytes) -> dict[int, bytes]:
@@ -115,19 +116,13 @@ def chunks_of(layout: Layout, shard: bytes) -> dict[int, bytes]:
     }
 
 
-def with_checksums(layout: Layout, shard: bytes) -> bytes:
-    """A shard of format 1 in format 2. No value is decoded, so none can change."""
-    return _shard(layout.in_format(2), chunks_of(layout, shard))
+def _packed(data: Any) -> bytes:
+    return sealed(bytes(Zstd(1).encode(data)))
 
 
-def _packed(data: Any, checksum: bool) -> bytes:
-    packed = bytes(Zstd(1).encode(data))
-    return sealed(packed) if checksum else packed
-
-
-def _unpacked(data: bytes, checksum: bool) -> bytes:
+def _unpacked(data: bytes) -> bytes:
     with decoding("a chunk"):
-        return bytes(Zstd().decode(unsealed(data) if checksum else data))
+        return bytes(Zstd().decode(unsealed(data)))
 
 
 def _place(layout: Layout, index: NDArray[np.integer]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -174,18 +169,18 @@ def _rounded(values: NDArray[Any], about: Variable) -> NDArray[np.float32]:
     return rounded
 
 
-def _assemble(layout: Layout, name: str, chunks: dict[int, bytes]) -> dict[str, bytes]:
+def _assemble(layout: Layout, name: str, chunks: dict[int, bytes]) -> Shards:
     count = layout.chunks_in_shard[0] * layout.chunks_in_shard[1]
     shards = {}
-    for number, part in enumerate(layout.parts([name])):
+    for number, shard_id in enumerate(layout.shard_ids([name])):
         if own := {place % count: chunk for place, chunk in chunks.items() if place // count == number}:
-            shards[part] = _shard(layout, own)
+            shards[shard_id] = shard_of(layout, own)
     return shards
 
 
-def _shard(layout: Layout, chunks: dict[int, bytes]) -> bytes:
+def shard_of(layout: Layout, chunks: dict[int, bytes]) -> bytes:
     """A shard is its chunks, then the offset and length of each, then a checksum of those."""
-    pieces = [sealed(chunk) if layout.checksums else chunk for chunk in chunks.values()]
+    pieces = [sealed(chunk) for chunk in chunks.values()]
     lengths = np.array([len(piece) for piece in pieces])
     table = np.full((layout.chunks_in_shard[0] * layout.chunks_in_shard[1], 2), NO_CHUNK, "<u8")
     table[list(chunks)] = np.column_stack([np.cumsum(lengths) - lengths, lengths])

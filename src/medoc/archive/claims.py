@@ -12,21 +12,23 @@ from datetime import datetime, timedelta
 from types import TracebackType
 from typing import Self
 
-from medoc.archive.repository import Repository
+from medoc.archive.record import Record
 from medoc.errors import StoreError
 from medoc.storage.store import StoredObject
 
 # On S3 a dead writer cannot be told from a slow one, so a claim this old counts as abandoned.
 ABANDONED_AFTER = timedelta(hours=1)
+# How long whoever checks a day waits for a writer that is still copying it.
+PATIENCE_SECONDS = 20.0
 
 
 class Claim:
     """`take` writes the claim. Leaving the context removes it, except after an error."""
 
-    def __init__(self, repository: Repository, slots: Iterable[int], purpose: str = "") -> None:
-        self._store = repository.store
+    def __init__(self, record: Record, slots: Iterable[int] = (), purpose: str = "") -> None:
+        self._store = record.store
         self.slots = set(slots)
-        self._key = f"{_prefix(repository)}{purpose}{uuid.uuid4().hex}.json"
+        self._key = f"{_prefix(record)}{purpose}{uuid.uuid4().hex}.json"
         self.taken = False
 
     def __enter__(self) -> Self:
@@ -60,17 +62,17 @@ class Claim:
         raise StoreError(f"The store {self._store} does not list what was just written to it. Run again.")
 
 
-def open_claims(repository: Repository) -> list[StoredObject]:
-    return repository.store.list(_prefix(repository))
+def open_claims(record: Record) -> list[StoredObject]:
+    return record.store.list(_prefix(record))
 
 
-def claimed_slots(repository: Repository, claims: list[StoredObject]) -> set[int]:
-    notes = (repository.store.read(claim.key) for claim in claims)
+def claimed_slots(record: Record, claims: list[StoredObject]) -> set[int]:
+    notes = (record.store.read(claim.key) for claim in claims)
     try:
         return {int(slot) for note in notes if note is not None for slot in json.loads(note)["slots"]}
     except (ValueError, LookupError, TypeError):  # a damaged claim may have named any day
-        return set(repository.on_newest(lambda snapshot: range(len(snapshot.modes))))
+        return set(record.on_newest(lambda snapshot: range(len(snapshot.modes))))
 
 
-def _prefix(repository: Repository) -> str:
-    return f"record/claims/{repository.series}/"
+def _prefix(record: Record) -> str:
+    return f"record/claims/{record.series}/"

@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date, timedelta
 from functools import cached_property
@@ -15,11 +16,12 @@ from medoc.archive import modes
 from medoc.archive.archive import Archive
 from medoc.archive.axis import ATTRIBUTE
 from medoc.archive.chunks import decoding
-from medoc.archive.layout import Document, Layout
+from medoc.archive.claims import PATIENCE_SECONDS
+from medoc.archive.format_1 import Format1Snapshot, readable
+from medoc.archive.layout import Document, Layout, record_key, variable_of
 from medoc.archive.made_with import MadeWith
-from medoc.archive.repository import BRANCH
-from medoc.archive.snapshot import EMPTY, UNREADABLE, Snapshot
-from medoc.archive.stored_day import StoredDay
+from medoc.archive.record import Snapshot, StoredDay
+from medoc.archive.repository import BRANCH, EMPTY, UNREADABLE
 from medoc.dates import day_of, slot_of
 from medoc.errors import StoreError, UsageError, suggestion
 from medoc.grid import Grid
@@ -66,7 +68,9 @@ class HeldDays:
     @classmethod
     def open(cls, store: Location | None, config: str | os.PathLike[str] | None, series: str | None) -> Self:
         """For a command's arguments: the store that is named, or else the one in the settings."""
-        settings = load_settings(config and str(config), store=None if store is None else str(store))
+        settings = load_settings(
+            None if config is None else str(config), store=None if store is None else str(store)
+        )
         return cls(settings.store, series and series.lower())
 
     @property
@@ -124,7 +128,9 @@ class HeldDays:
     def withdrawn_summaries(self) -> dict[date, DaySummary]:
         """Oldest first. A day stays withdrawn even if its maps are lost."""
         found = [day for pinned in self._pinned for day in pinned.summaries(modes.WITHDRAWN)]
-        found += [day.record.summary() for day in self._given_up.values() if day.record and day.is_withdrawn]
+        found += [
+            day.provenance.summary() for day in self._given_up.values() if day.provenance and day.is_withdrawn
+        ]
         by_date = {day.date: day for day in found if day.date not in self._source}
         return dict(sorted(by_date.items()))
 
@@ -132,7 +138,7 @@ class HeldDays:
     def lost(self) -> dict[date, Mode | None]:
         """The days that a repair left for the next run to make, each with its mode if that is known."""
         return {
-            day: stored.record.mode if stored.record else None
+            day: stored.provenance.mode if stored.provenance else None
             for day, stored in self._given_up.items()
             if not stored.is_withdrawn
         }
@@ -145,9 +151,7 @@ class HeldDays:
     def provenance(self, day: date) -> DayRecord | None:
         """None unless the day is held."""
         source = self._source_of(day)
-        return source.stored(day).record if source else None
-
-    record = provenance
+        return source.stored(day).provenance if source else None
 
     def series_of(self, day: date) -> Series:
         """The series from which a held day is read."""
@@ -213,11 +217,26 @@ class HeldDays:
 
         A shard that is damaged, or that only the record has, raises a StoreError and never reads as cloud.
         """
-        return self._archives[0].read_published(day, names)
+        archive, slot = self._archives[0], slot_of(day)
+        if any(pinned.is_format_1 for pinned in self._pinned):  # whose plain Zarr nothing writes or mends
+            return {name: self.read(name, [day])[0] for name in names}
+        self.published_mode(day)
+        maps, absent = archive.plain.read_maps(self.layout, slot, names)
 
-    def published_mode(self, day: date) -> str:
-        """The meaning of the day's `mode` in the plain Zarr now, such as "DT" or "withdrawn"."""
-        return modes.NAMES[self._archives[0].published_mode(day)]
+        def recorded(newest: Snapshot) -> list[str]:
+            is_held = newest.mode(slot) in modes.HELD
+            return [key for key in absent if is_held and newest.session.has(record_key(key, slot))]
+
+        if absent and archive.has_record() and (lost := archive.record.on_newest(recorded)):
+            raise archive.plain.unreadable(slot, f"a shard of {variable_of(lost[0])} is missing")
+        return maps
+
+    def published_mode(self, day: date, patience: float = PATIENCE_SECONDS) -> str:
+        """The day's `mode` in the plain Zarr now, such as "DT". It waits that long for "updating" to end."""
+        plain, deadline = self._archives[0].plain, time.monotonic() + patience
+        while (flag := plain.visible_mode(slot_of(day))) == modes.UPDATING and time.monotonic() < deadline:
+            time.sleep(0.1)
+        return modes.NAMES[flag]
 
     def describe(self) -> str:
         """What is held, and what another series holds that might serve instead."""
@@ -307,10 +326,11 @@ class _PinnedSeries:
     def __init__(self, archive: Archive) -> None:
         self.archive = archive
         self._snapshot: Snapshot | None = None
-        archive.repository.on_newest(self._pin)
+        archive.record.on_newest(self._pin)
 
     def _pin(self, snapshot: Snapshot) -> None:
-        self._snapshot, self.id = snapshot, snapshot.id
+        snapshot = self._snapshot = readable(snapshot)
+        self.id, self.is_format_1 = snapshot.id, isinstance(snapshot, Format1Snapshot)
         self._revisions, self._flags = snapshot.revisions, snapshot.modes
         self.variables = {name: snapshot.documents[name]["attributes"] for name in snapshot.variables}
         root: Document = snapshot.documents.get("", {}).get("attributes", {})
@@ -346,29 +366,30 @@ class _PinnedSeries:
 
         def read_from(snapshot: Snapshot) -> NDArray[Any]:
             with decoding(f"a map of {name} from {min(days)} to {max(days)}"):
-                array: Any = zarr.open_array(snapshot.session.store, path=name, mode="r", zarr_format=3)
+                array: Any = zarr.open_array(snapshot.session.zarr_store, path=name, mode="r", zarr_format=3)
                 return np.asarray(array.oindex[times, rows, columns])
 
         return self._on_snapshot(days, read_from)
 
     def _on_snapshot(self, days: Sequence[date], action: Callable[[Snapshot], _Result]) -> _Result:
         """Retention may have removed the snapshot. Then the newest serves, if those days are unchanged."""
-        repository = self.archive.repository
+        record = self.archive.record
 
         def if_unchanged(newest: Snapshot) -> _Result:
+            newest = readable(newest)
             for day in days:
                 if newest.revision(slot_of(day)) != self._revisions[slot_of(day)]:
                     raise StoreError(
-                        f"{day} has expired or been made again since {repository.store} was opened, and "
+                        f"{day} has expired or been made again since {record.store} was opened, and "
                         "retention has removed the old data. Open the archive again."
                     )
             return action(newest)
 
         try:
-            self._snapshot = self._snapshot or repository.snapshot(self.id)
+            self._snapshot = self._snapshot or readable(record.snapshot(self.id))
             return action(self._snapshot)
         except UNREADABLE:
-            return repository.on_newest(if_unchanged)
+            return record.on_newest(if_unchanged)
 
 
 def version_of(store: Location, series: Series | str) -> str:
@@ -376,7 +397,7 @@ def version_of(store: Location, series: Series | str) -> str:
     archives = [Archive(Store(store), member) for member in series_in(series)]
     # A series without a branch may never have been written, or may have lost it. Opening it tells which.
     newest = (
-        archive.repository.tip(BRANCH) or HeldDays(store, archive.series, missing_ok=True).version
+        archive.record.tip(BRANCH) or HeldDays(store, archive.series, missing_ok=True).version
         for archive in archives
     )
     return "-".join(snapshot for snapshot in newest if snapshot not in ("", EMPTY))

@@ -12,12 +12,12 @@ from medoc.archive.axis import Axis
 from medoc.archive.chunks import compression
 from medoc.archive.layout import (
     DIMENSIONS,
-    ERA,
-    PAGE,
-    RECORD,
+    PROVENANCE,
     REVISION,
     SHARDS,
     SUMMARY,
+    SUMMARY_CHUNK,
+    TIME_CHUNK,
     Document,
     Layout,
     blocks,
@@ -40,12 +40,11 @@ WGS_84 = {
 
 
 def root_document(description: str, axis: Axis, simulated: bool, level: str) -> Document:
-    first = "since 1997-09-04" if axis.format == 1 else "from the first to the last"
     attributes = {
         "Conventions": "CF-1.11",
         "title": title(description),
         "processing_level": level,
-        "comment": f"Every date {first} has a slot. Select the days held: mode 1, 2 or 3.",
+        "comment": "Every date from the first to the last has a slot. Select the days held: mode 1, 2 or 3.",
     } | axis.attributes()
     if simulated:
         attributes["simulated"] = "Days made from simulated granules have been written to this series."
@@ -62,13 +61,13 @@ def map_document(layout: Layout, variable: Variable, length: int = 1) -> Documen
 
 
 def converted(layout: Layout, document: Document) -> Document:
-    """A map's document from another snapshot or from the plain Zarr, as this layout's record has it."""
+    """A map's document from another snapshot or from the plain Zarr, as a record of this layout has it."""
     return _map(layout, document["data_type"], document["attributes"], 1)
 
 
 def frame_documents(layout: Layout, length: int) -> dict[str, Document]:
     """Every node of the record but its root and its maps."""
-    packing = [_ZSTD, *[_CRC32C] * layout.checksums]
+    packing = [_ZSTD, _CRC32C]
 
     def along_time(chunk: int, dtype: str, attributes: Document) -> Document:
         fill, codec = ("", {"name": "vlen-utf8"}) if dtype == "string" else (0, _BYTES)
@@ -81,22 +80,23 @@ def frame_documents(layout: Layout, length: int) -> dict[str, Document]:
     time = {"standard_name": "time", "long_name": "UTC day", "axis": "T"}
     if minutes := layout.day_offset // timedelta(minutes=1):
         time |= {"long_name": "Local solar day", "comment": f"Local time is UTC {minutes:+d} minutes."}
-    names = modes.NAMES if layout.format > 1 else modes.NAMES[: modes.WITHDRAWN]
-    mode = {"flag_values": list(range(len(names))), "flag_meanings": " ".join(names)}
-    documents = {
-        "time": along_time(ERA, "int32", time | {"units": f"days since {ORIGIN}", "calendar": "standard"}),
+    mode = {"flag_values": list(range(len(modes.NAMES))), "flag_meanings": " ".join(modes.NAMES)}
+    return {
+        "time": along_time(
+            TIME_CHUNK, "int32", time | {"units": f"days since {ORIGIN}", "calendar": "standard"}
+        ),
         "latitude": coordinate("latitude", layout.grid.rows, "degrees_north", "Y"),
         "longitude": coordinate("longitude", layout.grid.columns, "degrees_east", "X"),
-        "mode": along_time(ERA, "uint8", {"long_name": "Production mode of the day"} | mode),
+        "mode": along_time(TIME_CHUNK, "uint8", {"long_name": "Production mode of the day"} | mode),
         "provenance": _group({}),
-        REVISION: along_time(ERA, "uint32", {"long_name": "Times that the day was written or expired"}),
-        SUMMARY: along_time(PAGE, "string", {"long_name": "Summary of the day, as JSON"}),
-        RECORD: along_time(1, "string", {"long_name": "Provenance of the day, as JSON"}),
+        REVISION: along_time(
+            TIME_CHUNK, "uint32", {"long_name": "Times that the day was written or expired"}
+        ),
+        SUMMARY: along_time(SUMMARY_CHUNK, "string", {"long_name": "Summary of the day, as JSON"}),
+        PROVENANCE: along_time(1, "string", {"long_name": "Provenance of the day, as JSON"}),
+        SHARDS: along_time(1, "string", {"long_name": "Digest of each shard of the day, as JSON"}),
+        "crs": _array([], [], [], "int32", 0, [_BYTES, *packing], WGS_84),
     }
-    if layout.format > 1:
-        documents[SHARDS] = along_time(1, "string", {"long_name": "Digest of each shard of the day, as JSON"})
-        documents["crs"] = _array([], [], [], "int32", 0, [_BYTES, *packing], WGS_84)
-    return documents
 
 
 def coordinate_chunks(layout: Layout, start: int, length: int) -> dict[tuple[str, int], NDArray[Any]]:
@@ -105,8 +105,8 @@ def coordinate_chunks(layout: Layout, start: int, length: int) -> dict[tuple[str
         ("latitude", 0): layout.grid.latitudes,
         ("longitude", 0): layout.grid.longitudes,
     }
-    for era in range(blocks(length - start, ERA)):
-        chunks["time", era] = np.arange(start + era * ERA, start + (era + 1) * ERA, dtype=np.int32)
+    for number in range(blocks(length - start, TIME_CHUNK)):
+        chunks["time", number] = np.arange(TIME_CHUNK, dtype=np.int32) + (start + number * TIME_CHUNK)
     return chunks
 
 
@@ -122,21 +122,18 @@ def plain_documents(record: Mapping[str, Document], length: int) -> dict[str, Do
         document["shape"] = [length - axis.start, *document["shape"][1:]]
         document["chunk_key_encoding"] = axis.key_encoding
         if len(document["shape"]) == 1 and axis.index_location:
-            document["codecs"] = [_sharding([ERA], document["codecs"], axis.index_location)]
+            document["codecs"] = [_sharding([TIME_CHUNK], document["codecs"], axis.index_location)]
     consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
     return arrays | {"": record[""] | {"consolidated_metadata": consolidated}}
 
 
 def _map(layout: Layout, dtype: str, attributes: Document, length: int) -> Document:
     blosc = {"name": "blosc", "configuration": compression(np.dtype(dtype).itemsize)}
-    links = (
-        {"coordinates": "mode crs", "grid_mapping": "crs"} if layout.format > 1 else {"coordinates": "mode"}
-    )
     return _array(
         DIMENSIONS, [length, *layout.grid.shape], [1, *layout.shard], dtype,
         "NaN" if dtype.startswith("float") else 0,
-        [_sharding([1, *layout.chunk], [_BYTES, blosc, *[_CRC32C] * layout.checksums], "end")],
-        attributes | links,
+        [_sharding([1, *layout.chunk], [_BYTES, blosc, _CRC32C], "end")],
+        attributes | {"coordinates": "mode crs", "grid_mapping": "crs"},
     )  # fmt: skip
 
 

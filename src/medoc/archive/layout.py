@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from datetime import timedelta
 from itertools import product
 from typing import Any, Self
@@ -15,11 +15,11 @@ FORMAT = 2
 DIMENSIONS = ["time", "latitude", "longitude"]
 
 # Days in a chunk of `time`, `mode` and `revision`. The record's first chunk reaches July 2042.
-ERA = 16384
+TIME_CHUNK = 16384
 # Days in a chunk of summaries, and in an Icechunk manifest: all that adding a day has to write again.
-PAGE = 256
+SUMMARY_CHUNK = 256
 REVISION, SUMMARY = "provenance/revision", "provenance/summary"
-RECORD, SHARDS = "provenance/record", "provenance/shards"
+PROVENANCE, SHARDS = "provenance/record", "provenance/shards"
 
 # For new stores; benchmarks/chunks.py compares the choices.
 CHUNK = (256, 256)
@@ -49,14 +49,6 @@ class Layout:
         minutes = round((grid.box.west + grid.box.east) / 2 * _MINUTES_PER_DEGREE)
         return cls(grid, (rows, columns), (down * rows, across * columns), timedelta(minutes=minutes))
 
-    def in_format(self, number: int | None) -> Self:
-        """The layout of one series, which has a format of its own while a migration is unfinished."""
-        return replace(self, format=number or self.format)
-
-    @property
-    def checksums(self) -> bool:
-        return self.format > 1
-
     @property
     def chunks_in_shard(self) -> tuple[int, int]:
         return self.shard[0] // self.chunk[0], self.shard[1] // self.chunk[1]
@@ -65,27 +57,28 @@ class Layout:
     def shards_in_map(self) -> tuple[int, int]:
         return blocks(self.grid.rows, self.shard[0]), blocks(self.grid.columns, self.shard[1])
 
-    def parts(self, names: Iterable[str]) -> list[str]:
-        """Every shard that a day of those variables can have, named as "CHL/0/1": variable, row, column."""
+    def shard_ids(self, names: Iterable[str]) -> list[str]:
+        """Every shard that a day of those variables can have, as "CHL/0/1": variable, row and column."""
         places = list(product(*map(range, self.shards_in_map)))
         return [f"{name}/{row}/{column}" for name in names for row, column in places]
 
     def to_json(self) -> bytes:
-        identity = {"format": self.format, "grid": self.grid.to_json(), "chunk": self.chunk}
-        identity["shard"] = self.shard
-        if self.format > 1:
-            identity["grid"] = asdict(self.grid)
-            identity["day_offset_minutes"] = self.day_offset // timedelta(minutes=1)
-        return to_json(identity)
+        identity = {
+            "format": self.format,
+            "grid": asdict(self.grid),
+            "chunk": self.chunk,
+            "shard": self.shard,
+        }
+        return to_json(identity | {"day_offset_minutes": self.day_offset // timedelta(minutes=1)})
 
 
-def variable_of(part: str) -> str:
-    return part.partition("/")[0]
+def variable_of(shard_id: str) -> str:
+    return shard_id.partition("/")[0]
 
 
-def record_key(part: str, slot: int) -> str:
+def record_key(shard_id: str, slot: int) -> str:
     """The key of a day's shard in the record, whose axis is fixed."""
-    name, place = part.split("/", 1)
+    name, place = shard_id.split("/", 1)
     return f"{name}/c/{slot}/{place}"
 
 
@@ -115,7 +108,7 @@ def read_layout(store: Store) -> Layout | None:
             Grid.from_json(identity["grid"]),
             (int(rows), int(columns)),
             (int(shard_rows), int(shard_columns)),
-            timedelta(minutes=identity["day_offset_minutes"] if identity["format"] > 1 else 0),
+            timedelta(minutes=identity.get("day_offset_minutes", 0)),
             identity["format"],
         )
     except (ValueError, KeyError, TypeError) as error:

@@ -7,7 +7,9 @@ last write, reads the record again, and goes round once more if what it copied h
 import logging
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,87 +17,79 @@ from medoc import clock
 from medoc.archive import modes
 from medoc.archive.axis import Axis
 from medoc.archive.axis_moves import AxisMoves, Overtaken, ahead_or_overtaken
+from medoc.archive.chunks import Shards
 from medoc.archive.claims import ABANDONED_AFTER, Claim, claimed_slots, open_claims
-from medoc.archive.layout import ERA, Layout, blocks
+from medoc.archive.layout import TIME_CHUNK, Layout, blocks
 from medoc.archive.plain import ROOT, PlainZarr, Root, metadata
-from medoc.archive.repository import Repository
-from medoc.archive.snapshot import Snapshot
+from medoc.archive.record import Record, Snapshot, StoredDay
 from medoc.storage.folder import Folder
 from medoc.storage.objects import in_parallel
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Written:
+class Written(NamedTuple):
     """A day just committed, whose shards are still in memory."""
 
-    slot: int
     revision: int
-    shards: Mapping[str, bytes]
+    shards: Shards
+
+
+@dataclass
+class _Work:
+    """What `publish` carries from one round to the next."""
+
+    waiting: set[int]  # the slots that are still to be copied
+    written: dict[int, Written]
+    changed: set[int] = field(default_factory=set)
 
 
 class Mirror:
     """Copies a series from its record to its plain Zarr. Call whatever writes with the lock held."""
 
-    def __init__(self, repository: Repository, layout: Layout) -> None:
-        self._repository, self._layout = repository, layout
-        self._store = repository.store
-        self._plain = PlainZarr(repository.store, repository.series)
-        self._moves = AxisMoves(repository)
+    def __init__(self, record: Record, layout: Layout) -> None:
+        self._record, self._layout = record, layout
+        self._store = record.store
+        self._plain = PlainZarr(record.store, record.series)
+        self._moves = AxisMoves(record)
 
-    def publish(self, claim: Claim, slots: Iterable[int], written: Written | None = None) -> set[int]:
+    def publish(
+        self, claim: Claim, slots: Iterable[int], written: Mapping[int, Written] | None = None
+    ) -> set[int]:
         """Make those days, and the metadata, match the record. Gives the slots that had to be changed."""
-        changed: set[int] = set()
-        waiting = set(slots)
-
-        def copy(snapshot: Snapshot) -> bool:
-            """One round. True if it was the last."""
-            nonlocal written, waiting
-            known, written = written, None  # a second round takes nothing on trust
-            root, axis = self._plain.root(), snapshot.axis
-            if root and (not axis or root.is_newer_than(axis, len(snapshot.modes))):
-                raise ahead_or_overtaken(self._repository, self._plain, snapshot)
-            if not axis:
-                return True
-            moving = axis.format > 1 and (root and root.axis) != axis
-            waiting |= self._moves.prepare(claim, snapshot, axis, root) if moving else set()
-            changed.update(self._copy_days(claim, snapshot, axis, waiting, known))
-            if moving:
-                self._moves.retire_others(axis, root)
-            described = self._describe(claim, snapshot, axis, root, trusted=known is not None and not moving)
-
-            newest = self._repository.snapshot()
-            if newest.id == snapshot.id:
-                return True
-            watched = range(len(newest.revisions)) if moving else waiting
-            overtaken = {slot for slot in watched if newest.revision(slot) != snapshot.revision(slot)}
-            waiting = overtaken if newest.axis == axis else overtaken | waiting
-            outdated = described and metadata(newest)[ROOT] != metadata(snapshot)[ROOT]
-            return not (waiting or outdated or newest.axis != axis)
-
+        work = _Work(set(slots), dict(written or {}))
         while True:
             with suppress(Overtaken):
-                if self._repository.on_newest(copy):
-                    return changed
+                if self._record.on_newest(partial(self._copy, claim, work)):
+                    return work.changed
             log.debug("Another run changed the series meanwhile; copying again.")
 
-    def build(self, claim: Claim, snapshot: Snapshot, axis: Axis) -> None:
-        """Copy a snapshot that is not yet the newest, under an axis that readers do not yet see."""
-        slots = self._moves.prepare(claim, snapshot, axis, self._plain.root())
-        self._copy_days(
-            claim,
-            snapshot,
-            axis,
-            slots.union(snapshot.unexpired_slots, self._plain.slots_with_provenance()),
-            None,
-        )
+    def _copy(self, claim: Claim, work: _Work, snapshot: Snapshot) -> bool:
+        """One round of `publish`. True if it was the last."""
+        written, work.written = work.written, {}  # a second round takes nothing on trust
+        root, axis = self._plain.root(), snapshot.axis
+        if root and (not axis or root.is_newer_than(axis, len(snapshot.modes))):
+            raise ahead_or_overtaken(self._record, self._plain, snapshot)
+        if not axis:
+            return True
 
-    def switch(self, claim: Claim, snapshot: Snapshot, axis: Axis) -> None:
-        """Show readers what `build` has copied."""
-        root = self._plain.root()
-        self._moves.retire_others(axis, root)
-        self._describe(claim, snapshot, axis, root, trusted=False)
+        if moving := (root and root.axis) != axis:
+            work.waiting |= self._moves.prepare(claim, snapshot, axis, root)
+        fresh = {slot: day.shards for slot, day in written.items() if day.revision == snapshot.revision(slot)}
+        work.changed |= self._copy_days(claim, snapshot, axis, work.waiting, fresh)
+        if moving:
+            self._moves.retire_others(axis, root)
+        described = self._describe(claim, snapshot, axis, root, trusted=bool(written) and not moving)
+        self._moves.follow_withdrawals(snapshot, axis, self._layout, work.waiting - fresh.keys())
+
+        newest = self._record.snapshot()
+        if newest.id == snapshot.id:
+            return True
+        watched = range(len(newest.revisions)) if moving else work.waiting
+        overtaken = {slot for slot in watched if newest.revision(slot) != snapshot.revision(slot)}
+        work.waiting = overtaken if newest.axis == axis else overtaken | work.waiting
+        outdated = described and metadata(newest)[ROOT] != metadata(snapshot)[ROOT]
+        return not (work.waiting or outdated or newest.axis != axis)
 
     def is_tidy(self) -> bool:
         """Whether no writer left a claim, and the modes and metadata match. It takes only a few reads."""
@@ -106,15 +100,14 @@ class Mirror:
                 return root is None
             return bool(root and root.text == metadata(snapshot)[ROOT] and not self._mismatches(snapshot))
 
-        return not (open_claims(self._repository) or self._moves.due()) and self._repository.on_newest(
-            matches
-        )
+        has_litter = open_claims(self._record) or self._moves.due()
+        return not has_litter and self._record.on_newest(matches)
 
-    def mend(self, also: Iterable[int] = (), purpose: str = "") -> set[int]:
+    def mend(self, also: Iterable[int] = ()) -> set[int]:
         """Copy the days that are claimed or differ in mode, and remove dead writers' claims and old axes."""
-        claims = open_claims(self._repository)
-        slots = claimed_slots(self._repository, claims) | self._repository.on_newest(self._mismatches)
-        with Claim(self._repository, slots.union(also), purpose) as claim:
+        claims = open_claims(self._record)
+        slots = claimed_slots(self._record, claims) | self._record.on_newest(self._mismatches)
+        with Claim(self._record, slots.union(also)) as claim:
             if self._store.is_local:
                 dead = claims  # a live writer would hold the lock
                 Folder(self._store.location).sweep()
@@ -122,53 +115,52 @@ class Mirror:
                 old = [entry for entry in claims if clock.now() - entry.modified > ABANDONED_AFTER]
                 dead = [entry for entry in old if claim.store_time() - entry.modified > ABANDONED_AFTER]
             changed = self.publish(claim, claim.slots)
-            if self._moves.sweep(self._moves.due()):
-                claim.take(self._repository.on_newest(lambda snapshot: snapshot.held_slots))
+            if self._moves.sweep():
+                claim.take(self._record.on_newest(lambda snapshot: snapshot.held_slots))
                 changed |= self.publish(claim, claim.slots)
             for entry in dead:
                 self._store.delete(entry.key)
         return changed
 
     def _copy_days(
-        self, claim: Claim, snapshot: Snapshot, axis: Axis, slots: set[int], known: Written | None
+        self, claim: Claim, snapshot: Snapshot, axis: Axis, slots: set[int], fresh: Mapping[int, Shards]
     ) -> set[int]:
+        """The `fresh` days go in together. The others are compared first, and go one at a time."""
+        shard_ids = self._layout.shard_ids(snapshot.variables)
         held = sorted(slot for slot in slots if snapshot.mode(slot) in modes.HELD)
-        copied = {slot for slot in held if self._copy_day(claim, snapshot, axis, slot, known)}
+        wanted = {slot: {key: fresh[slot].get(key) for key in shard_ids} for slot in held if slot in fresh}
+        self._put(claim, axis, {slot: snapshot.day(slot) for slot in wanted}, wanted)
+        copied = {slot for slot in held if slot in fresh or self._copy_day(claim, snapshot, axis, slot)}
         return copied | self._clear_days(claim, snapshot, axis, sorted(slots.difference(held)))
 
-    def _copy_day(
-        self, claim: Claim, snapshot: Snapshot, axis: Axis, slot: int, known: Written | None
-    ) -> bool:
-        parts = self._layout.parts(snapshot.variables)
-        day = snapshot.day(slot) if axis.checksums else None
-        if known and (known.slot, known.revision) == (slot, snapshot.revision(slot)):
-            wanted = {part: known.shards.get(part) for part in parts}
-        else:
-            shown, noted = self._shown(axis, slot + 1)[slot], day and self._plain.provenance(slot)
-            mode, shown_mode = modes.MODE_OF_FLAG[snapshot.mode(slot)], modes.MODE_OF_FLAG.get(shown)
-            # Format 1 has no provenance beside the plain Zarr, so only the mode can tell which is newer.
-            if (noted and noted.revision > snapshot.revision(slot)) or (
-                not day and shown_mode and self._repository.series.gives_way(mode, shown_mode)
-            ):
-                raise ahead_or_overtaken(self._repository, self._plain, snapshot)
-            held, recorded = self._plain.shards(axis, parts, slot), snapshot.shards(self._layout, slot)
-            wanted = {part: recorded.get(part) for part in parts if recorded.get(part) != held.get(part)}
-            if (not wanted and shown == snapshot.mode(slot) and noted == day) or self._overtaken(
-                snapshot, [slot]
-            ):
-                return False
-        claim.take()
-        shards = {axis.shard_key(part, slot): data for part, data in wanted.items()}
-        objects = {self._plain.key(key): data for key, data in shards.items() if data}
-        if day:
-            objects[self._plain.provenance_key(slot)] = day.to_file()
-        with self._store.staged(objects) as put_in_place:
-            if wanted:
-                self._plain.set_modes(axis, {slot: modes.UPDATING})
-            put_in_place()
-        self._plain.delete(key for key, data in shards.items() if not data)
-        self._plain.set_modes(axis, {slot: snapshot.mode(slot)})
+    def _copy_day(self, claim: Claim, snapshot: Snapshot, axis: Axis, slot: int) -> bool:
+        """Copy the shards that differ. False if there was nothing to do."""
+        shard_ids, day = self._layout.shard_ids(snapshot.variables), snapshot.day(slot)
+        shown, noted = self._shown(axis, slot + 1)[slot], self._plain.provenance(slot)
+        if noted and noted.revision > day.revision:
+            raise ahead_or_overtaken(self._record, self._plain, snapshot)
+        held, recorded = self._plain.shards(axis, shard_ids, slot), snapshot.shards(self._layout, slot)
+        wanted = {key: recorded.get(key) for key in shard_ids if recorded.get(key) != held.get(key)}
+        if (not wanted and shown == day.flag and noted == day) or self._overtaken(snapshot, [slot]):
+            return False
+        self._put(claim, axis, {slot: day}, {slot: wanted})
         return True
+
+    def _put(
+        self, claim: Claim, axis: Axis, days: dict[int, StoredDay], shards: dict[int, dict[str, bytes | None]]
+    ) -> None:
+        """Replace those shards, or delete them where they are None. Meanwhile their days read "updating"."""
+        if not days:
+            return
+        claim.take()
+        files = {axis.shard_key(key, slot): data for slot in shards for key, data in shards[slot].items()}
+        objects = {self._plain.key(key): data for key, data in files.items() if data}
+        objects |= {self._plain.provenance_key(slot): day.to_file() for slot, day in days.items()}
+        with self._store.staged(objects) as put_in_place:
+            self._plain.set_modes(axis, {slot: modes.UPDATING for slot in shards if shards[slot]})
+            put_in_place()
+        self._plain.delete(key for key, data in files.items() if not data)
+        self._plain.set_modes(axis, {slot: day.flag for slot, day in days.items()})
 
     def _clear_days(self, claim: Claim, snapshot: Snapshot, axis: Axis, slots: list[int]) -> set[int]:
         """Delete the maps of expired, withdrawn and lost days. The mode goes first, so none seems cloudy."""
@@ -176,25 +168,21 @@ class Mirror:
             return set()
         shown = self._shown(axis, max(slots) + 1)
         if any(shown[slot] in modes.HELD and not snapshot.revision(slot) for slot in slots):
-            raise ahead_or_overtaken(self._repository, self._plain, snapshot)
+            raise ahead_or_overtaken(self._record, self._plain, snapshot)
         slots = [slot for slot in slots if snapshot.revision(slot) or shown[slot]]
-        noted = (
-            dict(zip(slots, in_parallel(self._plain.provenance, slots), strict=True))
-            if axis.checksums
-            else {}
-        )
+        noted = dict(zip(slots, in_parallel(self._plain.provenance, slots), strict=True))
         if any(day and day.revision > snapshot.revision(slot) for slot, day in noted.items()):
-            raise ahead_or_overtaken(self._repository, self._plain, snapshot)
+            raise ahead_or_overtaken(self._record, self._plain, snapshot)
         unexpired = set(snapshot.unexpired_slots)
         days = {slot: snapshot.day(slot) if slot in unexpired else None for slot in noted}
 
         on_axis = [slot for slot in slots if slot >= axis.start]
-        parts = self._layout.parts(snapshot.variables)
+        shard_ids = self._layout.shard_ids(snapshot.variables)
         keys = [
-            (slot, axis.shard_key(part, slot))
+            (slot, axis.shard_key(shard_id, slot))
             for slot in on_axis
             if snapshot.revision(slot)
-            for part in parts
+            for shard_id in shard_ids
         ]
         present = in_parallel(self._store.exists, [self._plain.key(key) for _, key in keys])
         left = [pair for pair, exists in zip(keys, present, strict=True) if exists]
@@ -225,8 +213,9 @@ class Mirror:
         assert new_root
         if trusted and root == new_root:
             return False
-        same_eras = trusted and root and blocks(root.end - axis.start, ERA) == blocks(end - axis.start, ERA)
-        coordinates = {} if same_eras else self._plain.wrong_coordinates(self._layout, axis, end)
+        time_chunks = {blocks(last - axis.start, TIME_CHUNK) for last in (end, root.end if root else 0)}
+        is_covered = trusted and len(time_chunks) == 1
+        coordinates = {} if is_covered else self._plain.wrong_coordinates(self._layout, axis, end)
         if not trusted:
             found = self._plain.fetch(wanted)
             wanted = {key: data for key, data in wanted.items() if data != found[key]}
@@ -246,7 +235,7 @@ class Mirror:
         return [modes.ABSENT] * end if flags is None else list(flags.tolist())
 
     def _mismatches(self, snapshot: Snapshot) -> set[int]:
-        """The slots whose mode differs. None while the axis is moving, since the move goes over them all."""
+        """The slots whose mode differs. It is empty during a move, since that goes over them all."""
         root, axis = self._plain.root(), snapshot.axis
         if not axis or (root and root.axis != axis):
             return set()
@@ -255,7 +244,7 @@ class Mirror:
 
     def _overtaken(self, snapshot: Snapshot, slots: Iterable[int]) -> set[int]:
         """The slots that have changed in the record since that snapshot."""
-        newest = self._repository.snapshot()
+        newest = self._record.snapshot()
         if newest.id == snapshot.id:
             return set()
         return {slot for slot in slots if newest.revision(slot) != snapshot.revision(slot)}

@@ -4,7 +4,7 @@ from medoc.series import Mode
 
 ABSENT, NRT, DT, REP, UPDATING, EXPIRED, WITHDRAWN = range(7)
 
-# The CF flag_meanings, in the order of their values. Format 1 lacks the last.
+# The CF flag_meanings, in the order of their values.
 NAMES = ("absent", "NRT", "DT", "REP", "updating", "expired", "withdrawn")
 FLAG_OF_MODE: dict[Mode, int] = {"NRT": NRT, "DT": DT, "REP": REP}
 MODE_OF_FLAG = {flag: mode for mode, flag in FLAG_OF_MODE.items()}

@@ -15,16 +15,15 @@ from zarr.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
 from medoc.archive.axis import Axis, parse_shard_key
-from medoc.archive.chunks import Damaged, decoding, holds_numbers, pack_numbers, unpack_numbers
-from medoc.archive.documents import coordinate_chunks, plain_documents
-from medoc.archive.layout import ERA, Document, Layout, blocks, to_json
-from medoc.archive.snapshot import Snapshot
-from medoc.archive.stored_day import StoredDay
+from medoc.archive.chunks import Damaged, Shards, decoding, holds_numbers, pack_numbers, unpack_numbers
+from medoc.archive.documents import converted, coordinate_chunks, plain_documents
+from medoc.archive.layout import TIME_CHUNK, Document, Layout, blocks, record_key, to_json, variable_of
+from medoc.archive.record import Snapshot, StoredDay
 from medoc.dates import day_of, slot_of
 from medoc.errors import StoreError
 from medoc.series import Series
 from medoc.storage.objects import in_parallel
-from medoc.storage.store import Store
+from medoc.storage.store import Store, StoredObject
 
 ROOT = "zarr.json"
 REPAIR = "Run `medoc verify --repair`."
@@ -36,8 +35,12 @@ class Root:
 
     axis: Axis
     end: int  # the slot after its last day
-    maps: dict[str, Document]
+    arrays: dict[str, Document]
     text: bytes
+
+    @property
+    def maps(self) -> dict[str, Document]:
+        return {name: array for name, array in self.arrays.items() if len(array["shape"]) == 3}
 
     @staticmethod
     def parse(text: bytes | None) -> "Root | None":
@@ -45,9 +48,9 @@ class Root:
         with suppress(ValueError, LookupError, TypeError, AttributeError):
             document = json.loads(text or b"")
             axis, arrays = Axis.of(document), document["consolidated_metadata"]["metadata"]
-            maps = {name: array for name, array in arrays.items() if len(array["shape"]) == 3}
-            (length,) = {array["shape"][0] for array in (arrays["time"], *maps.values())}
-            return Root(axis, axis.start + int(length), maps, text or b"")
+            maps = [array for array in arrays.values() if len(array["shape"]) == 3]
+            (length,) = {array["shape"][0] for array in (arrays["time"], *maps)}
+            return Root(axis, axis.start + int(length), arrays, text or b"")
         return None
 
     def is_newer_than(self, axis: Axis, end: int) -> bool:
@@ -76,6 +79,9 @@ class PlainZarr:
     def delete(self, keys: Iterable[str]) -> None:
         self.store.delete_all(map(self.key, keys))
 
+    def link(self, sources: Mapping[str, str]) -> None:
+        self.store.link({self.key(new): self.key(old) for new, old in sources.items()})
+
     def exists(self) -> bool:
         return self.store.exists(self.key(ROOT))
 
@@ -83,12 +89,13 @@ class PlainZarr:
         """None if it is missing or damaged."""
         return Root.parse(self.store.read(self.key(ROOT)))
 
-    def contradicts(self, axis: Axis) -> bool:
-        """Whether `time` begins on another day than the root says. Only `time` has a checksum."""
+    def start_of(self, spelling: int) -> int | None:
+        """The first slot of a spelling's axis, by its `time`. None if that fails its checksum."""
+        axis = Axis(spelling=spelling)
         with suppress(ValueError):
-            if axis.checksums and (chunk := axis.chunk_in(self.store.read(self.key(axis.key("time", 0))))):
-                return int(unpack_numbers(chunk, np.int32, ERA, checksum=True)[0]) != axis.start
-        return False
+            if chunk := axis.chunk_in(self.store.read(self.key(axis.key("time", 0)))):
+                return int(unpack_numbers(chunk, np.int32, TIME_CHUNK)[0])
+        return None
 
     def write_root(self, root: Root) -> None:
         """Readers take every shape from this one object, so the axis changes for all arrays at once."""
@@ -106,40 +113,41 @@ class PlainZarr:
             "set back. Run `medoc verify --repair`, which takes those days back into the record."
         )
 
-    def shard_sizes(self) -> dict[tuple[int, int, str], int]:
-        """Every shard that is there, by its spelling, its place on that spelling's axis and its part."""
-        listed = self.store.list(self.key(""))
-        places = (parse_shard_key(stored.key.removeprefix(self.key(""))) for stored in listed)
-        return {place: stored.size for place, stored in zip(places, listed, strict=True) if place}
+    def shard_files(self) -> dict[tuple[int, int, str], StoredObject]:
+        """Every shard that is there, by its spelling, its place on that spelling's axis and its id."""
+        files = self.store.list(self.key(""))
+        return {key: file for file in files if (key := parse_shard_key(file.key.removeprefix(self.key(""))))}
 
-    def shards(self, axis: Axis, parts: Iterable[str], slot: int) -> dict[str, bytes]:
-        """Those of a day's parts that are there."""
-        keys = {part: axis.shard_key(part, slot) for part in parts if slot >= axis.start}
+    def shards(self, axis: Axis, shard_ids: Iterable[str], slot: int) -> Shards:
+        """Those of a day's shards that are there."""
+        keys = {shard_id: axis.shard_key(shard_id, slot) for shard_id in shard_ids if slot >= axis.start}
         found = self.fetch(keys.values())
-        return {part: data for part, key in keys.items() if (data := found[key]) is not None}
+        return {shard_id: data for shard_id, key in keys.items() if (data := found[key]) is not None}
 
     def modes(self, axis: Axis, end: int) -> NDArray[np.uint8] | None:
         """By slot, from slot 0 up to `end`. None if `mode` is damaged."""
-        files = self.fetch(axis.key("mode", era) for era in range(blocks(end - axis.start, ERA))).values()
-        eras = [_flags(axis, file) for file in files]
-        if any(era is None for era in eras):
+        files = self.fetch(
+            axis.key("mode", number) for number in range(blocks(end - axis.start, TIME_CHUNK))
+        ).values()
+        chunks = [_flags(axis, file) for file in files]
+        if any(chunk is None for chunk in chunks):
             return None
-        return np.concatenate([np.zeros(axis.start, np.uint8), *eras])[:end]
+        return np.concatenate([np.zeros(axis.start, np.uint8), *chunks])[:end]
 
     def set_modes(self, axis: Axis, flags: Mapping[int, int], clear_others: bool = False) -> None:
         """Set the modes of some slots, and keep what other writers have set in the same chunk."""
         places = {slot - axis.start: flag for slot, flag in flags.items() if slot >= axis.start}
 
-        def rewrite(era: int, file: bytes | None) -> bytes:
+        def rewrite(number: int, file: bytes | None) -> bytes:
             held = None if clear_others else _flags(axis, file)
-            values = np.zeros(ERA, np.uint8) if held is None else held
+            values = np.zeros(TIME_CHUNK, np.uint8) if held is None else held
             for place, flag in places.items():
-                if place // ERA == era:
-                    values[place % ERA] = flag
-            return axis.file_with(pack_numbers(values, axis.checksums), file)
+                if place // TIME_CHUNK == number:
+                    values[place % TIME_CHUNK] = flag
+            return axis.file_with(pack_numbers(values), file)
 
-        for era in {place // ERA for place in places}:
-            self.store.update(self.key(axis.key("mode", era)), partial(rewrite, era))
+        for number in {place // TIME_CHUNK for place in places}:
+            self.store.update(self.key(axis.key("mode", number)), partial(rewrite, number))
 
     def wrong_coordinates(self, layout: Layout, axis: Axis, end: int) -> dict[str, Callable[[], None]]:
         """The coordinates' chunks that are missing or wrong, each with a function that writes it."""
@@ -148,9 +156,9 @@ class PlainZarr:
             own = axis.of_coordinate(name)
             key = self.key(own.key(name, number))
             with suppress(ValueError):
-                if holds_numbers(own.chunk_in(self.store.read(key)), values, axis.checksums):
+                if holds_numbers(own.chunk_in(self.store.read(key)), values):
                     continue
-            rewrite = partial(own.file_with, pack_numbers(values, axis.checksums))
+            rewrite = partial(own.file_with, pack_numbers(values))
             wrong[own.key(name, number)] = partial(self.store.update, key, rewrite)
         return wrong
 
@@ -158,7 +166,7 @@ class PlainZarr:
         return f"{self.notes}{day_of(slot)}.json"
 
     def provenance(self, slot: int) -> StoredDay | None:
-        """What the day's shards were copied as. None if that is missing or damaged, as in format 1."""
+        """What the day's shards were copied as. None if that is missing or damaged."""
         file = self.store.read(self.provenance_key(slot))
         with suppress(Damaged):
             return None if file is None else StoredDay.from_file(file)
@@ -174,6 +182,7 @@ class PlainZarr:
         return slots
 
     def visible_mode(self, slot: int) -> int:
+        """The day's `mode` as a new reader finds it."""
         text = self.store.read(self.key(ROOT))
         root = Root.parse(text)
         if text is None or (root and not root.axis.start <= slot < root.end):
@@ -185,24 +194,22 @@ class PlainZarr:
     def read_maps(
         self, layout: Layout, slot: int, names: Iterable[str]
     ) -> tuple[dict[str, NDArray[Any]], list[str]]:
-        """A day's maps as zarr-python reads them from the root document on, and the parts that are absent."""
+        """A day's maps as zarr-python reads them from the root document on, and the absent shards' ids."""
         root, names = self.root(), list(names)
         if root is None or not root.axis.start <= slot < root.end:
             raise self.unreadable(slot, "it is not on the time axis")
-        place, keys = (
-            slot - root.axis.start,
-            {root.axis.shard_key(part, slot): part for part in layout.parts(names)},
-        )
-        found = self.fetch([root.axis.key("time", place // ERA), *keys]) | {ROOT: root.text}
+        place = slot - root.axis.start
+        keys = {root.axis.shard_key(shard_id, slot): shard_id for shard_id in layout.shard_ids(names)}
+        found = self.fetch([root.axis.key("time", place // TIME_CHUNK), *keys]) | {ROOT: root.text}
         try:
             with decoding("the day"):
-                group: Any = zarr.open_group(in_memory(found), mode="r", use_consolidated=True)
+                group: Any = zarr.open_group(_in_memory(found), mode="r", use_consolidated=True)
                 if group["time"][place] != slot:
                     raise ValueError("the time axis is wrong")
                 maps = {name: group[name][place] for name in names}
         except Damaged as error:
             raise self.unreadable(slot, str(error)) from error
-        return maps, [part for key, part in keys.items() if found[key] is None]
+        return maps, [shard_id for key, shard_id in keys.items() if found[key] is None]
 
     def unreadable(self, slot: int, cause: str) -> StoreError:
         return StoreError(f"{day_of(slot)} cannot be read from {self}: {cause}. {REPAIR}")
@@ -214,7 +221,17 @@ def metadata(snapshot: Snapshot) -> dict[str, bytes]:
     return {f"{name}/{ROOT}".lstrip("/"): to_json(document) for name, document in documents.items()}
 
 
-def in_memory(objects: Mapping[str, bytes | None]) -> MemoryStore:
+def decode_shard(layout: Layout, document: Document, shard_id: str, shard: bytes) -> NDArray[Any]:
+    """A whole map with only that shard's values, as zarr-python reads it. Raises Damaged if it cannot."""
+    name = variable_of(shard_id)
+    with decoding("a shard"):
+        if not shard:
+            raise ValueError("it is empty")
+        objects = {f"{name}/{ROOT}": to_json(converted(layout, document)), record_key(shard_id, 0): shard}
+        return np.asarray(zarr.open_array(_in_memory(objects), path=name, mode="r", zarr_format=3)[0])
+
+
+def _in_memory(objects: Mapping[str, bytes | None]) -> MemoryStore:
     buffer = default_buffer_prototype().buffer
     held = {key: buffer.from_bytes(data) for key, data in objects.items() if data is not None}
     return MemoryStore(held, read_only=True)
@@ -222,5 +239,5 @@ def in_memory(objects: Mapping[str, bytes | None]) -> MemoryStore:
 
 def _flags(axis: Axis, file: bytes | None) -> NDArray[np.uint8] | None:
     with suppress(ValueError, RuntimeError):
-        return unpack_numbers(axis.chunk_in(file), np.uint8, ERA, axis.checksums)
+        return unpack_numbers(axis.chunk_in(file), np.uint8, TIME_CHUNK)
     return None

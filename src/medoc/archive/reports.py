@@ -1,4 +1,7 @@
-"""The reports of past runs. The newest few hundred are kept, and the last of each flow for ever."""
+"""The reports of past runs, and what `medoc verify` last found.
+
+The newest few hundred reports are kept, and the last of each flow for ever.
+"""
 
 import re
 import uuid
@@ -9,12 +12,14 @@ from functools import partial
 from pydantic import BaseModel, ValidationError
 
 from medoc import clock
-from medoc.records import RunReport
+from medoc.errors import StoreError
+from medoc.records import RunReport, Verification
 from medoc.storage.objects import in_parallel
 from medoc.storage.store import Store
 
 REPORTS_KEPT = 500
 _RUNS, _LAST = "reports/runs/", "reports/last/"
+_VERIFICATION = "reports/verify.json"
 
 
 class LastRun(BaseModel):
@@ -55,8 +60,21 @@ def last_runs(store: Store) -> dict[str, LastRun]:
     return {run.last.flow: run for run in runs if run}
 
 
+def last_verification(store: Store) -> Verification | None:
+    """None if the store was never verified."""
+    data = store.read(_VERIFICATION)
+    try:
+        return None if data is None else Verification.model_validate_json(data)
+    except ValidationError:
+        raise StoreError(f"{store.url(_VERIFICATION)} is damaged. `medoc verify` writes it anew.") from None
+
+
+def save_verification(store: Store, verification: Verification) -> None:
+    store.write(_VERIFICATION, verification.model_dump_json().encode())
+
+
 def _readable(data: bytes | None) -> LastRun | None:
-    """A damaged record of the last run gives way to the run that has just ended."""
+    """A damaged note of the last run gives way to the run that has just ended."""
     with suppress(ValidationError):
         return LastRun.model_validate_json(data or b"")
     return None

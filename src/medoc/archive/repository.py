@@ -1,33 +1,49 @@
-"""The Icechunk repository that is the record of one series.
+"""All use of Icechunk, and everything that works round it. No other module imports it.
 
-This is the only module that touches Icechunk's files directly, where its API has no way to do the job. It
-relies on version 1 of Icechunk's storage specification, and tests/archive/test_icechunk.py holds it to that.
+Where its API has no way to do a job, this touches its files. That relies on version 1 of its storage
+specification, and tests/archive/test_icechunk.py fails if the files change.
 """
 
+import asyncio
+import atexit
 import copy
 import inspect
 import json
 import os
 import re
+import sys
 import tempfile
-from collections.abc import Callable, Iterator
+import threading
+import time
+import traceback
+from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from functools import cached_property, lru_cache
+from datetime import datetime
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import icechunk
+from zarr.buffer import default_buffer_prototype
 
-from medoc.archive.event_loop import wait_for
-from medoc.archive.layout import PAGE
-from medoc.archive.snapshot import EMPTY, UNREADABLE, Snapshot
+from medoc.archive.chunks import Damaged, decoding
+from medoc.archive.layout import SUMMARY_CHUNK, Document
 from medoc.errors import StoreError, StoreFull
 from medoc.series import Series
-from medoc.storage.durability import force_to_disk
-from medoc.storage.folder import FULL, REMEDIES
+from medoc.storage.folder import FULL, REMEDIES, force_to_disk
 from medoc.storage.store import Store
 
 BRANCH = "main"
+# Icechunk's specification gives this id to the empty snapshot that every repository begins with.
+EMPTY = "1CECHNKREP0F1RSTCMT0"
+UNREADABLE = (icechunk.IcechunkError, Damaged)
+LostRace = icechunk.ConflictError
+Commit = icechunk.SnapshotInfo
+# New bytes by key; None deletes.
+Edits = Mapping[str, bytes | None]
+
+SECONDS_FOR_METADATA = 120.0
+SECONDS_FOR_MAPS = 900.0
 _IMMUTABLE = ("chunks", "manifests", "snapshots", "transactions")
 _TRIES = 3
 
@@ -38,7 +54,89 @@ if "ICECHUNK_LOG" not in os.environ:
     icechunk.set_logs_filter("off")
 
 
+class Session:
+    """The keys of one snapshot. One that `Repository.begin` gave also takes changes to them."""
+
+    def __init__(self, session: icechunk.Session, older_files: frozenset[str] = frozenset()) -> None:
+        self.raw, self.zarr_store, self.older_files = session, session.store, older_files
+        self._sent: Edits = {}
+
+    @property
+    def snapshot_id(self) -> str:
+        return self.raw.snapshot_id
+
+    def fetch(self, keys: Iterable[str], maps: bool = False) -> dict[str, bytes | None]:
+        """Chunks by key; None for one that was never written. `maps` allows more time."""
+        wanted, prototype = list(keys), default_buffer_prototype()
+
+        async def fetch_all() -> list[Any]:
+            return await asyncio.gather(*(self.zarr_store.get(key, prototype) for key in wanted))
+
+        found = zip(wanted, _wait_for(fetch_all(), maps), strict=True)
+        return {key: None if data is None else data.to_bytes() for key, data in found}
+
+    def has(self, key: str) -> bool:
+        return _wait_for(self.zarr_store.exists(key))
+
+    def every_key(self) -> list[str]:
+        """This reads every manifest."""
+        return _wait_for(_listed(self.zarr_store.list()), maps=True)
+
+    def documents(self) -> dict[str, Document]:
+        """The metadata of the root, named "", and of the nodes just below it. Empty before the first day.
+
+        When Icechunk fails to read a snapshot, its `get` of a zarr.json answers "not found" and its
+        `list_dir` lists nothing. Only `exists` raises. So that is asked first, and no gap is accepted after.
+        """
+        if self.snapshot_id == EMPTY:
+            return {}
+        listed = _wait_for(_listed(self.zarr_store.list_dir(""))) if self.has("time/zarr.json") else []
+        names = sorted(set(listed) - {"zarr.json"})
+        found = self.fetch(["zarr.json", *(f"{name}/zarr.json" for name in names)])
+        if not ({"time", "mode"} <= set(names) and all(found.values())):
+            raise Damaged(f"the snapshot {self.snapshot_id} is incomplete")
+        with decoding("its metadata"):
+            return {key.rpartition("/")[0]: json.loads(data or b"") for key, data in found.items()}
+
+    def send(self, edits: Edits) -> None:
+        """Make these the session's changes. What it has uploaded already is not sent again."""
+        if not self._sent.keys() <= edits.keys():
+            self.raw.discard_changes()
+            self._sent = {}
+        due = [key for key, data in edits.items() if key not in self._sent or self._sent[key] != data]
+        store, buffer = self.zarr_store, default_buffer_prototype().buffer
+
+        async def send(key: str) -> None:
+            data = edits[key]
+            await (store.delete(key) if data is None else store.set(key, buffer.from_bytes(data)))
+
+        async def send_all() -> None:
+            for key in filter(_is_metadata, due):
+                await send(key)
+            # Wait for all, even after one fails, so that nothing is still being written once this raises.
+            chunks = (send(key) for key in due if not _is_metadata(key))
+            for outcome in await asyncio.gather(*chunks, return_exceptions=True):
+                if outcome is not None:
+                    raise outcome
+
+        _wait_for(send_all(), maps=True)
+        self._sent = edits
+
+    def rebase(self) -> bool:
+        """Move to the newest snapshot, keeping the uploaded chunks. Changed metadata cannot be moved."""
+        if any(map(_is_metadata, self._sent)):
+            return False
+        solver = icechunk.BasicConflictSolver(on_chunk_conflict=icechunk.VersionSelection.UseOurs)
+        try:
+            _wait_for(self.raw.rebase_async(solver))
+        except (icechunk.RebaseFailedError, icechunk.IcechunkError):
+            return False
+        return True
+
+
 class Repository:
+    """The Icechunk repository of one series."""
+
     def __init__(self, store: Store, series: Series) -> None:
         self.store, self.series = store, series
         self.prefix = f"record/{series}"
@@ -74,52 +172,42 @@ class Repository:
             }
 
     @cached_property
-    def client(self) -> icechunk.Repository:
+    def _client(self) -> icechunk.Repository:
         """Icechunk's handle, which caches only immutable files. Ask `exists` first: it creates a folder."""
         if self.store.is_local:
-            return self.new_client()
+            return self._new_client()
         from medoc.storage.bucket import connection
 
         return _shared_client(self.store.location, self.series, connection())
 
-    def new_client(self) -> icechunk.Repository:
-        location = self.store.url(self.prefix)
-        storage = (
-            icechunk.local_filesystem_storage(location) if self.store.is_local else _s3_storage(location)
-        )
-        client = wait_for(icechunk.Repository.open_async(storage, _configuration(self.store)))
+    def _new_client(self) -> icechunk.Repository:
+        """One with nothing cached. Dropping history rewrites a snapshot, which an older one may hold."""
+        location, configuration = self.store.url(self.prefix), _configuration(self.store)
+        if self.store.is_local:
+            storage = icechunk.local_filesystem_storage(location)
+            return _wait_for(icechunk.Repository.open_async(storage, configuration))
+        client = _wait_for(icechunk.Repository.open_async(_s3_storage(location), configuration))
         # Opening connects with Icechunk's own retries, which last a minute. A copy connects with ours.
-        return client if self.store.is_local else copy.deepcopy(client)
+        return copy.deepcopy(client)
 
-    def snapshot(self, snapshot_id: str | None = None) -> Snapshot:
-        """The newest one, or the one named."""
+    def session(self, snapshot_id: str | None = None) -> Session:
+        """For reading the snapshot named, or else the newest."""
         branch = None if snapshot_id else BRANCH
-        return Snapshot(wait_for(self.client.readonly_session_async(branch, snapshot_id=snapshot_id)))
+        return Session(_wait_for(self._client.readonly_session_async(branch, snapshot_id=snapshot_id)))
 
     def newest_id(self, branch: str = BRANCH) -> str:
-        return wait_for(self.client.lookup_branch_async(branch))
+        return _wait_for(self._client.lookup_branch_async(branch))
 
-    def history(self, snapshot_id: str) -> list[icechunk.SnapshotInfo]:
+    def commit_of(self, snapshot_id: str) -> Commit:
+        return _wait_for(self._client.lookup_snapshot_async(snapshot_id))
+
+    def history(self, snapshot_id: str) -> list[Commit]:
         """That snapshot and those before it, newest first."""
-        client = (
-            self.new_client()
-        )  # dropping history rewrites a snapshot's parent, which ours may have cached
 
-        async def walk() -> list[icechunk.SnapshotInfo]:
-            return [info async for info in client.async_ancestry(snapshot_id=snapshot_id)]
+        async def walk(client: icechunk.Repository) -> list[Commit]:
+            return await _listed(client.async_ancestry(snapshot_id=snapshot_id))
 
-        return wait_for(walk(), maps=True)
-
-    def on_newest(self, action: Callable[[Snapshot], _Result]) -> _Result:
-        """Run `action` on the newest snapshot, and again on a newer one if retention removes it meanwhile."""
-        with self.failing("read"):
-            while True:
-                newest = self.newest_id()
-                try:
-                    return action(self.snapshot(newest))
-                except UNREADABLE:
-                    if self.newest_id() == newest:
-                        raise
+        return _wait_for(walk(self._new_client()), maps=True)
 
     def unless_damaged(self, action: Callable[[], _Result]) -> _Result | None:
         """The result of a read, or None if a file that it needs is lost or damaged.
@@ -138,29 +226,30 @@ class Repository:
                     self.tip(BRANCH)
         return None
 
-    def file_names(self) -> set[str]:
-        """The files of a repository on disk, for `commit` to tell which are new."""
-        folders = [
-            Path(self.store.url(f"{self.prefix}/{name}")) for name in _IMMUTABLE if self.store.is_local
-        ]
-        # As text, since making a Path of each of a long series' 100,000 files takes longer than listing them.
-        return {file.path for folder in folders if folder.is_dir() for file in os.scandir(folder)}
+    def begin(self, branch: str) -> Session:
+        """For changing the newest snapshot of a branch."""
+        return Session(_wait_for(self._client.writable_session_async(branch)), self._local_files())
 
-    def commit(
-        self, session: icechunk.Session, branch: str, message: str, metadata: dict[str, Any], older: set[str]
-    ) -> None:
+    def commit(self, session: Session, branch: str, message: str, metadata: dict[str, Any]) -> None:
         """On disk, the new files are forced to it before the branch names them. Icechunk forces nothing."""
         if not self.store.is_local:
-            wait_for(session.commit_async(message, metadata=metadata))
+            _wait_for(session.raw.commit_async(message, metadata=metadata))
             return
         base = session.snapshot_id
-        snapshot_id = wait_for(session.flush_async(message, metadata=metadata))
-        new = [Path(name) for name in self.file_names() - older]
+        snapshot_id = _wait_for(session.raw.flush_async(message, metadata=metadata))
+        new = [Path(name) for name in self._local_files() - session.older_files]
         force_to_disk([*new, *(path.parent for path in new), Path(self.store.url(self.prefix))])
         if not self.point(branch, snapshot_id, base):
             raise StoreError(
                 f"Two runs wrote to {self.store} at once, so its file locks do not work. Run one at a time."
             )
+
+    def _local_files(self) -> frozenset[str]:
+        if not self.store.is_local:
+            return frozenset()
+        folders = [Path(self.store.url(f"{self.prefix}/{name}")) for name in _IMMUTABLE]
+        # As text, since making a Path of each of a long series' 100,000 files takes longer than listing them.
+        return frozenset(file.path for folder in folders if folder.is_dir() for file in os.scandir(folder))
 
     def tip(self, branch: str) -> str | None:
         """The snapshot that a branch names. None if the branch is missing or damaged."""
@@ -183,11 +272,15 @@ class Repository:
         names = (stored.key.rpartition("/")[2] for stored in listed)
         return [name for name in names if name != EMPTY and "#" not in name]
 
-    def force_snapshots_to_disk(self) -> None:
-        """Expiring history rewrites a snapshot, which must be safe before the files that it replaces go."""
-        if self.store.is_local:
-            folder = Path(self.store.url(f"{self.prefix}/snapshots"))
-            force_to_disk([*folder.iterdir(), folder])
+    def drop_history(self, oldest_kept: Commit | None, spared_from: datetime) -> int:
+        """Forget the earlier snapshots, delete the files that none needs any more, and return their size."""
+        client = self._new_client()
+        if oldest_kept:
+            client.expire_snapshots(oldest_kept.written_at)
+            if self.store.is_local:  # that rewrote a snapshot, which must be safe before older files go
+                folder = Path(self.store.url(f"{self.prefix}/snapshots"))
+                force_to_disk([*folder.iterdir(), folder])
+        return int(client.garbage_collect(spared_from).bytes_deleted)
 
     def remove_transaction_logs(self) -> None:
         """Free a little of a full disk. They serve only to rebase, which writers under a lock never do."""
@@ -208,6 +301,7 @@ class Repository:
 
     @contextmanager
     def failing(self, verb: str) -> Iterator[None]:
+        """Turn Icechunk's errors into one StoreError. They have no types, so only their text tells why."""
         try:
             yield
         except (*UNREADABLE, OSError) as error:
@@ -219,6 +313,14 @@ class Repository:
 
     def _reference(self, branch: str) -> str:
         return f"{self.prefix}/refs/branch.{branch}/ref.json"
+
+
+def _is_metadata(key: str) -> bool:
+    return key.endswith("zarr.json")
+
+
+async def _listed(items: AsyncIterable[_Result]) -> list[_Result]:
+    return [item async for item in items]
 
 
 def _named_snapshot(reference: bytes | None) -> str | None:
@@ -241,11 +343,11 @@ def _explain(error: Exception) -> str:
 
 
 def _configuration(store: Store) -> icechunk.RepositoryConfig:
-    by_page: dict[Any, int] = {icechunk.ManifestSplitDimCondition.Axis(0): PAGE}
+    by_time: dict[Any, int] = {icechunk.ManifestSplitDimCondition.Axis(0): SUMMARY_CHUNK}
     manifests = icechunk.ManifestConfig(
         preload=icechunk.ManifestPreloadConfig(0, icechunk.ManifestPreloadCondition.false()),
         splitting=icechunk.ManifestSplittingConfig.from_dict(
-            {icechunk.ManifestSplitCondition.AnyArray(): by_page}
+            {icechunk.ManifestSplitCondition.AnyArray(): by_time}
         ),
     )
     retries = icechunk.StorageRetriesSettings(max_tries=4, initial_backoff_ms=200, max_backoff_ms=2000)
@@ -255,7 +357,7 @@ def _configuration(store: Store) -> icechunk.RepositoryConfig:
 
 @lru_cache(maxsize=8)
 def _shared_client(location: str, series: Series, _connection: tuple[object, ...]) -> icechunk.Repository:
-    return Repository(Store(location), series).new_client()
+    return Repository(Store(location), series)._new_client()
 
 
 def _s3_storage(location: str) -> icechunk.Storage:
@@ -273,3 +375,45 @@ def _s3_storage(location: str) -> icechunk.Storage:
         from_env=True,
         network_stream_timeout_seconds=SILENCE_SECONDS,
     )
+
+
+def _wait_for(work: Awaitable[_Result], maps: bool = False) -> _Result:
+    """The result of `work`, or a TimeoutError. Any thread may call this, even one with its own loop.
+
+    Icechunk's blocking calls wait for ever on a silent server. Only its asynchronous ones can be cut short.
+    """
+    seconds = SECONDS_FOR_MAPS if maps else SECONDS_FOR_METADATA
+
+    async def bounded() -> _Result:
+        try:
+            return await asyncio.wait_for(work, seconds)
+        except TimeoutError:
+            raise TimeoutError(f"timed out after {seconds:.0f} s") from None
+        except Exception as error:
+            # Icechunk panics on some damaged files, and the class of that error cannot be imported.
+            if type(error).__name__ == "RustPanic":
+                raise Damaged("a file cannot be decoded") from error
+            raise
+
+    return asyncio.run_coroutine_threadsafe(bounded(), _loop(os.getpid())).result()
+
+
+@cache
+def _loop(_process: int) -> asyncio.AbstractEventLoop:
+    """One for each process, since its thread does not survive a fork."""
+    loop = asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, name="medoc-icechunk", daemon=True).start()
+    return loop
+
+
+@atexit.register
+def _let_icechunk_finish() -> None:
+    """Wait for Icechunk's threads to finish handing results to asyncio.
+
+    They abort the process if Python shuts down meanwhile, and Icechunk has no call that joins them.
+    """
+    for _ in range(1000):
+        stacks = (traceback.walk_stack(frame) for frame in sys._current_frames().values())
+        if not any(frame.f_code.co_name == "call_soon_threadsafe" for stack in stacks for frame, _ in stack):
+            return
+        time.sleep(0.005)

@@ -5,17 +5,15 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from itertools import takewhile
 
-import icechunk
-
 from medoc import clock
 from medoc.archive import modes
 from medoc.archive.archive import Archive
+from medoc.archive.axis import Axis
 from medoc.archive.axis_moves import AxisMoves
 from medoc.archive.changesets import Changeset, DayEdit
 from medoc.archive.claims import Claim, open_claims
-from medoc.archive.integrity.survey import is_sound
-from medoc.archive.repository import Repository
-from medoc.archive.snapshot import Snapshot
+from medoc.archive.record import Snapshot
+from medoc.archive.repository import UNREADABLE, Commit
 from medoc.dates import day_of, slot_of
 from medoc.errors import StoreFull
 from medoc.series import every_series
@@ -24,7 +22,7 @@ from medoc.storage.store import Store
 
 log = logging.getLogger(__name__)
 
-# A disk is full when it has no room for so many days. One needs three: its two copies and its scratch files.
+# A disk counts as full without room for this many copies of a day. Making one takes three, with its scratch.
 _FEWEST_FREE_DAYS = 4
 _FEWEST_FREE_BYTES = 2**20
 # The share of the time axis that may lie before the oldest day, before its start is moved up.
@@ -55,6 +53,8 @@ def apply_retention(
 ) -> RetentionResult:
     """Expire the old days of every series that expires, and drop the old history of all."""
     store = Store(store)
+    for series in every_series().values():
+        Archive(store, series).check_format()
     archives = [
         archive for series in every_series().values() if (archive := Archive(store, series)).has_record()
     ]
@@ -83,7 +83,7 @@ def apply_retention(
         freed += sum(collect_garbage(archive) for archive in archives) + expire(timedelta(0))
     store.keep_reserve()
     for archive in archives:
-        _shorten_axis(archive, settings.time_axis_start)
+        _shorten_axis(archive)
     expired = sorted({day_of(slot) for due in dues for slot in due.done})
     return RetentionResult(expired, cutoff, result.freed_bytes + freed, gave_up_history=full)
 
@@ -95,11 +95,12 @@ class _Due:
         self._archive, self._settings, self._today = archive, settings, today
         self.done: set[int] = set()
         self.committed = False
-        self.cutoff, self.slots = archive.repository.on_newest(self._find)
+        self.cutoff, self.slots = archive.record.on_newest(self._find)
         self._root = root = archive.plain.root()
+        files = archive.plain.shard_files() if self.slots else {}
         self._shards = {
-            (place + root.axis.start, part): size
-            for (spelling, place, part), size in (archive.plain.shard_sizes() if self.slots else {}).items()
+            (place + root.axis.start, shard_id): file.size
+            for (spelling, place, shard_id), file in files.items()
             if root and spelling == root.axis.spelling and place + root.axis.start in self.slots
         }
         self.size = sum(self._shards.values())
@@ -111,14 +112,13 @@ class _Due:
 
     def expire(self) -> None:
         """In one commit."""
-
-        def plan(base: Snapshot) -> Changeset | None:
-            slots = self._find(base)[1]
-            self.done |= slots
-            days = dict.fromkeys(sorted(slots), DayEdit(modes.EXPIRED, None, {}))
-            return Changeset(f"Expire {len(slots)} days", days, removes_days=True) if slots else None
-
-        self._archive.change(plan)
+        with self._archive.transaction() as transaction:
+            while transaction.is_open:
+                with transaction.attempt() as base:
+                    if slots := self._find(base)[1]:
+                        self.done |= slots
+                        days = dict.fromkeys(sorted(slots), DayEdit(modes.EXPIRED, None, {}))
+                        transaction.commit(Changeset(f"Expire {len(slots)} days", days, removes_days=True))
         self.committed = True
 
     def clear_plain_copy(self) -> None:
@@ -126,9 +126,9 @@ class _Due:
         if not self._root or self.committed:
             return
         plain, axis = self._archive.plain, self._root.axis
-        keys = [axis.shard_key(part, slot) for slot, part in self._shards]
+        keys = [axis.shard_key(shard_id, slot) for slot, shard_id in self._shards]
         updating = dict.fromkeys((slot for slot, _ in self._shards), modes.UPDATING)
-        with self._archive.repository.lock():
+        with self._archive.record.lock():
             try:
                 plain.set_modes(axis, updating)
                 plain.delete(keys)
@@ -145,81 +145,70 @@ def collect_garbage(archive: Archive, history: timedelta = timedelta(0)) -> int:
     """
     if not archive.has_record():
         return 0
-    repository = archive.repository
-    with repository.lock(), repository.failing("tidy"), Claim(repository, []) as claim:
+    record = archive.record
+    with record.lock(), record.failing("tidy"), Claim(record) as claim:
         now = claim.store_time()
         # On disk a running writer would hold the lock, so every other claim is a dead one's.
-        others = [] if archive.store.is_local else open_claims(repository)
+        others = [] if archive.store.is_local else open_claims(record)
         spared_from = min([now, *(claim.modified for claim in others)])
-        snapshots = [info for info in repository.history(repository.newest_id()) if info.parent_id]
+        snapshots = [info for info in record.history(record.newest_id()) if info.parent_id]
         # The first snapshot that is old enough stays: it has what the commits after it replaced.
         old = (info for info in snapshots if not history or clock.now() - _committed_at(info) >= history)
         try:
-            freed = _collect(repository, next(old, None), spared_from)
-        except icechunk.IcechunkError:
+            freed = record.drop_history(next(old, None), spared_from)
+        except UNREADABLE:
             # A damaged file that only the history needs would stop every collection until it is old.
-            snapshots = [info for info in repository.history(repository.newest_id()) if info.parent_id]
-            sound = list(takewhile(lambda info: is_sound(repository, info.id), snapshots))
+            snapshots = [info for info in record.history(record.newest_id()) if info.parent_id]
+            sound = list(takewhile(lambda info: record.is_sound(info.id), snapshots))
             if len(sound) in (0, len(snapshots)):
                 raise
             log.warning("The history of %s is damaged, and was dropped. No day held is.", archive.series)
-            freed = _collect(repository, sound[-1], spared_from)
+            freed = record.drop_history(sound[-1], spared_from)
         if archive.store.is_local:
-            freed += repository.remove_drafts()
+            freed += record.remove_drafts()
     return freed
 
 
-def _collect(repository: Repository, oldest_kept: icechunk.SnapshotInfo | None, spared_from: datetime) -> int:
-    client = repository.new_client()  # this rewrites a snapshot's parent, which an older one may have cached
-    if oldest_kept:
-        client.expire_snapshots(oldest_kept.written_at)
-        repository.force_snapshots_to_disk()
-    return int(client.garbage_collect(spared_from).bytes_deleted)
-
-
-def _committed_at(info: icechunk.SnapshotInfo) -> datetime:
+def _committed_at(info: Commit) -> datetime:
     return datetime.fromisoformat(info.metadata["at"]) if "at" in info.metadata else info.written_at
 
 
 def _day_size(archives: list[Archive]) -> int:
     """The bytes of one copy of an average day."""
-    shards = [(key[:2], size) for archive in archives for key, size in archive.plain.shard_sizes().items()]
-    return sum(size for _, size in shards) // max(len({day for day, _ in shards}), 1)
+    files = [(key[:2], file) for archive in archives for key, file in archive.plain.shard_files().items()]
+    return sum(file.size for _, file in files) // max(len({day for day, _ in files}), 1)
 
 
 def _make_room(archives: list[Archive], dues: list[_Due]) -> None:
     """Free what takes no write to free, since dropping history and expiring days both begin with one."""
     for archive in archives:
         archive.store.release_reserve()
-        with archive.repository.lock():
-            archive.repository.remove_drafts()
-            archive.repository.remove_transaction_logs()
+        with archive.record.lock():
+            archive.record.remove_drafts()
+            archive.record.remove_transaction_logs()
     for due in dues:
         due.clear_plain_copy()
 
 
-def _shorten_axis(archive: Archive, pinned: date | None) -> None:
-    """Move the axis' start up to the oldest day, once much of it is blank, or back to a pinned date."""
-    moves = AxisMoves(archive.repository)
-
-    def plan(base: Snapshot) -> Changeset | None:
-        axis = base.axis
-        if not axis or axis.format == 1 or not base.unexpired_slots:
-            return None
-        start = min(base.unexpired_slots[0], max(slot_of(pinned), 0) if pinned else len(base.modes))
-        if start >= axis.start:
-            # Slots that are blank but not expired may be a running backfill's, so soon after a move.
-            settled = base.modes[axis.start : start].any() or not moves.retired()
-            if start - axis.start <= _MOST_BLANK * (len(base.modes) - axis.start) or not settled:
-                return None
-            # The last free spelling is kept for going back. Without hard links, a move copies every shard.
-            free = archive.store.free_bytes()
-            if len(moves.free_spellings(axis)) < 2 or (free is not None and free < _plain_size(archive)):
-                return None
-        return Changeset(f"Begin the time axis on {day_of(start)}", axis=moves.moved(axis, start))
-
-    archive.change(plan)
+def _shorten_axis(archive: Archive) -> None:
+    """Move the axis' start up to the oldest day, once much of it is blank."""
+    moves = AxisMoves(archive.record)
+    with archive.transaction() as transaction:
+        while transaction.is_open:
+            with transaction.attempt() as base:
+                if base.axis and base.unexpired_slots and _is_worth_moving(archive, base, base.axis):
+                    start = base.unexpired_slots[0]
+                    axis = moves.moved(base.axis, start)
+                    transaction.commit(Changeset(f"Begin the time axis on {day_of(start)}", axis=axis))
 
 
-def _plain_size(archive: Archive) -> int:
-    return sum(archive.plain.shard_sizes().values()) + _FEWEST_FREE_BYTES
+def _is_worth_moving(archive: Archive, base: Snapshot, axis: Axis) -> bool:
+    moves, blank = AxisMoves(archive.record), base.modes[axis.start : base.unexpired_slots[0]]
+    if len(blank) <= _MOST_BLANK * (len(base.modes) - axis.start):
+        return False
+    # Soon after a move, slots that never had a day may be waiting for a backfill that is still running.
+    if not blank.any() and moves.retired():
+        return False
+    # The last free spelling is kept for going back. Without hard links, a move copies every shard.
+    free, size = archive.store.free_bytes(), sum(file.size for file in archive.plain.shard_files().values())
+    return len(moves.free_spellings(axis)) > 1 and (free is None or free >= size + _FEWEST_FREE_BYTES)

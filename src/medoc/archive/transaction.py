@@ -1,21 +1,17 @@
-"""Commits, and how racing writers take turns."""
+"""Commits to a record, and how racing writers take turns."""
 
-import asyncio
 import random
 import time
-from collections.abc import Callable
-
-import icechunk
-from zarr.buffer import default_buffer_prototype
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from medoc import clock
-from medoc.archive.changesets import Changeset, Edits
+from medoc.archive.changesets import Changeset
 from medoc.archive.chunks import Damaged
 from medoc.archive.claims import Claim
-from medoc.archive.event_loop import wait_for
 from medoc.archive.layout import Layout
-from medoc.archive.repository import BRANCH, Repository
-from medoc.archive.snapshot import UNREADABLE, Snapshot
+from medoc.archive.record import Record, Snapshot
+from medoc.archive.repository import BRANCH, UNREADABLE, LostRace, Session
 from medoc.errors import StoreError
 
 _RACES = 100
@@ -24,96 +20,90 @@ BYTES_IN_A_COMMIT = 256e6
 # A commit's metadata lists the slots that it changes, up to this many.
 _SLOTS_LISTED = 32
 
-# Takes the newest snapshot. Returns what to commit on top of it, or None for nothing.
-Plan = Callable[[Snapshot], Changeset | None]
+
+class _TakenForDead(Exception):
+    """Another run removed this writer's claim, so the chunks that it has uploaded may be gone."""
 
 
-def commit(
-    repository: Repository, layout: Layout, claim: Claim, plan: Plan, branch: str = BRANCH
-) -> tuple[Snapshot, Changeset | None]:
-    """Commit the changes that `plan` returns for the newest snapshot. Returns that snapshot, and them.
+class Transaction:
+    """At most one commit, decided on the very snapshot that it follows.
 
-    If another writer commits first, `plan` is called again with the new snapshot, so its decision always
-    holds for the commit's parent.
+        while transaction.is_open:
+            with transaction.attempt() as base:
+                if (what `base` holds calls for a change):
+                    transaction.commit(Changeset(...))
+
+    If another writer commits first, the transaction stays open, and the block runs again on the new snapshot.
     """
-    with repository.failing("write"):
-        session = wait_for(repository.client.writable_session_async(branch))
-        older_files = repository.file_names()
-        sent: Edits = {}
-        for attempt in range(_RACES):
-            base_id = session.snapshot_id
+
+    def __init__(self, record: Record, layout: Layout, claim: Claim, branch: str = BRANCH) -> None:
+        self._record, self._layout, self._claim, self._branch = record, layout, claim, branch
+        self._session: Session | None = None
+        self._lost_races = 0
+        self.is_open = True
+        self.committed: Changeset | None = None
+
+    @contextmanager
+    def attempt(self) -> Iterator[Snapshot]:
+        with self._record.failing("write"):
+            session = self._begin()
             try:
-                base = repository.snapshot(base_id)
-                changeset = plan(base)
-                if not changeset or not (edits := changeset.edits(base, layout, repository.series)):
-                    return base, None
-                metadata = _metadata(repository, base, changeset)
-                if not sent.keys() <= edits.keys():
-                    session.discard_changes()
-                    sent = {}
-                claim.take(changeset.days)
-                _send(session, {key: data for key, data in edits.items() if sent.get(key, 0) != data})
-                sent = edits
-                if claim.still_stands():
-                    repository.commit(session, branch, changeset.message, metadata, older_files)
-                    return base, changeset
-            except (icechunk.ConflictError, *UNREADABLE) as error:
-                lost_race = isinstance(error, icechunk.ConflictError)
-                # Retention may also have removed the snapshot that this began from.
-                if not lost_race and repository.newest_id(branch) == base_id:
-                    raise
-                time.sleep(random.uniform(0, 0.02 * (attempt + 1)))
-                if lost_race and _rebased(session, sent):
-                    continue
-            session, sent = wait_for(repository.client.writable_session_async(branch)), {}
-    raise StoreError(f"Other runs keep writing to {repository.store}. Run again when fewer do.")
+                yield self.base
+                self.is_open = False
+            except LostRace:
+                self._give_way()
+                self._session = session if session.rebase() else None
+            except _TakenForDead:
+                self._give_way()
+                self._session = None
+            except UNREADABLE as error:
+                self._begin_again_if_overtaken(self.base.id, error)
 
+    def commit(self, changeset: Changeset) -> None:
+        """Inside `attempt`. A changeset that changes nothing makes no commit."""
+        assert self._session
+        if not (edits := changeset.edits(self.base, self._layout, self._record.series)):
+            return
+        metadata = self._metadata(changeset)
+        self._claim.take(changeset.days)
+        self._session.send(edits)
+        if not self._claim.still_stands():
+            raise _TakenForDead
+        self._record.commit(self._session, self._branch, changeset.message, metadata)
+        self.committed = changeset
 
-def _metadata(repository: Repository, base: Snapshot, changeset: Changeset) -> dict[str, object]:
-    """What is stored with a commit. Refuses one that would lose days.
+    def _begin(self) -> Session:
+        while True:
+            session = self._session = self._session or self._record.begin(self._branch)
+            try:
+                self.base = self._record.snapshot(session.snapshot_id)
+                return session
+            except UNREADABLE as error:
+                self._begin_again_if_overtaken(session.snapshot_id, error)
 
-    Each commit counts its days, so a base that was misread is caught by something other than its own arrays.
-    """
-    before, after = len(base.held_slots), changeset.days_held(base)
-    counted = wait_for(repository.client.lookup_snapshot_async(base.id)).metadata.get("days", before)
-    if counted != before:
-        raise Damaged(f"it reads as {before} days where {counted} were committed")
-    if after < before and not changeset.removes_days:
-        raise Damaged(f"the commit would leave {after} of its {before} days, and was refused")
-    slots = {"slots": sorted(changeset.days)} if len(changeset.days) <= _SLOTS_LISTED else {}
-    return {"days": after, "at": clock.now().isoformat(), **slots}
+    def _begin_again_if_overtaken(self, snapshot_id: str, error: Exception) -> None:
+        """Retention may remove a snapshot once a newer one exists. The newest must be readable."""
+        if self._record.newest_id(self._branch) == snapshot_id:
+            raise error
+        self._give_way()
+        self._session = None
 
+    def _give_way(self) -> None:
+        self._lost_races += 1
+        if self._lost_races == _RACES:
+            raise StoreError(f"Other runs keep writing to {self._record.store}. Run again when fewer do.")
+        time.sleep(random.uniform(0, 0.02 * self._lost_races))
 
-def _send(session: icechunk.Session, edits: Edits) -> None:
-    store, buffer = session.store, default_buffer_prototype().buffer
+    def _metadata(self, changeset: Changeset) -> dict[str, object]:
+        """What is stored with a commit. Refuses one that would lose days.
 
-    async def send(key: str) -> None:
-        data = edits[key]
-        await (store.delete(key) if data is None else store.set(key, buffer.from_bytes(data)))
-
-    async def send_all() -> None:
-        for key in filter(_is_metadata, edits):
-            await send(key)
-        # Wait for all, even after one fails, so that nothing is still being written when the error is raised.
-        chunks = (send(key) for key in edits if not _is_metadata(key))
-        for outcome in await asyncio.gather(*chunks, return_exceptions=True):
-            if outcome is not None:
-                raise outcome
-
-    wait_for(send_all(), maps=True)
-
-
-def _rebased(session: icechunk.Session, sent: Edits) -> bool:
-    """Move to the newest snapshot, keeping the uploaded chunks. Changed metadata cannot be moved."""
-    if any(map(_is_metadata, sent)):
-        return False
-    solver = icechunk.BasicConflictSolver(on_chunk_conflict=icechunk.VersionSelection.UseOurs)
-    try:
-        wait_for(session.rebase_async(solver))
-    except (icechunk.RebaseFailedError, icechunk.IcechunkError):
-        return False
-    return True
-
-
-def _is_metadata(key: str) -> bool:
-    return key.endswith("zarr.json")
+        Each commit counts its days, so a misread base is caught by something other than its own arrays.
+        """
+        before, after = len(self.base.held_slots), changeset.days_held(self.base)
+        counted = self._record.commit_of(self.base.id).metadata.get("days", before)
+        if counted != before:
+            raise Damaged(f"it reads as {before} days where {counted} were committed")
+        if after < before and not changeset.removes_days:
+            raise Damaged(f"the commit would leave {after} of its {before} days, and was refused")
+        slots = {"slots": sorted(changeset.days)} if len(changeset.days) <= _SLOTS_LISTED else {}
+        return {"days": after, "at": clock.now().isoformat(), **slots}

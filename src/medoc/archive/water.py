@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from medoc.archive import modes
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
-from medoc.archive.snapshot import Snapshot
+from medoc.archive.format_1 import readable
+from medoc.archive.record import Snapshot
 from medoc.dates import day_of
 from medoc.errors import StoreError
 from medoc.geography.masks import land_for_maps
@@ -96,7 +97,7 @@ class _Sightings:
 
     def catch_up(self, archive: Archive, most_days: int | None = None) -> bool:
         """Forget the days that have changed, and read those that are new. False if there are none."""
-        revisions, flags = archive.repository.on_newest(_states)
+        revisions, flags = archive.record.on_newest(_states)
         noted = np.zeros(max(len(revisions), len(self.revisions)), np.uint32)
         noted[: len(self.revisions)] = self.revisions
         beyond = 0, len(noted) - len(revisions)
@@ -140,6 +141,7 @@ class _Sightings:
 
 
 def _states(snapshot: Snapshot) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]:
+    snapshot = readable(snapshot)
     return snapshot.revisions, snapshot.modes
 
 

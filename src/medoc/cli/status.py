@@ -28,7 +28,7 @@ def status(
     config: options.Config = None,
 ) -> None:
     """Show the days that the archive holds."""
-    from medoc.archive.verification import last_verification
+    from medoc.archive.reports import last_verification
     from medoc.monitoring.status import archive_status
     from medoc.settings import load_settings
     from medoc.storage.store import Store

@@ -20,7 +20,7 @@ from medoc.planning.job import Job
 from medoc.providers.credentials import credential_problems, uses_eumetsat
 from medoc.providers.folder import list_folder
 from medoc.records import RunReport
-from medoc.series import DEFAULT_SERIES, SERIES
+from medoc.series import DEFAULT_SERIES, SERIES, every_series
 from medoc.settings import Settings
 from medoc.storage.store import Store
 from medoc.workers.cluster import scheduler_fault
@@ -56,16 +56,15 @@ def check_source(settings: Settings) -> str:
 
 def check_store(settings: Settings) -> str:
     store = Store(settings.store)
-    store.check_writable()
+    for series in every_series().values():
+        Archive(store, series).layout()  # each compares medoc.json with its own arrays
+    Archive(store).check_writable()
     store.check_conditional_writes()
     grid = Job.open(DEFAULT_SERIES.lines[0].name, settings).grid
     if Archive(store).grid() is None:
         return f"{store} is empty and can be written. The first run will make it, with {grid}."
     days = sum(len(HeldDays(store, series).summaries) for series in SERIES)
-    upgrade = " It has format 1: `medoc migrate` adds checksums." * (
-        Archive(store).existing_layout().format == 1
-    )
-    return f"{store} can be read and written. It holds {count_of(days, 'day')} of {grid}.{upgrade}"
+    return f"{store} can be read and written. It holds {count_of(days, 'day')} of {grid}."
 
 
 def check_prefect(api: str) -> str:

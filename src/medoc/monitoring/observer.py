@@ -11,8 +11,7 @@ from pathlib import Path
 from medoc import clock
 from medoc.archive.days import HeldDays
 from medoc.archive.journal import read_journal
-from medoc.archive.reports import last_runs, newest_report_key, recent_reports
-from medoc.archive.verification import last_verification
+from medoc.archive.reports import last_runs, last_verification, newest_report_key, recent_reports
 from medoc.calibration.current import POINTER as CALIBRATION_POINTER
 from medoc.errors import MedocError, StoreError
 from medoc.monitoring.disks import free_space

@@ -9,7 +9,6 @@ from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
 from medoc.calibration.current import calibration_id
 from medoc.calibration.manifest import read_manifest
-from medoc.errors import UsageError
 from medoc.granules import Granule, GriddedRrs, facts_of
 from medoc.grid import Grid
 from medoc.optics.description import describe
@@ -61,10 +60,7 @@ class SeriesJob:
 
 def following_job(series: Series, settings: Settings, force: bool = False) -> SeriesJob:
     """The job of a series that follows another. It refuses a store that does not exist."""
-    layout = Archive(Store(settings.store)).existing_layout()
-    if layout.format == 1:
-        raise UsageError(f"The store {settings.store} has format 1. Run `medoc migrate`.")
-    grid = layout.grid
+    grid = Archive(Store(settings.store)).existing_layout().grid
     return SeriesJob(series=series, settings=fitted_to(grid, settings), grid=grid, force=force)
 
 

@@ -69,6 +69,4 @@ class Follower:
         if not snapshot or is_running or was_asked or now - followed.since < still:
             return False
         followed.asked_at = now
-        if followed.source.existing_layout().format == 1:
-            return False
         return bool(plan_following(following_job(followed.series, self._settings)).to_make)

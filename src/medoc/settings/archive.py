@@ -1,6 +1,6 @@
 """How the store is kept."""
 
-from datetime import date, timedelta
+from datetime import timedelta
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
@@ -12,8 +12,6 @@ class ArchiveSettings(Group):
     """Days of the rolling archive that `retention` keeps, up to today or the newest day held. 0 keeps all."""
     history_days: int = Field(7, ge=0, le=36500)
     """For how many days `retention` keeps a replaced version of a day, for `restore --previous`."""
-    time_axis_start: date | None = None
-    """The latest date on which the plain Zarr's time axis may begin. 1997-09-04 gives format 1's slots."""
     verify_newest_days: NonNegativeInt = 7
     """How many of each series' newest days every scheduled `verify` reads."""
     verify_cycle_days: PositiveInt = 30

@@ -56,15 +56,9 @@ def commit(job: SeriesJob, made: MadeDay) -> Publication:
         }
     )
     export.mark_due(job, record.date)
-    found: Objection | None = None
-
-    def veto(held: DayRecord | None) -> str | None:
-        nonlocal found
-        found = made.objection(held)
-        return found.reason if found else None
-
     refusal = job.archive.write_day(
-        record, made.index, made.values, veto,
-        first_planned=job.first_planned, pinned_start=job.settings.time_axis_start,
-    )  # fmt: skip
-    return Publication(result=(found or Objection("kept", refusal)) if refusal else record.summary())
+        record, made.index, made.values, made.objection, first_planned=job.first_planned
+    )
+    if isinstance(refusal, str):
+        refusal = Objection("kept", refusal)
+    return Publication(result=refusal or record.summary())

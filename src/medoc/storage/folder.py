@@ -1,20 +1,18 @@
 """Objects as files of a folder. A write is on the disk when it returns, so a power cut keeps their order."""
 
 import errno
-import fcntl
 import os
 import shutil
 import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
 from medoc.errors import StoreBusy, StoreError, StoreFull
-from medoc.storage.durability import force_to_disk
-from medoc.storage.objects import Rewrite, StoredObject
+from medoc.storage.objects import Rewrite, StoredObject, in_parallel
 
 # Files are written here and then renamed, so that a killed writer leaves no litter among the data.
 STAGING = ".staging"
@@ -150,20 +148,6 @@ class Folder:
                     draft.unlink()
 
     @contextmanager
-    def in_use(self, alone: bool) -> Iterator[None]:
-        """The kernel's lock on the folder itself, shared unless `alone`."""
-        with ExitStack() as stack:
-            try:
-                folder = os.open(self._root, os.O_RDONLY)
-                stack.callback(os.close, folder)
-                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB if alone else fcntl.LOCK_SH)
-            except BlockingIOError:
-                raise self._busy() from None
-            except OSError:  # no store yet, or no locks on folders; each series' own lock still holds
-                pass
-            yield
-
-    @contextmanager
     def lock(self, key: str, wait: bool) -> Iterator[None]:
         """The kernel's lock, which dies with its process."""
         from filelock import FileLock, Timeout
@@ -173,14 +157,13 @@ class Folder:
             try:
                 lock.acquire(poll_interval=0.02, blocking=wait)
             except Timeout:
-                raise self._busy() from None
+                raise StoreBusy(
+                    f"Another run is writing to {self._root}. Wait for it, or stop it; then run again."
+                ) from None
         try:
             yield
         finally:
             lock.release()
-
-    def _busy(self) -> StoreBusy:
-        return StoreBusy(f"Another run is writing to {self._root}. Wait for it, or stop it; then run again.")
 
     def _force_names(self, keys: Iterable[str]) -> None:
         """Force to disk every folder on the way to those keys, since any of them may be new."""
@@ -214,6 +197,28 @@ class Folder:
             ) from error
 
 
+def force_to_disk(paths: Iterable[Path]) -> None:
+    """Wait until those files' bytes, or those folders' lists of names, are on the disk.
+
+    They are asked for side by side, since the file system then serves many with one write of its journal.
+    """
+    in_parallel(_force, sorted(set(paths)))
+
+
+def _force(path: Path) -> None:
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except FileNotFoundError:  # another process has removed it, so nothing depends on it
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems, for a folder
+            raise
+    finally:
+        os.close(descriptor)
+
+
 def _move(draft: Path, target: Path) -> None:
     # Another process may remove the folder, while it is empty, before the file arrives.
     for tries_left in reversed(range(5)):
@@ -230,7 +235,7 @@ def _move(draft: Path, target: Path) -> None:
 
 
 def _move_across_disks(draft: Path, target: Path) -> None:
-    """For a part of the store, such as scratch/, that is a mount or a link to another disk."""
+    """For a folder of the store, such as scratch/, that is a mount or a link to another disk."""
     beside = target.with_name(f".{draft.name}")
     try:
         shutil.copyfile(draft, beside)

@@ -4,7 +4,7 @@ import builtins
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
@@ -89,10 +89,6 @@ class Store:
     def lock(self, key: str, wait: bool = True) -> AbstractContextManager[Any]:
         """Keep out other threads and, on disk only, other processes. It is not re-entrant."""
         return self._objects.lock(_checked(key), wait)
-
-    def in_use(self, alone: bool = False) -> AbstractContextManager[None]:
-        """Say that this process is at work on a local store. `alone` raises StoreBusy if another is."""
-        return Folder(self.location).in_use(alone) if self.is_local else nullcontext()
 
     def free_bytes(self) -> int | None:
         """None for a bucket, which does not tell."""

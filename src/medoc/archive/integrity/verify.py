@@ -6,14 +6,13 @@ from collections.abc import Callable
 from datetime import date
 
 from medoc import clock
-from medoc.archive.archive import PATIENCE_SECONDS, Archive
-from medoc.archive.claims import ABANDONED_AFTER, open_claims
+from medoc.archive.archive import Archive
+from medoc.archive.claims import ABANDONED_AFTER, PATIENCE_SECONDS, open_claims
 from medoc.archive.integrity.diagnosis import DayCopies
-from medoc.archive.integrity.identity import check_identity
 from medoc.archive.integrity.repair import repair_series
-from medoc.archive.integrity.survey import Survey, opened, survey_newest
+from medoc.archive.integrity.survey import Survey, survey_newest
+from medoc.archive.reports import last_verification, save_verification
 from medoc.archive.repository import BRANCH
-from medoc.archive.verification import last_verification, save_verification
 from medoc.dates import day_of, slot_of
 from medoc.errors import StoreError
 from medoc.records import Damage, Verification
@@ -40,6 +39,8 @@ def verify_store(
     be damaged. Each series' metadata is always checked.
     """
     Archive(store).existing_layout()
+    for series in every_series().values():
+        Archive(store, series).check_format()
     before = _earlier_result(store)
     result = Verification(finished_at=clock.now(), routine_runs=before.routine_runs + routine)
 
@@ -80,7 +81,7 @@ def _earlier_result(store: Store) -> Verification:
 
 def _verify_series(archive: Archive, choose: _Choice, repair: bool, result: Verification) -> None:
     name = archive.series.name
-    if not (archive.repository.exists() or archive.was_written()):
+    if not (archive.record.exists() or archive.was_written()):
         return
     checked, damage = _examine(archive, choose)
     if repair and damage:
@@ -103,10 +104,9 @@ def _examine(archive: Archive, choose: _Choice) -> tuple[int, list[Damage]]:
     looked at again once the writers are out of the way.
     """
     name = archive.series.name
-    with archive.repository.failing("read"):
+    with archive.record.failing("read"):
         if (survey := survey_newest(archive)) is None:
             return 0, [Damage(series=name, message=UNSOUND)]
-        check_identity(survey)
         slots, suspects = choose(survey.slots()), []
         for done, slot in enumerate(slots, start=1):
             if DayCopies(survey, slot).diagnose().problems:
@@ -116,8 +116,8 @@ def _examine(archive: Archive, choose: _Choice) -> tuple[int, list[Damage]]:
         if not suspects and not list(survey.problems()):
             return len(slots), []
         _wait_for_writers(archive)
-        with archive.repository.lock():
-            newest = opened(archive.repository, archive.repository.tip(BRANCH))
+        with archive.record.lock():
+            newest = archive.record.opened(archive.record.tip(BRANCH))
             survey = Survey(archive, [newest or survey.base])
             damage = [Damage(series=name, message=problem) for problem in survey.problems()]
             for slot in suspects:
@@ -130,6 +130,6 @@ def _wait_for_writers(archive: Archive) -> None:
     """On S3, where the lock keeps out only this process's threads."""
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not archive.store.is_local and time.monotonic() < deadline:
-        if all(clock.now() - claim.modified > ABANDONED_AFTER for claim in open_claims(archive.repository)):
+        if all(clock.now() - claim.modified > ABANDONED_AFTER for claim in open_claims(archive.record)):
             return
         time.sleep(0.25)

@@ -1,0 +1,61 @@
+"""Reading a store of format 1, as medoc 0.1 made it. Nothing writes one.
+
+It differs from format 2 in three ways. No chunk has a checksum. The record lists no digests of shards, and
+the plain Zarr has no provenance beside it. The plain Zarr's axis is the record's, which begins in 1997.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from medoc.archive.chunks import chunks_of, pack_texts, sealed, shard_of, unpack_numbers
+from medoc.archive.layout import SHARDS, TIME_CHUNK, Layout
+from medoc.archive.plain import PlainZarr
+from medoc.archive.record import Record, Snapshot
+from medoc.errors import UsageError
+
+# A migration builds the new record on this branch, and deletes it last of all.
+MIGRATION_BRANCH = "format-2"
+
+
+class Format1Snapshot(Snapshot):
+    """Gives its lists and coordinates as format 2 has them. zarr-python reads the maps of either format."""
+
+    def fetch(self, keys: Iterable[str]) -> list[bytes | None]:
+        wanted = list(keys)
+        found = self.session.fetch(key for key in wanted if not key.startswith(SHARDS))
+        chunks = {key: None if chunk is None else sealed(chunk) for key, chunk in found.items()}
+        return [chunks.get(key, pack_texts(["{}"])) for key in wanted]
+
+
+def readable(snapshot: Snapshot) -> Snapshot:
+    """The same snapshot, in a form that can be read whichever format it has."""
+    is_old = snapshot.documents.get("", {}).get("attributes", {}).get("medoc_format") == 1
+    return Format1Snapshot(snapshot.session) if is_old else snapshot
+
+
+def refuse(layout: Layout, record: Record) -> None:
+    """For a writer."""
+    if layout.format == 1:
+        raise UsageError(
+            f"The store {record.store} has format 1, which has no checksums and can only be read. "
+            "Run `medoc migrate`, which changes no value."
+        )
+    if record.tip(MIGRATION_BRANCH):
+        raise UsageError(
+            f"The migration of {record.store} is unfinished. Wait for it, or run `medoc migrate` again."
+        )
+
+
+def plain_modes(plain: PlainZarr) -> NDArray[np.uint8]:
+    """By slot, up to 2042. All are absent if the list is damaged."""
+    with suppress(ValueError):
+        return unpack_numbers(sealed(plain.store.read(plain.key("mode/c/0")) or b""), np.uint8, TIME_CHUNK)
+    return np.zeros(TIME_CHUNK, np.uint8)
+
+
+def with_checksums(layout: Layout, shard: bytes) -> bytes:
+    """The shard in format 2. No value is decoded, so none can change."""
+    return shard_of(layout, chunks_of(layout, shard))

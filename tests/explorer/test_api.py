@@ -60,6 +60,17 @@ def test_a_list_of_days_is_sent_again_only_once_it_has_changed(tmp_path):
         assert "rep" in client.get("/api/days", headers=kept).json()["choices"]
 
 
+def test_a_store_that_has_only_rep_gives_rep(tmp_path):
+    with served(tmp_path) as client:
+        for series, mode in (("rep", "REP"), ("rolling", "DT")):
+            put_known(tmp_path, DAY, mode, names=["CHL"])
+            assert client.get("/api/days").json()["series"] == series
+            point = client.get("/api/point.csv", params={"latitude": SEA[0], "longitude": SEA[1]})
+            expected = known_maps(DAY, mode, names=["CHL"])["CHL"][ALBORAN.locate(*SEA)]
+            assert table(point).CHL.tolist() == pytest.approx([expected], rel=1e-3)
+            assert client.get("/api/subset", params={"variables": "CHL"}).status_code == 200
+
+
 def test_a_point_has_a_row_for_each_day_held_in_both_formats(client):
     response = client.get(f"/api/point.csv?{AT_SEA}")
     rows, cell = table(response), tuple(ALBORAN.locate(*SEA))

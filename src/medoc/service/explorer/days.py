@@ -12,7 +12,7 @@ from medoc import __version__
 from medoc.archive.days import HeldDays
 from medoc.plots.scales import Classes, fixed_scale, symbol_of
 from medoc.records import DaySummary
-from medoc.series import series_in
+from medoc.series import DEFAULT_SERIES, series_in
 from medoc.service.explorer.holdings import Holdings, title_of
 from medoc.service.explorer.query import SeriesQuery
 from medoc.service.explorer.refusals import without_the_store
@@ -24,8 +24,10 @@ _COLOUR_STOPS = 32
 
 
 def days(holdings: Holdings, request: Request) -> Response:
-    series = SeriesQuery.of(request).series
-    held, declared = holdings.find(series), series_in(series)[0]
+    asked = SeriesQuery.of(request).series
+    held = holdings.find(asked)
+    series = asked or (held.series if held else DEFAULT_SERIES.name)
+    declared = series_in(series)[0]
     answer = {
         "series": series,
         "title": title_of(series),

@@ -12,7 +12,7 @@ from medoc.archive.days import HeldDays, version_of
 from medoc.archive.water import water_of
 from medoc.errors import StoreError
 from medoc.grid import Grid
-from medoc.series import ALL, SERIES, every_series, series_in
+from medoc.series import ALL, DEFAULT_SERIES, REPROCESSED, SERIES, every_series, series_in
 from medoc.storage.store import Store
 
 
@@ -23,8 +23,13 @@ class Holdings:
         self._opening = threading.Lock()
         self._water: tuple[str, NDArray[np.bool_]] | None = None
 
-    def find(self, series: str) -> HeldDays | None:
+    def find(self, series: str | None) -> HeldDays | None:
         """None while there is no store. Every call asks the store for the series' version."""
+        if series is None:
+            # The choice that `HeldDays` makes, without opening the store again.
+            rolling = self.find(DEFAULT_SERIES.name)
+            other = self.find(REPROCESSED.name) if rolling and not rolling.modes else None
+            return other if other and other.modes else rolling
         version = version_of(self.store, series)
         if (held := self._open.get(series)) and held.version == version:
             return held
@@ -36,7 +41,7 @@ class Holdings:
                 held = self._open[series] = HeldDays(self.store, series)
         return held
 
-    def get(self, series: str) -> HeldDays:
+    def get(self, series: str | None) -> HeldDays:
         if held := self.find(series):
             return held
         raise HTTPException(404, "The archive holds no day yet. Make some with `medoc run`.")

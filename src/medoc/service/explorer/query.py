@@ -8,7 +8,6 @@ from starlette.requests import Request
 
 from medoc.access.periods import first_day, last_day
 from medoc.errors import UsageError
-from medoc.series import DEFAULT_SERIES
 
 FirstDay = Annotated[date | None, BeforeValidator(lambda text, about: first_day(text, about.field_name))]
 LastDay = Annotated[date | None, BeforeValidator(lambda text, about: last_day(text, about.field_name))]
@@ -49,4 +48,4 @@ class Query(BaseModel):
 
 
 class SeriesQuery(Query):
-    series: Annotated[str, AfterValidator(str.lower)] = DEFAULT_SERIES.name
+    series: Annotated[str, AfterValidator(str.lower)] | None = None

@@ -128,6 +128,10 @@ def yearly_statistics(values: Array, period: Period) -> dict[str, float]:
     return defensible(year, int((~np.isnan(values)).any(axis=1).sum()), period)[0]
 
 
+def under_a_clear_sky(sea: Array) -> dict[str, float]:
+    return {"mean": float(np.exp(np.log(sea).mean(dtype=np.float64))), "p90": float(np.percentile(sea, 90))}
+
+
 def cloudy_years(
     count: int, subject: str, span: tuple[date, date], cells: int, patchiness: float
 ) -> Iterator[Score]:
@@ -138,19 +142,23 @@ def cloudy_years(
     period, random = Period("year", *span, list(days_between(*span))), np.random.default_rng(2)
     winter = np.cos([[2 * np.pi * (day.timetuple().tm_yday - 16) / 365] for day in period.days])
     errors, holds = ({name: list[float]() for name in ("mean", "p90")} for _ in range(2))
-    days = len(winter)
+    days, seas, ends = len(winter), [], {name: list[list[float]]() for name in errors}
     for _ in range(count):
         patches = patchiness * (np.linspace(0, 0.3, cells) + random.normal(0, 0.08, (days, cells)))
         sea = 10 ** (SEASON * winter - 0.7 + 0.15 * persistent(random, (days,), 0.85)[:, None] + patches)
         sky = np.sqrt(0.9) * persistent(random, (days,), 0.5)[:, None] + random.normal(0, 0.1**0.5, sea.shape)
         results = yearly_statistics(np.where(ndtr(sky) < 0.5 + 0.3 * winter, np.nan, sea), period)
-        truths = {"mean": np.exp(np.log(sea).mean()), "p90": np.percentile(sea, 90)}
-        for name, truth in truths.items() if "mean_low" in results else ():
+        seas.append(sea.astype(np.float32))
+        for name, truth in under_a_clear_sky(sea).items() if "mean_low" in results else ():
+            low, high = results[f"{name}_low"], results[f"{name}_high"]
             errors[name].append(results[name] / truth - 1)
-            holds[name].append(results[f"{name}_low"] <= truth <= results[f"{name}_high"])
-    for name in errors:
+            holds[name].append(low <= truth <= high)
+            ends[name].append([low, high])
+    for name, usual in under_a_clear_sky(np.array(seas)).items():
         yield Score(f"The {name} of {subject}", "Mean error", 100 * float(np.mean(errors[name])), -3, 3)
         yield Score("The same", "The interval holds it", 100 * float(np.mean(holds[name])), 90)
+        share = np.mean([low <= usual <= high for low, high in ends[name]])
+        yield Score("The same", "It holds that of all the years", 100 * float(share))
 
 
 def main(count: int, real: Path | None) -> int:

@@ -14,7 +14,9 @@ from medoc.answers.record import MonthlyRecord
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
 from medoc.optics.description import describe
+from medoc.planning.job import current_processing
 from medoc.settings import Settings
+from medoc.storage.store import Store
 from support.access import put_maps
 from support.days import GRID, day_cells, day_record, series_with
 from support.regions import GROWTH, OPEN_SEA, box, collection, feature, planted, put_years, write_geojson
@@ -50,7 +52,7 @@ def test_the_planted_trends_of_regions(here, cli):
     assert (table.percent_low < table.percent_high)[:2].all() and (table.p_value[:2] < 0.02).all()
     assert table.loc[2, ["start", "end", "months"]].tolist() == ["2019-01-15", "2022-04-15", 0]
     assert "Too few months have a value for a trend of 'Unseen'" in result.err
-    assert "only 3.3 years long" in result.err and "mixes" not in result.err
+    assert "only 3.3 years long" in result.err and "step" not in result.err
 
 
 def test_the_map_has_each_cells_trend_where_it_is_significant(here, monkeypatch, findings):
@@ -144,7 +146,7 @@ def test_a_trend_is_of_one_quantity(alboran_store, cli, name, words):
 
 def told(store, series):
     record = MonthlyRecord(select(HeldDays.open(store, None, series), GRID, "CHL", None, None))
-    [sentence] = record.step_sentences() + record.doubts()
+    [sentence] = record.step_sentences()
     return sentence
 
 
@@ -168,11 +170,11 @@ def made_with(algorithm):
         ),
         ({"fingerprint": "a+v5"}, {"fingerprint": "a+v6"}, "(OC-CCI v5) to NRT or DT (OC-CCI v6)"),
         (
-            {"sensors": ["SeaWiFS"]},
-            {"sensors": ["SeaWiFS", "MERIS"]},
-            "Only part of the record has MERIS",
+            {"sensors": ["SeaWiFS"], "fingerprint": "a"},
+            {"sensors": ["SeaWiFS", "MERIS"], "fingerprint": "a"},
+            "In 2007-05, CHL gains MERIS, with no correction of bias",
         ),
-        ({}, {}, "mixes 2 sets of settings"),
+        ({}, {}, "In 2007-05, CHL is made with other settings"),
     ],
 )
 def test_a_record_that_was_not_made_alike_is_told(tmp_path, early, late, words):
@@ -184,6 +186,58 @@ def test_a_record_that_was_not_made_alike_is_told(tmp_path, early, late, words):
     assert words in told(tmp_path, "all")
     with pytest.raises(medoc.MedocError, match="only 2 of the 49 months"):
         medoc.trend(series="all", store=tmp_path)
+
+
+def steps_of(store, days, name="CHL", series="rep"):
+    """Of days given as the fields of their records, one a month from January 2019."""
+    archive = Archive(str(store), series)
+    archive.ensure(GRID)
+    for month, fields in enumerate(days):
+        record = day_record(date(2019 + month // 12, month % 12 + 1, 1), "REP").model_copy(update=fields)
+        archive.write_day(record, *day_cells(1, names=["CHL", "RRS443"]))
+    record = MonthlyRecord(select(HeldDays(store, series), GRID, name, None, None))
+    return [month.month for month in record.steps]
+
+
+@pytest.mark.parametrize(
+    ("settings", "version", "producer", "name", "steps"),
+    [
+        ({"pixel_reach": 1.1}, None, "nasa", "CHL", [2]),
+        ({}, 4, "nasa", "CHL", [2]),
+        # These change the fingerprint, and none of the variable's values.
+        ({}, 4, "nasa", "RRS443", []),
+        ({"kd_algorithm": "KD2S"}, None, "nasa", "CHL", []),
+        ({"polymer_mask": 1}, None, "nasa", "CHL", []),
+        ({"polymer_mask": 1}, None, "polymer", "CHL", [2]),
+    ],
+)
+def test_a_step_is_fitted_where_a_setting_or_revision_touches_the_variable(
+    tmp_path, settings, version, producer, name, steps
+):
+    def day(fingerprint, settings, **changes):
+        made = current_processing(Settings(**settings), Store(tmp_path), GRID, "rolling").description
+        return {"fingerprint": fingerprint, "processing": made | changes, "producers": [producer]}
+
+    early = day("early", settings, **({"version": version} if version else {}))
+    assert steps_of(tmp_path, [early, day("late", {})], name) == steps
+
+
+def test_an_uncorrected_sensor_makes_steps_only_if_it_is_long_absent(tmp_path):
+    days = [{"sensors": ["MODIS-Aqua"] + ["MERIS"] * int(has)} for has in "0101000000011"]
+    assert steps_of(tmp_path, days) == [5, 12]
+
+
+def test_a_sensor_that_the_calibration_lacks_is_a_step(tmp_path):
+    skipped = [{}] * 7 + [{"bias correction": "no bias for OLCI-B"}]
+    days = [{"processing": {"calibration": "ab"}, "skipped": why} for why in skipped]
+    assert steps_of(tmp_path, days) == [8]
+
+
+def test_another_method_of_filling_is_a_step(tmp_path):
+    steps_of(tmp_path, [{}] * 3)
+    methods = [{"revision": 1}, {"revision": 1, "climatology": "ab"}, {"revision": 2}]
+    days = [{"fingerprint": str(own), "steps": ["fill"], "processing": {"fill": own}} for own in methods]
+    assert steps_of(tmp_path, days, series="gapfree-rep") == [3]
 
 
 def test_a_gap_free_record_tells_the_levels_of_the_days_that_it_was_filled_from(tmp_path):

@@ -76,7 +76,7 @@ def statistics_picture(
 
 
 def trends_picture(
-    table: pd.DataFrame, record: MonthlyRecord, monthly: NDArray[np.float64], model: Model, is_doubtful: bool
+    table: pd.DataFrame, record: MonthlyRecord, monthly: NDArray[np.float64], model: Model
 ) -> Figure:
     entry = variable(record.chosen.names[0])
     starts = (np.datetime64(record.chosen.days[0], "M") + np.arange(record.length)).astype("M8[D]").tolist()
@@ -94,11 +94,11 @@ def trends_picture(
         lines = {"Each month": values, "Without the season": plain, "Trend": line}
         note, bands = f"{size}, {odds}".replace("-", "−"), {"Trend": np.array(band)}
         panels.append(Panel(row.region, label, lines, entry.logarithmic, note=note, intervals=bands))
-    heading = _trend_heading(record, table.statistic[0], model, "With its 95 % interval", is_doubtful)
+    heading = _trend_heading(record, table.statistic[0], model, "With its 95 % interval")
     return panels_figure(starts, panels, heading, _DPI, as_trend=True)
 
 
-def trend_map_picture(of_cells: TrendMap, is_doubtful: bool) -> Figure:
+def trend_map_picture(of_cells: TrendMap) -> Figure:
     maps, name, chosen = of_cells.maps, of_cells.name, of_cells.chosen
     kind, units = ("percent", "%") if has_per_cent(name) else ("slope", variable(name).shown_units)
     units = f"{units} a year".strip()
@@ -108,20 +108,17 @@ def trend_map_picture(of_cells: TrendMap, is_doubtful: bool) -> Figure:
     widths = Scale(f"95 % interval (± {units})", "tempo", 0, 1).fitted(reach)
     layers = [MapLayer(found, scale, {"No trend found": unproven}), MapLayer(reach, widths)]
     test = f"Coloured where significant, at a false discovery rate of {100 * FALSE_DISCOVERIES:g} %"
-    heading = _trend_heading(of_cells.record, of_cells.statistic, of_cells.model, test, is_doubtful)
+    heading = _trend_heading(of_cells.record, of_cells.statistic, of_cells.model, test)
     blank = "Too few months" + ", or outside the regions" * bool((chosen.water & ~of_cells.inside).any())
     return maps_figure(layers, chosen.grid, *heading, _DPI, blank, chosen.water)
 
 
-def _trend_heading(
-    record: MonthlyRecord, statistic: str, model: Model, test: str, is_doubtful: bool
-) -> tuple[str, str]:
+def _trend_heading(record: MonthlyRecord, statistic: str, model: Model, test: str) -> tuple[str, str]:
     chosen, [name] = record.chosen, record.chosen.names
     notes = [f"{METHODS[model.method]}, of each month's {statistic_in_words(name, statistic)}", test]
     if steps := [f"{month:%Y-%m}" for month in record.steps]:
         notes.append(
             f"A step is fitted in {steps[0]}" if len(steps) == 1 else f"{len(steps)} steps are fitted"
         )
-    notes += ["The days were not all made alike"] * is_doubtful
     held = replace(chosen, start=chosen.days[0], end=chosen.days[-1])
     return title_of(held, f"Trend of {name}"), " · ".join(notes)

@@ -18,7 +18,7 @@ from medoc.access.regions.outlines import listed
 from medoc.access.regions.region import Region, regions_of
 from medoc.access.selection import select
 from medoc.answers.gathering import Gathering, defensible
-from medoc.answers.record import MonthlyRecord
+from medoc.answers.record import AVOIDING_STEPS, MonthlyRecord
 from medoc.answers.target import Target, labels_of, mean_kind
 from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.archive.days import HeldDays
@@ -53,7 +53,7 @@ def trend(
     """Give the trend of each region, and if asked a map of each cell's, from three years of days or more.
 
     A line is fitted to the months beside their season, in logarithms for chlorophyll and its like, and with a
-    step where the source or the algorithm changes. Its test allows for months being like their neighbours.
+    step wherever the days' making changes. Its test allows for months being like their neighbours.
 
     Args:
         polygons, name_field: The regions or sites, as for `zonal`. By default the region is the store's sea.
@@ -94,8 +94,7 @@ def trend(
     is_map = map or target.suffix in MAP_FILES or (target.suffix in PICTURES and polygons is None)
     if not is_map:
         target.check_panels(len(regions))
-    doubts = record.doubts()
-    record.warn(doubts)
+    record.warn()
 
     entry = described(chosen.names[0])
     geometric = entry.geometric and statistic != "arithmetic_mean"
@@ -111,11 +110,11 @@ def trend(
         from medoc.answers.subjects import trend_map_picture, trends_picture
 
         if of_cells:
-            return trend_map_picture(of_cells, bool(doubts))
-        return trends_picture(table, record, monthly[statistic], model, bool(doubts))
+            return trend_map_picture(of_cells)
+        return trends_picture(table, record, monthly[statistic], model)
 
     if of_cells and target.suffix in MAP_FILES:
-        of_cells.write(target, doubts)
+        of_cells.write(target)
     else:
         target.deliver(table, draw)
     return table
@@ -174,7 +173,8 @@ def _table(
         needs += f", with {FEWEST_DAYS} days in each month" * (statistic not in MEANS)
         lack = f"Too few months have a value for a trend of {listed(sparse)}: {needs}."
         if len(sparse) == len(regions):
-            raise UsageError(f"{lack} Try a larger region, or a gap-free series.")
+            steps = f" Each step takes a year more. {AVOIDING_STEPS}" * bool(record.steps)
+            raise UsageError(f"{lack} Try a larger region, or a gap-free series.{steps}")
         log.warning("%s", lack)
     unit = 1 if has_per_cent(name) else np.nan
     columns = {

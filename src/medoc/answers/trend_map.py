@@ -93,7 +93,7 @@ class TrendMap:
         [values] = percentile_maps(part, self.name, month, {self.statistic: percent}, means, advance).values()
         return values, means["count"]
 
-    def write(self, target: Target, doubts: Sequence[str]) -> None:
+    def write(self, target: Target) -> None:
         assert target.path
         chosen = self.chosen
         first, last = chosen.days[0], chosen.days[-1]
@@ -110,8 +110,8 @@ class TrendMap:
             "time_coverage_resolution": attributes["time_coverage_duration"],
             "trend_method": method,
         }
-        notes = {"trend_steps": self.record.step_sentences(), "trend_caution": doubts}
-        attributes |= {key: " ".join(sentences) for key, sentences in notes.items() if sentences}
+        if self.record.steps:
+            attributes["trend_steps"] = " ".join(self.record.step_sentences())
         fields = self._fields()
         kinds = {field.name: kind for kind, field in fields.items()}
 

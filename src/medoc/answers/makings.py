@@ -1,0 +1,140 @@
+"""How each day of a record was made. Wherever that changes, a trend gets a step.
+
+A few per cent of offset pass for a trend, so this tells apart more than the `Source` that an anomaly needs.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from medoc.access.sources import UNCORRECTED, Source, observed_days, sources_of
+from medoc.archive.days import HeldDays
+from medoc.optics.description import made_by
+from medoc.planning.parameters import PARAMETERS, digest
+from medoc.planning.processing import DayInputs, Processing
+from medoc.planning.revisions import revisions_in
+from medoc.records import DaySummary
+from medoc.variables import RRS_VARIABLES, variable
+
+# A sensor that gave nothing for this long was not merely under cloud.
+_ABSENCE = timedelta(days=180)
+_WITHOUT_A_BIAS = "a sensor that the calibration lacks"
+
+
+class Making(NamedTuple):
+    source: Source
+    processing: str  # equal for the days whose settings and revision of the code give the same numbers
+    uncorrected: frozenset[str]  # the sensors in service whose bias was left in
+    method: str  # of a series that is made from another, such as the filling of gaps
+
+    def change_to(self, later: "Making") -> str:
+        """In words, after the variable's name."""
+        if self.source != later.source:
+            return f"goes from {self.source} to {later.source}"
+        if self.uncorrected != later.uncorrected:
+            moves = {
+                "gains": later.uncorrected - self.uncorrected,
+                "loses": self.uncorrected - later.uncorrected,
+            }
+            words = [f"{verb} {', '.join(sorted(sensors))}" for verb, sensors in moves.items() if sensors]
+            return f"{' and '.join(words)}, with no correction of bias"
+        return "is made with other settings, or by another version"
+
+
+def makings_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, Making]:
+    """Of a variable on each of those days, which are in order."""
+    sources, observed = sources_of(held, name, days), observed_days(held)
+    by_source: dict[Source, list[DaySummary]] = defaultdict(list)
+    for day in days:
+        if day in observed.summaries:
+            by_source[sources[day]].append(observed.summaries[day])
+    told: dict[date, tuple[str, frozenset[str]]] = {}
+    for source, alike in by_source.items():
+        processings = _processings(observed, name, alike)
+        for summary, sensors in zip(alike, _uncorrected(source, alike), strict=True):
+            told[summary.date] = processings[summary.fingerprint], sensors
+    methods = _methods(held, days) if observed is not held else {}
+    found, latest = {}, told[min(told)] if told else ("", frozenset[str]())
+    for day in days:
+        # A day that was filled from its neighbours alone is made as the one before it.
+        latest = told.get(day, latest)
+        found[day] = Making(sources[day], *latest, methods.get(held.summaries[day].fingerprint, ""))
+    return found
+
+
+@dataclass
+class _Group:
+    fingerprints: list[str]
+    fitting: set[str]  # those whose processing would leave all of the group's days as they are
+
+
+def _processings(held: HeldDays, name: str, days: Sequence[DaySummary]) -> dict[str, str]:
+    """For each fingerprint, the first of those that give the variable the same numbers.
+
+    Fingerprints also differ for a change that touches none of their days, or only another variable.
+    """
+    by_fingerprint: dict[str, list[DaySummary]] = defaultdict(list)
+    for day in days:
+        by_fingerprint[day.fingerprint].append(day)
+    if len(by_fingerprint) == 1:
+        return dict.fromkeys(by_fingerprint, "")
+    records = {fingerprint: held.provenance(own[0].date) for fingerprint, own in by_fingerprint.items()}
+    known = {
+        fingerprint: made
+        for fingerprint, record in records.items()
+        if record and (made := Processing.if_known(record.processing))
+    }
+    groups: list[_Group] = []
+    for fingerprint, own in by_fingerprint.items():
+        fitting = set[str]()
+        if fingerprint in known:
+            kinds = set(map(DayInputs.of, own))
+            deciding = {other: [_deciding(made, name, day) for day in kinds] for other, made in known.items()}
+            fitting = {other for other in known if deciding[other] == deciding[fingerprint]}
+        if group := next((group for group in groups if group.fitting & fitting), None):
+            group.fingerprints.append(fingerprint)
+            group.fitting &= fitting
+        else:
+            groups.append(_Group([fingerprint], fitting))
+    return {fingerprint: group.fingerprints[0] for group in groups for fingerprint in group.fingerprints}
+
+
+def _deciding(made: Processing, name: str, day: DayInputs) -> list[Any]:
+    """All that decides a variable's values on such a day."""
+    of_reflectance = [parameters(made, day) for step, parameters in PARAMETERS.items() if step != "derive"]
+    if name in RRS_VARIABLES:
+        return of_reflectance
+    algorithms = [made_by(part, made.algorithms) for part in (name, *variable(name).derived_from)]
+    shared = made.algorithms.get("water_classes"), made.depths, revisions_in(made, "derive", day)
+    return [*of_reflectance, *algorithms, *shared]
+
+
+def _uncorrected(source: Source, days: Sequence[DaySummary]) -> list[frozenset[str]]:
+    """For each day of one source, the sensors without a correction that were in service then."""
+    if source.level == UNCORRECTED:
+        used = [day.sensors for day in days]
+    else:
+        used = [[_WITHOUT_A_BIAS] * DayInputs.of(day).has_an_uncorrected_sensor for day in days]
+    serving = [set(sensors) for sensors in used]
+    for sensor in set().union(*used):
+        seen = [place for place, sensors in enumerate(used) if sensor in sensors]
+        for before, after in pairwise([0, *seen, len(days) - 1]):
+            if days[after].date - days[before].date <= _ABSENCE:
+                for sensors in serving[before : after + 1]:
+                    sensors.add(sensor)
+    return list(map(frozenset, serving))
+
+
+def _methods(held: HeldDays, days: Sequence[date]) -> dict[str, str]:
+    """By the fingerprints of a following series, a digest of its own method."""
+    found = {}
+    for fingerprint, day in {held.summaries[day].fingerprint: day for day in days}.items():
+        if (record := held.provenance(day)) and record.steps:
+            method = record.processing.get(record.steps[-1])
+            if isinstance(method, dict):
+                # The climatology is only the filling's first guess, and is not in the fingerprint.
+                found[fingerprint] = digest(method | {"climatology": None})
+    return found

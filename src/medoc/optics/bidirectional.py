@@ -33,7 +33,11 @@ def _table() -> dict[str, Any]:
     table: dict[str, Any] = json.loads((files("medoc.optics") / "data/o25.json").read_bytes())
     shape = [len(axis) for axis in table["sun_view_azimuth"]]
     g = np.array([table[name] for name in ("Gw0", "Gw1", "Gp0", "Gp1")], np.float32).reshape(4, *shape)
-    return table | {"g": g} | {name: np.float32(table[name])[:, None] for name in ("bands", "aw", "bbw")}
+    return (
+        table
+        | {"g": g}
+        | {name: np.array(table[name], np.float32)[:, None] for name in ("bands", "aw", "bbw")}
+    )
 
 
 def coefficients(sun_zenith: NDArray[Any], view_zenith: NDArray[Any], azimuth: NDArray[Any]) -> Floats:

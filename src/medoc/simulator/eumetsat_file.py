@@ -105,7 +105,7 @@ def write_product(product: Path, track: Track, scene: Scene, box: Box) -> Path:
     packing = {"fill": int(_FILL), "scale_factor": _SCALE, "add_offset": _OFFSET}  # real bands have no units
     for number, plane in zip(_BANDS, counts, strict=True):
         name = f"Oa{number:02}_reflectance"
-        _write_member(product / f"{name}.nc", {name: plane}, **packing)
+        _write_member(product / f"{name}.nc", {name: plane}, None, **packing)
     masks = np.array([1 << bit for bit in bits.values()], np.uint64)
     _write_member(product / "wqsf.nc", {"WQSF": flags}, flag_masks=masks, flag_meanings=" ".join(bits))
     microdegrees = {name: np.rint(values * 1e6).astype(np.int32) for name, values in angles.items()}
@@ -121,7 +121,12 @@ def _angles(track: Track) -> dict[str, NDArray[np.float64]]:
     view = track.view_zenith()
     view_zenith = np.interp(ties, np.arange(len(view)), view)
     view_azimuth = np.where(ties < view.argmin(), 103.0, -77.0)
-    angles = {"SZA": _SUN_ZENITH, "SAA": _SUN_AZIMUTH, "OZA": view_zenith, "OAA": view_azimuth}
+    angles: dict[str, Any] = {
+        "SZA": _SUN_ZENITH,
+        "SAA": _SUN_AZIMUTH,
+        "OZA": view_zenith,
+        "OAA": view_azimuth,
+    }
     return {name: np.broadcast_to(values, (track.shape[0], len(ties))) for name, values in angles.items()}
 
 

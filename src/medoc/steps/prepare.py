@@ -34,7 +34,7 @@ def prepared_key(job: Job, granule: Granule) -> str:
 
 def already_prepared(job: Job, granule: Granule) -> PreparedGranule | None:
     found = None if job.force else scratch.find_note(job.store, prepared_key(job, granule), PreparedGranule)
-    return found if found and job.store.exists(f"{found.flags_key}.arrays") else None
+    return found if found and scratch.has_arrays(job.store, found.flags_key) else None
 
 
 def prepare(job: Job, granule: Granule, path: Path) -> PreparedGranule:
@@ -61,9 +61,7 @@ def prepare(job: Job, granule: Granule, path: Path) -> PreparedGranule:
         flags = swath.flags
         if record.status == "empty":
             record.reason += _commonest_reasons(flags)
-            record.clear_sky = np.count_nonzero(is_rejected(flags)) > np.count_nonzero(
-                Quality.CLOUD.among(flags)
-            )
+            record.clear_sky = bool(is_rejected(flags).sum() > Quality.CLOUD.among(flags).sum())
     key = prepared_key(job, granule)
     prepared = PreparedGranule(key=key, record=record, wavelengths=wavelengths, flags_key=f"{key}.flags")
     # A cell that keeps its spectrum to the end sheds this again. One that a later step loses has its reason.

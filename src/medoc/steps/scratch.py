@@ -85,9 +85,13 @@ def save_note(store: Store, key: str, note: BaseModel) -> None:
     store.write(f"{key}.json", note.model_dump_json().encode())
 
 
+def has_arrays(store: Store, key: str) -> bool:
+    return store.exists(f"{key}.npz")
+
+
 def find_note(store: Store, key: str, kind: type[_Note]) -> _Note | None:
     text = store.read(f"{key}.json")
-    if text is None or not store.exists(f"{key}.npz"):
+    if text is None or not has_arrays(store, key):
         return None
     try:
         return kind.model_validate_json(text)

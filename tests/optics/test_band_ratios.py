@@ -78,7 +78,7 @@ def test_no_chlorophyll_is_given_outside_nasas_range_of_ratios():
 
 
 def test_spectra_are_classed_by_their_peak():
-    peaks = np.hstack([0.002 + 0.001 * np.eye(6), np.zeros((6, 1)), -column(SPECTRUM)])
+    peaks = np.hstack([0.002 + 0.0005 * np.eye(6), np.zeros((6, 1)), -column(SPECTRUM)])
     assert run("abc", peaks)["value"].tolist() == ["A", "A", "B", "C", "C", "", "", ""]
 
 

@@ -256,6 +256,16 @@ def test_a_row_without_a_band_or_beyond_the_formula_gets_an_empty_cell():
     assert medoc.retrieve(table().drop(columns=["Rrs412", "Rrs670"])).CHL_UNCERTAINTY.notna().all()
 
 
+@pytest.mark.parametrize("place", [(45, 13), (53.3, -3.1)])
+def test_an_estuary_with_a_false_peak_in_the_blue_does_not_read_as_clear_water(place):
+    spectrum = [0.04, 0.022, 0.0076, 0.007, 0.0066, 0.0009]
+    found = at(*place, spectrum=spectrum)
+    assert np.isnan([found["CHL"], found["APH443"]]).all()
+    row = pd.DataFrame([spectrum], columns=BANDS).assign(lat=place[0], lon=place[1])
+    names = ["CHL", "POC", "ZSD"]
+    assert medoc.retrieve(row, variables=names)[names].isna().all(axis=None)
+
+
 def test_a_tuned_algorithm_brings_its_own_uncertainty_and_another_has_none(tmp_path):
     random = np.random.default_rng(0)
     rrs = varied_sea(400)

@@ -31,7 +31,7 @@ def test_the_way_from_a_seabass_file_to_a_tuned_chain(cli, shared, tmp_path, mon
         for line in "".join(code_blocks("science/algorithms.md", "sh")).splitlines()
     ]
     assert [result.status for result in results] == [0] * 4, [result.err for result in results]
-    assert "oc4v4" in Path("report.html").read_text("utf-8")
+    assert "oc4v4" in Path("retrieved.html").read_text("utf-8")
     assert "warning" not in results[2].err
 
     fitted = tomllib.loads(Path("gulf.toml").read_text("utf-8"))["custom_algorithms"]["Gulf"]

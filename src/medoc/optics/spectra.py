@@ -12,6 +12,7 @@ from medoc.optics.constants import RED_FROM, Array
 Spectra = Mapping[float, Array]
 
 BLOCK = 16384
+_SAME_BAND = 10  # nm
 
 
 def usable(rrs: NDArray[Any], wavelengths: Sequence[float]) -> Array:
@@ -19,6 +20,12 @@ def usable(rrs: NDArray[Any], wavelengths: Sequence[float]) -> Array:
     copy = rrs.astype(np.float64, order="C")
     lowest = np.where(np.array(wavelengths) < RED_FROM, 0, -0.01)[:, None]
     copy[(copy < lowest) | (copy > 1)] = np.nan
+    distances = np.abs(np.subtract.outer((443, 490, 555), np.array(wavelengths, float)))
+    if (distances <= _SAME_BAND).any(axis=1).all():
+        blue, cyan, green = (copy[row] for row in distances.argmin(axis=1))
+        # Only clear water falls so steeply from 443 to 490 nm, and it goes on falling. This is a failed
+        # atmospheric correction, by which an estuary would read as the open sea.
+        blue[(blue > 1.35 * cyan) & (cyan < 1.5 * green)] = np.nan
     return copy
 
 

@@ -169,3 +169,11 @@ def test_a_day_whose_water_is_all_rejected_is_not_called_cloudy(prefect_api, tmp
     store = ("--store", tmp_path / "store")
     for result in (cli("run", "dt", "--source", tmp_path, f"--bbox={BOX}", *store), cli("status", *store)):
         assert "rejected" in result.out and "cloudy" not in result.out
+
+
+def test_a_match_up_with_granules_heeds_the_depths_too(made, tmp_path, monkeypatch):
+    stations = pd.DataFrame({"time": f"{DAY} 12:00", "lat": LATITUDE, "lon": [SHOAL, OPEN_SEA], "chl": 0.1})
+    chart(BOX, lambda latitude, longitude: np.where(longitude > 18.45, 10, 500)).to_netcdf(tmp_path / "z.nc")
+    monkeypatch.setenv("MEDOC_DEPTH_FILE", str(tmp_path / "z.nc"))
+    source = shutil.copytree(made.parent, tmp_path / "in", ignore=shutil.ignore_patterns("store"))
+    assert medoc.matchup(stations, source=source).satellite.notna().tolist() == [True, False]

@@ -198,6 +198,32 @@ def test_an_old_bloom_fades_inside_its_interval_and_one_odd_cell_is_no_bloom():
     assert bloom_stack(1.1, cells_across=1)[0]["CHL"] < 1
 
 
+@pytest.mark.parametrize(("km", "across"), [(1.1, 1), (1.1, 2), (4.6, 1)])
+@pytest.mark.parametrize("value", [60, 0.005])
+def test_a_speck_in_a_gap_of_the_clouds_does_not_colour_the_sea(km, across, value):
+    logs = np.log10(0.5) + np.random.default_rng(0).normal(0, 0.05, (10, 60, 60))
+    logs[-2:] = np.nan
+    logs[-2, 30 : 30 + across, 30 : 30 + across] = np.log10(value)
+    result = medoc.fill_gaps(stack(logs, km), dates=["2024-03-09", "2024-03-10"]).CHL.values
+    assert result[0, 30, 30] == pytest.approx(value)
+    assert np.abs(np.log10(np.median(result, (1, 2)) / 0.5)).max() < np.log10(1.6)
+
+
+def test_a_bloom_that_is_all_that_a_day_saw_is_still_kept():
+    logs = np.log10(0.5) + np.random.default_rng(0).normal(0, 0.05, (10, 60, 60))
+    logs[-2:] = np.nan
+    logs[-2, np.hypot(*(np.mgrid[:60, :60] - 30)) <= 5] = np.log10(3.2)
+    assert medoc.fill_gaps(stack(logs, 1.1), dates="2024-03-10").CHL[0, 30, 30] > 2.8
+
+
+def test_age_counts_on_beyond_the_window_in_a_stack_of_any_order():
+    logs = np.zeros((25, 8, 8))
+    logs[2:, 4], logs[:3, 5] = np.nan, np.nan
+    age = medoc.fill_gaps(stack(logs, 1.1)[::-1]).AGE.values[::-1, :, 0]
+    assert age[:, 4].tolist() == [0, *range(24)]
+    np.testing.assert_array_equal(age[:4, 5], [np.nan, np.nan, np.nan, 0])
+
+
 def on_rows_and_columns(maps, **about):
     counts = {"y": ("y", range(maps.shape[1]), about), "x": ("x", range(maps.shape[2]), about)}
     return maps.swap_dims(latitude="y", longitude="x").assign_coords(counts)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from medoc.filling.constants import Constants
 from medoc.filling.error import expected_error
 from medoc.filling.reconstruction import Reconstruction
+from medoc.filling.specks import without_specks
 from medoc.filling.trial import Trial, run_trial
 from medoc.filling.waters import Field, Mask, Waters
 
@@ -65,7 +66,7 @@ def fill_day(
     values, error, trust, trial = nothing, nothing, np.zeros_like(nothing), None
     if clear:
         times = sorted({*clear, 0})
-        days = [clear.get(lag, nothing) for lag in times]
+        days = without_specks(waters, [clear.get(lag, nothing) for lag in times])
         trial = run_trial(waters, days, times, constants)
         whole = Reconstruction(waters, days, times, constants)
         values, error, trust = _from_window(whole, times.index(0), trial.scale if trial else 1)

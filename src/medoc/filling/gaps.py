@@ -47,7 +47,7 @@ def fill_gaps(
     Returns:
         The filled variable under its own name; `OBSERVED`; `FILL_ERROR`, one standard deviation, in log10, of
         the fill against what would have been observed; and `AGE`, the days since the cell was last observed,
-        up to 14. Observed cells are unchanged. Water of which nothing is known stays NaN.
+        if it ever was. Observed cells are unchanged. Water of which nothing is known stays NaN.
 
     Example:
         >>> chl = medoc.open_archive("medoc-store").CHL.load()
@@ -68,7 +68,7 @@ def fill_gaps(
 
     shape = (len(wanted), *mask.shape)
     filled = np.full(shape, np.nan, np.result_type(stack.maps.dtype, np.float32))
-    observed, (error, age) = np.zeros(shape, bool), np.full((2, *shape), np.nan, np.float32)
+    observed, error = np.zeros(shape, bool), np.full(shape, np.nan, np.float32)
     waters = Waters(mask[stack.northward], stack.km) if mask.any() else None
     logs: dict[int, Field] = {}
     for place in np.argsort(wanted):
@@ -79,17 +79,17 @@ def fill_gaps(
             day = fill_day(waters, {int(lags[at]): logs[at] for at in near}, usual)
             filled[place].put(cells, 10**day.values)
             error[place].put(cells, day.error)
-            age[place].put(cells, day.age)
         for at in np.flatnonzero(lags == 0):
             own = stack.maps[at].values
             seen = observed[place] = _is_value(own)
-            filled[place][seen], error[place][seen], age[place][seen] = own[seen], 0, 0
+            filled[place][seen], error[place][seen] = own[seen], 0
 
     time = stack.maps.dims[0]
     coordinates = {key: one for key, one in stack.maps.coords.items() if time not in one.dims}
     coordinates[time] = stack.maps[time] if dates is None else _times(stack, wanted)
     comment = f"{stack.maps.attrs.get('comment', '')} Reconstructed where OBSERVED is false.".strip()
     attributes = _ATTRIBUTES | {name: stack.maps.attrs | {"comment": comment}}
+    age = np.where(np.isnan(filled), np.float32("nan"), _ages(stack, wanted))
     arrays = {name: filled, "OBSERVED": observed, "FILL_ERROR": error, "AGE": age}
     result = xr.Dataset(
         {key: (stack.maps.dims, one, attributes[key]) for key, one in arrays.items()}, coordinates
@@ -99,6 +99,19 @@ def fill_gaps(
 
 def _is_value(values: NDArray[Any]) -> Mask:
     return np.asarray(np.isfinite(values) & (values > 0))
+
+
+def _ages(stack: Stack, wanted: Days) -> Field:
+    """(day, row, column): the days since each cell's last value, however long ago the stack has it."""
+    ages = np.empty((len(wanted), *stack.maps.shape[1:]), np.float32)
+    last_seen = np.full(ages.shape[1:], np.nan, np.float32)
+    unread = np.argsort(stack.days)[::-1].tolist()
+    for place in np.argsort(wanted):
+        while unread and stack.days[unread[-1]] <= wanted[place]:
+            at = unread.pop()
+            last_seen[_is_value(stack.maps[at].values)] = stack.days[at].astype(int)
+        ages[place] = wanted[place].astype(int) - last_seen
+    return ages
 
 
 def _ever_observed(stack: Stack) -> Mask:

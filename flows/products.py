@@ -6,7 +6,9 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from medoc.calibration.pieces import Piece, outdated_climatology, rebuild_climatology
+from medoc.calibration.current import DamagedCalibration, pointed_at
+from medoc.calibration.manifest import read_manifest
+from medoc.calibration.pieces import Piece, has_other_days, outdated_climatology, rebuild_climatology
 from medoc.flows.batches import make_in_batches
 from medoc.flows.writing import begin, check_means
 from medoc.planning.job import Job
@@ -14,6 +16,8 @@ from medoc.records import DayReport, RunReport
 from medoc.series import DEFAULT_SERIES
 from medoc.settings import Settings
 from medoc.steps.rederive import Rederiving
+from medoc.steps.sample import open_job
+from medoc.storage.store import Store
 from medoc.tasks.calibrate import build
 
 log = logging.getLogger(__name__)
@@ -47,6 +51,20 @@ def update_climatology(settings: Settings, report: RunReport, dry_run: bool) -> 
         rebuilt = rebuild_climatology(job.store, outdated, job.settings, partial(build_pieces, job))
         log.info("The climatology is rebuilt with the algorithms in force, as calibration %s.", rebuilt.id)
     return outdated is not None
+
+
+def follow_withdrawals(settings: Settings, report: RunReport) -> None:
+    """Keep a climatology that was made from a series to those of its days that are not withdrawn."""
+    store = Store(settings.store)
+    try:
+        manifest = read_manifest(store, current) if (current := pointed_at(store)) else None
+    except DamagedCalibration:  # it serves no reader, and must not keep a day from being withdrawn
+        return
+    if manifest and has_other_days(store, manifest):
+        log.info("The climatology is made again. If this is interrupted, `medoc calibrate` resumes it.")
+        job = open_job(settings)
+        rebuild_climatology(store, manifest, job.settings, partial(build_pieces, job), same_algorithms=True)
+        report.notes.append("The climatology is made again. `medoc reprocess --derive-only` updates QI_*")
 
 
 def build_pieces(job: Job, pieces: Sequence[Piece]) -> list[Any]:

@@ -12,6 +12,7 @@ from medoc.archive.journal import Action, Deed, enter
 from medoc.dates import requested_days, spells
 from medoc.errors import UsageError
 from medoc.flows.context import command_flow, current_settings, reporting
+from medoc.flows.products import follow_withdrawals
 from medoc.records import DayReport, RunReport
 from medoc.series import ALL, Series, series_in
 from medoc.settings import Settings
@@ -48,6 +49,7 @@ def withdraw(
             upkeep.follow_up(settings, one, [*before, *done])
         if not report.days:
             raise UsageError(f"{settings.store} holds no day {_span(days)}. `medoc status` lists its days.")
+        follow_withdrawals(settings, report)
         if any(
             Archive(settings.store, one).has_record()
             for source in series_in(series)
@@ -85,6 +87,7 @@ def restore(
             back = [day.date for day in reports if day.outcome == "restored"]
             _enter(settings, report, "rolled back" if previous else "restored", one, back, why)
             upkeep.follow_up(settings, one, [day.date for day in reports])
+        follow_withdrawals(settings, report)
         if not any(day.outcome == "restored" for day in report.days):
             if previous:
                 raise UsageError(

@@ -8,8 +8,6 @@ import numpy as np
 import pytest
 
 import medoc
-from medoc.archive.archive import Archive
-from medoc.archive.withdrawal import withdraw_days
 from medoc.dates import days_between
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.occci_file import write_occci
@@ -46,7 +44,13 @@ def test_a_climatology_from_rep_gives_it_quality_indices_with_no_granule(cli, tm
     assert medoc.open_archive(store, "rep").QI_CHL.notnull().all()
     assert not any(day["stale"] for day in json.loads(cli("status", "--json").out)["days"])
 
-    withdraw_days(Archive(str(store), "rep"), days[0], days[0], "a bad day")
+    def counts():
+        return set(medoc.open_calibration(store).CHL_count.sel(dayofyear=142).values.ravel())
+
+    assert (cli("withdraw", "--start", days[0], "--why", "a bad day").status, counts()) == (0, {5})
+    assert (cli("restore", "--start", days[0]).status, counts()) == (0, {6})
+    assert not any(day["stale"] for day in json.loads(cli("status", "--json").out)["days"])
+    assert cli("withdraw", "--start", days[0], "--why", "a bad day").status == 0
     assert cli("calibrate", "--from-series", "rep").status == 0
     assert (medoc.open_calibration(store).CHL_count.sel(dayofyear=142) == 5).all()
 

@@ -7,9 +7,10 @@ import pytest
 
 import medoc
 from medoc.calibration import tiles
-from medoc.calibration.climatology import open_climatology
+from medoc.calibration.climatology import Climatology, open_climatology
 from medoc.calibration.current import calibration_id
 from medoc.calibration.kinds import kind_of
+from medoc.calibration.manifest import read_manifest
 from medoc.calibration.pieces import Basis, calibrate_samples
 from medoc.calibration.references import choose_references
 from medoc.calibration.samples import save_sample
@@ -18,8 +19,11 @@ from medoc.dates import days_between
 from medoc.errors import MedocError, UsageError
 from medoc.grid import Box, Grid
 from medoc.optics.description import describe
+from medoc.planning.calibrations import calibration_for
+from medoc.planning.job import current_processing
 from medoc.products import derive_products, places_of
 from medoc.records import GranuleRecord
+from medoc.series import series_named
 from medoc.settings import Settings, load_settings
 from medoc.simulator.scene import Scene
 from medoc.steps.merge import merge_day
@@ -134,6 +138,8 @@ def test_each_kind_of_olci_has_its_own_bias_and_another_kind_has_none(tmp_path):
         if not kind:  # as earlier releases left it
             assert olci(1.3, "NASA 2022")[0] == pytest.approx(1.3)
             assert "Calibrate their days again" in shortcomings(manifest, Settings())[0]
+            told = outdated_warning(Store(tmp_path), manifest.id, describe(Settings().methods))
+            assert "OLCI-A do not say which producer" in told
     assert olci(1.1, "NASA 2022") == (pytest.approx(1, abs=0.003), None)
     assert olci(0.9, "EUMETSAT 004") == (pytest.approx(1, abs=0.003), None)
     found, why = olci(1.2, "EUMETSAT 003")
@@ -180,6 +186,29 @@ def test_a_series_makes_the_climatology_alone_and_leaves_the_biases_as_they_are(
     np.testing.assert_allclose(
         open_climatology(store, GRID).read("RRS443", DAY, "min"), 1.5 * CLEAR[1], rtol=0.003
     )
+
+
+def test_a_climatology_serves_only_days_of_its_own_source(tmp_path):
+    store, own = Store(tmp_path), {"climatology_variables": ["RRS443"], "calibrations_kept": 1}
+
+    def used(series, **settings):
+        return calibration_for(series_named(series), Settings(**own, **settings), store, GRID)
+
+    first = calibrate_from(store, GRID, steady(GRID, MAY, {AQUA: 1, SNPP: 1.1}), **own).id
+    assert [used("rolling"), used("gapfree"), used("rep", rep_input="level2")] == [first] * 3
+    assert used("rep", rep_input="occci") is used("gapfree-rep", rep_input="occci") is None
+    before = current_processing(Settings(**own), store, GRID, "rolling")
+    for days in (MAY, MAY[:8]):
+        held = [
+            save_sample(store, day, {"REP series": seen(sea(GRID, 1.5))}, GRID, series="rep") for day in days
+        ]
+        of_rep = calibrate_samples(store, GRID, Basis.of(store, GRID), held, Settings(**own)).id
+        assert [used("rep"), used("gapfree-rep"), used("gapfree")] == [of_rep, of_rep, first]
+        assert current_processing(Settings(**own), store, GRID, "rolling") == before
+    calibrate_from(store, GRID, steady(GRID, [date(2024, 5, 22)], {AQUA: 1, SNPP: 1.1}), **own)
+    assert used("rolling") != first
+    usual = Climatology(store, read_manifest(store, used("rolling")))
+    np.testing.assert_allclose(usual.read("RRS443", DAY), CLEAR[1], rtol=0.003)
 
 
 def test_cells_without_a_bias_of_their_own_take_their_neighbours(tmp_path):

@@ -74,11 +74,16 @@ def _stored(chosen: Selection, config: str | Path | None) -> "_Stored | str":
     current = open_climatology(held.store, held.grid, load_settings(config))
     if current is None:
         return "The store has no climatology, which `medoc calibrate` makes."
+    others, last = cache(partial(climatologies_held, held.store, held.grid)), chosen.summaries[-1]
+    if (
+        own := _serving(current, last, sources_of(held, chosen.names[0], [last.date])[last.date])
+    ) != current.id:
+        current = next((other for other in others() if other.id == own), current)
     if not any(map(current.holds, chosen.days)):
         return "The climatology has nothing for the season, which `medoc calibrate` can add."
     if lacking := [name for name in chosen.names if name not in current.variables]:
         return f"The climatology has no {lacking[0]}, only {', '.join(current.variables)}."
-    serving, others = {}, cache(partial(climatologies_held, held.store, held.grid))
+    serving = {}
     for name in chosen.names:
         sources = sources_of(held, name, chosen.days)
         for day in {(day.fingerprint, sources[day.date]): day for day in chosen.summaries}.values():
@@ -101,13 +106,14 @@ def _stored(chosen: Selection, config: str | Path | None) -> "_Stored | str":
     return _Stored(chosen, serving)
 
 
+def _serving(climatology: "Climatology", day: DaySummary, source: Source) -> str | None:
+    """The calibration that was made from days like that one, so that no offset lies between them."""
+    series = next(series for series in SERIES.values() if day.mode in series.modes)
+    return climatology.manifest.serving(series, source.is_gridded)
+
+
 def _is_of(climatology: "Climatology", day: DaySummary, source: Source) -> bool:
-    """Whether it was made from days like that one, so that no offset lies between them."""
-    if climatology.manifest.series is None:
-        return not source.is_gridded
-    return any(
-        climatology.manifest.series == series.title and day.mode in series.modes for series in SERIES.values()
-    )
+    return _serving(climatology, day, source) == climatology.id
 
 
 class _Stored:

@@ -13,6 +13,7 @@ from medoc.grid import Grid
 from medoc.merging.year import SLOTS
 from medoc.optics.description import in_words, made_by
 from medoc.sensors import COMMON_BANDS
+from medoc.series import Series
 from medoc.storage.store import Store
 
 # The red band is never corrected (Volpe et al. 2019, section 2.2.2).
@@ -72,7 +73,9 @@ class Manifest(BaseModel):
     same_bias_as: str | None = None
     kinds: dict[str, str] = {}  # of OLCI, by the names in `sensor_days`
     series: str | None = None  # the title of the series whose days make the climatology, if any does
-    granule_bias: str | None = None  # then, the `bias_id` of its granules alone, if it has any
+    # Then, the calibration of its granules alone, if it has any, and that one's `bias_id`.
+    granule_calibration: str | None = None
+    granule_bias: str | None = None
 
     @property
     def bias_id(self) -> str:
@@ -82,6 +85,17 @@ class Manifest(BaseModel):
     def merge_id(self, fills_from_climatology: bool) -> str | None:
         """As `bias_id`, for a merge that may or may not use the climatology. None if it takes nothing."""
         return self.granule_bias if self.series and not fills_from_climatology else self.bias_id
+
+    def serving(self, series: Series, is_gridded: bool) -> str | None:
+        """The calibration for a series' days: this one, or the one of its granules, or none.
+
+        Sources differ in their level, so a climatology serves only days like those that it was made from.
+        """
+        if self.series == (series.observed or series).title:
+            return self.id
+        if is_gridded:
+            return None
+        return self.granule_calibration if self.series else self.id
 
     def names_of(self, sensor: str) -> dict[str, str]:
         """The kinds of a sensor that were sampled, each with its name here."""

@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import Any, Self
 
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.calibration import versions
 from medoc.calibration.bias_tiles import build_bias_tile, gather_bias, manifest_with_biases
 from medoc.calibration.climatology_tiles import build_climatology_tile, gather_climatology, seasons_of
@@ -84,46 +85,73 @@ def calibrate_samples(
     of_granules = {**basis.samples, **{sample.day: sample for sample in given if not sample.series}}
     of_series = [sample for sample in given if sample.series] or basis.of_series
     recipe = make_recipe([*of_granules.values(), *of_series], grid, settings)
-    return _publish(store, recipe, basis.pointer, settings, run, force)
+    manifest = _made(store, recipe, run, force)
+    if not manifest.climatology_slots and (any(sample.series for sample in given) or not manifest.links):
+        if manifest.id not in versions.held_calibrations(store):
+            versions.discard_maps(store, manifest.id)
+        raise MedocError(why_nothing(manifest, settings))
+    return _publish(store, manifest, basis.pointer, settings)
 
 
 def outdated_climatology(store: Store, grid: Grid, settings: Settings) -> Manifest | None:
-    """The current calibration, if runs use it and its climatology has other algorithms or depths."""
+    """The current calibration, if runs use it and its climatology has other algorithms, depths or days."""
     in_use = settings.calibration == "current" and calibration_id(store, grid, settings)
-    manifest = read_manifest(store, in_use) if in_use else None
-    if not (manifest and manifest.climatology_slots):
+    if not in_use:
         return None
+    manifest = read_manifest(store, in_use)
     has_other_depths = manifest.processing.get("depths") != digest_of_depths(settings.depth_file, grid)
-    return manifest if has_other_depths or manifest.outdated_variables(describe(settings.methods)) else None
+    is_unlike = has_other_depths or manifest.outdated_variables(describe(settings.methods))
+    return manifest if (manifest.climatology_slots and is_unlike) or has_other_days(store, manifest) else None
 
 
-def rebuild_climatology(
-    store: Store, outdated: Manifest, settings: Settings, run: Runner = one_by_one
-) -> Manifest:
-    """Make the calibration again from its samples, with the settings' algorithms and nothing else changed."""
-    recipe = read_recipe(store, outdated.id).with_products(settings)
-    return _publish(
-        store, recipe, store.read(POINTER) if pointed_at(store) == outdated.id else None, settings, run
+def has_other_days(store: Store, manifest: Manifest) -> bool:
+    """Whether a day of its series has been withdrawn or restored since its climatology was made."""
+    return (
+        bool(manifest.series) and _without_withdrawn(store, read_recipe(store, manifest.id)).id != manifest.id
     )
 
 
-def _publish(
-    store: Store, recipe: Recipe, pointer: bytes | None, settings: Settings, run: Runner, force: bool = False
+def rebuild_climatology(
+    store: Store,
+    outdated: Manifest,
+    settings: Settings,
+    run: Runner = one_by_one,
+    same_algorithms: bool = False,
 ) -> Manifest:
+    """Make the calibration again from its samples, less the withdrawn days, by the settings' algorithms."""
+    recipe = read_recipe(store, outdated.id)
+    recipe = recipe if same_algorithms else recipe.with_products(settings)
+    pointer = store.read(POINTER) if pointed_at(store) == outdated.id else None
+    # Even if too few days are left for any climatology, the one with the withdrawn days must go.
+    return _publish(store, _made(store, recipe, run), pointer, settings)
+
+
+def _made(store: Store, recipe: Recipe, run: Runner, force: bool = False) -> Manifest:
+    """Build what the store lacks of the calibration. One from a series has that of its granules beside it."""
+    recipe = _without_withdrawn(store, recipe)
     _check_held(store, recipe.samples)
     save_recipe(store, recipe)
     manifest = None if force else versions.finished(store, recipe.id)
     if manifest is None:
         manifest = _build(store, recipe, run)
-        if not manifest.climatology_slots and (manifest.series or not manifest.links):
-            versions.discard_maps(store, recipe.id)
-            raise MedocError(why_nothing(manifest, settings))
         manifest.same_bias_as = _first_with_the_bias_of(store, recipe)
-        manifest.granule_bias = _granule_bias(store, recipe) if manifest.series else None
-    Archive(store).ensure(recipe.grid)
+    if manifest.series and (own := recipe.without_series()).samples:
+        of_granules = _made(store, own, run, force)
+        versions.finish(store, of_granules)
+        manifest.granule_calibration, manifest.granule_bias = of_granules.id, of_granules.bias_id
+    return manifest
+
+
+def _publish(store: Store, manifest: Manifest, pointer: bytes | None, settings: Settings) -> Manifest:
+    Archive(store).ensure(manifest.grid)
     versions.publish(store, manifest, pointer)
     versions.clear_away(store, manifest.id, [settings.calibration], settings.calibrations_kept)
     return manifest
+
+
+def _without_withdrawn(store: Store, recipe: Recipe) -> Recipe:
+    series = next((sample.series for sample in recipe.samples if sample.series), None)
+    return recipe.without_days(HeldDays(store, series, missing_ok=True).withdrawn) if series else recipe
 
 
 def _first_with_the_bias_of(store: Store, recipe: Recipe) -> str | None:
@@ -132,16 +160,6 @@ def _first_with_the_bias_of(store: Store, recipe: Recipe) -> str | None:
             if recipe.has_the_bias_of(held := read_manifest(store, calibration)):
                 return None if held.bias_id == recipe.id else held.bias_id
     return None
-
-
-def _granule_bias(store: Store, recipe: Recipe) -> str | None:
-    """So that a climatology from a series outdates no day's merge, which only its granules could redo."""
-    own = recipe.without_series()
-    for calibration in versions.held_calibrations(store) if own.samples else ():
-        with suppress(DamagedCalibration):
-            if read_recipe(store, calibration).without_series().has_the_bias_of(own.plan):
-                return read_manifest(store, calibration).merge_id(fills_from_climatology=False)
-    return own.id if own.samples else None
 
 
 def _check_held(store: Store, samples: Sequence[Sample]) -> None:

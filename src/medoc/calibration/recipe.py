@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,7 @@ class Recipe(BaseModel):
     corrects: bool  # whether the climatology is of corrected sensors
     processing: dict[str, Any]
     depth_file: Path | None = None
+    withdrawn: list[dt.date] = []  # of the series whose days are among the samples
 
     @cached_property
     def id(self) -> str:
@@ -60,11 +61,12 @@ class Recipe(BaseModel):
     def plan(self) -> Manifest:
         """The manifest before any map is made."""
         days: dict[str, set[dt.date]] = defaultdict(set)
-        kinds, series = {}, None
+        # A day of a series has the series' title in the place of its sensors.
+        titles = (name for sample in self.samples if sample.series for name in sample.sensors)
+        kinds, series = {}, next(titles, None)
         for sample in self.samples:
             for name in self.sensors_of(sample):
                 days[name].add(sample.day)
-                series = name if sample.series else series
                 if kind := sample.kinds.get(sensor_of(name)):
                     kinds[name] = kind
         of_sensors = {name: held for name, held in days.items() if name != series}
@@ -114,7 +116,12 @@ class Recipe(BaseModel):
         )
 
     def without_series(self) -> "Recipe":
-        return self._with(samples=[sample for sample in self.samples if not sample.series])
+        return self._with(samples=[sample for sample in self.samples if not sample.series], withdrawn=[])
+
+    def without_days(self, withdrawn: Collection[dt.date]) -> "Recipe":
+        """Just those days of its series are left out. Their samples stay, in case they are restored."""
+        gone = {sample.day for sample in self.samples if sample.series and sample.day in withdrawn}
+        return self._with(withdrawn=sorted(gone))
 
     def _with(self, **changes: Any) -> "Recipe":
         return Recipe.model_validate({name: getattr(self, name) for name in Recipe.model_fields} | changes)
@@ -129,6 +136,8 @@ class Recipe(BaseModel):
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def sensors_of(self, sample: Sample) -> list[str]:
+        if sample.series and sample.day in self.withdrawn:
+            return []
         return [name for name in sample.sensors if sensor_of(name) not in self.excluded.get(sample.day, ())]
 
 

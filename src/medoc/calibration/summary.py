@@ -30,12 +30,7 @@ def describe_calibration(manifest: Manifest, title: str = "") -> list[str]:
 def shortcomings(manifest: Manifest, settings: CalibrationSettings) -> list[str]:
     """What the user may have hoped for, and did not get."""
     found = [f"{sensor} is not corrected: {why}." for sensor, why in manifest.uncorrected.items()]
-    found += [
-        f"The samples of {sensor} do not say which producer or collection they are of, so their bias is "
-        "applied to no day. Calibrate their days again."
-        for sensor in dict.fromkeys(map(sensor_of, manifest.links))
-        if [*manifest.names_of(sensor)] == [UNRECORDED]
-    ]
+    found += _unrecorded(manifest)
     heads = [
         name for name in manifest.sensor_days if manifest.is_reference(name) and name not in manifest.links
     ]
@@ -52,16 +47,27 @@ def shortcomings(manifest: Manifest, settings: CalibrationSettings) -> list[str]
     return found
 
 
+def _unrecorded(manifest: Manifest) -> list[str]:
+    return [
+        f"The samples of {sensor} do not say which producer or collection they are of, so their bias is "
+        "applied to no new day. Calibrate their days again, and only then run `medoc reprocess`."
+        for sensor in dict.fromkeys(map(sensor_of, manifest.links))
+        if [*manifest.names_of(sensor)] == [UNRECORDED]
+    ]
+
+
 def outdated_warning(store: Store, calibration: str | None, algorithms: Mapping[str, Any]) -> str | None:
-    """What to tell the operator while the `algorithms` in force are not those of the climatology."""
-    manifest = read_manifest(store, calibration) if calibration else None
-    if not manifest or not (outdated := manifest.outdated_variables(algorithms)):
+    """What to tell the operator while a part of the calibration no longer serves new days."""
+    if not calibration:
         return None
-    return (
-        f"The climatology of calibration {manifest.id} has {', '.join(outdated)} by other algorithms than "
-        "those in force, so new days get no QI_* for them. `medoc reprocess`, or `medoc calibrate` "
-        "without dates, rebuilds it from its samples."
-    )
+    found = _unrecorded(manifest := read_manifest(store, calibration))
+    if outdated := manifest.outdated_variables(algorithms):
+        found.append(
+            f"The climatology of calibration {manifest.id} has {', '.join(outdated)} by other algorithms than "
+            "those in force, so new days get no QI_* for them. `medoc reprocess`, or `medoc calibrate` "
+            "without dates, rebuilds it from its samples."
+        )
+    return " ".join(found) or None
 
 
 def why_nothing(manifest: Manifest, settings: CalibrationSettings) -> str:

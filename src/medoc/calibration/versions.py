@@ -49,16 +49,22 @@ def check_whole(store: Store, manifest: Manifest) -> None:
         raise damaged(store, lost[0])
 
 
-def publish(store: Store, manifest: Manifest, pointer_at_start: bytes | None) -> None:
-    """Make the calibration current, unless another run has published since this one looked."""
+def finish(store: Store, manifest: Manifest, as_newest: bool = False) -> None:
+    """Write the manifest of a calibration whose maps are built."""
     held = {entry.key for entry in store.list(folder_of(manifest.id))}
     if lost := [key for key in map_keys(manifest) if key not in held]:
         _delete(store, store.list(f"{WORK}{manifest.id}/"))
         raise StoreError(f"{store.url(lost[0])} vanished during the run. Run `medoc calibrate` again.")
-    pointer, text = pointer_to(manifest.id, manifest.grid), manifest.model_dump_json(indent=1).encode()
+    text = manifest.model_dump_json(indent=1).encode()
     # Calibrations are ordered by their manifests' times, so one that becomes current again is rewritten.
-    if pointer != pointer_at_start or store.read(manifest_key(manifest.id)) != text:
+    if as_newest or store.read(manifest_key(manifest.id)) != text:
         store.write(manifest_key(manifest.id), text)
+
+
+def publish(store: Store, manifest: Manifest, pointer_at_start: bytes | None) -> None:
+    """Make the calibration current, unless another run has published since this one looked."""
+    pointer = pointer_to(manifest.id, manifest.grid)
+    finish(store, manifest, as_newest=pointer != pointer_at_start)
 
     def switch(now: bytes | None) -> bytes | None:
         if now not in (pointer, pointer_at_start):
@@ -89,6 +95,9 @@ def clear_away(store: Store, current: str, pinned: Collection[str], kept: int) -
     # Ages are judged by the store's own clock.
     now = max(entry.modified for entry in published[current])
     keep = {*[current, *(id_ for id_ in published if id_ != current)][:kept], *pinned}
+    for id_ in keep & published.keys():
+        with suppress(DamagedCalibration):
+            keep.add(read_manifest(store, id_).granule_calibration or id_)
     work, versions = _by_folder(store, WORK), _by_folder(store, VERSIONS)
     remaining = []
     for id_ in {*work, *versions}:

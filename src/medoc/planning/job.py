@@ -7,11 +7,11 @@ from uuid import uuid4
 
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
-from medoc.calibration.current import calibration_id
 from medoc.calibration.manifest import read_manifest
 from medoc.granules import Granule, GriddedRrs, facts_of
 from medoc.grid import Grid
 from medoc.optics.description import describe
+from medoc.planning.calibrations import calibration_for, is_gridded
 from medoc.planning.fleet import gridded_input, sources_of
 from medoc.planning.parameters import fingerprint_of, with_edition
 from medoc.planning.processing import Processing
@@ -135,7 +135,8 @@ class Job(SeriesJob):
 
 def current_processing(settings: Settings, store: Store, grid: Grid, series: Series | str) -> Processing:
     """What a day of the series would be made with now."""
-    calibration = calibration_id(store, grid, settings)
+    series = series_named(series)
+    calibration = calibration_for(series, settings, store, grid)
     description: dict[str, Any] = {
         "version": 1 + len(REVISIONS),
         "products": settings.values_of(ProductSettings),
@@ -145,7 +146,7 @@ def current_processing(settings: Settings, store: Store, grid: Grid, series: Ser
         "bias_calibration": calibration
         and read_manifest(store, calibration).merge_id(settings.merge_method == "climatology"),
     }
-    if all(gridded_input(line, settings) for line in series_named(series).lines):
+    if is_gridded(series, settings):
         description["gridded"] = {"reject_negative": settings.reject_negative}
         description["merge"] = {"quality_index": settings.quality_index}
     else:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.archive.plain import REPAIR
+from medoc.archive.water import water_of
 from medoc.errors import StoreError
 from medoc.planning.job import SeriesJob
 from medoc.records import DayRecord, DaySummary
@@ -35,7 +36,7 @@ def check_day(job: SeriesJob, day: DaySummary, with_picture: bool = False) -> Ch
         if with_picture and name == "CHL":
             from medoc.plots.maps import thumbnail_png
 
-            picture = thumbnail_png(values, job.grid, name, 640)
+            picture = thumbnail_png(values, job.grid, name, 640, water_of(job.store))
         return _problems_of(name, values, day.cells, name in in_every_cell)
 
     try:

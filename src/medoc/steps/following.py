@@ -14,7 +14,7 @@ from medoc import clock
 from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
 from medoc.calibration.climatology import usual_values
-from medoc.calibration.current import calibration_id
+from medoc.planning.calibrations import calibration_for
 from medoc.planning.following import FollowingPlan, Planner, maker_of, source_of
 from medoc.planning.job import SeriesJob
 from medoc.planning.rules import Objection
@@ -96,7 +96,7 @@ class Given:
 
     @cached_property
     def _calibration(self) -> str | None:
-        return calibration_id(self._job.store, self.grid, self.settings)
+        return calibration_for(self._job.series, self.settings, self._job.store, self.grid)
 
 
 class Following:

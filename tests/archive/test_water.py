@@ -15,6 +15,7 @@ from medoc.archive.water import DAYS_READ, note_water, water_of
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.grid import Box, Grid
 from medoc.plots.scales import fixed_scale, rgb
+from medoc.quality import Quality
 from medoc.records import DayRecord
 from medoc.settings import Settings
 from support.days import after, contents, day_record, series_with
@@ -64,6 +65,25 @@ def test_shallow_water_without_chlorophyll_is_water(store):
     values = {"CHL": np.array([1, np.nan], "f4"), "RRS443": np.full(2, 0.005, "f4")}
     archive.write_day(day_record(), np.array([4, 5], np.int32), values)
     assert water(store) == [4, 5]
+
+
+@pytest.mark.parametrize(
+    ("flag", "producer", "counts"),
+    [(Quality.CLOUD, "nasa", True), (Quality.GLINT, "eumetsat", True), (Quality.CLOUD, "polymer", False),
+     (Quality.CLOUD | Quality.SWATH_EDGE_OR_LOW_SUN, "nasa", False), (Quality.OTHER_FLAG, "nasa", False)],
+)  # fmt: skip
+def test_what_a_granule_calls_water_counts_under_cloud_but_for_its_shore(store, flag, producer, counts):
+    archive, (flags, lake) = Archive(store), np.zeros((2, *GARDA.shape), np.uint16)
+    archive.ensure(GARDA)
+    flags[1:6, :5], lake[2:5, :4] = flag, counts
+    record = day_record().model_copy(update={"producers": [producer]})
+    archive.write_day(record, np.zeros(0, np.int32), {"CHL": np.zeros(0, "f4"), "QUALITY": flags})
+    np.testing.assert_array_equal(water_of(store), lake)
+    window = Grid(GARDA.first_row + 1, GARDA.first_column + 2, 3, 3)
+    np.testing.assert_array_equal(water_of(store, window), lake[1:4, 2:5])
+    note_water(store)
+    withdraw_days(archive, record.date, record.date, "badly located")
+    assert water(store) == []
 
 
 def test_a_window_has_the_masks_sea_and_its_own_part_of_the_lagoon(store):

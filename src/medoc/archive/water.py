@@ -1,12 +1,14 @@
 """Where a store has water: the mask's sea, and whatever it has observed as water, such as lakes and lagoons.
 
+A granule tells water from land under cloud too, so a cell needs no value to count.
 Runs keep a note of the cells that were seen on the mask's land, so that a reader need not look at every day.
 The note is disposable. It counts only as far as its days are unchanged, so a withdrawn day makes no water.
 """
 
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from io import BytesIO
 from typing import Self
 from zipfile import BadZipFile
@@ -23,6 +25,7 @@ from medoc.dates import day_of
 from medoc.errors import StoreError
 from medoc.geography.masks import land_for_maps
 from medoc.grid import Grid
+from medoc.quality import Quality
 from medoc.series import SERIES
 from medoc.storage.store import Store
 
@@ -30,15 +33,17 @@ from medoc.storage.store import Store
 DAYS_READ = 32
 _CELLS_AT_ONCE = 8_000_000
 _UNSEEN = -1
+# Pixels that are kilometres wide, or whose navigation may have failed.
+_BADLY_PLACED = Quality.SWATH_EDGE_OR_LOW_SUN | Quality.OTHER_FLAG
 
 
-def water_of(store: Store | str, window: Grid | None = None) -> NDArray[np.bool_]:
+def water_of(store: Store | str, window: Grid | None = None, most_days: int = DAYS_READ) -> NDArray[np.bool_]:
     """(row, column): the water in a window of the store's grid, by default all of it. It writes nothing."""
     window = window or Archive(store).existing_layout().grid
     water = ~land_for_maps(window)
     for archive in () if water.all() else _observed_series(store):
         sightings = _Sightings.noted(archive, window)
-        sightings.catch_up(archive, DAYS_READ)
+        sightings.catch_up(archive, most_days)
         water |= sightings.witness != _UNSEEN
     return water
 
@@ -129,15 +134,43 @@ class _Sightings:
         for first in range(0, len(slots), at_once):
             batch = slots[first : first + at_once]
             try:
-                maps = days.read(name, [day_of(slot) for slot in batch], self.cut)
+                dates = [day_of(slot) for slot in batch]
+                seen = ~np.isnan(days.read(name, dates, self.cut)) | self._under_cloud(days, dates)
             except StoreError:
                 # A damaged day fails whoever wants its values. Here it must not stop work on the other days.
                 if len(batch) > 1:
-                    yield from (seen for slot in batch for seen in self._seen(days, [slot]))
+                    yield from (found for slot in batch for found in self._seen(days, [slot]))
                 else:
                     self.revisions[batch[0]] = 0  # so that it is read again
             else:
-                yield from zip(batch, land & ~np.isnan(maps), strict=True)
+                yield from zip(batch, land & seen, strict=True)
+
+    def _under_cloud(self, days: HeldDays, dates: list[date]) -> NDArray[np.bool_]:
+        """(day, row, column): what the granules called water, whether or not they could see it."""
+        if "QUALITY" not in days.stored_attributes:
+            return np.zeros((len(dates), *self.window.shape), bool)
+        # With a rim, so that a cell is judged alike in any window. Beyond the grid, nothing speaks against it.
+        rim = [
+            (min(cut.start, 1), min(size - cut.stop, 1))
+            for cut, size in zip(self.cut, days.grid.shape, strict=True)
+        ]
+        (south, north), (west, east) = rim
+        window = self.window
+        wider = replace(
+            window, first_row=window.first_row - south, first_column=window.first_column - west,
+            rows=window.rows + south + north, columns=window.columns + west + east,
+        )  # fmt: skip
+        flags = days.read("QUALITY", dates, wider)
+        told = (flags != 0) & ~_BADLY_PLACED.among(flags)
+        # Polymer knows land only if its user gave it a mask. Without one, it calls land cloud.
+        told[[day not in days.summaries or "polymer" in days.summaries[day].producers for day in dates]] = (
+            False
+        )
+        wet = told | ~land_for_maps(wider)
+        wet = np.pad(wet, [(0, 0), *((1 - before, 1 - after) for before, after in rim)], constant_values=True)
+        # A pixel of water at the shore reaches onto the land, so a cell needs water on every side.
+        enclosed = wet[:, :-2, 1:-1] & wet[:, 2:, 1:-1] & wet[:, 1:-1, :-2] & wet[:, 1:-1, 2:]
+        return np.asarray(enclosed & wet[:, 1:-1, 1:-1])
 
 
 def _states(snapshot: Snapshot) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]:

@@ -36,7 +36,8 @@ def check_day(job: SeriesJob, day: DaySummary, with_picture: bool = False) -> Ch
         if with_picture and name == "CHL":
             from medoc.plots.maps import thumbnail_png
 
-            picture = thumbnail_png(values, job.grid, name, 640, water_of(job.store))
+            # Few days are read, since a backfill draws one of these for each of its days.
+            picture = thumbnail_png(values, job.grid, name, 640, water_of(job.store, most_days=2))
         return _problems_of(name, values, day.cells, name in in_every_cell)
 
     try:

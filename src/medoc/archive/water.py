@@ -149,7 +149,7 @@ class _Sightings:
         """(day, row, column): what the granules called water, whether or not they could see it."""
         if "QUALITY" not in days.stored_attributes:
             return np.zeros((len(dates), *self.window.shape), bool)
-        # With a rim, so that a cell is judged alike in any window. Beyond the grid, nothing speaks against it.
+        # With a rim, so that a cell is judged alike in any window. Beyond the grid counts as water.
         rim = [
             (min(cut.start, 1), min(size - cut.stop, 1))
             for cut, size in zip(self.cut, days.grid.shape, strict=True)

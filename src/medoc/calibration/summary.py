@@ -63,8 +63,8 @@ def outdated_warning(store: Store, calibration: str | None, algorithms: Mapping[
     found = _unrecorded(manifest := read_manifest(store, calibration))
     if outdated := manifest.outdated_variables(algorithms):
         found.append(
-            f"The climatology of calibration {manifest.id} has {', '.join(outdated)} by other algorithms than "
-            "those in force, so new days get no QI_* for them. `medoc reprocess`, or `medoc calibrate` "
+            f"The climatology of calibration {manifest.id} has {', '.join(outdated)} by other algorithms "
+            "than those in force, so new days get no QI_* for them. `medoc reprocess`, or `medoc calibrate` "
             "without dates, rebuilds it from its samples."
         )
     return " ".join(found) or None

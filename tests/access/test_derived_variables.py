@@ -21,9 +21,12 @@ def carbon(maps):
     blue, cyan, teal, green, red = (maps[name].astype(float) for name in RRS_VARIABLES[1:])
     stramski = 203.2 * (blue / green) ** -1.034
     tran = 10 ** (2.875 + 0.928 * np.log10(np.abs(red).clip(1e-9) / np.min([cyan, teal, green], axis=0)))
-    weight = np.clip(red / 0.0003 - 1, 0, 1)
+    blueness = np.clip(2 * blue / green - 3, 0, 1)
+    weight = np.clip(red / 0.0003 - 1, 0, 1) * (1 - 3 * blueness**2 + 2 * blueness**3)
+    lacks_red = (cyan < 0.8 * green) & ((red < 0.9 * green**1.7) | (red > 20 * green**1.5))
+    false_peak = (blue > 1.35 * cyan) & (cyan < 1.5 * green)
     values = np.where(stramski <= 1000, stramski, np.nan) ** (1 - weight) * tran**weight
-    return np.where(values <= 2500, values, np.nan)
+    return np.where((values <= 2500) & ~lacks_red & ~false_peak, values, np.nan)
 
 
 def test_a_subset_and_the_opened_archive_hold_the_formula_s_values(here, known_store):

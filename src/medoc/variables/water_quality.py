@@ -5,6 +5,7 @@ import numpy as np
 from medoc.geography.masks import is_inland
 from medoc.optics import colour, particles
 from medoc.optics.constants import Array
+from medoc.optics.spectra import usable
 from medoc.optics.water_type import CASE_1
 from medoc.sensors import COMMON_BANDS
 from medoc.variables.core import RRS_VARIABLES
@@ -15,7 +16,8 @@ _BY_RED = "Empty where Rrs at 670 nm is negative or near saturation. Offshore it
 
 
 def _carbon(water: Water) -> Array:
-    rrs = {band: water[f"RRS{band:.0f}"].astype(np.float64) for band in COMMON_BANDS[1:]}
+    bands, measured = COMMON_BANDS[1:], np.array([water[name] for name in RRS_VARIABLES[1:]])
+    rrs = dict(zip(bands, usable(measured, bands), strict=True))
     return np.where(is_inland(*water.places), np.nan, particles.organic_carbon(rrs, water["WTM"] == CASE_1))
 
 

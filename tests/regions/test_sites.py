@@ -10,7 +10,7 @@ from pyproj import Geod, Transformer
 
 import medoc
 from medoc.geography.masks import land_for_maps
-from medoc.grid import Box, Grid
+from medoc.grid import FOUR_KM, Box, Grid
 from support.access import put_maps
 from support.regions import box, feature
 
@@ -79,6 +79,23 @@ def test_cages_in_a_cell_of_land_take_the_water_nearby(store, caplog):
     [count] = medoc.zonal(feature("Farm", box(east, north, east + 1e-4, north + 1e-4)), store=store)["count"]
     assert is_count_within(count, kilometres_from(east, north), 3)
     assert "'Farm': in a cell of land" in caplog.text
+
+
+def test_cages_round_the_centre_of_a_cell_of_land_get_the_water_near_them(store):
+    shore = np.flatnonzero(np.isnan(VALUES[15]))[-1]
+    east, north = EAST[15, shore], NORTH[15, shore]
+    cages = feature("Farm", box(east - 1e-4, north - 1e-4, east + 1e-4, north + 1e-4))
+    assert is_count_within(medoc.zonal(cages, store=store)["count"][0], kilometres_from(east, north), 3)
+
+
+def test_a_site_on_the_shore_of_a_coarse_grid_gets_the_cell_beside_it(tmp_path, caplog):
+    grid = Grid.covering(COAST.box, FOUR_KM)
+    land = land_for_maps(grid)
+    put_maps(tmp_path, date(2024, 5, 25), "REP", {"CHL": np.where(land, np.nan, 2)}, grid)
+    shore = np.flatnonzero(land[3])[-1]
+    station = site("Point", [grid.longitudes[shore], grid.latitudes[3]], radius_km=0)
+    assert medoc.zonal(station, store=tmp_path)["mean"].tolist() == pytest.approx([2])
+    assert "in a cell of land" in caplog.text
 
 
 def test_a_table_of_sites_as_a_spreadsheet_saves_it(store, tmp_path, caplog):

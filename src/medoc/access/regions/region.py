@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 
 WHOLE_STORE = "sea"
 _WATER_TILE = (1024, 1024)  # each question about water has a fixed cost, so few are asked
+_CELLS_OF_A_SITE = 4  # as many as the smallest shape can touch
 _ASHORE = f"in a cell of land, so the water within {DEFAULT_RADIUS_KM:g} km stands for it."
 
 
@@ -61,25 +63,29 @@ def regions_of(
             raise UsageError("--name-field names the regions of a file. Give the file of polygons too.")
         return [Region(WHOLE_STORE, grid, np.ones(grid.shape, bool), water_of(store, grid))]
     source, shapes, properties = read_outlines(polygons, name_field, named)
-    centred = {name: _centres_in(shape, grid) for name, shape in shapes.items()}
-    placed = {name: cells or _touched_by(shapes[name], grid) for name, cells in centred.items()}
+    placed = {name: _centres_in(shape, grid) or _touched_by(shape, grid) for name, shape in shapes.items()}
     water = _water_in(filter(None, placed.values()), grid, store)
     # Cages often lie so close to the shore that their own cell is land.
     ashore = [
         name
         for name, cells in placed.items()
-        if cells and not centred[name] and not _of(water, grid, cells).any()
+        if cells and cells.inside.sum() <= _CELLS_OF_A_SITE and not _of(water, grid, cells).any()
     ]
-    nearby = {name: _centres_in(surroundings(shapes[name], DEFAULT_RADIUS_KM), grid) for name in ashore}
-    water |= _water_in(filter(None, nearby.values()), grid, store)
+    around = {name: surroundings(shapes[name], DEFAULT_RADIUS_KM) for name in ashore}
+    # Cells of 4 km may reach that near without their centre doing so.
+    nearby = {
+        name: [cells for cells in (_centres_in(shape, grid), _touched_by(shape, grid)) if cells]
+        for name, shape in around.items()
+    }
+    water |= _water_in(chain.from_iterable(nearby.values()), grid, store)
 
     regions, faults = [], dict[str, list[str]]()
     # A store's edges lie up to half a cell inside the box that it was made from.
     extent = shapely.box(*grid.box).buffer(max(grid.steps), join_style="mitre")
     for name, shape in shapes.items():
         cells, region = placed[name], None
-        if (wider := nearby.get(name)) and _of(water, grid, wider).any():
-            cells = wider
+        if wider := [near for near in nearby.get(name, ()) if _of(water, grid, near).any()]:
+            cells = wider[0]
             faults.setdefault(_ASHORE, []).append(name)
         if cells:
             regions.append(region := Region(name, *cells, _of(water, grid, cells), properties[name]))

@@ -135,9 +135,10 @@ class _Sums:
         if self._period.is_long and month_number(day) != self._month:
             self._close_month()
             self._month = month_number(day)
-        self._count[cells] += 1
-        self._sums[0][cells] += terms
-        self._sums[1][cells] += terms**2
+        # In one pass each, where `+=` on an index would take two.
+        np.add.at(self._count, cells, np.int16(1))
+        np.add.at(self._sums[0], cells, terms)
+        np.add.at(self._sums[1], cells, terms**2)
 
     def results(self) -> tuple[NDArray[np.int16], NDArray[np.float64], NDArray[np.float64]]:
         """The count, mean and standard deviation of each cell. Nothing can be added afterwards."""
@@ -159,5 +160,5 @@ class _Sums:
         self._weighted += self._sums
         self._days += self._count
         self._months += seen
-        self._lengths[seen] += length
+        self._lengths += seen * np.int32(length)
         self._count[:] = self._sums[:] = 0

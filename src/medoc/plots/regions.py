@@ -65,8 +65,11 @@ def panels_figure(
         axes = _axes(figure, _LEFT + column * (width + _BETWEEN), bottom, width, height)
         for order, (name, values) in enumerate(panel.lines.items()):
             colour, thickness = _OF_A_TREND[order] if as_trend else (colour_of[name], 0.9)
-            size = 0 if as_trend else 4 if len(days) < 20 * width else 1.5
-            axes.plot(times, values, "o-", c=colour, lw=thickness, ms=size, mew=0, label=name)
+            size = 2 if as_trend else 4 if len(days) < 20 * width else 1.5
+            # A month between two gaps has no line to show it.
+            gaps = np.pad(np.isnan(values), 1, constant_values=True)
+            dots = (gaps[:-2] & gaps[2:]).tolist() if as_trend else None
+            axes.plot(times, values, "o-", c=colour, lw=thickness, ms=size, mew=0, markevery=dots, label=name)
             if (ends := panel.intervals.get(name)) is not None and as_trend:
                 axes.fill_between(times, ends[0], ends[1], color=colour, alpha=0.25, lw=0, zorder=2.5)
             elif ends is not None:

@@ -1,11 +1,13 @@
 """What every flow shares: its name, its settings, its task runner, and the report with which it ends."""
 
 import logging
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
+from pathlib import Path
 from typing import Any, ParamSpec
 
 from prefect import Flow
@@ -14,6 +16,7 @@ from prefect.states import Failed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from medoc import clock
+from medoc.archive.presence import check_present
 from medoc.archive.reports import write_report
 from medoc.errors import MedocError, StoreError, UsageError
 from medoc.flows.artifacts import leave_summary
@@ -103,10 +106,16 @@ def _run_name() -> str:
 
 
 @contextmanager
-def reporting(flow: str, settings: Settings, dry_run: bool = False) -> Iterator[RunReport]:
-    """Keep the run's report in the store, however it ends, and fail the run if the report has errors."""
+def reporting(
+    flow: str, settings: Settings, dry_run: bool = False, only_reads: bool = False
+) -> Iterator[RunReport]:
+    """Keep the run's report in the store, however it ends, and fail the run if the report has errors.
+
+    A run that `only_reads` may do so on a store that cannot be written.
+    """
     note_start()
     store = Store(settings.store)
+    _check_present(store)
     report = RunReport(flow=flow, started_at=clock.now(), finished_at=clock.now())
     if deployment.id:  # a command's own Prefect server ends with it, so nothing could link to its run
         report.run_id = str(flow_run.id)
@@ -127,13 +136,22 @@ def reporting(flow: str, settings: Settings, dry_run: bool = False) -> Iterator[
     report.refused_logins = list(dict.fromkeys(refusals))
     if not dry_run:
         try:
+            _check_present(store)
             write_report(store, _small(report))
         except StoreError as error:
-            if report.succeeded:
+            if only_reads:
+                report.warnings.append(f"The run's report is not kept. {error}")
+            elif report.succeeded:
                 report.errors.append(str(error))
     leave_summary(report)
     if not report.succeeded:
         raise RunFailed(report)
+
+
+def _check_present(store: Store) -> None:
+    """A run of the service never makes a new store in the place of one that has vanished."""
+    if deployment.id and (state_folder := os.environ.get("PREFECT_HOME")):
+        check_present(store, Path(state_folder))
 
 
 def _small(report: RunReport) -> RunReport:

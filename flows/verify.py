@@ -7,6 +7,7 @@ from pydantic import Field
 
 from medoc import clock
 from medoc.archive.archive import Archive
+from medoc.archive.integrity.verify import CALIBRATION
 from medoc.dates import requested_days
 from medoc.flows.context import command_flow, current_settings, reporting
 from medoc.monitoring.summaries import count_of
@@ -28,12 +29,12 @@ def verify(
         bool, Field(description="Only the newest days, and a share of the rest in turn.")
     ] = False,
 ) -> RunReport:
-    """Read both copies of the days held against their checksums. It fails while damage remains."""
+    """Read both copies of the days, and the calibration, against their checksums. Damage fails it."""
     settings = current_settings()
     requested_days(start, end, clock.today())
     if not routine:  # a mistyped name must not become a store with one report in it
         Archive(settings.store).existing_layout()
-    with reporting("verify", settings) as report:
+    with reporting("verify", settings, only_reads=not repair) as report:
         if Archive(settings.store).layout():
             found = report.verification = upkeep.verify(settings, start, end or start, repair, routine)
             _enter(found, report, _AFTER_A_REPAIR if repair else _REMEDY)
@@ -50,7 +51,7 @@ def _enter(found: Verification, report: RunReport, remedy: str) -> None:
                 message = f"{one.series}: {one.message}{ending}"
                 report.days.append(DayReport(date=one.date, outcome=outcome, message=message))
             else:
-                report.warnings.append(f"{outcome.title()}: {one}.")
+                report.warnings.append(f"{outcome.title()}: {str(one).rstrip('.')}.")
 
     enter("repaired", found.repaired)
     enter("missing", found.lost, ", so the next run makes it again")
@@ -59,4 +60,6 @@ def _enter(found: Verification, report: RunReport, remedy: str) -> None:
     report.notes.append(f"{count_of(found.days_checked, 'day')} read, and {verdict}")
     if found.damage:
         others = f" (And {len(found.damage) - 1} more.)" if len(found.damage) > 1 else ""
-        report.errors.append(f"The store is damaged: {found.damage[0]}.{others} {remedy}")
+        # A calibration has no second copy, and its message has its own remedy.
+        advice = "" if found.damage[0].series == CALIBRATION else f" {remedy}"
+        report.errors.append(f"The store is damaged: {str(found.damage[0]).rstrip('.')}.{others}{advice}")

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from datetime import date
+from functools import partial
 
 from medoc.archive import withdrawal
 from medoc.archive.archive import Archive
 from medoc.archive.integrity.verify import verify_store
 from medoc.archive.migration import migrate_store
+from medoc.calibration.damage import calibration_faults
 from medoc.records import Verification
 from medoc.series import Series
 from medoc.settings import Settings
@@ -18,7 +20,9 @@ from medoc.tasks.common import step
 def verify(
     settings: Settings, first: date | None, last: date | None, repair: bool, routine: bool
 ) -> Verification:
-    return verify_store(Store(settings.store), settings, first, last, repair=repair, routine=routine)
+    store = Store(settings.store)
+    faults = partial(calibration_faults, store, Archive(store).existing_layout().grid, settings)
+    return verify_store(store, settings, first, last, repair=repair, routine=routine, calibration=faults)
 
 
 @step("withdraw from {series.zarr}")

@@ -14,6 +14,9 @@ CUT, FULL, LOSE_ANSWER, BUSY = "cut", "full", "lose answer", "busy"
 UNCONDITIONAL = {header: f"ignore {header}" for header in ("If-Match", "If-None-Match")}
 _BUSY = b"<Error><Code>SlowDown</Code><Message>Please reduce your request rate</Message></Error>"
 _FULL = b"<Error><Code>QuotaExceeded</Code><Message>No space is left</Message></Error>"
+_NO_MATCH = b"<Error><Code>PreconditionFailed</Code></Error>"
+_WRONG_REGION = b"<Error><Code>AuthorizationHeaderMalformed</Code><Region>%s</Region></Error>"
+_DROPPED = ("transfer-encoding", "x-amz-bucket-region")
 
 
 class _Relay(BaseHTTPRequestHandler):
@@ -24,6 +27,11 @@ class _Relay(BaseHTTPRequestHandler):
         length = int(self.headers.get("Content-Length", 0))
         body, path = self.rfile.read(length), unquote(self.path)
         fate = self.server.before(self.command, path) if len(body) == length else CUT
+        if self.server.like_ceph and self.headers.get("If-Match", "").startswith('"'):
+            return self.answer(412, [("Content-Length", len(_NO_MATCH))], _NO_MATCH)
+        if self.server.region and f"/{self.server.region}/s3/" not in self.headers["Authorization"]:
+            error = _WRONG_REGION % self.server.region.encode()
+            return self.answer(400, [("Content-Length", len(error))], error * (self.command != "HEAD"))
         if fate == FULL:
             return self.answer(403, [("Content-Length", len(_FULL))], _FULL)
         if fate == BUSY:
@@ -42,7 +50,7 @@ class _Relay(BaseHTTPRequestHandler):
             fate == one and name in self.headers for name, one in UNCONDITIONAL.items()
         ):
             return self.answer(200, [("Content-Length", 0)], b"")
-        kept = [pair for pair in reply.getheaders() if pair[0].lower() != "transfer-encoding"]
+        kept = [pair for pair in reply.getheaders() if pair[0].lower() not in _DROPPED]
         return self.answer(reply.status, kept + [("Content-Length", len(data))] * reply.chunked, data)
 
     do_GET = do_PUT = do_POST = do_HEAD = do_DELETE = relay
@@ -51,6 +59,8 @@ class _Relay(BaseHTTPRequestHandler):
         self.send_response_only(status)
         for name, value in headers:
             self.send_header(name, value)
+        if self.server.region and self.server.names_region:
+            self.send_header("x-amz-bucket-region", self.server.region)
         self.end_headers()
         self.wfile.write(data)
 
@@ -66,6 +76,9 @@ class _Relay(BaseHTTPRequestHandler):
 
 class _Gateway(ThreadingHTTPServer):
     request_queue_size = 512
+    like_ceph = False  # which never matches a quoted ETag
+    region = None  # the only one that requests may be signed for
+    names_region = True  # in a header, as Amazon does
 
     def before(self, method, path):
         """Replace this to wait, or to return CUT, FULL, LOSE_ANSWER or BUSY."""
@@ -86,11 +99,13 @@ class Bursts:
 
 
 @contextmanager
-def gateway_to(endpoint):
+def gateway_to(endpoint, tls=None):
     """Give a server with `.url`, `.requests` (those passed on) and `.before`."""
     with _Gateway(("127.0.0.1", 0), _Relay) as server:
         server.target, server.requests = urlsplit(endpoint).netloc, []
-        server.url = f"http://127.0.0.1:{server.server_port}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        server.url = f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         try:
             yield server

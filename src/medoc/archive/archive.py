@@ -198,7 +198,12 @@ class Archive:
         self.store.check_writable()
         self.check_format()
         if self.layout() is None:
-            self.store.check_conditional_writes()
+            self.check_server()
+
+    def check_server(self) -> None:
+        """Raise a StoreError unless an S3 server can hold a store."""
+        self.store.check_conditional_writes()
+        self.record.check_connection()
 
     def check_format(self) -> None:
         """Raise a UsageError, which names `medoc migrate`, unless this series can be written as it is."""

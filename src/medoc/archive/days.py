@@ -18,7 +18,7 @@ from medoc.archive.axis import ATTRIBUTE
 from medoc.archive.chunks import decoding
 from medoc.archive.claims import PATIENCE_SECONDS
 from medoc.archive.format_1 import Format1Snapshot, readable
-from medoc.archive.layout import Document, Layout, record_key, variable_of
+from medoc.archive.layout import LARGEST_SHARD, Document, Layout, record_key, variable_of
 from medoc.archive.made_with import MadeWith
 from medoc.archive.record import Snapshot, StoredDay
 from medoc.archive.repository import BRANCH, EMPTY, UNREADABLE
@@ -35,6 +35,8 @@ from medoc.variables import RRS_VARIABLES, VARIABLES, core_variables, variable
 Cut = slice | NDArray[np.integer]
 Location = Store | str | os.PathLike[str]
 
+# The rows and columns of the window that costs the least to read, by the cell.
+CHEAPEST_WINDOW = LARGEST_SHARD
 # Enough to keep the connections busy, and few enough that whole maps are not held twice.
 _DAYS_AT_ONCE = 16
 # Of each stored variable, while another is derived from it.

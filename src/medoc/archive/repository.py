@@ -19,10 +19,11 @@ import traceback
 from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import certifi
 import icechunk
 from zarr.buffer import default_buffer_prototype
 
@@ -48,6 +49,8 @@ _IMMUTABLE = ("chunks", "manifests", "snapshots", "transactions")
 _TRIES = 3
 
 _Result = TypeVar("_Result")
+_trusting = threading.Lock()
+_trusted: set[Path] = set()
 
 # Icechunk warns that commits to a local disk may race. Ours hold a lock.
 if "ICECHUNK_LOG" not in os.environ:
@@ -224,7 +227,14 @@ class Repository:
                         for folder in _IMMUTABLE[:3]:
                             self.store.read(f"{self.prefix}/{folder}/{name}")
                     self.tip(BRANCH)
+        self.check_connection()
         return None
+
+    def check_connection(self) -> None:
+        """Raise a StoreError unless Icechunk's own S3 client, which is not ours, can reach the bucket."""
+        if not self.store.is_local:
+            with self.failing("reach"):
+                _wait_for(icechunk.Repository.exists_async(_s3_storage(self.store.url(".probe"))))
 
     def begin(self, branch: str) -> Session:
         """For changing the newest snapshot of a branch."""
@@ -305,7 +315,7 @@ class Repository:
         try:
             yield
         except (*UNREADABLE, OSError) as error:
-            if "service error" in str(error) and verb != "read":
+            if "service error" in str(error) and verb not in ("read", "reach"):
                 self.store.check_writable()  # for the server's own reason, which Icechunk drops
             cause = _explain(error)
             kind = StoreFull if cause.endswith(FULL) else StoreError
@@ -338,6 +348,8 @@ def _explain(error: Exception) -> str:
         r"dispatch failure|streaming error|timed? ?out|connection (refused|reset|closed)", text, re.I
     ):
         return "the server does not answer. Check that it runs, and AWS_ENDPOINT_URL; then run again."
+    if "service error" in text and re.search(r"Authorization|Signature|Redirect|AccessDenied", text):
+        return "the server refuses Icechunk's client. Check AWS_REGION and the keys; then run again."
     cause = " ".join(re.sub(r"^\s*[x×|│`├╰][->─▶]* ", "", text.partition("context:")[0], flags=re.M).split())
     return f"{cause[:300].rstrip('. |')}. Run again; if it lasts, run `medoc verify --repair`."
 
@@ -361,20 +373,44 @@ def _shared_client(location: str, series: Series, _connection: tuple[object, ...
 
 
 def _s3_storage(location: str) -> icechunk.Storage:
+    """Unlike botocore, Icechunk neither corrects a wrong region nor reads AWS_CA_BUNDLE, so it is told."""
     from medoc.storage.bucket import SILENCE_SECONDS, Bucket
 
     bucket = Bucket(location)
     amazon = bucket.endpoint.endswith(".amazonaws.com") and "AWS_ENDPOINT_URL" not in os.environ
-    return icechunk.s3_storage(
+    storage = partial(
+        icechunk.s3_storage,
         bucket=bucket.name,
-        prefix=bucket.prefix.rstrip("/"),
-        region=bucket.region,
+        region=bucket.region(),
         endpoint_url=None if amazon else bucket.endpoint,
         allow_http=bucket.endpoint.startswith("http://"),
         force_path_style=not amazon,
         from_env=True,
         network_stream_timeout_seconds=SILENCE_SECONDS,
     )
+    if authorities := bucket.private_certificates():
+        _trust(Path(authorities), storage(prefix=f"{bucket.prefix}.probe"))
+    return storage(prefix=bucket.prefix.rstrip("/"))
+
+
+def _trust(authorities: Path, storage: icechunk.Storage) -> None:
+    """Icechunk reads SSL_CERT_FILE once in a process, as it first connects. So that is set for one request.
+
+    The clients of the providers read it too, and one may be made meanwhile. So the usual authorities stay in.
+    """
+    with _trusting, tempfile.NamedTemporaryFile(suffix=".pem") as file:
+        if authorities in _trusted:
+            return
+        before = os.environ.get("SSL_CERT_FILE")
+        file.write(authorities.read_bytes() + b"\n" + Path(before or certifi.where()).read_bytes())
+        file.flush()
+        os.environ["SSL_CERT_FILE"] = file.name
+        try:
+            _wait_for(icechunk.Repository.exists_async(storage))
+            _trusted.add(authorities)
+        finally:
+            del os.environ["SSL_CERT_FILE"]
+            os.environ.update({"SSL_CERT_FILE": before} if before else {})
 
 
 def _wait_for(work: Awaitable[_Result], maps: bool = False) -> _Result:

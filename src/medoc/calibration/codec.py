@@ -50,14 +50,19 @@ def encode(codes: Codes) -> bytes:
     return bytes(_ZSTD.encode(np.concatenate(planes)))
 
 
+def decompressed(data: bytes) -> NDArray[np.uint8]:
+    """Raises ValueError if the bytes fail their checksum."""
+    try:
+        return np.frombuffer(_ZSTD.decode(data), np.uint8)
+    except RuntimeError as error:
+        raise ValueError(str(error)) from None
+
+
 def decode(data: bytes, layers: int, cells: int) -> tuple[NDArray[np.bool_], Codes]:
     """Which cells are held, and their (layer, held cell) codes. Raises ValueError for damaged bytes."""
     if not data:
         return np.zeros(cells, bool), np.empty((layers, 0), np.int16)
-    try:
-        raw = np.frombuffer(_ZSTD.decode(data), np.uint8)
-    except RuntimeError as error:
-        raise ValueError(str(error)) from None
+    raw = decompressed(data)
     mask_bytes = -(-cells // 8)
     held = np.unpackbits(raw[:mask_bytes], count=cells).view(bool)
     low, high = raw[mask_bytes:].reshape(2, layers, np.count_nonzero(held))

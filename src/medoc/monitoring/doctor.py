@@ -59,7 +59,7 @@ def check_store(settings: Settings) -> str:
     for series in every_series().values():
         Archive(store, series).layout()  # each compares medoc.json with its own arrays
     Archive(store).check_writable()
-    store.check_conditional_writes()
+    Archive(store).check_server()
     grid = Job.open(DEFAULT_SERIES.lines[0].name, settings).grid
     if Archive(store).grid() is None:
         return f"{store} is empty and can be written. The first run will make it, with {grid}."

@@ -11,6 +11,7 @@ from pathlib import Path
 from medoc import clock
 from medoc.archive.days import HeldDays
 from medoc.archive.journal import read_journal
+from medoc.archive.presence import check_present
 from medoc.archive.reports import last_runs, last_verification, newest_report_key, recent_reports
 from medoc.calibration.current import POINTER as CALIBRATION_POINTER
 from medoc.errors import MedocError, StoreError
@@ -35,6 +36,7 @@ class Observer:
 
     A reading serves for `reuse_seconds`. A store that is silent for `patience_seconds` counts as unreadable.
     `service` tells how the rest of the service is, and `history` is the folder of Prefect's database.
+    With the service's `state_folder`, a store that vanishes is unreadable, and not new.
     """
 
     def __init__(
@@ -44,10 +46,11 @@ class Observer:
         patience_seconds: float = 8,
         service: Callable[[], ServiceState] = lambda: ServiceState(prefect=PrefectState()),
         history: Path | None = None,
+        state_folder: Path | None = None,
     ) -> None:
         self.settings, self.service, self.maps = settings, service, Maps(settings.store)
         self._reuse, self._patience, self._history = reuse_seconds, patience_seconds, history
-        self._since = clock.now()
+        self._since, self._state_folder = clock.now(), state_folder
         self._lock = threading.Lock()
         self._reading: threading.Thread | None = None
         self._checking_maps: threading.Thread | None = None
@@ -118,6 +121,8 @@ class Observer:
 
     def _with_the_store(self, seen: Observation) -> Observation:
         store = Store(self.settings.store)
+        if self._state_folder:
+            check_present(store, self._state_folder)
         status, stored = self._status(store), last_runs(store)
         if (newest := newest_report_key(store)) != self._reports[0]:
             self._reports = newest, recent_reports(store, REPORTS_READ)

@@ -52,9 +52,10 @@ DISK_FULL = Procedure(
 )
 DAMAGE = Procedure(
     "Damage",
-    "`verify` found a day that is lost or altered in one of its two copies, or in both.",
+    "`verify` found a day that is lost or altered in one of its two copies, or a damaged calibration.",
     "Run `medoc verify --repair`. It mends either copy from the other, and marks a day lost in both as "
-    "missing, so that its line's next run makes it. If damage comes back, check the disk or the S3 server.",
+    "missing, so that its line's next run makes it. A calibration has no second copy: restore it, or "
+    "build it again. If damage comes back, check the disk or the S3 server.",
 )
 MAP_FAILS = Procedure(
     "Map cannot be drawn",

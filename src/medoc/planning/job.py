@@ -74,6 +74,7 @@ class Job(SeriesJob):
     remakes_stale: bool = True
     logins: Logins = field(default_factory=Logins, compare=False)  # which providers have refused this run
     day_offset: timedelta = timedelta(0)  # the store's local time less UTC
+    is_first_run: bool = True  # there was no store when it began
     forced_since: datetime | None = None  # when the forced run began that this one resumes
 
     @classmethod
@@ -93,6 +94,7 @@ class Job(SeriesJob):
             processing=current_processing(settings, store, grid, series),
             remakes_stale=remakes_stale,
             day_offset=archive.day_offset(grid),
+            is_first_run=archive.layout() is None,
         )
 
     @property

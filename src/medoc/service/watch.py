@@ -33,7 +33,9 @@ class Watch:
         self._notifier = Notifier(
             receivers(), folder / "notifications.json", dashboard_address(settings), settings.store
         )
-        self.observer = Observer(settings, service=self.state, history=None if external_api() else folder)
+        self.observer = Observer(
+            settings, service=self.state, history=None if external_api() else folder, state_folder=folder
+        )
         self._parsed: tuple[bytes, PrefectState | None] = b"", None
 
     def state(self) -> ServiceState:

@@ -16,7 +16,8 @@ from medoc.steps.review import Review, read_granules
 
 def publish(job: Job, plan: DayPlan, review: Review, derived: DerivedDay) -> Publication:
     """Commit the day, unless the rules object to it by then. It is safe to call again after a crash."""
-    job.archive.ensure(job.grid)
+    if job.is_first_run:  # a store that vanishes under any other run must not be made anew
+        job.archive.ensure(job.grid)
     held = job.held.provenance(plan.day)
     if not (published := earlier_attempt(job, held)):
         products = scratch.load_arrays(job.store, derived.key)

@@ -1,9 +1,7 @@
 """Objects under a prefix of an S3 bucket, reached as the usual AWS_* variables say."""
 
 import os
-import random
 import threading
-import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
@@ -15,6 +13,13 @@ from urllib.parse import urlsplit
 import botocore.session
 from botocore import exceptions
 from botocore.config import Config
+from tenacity import (
+    Retrying,
+    retry_if_exception_type,
+    retry_if_not_result,
+    stop_after_attempt,
+    wait_random_exponential,
+)
 
 from medoc.errors import StoreError
 from medoc.storage.objects import CONNECTIONS, Rewrite, StoredObject, in_parallel
@@ -33,10 +38,13 @@ _REFUSALS = {
     "InvalidToken",
     "SignatureDoesNotMatch",
 }
-_LOST_RACE = {"PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey"}
+_LOST_RACE = {"PreconditionFailed", "ConditionalRequestConflict", "ConcurrentModification", "NoSuchKey"}
+# botocore tries a request again, but not a body that was cut short.
+_CUT_SHORT = (exceptions.ResponseStreamingError, exceptions.IncompleteReadError)
 
 _making_client = threading.Lock()
 _locks: dict[str, threading.Lock] = {}
+_regions: dict[tuple[str, str], str] = {}
 
 
 def connection() -> tuple[object, ...]:
@@ -72,7 +80,24 @@ class Bucket:
                 "Check the AWS_* variables; AWS_ENDPOINT_URL is written as http://host:port or https://host."
             ) from error
         self.endpoint: str = self._s3.meta.endpoint_url
-        self.region: str = self._s3.meta.region_name.replace("aws-global", "us-east-1")
+
+    def region(self) -> str:
+        """The one that the server names for the bucket, and otherwise the one that is set."""
+        if (self.endpoint, self.name) not in _regions:
+            with self._failing("read"):
+                try:
+                    answer = self._s3.head_bucket(Bucket=self.name)
+                except exceptions.ClientError as error:  # keys for one prefix may not ask, but are still told
+                    answer = error.response
+            headers = answer.get("ResponseMetadata", {}).get("HTTPHeaders", {})
+            _regions[self.endpoint, self.name] = headers.get("x-amz-bucket-region", "")
+        region: str = _regions[self.endpoint, self.name] or self._s3.meta.region_name
+        return region.replace("aws-global", "us-east-1")
+
+    def private_certificates(self) -> str | None:
+        """The file of authorities that botocore trusts in the place of the public ones, if any."""
+        named = botocore.session.get_session().get_config_variable("ca_bundle")
+        return (named or os.environ.get("REQUESTS_CA_BUNDLE")) if self.endpoint.startswith("https:") else None
 
     def read(self, key: str, start: int = 0, length: int | None = None) -> bytes | None:
         if length == 0:
@@ -89,20 +114,22 @@ class Bucket:
             self._s3.put_object(**self._at(key), Body=data)
 
     def update(self, key: str, change: Rewrite) -> None:
-        for attempt in range(_RACES):
+        def attempt() -> bool:
             held, tag = self._get(key)
             if (data := change(held)) is None:
-                return
-            condition = {"IfNoneMatch": "*"} if held is None else {"IfMatch": tag}
-            with self._failing("write"):
-                try:
-                    self._s3.put_object(**self._at(key), Body=data, **condition)
-                    return
-                except exceptions.ClientError as error:
-                    if _code(error) not in _LOST_RACE:
-                        raise
-            time.sleep(random.uniform(0, 0.02 * (attempt + 1)))
-        raise StoreError(f"Other runs keep changing {self._location}/{key}. Run again when they have ended.")
+                return True
+            return self._put_if(key, data, **({"IfNoneMatch": "*"} if held is None else {"IfMatch": tag}))
+
+        racing = Retrying(
+            retry=retry_if_not_result(bool),
+            stop=stop_after_attempt(_RACES),
+            wait=wait_random_exponential(multiplier=0.02, max=1),
+            retry_error_callback=lambda _: False,
+        )
+        if not racing(attempt):
+            raise StoreError(
+                f"Other runs keep changing {self._location}/{key}. Run again when they have ended."
+            )
 
     @contextmanager
     def staged(self, objects: Mapping[str, bytes]) -> Iterator[Callable[[], None]]:
@@ -156,19 +183,14 @@ class Bucket:
     def check_conditional_writes(self) -> None:
         key = f".probe-{uuid.uuid4().hex}"
 
-        def accepted(**condition: str) -> bool:
-            try:
-                self._s3.put_object(**self._at(key), Body=uuid.uuid4().bytes, **condition)
-            except exceptions.ClientError as error:
-                if _code(error) not in (*_LOST_RACE, "NotImplemented"):
-                    raise
-                return False
-            return True
+        def accepts_once(**condition: str) -> bool:
+            accepted = [
+                self._put_if(key, uuid.uuid4().bytes, "NotImplemented", **condition) for _ in range(2)
+            ]
+            return accepted == [True, False]
 
-        with self._failing("write"):
-            creates_once = [accepted(IfNoneMatch="*") for _ in range(2)] == [True, False]
-            tag = self._get(key)[1]
-            replaces_once = creates_once and [accepted(IfMatch=tag) for _ in range(2)] == [True, False]
+        creates_once = accepts_once(IfNoneMatch="*")
+        replaces_once = creates_once and accepts_once(IfMatch=self._get(key)[1])
         self.delete_all([key])
         if not replaces_once:
             raise StoreError(
@@ -184,22 +206,34 @@ class Bucket:
     def _at(self, key: str) -> dict[str, str]:
         return {"Bucket": self.name, "Key": self.prefix + key}
 
+    def _put_if(self, key: str, data: bytes, *other_refusals: str, **condition: str) -> bool:
+        """False if the condition does not hold."""
+        with self._failing("write"):
+            try:
+                self._s3.put_object(**self._at(key), Body=data, **condition)
+            except exceptions.ClientError as error:
+                if _code(error) not in (*_LOST_RACE, *other_refusals):
+                    raise
+                return False
+        return True
+
     def _get(self, key: str, **span: str) -> tuple[bytes | None, str]:
-        """An object's bytes and its ETag."""
-        tries_left = TRIES
+        """An object's bytes and its ETag. That has no quotes, since with them Ceph never finds a match."""
+
+        def get() -> tuple[bytes, str]:
+            answer = self._s3.get_object(**self._at(key), **span)
+            return answer["Body"].read(), answer["ETag"].strip('"')
+
+        again = Retrying(
+            retry=retry_if_exception_type(_CUT_SHORT), stop=stop_after_attempt(TRIES), reraise=True
+        )
         with self._failing("read"):
-            while True:
-                try:
-                    answer = self._s3.get_object(**self._at(key), **span)
-                    return answer["Body"].read(), answer["ETag"]
-                except exceptions.ClientError as error:
-                    if _code(error) not in ("NoSuchKey", "InvalidRange"):
-                        raise
-                    return (None if _code(error) == "NoSuchKey" else b""), ""
-                except (exceptions.ResponseStreamingError, exceptions.IncompleteReadError):
-                    # botocore tries a request again, but not a body that was cut short.
-                    if not (tries_left := tries_left - 1):
-                        raise
+            try:
+                return again(get)
+            except exceptions.ClientError as error:
+                if _code(error) not in ("NoSuchKey", "InvalidRange"):
+                    raise
+                return (None if _code(error) == "NoSuchKey" else b""), ""
 
     @contextmanager
     def _failing(self, verb: str) -> Iterator[None]:

@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
 from datetime import date
 
 from medoc import clock
@@ -22,6 +23,7 @@ from medoc.storage.store import Store
 
 log = logging.getLogger(__name__)
 
+CALIBRATION = "calibration"  # in the place of a series' name
 UNSOUND = "the record's newest snapshot, or something that it needs, is lost or damaged"
 _DAYS_BETWEEN_NOTICES = 100
 
@@ -32,11 +34,14 @@ _Choice = Callable[[list[int]], list[int]]
 def verify_store(
     store: Store, settings: ArchiveSettings, first: date | None = None, last: date | None = None,
     *, repair: bool = False, routine: bool = False,
+    calibration: Callable[[slice], Iterable[str]] | None = None,
 ) -> Verification:  # fmt: skip
     """Check the days from `first` to `last`, and keep the result in the store.
 
     A routine check reads the newest days, a share of the rest that differs each time, and the days known to
     be damaged. Each series' metadata is always checked.
+
+    `calibration` gives the faults in a share of the calibration's maps. A range of days leaves those out.
     """
     Archive(store).existing_layout()
     for series in every_series().values():
@@ -48,15 +53,20 @@ def verify_store(
         return (first or day) <= day <= (last or day)
 
     for series in every_series().values():
-        known = [one for one in before.damage if one.series == series.name and one.date]
-        suspects = {slot_of(one.date) for one in known if one.date}
+        known = [entry for entry in before.damage if entry.series == series.name and entry.date]
+        suspects = {slot_of(entry.date) for entry in known if entry.date}
 
         def choose(slots: list[int], suspects: set[int] = suspects) -> list[int]:
             share = routine_share(slots, before.routine_runs, settings) | suspects if routine else set(slots)
             return [slot for slot in slots if slot in share and in_range(day_of(slot))]
 
         _verify_series(Archive(store, series), choose, repair, result)
-        result.damage += [one for one in known if one.date and not in_range(one.date)]
+        result.damage += [entry for entry in known if entry.date and not in_range(entry.date)]
+    faults = [damage.message for damage in before.damage if damage.series == CALIBRATION]
+    if calibration and not first:
+        cycle = settings.verify_cycle_days if routine and not faults else 1
+        faults = list(calibration(slice(before.routine_runs % cycle, None, cycle)))
+    result.damage += [Damage(series=CALIBRATION, message=fault) for fault in faults]
     result.finished_at = clock.now()
     try:
         save_verification(store, result)
@@ -85,12 +95,12 @@ def _verify_series(archive: Archive, choose: _Choice, repair: bool, result: Veri
         return
     checked, damage = _examine(archive, choose)
     if repair and damage:
-        mended = repair_series(archive, [slot_of(one.date) for one in damage if one.date])
-        result.repaired += [one for one in damage if not one.date]
-        for one in mended:
-            told = Damage(series=name, date=day_of(one.slot), message="; ".join(one.problems))
-            (result.lost if one.lost else result.repaired).append(told)
-        touched = {one.slot for one in mended} | {slot_of(one.date) for one in damage if one.date}
+        mended = repair_series(archive, [slot_of(entry.date) for entry in damage if entry.date])
+        result.repaired += [entry for entry in damage if not entry.date]
+        for entry in mended:
+            told = Damage(series=name, date=day_of(entry.slot), message="; ".join(entry.problems))
+            (result.lost if entry.lost else result.repaired).append(told)
+        touched = {entry.slot for entry in mended} | {slot_of(entry.date) for entry in damage if entry.date}
         again, damage = _examine(archive, lambda slots: sorted(touched) if checked else choose(slots))
         checked = checked or again
     result.days_checked += checked
@@ -115,8 +125,7 @@ def _examine(archive: Archive, choose: _Choice) -> tuple[int, list[Damage]]:
                 log.info("%s: %d of %d days read.", name, done, len(slots))
         if not suspects and not list(survey.problems()):
             return len(slots), []
-        _wait_for_writers(archive)
-        with archive.record.lock():
+        with _without_writers(archive):
             newest = archive.record.opened(archive.record.tip(BRANCH))
             survey = Survey(archive, [newest or survey.base])
             damage = [Damage(series=name, message=problem) for problem in survey.problems()]
@@ -126,10 +135,18 @@ def _examine(archive: Archive, choose: _Choice) -> tuple[int, list[Damage]]:
     return len(slots), damage
 
 
-def _wait_for_writers(archive: Archive) -> None:
-    """On S3, where the lock keeps out only this process's threads."""
+def _without_writers(archive: Archive) -> ExitStack:
+    """Take the series' lock. On S3 and on a read-only disk, where none keeps writers out, wait for them."""
+    stack, is_locked = ExitStack(), False
+    with suppress(StoreError):
+        stack.enter_context(archive.record.lock())
+        is_locked = archive.store.is_local
     deadline = time.monotonic() + PATIENCE_SECONDS
-    while not archive.store.is_local and time.monotonic() < deadline:
-        if all(clock.now() - claim.modified > ABANDONED_AFTER for claim in open_claims(archive.record)):
-            return
-        time.sleep(0.25)
+    with stack:
+        while not is_locked and time.monotonic() < deadline and _has_live_claim(archive):
+            time.sleep(0.25)
+        return stack.pop_all()
+
+
+def _has_live_claim(archive: Archive) -> bool:
+    return any(clock.now() - claim.modified <= ABANDONED_AFTER for claim in open_claims(archive.record))

@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from starlette.exceptions import HTTPException
 
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays, version_of
+from medoc.archive.presence import refuse_if_seen
 from medoc.archive.water import water_of
 from medoc.errors import StoreError
 from medoc.grid import Grid
@@ -17,8 +19,8 @@ from medoc.storage.store import Store
 
 
 class Holdings:
-    def __init__(self, store: str) -> None:
-        self.store = Store(store)
+    def __init__(self, store: str, state_folder: Path) -> None:
+        self.store, self._state_folder = Store(store), state_folder
         self._open: dict[str, HeldDays] = {}
         self._opening = threading.Lock()
         self._water: tuple[str, NDArray[np.bool_]] | None = None
@@ -34,6 +36,7 @@ class Holdings:
         if (held := self._open.get(series)) and held.version == version:
             return held
         if Archive(self.store).layout() is None:
+            refuse_if_seen(self.store, self._state_folder)
             self.store.check_ours()
             return None
         with self._opening:

@@ -11,6 +11,7 @@ from starlette.responses import HTMLResponse, Response
 from starlette.routing import BaseRoute, Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from medoc.service.environment import state_folder
 from medoc.service.explorer.days import days
 from medoc.service.explorer.downloads import WARNINGS_HEADER, download
 from medoc.service.explorer.holdings import Holdings
@@ -27,7 +28,7 @@ _POLICY = "default-src 'self'; img-src 'self' data:; object-src 'none'; base-uri
 
 
 def explorer_routes(settings: Settings) -> list[BaseRoute]:
-    holdings = Holdings(settings.store)
+    holdings = Holdings(settings.store, state_folder(settings))
     tiles = Queue("tiles", threads=2, places=512)
     coast = Queue("the coast", threads=1, places=512)
     lists = Queue("lists of days", threads=2, places=64)

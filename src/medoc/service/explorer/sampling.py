@@ -11,16 +11,15 @@ from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
 from medoc.access.chunk_windows import part_of
-from medoc.archive.days import HeldDays
-from medoc.archive.layout import LARGEST_SHARD
+from medoc.archive.days import CHEAPEST_WINDOW, HeldDays
 from medoc.grid import Grid
 from medoc.plots.tiles import PIXELS, Tile
 from medoc.variables import variable
 
 # One day of the Mediterranean at 300 m, or fifteen at 1 km.
 MOST_BYTES = 320_000_000
-# A whole shard is the cheapest by the cell. A close view needs little of it, and deriving costs by the cell.
-_LARGE_BLOCK, _SMALL_BLOCK = LARGEST_SHARD, (512, 512)
+# A large block is the cheapest by the cell. A close view needs little of it, and deriving costs by the cell.
+_LARGE_BLOCK, _SMALL_BLOCK = CHEAPEST_WINDOW, (512, 512)
 _MOST_BLOCKS = 4096  # of a small store
 
 

@@ -216,15 +216,14 @@ def test_bad_requests(client, path, words):
 def test_too_much_is_refused_before_a_map_is_read(tmp_path, monkeypatch):
     grid = Grid(rows=4000, columns=4000)
     corner = {name: np.full((1, 1), 0.5, "float32") for name in ("CHL", "RRS443", "RRS670")}
-    put_maps(tmp_path, DAY, "DT", corner, grid)
-    put_maps(tmp_path, after(1), "DT", corner, grid)
+    for number in range(11):
+        put_maps(tmp_path, after(number), "DT", corner, grid)
     monkeypatch.setattr(HeldDays, "read", None)
     with served(tmp_path) as client:
-        refusal = client.get("/api/subset?variables=CHL&file_format=csv")
+        refusal = client.get(f"/api/subset?variables=CHL&file_format=csv&end={after(1)}")
         assert refusal.status_code == 413
         assert "32,000,000 values, and the limit is 30,000,000. Ask for a smaller box" in refusal.text
-        everything = [one["name"] for one in client.get("/api/days").json()["variables"]]
-        refusal = client.get("/api/subset", params={"variables": everything})
+        refusal = client.get("/api/subset", params={"variables": list(corner)})
         assert (refusal.status_code, "limit is 500,000,000" in refusal.text) == (413, True)
         monkeypatch.setattr(limits, "MOST_MAPS", 1)
         assert client.get("/api/point.csv?latitude=31&longitude=0").status_code == 413

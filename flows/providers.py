@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from medoc import clock
-from medoc.errors import LoginError, ProviderError
+from medoc.errors import LoginError, NotCovered, ProviderError
 from medoc.planning.job import Job
 from medoc.planning.notices import CollectionNotice, keep_notices, notice_of
 from medoc.planning.offers import Offers, is_searched
@@ -43,6 +43,11 @@ class Providers:
         for sensor, future in futures.items():
             try:
                 found = future.result()
+            except NotCovered as error:
+                if error.first_day > self.last_day:
+                    offers.failed_searches[sensor] = str(error)
+                elif str(error) not in self.report.warnings:  # the run's later days are there
+                    self.report.warnings.append(str(error))
             except ProviderError as error:
                 offers.failed_searches[sensor] = self._noted(error)
             else:

@@ -1,6 +1,7 @@
 """Errors that are the user's or the world's. Each message names the thing, the cause and the remedy."""
 
 from collections.abc import Iterable
+from datetime import date
 from difflib import get_close_matches
 
 
@@ -22,6 +23,18 @@ class GranuleError(MedocError):
 
 class ProviderError(MedocError):
     """A search or download that failed, after any retries."""
+
+
+class DayAbsent(ProviderError):
+    """A day that a provider lists, and has no data of. It is neither cloudy nor a failure."""
+
+
+class NotCovered(ProviderError):
+    """A box or a time that a data set does not reach. The message says what it covers."""
+
+    def __init__(self, message: str, first_day: date = date.max) -> None:
+        super().__init__(message)
+        self.first_day = first_day  # on which it has the box
 
 
 class LoginError(ProviderError):

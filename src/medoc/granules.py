@@ -9,7 +9,7 @@ from typing import Literal
 
 from medoc.sensors import SENSORS
 
-Producer = Literal["nasa", "eumetsat", "polymer", "occci"]
+Producer = Literal["nasa", "eumetsat", "polymer", "occci", "copernicus"]
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,10 @@ class GriddedRrs:
 
 
 OC_CCI = GriddedRrs("OC-CCI", "occci", "PML", "medoc.readers.occci:read_occci")
-GRIDDED = {gridded.name: gridded for gridded in (OC_CCI,)}
+COPERNICUS = GriddedRrs(
+    "Copernicus", "copernicus", "Mercator Ocean", "medoc.providers.copernicus.days:read_days"
+)
+GRIDDED = {gridded.name: gridded for gridded in (OC_CCI, COPERNICUS)}
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,9 @@ _OC_CCI = re.compile(
     r"ESACCI-OC-L3S-(?P<content>\w+)-MERGED-(?P<count>\d+)(?P<unit>[DMY])_[A-Z]+_(?P<km>\d+)KM_GEO_"
     r".*-(?P<start>\d{4}|\d{6}|\d{8})-FV(?P<version>\d+\.\d+)"
 )
+_COPERNICUS = re.compile(
+    r"(?P<start>\d{8})_(CMEMS_OBS-OC_MED|C3S_OBS-OC_GLO)_BGC-REFLECTANCE_MY(INT)?_L3-MULTI-(?P<km>\d)KM_P1D"
+)
 _NEAR_REAL_TIME = re.compile(r"\.NRT(?![A-Z0-9])")
 _EXTRACT = re.compile(r"_SUBSETTED|\.(X|SUB)\.")
 # By how the kind begins: NASA's names for OLCI may add the timeliness, as in EFRNT.
@@ -101,8 +107,8 @@ def facts_of(name: str) -> NameFacts:
 
 @lru_cache(maxsize=4096)
 def _parsed(name: str) -> tuple[Granule | None, NameFacts]:
-    styles = (_NASA, _nasa), (_NASA_OLD, _old_nasa), (_SENTINEL, _sentinel), (_OC_CCI, _oc_cci)
-    for pattern, read in styles:
+    swaths = (_NASA, _nasa), (_NASA_OLD, _old_nasa), (_SENTINEL, _sentinel)
+    for pattern, read in (*swaths, (_OC_CCI, _oc_cci), (_COPERNICUS, _copernicus)):
         if match := pattern.match(name.upper()):
             with suppress(ValueError):  # digits in the place of a date that are no date
                 return read(name, match)
@@ -151,6 +157,11 @@ def _oc_cci(name: str, match: re.Match[str]) -> tuple[Granule | None, NameFacts]
     start = _utc(f"{match['start']}0101"[:8], "%Y%m%d")  # a month's or a year's name gives no day
     granule = Granule(name, OC_CCI.name, start, False, OC_CCI.producer, version=match["version"])
     return granule, NameFacts(pixel_km=float(match["km"]), unusable=unusable)
+
+
+def _copernicus(name: str, match: re.Match[str]) -> tuple[Granule | None, NameFacts]:
+    granule = Granule(name, COPERNICUS.name, _utc(match["start"], "%Y%m%d"), False, COPERNICUS.producer)
+    return granule, NameFacts(pixel_km=float(match["km"]))
 
 
 def _swath_facts(match: re.Match[str], usual_kind: str = "") -> NameFacts:

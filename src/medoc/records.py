@@ -59,6 +59,8 @@ class DaySummary(BaseModel):
     complete: bool = True
     lacks: list[str] = []  # the sensors whose refined granules an incomplete day awaits
     simulated: bool = False
+    # What the licence of its inputs asks every file that is made from it to say.
+    credit: str = Field(default="", exclude_if=lambda credit: not credit)
     granules: int = 0  # that were read
     producers: list[str] = []  # of its granules; empty where the day does not tell
     sensors: list[str] = []  # that gave cells

@@ -15,6 +15,7 @@ from medoc.planning.calibrations import calibration_for, is_gridded
 from medoc.planning.fleet import gridded_input, sources_of
 from medoc.planning.parameters import fingerprint_of, with_edition
 from medoc.planning.processing import Processing
+from medoc.planning.rep_input import with_input_of
 from medoc.planning.revisions import REVISIONS
 from medoc.planning.staleness import Staleness
 from medoc.planning.store_grid import fitted_to, grid_in_force
@@ -81,9 +82,11 @@ class Job(SeriesJob):
     def open(cls, name: str, settings: Settings, force: bool = False, remakes_stale: bool = True) -> Self:
         """The job of the line of that name. It reads the store, and changes nothing."""
         store = Store(settings.store)
-        archive, grid = Archive(store), grid_in_force(settings)
+        archive, line = Archive(store), line_named(name)
+        if line.input_setting:
+            settings = with_input_of(line, line.input_setting, settings, archive.grid())
+        grid = grid_in_force(settings)
         settings = fitted_to(grid, settings)
-        line = line_named(name)
         series = series_of(line)
         return cls(
             series=series,

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 
-from medoc.granules import GRIDDED, Granule, facts_of
+from medoc.granules import COPERNICUS, GRIDDED, Granule, facts_of
 from medoc.planning import fleet
 from medoc.planning.job import Job
+from medoc.providers.copernicus.files import best_for
 from medoc.providers.folder import list_folder
 from medoc.readers.other_products import WHAT_IS_READ
 from medoc.sensors import FULL_RESOLUTION, SENSORS
@@ -87,6 +88,10 @@ def search_folder(job: Job, folder: Path) -> Offers:
     offers = Offers(warnings=listing.warnings)
     if listing.failure:
         offers.failed_searches = dict.fromkeys(job.sources, listing.failure)
+    if job.gridded == COPERNICUS:
+        theirs, warnings = best_for([g for g in listing.granules if g.gridded == COPERNICUS], job.grid)
+        listing.granules = [*theirs, *(g for g in listing.granules if g.gridded != COPERNICUS)]
+        offers.warnings += warnings
     for granule in listing.granules:
         if not _is_too_coarse(job, granule) and (reason := _why_not_ours(job, granule)):
             offers.left_aside[job.day_of(granule)] = reason

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from datetime import date
 
 from medoc.errors import ProviderError
-from medoc.granules import GRIDDED, OC_CCI, Granule
-from medoc.grid import Box
+from medoc.granules import COPERNICUS, GRIDDED, OC_CCI, Granule
+from medoc.grid import MEDITERRANEAN, Box
 from medoc.providers import cmr, eumetsat, thredds
+from medoc.providers.copernicus import search as copernicus
 from medoc.providers.credentials import uses_eumetsat
 from medoc.sensors import Sensor, sensor_named
 from medoc.settings.providers import ProviderSettings
 
 log = logging.getLogger(__name__)
-
-_GRIDDED_CLIENTS = {OC_CCI.name: thredds}
 
 
 @dataclass(frozen=True)
@@ -58,8 +57,12 @@ def search(
         return []
     # A grid's outer edges can lie half a cell off the globe, which a catalogue refuses.
     box = Box(max(box.west, -180), max(box.south, -90), min(box.east, 180), min(box.north, 90))
-    if sensor in GRIDDED:
-        found = [] if near_real_time else _GRIDDED_CLIENTS[sensor].search(start, end, settings)
+    if sensor in GRIDDED and near_real_time:
+        return []
+    if sensor == OC_CCI.name:
+        found = thredds.search(start, end, settings)
+    elif sensor == COPERNICUS.name:
+        found = copernicus.search(start, end, box, settings)
     else:
         known = sensor_named(sensor)
         provider = eumetsat if _is_at_eumetsat(known, settings) else cmr
@@ -68,13 +71,20 @@ def search(
     return sorted((g for g in found if start <= g.day <= end), key=lambda g: (g.start, g.name))
 
 
-def survey(sensor: str, near_real_time: bool, settings: ProviderSettings) -> Survey | None:
-    """Ask for a collection's newest granule and its versions. None where there is no such collection."""
-    if sensor in GRIDDED:
-        if near_real_time:
-            return None
-        client = _GRIDDED_CLIENTS[sensor]
-        return Survey(GRIDDED[sensor].provider, sensor, client.version(settings), client.newest(settings))
+def survey(
+    sensor: str, near_real_time: bool, settings: ProviderSettings, box: Box = MEDITERRANEAN.box
+) -> Survey | None:
+    """Ask for a collection's newest granule and its versions. None where there is no such collection.
+
+    `box` matters only where a provider has a collection for each sea.
+    """
+    if sensor in GRIDDED and near_real_time:
+        return None
+    if sensor == OC_CCI.name:
+        return Survey(OC_CCI.provider, sensor, thredds.version(settings), thredds.newest(settings))
+    if sensor == COPERNICUS.name:
+        dataset, version, last = copernicus.newest(box, settings)
+        return Survey(COPERNICUS.provider, dataset.name, version, last)
     known = sensor_named(sensor)
     if _is_at_eumetsat(known, settings):
         newest = eumetsat.newest(known, near_real_time, settings)

@@ -19,6 +19,10 @@ from medoc.text import decode
 HOW_TO_LOG_IN = (
     "Set EARTHDATA_TOKEN, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD, or add the account to .netrc"
 )
+HOW_TO_REGISTER = (
+    "Register, for free, at https://data.marine.copernicus.eu/register, and set "
+    "COPERNICUSMARINE_SERVICE_USERNAME to your user name"
+)
 NO_EUMETSAT_KEY = (
     "no key is set. Set EUMETSAT_CONSUMER_KEY and EUMETSAT_CONSUMER_SECRET, or MEDOC_OLCI_PROVIDER=nasa"
 )
@@ -75,6 +79,11 @@ def uses_eumetsat(settings: ProviderSettings) -> bool:
 
 def eumetsat_account() -> Account | None:
     return _pair("EUMETSAT_CONSUMER_KEY", "EUMETSAT_CONSUMER_SECRET")
+
+
+def copernicus_user() -> str | None:
+    """The name that goes with each request, for the service's statistics. Its stores take no password."""
+    return os.environ.get("COPERNICUSMARINE_SERVICE_USERNAME", "").strip() or None
 
 
 def _pair(first: str, second: str) -> Account | None:

@@ -37,6 +37,8 @@ def list_folder(folder: Path) -> Listing:
 
     for parent, folders, files in os.walk(folder.absolute(), onerror=fail, followlinks=True):
         if (real := os.path.realpath(parent)) in visited or ".zgroup" in files or "zarr.json" in files:
+            if ".zgroup" in files and "_obs-oc_" in Path(parent).name:
+                listing.warnings.append(f"{parent} was passed over. Download it with --file-format netcdf.")
             folders.clear()
             continue
         visited.add(real)
@@ -52,19 +54,12 @@ def list_folder(folder: Path) -> Listing:
 
 
 def _add(path: Path, listing: Listing) -> None:
+    from medoc.providers.copernicus.files import days_in
     from medoc.readers.identify import identify, why_no_granule
 
     if not path.name.lower().endswith(_GRANULE_ENDINGS):
         if parse_name(path.name) and path.suffix.lower() in (".gz", ".bz2", ".xz", ".hdf"):
             listing.warnings.append(f"{path} was passed over. Unpack or convert it to NetCDF (.nc).")
-        return
-    try:
-        granule = identify(path)
-    except GranuleError as error:
-        listing.warnings.append(str(error))
-        return
-    if granule is None:
-        listing.warnings.append(f"{path} was passed over: {why_no_granule(path)}")
         return
     try:
         stats = [member.stat() for member in _members(path)]
@@ -73,7 +68,16 @@ def _add(path: Path, listing: Listing) -> None:
     size = sum(stat.st_size for stat in stats)
     # The change time, unlike the modification time, cannot be preserved by a copy over the old file.
     changed = max((max(stat.st_ctime_ns, stat.st_mtime_ns) for stat in stats), default=0)
-    listing.granules.append(replace(granule, location=str(path), size=size, revision=f"{size}:{changed}"))
+    revision = f"{size}:{changed}"
+    try:
+        if path.suffix.lower() in (".nc", ".nc4") and (days := days_in(path, revision)):
+            listing.granules += days
+        elif granule := identify(path):
+            listing.granules.append(replace(granule, location=str(path), size=size, revision=revision))
+        else:
+            listing.warnings.append(f"{path} was passed over: {why_no_granule(path)}")
+    except GranuleError as error:
+        listing.warnings.append(str(error))
 
 
 def is_local(granule: Granule) -> bool:

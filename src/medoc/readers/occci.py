@@ -1,6 +1,5 @@
 """Daily OC-CCI reflectance (versions 3 to 6, 1 km or 4 km, whole or cut by the server) on our grid."""
 
-import math
 import re
 import threading
 from datetime import date
@@ -14,7 +13,7 @@ from medoc.cells import Cells
 from medoc.errors import GranuleError
 from medoc.granules import parse_name
 from medoc.grid import Grid
-from medoc.readers.gridded import GriddedDay
+from medoc.readers.gridded import GriddedDay, Sampling
 from medoc.readers.hdf5 import HDF5_SIGNATURE, ContentError
 from medoc.readers.provenance import RENAME
 from medoc.sensors import COMMON_BANDS, SENSORS
@@ -38,22 +37,14 @@ NETCDF_LOCK = threading.Lock()
 _FETCH_AGAIN = "Fetch it again, or take it out of the source folder."
 _USE_ANOTHER = "Use the daily reflectance files on the geographic grid, named 1D_DAILY and GEO."
 _FARTHEST_BAND = 10  # nm from one of ours
-_LEAST_SHARE = 0.5  # of a coarse cell that must have values
-_LARGEST_RRS = 1.0  # sr-1; above it lies the fill value, 9.97e36, which a subset does not always declare
 
 
 def read_occci(path: Path, grid: Grid, reject_negative: bool = True) -> GriddedDay:
-    """Each cell takes the source cell that holds its centre: no holes, and nothing spread into cloud.
-
-    On a coarse lattice it takes the mean of a 1 km file's cells, where at least half of them have a value.
-    As for a swath, a spectrum with a missing band is dropped, and with `reject_negative` so is one that is
-    negative in any band but the red.
-    """
     import netCDF4
 
     path = Path(path)
     try:
-        _check_format(path)
+        check_format(path)
         with NETCDF_LOCK, netCDF4.Dataset(path) as dataset:
             return _read(dataset, grid, path.name, reject_negative)
     except ContentError as error:
@@ -76,7 +67,7 @@ def classic_is_whole(path: Path) -> bool:
             return False
 
 
-def _check_format(path: Path) -> None:
+def check_format(path: Path) -> None:
     with path.open("rb") as stream:
         start = stream.read(512)
     if not start.startswith((HDF5_SIGNATURE, CLASSIC_SIGNATURE)):
@@ -94,48 +85,28 @@ def _read(dataset: Any, grid: Grid, name: str, reject_negative: bool) -> Gridded
         )
     bands = _bands(dataset)
     latitude, longitude = _axis(dataset, "lat", "latitude"), _axis(dataset, "lon", "longitude")
-    rows = _containing(latitude, grid.latitudes)
-    columns = np.maximum(
-        _containing(longitude, grid.longitudes), _containing(longitude, grid.longitudes + 360)
-    )
+    north, east = (np.ma.filled(axis[:].astype(np.float64), np.nan) for axis in (latitude, longitude))
+    sampling = Sampling(north, east, grid)
     named = parse_name(name)
     if named and (day := _stated_day(dataset)) not in (None, named.day):
         raise ContentError(f"it is named for {named.day}, but holds {day}", RENAME)
     version = named.version if named else str(getattr(dataset, "product_version", ""))
     simulated = "simulated" in dataset.ncattrs()
-    if rows.max() < 0 or columns.max() < 0:
+    if not sampling.share:
         return GriddedDay(
             Cells.empty(len(bands)), tuple(bands), np.empty(0, np.int32), False, version, simulated
         )
 
     # A global 1 km band is 2.4 GB, so only our window is read.
-    in_a_cell = np.divide(grid.steps, [abs(float(axis[1] - axis[0])) for axis in (latitude, longitude)])
-    averages = grid.lattice.is_coarse and in_a_cell.min() >= 2
-    rim = math.ceil(in_a_cell.max() / 2) if averages else 0
-    top, left = (max(int(held[held >= 0].min()) - rim, 0) for held in (rows, columns))
-    window = {
-        latitude.name: slice(top, rows.max() + 1 + rim),
-        longitude.name: slice(left, columns.max() + 1 + rim),
-    }
+    window = dict(zip((latitude.name, longitude.name), sampling.window, strict=True))
     rrs = np.stack([_window(variable, window) for variable in bands.values()])
-    good = (np.abs(rrs) < _LARGEST_RRS).all(axis=0)
-    if reject_negative:
-        good &= (rrs[:-1] >= 0).all(axis=0)
-    mask = np.zeros(good.shape, np.int32)
+    mask = np.zeros(rrs.shape[1:], np.int32)
     for count, sensor in SENSORS_BY_COUNT.items():
         if count in dataset.variables:
             observations = _window(dataset[count], window)
             mask[(observations > 0) & (observations < 1e30)] |= SENSORS[sensor].bit
-
-    if averages:
-        north, east = (np.asarray(axis[window[axis.name]], np.float32) for axis in (latitude, longitude))
-        cells, mask = _averaged(rrs, np.asarray(good), mask, north, east, grid)
-        return GriddedDay(cells, tuple(bands), mask, True, version, simulated)
-    source = (rows - top).clip(0)[:, None] * good.shape[1] + (columns - left).clip(0)
-    index = np.flatnonzero(good.take(source) & (rows >= 0)[:, None] & (columns >= 0))
-    source = source.take(index)
-    cells = Cells(index.astype(np.int32), rrs.reshape(len(rrs), -1).take(source, axis=1))
-    return GriddedDay(cells, tuple(bands), mask.take(source), True, version, simulated)
+    cells, sensors = sampling.cells(rrs, mask, reject_negative)
+    return GriddedDay(cells, tuple(bands), sensors, True, version, simulated)
 
 
 def _stated_day(dataset: Any) -> date | None:
@@ -148,27 +119,6 @@ def _stated_day(dataset: Any) -> date | None:
         return date(moment.year, moment.month, moment.day)
     found = re.match(r"(\d{4})-?(\d\d)-?(\d\d)", str(getattr(dataset, "time_coverage_start", "")))
     return date(*map(int, found.groups())) if found else None
-
-
-def _averaged(
-    rrs: NDArray[np.float32],
-    good: NDArray[np.bool_],
-    mask: NDArray[np.int32],
-    north: Any,
-    east: Any,
-    grid: Grid,
-) -> tuple[Cells, NDArray[np.int32]]:
-    """The mean of the good source cells in each of ours, and every sensor that gave to one of them."""
-    from medoc.swath.gridding import grid_average  # late: a search imports this module, and needs no numba
-    from medoc.swath.pixels import CLEAR, MISSING
-
-    longitude, latitude = np.meshgrid(np.where(east > 180, east - 360, east), north)
-    state = np.where(good, CLEAR, MISSING).astype(np.uint8)
-    cells = grid_average(state, rrs, latitude, longitude, grid, _LEAST_SHARE)
-    row, column = grid.locate(latitude[good], longitude[good])
-    sensors = np.zeros(grid.shape, np.int32)
-    np.bitwise_or.at(sensors, (row[row >= 0], column[row >= 0]), mask[good][row >= 0])
-    return cells, sensors.ravel()[cells.index]
 
 
 def _bands(dataset: Any) -> dict[float, Any]:
@@ -188,16 +138,6 @@ def _axis(dataset: Any, *names: str) -> Any:
         if name in dataset.variables and dataset[name].dimensions == (name,) and dataset[name].size > 1:
             return dataset[name]
     raise ContentError(f"it has no {names[-1]} axis, as only the geographic (GEO) files do", _USE_ANOTHER)
-
-
-def _containing(axis: Any, points: NDArray[np.float64]) -> NDArray[np.int64]:
-    """The cell that holds each point, on an even axis that may run either way; -1 beyond its ends."""
-    centres = np.ma.filled(axis[:].astype(np.float64), np.nan)
-    step = (centres[-1] - centres[0]) / (len(centres) - 1)
-    if not (np.abs(np.diff(centres) - step) < 0.02 * abs(step)).all():
-        raise ContentError(f"its {axis.name} axis is not evenly spaced")
-    cell = np.floor((points - centres[0]) / step + 0.5).astype(np.int64)
-    return np.where((cell >= 0) & (cell < len(centres)), cell, -1)
 
 
 def _window(variable: Any, window: dict[str, slice]) -> NDArray[np.float32]:

@@ -7,7 +7,7 @@ from medoc.readers.hdf5 import ContentError, text
 
 WHAT_IS_READ = (
     "medoc reads NASA's Level-2 OC granules, EUMETSAT's OL_2_WFR and OL_2_WRR, POLYMER's NetCDF output, "
-    "and daily OC-CCI reflectance."
+    "and the daily reflectance of OC-CCI and of Copernicus Marine."
 )
 _NASA_REMEDY = "Use the Level-2 OC product, whose names have .L2.OC. (for PACE, .L2.OC_AOP.)."
 _OLCI_REMEDY = "Use the Level-2 water product, whose names have OL_2_WFR or OL_2_WRR."

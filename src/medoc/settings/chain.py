@@ -61,9 +61,9 @@ class ChainSettings(Group):
     """How far back `dt` asks the provider for refined granules. Older days still NRT are asked for too."""
     dt_deadline_days: int = Field(60, ge=0, le=36500)
     """The age at which DT takes whatever refined granules there are, and marks the day incomplete."""
-    rep_input: Literal["occci", "level2"] = "occci"
-    """What REP is made from: OC-CCI reflectance, or our own chain on refined Level-2 granules. Unset at
-    300 m: `level2`."""
+    rep_input: Literal["occci", "copernicus", "level2"] = "occci"
+    """What REP is made from: OC-CCI's or Copernicus Marine's reflectance, or our own chain on refined
+    Level-2 granules. Unset: `copernicus` if REP or `--source` holds that, and `level2` at 300 m."""
     rep_lookback_days: int = Field(365, ge=1, le=36500)
     """How far back `rep` looks for missing days when it is given no dates."""
     workers: int | None = Field(None, ge=1)

@@ -92,6 +92,10 @@ class ProviderSettings(Group):
     """The OC-CCI grid. Unset: 1km from version 6 on, else 4km."""
     occci_folder: Annotated[str, AfterValidator(_folder_of_year)] | None = None
     """The server's folder of one `{year}` of daily files. Unset: the usual one for the version and grid."""
+    copernicus_url: Address = "https://s3.waw3-1.cloudferro.com/mdl-metadata/clientsConfigV1.json"
+    """Copernicus Marine's configuration for clients, which leads to its catalogue and stores."""
+    copernicus_dataset: Literal["mediterranean", "global"] | None = None
+    """Which reflectance is taken from it: 1 km or 4 km. Unset: the first for a box in the Mediterranean."""
     cache_dir: Path | None = None
     """Where downloads are kept. Unset: `medoc/downloads` in `XDG_CACHE_HOME` or `~/.cache`."""
     cache_gb: float = Field(10, ge=0)

@@ -1,11 +1,11 @@
-"""NASA, EUMETSAT and the OC-CCI server on loopback, with granules and faults of the caller's choice."""
+"""NASA, EUMETSAT, OC-CCI and Copernicus Marine on loopback, with data and faults of the caller's choice."""
 
 import tempfile
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from medoc.settings.providers import ProviderSettings
-from medoc.simulator import eumetsat_service, nasa_service
+from medoc.simulator import copernicus_service, eumetsat_service, nasa_service
 from medoc.simulator.holdings import Fault, ProviderHoldings
 from medoc.simulator.thredds_service import ThreddsService
 from medoc.simulator.web import Request, Sites
@@ -14,8 +14,9 @@ from medoc.simulator.web import Request, Sites
 class LocalProvider:
     """Serves from its construction until `close`, or the end of a `with` block.
 
-    Its sites are `cmr`, `data`, `login`, `signed`, `eumetsat`, `thredds`, and `foreign`, an untrusted host.
-    `bytes_a_second` is the speed of a link that they all share, and `latency` the seconds before each reply.
+    Its sites are `cmr`, `data`, `login`, `signed`, `eumetsat`, `thredds`, `copernicus`, and `foreign`, an
+    untrusted host. `bytes_a_second` is the speed of a link that they all share, and `latency` the seconds
+    before each reply.
     """
 
     def __init__(self, bytes_a_second: float | None = None, latency: float = 0) -> None:
@@ -24,6 +25,7 @@ class LocalProvider:
         self.nasa = nasa_service.NasaService(self.holdings, self.url)
         self.eumetsat = eumetsat_service.EumetsatService(self.holdings)
         self.thredds = ThreddsService(self.holdings)
+        self.copernicus = copernicus_service.CopernicusService(self.holdings, self.url)
         self._sites = Sites(
             {
                 "cmr": self.nasa.catalogue,
@@ -33,6 +35,7 @@ class LocalProvider:
                 "foreign": self.nasa.signed_host,
                 "eumetsat": self.eumetsat.answer,
                 "thredds": self.thredds.answer,
+                "copernicus": self.copernicus.answer,
             },
             bytes_a_second,
             latency,
@@ -74,6 +77,8 @@ class LocalProvider:
     ) -> dict[str, str]:
         """The environment variables that make medoc use this provider, and a temporary download cache."""
         variables = {f"MEDOC_{name.upper()}": value for name, value in self._settings().items()}
+        if login != "none":
+            variables["COPERNICUSMARINE_SERVICE_USERNAME"] = copernicus_service.USER
         if login == "token":
             variables["EARTHDATA_TOKEN"] = self.nasa.token
         if login == "password":
@@ -93,6 +98,7 @@ class LocalProvider:
             "download_hosts": self.url("data"),
             "eumetsat_url": self.url("eumetsat"),
             "occci_url": f"{self.url('thredds')}/thredds",
+            "copernicus_url": self.url("copernicus") + copernicus_service.CONFIGURATION,
             "cache_dir": f"{self._folder.name}/cache",
             "provider_backoff_seconds": "0.001",
         }

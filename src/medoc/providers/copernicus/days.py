@@ -1,0 +1,85 @@
+"""Read a batch of Copernicus's days, from its stores or from users' files."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import groupby
+from pathlib import Path
+
+from medoc.errors import MedocError, ProviderError
+from medoc.granules import Granule
+from medoc.grid import Grid
+from medoc.providers.copernicus.blocks import Block
+from medoc.providers.copernicus.search import REQUESTS_A_CONNECTION, edition_of
+from medoc.providers.copernicus.store import AXES, ZarrStore, open_store
+from medoc.providers.folder import is_local
+from medoc.readers.copernicus import Reading, read_file, slabs
+from medoc.readers.gridded import GriddedDay, Sampling
+from medoc.settings import Settings
+
+# Slabs of days that are fetched ahead of the caller, in a region of fewer than so many cells.
+_AHEAD, _SMALL_REGION = 3, 500_000
+
+
+def read_days(
+    granules: Sequence[Granule], grid: Grid, settings: Settings
+) -> Iterator[GriddedDay | MedocError]:
+    """One result for each granule, in order."""
+    for _, group in groupby(granules, lambda granule: granule.location):
+        run = list(group)
+        if is_local(first := run[0]):
+            days = [granule.day for granule in run]
+            yield from read_file(Path(first.location), days, first.version, grid, settings.reject_negative)
+        else:
+            yield from _from_the_stores(run, grid, settings)
+
+
+def _from_the_stores(
+    granules: list[Granule], grid: Grid, settings: Settings
+) -> Iterator[GriddedDay | MedocError]:
+    edition = edition_of(granules[0])
+    by_day = open_store(edition.by_day, edition, settings)
+    sampling, credit = Sampling(*by_day.centres, grid), edition.dataset.credit(edition.doi)
+    reading = Reading(
+        edition.dataset, sampling, edition.version, by_day.simulated, credit, settings.reject_negative
+    )
+    if not sampling.share:
+        yield from [reading.outside()] * len(granules)
+        return
+    if gone := [granule.day for granule in granules if granule.day not in by_day.steps]:
+        raise ProviderError(f"{by_day.subject}: {gone[0]} has left its time axis. The next run looks again.")
+    steps = [by_day.steps[granule.day] for granule in granules]
+    store = _cheaper(by_day, open_store(edition.by_tile, edition, settings), steps, sampling, settings)
+    ahead = _AHEAD if grid.size < _SMALL_REGION and store is by_day else 1
+    with (
+        ThreadPoolExecutor(REQUESTS_A_CONNECTION * settings.download_connections) as requests,
+        ThreadPoolExecutor(ahead) as readers,
+    ):
+
+        def read(slab: list[int]) -> list[GriddedDay | MedocError]:
+            found = Block(store, sampling.window, slab[0], settings).read(slab, requests)
+            return [maps if isinstance(maps, MedocError) else reading.day(maps) for maps in found]
+
+        pending: deque[Future[list[GriddedDay | MedocError]]] = deque()
+        for slab in slabs(steps, sampling, store.block_of):
+            pending.append(readers.submit(read, slab))
+            if len(pending) > ahead:
+                yield from pending.popleft().result()
+        while pending:
+            yield from pending.popleft().result()
+
+
+def _cheaper(
+    by_day: ZarrStore, by_tile: ZarrStore, steps: list[int], sampling: Sampling, settings: Settings
+) -> ZarrStore:
+    """The layout that needs fewer values downloaded. What the cache holds costs nothing."""
+
+    def cost(store: ZarrStore) -> int:
+        firsts = {store.block_of(step): step for step in steps}.values()
+        return sum(Block(store, sampling.window, step, settings).values_to_fetch for step in firsts)
+
+    # One layout can be a day behind the other while the service extends them.
+    is_alike = all(
+        by_tile.arrays[name].layout["shape"] == by_day.arrays[name].layout["shape"] for name in AXES
+    )
+    return by_tile if is_alike and cost(by_tile) < cost(by_day) else by_day

@@ -48,7 +48,7 @@ def dataset_of(held: HeldDays, variables: str | Iterable[str] | None) -> xr.Data
     }
     if "crs" in frame:
         coordinates["crs"] = xr.Variable((), np.int32(0), frame["crs"])
-    description = " and ".join(one.description for one in reversed(series_in(held.series)))
+    description = " and ".join(series.description for series in reversed(series_in(held.series)))
     attributes = root_document(description, Axis(), False, series_in(held.series)[0].level)["attributes"]
     del attributes["comment"]  # about empty slots, of which there are none here
     return xr.Dataset(maps, coordinates, held.attributes | attributes | {"medoc_format": held.layout.format})

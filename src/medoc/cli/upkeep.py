@@ -28,7 +28,7 @@ def verify(
 ) -> None:
     """Look for damage in the store, and repair it if asked.
 
-    Both copies of each day are read against their checksums. The exit status is 1 while damage remains.
+    It reads both copies of each day, and the calibration. The exit status is 1 while damage remains.
     """
     from medoc.records import RunFailed
     from medoc.settings import load_settings

@@ -85,7 +85,7 @@ def simulate(store, count):
 def timed_fill(store, days):
     """CPU seconds and peak GB of one task of the flow: reading, filling, committing and checking."""
     start = time.process_time()
-    made = make_batch(following_job(GAP_FREE, Settings(store=store)), Following, days)
+    made = make_batch(following_job(GAP_FREE, Settings(store=store)), Following, dict.fromkeys(days))
     assert all(day.outcome == "published" for day in made.days), made
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
     return time.process_time() - start, peak

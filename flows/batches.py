@@ -2,12 +2,13 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 from math import ceil
 
 from prefect.futures import PrefectFuture
+from prefect.utilities.annotations import quote
 
 from medoc.flows.artifacts import Progress
 from medoc.flows.writing import check_means
@@ -22,28 +23,39 @@ from medoc.workers.process import WorkerLost
 
 log = logging.getLogger(__name__)
 
-# Longer batches are quicker, since their days share what is read. But a task has a time limit.
-_DAYS_OF_A_BATCH, _CELLS_OF_A_BATCH = 24, 130_000_000
 _BATCHES_AT_ONCE_ON_A_CLUSTER = 8
 
 
+@dataclass(frozen=True)
+class BatchSize:
+    """Longer batches are quicker, since their days share what is read. But a task has a time limit."""
+
+    days: int = 366
+    cells: int = 130_000_000
+    at_once: int | None = None  # batches on one machine; by default one for each worker
+
+
 def make_in_batches(
-    job: SeriesJob, start: StartMaking, days: Sequence[date], most_at_once: int | None = None
+    job: SeriesJob, start: StartMaking, plans: Mapping[date, object], most: BatchSize
 ) -> Iterator[DayReport]:
     """The newest days first: after an upgrade, yesterday must not wait for two years of older days."""
-    if not days:
+    if not (days := sorted(plans)):
         return
     log.info("%s: %s to make.", job.series, count_of(len(days), "day"))
-    job, at_once = replace(job, first_planned=min(days)), _batches_at_once(job, most_at_once)
-    size = min(_DAYS_OF_A_BATCH, 1 + _CELLS_OF_A_BATCH // job.grid.size, ceil(len(days) / at_once))
-    waiting = deque(reversed(in_batches(sorted(days), size)))
+    job, at_once = (
+        replace(job, first_planned=job.first_planned or days[0]),
+        _batches_at_once(job, most.at_once),
+    )
+    size = min(most.days, 1 + most.cells // job.grid.size, ceil(len(days) / at_once))
+    waiting = deque(reversed(in_batches(days, size)))
     running: deque[tuple[list[date], PrefectFuture[Batch]]] = deque()
     progress, done = Progress(job.series.name, len(days)), 0
     try:
         while waiting or running:
             while waiting and len(running) < at_once:
                 batch = waiting.popleft()
-                running.append((batch, make_batch.submit(job, start, batch)))
+                own = {day: plans[day] for day in batch}
+                running.append((batch, make_batch.submit(job, start, batch[0], quote(own))))
             batch, future = running.popleft()
             try:
                 reports = future.result().days
@@ -57,6 +69,7 @@ def make_in_batches(
                 ]
             yield from reports
             progress.show(done := done + len(reports))
+            log.info("%s to %s  [%d/%d]", batch[0], batch[-1], done, len(days))
             if any(report.errors for report in reports):
                 check_means(job)
     finally:  # so that no day is written after the run's report

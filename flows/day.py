@@ -2,8 +2,6 @@
 
 prepare (a granule) ─┬─► shift (a sensor) ─► merge ─► derive ─┬─► publish ─► check ─► export
                      └─► review ──────────────────────────────┘
-
-Gridded reflectance is merged already, so its one file is only shifted.
 """
 
 from typing import Any
@@ -19,7 +17,7 @@ from medoc.tasks.check import check
 from medoc.tasks.common import OrErrors
 from medoc.tasks.derive import derive
 from medoc.tasks.export import export
-from medoc.tasks.merge import merge, take_gridded
+from medoc.tasks.merge import merge
 from medoc.tasks.prepare import prepare
 from medoc.tasks.publish import publish
 from medoc.tasks.review import review
@@ -37,11 +35,7 @@ def make_day(day: DayRun) -> State[Any]:
         if reviewed.result().objection:
             return day.final_state()
 
-        merged = (
-            take_gridded.submit(job, plan.day, granules)
-            if job.gridded
-            else merge.submit(job, plan.day, sensors)
-        )
+        merged = merge.submit(job, plan.day, sensors)
         derived = derive.submit(job, merged, granules)
         published = publish.submit(job, plan, reviewed, derived)
         day.wait_for(merged, derived, published)
@@ -66,6 +60,5 @@ def prepare_and_shift(job: Job, plan: DayPlan) -> tuple[Any, list[PrefectFuture[
     sensors = [
         shift.submit(job, plan.day, sensor, OrErrors([prepared[one] for one in granules]))
         for sensor, granules in plan.by_sensor().items()
-        if not job.gridded
     ]
     return OrErrors([prepared[one] for one in plan.granules]), sensors

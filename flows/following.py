@@ -11,7 +11,7 @@ from pydantic import Field
 from medoc import clock
 from medoc.archive.water import note_water
 from medoc.dates import requested_days
-from medoc.flows.batches import make_in_batches
+from medoc.flows.batches import BatchSize, make_in_batches
 from medoc.flows.context import command_flow, current_settings, reporting
 from medoc.flows.production import DryRun, End
 from medoc.flows.writing import begin, finish
@@ -27,7 +27,7 @@ SeriesName = Annotated[str, Field(description="The series to make it from: rolli
 Force = Annotated[bool, Field(description="Make days again, even if nothing changed.")]
 
 # A maker holds a window of whole maps, and so takes more memory than a worker is reckoned to.
-_BATCHES_AT_ONCE = 2
+_BATCHES = BatchSize(at_once=2)
 
 
 @cache
@@ -76,5 +76,7 @@ def bring_up_to_date(job: SeriesJob, days: Iterable[date] | None, report: RunRep
             what = f"{job.series}: would be made from {count_of(len(plan.sources), 'day')}"
             report.days.append(DayReport(date=plan.day, outcome="planned", message=what))
         return
-    report.days += make_in_batches(job, Following, [plan.day for plan in agenda.to_make], _BATCHES_AT_ONCE)
+    report.days += make_in_batches(
+        job, Following, dict.fromkeys(plan.day for plan in agenda.to_make), _BATCHES
+    )
     finish(job, report)

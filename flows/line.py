@@ -8,6 +8,7 @@ from datetime import date
 
 from medoc import clock
 from medoc.flows.artifacts import Progress
+from medoc.flows.batches import BatchSize, make_in_batches
 from medoc.flows.context import DAYS_WITH_GRANULES
 from medoc.flows.day import make_day
 from medoc.flows.in_flight import run_days
@@ -20,10 +21,14 @@ from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan
 from medoc.planning.store_grid import coarse_input_warning
 from medoc.records import DayReport, RunReport
+from medoc.steps.gridded import FromGridded
 from medoc.tasks.complete import complete
 from medoc.tasks.search import search_folder
 
 log = logging.getLogger(__name__)
+
+# Of a batch of gridded days, which are all in memory once they are read.
+_GRIDDED_CELLS = 30_000_000
 
 
 def produce(job: Job, days: list[date] | None, report: RunReport, dry_run: bool) -> None:
@@ -55,7 +60,8 @@ def produce(job: Job, days: list[date] | None, report: RunReport, dry_run: bool)
     providers = Providers(job, report, max(days, default=today), dry_run)
     progress, days_before = Progress(job.line.name, len(days)), len(report.days)
     batches = in_batches(days, job.settings.batch_days)
-    for batch in reversed(batches) if job.line.near_real_time else batches:
+    newest_first = job.line.near_real_time or job.gridded
+    for batch in reversed(batches) if newest_first else batches:
         started = time.perf_counter()
         offers = folder or providers.offers(batch)
         report.errors += offers.failed_searches.values()
@@ -66,7 +72,7 @@ def produce(job: Job, days: list[date] | None, report: RunReport, dry_run: bool)
             planned = DayReport(date=plan.day, outcome="planned", message="would be marked complete")
             report.days.append(planned if dry_run else complete(job, plan))
         # Working newest first, a run does not yet know which days of its older batches it will make.
-        unplanned = days[0] if job.line.near_real_time and batch is not batches[0] else None
+        unplanned = days[0] if newest_first and batch is not batches[0] else None
         for day in _described(agenda.to_make) if dry_run else _made(job, agenda.to_make, unplanned):
             day.seconds["search"] = search_seconds
             add_day(report, day)
@@ -80,9 +86,9 @@ def produce(job: Job, days: list[date] | None, report: RunReport, dry_run: bool)
 def add_day(report: RunReport, day: DayReport) -> None:
     """Only the latest days keep their granules: 25 years of them would fill the memory."""
     report.days.append(day)
-    with_granules = [one for one in report.days if one.granules]
-    for earlier in with_granules[:-DAYS_WITH_GRANULES]:
-        earlier.granules = []
+    if len(report.days) % DAYS_WITH_GRANULES == 0:
+        for earlier in [kept for kept in report.days if kept.granules][:-DAYS_WITH_GRANULES]:
+            earlier.granules = []
 
 
 def _described(plans: list[DayPlan]) -> Iterator[DayReport]:
@@ -94,6 +100,10 @@ def _described(plans: list[DayPlan]) -> Iterator[DayReport]:
 def _made(job: Job, plans: list[DayPlan], first: date | None) -> Iterator[DayReport]:
     if not plans:
         return
-    log.info("%s: %s to make.", job.line.name, count_of(len(plans), "day"))
     job = replace(job, first_planned=first or min(plan.day for plan in plans))
+    if job.gridded:
+        most = BatchSize(job.gridded.days_at_once, _GRIDDED_CELLS)
+        yield from make_in_batches(job, FromGridded, {plan.day: plan for plan in plans}, most)
+        return
+    log.info("%s: %s to make.", job.line.name, count_of(len(plans), "day"))
     yield from (day.report for day in run_days(make_day, job, plans, f"{job.mode} day"))

@@ -9,7 +9,7 @@ from typing import Any
 from medoc.calibration.current import DamagedCalibration, pointed_at
 from medoc.calibration.manifest import read_manifest
 from medoc.calibration.pieces import Piece, has_other_days, outdated_climatology, rebuild_climatology
-from medoc.flows.batches import make_in_batches
+from medoc.flows.batches import BatchSize, make_in_batches
 from medoc.flows.writing import begin, check_means
 from medoc.planning.job import Job
 from medoc.records import DayReport, RunReport
@@ -31,7 +31,7 @@ def derive_again(job: Job, days: Collection[date], dry_run: bool) -> list[DayRep
         what = "would be derived again from its stored Rrs"
         return [DayReport(date=day, outcome="planned", message=what) for day in days]
     begin(job)
-    reports = list(make_in_batches(job, Rederiving, list(days)))
+    reports = list(make_in_batches(job, Rederiving, dict.fromkeys(days), BatchSize()))
     for report in reports:
         if report.outcome == "published":
             report.message = "products derived again from the stored Rrs"

@@ -12,9 +12,10 @@ from medoc.archive.journal import Action, Deed, enter
 from medoc.dates import requested_days, spells
 from medoc.errors import UsageError
 from medoc.flows.context import command_flow, current_settings, reporting
+from medoc.flows.followers import catch_up, hide_followers, restore_following
 from medoc.flows.products import follow_withdrawals
 from medoc.records import DayReport, RunReport
-from medoc.series import ALL, Series, series_in
+from medoc.series import ALL, Series, every_series, series_in
 from medoc.settings import Settings
 from medoc.storage.store import Store
 from medoc.tasks import upkeep
@@ -38,8 +39,9 @@ def withdraw(
     settings, days = _begin(start, end)
     with reporting("withdraw", settings) as report:
         for one in series_in(series):
-            before = HeldDays(settings.store, one).withdrawn_summaries.keys() & days
             done = upkeep.withdraw(settings, one, days[0], days[-1], why)
+            hide_followers(settings, one, report)
+            before = HeldDays(settings.store, one).withdrawn.intersection(days).difference(done)
             _enter(settings, report, "withdrawn", one, done, why)
             report.days += [DayReport(date=day, outcome="withdrawn", message=f"{one}: {why}") for day in done]
             report.days += [
@@ -50,14 +52,6 @@ def withdraw(
         if not report.days:
             raise UsageError(f"{settings.store} holds no day {_span(days)}. `medoc status` lists its days.")
         follow_withdrawals(settings, report)
-        if any(
-            Archive(settings.store, one).has_record()
-            for source in series_in(series)
-            for one in source.followers
-        ):
-            report.warnings.append(
-                "The gap-free days draw on these until `medoc gapfill` has run, as `medoc serve` has it do."
-            )
     return report
 
 
@@ -72,12 +66,16 @@ def restore(
     """Bring withdrawn days back, or return days to the version before their present one."""
     why = why and _reason(why)
     settings, days = _begin(start, end)
+    # A following day's previous version is of other sources, so only whoever names its series gets that.
+    chosen = list(every_series().values()) if series == ALL and not previous else series_in(series)
     with reporting("restore", settings) as report:
-        for one in series_in(series):
+        for one in chosen:
             if previous:
                 reports = _roll_back(settings, one, days)
+                if one.made_from:
+                    hide_followers(settings, one.made_from, report)
             else:
-                done = upkeep.restore(settings, one, days[0], days[-1])
+                done = (restore_following if one.maker else upkeep.restore)(settings, one, set(days), why)
                 lost = dict.fromkeys(HeldDays(settings.store, one).lost, "lost, so the next run makes it")
                 reports = [
                     DayReport(date=day, outcome="restored", message=f"{one}: {lost.get(day, 'shown again')}")
@@ -87,6 +85,7 @@ def restore(
             back = [day.date for day in reports if day.outcome == "restored"]
             _enter(settings, report, "rolled back" if previous else "restored", one, back, why)
             upkeep.follow_up(settings, one, [day.date for day in reports])
+            catch_up(settings, one, back, report)
         follow_withdrawals(settings, report)
         if not any(day.outcome == "restored" for day in report.days):
             if previous:

@@ -1,5 +1,6 @@
 """Make, commit and check a batch of days."""
 
+from collections.abc import Mapping
 from datetime import date
 
 from medoc.planning.job import SeriesJob
@@ -7,6 +8,8 @@ from medoc.steps import batch as steps
 from medoc.tasks.common import in_worker, step
 
 
-@step("make {job.series.zarr} from {days[0]}")
-def make_batch(job: SeriesJob, start: steps.StartMaking, days: list[date]) -> steps.Batch:
-    return in_worker(job, "batch", steps.make_batch, start, days)
+@step("make {job.series.zarr} from {first}")
+def make_batch(
+    job: SeriesJob, start: steps.StartMaking, first: date, plans: Mapping[date, object]
+) -> steps.Batch:
+    return in_worker(job, "batch", steps.make_batch, start, plans)

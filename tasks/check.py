@@ -1,7 +1,5 @@
 """Read a published day back."""
 
-from functools import partial
-
 from medoc.planning.job import Job
 from medoc.steps import check as steps
 from medoc.steps.commit import Publication
@@ -10,4 +8,4 @@ from medoc.tasks.common import in_worker, step
 
 @step("check {published.result.date}")
 def check(job: Job, published: Publication) -> steps.CheckedDay:
-    return in_worker(job, "check", partial(steps.check_day, with_picture=True), published.result)
+    return in_worker(job, "check", steps.check_day, published.result)

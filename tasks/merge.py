@@ -4,7 +4,6 @@ from datetime import date
 
 from medoc.planning.job import Job
 from medoc.steps import merge as steps
-from medoc.steps.prepare import PreparedGranule
 from medoc.steps.shift import SensorDay
 from medoc.tasks.common import in_worker, step
 
@@ -12,9 +11,3 @@ from medoc.tasks.common import in_worker, step
 @step("merge {day}")
 def merge(job: Job, day: date, sensors: list[SensorDay | None]) -> steps.MergedDay:
     return in_worker(job, "merge", steps.merge, day, [sensor for sensor in sensors if sensor])
-
-
-@step("shift the gridded {day}")
-def take_gridded(job: Job, day: date, files: list[PreparedGranule]) -> steps.MergedDay:
-    (file,) = files
-    return in_worker(job, "shift", steps.take_gridded, day, file)

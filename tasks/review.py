@@ -8,4 +8,4 @@ from medoc.tasks.common import step
 
 @step("review {plan.day}")
 def review(job: Job, plan: DayPlan, attempts: list[steps.Attempt]) -> steps.Review:
-    return steps.review(job, plan, attempts)
+    return steps.review(job, plan, attempts, job.held.provenance(plan.day))

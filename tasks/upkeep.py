@@ -1,6 +1,6 @@
 """Look after a store: verify it, hide or restore days, and upgrade it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date
 from functools import partial
 
@@ -31,8 +31,15 @@ def withdraw(settings: Settings, series: Series, first: date, last: date, why: s
 
 
 @step("restore to {series.zarr}")
-def restore(settings: Settings, series: Series, first: date, last: date) -> list[date]:
-    return withdrawal.restore_days(Archive(settings.store, series), first, last)
+def restore(
+    settings: Settings, series: Series, days: Collection[date], why: str, outdated: Collection[date] = ()
+) -> list[date]:
+    return withdrawal.restore_days(Archive(settings.store, series), days, why, outdated)
+
+
+@step("hide what {series.zarr} made from withdrawn days")
+def hide_with_source(settings: Settings, series: Series, withdrawn: Collection[date]) -> None:
+    withdrawal.hide_days_drawing_on(Archive(settings.store, series), withdrawn)
 
 
 @step("roll back {day} in {series.zarr}")

@@ -22,12 +22,19 @@ class GriddedRrs:
     name: str  # in a day's provenance, where it stands in the place of the sensors
     producer: Producer  # also how the setting `rep_input` asks for it
     provider: str
-    reader: str  # "module:function", from a path, a grid and `reject_negative` to a `GriddedDay`
+    # "module:function". Given granules, a grid and the settings, it fetches and reads them, and yields for
+    # each a `GriddedDay` or the error that it met.
+    reader: str
+    days_at_once: int = 24  # in a batch, whose downloads must end within a task's time limit
 
 
-OC_CCI = GriddedRrs("OC-CCI", "occci", "PML", "medoc.readers.occci:read_occci")
+OC_CCI = GriddedRrs("OC-CCI", "occci", "PML", "medoc.steps.occci:read_days")
 COPERNICUS = GriddedRrs(
-    "Copernicus", "copernicus", "Mercator Ocean", "medoc.providers.copernicus.days:read_days"
+    "Copernicus",
+    "copernicus",
+    "Mercator Ocean",
+    "medoc.providers.copernicus.days:read_days",
+    days_at_once=366,
 )
 GRIDDED = {gridded.name: gridded for gridded in (OC_CCI, COPERNICUS)}
 

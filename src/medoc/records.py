@@ -74,6 +74,8 @@ class DaySummary(BaseModel):
     differences: dict[str, dict[str, float]] = {}
     skipped: dict[str, str] = {}  # step -> why
     failed_check: str = ""  # why the day cannot be trusted. The next run makes it again
+    # It is withdrawn only for what it drew on, and so the next run may make it again.
+    awaits_remaking: bool = Field(default=False, exclude_if=lambda awaits: not awaits)
     fill: FillFacts | None = Field(default=None, exclude_if=lambda fill: fill is None)
 
 

@@ -59,7 +59,7 @@ def test_a_backup_does_not_show_a_day_that_was_withdrawn_since(archive, store, r
     withdraw_days(archive, DAY, DAY, "dust")
     restore_backup()
     assert_holds(store, {-1: 5})
-    assert restore_days(Archive(store), DAY, DAY) == [DAY]
+    assert restore_days(Archive(store), [DAY]) == [DAY]
     assert_holds(store, {-1: 5, 0: 2})
 
 
@@ -71,7 +71,7 @@ def test_a_withdrawn_day_that_is_lost_is_not_made_again_until_it_is_restored(arc
     assert "withdrawn" in put_day(store, level=3)
     assert (HeldDays(store).withdrawn, HeldDays(store).lost) == ({DAY}, {})
 
-    assert restore_days(archive, DAY, DAY) == [DAY]
+    assert restore_days(archive, [DAY]) == [DAY]
     assert (HeldDays(store).withdrawn, HeldDays(store).lost) == (set(), {DAY: "DT"})
     assert_holds(store, {-1: 5})
     assert put_day(store, level=3) is None

@@ -179,7 +179,7 @@ def test_a_withdrawn_day_survives_a_fall_back(filled, store):
     withdraw_days(Archive(store), DAY, DAY, "dust")
     cut(store, f"record/rolling/snapshots/{HeldDays(store).version}")
     assert_found_and_mended(store, "newest snapshot", {-1: 5})
-    assert restore_days(Archive(store), DAY, DAY) == [DAY]
+    assert restore_days(Archive(store), [DAY]) == [DAY]
     assert_holds(store, LEVELS)
 
 

@@ -52,7 +52,7 @@ def test_a_lake_is_what_the_days_held_have_seen_of_it(store, note):
     assert water(store) == [2, 3, 9]
     note(store)
     assert water(store) == [2, 3, 9]
-    restore_days(Archive(store), after(0), after(0))
+    restore_days(Archive(store), [after(0)])
     assert water(store) == [1, 2, 3, 9, 30]
     note(store)
     see(store, 0, [1, 4])

@@ -34,7 +34,7 @@ def test_a_withdrawn_day_is_hidden_and_outlasts_all_history(any_store):
     apply_retention(any_store, ArchiveSettings(history_days=0), DAY)
     assert_holds(any_store, {-3: 7, -1: 5})
 
-    assert restore_days(archive, after(-9), DAY) == [DAY]
+    assert restore_days(archive, [after(-9), DAY]) == [DAY]
     assert_holds(any_store, {-3: 7, -1: 5, 0: 2})
     done = [(one.action, one.why) for one in HeldDays(any_store).provenance(DAY).interventions]
     assert done == [("withdrawn", "dust"), ("restored", "")]

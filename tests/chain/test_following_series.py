@@ -1,17 +1,21 @@
 """A series made from another series and an outside grid is one declaration and one function."""
 
+import asyncio
 import json
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import medoc
+from medoc.settings import Settings
 from support.cloudy_days import GRID, observe
 from support.days import after
+from support.explorer import served
 
 TOY_SERIES = """
 from medoc.series import FOLLOWING, ROLLING, Maker, OutsideGrid, Series
@@ -100,3 +104,51 @@ def test_it_is_made_followed_withdrawn_verified_and_explored(toy, prefect_api, t
     assert cli("verify", "--store", store).status == 1
     assert cli("verify", "--repair", "--store", store).status == 0
     assert_made(0, 55)
+
+    with served(store) as explorer:
+        point = {"latitude": GRID.latitudes[5], "longitude": GRID.longitudes[5], "series": "toy"}
+        listed = explorer.get("/api/days", params={"series": "toy"}).json()
+        assert (len(listed["days"]), [entry["name"] for entry in listed["variables"]]) == (4, ["WARM"])
+        table = explorer.get("/api/point.json", params=point | {"variable": "WARM"}).json()
+        stored = medoc.open_archive(store, "toy").WARM[:, 5, 5]
+        np.testing.assert_allclose(np.array(table["WARM"], float), stored, rtol=1e-3)
+        assert explorer.get(f"/toy/{after(1)}/WARM.png?small").content.startswith(b"\x89PNG")
+
+    assert cli("withdraw", "--start", after(1), "--why", "dust", "--store", store).status == 0
+    assert xr.open_zarr(f"{store}/toy.zarr").WARM.sel(time=str(after(1))).count() == 0
+    assert medoc.open_archive(store, "toy").sizes["time"] == 3
+    assert cli("restore", "--start", after(1), "--store", store).status == 0
+    assert_made(1, 56)
+
+
+def test_the_service_deploys_it_and_starts_it_when_its_source_changes(toy, tmp_path):
+    from medoc.service.deployments import deployments
+    from medoc.service.follower import Follower
+
+    store, started = str(tmp_path / "store"), []
+    settings = Settings(
+        store=store, source=tmp_path / "grids", watch_seconds=0.1, gapfill_follows_lines=False
+    )
+    observe(store, 0)
+    write_temperature(tmp_path / "grids", after(0), 55)
+
+    async def of_deployments(*states, **filters):
+        return []
+
+    async def start(deployment, parameters):
+        started.append((deployment, parameters))
+
+    runs = SimpleNamespace(
+        deployments={deployment.entrypoint: deployment.name for deployment in deployments(settings)},
+        of_deployments=of_deployments,
+        client=SimpleNamespace(create_flow_run_from_deployment=start),
+    )
+
+    async def watch():
+        follower = Follower(runs, settings)
+        for _ in range(2):
+            await follower.look()
+            await asyncio.sleep(0.25)
+
+    asyncio.run(watch())
+    assert started == [("medoc.service.deployments.toy", {"series": "rolling"})]

@@ -143,7 +143,7 @@ def test_a_day_that_is_withdrawn_is_not_drawn_again_from_the_browsers_memory(sto
         expect(page.locator("#notice")).to_contain_text("25 May 2024 is withdrawn", timeout=10_000)
         expect(page.locator(".data")).to_have_count(0)
     finally:
-        restore_days(Archive(store), DAY, DAY)
+        restore_days(Archive(store), [DAY])
     page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
     wait_for_map(page, f"/{DAY}/")
 

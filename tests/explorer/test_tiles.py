@@ -166,7 +166,7 @@ def test_no_cache_outlives_a_replaced_or_withdrawn_day(any_store):
         assert_shows(client, CHL, TILE, second["CHL"])
         withdraw_days(Archive(any_store), DAY, DAY, "stripes")
         assert get_tile(client, CHL, TILE, headers=again).status_code == 404
-        restore_days(Archive(any_store), DAY, DAY)
+        restore_days(Archive(any_store), [DAY])
         assert_shows(client, CHL, TILE, second["CHL"])
 
 

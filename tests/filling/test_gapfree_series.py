@@ -124,7 +124,7 @@ def test_exactly_the_days_that_drew_on_a_changed_day_are_made_again(store):
     assert numbers(gapfill(store)) == [1, 2, 3, 4]
     hidden = open_plain(store, "l4.zarr").sel(time=str(after(2)))
     assert (hidden.OBSERVED.sum(), hidden.CHL.count()) == (0, GRID.size)
-    restore_days(Archive(store), after(2), after(2))
+    restore_days(Archive(store), [after(2)])
     assert numbers(gapfill(store)) == [1, 2, 3, 4]
 
     apply_retention(store, Settings(retention_days=5), after(7))

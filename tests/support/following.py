@@ -8,5 +8,5 @@ from medoc.steps.following import Following
 
 
 def fill(store, days, series=GAP_FREE):
-    made = make_batch(following_job(series, Settings(store=str(store))), Following, days)
+    made = make_batch(following_job(series, Settings(store=str(store))), Following, dict.fromkeys(days))
     assert [day.errors for day in made.days if day.errors] == []

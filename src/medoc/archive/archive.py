@@ -242,7 +242,7 @@ class Archive:
             return f"the day is {held}, which {mode} never replaces"
         if not held and (stored := base.day(slot)).is_withdrawn:
             hidden = stored.provenance
-            if not (hidden and self.series.gives_way(hidden.mode, mode)):
+            if not (hidden and (hidden.awaits_remaking or self.series.gives_way(hidden.mode, mode))):
                 return WITHDRAWN
         return new.veto(base.provenance(slot)) if new.veto else None
 

@@ -1,5 +1,6 @@
 """What an operator does about a bad day: hide it, bring it back, or return it to its previous version."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import Literal
 
@@ -10,6 +11,7 @@ from medoc.archive.changesets import Changeset, DayEdit
 from medoc.archive.record import Snapshot, StoredDay
 from medoc.dates import day_of, slot_of
 from medoc.records import DayRecord, Intervention
+from medoc.series import WIDEST_WINDOW
 
 
 def withdraw_days(archive: Archive, first: date, last: date, why: str) -> list[date]:
@@ -23,29 +25,58 @@ def withdraw_days(archive: Archive, first: date, last: date, why: str) -> list[d
                 for slot in _between(base.held_slots, first, last):
                     base.shards(archive.existing_layout(), slot)  # soon the only copy, so it must be sound
                     days[slot] = DayEdit(modes.WITHDRAWN, _noting(base.day(slot), "withdrawn", why))
+                for slot in _between(base.slots(modes.WITHDRAWN), first, last):
+                    if (hidden := base.day(slot)).provenance and hidden.provenance.awaits_remaking:
+                        days[slot] = DayEdit(modes.WITHDRAWN, _noting(hidden, "withdrawn", why))
                 if days:
                     transaction.commit(Changeset(f"Withdraw {first} to {last}", days, removes_days=True))
     return list(map(day_of, days))
 
 
-def restore_days(archive: Archive, first: date, last: date) -> list[date]:
-    """Bring back the withdrawn days of a range. One that was lost meanwhile is left to the next run."""
+def hide_days_drawing_on(archive: Archive, withdrawn: Collection[date]) -> None:
+    """Hide a following series' days that were made from withdrawn days, until they are made again."""
+    if not (withdrawn and _is_ready(archive)):
+        return
+    near = {slot_of(day) + step for day in withdrawn for step in range(-WIDEST_WINDOW, WIDEST_WINDOW + 1)}
+    with archive.transaction() as transaction:
+        while transaction.is_open:
+            with transaction.attempt() as base:
+                days = {}
+                for slot in near.intersection(base.held_slots):
+                    day = base.day(slot)
+                    if day.provenance and (bad := day.provenance.drawn_on.keys() & withdrawn):
+                        why = f"it drew on {min(bad)}, which is withdrawn"
+                        days[slot] = DayEdit(modes.WITHDRAWN, _noting(day, "withdrawn", why, True))
+                if days:
+                    transaction.commit(Changeset("Hide what drew on withdrawn days", days, removes_days=True))
+
+
+def restore_days(
+    archive: Archive, days: Collection[date], why: str = "", outdated: Collection[date] = ()
+) -> list[date]:
+    """Bring back those of the days that are withdrawn. One that was lost meanwhile is left to the next run.
+
+    An `outdated` day of a following series stays hidden, and only becomes free to be made again.
+    """
     if not _is_ready(archive):
         return []
     with archive.transaction() as transaction:
         while transaction.is_open:
             with transaction.attempt() as base:
-                days = {}
-                for slot in _between(base.slots(modes.WITHDRAWN, modes.ABSENT), first, last):
-                    if (day := base.day(slot)).flag == modes.WITHDRAWN:
+                edits = {}
+                for slot in sorted({*base.slots(modes.WITHDRAWN, modes.ABSENT)} & {*map(slot_of, days)}):
+                    if (day := base.day(slot)).flag != modes.WITHDRAWN:
+                        if day.is_withdrawn:
+                            edits[slot] = DayEdit(modes.ABSENT, _noting(day, "restored", why))
+                    elif day_of(slot) in outdated:
+                        edits[slot] = DayEdit(modes.WITHDRAWN, _noting(day, "restored", why, True))
+                    else:
                         base.shards(archive.existing_layout(), slot)  # raises if they are damaged
-                        provenance = _noting(day, "restored")
-                        days[slot] = DayEdit(modes.FLAG_OF_MODE[provenance.mode], provenance)
-                    elif day.is_withdrawn:
-                        days[slot] = DayEdit(modes.ABSENT, _noting(day, "restored"))
-                if days:
-                    transaction.commit(Changeset(f"Restore {first} to {last}", days))
-    return list(map(day_of, days))
+                        provenance = _noting(day, "restored", why)
+                        edits[slot] = DayEdit(modes.FLAG_OF_MODE[provenance.mode], provenance)
+                if edits:
+                    transaction.commit(Changeset(f"Restore {min(days)} to {max(days)}", edits))
+    return list(map(day_of, edits))
 
 
 def roll_back(archive: Archive, day: date) -> bool:
@@ -102,8 +133,13 @@ def _is_ready(archive: Archive) -> bool:
 
 
 def _noting(
-    day: StoredDay, action: Literal["withdrawn", "restored", "rolled back"], why: str = ""
+    day: StoredDay,
+    action: Literal["withdrawn", "restored", "rolled back"],
+    why: str = "",
+    awaits_remaking: bool = False,
 ) -> DayRecord:
     assert day.provenance
     note = Intervention(action=action, why=why, at=clock.now())
-    return day.provenance.model_copy(update={"interventions": [*day.provenance.interventions, note]})
+    return day.provenance.model_copy(
+        update={"interventions": [*day.provenance.interventions, note], "awaits_remaking": awaits_remaking}
+    )

@@ -78,9 +78,12 @@ def _download_and_read(granule: Granule, grid: Grid, settings: Settings, logins:
 
     with tempfile.TemporaryDirectory(prefix="medoc-doctor-") as folder:
         uncached = settings.model_copy(update={"cache_dir": Path(folder)})
-        with fetch(granule, grid.box, uncached, logins) as path:
-            if granule.gridded:
-                cells = resolve_name(granule.gridded.reader)(path, grid).cells
-            else:
+        if granule.gridded:
+            (read,) = resolve_name(granule.gridded.reader)([granule], grid, uncached)
+            if isinstance(read, MedocError):
+                raise read
+            cells = read.cells
+        else:
+            with fetch(granule, grid.box, uncached, logins) as path:
                 cells = prepare_granule(path, granule, grid, settings).cells
     return f"Downloaded and read {granule.name}, which has {len(cells):,} clear cells in the region."

@@ -111,6 +111,8 @@ def _add_following(status: Status, settings: Settings) -> None:
                 DayStatus(**dict(day), series=name, stale=day.date in due) for day in days.summaries.values()
             ]
             status.following_withdrawn += [
-                DayStatus(**dict(day), series=name) for day in days.withdrawn_summaries.values()
+                DayStatus(**dict(day), series=name)
+                for day in days.withdrawn_summaries.values()
+                if not day.awaits_remaking
             ]
     status.following.sort(key=lambda day: day.date)

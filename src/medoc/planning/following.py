@@ -55,7 +55,15 @@ class FollowingPlan:
 
     @property
     def inputs(self) -> str:
-        return digest(list(self.drawn_on.items()), self.grid_versions)
+        return f"{self._sources_digest} {digest(self.grid_versions)}"
+
+    @property
+    def _sources_digest(self) -> str:
+        return digest(list(self.drawn_on.items()))
+
+    def has_sources_of(self, made: DaySummary) -> bool:
+        """Whether that day drew on just these days of the source, in just these versions."""
+        return made.inputs.partition(" ")[0] == self._sources_digest
 
     @property
     def complete(self) -> bool:
@@ -100,20 +108,20 @@ def plan_following(job: SeriesJob, asked: Iterable[date] | None = None) -> Agend
     source, own = source_of(job), job.held
     observed, held, withdrawn = source.summaries, own.summaries, own.withdrawn_summaries
     planner, expired = Planner(job, observed), source.expired
-    days = {*observed, *source.withdrawn, *held}
+    days = {*observed, *source.withdrawn, *held, *withdrawn}
     days = set(days_between(min(days), max(days)) if days else ())
     days -= (expired | own.expired) - observed.keys()
     agenda = Agenda[FollowingPlan]()
     for day in sorted(days if asked is None else days.intersection(asked)):
         plan, made = planner.plan(day), held.get(day)
         lacking = [grid.name for grid in job.series.grids if grid.name not in plan.grids]
-        if day in withdrawn:
+        if day in withdrawn and not withdrawn[day].awaits_remaking:
             agenda.settle(day, "kept", f"{job.series}: {WITHDRAWN}")
         elif made and not job.force and (plan.gives(made) or _has_only_aged(job, planner, made, expired)):
             agenda.settle(day, "unchanged", f"{job.series}: the same inputs")
-        elif lacking and (made or plan.sources):
+        elif lacking and (made or plan.sources or day in withdrawn):
             agenda.settle(day, "kept" if made else "waiting", f"{job.series}: no {' or '.join(lacking)}")
-        elif made or plan.sources:
+        elif made or plan.sources or day in withdrawn:
             agenda.to_make.append(plan)
     return agenda
 

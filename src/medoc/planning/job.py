@@ -38,6 +38,7 @@ class SeriesJob:
     settings: Settings
     grid: Grid
     force: bool = False
+    is_first_run: bool = False  # there was no store when it began
     first_planned: date | None = None  # the oldest day that the run may make, where the time axis moves to
     run: str = field(default_factory=lambda: uuid4().hex[:12], compare=False)
 
@@ -75,7 +76,6 @@ class Job(SeriesJob):
     remakes_stale: bool = True
     logins: Logins = field(default_factory=Logins, compare=False)  # which providers have refused this run
     day_offset: timedelta = timedelta(0)  # the store's local time less UTC
-    is_first_run: bool = True  # there was no store when it began
     forced_since: datetime | None = None  # when the forced run began that this one resumes
 
     @classmethod

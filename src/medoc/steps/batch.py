@@ -1,7 +1,8 @@
 """Make, commit and check several days in one task. It serves all days that need no granule."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from time import perf_counter
 from typing import Any, Protocol
@@ -10,12 +11,15 @@ from medoc.errors import MedocError
 from medoc.planning.job import SeriesJob
 from medoc.planning.rules import Objection
 from medoc.records import DayReport
-from medoc.steps.check import check_day
+from medoc.steps.check import check_days
 from medoc.steps.commit import MadeDay, Publication, commit, earlier_attempt
 from medoc.steps.export import export
 from medoc.steps.result import StepResult
 
 log = logging.getLogger(__name__)
+
+# Days wait in memory for their commit. A bay's batch is one commit, and a basin's day is one too.
+_CELLS_OF_A_COMMIT = 4_000_000
 
 
 class Making(Protocol):
@@ -23,28 +27,36 @@ class Making(Protocol):
 
     stage: str  # under which its time is reported
 
-    def make(self, day: date) -> MadeDay | Objection: ...
+    def make(self, report: DayReport) -> MadeDay | Objection:
+        """The report's day. Whatever else there is to say of it goes into the report."""
 
 
-StartMaking = Callable[[Any], Making]  # from the job
+StartMaking = Callable[
+    [Any, Any], Making
+]  # from the job, and the plans of the days that it will be asked for
 
 
 class Batch(StepResult):
     days: list[DayReport]
 
 
-def make_batch(job: SeriesJob, start: StartMaking, days: list[date]) -> Batch:
+def make_batch(job: SeriesJob, start: StartMaking, plans: Mapping[date, object]) -> Batch:
     """A day that fails stops no other. It is safe to call again after a crash."""
-    making, reports = start(job), [DayReport(date=day, outcome="failed") for day in days]
+    held, reports = job.held, [DayReport(date=day, outcome="failed") for day in plans]
     for report in reports:
-        started = perf_counter()
-        try:
-            _publish(job, making, report)
-        except Exception as error:
-            report.errors.append(explained(error, report.date))
+        with _errors_in([report]):
+            if published := earlier_attempt(job, held.provenance(report.date)):
+                published.enter_in(report)
+    _check_and_export(job, reports)
+
+    to_make = [report for report in reports if not (report.summary or report.errors)]
+    making = start(job, [plans[report.date] for report in to_make])
+    size = max(1, _CELLS_OF_A_COMMIT // job.grid.size)
+    for first in range(0, len(to_make), size):
+        _publish(job, making, to_make[first : first + size])
+    for report in reports:
         if report.outcome == "failed":
-            report.message = "nothing was published"
-        report.seconds[making.stage] = round(perf_counter() - started, 3)
+            report.message = report.message or "nothing was published"
     return Batch(days=reports)
 
 
@@ -56,13 +68,43 @@ def explained(error: Exception, day: date) -> str:
     return f"{day}: unexpected {type(error).__name__}. The run's log has the trace."
 
 
-def _publish(job: SeriesJob, making: Making, report: DayReport) -> None:
-    published = earlier_attempt(job, job.held.provenance(report.date))
-    if not published:
-        made = making.make(report.date)
-        published = commit(job, made) if isinstance(made, MadeDay) else Publication(result=made)
-    published.enter_in(report)
-    if report.summary:
-        check_day(job, report.summary)
-        if job.settings.export_directory:
-            export(job, report.date)
+def _publish(job: SeriesJob, making: Making, reports: Sequence[DayReport]) -> None:
+    made: list[tuple[DayReport, MadeDay]] = []
+    for report in reports:
+        with _errors_in([report], making.stage):
+            if isinstance(day := making.make(report), MadeDay):
+                made.append((report, day))
+            else:
+                Publication(result=day).enter_in(report)
+    if made:
+        committed, days = zip(*made, strict=True)
+        with _errors_in(committed, "publish"):
+            for report, published in zip(committed, commit(job, days), strict=True):
+                published.enter_in(report)
+        _check_and_export(job, committed)
+
+
+def _check_and_export(job: SeriesJob, reports: Sequence[DayReport]) -> None:
+    published = [report for report in reports if report.outcome == "published"]
+    with _errors_in(published, "check"):
+        faults = check_days(job, [report.summary for report in published if report.summary])
+        for report in published:
+            report.errors += filter(None, [faults.get(report.date)])
+    for report in published if job.settings.export_directory else ():
+        if not report.errors:
+            with _errors_in([report], "export"):
+                export(job, report.date)
+
+
+@contextmanager
+def _errors_in(reports: Sequence[DayReport], stage: str | None = None) -> Iterator[None]:
+    """An error inside goes into these reports, and so does their share of the time."""
+    started = perf_counter()
+    try:
+        yield
+    except Exception as error:
+        why = explained(error, reports[0].date)
+        for report in reports:
+            report.errors.append(why)
+    for report in reports if stage else ():
+        report.seconds[str(stage)] = round((perf_counter() - started) / len(reports), 3)

@@ -1,11 +1,13 @@
 """Check: reopen a published day as a reader would, and compare it with its record."""
 
+from collections.abc import Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.archive.plain import REPAIR
+from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
 from medoc.errors import StoreError
 from medoc.planning.job import SeriesJob
@@ -14,48 +16,73 @@ from medoc.steps.result import StepResult
 from medoc.storage.objects import in_parallel
 from medoc.variables import RRS_VARIABLES, core_variables, variable
 
+_CELLS_AT_ONCE = 4_000_000  # over all the maps that a thread holds
+
 
 class CheckedDay(StepResult):
     picture: bytes  # a PNG of the chlorophyll that was read back
 
 
-def check_day(job: SeriesJob, day: DaySummary, with_picture: bool = False) -> CheckedDay:
-    """Require the day's mode, all its cells, and values in range, as zarr-python reads them.
+def check_day(job: SeriesJob, day: DaySummary) -> CheckedDay:
+    """Raise a StoreError if the day fails its check, and else draw it as it was read back."""
+    from medoc.plots.maps import thumbnail_png
 
-    A failure goes into the day's provenance, so that the next run makes the day again.
+    if fault := check_days(job, [day]).get(day.date):
+        raise StoreError(fault)
+    chl = job.held.read_published(day.date, ["CHL"])["CHL"]
+    # Few days are read for the water, since a backfill draws one of these for each of its days.
+    return CheckedDay(picture=thumbnail_png(chl, job.grid, "CHL", 640, water_of(job.store, most_days=2)))
+
+
+def check_days(job: SeriesJob, days: Sequence[DaySummary]) -> dict[date, str]:
+    """Require each day's mode, all its cells, and values in range, as zarr-python reads them.
+
+    Returns the faults. Each also goes into its day's provenance, so that the next run makes the day again.
     """
-    held, names = job.held, core_variables(job.series)
+    held, faults = job.held if days else None, {}
+    for day in days:
+        if held and (why := "; ".join(_problems(job, held, day))) and _mark(job, day, why):
+            faults[day.date] = (
+                f"The published {day.date} fails its check: {why}. The next run makes it again."
+            )
+    return faults
+
+
+def _problems(job: SeriesJob, held: HeldDays, day: DaySummary) -> list[str]:
+    names = core_variables(job.series)
     # Every cell has a spectrum, or a following series' first variable. An algorithm may have no answer.
     in_every_cell = names[:1] if job.series.maker else RRS_VARIABLES
-    problems: list[str] = []
-    picture = b""
 
-    def check_map(name: str) -> list[str]:
-        nonlocal picture
-        values = held.read_published(day.date, [name])[name]
-        if with_picture and name == "CHL":
-            from medoc.plots.maps import thumbnail_png
+    def check_maps(some: Sequence[str]) -> list[str]:
+        maps = held.read_published(day.date, some)
+        return [
+            problem
+            for name, values in maps.items()
+            for problem in _problems_of(name, values, day.cells, name in in_every_cell)
+        ]
 
-            # Few days are read, since a backfill draws one of these for each of its days.
-            picture = thumbnail_png(values, job.grid, name, 640, water_of(job.store, most_days=2))
-        return _problems_of(name, values, day.cells, name in in_every_cell)
-
+    problems = []
+    at_once = max(1, _CELLS_AT_ONCE // job.grid.size)
     try:
         if (mode := held.published_mode(day.date)) != day.mode:
             problems.append(f"its mode reads {mode} in place of {day.mode}")
-        for found in in_parallel(check_map, names, threads=2):
+        groups = [names[first : first + at_once] for first in range(0, len(names), at_once)]
+        for found in in_parallel(check_maps, groups, threads=2):
             problems += found
     except StoreError as error:
-        problems.append(str(error).removesuffix(f". {REPAIR}").rstrip("."))
-    why = "; ".join(problems)
+        problems.append(
+            str(error).rsplit(". ", 1)[0].rstrip(".")
+        )  # without its remedy, since ours is another
+    return problems
 
-    def marked(found: DayRecord) -> DayRecord | None:
-        # Otherwise another run has replaced the day meanwhile, and checks its own.
-        return found.model_copy(update={"failed_check": why}) if found.made_at == day.made_at else None
 
-    if problems and job.archive.amend_record(day.date, marked):
-        raise StoreError(f"The published {day.date} fails its check: {why}. The next run makes it again.")
-    return CheckedDay(picture=picture)
+def _mark(job: SeriesJob, day: DaySummary, why: str) -> bool:
+    """False if another run has replaced the day meanwhile. That run checks its own."""
+
+    def marked(held: DayRecord) -> DayRecord | None:
+        return held.model_copy(update={"failed_check": why}) if held.made_at == day.made_at else None
+
+    return job.archive.amend_record(day.date, marked)
 
 
 def _problems_of(name: str, values: NDArray[Any], made: int, is_in_every_cell: bool) -> list[str]:

@@ -1,6 +1,6 @@
 """Commit: write a day that has been made into its series, unless the rules object to it by then."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import medoc
+from medoc.archive.archive import NewDay
+from medoc.archive.days import HeldDays
+from medoc.archive.withdrawal import hide_days_drawing_on
 from medoc.geography.masks import coverage, holds_whole_basin
 from medoc.planning.job import SeriesJob
 from medoc.planning.rules import Objection
@@ -45,8 +48,25 @@ def earlier_attempt(job: SeriesJob, held: DayRecord | None) -> Publication | Non
     return Publication(result=held.summary())
 
 
-def commit(job: SeriesJob, made: MadeDay) -> Publication:
-    record = made.record.model_copy(
+def commit(job: SeriesJob, days: Sequence[MadeDay]) -> list[Publication]:
+    """Write the days in one commit. The rules are asked about each of them inside it."""
+    archive = job.archive
+    if job.is_first_run:  # a store that vanishes under any other run must not be made anew
+        archive.ensure(job.grid)
+    new = [NewDay(_provenance(job, day), day.index, day.values, day.objection) for day in days]
+    for day in days:
+        export.mark_due(job, day.record.date)
+    refusals = archive.write_days(new, job.first_planned)
+    if source := job.series.made_from:
+        # A bucket has no lock, so a day may have been withdrawn between the rules' answer and the commit.
+        drawn_on = {near for day in days for near in day.record.drawn_on}
+        hide_days_drawing_on(archive, HeldDays(job.store, source).withdrawn & drawn_on)
+    results = (refusals.get(day.provenance.date) or day.provenance.summary() for day in new)
+    return [Publication(result=Objection("kept", why) if isinstance(why, str) else why) for why in results]
+
+
+def _provenance(job: SeriesJob, made: MadeDay) -> DayRecord:
+    return made.record.model_copy(
         update={
             "cells": len(made.index),
             "coverage": coverage(made.index, job.grid),
@@ -55,10 +75,3 @@ def commit(job: SeriesJob, made: MadeDay) -> Publication:
             "run": job.run,
         }
     )
-    export.mark_due(job, record.date)
-    refusal = job.archive.write_day(
-        record, made.index, made.values, made.objection, first_planned=job.first_planned
-    )
-    if isinstance(refusal, str):
-        refusal = Objection("kept", refusal)
-    return Publication(result=refusal or record.summary())

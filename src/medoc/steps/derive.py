@@ -16,7 +16,7 @@ from medoc.products import Products, derive_day
 from medoc.quality import Flags, Quality
 from medoc.readers.depths import planned_depths
 from medoc.steps import scratch
-from medoc.steps.merge import QUALITY_INDEX, MergedDay
+from medoc.steps.merge import QUALITY_INDEX, SWITCHED_OFF, MergedDay
 from medoc.steps.prepare import PreparedGranule, flags_of
 from medoc.steps.result import StepResult
 
@@ -27,7 +27,6 @@ _CELLS_AT_ONCE = 4_000_000
 class DerivedDay(StepResult):
     key: str
     merged: MergedDay
-    qaa_failures: int
     skipped: dict[str, str]  # step -> why
 
 
@@ -40,7 +39,6 @@ def derive(job: Job, merged: MergedDay, granules: Sequence[PreparedGranule]) -> 
     return DerivedDay(
         key=key,
         merged=merged,
-        qaa_failures=qaa_failures(products),
         skipped={QUALITY_INDEX: no_quality_index} if no_quality_index else {},
     )
 
@@ -72,6 +70,16 @@ def products_of(
     outdated = read_manifest(job.store, calibration).outdated_variables(describe(settings.methods))
     lacking = [name for name in outdated if name in products]
     return products, f"the climatology has {', '.join(lacking)} by other algorithms" if lacking else None
+
+
+def quality_index_note(
+    job: Job, products: Products, why_none: str | None
+) -> tuple[list[str], dict[str, str]]:
+    """What the provenance lists as done, and as skipped, for a day that has been through no merge."""
+    has_some = any(name.startswith("QI_") for name in products)
+    if not (has_some or why_none):
+        why_none = "no climatology of this day is in use" if job.settings.quality_index else SWITCHED_OFF
+    return [QUALITY_INDEX] * has_some, {QUALITY_INDEX: why_none} if why_none else {}
 
 
 def qaa_failures(products: Products) -> int:

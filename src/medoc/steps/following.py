@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc import clock
-from medoc.archive.days import HeldDays
+from medoc.archive.days import HeldDays, version_of
 from medoc.archive.water import water_of
 from medoc.calibration.climatology import usual_values
 from medoc.planning.calibrations import calibration_for
 from medoc.planning.following import FollowingPlan, Planner, maker_of, source_of
 from medoc.planning.job import SeriesJob
 from medoc.planning.rules import Objection
-from medoc.records import DayRecord
+from medoc.records import DayRecord, DayReport
 from medoc.steps.commit import MadeDay
 from medoc.variables import Usual, core_variables, variable
 
@@ -102,15 +102,15 @@ class Given:
 class Following:
     """Makes a batch's days from one snapshot of their source."""
 
-    def __init__(self, job: SeriesJob) -> None:
+    def __init__(self, job: SeriesJob, plans: object) -> None:
         maker = maker_of(job)
         self._job, self.stage = job, maker.step
         self._function = resolve_name(maker.function) if isinstance(maker.function, str) else maker.function
         self._source = source_of(job)
         self._planner, self._given = Planner(job, self._source.summaries), Given(job, self._source)
 
-    def make(self, day: date) -> MadeDay | Objection:
-        job, plan = self._job, self._planner.plan(day)
+    def make(self, report: DayReport) -> MadeDay | Objection:
+        job, plan = self._job, self._planner.plan(report.date)
         if len(plan.grids) < len(job.series.grids):
             return Objection("waiting", f"{job.series}: a file that it needs has gone")
         self._given.move_to(plan)
@@ -124,6 +124,10 @@ class Following:
         }
 
         def objection(held: DayRecord | None) -> Objection | None:
+            if version_of(job.store, self._source.series) != self._source.version and (
+                gone := source_of(job).withdrawn & plan.drawn_on.keys()
+            ):
+                return Objection("kept", f"{job.series}: {min(gone)} has just been withdrawn")
             is_done = held and plan.gives(held) and not job.force
             return Objection("kept", f"{job.series}: another run has just made it") if is_done else None
 

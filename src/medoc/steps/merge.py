@@ -28,9 +28,8 @@ from medoc.planning.job import Job
 from medoc.sensors import COMMON_BANDS, SENSORS
 from medoc.settings.merging import MergeSettings
 from medoc.steps import scratch
-from medoc.steps.prepare import PreparedGranule
 from medoc.steps.result import StepResult
-from medoc.steps.shift import SensorDay, load_overpasses, shifted_spectra
+from medoc.steps.shift import SensorDay, load_overpasses
 from medoc.storage.store import Store
 from medoc.swath.mosaic import mosaic
 from medoc.variables import RRS_VARIABLES
@@ -41,14 +40,19 @@ SWITCHED_OFF = "switched off"
 Sensors = dict[str, list[Cells]]  # each sensor's overpasses
 
 
-class MergedDay(StepResult):
-    day: date
-    key: str
+class MergeFacts(StepResult):
+    """What a day's provenance says of its merge."""
+
     steps: list[str]
     skipped: dict[str, str]
     differences: dict[str, dict[str, float]]
     sensor_coverage: dict[str, float | None]
     qaa_failures: dict[str, int]
+
+
+class MergedDay(MergeFacts):
+    day: date
+    key: str
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Merged:
     differences: dict[str, dict[str, float]]  # as in DaySummary
 
     def seen_by(self, sensor: str) -> NDArray[np.int32]:
-        return self.cells.index[self.sensor_mask & SENSORS[sensor].bit != 0]
+        return np.compress(self.sensor_mask & SENSORS[sensor].bit != 0, self.cells.index)
 
 
 @dataclass
@@ -84,28 +88,6 @@ def merge(job: Job, day: date, sensor_days: Sequence[SensorDay]) -> MergedDay:
         differences=merged.differences,
         sensor_coverage={sensor: coverage(merged.seen_by(sensor), job.grid) for sensor in sensors},
         qaa_failures={one.sensor: one.qaa_failures for one in sensor_days},
-    )
-
-
-def take_gridded(job: Job, day: date, file: PreparedGranule) -> MergedDay:
-    """Gridded reflectance comes corrected and merged, so it is only shifted to the common bands."""
-    native, sensor_mask = scratch.load(job.store, file.key)
-    assert sensor_mask is not None
-    rrs, failed = shifted_spectra(native.values, file.wavelengths, job.settings)
-    kept = np.isfinite(rrs[0])
-    cells, key = Cells(native.index, rrs).where(kept), scratch.key_for(day, "merged", uuid4().hex)
-    scratch.save(job.store, key, cells, sensor_mask[kept])
-    calibration, notes = job.processing.calibration, _Notes()
-    maps = _open(job.store, calibration, job.grid, day, cells.index) if calibration else None
-    _note_quality_index(maps, job.settings, notes)
-    return MergedDay(
-        day=day,
-        key=key,
-        steps=notes.steps,
-        skipped=notes.skipped,
-        differences={},
-        sensor_coverage={file.record.sensor: coverage(cells.index, job.grid)},
-        qaa_failures={file.record.sensor: int(failed.sum())},
     )
 
 
@@ -142,16 +124,12 @@ def merge_day(
         cells = _merge(sensors, footprint, overlaps, grid, maps, settings, notes)
     else:
         cells = mosaic(_overpasses(sensors), grid) if sensors else Cells.empty(len(COMMON_BANDS))
-    _note_quality_index(maps, settings, notes)
-    mask = footprint.mask([SENSORS[name].bit for name in sensors])
-    return Merged(cells, mask, notes.steps, notes.skipped, differences)
-
-
-def _note_quality_index(maps: DayMaps | None, settings: MergeSettings, notes: _Notes) -> None:
     if why := _why_no_climatology(maps, settings) if settings.quality_index else SWITCHED_OFF:
         notes.skipped[QUALITY_INDEX] = why
     else:
         notes.steps.append(QUALITY_INDEX)
+    mask = footprint.mask([SENSORS[name].bit for name in sensors])
+    return Merged(cells, mask, notes.steps, notes.skipped, differences)
 
 
 def _open(store: Store, calibration: str, grid: Grid, day: date, index: NDArray[np.int32]) -> DayMaps:

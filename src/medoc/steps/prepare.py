@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from pkgutil import resolve_name
 
 import numpy as np
 
@@ -19,9 +18,12 @@ from medoc.steps import scratch
 from medoc.steps.result import StepResult
 
 
-class PreparedGranule(StepResult):
-    key: str
+class ReadGranule(StepResult):
     record: GranuleRecord
+
+
+class PreparedGranule(ReadGranule):
+    key: str
     wavelengths: tuple[float, ...]
     flags_key: str
 
@@ -39,29 +41,18 @@ def already_prepared(job: Job, granule: Granule) -> PreparedGranule | None:
 
 def prepare(job: Job, granule: Granule, path: Path) -> PreparedGranule:
     """Read, clean and grid one granule."""
-    try:
-        # A partial copy's checksum would be that of no granule.
-        checksum = granule.checksum or ("" if path.suffix == PARTS else checksum_of(path, granule.revision))
-    except OSError as error:
-        raise GranuleError(f"{path} cannot be read: {error.strerror}. Mend or remove the file.") from None
-    if granule.gridded:
-        merged = resolve_name(granule.gridded.reader)(path, job.grid, job.settings.reject_negative)
-        cells, sensor_mask, wavelengths = merged.cells, merged.sensor_mask, tuple(merged.wavelengths)
-        record = _record(granule, checksum, cells, merged.in_region, merged.version)
-        record.simulated = merged.simulated
-        flags = np.zeros(job.grid.size, np.uint16)
-    else:
-        from medoc.steps.swath import prepare_granule
+    from medoc.steps.swath import prepare_granule
 
-        swath = prepare_granule(path, granule, job.grid, job.settings)
-        cells, sensor_mask, wavelengths = swath.cells, None, SENSORS[granule.sensor].bands
-        record = _record(granule, checksum, cells, swath.in_region, swath.version)
-        record.simulated, record.brdf_corrected = swath.simulated, swath.brdf_corrected
-        record.counts, record.steps = swath.counts, swath.steps
-        flags = swath.flags
-        if record.status == "empty":
-            record.reason += _commonest_reasons(flags)
-            record.clear_sky = bool(is_rejected(flags).sum() > Quality.CLOUD.among(flags).sum())
+    checksum = checksum_for(granule, path)
+    swath = prepare_granule(path, granule, job.grid, job.settings)
+    cells, wavelengths = swath.cells, SENSORS[granule.sensor].bands
+    record = granule_record(granule, checksum, cells, swath.in_region, swath.version)
+    record.simulated, record.brdf_corrected = swath.simulated, swath.brdf_corrected
+    record.counts, record.steps = swath.counts, swath.steps
+    flags = swath.flags
+    if record.status == "empty":
+        record.reason += _commonest_reasons(flags)
+        record.clear_sky = bool(is_rejected(flags).sum() > Quality.CLOUD.among(flags).sum())
     key = prepared_key(job, granule)
     prepared = PreparedGranule(key=key, record=record, wavelengths=wavelengths, flags_key=f"{key}.flags")
     # A cell that keeps its spectrum to the end sheds this again. One that a later step loses has its reason.
@@ -70,9 +61,17 @@ def prepare(job: Job, granule: Granule, path: Path) -> PreparedGranule:
     starts = np.append(0, np.flatnonzero(flags[1:] != flags[:-1]) + 1)
     lengths = np.diff(starts, append=len(flags)).astype(np.int32)
     scratch.save_arrays(job.store, prepared.flags_key, {"flags": flags[starts], "lengths": lengths})
-    scratch.save(job.store, prepared.key, cells, sensor_mask)
+    scratch.save(job.store, prepared.key, cells)
     scratch.save_note(job.store, prepared.key, prepared)
     return prepared
+
+
+def checksum_for(granule: Granule, path: Path) -> str:
+    try:
+        # A partial copy's checksum would be that of no granule.
+        return granule.checksum or ("" if path.suffix == PARTS else checksum_of(path, granule.revision))
+    except OSError as error:
+        raise GranuleError(f"{path} cannot be read: {error.strerror}. Mend or remove the file.") from None
 
 
 def flags_of(job: Job, granules: Sequence[PreparedGranule]) -> Flags:
@@ -91,7 +90,9 @@ def _commonest_reasons(flags: Flags) -> str:
     return "".join(f"; {IN_WORDS[flag]} {100 * shares[flag]:.0f} %" for flag in common)
 
 
-def _record(granule: Granule, checksum: str, cells: Cells, in_region: bool, version: str) -> GranuleRecord:
+def granule_record(
+    granule: Granule, checksum: str, cells: Cells, in_region: bool, version: str
+) -> GranuleRecord:
     return GranuleRecord(
         name=granule.name,
         sensor=granule.sensor,

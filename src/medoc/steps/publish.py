@@ -6,37 +6,38 @@ from medoc import clock
 from medoc.planning import fleet, rules
 from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan
+from medoc.products import Products
 from medoc.records import DayRecord, GranuleRecord, SensorStatus
 from medoc.settings import Settings
 from medoc.steps import scratch
 from medoc.steps.commit import MadeDay, Publication, commit, earlier_attempt
-from medoc.steps.derive import DerivedDay
+from medoc.steps.derive import DerivedDay, qaa_failures
+from medoc.steps.merge import MergeFacts
 from medoc.steps.review import Review, read_granules
 
 
 def publish(job: Job, plan: DayPlan, review: Review, derived: DerivedDay) -> Publication:
     """Commit the day, unless the rules object to it by then. It is safe to call again after a crash."""
-    if job.is_first_run:  # a store that vanishes under any other run must not be made anew
-        job.archive.ensure(job.grid)
     held = job.held.provenance(plan.day)
     if not (published := earlier_attempt(job, held)):
         products = scratch.load_arrays(job.store, derived.key)
-        index, record = products.pop("index"), _provenance(job, plan, review.granules, derived, held)
-        objection = partial(rules.objection, job, plan, read_granules(review.granules))
-        published = commit(job, MadeDay(record, index, products, objection))
+        facts = derived.merged.model_copy(update={"skipped": derived.skipped | derived.merged.skipped})
+        (published,) = commit(job, [level_3_day(job, plan, review.granules, facts, products, held)])
     for key in (derived.key, derived.merged.key):
         scratch.discard(job.store, key)
     return published
 
 
-def _provenance(
-    job: Job, plan: DayPlan, granules: list[GranuleRecord], derived: DerivedDay, held: DayRecord | None
-) -> DayRecord:
-    read, merged = read_granules(granules), derived.merged
+def level_3_day(
+    job: Job, plan: DayPlan, granules: list[GranuleRecord], merged: MergeFacts, products: Products,
+    held: DayRecord | None,
+) -> MadeDay:  # fmt: skip
+    """The day with its provenance. `held` is the one that it is to replace."""
+    read = read_granules(granules)
     awaited = rules.awaited(job, plan, read, held)
     cleaning = list(dict.fromkeys(step for granule in read for step in granule.steps))
     sensors = sorted({granule.sensor for granule in read})
-    return DayRecord(
+    record = DayRecord(
         date=plan.day,
         mode=job.mode,
         fingerprint=job.fingerprint_with(plan.granules),
@@ -52,14 +53,15 @@ def _provenance(
         sensor_granules={sensor: sum(granule.sensor == sensor for granule in read) for sensor in sensors},
         sensor_status={sensor: _sensor_status(job, plan, sensor, granules) for sensor in job.sources},
         differences=merged.differences,
-        skipped=_switched_off(job) | derived.skipped | merged.skipped,
+        skipped=_switched_off(job) | merged.skipped,
         granule_records=granules,
         awaited_overpasses=awaited.overpasses,
         awaited_sensors=awaited.sensors,
         steps=[*cleaning, "mosaic", *["band shift"] * job.settings.band_shift, *merged.steps, "products"],
-        qaa_failures=merged.qaa_failures | {"merged": derived.qaa_failures},
+        qaa_failures=merged.qaa_failures | {"merged": qaa_failures(products)},
         processing=job.processing.description,
     )
+    return MadeDay(record, products.pop("index"), products, partial(rules.objection, job, plan, read))
 
 
 def _switched_off(job: Job) -> dict[str, str]:

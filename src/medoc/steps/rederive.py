@@ -13,10 +13,10 @@ from medoc.planning.parameters import edition_of, fingerprint_of, with_edition
 from medoc.planning.processing import Processing
 from medoc.planning.rules import Objection
 from medoc.quality import Flags
-from medoc.records import DayRecord
+from medoc.records import DayRecord, DayReport
 from medoc.steps.commit import MadeDay
-from medoc.steps.derive import products_of, qaa_failures
-from medoc.steps.merge import QUALITY_INDEX, SWITCHED_OFF
+from medoc.steps.derive import products_of, qaa_failures, quality_index_note
+from medoc.steps.merge import QUALITY_INDEX
 from medoc.variables import RRS_VARIABLES
 
 _STEP = "products from the stored Rrs"
@@ -28,11 +28,11 @@ class Rederiving:
 
     stage = "derive"
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, plans: object) -> None:
         self._job, self._days, self._staleness = job, HeldDays(job.store, job.series), job.staleness()
 
-    def make(self, day: date) -> MadeDay | Objection:
-        held = self._days.provenance(day)
+    def make(self, report: DayReport) -> MadeDay | Objection:
+        held = self._days.provenance(report.date)
         if held and held.mode == self._job.mode and (processing := self._staleness.once_derived(held)):
             return _derived_again(self._job, self._days, held, processing)
         return _REPLACED
@@ -44,18 +44,14 @@ def _derived_again(job: Job, days: HeldDays, held: DayRecord, processing: Proces
     index = products.pop("index")
     steps = [step for step in held.steps if step not in (QUALITY_INDEX, "products", _STEP)]
     skipped = {step: why for step, why in held.skipped.items() if step != QUALITY_INDEX}
-    has_quality_index = any(name.startswith("QI_") for name in products)
-    if not (has_quality_index or no_quality_index):
-        no_quality_index = (
-            "no climatology of this day is in use" if job.settings.quality_index else SWITCHED_OFF
-        )
+    done, left_out = quality_index_note(job, products, no_quality_index)
     record = held.model_copy(
         update={
             "fingerprint": with_edition(fingerprint_of(processing), edition_of(held)),
             "processing": processing.description,
             "made_at": clock.now(),
-            "steps": [*steps, *[QUALITY_INDEX] * has_quality_index, _STEP],
-            "skipped": skipped | ({QUALITY_INDEX: no_quality_index} if no_quality_index else {}),
+            "steps": [*steps, *done, _STEP],
+            "skipped": skipped | left_out,
             "qaa_failures": held.qaa_failures | {"merged": qaa_failures(products)},
         }
     )

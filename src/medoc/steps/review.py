@@ -11,13 +11,13 @@ from medoc.planning import rules
 from medoc.planning.job import Job
 from medoc.planning.redelivery import damage_of
 from medoc.planning.rules import DayPlan, Objection
-from medoc.records import DayReport, DaySummary, GranuleRecord
-from medoc.steps.prepare import PreparedGranule
+from medoc.records import DayRecord, DayReport, DaySummary, GranuleRecord
+from medoc.steps.prepare import ReadGranule
 from medoc.steps.result import StepResult
 from medoc.workers.process import WorkerLost
 
 # What a granule's task gave: its cells, or the error with which it failed for good.
-Attempt = PreparedGranule | BaseException
+Attempt = ReadGranule | BaseException
 
 
 class Review(StepResult):
@@ -40,7 +40,7 @@ def take_stock(plan: DayPlan, attempts: Sequence[Attempt]) -> Review:
     """A record for each granule. An error that is no fault of one granule, such as the store's, is raised."""
     found, seconds = Review(), Counter[str]()
     for granule, attempt in zip(plan.granules, attempts, strict=True):
-        if isinstance(attempt, PreparedGranule):
+        if isinstance(attempt, ReadGranule):
             found.granules.append(attempt.record)
             seconds.update(attempt.seconds)
         elif isinstance(attempt, GranuleError | ProviderError | WorkerLost):
@@ -56,9 +56,9 @@ def take_stock(plan: DayPlan, attempts: Sequence[Attempt]) -> Review:
     return found
 
 
-def review(job: Job, plan: DayPlan, attempts: Sequence[Attempt]) -> Review:
+def review(job: Job, plan: DayPlan, attempts: Sequence[Attempt], held: DayRecord | None) -> Review:
     """`attempts` are in the order of the plan's granules. A damaged re-delivery counts as failed."""
-    found, held = take_stock(plan, attempts), job.held.provenance(plan.day)
+    found = take_stock(plan, attempts)
     found.held = held.summary() if held else None
     for place, granule in enumerate(plan.granules):
         if damage := damage_of(found.granules[place], held, job.force):

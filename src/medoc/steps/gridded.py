@@ -1,0 +1,78 @@
+"""Make Level-3 days from gridded reflectance. It comes corrected and merged, so it is only shifted."""
+
+from collections.abc import Iterator, Sequence
+from itertools import repeat
+from pkgutil import resolve_name
+
+import numpy as np
+
+from medoc.cells import Cells
+from medoc.errors import DayAbsent, MedocError
+from medoc.geography.masks import coverage
+from medoc.planning.job import Job
+from medoc.planning.rules import DayPlan, Objection
+from medoc.quality import Quality
+from medoc.readers.gridded import GriddedDay
+from medoc.records import DayReport
+from medoc.steps.commit import MadeDay
+from medoc.steps.derive import products_of, quality_index_note
+from medoc.steps.merge import MergeFacts
+from medoc.steps.prepare import ReadGranule, granule_record
+from medoc.steps.publish import level_3_day
+from medoc.steps.review import review
+from medoc.steps.shift import shifted_spectra
+
+
+class FromGridded:
+    stage = "derive"
+
+    def __init__(self, job: Job, plans: Sequence[DayPlan]) -> None:
+        self._job, self._held = job, job.held
+        self._days = zip(plans, _read(job, plans), strict=False)
+
+    def make(self, report: DayReport) -> MadeDay | Objection:
+        job, (plan, read) = self._job, next(self._days)
+        held, (file,) = self._held.provenance(plan.day), plan.granules
+        if isinstance(read, DayAbsent):
+            return Objection("kept" if held else "not delivered", str(read))
+        attempt: ReadGranule | MedocError
+        if isinstance(read, GriddedDay):
+            record = granule_record(
+                file, file.checksum or read.checksum, read.cells, read.in_region, read.version
+            )
+            attempt = ReadGranule(record=record.model_copy(update={"simulated": read.simulated}))
+        else:
+            attempt = read
+        reviewed = review(job, plan, [attempt], held)
+        reviewed.enter_in(report)
+        if reviewed.objection:
+            return reviewed.objection
+        assert isinstance(read, GriddedDay)
+
+        rrs, failed = shifted_spectra(read.cells.values, read.wavelengths, job.settings)
+        kept = np.isfinite(rrs[0])
+        cells, flags = Cells(read.cells.index, rrs).where(kept), np.zeros(job.grid.size, np.uint16)
+        flags[read.cells.index] = Quality.BAD_SPECTRUM  # which a cell sheds again if it gets its products
+        products, no_quality_index = products_of(job, plan.day, cells, read.sensor_mask[kept], flags)
+        steps, skipped = quality_index_note(job, products, no_quality_index)
+        facts = MergeFacts(
+            steps=steps,
+            skipped=skipped,
+            differences={},
+            sensor_coverage={file.sensor: coverage(cells.index, job.grid)},
+            qaa_failures={file.sensor: int(failed.sum())},
+        )
+        made = level_3_day(job, plan, reviewed.granules, facts, products, held)
+        made.record.credit = read.credit
+        return made
+
+
+def _read(job: Job, plans: Sequence[DayPlan]) -> Iterator[GriddedDay | MedocError]:
+    """An error that stops the reader, such as a service that is down, is that of every day that is left."""
+    assert job.gridded
+    try:
+        yield from resolve_name(job.gridded.reader)(
+            [plan.granules[0] for plan in plans], job.grid, job.settings
+        )
+    except MedocError as error:
+        yield from repeat(error)

@@ -1,0 +1,64 @@
+"""Days that need no granule share a task and a commit, and each keeps the rules of the archive."""
+
+from datetime import date, timedelta
+
+import pytest
+
+import medoc
+from medoc.archive.archive import Archive
+from medoc.planning.job import following_job
+from medoc.series import GAP_FREE
+from medoc.settings import Settings
+from medoc.simulator.granules import SMALL_BOX
+from medoc.simulator.occci_file import write_occci
+from medoc.simulator.scene import Scene
+from medoc.steps.batch import make_batch
+from medoc.steps.following import Following
+from support.cloudy_days import observe
+from support.days import after
+from support.worker_faults import break_step
+
+DAYS = [date(2005, 5, 1) + timedelta(number) for number in range(5)]
+
+
+@pytest.fixture
+def files(operator):
+    folder = operator.settings["source"] = operator.folder / "cci"
+    folder.mkdir()
+    return [write_occci(folder, day, SMALL_BOX, Scene(), resolution="4km") for day in DAYS]
+
+
+def test_a_bad_file_and_a_withdrawn_day_leave_the_rest_to_one_commit(operator, files, command):
+    def commits():
+        record = Archive(operator.store, "rep").record
+        return [info.message for info in record.history(record.snapshot().id)]
+
+    files[1].write_bytes(files[1].read_bytes()[:2000])
+    report = operator.run("rep")
+    assert [day.outcome for day in report.days] == ["published", "failed", *["published"] * 3]
+    assert [files[1].name in error for error in report.all_errors] == [True]
+    assert commits()[0] == "4 days from 2005-05-01 to 2005-05-05"
+
+    command("withdraw", "--start", DAYS[3], "--why", "dust")
+    files[0].write_bytes(b"")
+    report = operator.run("rep", DAYS[0], DAYS[-1], force=True)
+    assert [day.outcome for day in report.days] == ["kept", "failed", "published", "kept", "published"]
+    assert medoc.open_archive(operator.store, "rep").CHL.notnull().all().item()
+
+
+def test_a_batch_that_is_done_again_after_a_lost_worker_reports_its_days_as_published(tmp_path):
+    store = str(tmp_path / "store")
+    observe(store, 0)
+    job = following_job(GAP_FREE, Settings(store=store))
+    first, again = (make_batch(job, Following, {after(0): None}).days[0] for _ in range(2))
+    assert (again.outcome, again.summary) == ("published", first.summary)
+    other = following_job(GAP_FREE, Settings(store=store))
+    assert make_batch(other, Following, {after(0): None}).days[0].outcome == "kept"
+
+
+@pytest.mark.system
+def test_a_day_that_kills_its_worker_fails_alone(operator, files, monkeypatch):
+    break_step(monkeypatch, operator.folder, "batch.make_batch", times=99, match="20050503")
+    report = operator.run("rep")
+    assert [day.outcome for day in report.days] == ["published"] * 2 + ["failed"] + ["published"] * 2
+    assert ["2005-05-03: in the batch step" in error for error in report.all_errors] == [True]

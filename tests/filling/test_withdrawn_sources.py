@@ -1,0 +1,82 @@
+"""A withdrawn day reaches no reader through the gap-free series, and `restore` undoes all of that."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import medoc
+from medoc.archive.archive import Archive
+from medoc.archive.withdrawal import withdraw_days
+from medoc.planning.job import following_job
+from medoc.records import DayReport
+from medoc.series import GAP_FREE
+from medoc.settings import load_settings
+from medoc.steps.commit import commit
+from medoc.steps.following import Following
+from support.cloudy_days import observe
+from support.days import after, open_plain
+
+
+@pytest.fixture
+def store(tmp_path, prefect_api, monkeypatch, cli):
+    """Five days, each filled from the one before it and itself."""
+    store = str(tmp_path / "store")
+    settings = {"STORE": store, "FILL_DAYS_BEFORE": 1, "FILL_DAYS_AFTER": 0, "WORKERS": 1}
+    for name, value in (settings | {"EXPORT_DIRECTORY": tmp_path / "files"}).items():
+        monkeypatch.setenv(f"MEDOC_{name}", str(value))
+    for number in range(5):
+        observe(store, number)
+    assert cli("gapfill").status == 0
+    return store
+
+
+def shown(store):
+    """The numbers of the gap-free days that have values: by medoc, in the plain Zarr, and as files."""
+    plain, folder = open_plain(store, "l4.zarr"), load_settings().export_directory
+    days = (
+        medoc.open_archive(store, "gapfree").time.dt.day.values,
+        plain.time.dt.day.values[plain.CHL.notnull().any(["latitude", "longitude"]).values],
+        sorted(int(path.name[6:8]) for path in folder.rglob("*l4-gapfree*.nc")),
+    )
+    (agreed,) = {tuple(int(day) - after(0).day for day in listed) for listed in days}
+    return list(agreed)
+
+
+def test_the_days_that_drew_on_it_go_and_come_back_with_it(store, cli):
+    before = medoc.open_archive(store, "gapfree").load()
+    assert (
+        "2 days of the gap-free archive hidden" in cli("withdraw", "--start", after(2), "--why", "dust").out
+    )
+    assert shown(store) == [0, 1, 4]
+    assert cli("restore", "--start", after(2)).status == 0
+    assert shown(store) == [0, 1, 2, 3, 4]
+    xr.testing.assert_equal(medoc.open_archive(store, "gapfree").load(), before)
+
+    cli("withdraw", "--start", after(2), "--why", "dust")
+    assert "2 days published" in cli("gapfill").out
+    assert (shown(store), medoc.open_archive(store, "gapfree").OBSERVED[2].sum()) == ([0, 1, 2, 3, 4], 0)
+    assert cli("restore", "--start", after(2)).status == 0
+    xr.testing.assert_equal(medoc.open_archive(store, "gapfree").load(), before)
+
+
+def test_a_withdrawn_fill_is_restored_without_its_series_and_up_to_date(store, cli):
+    cli("withdraw", "--start", after(2), "--why", "dust")
+    cli("withdraw", "--start", after(3), "--why", "a bad fill", "--series", "gapfree")
+    observe(store, 3, version=1)
+    cli("gapfill")
+    assert shown(store) == [0, 1, 2, 4]
+    assert "gapfree: shown again" in cli("restore", "--start", after(3)).out
+    filled, seen = (
+        medoc.open_archive(store, name).CHL.sel(time=str(after(3))) for name in ("gapfree", "rolling")
+    )
+    np.testing.assert_array_equal(filled.where(seen.notnull()), seen)
+    assert "5 days unchanged" in cli("gapfill").out
+
+
+def test_a_fill_that_was_under_way_is_not_published(store):
+    job = following_job(GAP_FREE, load_settings(), force=True)
+    observe(store, 5)
+    made = Following(job, None).make(DayReport(date=after(5), outcome="failed"))
+    withdraw_days(Archive(store), after(5), after(5), "dust")
+    (published,) = commit(job, [made])
+    assert (published.result.outcome, shown(store)) == ("kept", [0, 1, 2, 3, 4])

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import date
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from medoc.access.periods import Period, month_number
 from medoc.access.progress import Advance
 from medoc.access.selection import Selection
 from medoc.archive.days import names_in
+from medoc.archive.month_means import MonthMeans, MonthSums
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.indicators.percentiles import percentiles_over_days
@@ -62,24 +64,35 @@ def statistics(
     usual on that day of the year, so a cloudy start to a month does not pass for an anomaly.
     """
     window, geometric = chosen.band(rows), variable(name).geometric and not arithmetic
-    sums, departures = _Sums(window, period), _Sums(window, period) if baseline else None
-    for batch in batches(len(period.days), window.size):
-        days = period.days[batch]
-        for day, values in zip(days, chosen.read(name, days, rows), strict=True):
-            cells = np.flatnonzero(values > 0 if geometric else ~np.isnan(values))
-            terms = _terms(values, cells, geometric)
-            sums.add(day, cells, terms)
-            if baseline and departures and len(cells):
-                departure = terms - _terms(baseline.usual(name, day, window), cells, geometric)
+    values, departures = _Months(period, geometric), _Months(period, False)
+    for month, of_month in groupby(period.days, month_number):
+        days = list(of_month)
+        if baseline:
+            means, departure = _with_departures(chosen, name, days, window, geometric, baseline)
+            departures.add(month, departure)
+        else:
+            means = chosen.held.month_means(name, days, window, arithmetic)
+        values.add(month, means)
+        advance(len(days) * window.size)
+    count, mean, deviation = values.results()
+    factors = {"std": deviation} | ({"anomaly": departures.results()[1]} if baseline else {})
+    found = {kind: np.exp(terms) if geometric else terms for kind, terms in factors.items()}
+    return {"mean": mean, "count": count} | found
+
+
+def _with_departures(
+    chosen: Selection, name: str, days: Sequence[date], window: Grid, geometric: bool, baseline: Baseline
+) -> tuple[MonthMeans, MonthMeans]:
+    """The means of days of one month, and those of their terms less the usual ones."""
+    sums, departures = MonthSums(window.shape, geometric), MonthSums(window.shape, False)
+    for batch in batches(len(days), window.size):
+        for day, values in zip(days[batch], chosen.held.read(name, days[batch], window), strict=True):
+            cells, terms = sums.add(day, values)
+            if len(cells):
+                departure = terms - _terms(baseline.usual(name, day, window).ravel()[cells], geometric)
                 known = np.isfinite(departure)
-                departures.add(day, cells[known], departure[known])
-            advance(values.size)
-    count, mean, deviation = sums.results()
-    maps = {"mean": mean, "std": deviation} | ({"anomaly": departures.results()[1]} if departures else {})
-    found: dict[str, NDArray[Any]] = {
-        key: (np.exp(flat, out=flat) if geometric else flat).astype(np.float32) for key, flat in maps.items()
-    }
-    return {key: flat.reshape(window.shape) for key, flat in (found | {"count": count}).items()}
+                departures.add_terms(day, cells[known], departure[known])
+    return sums.means(), departures.means()
 
 
 def percentile_maps(
@@ -114,51 +127,44 @@ def percentile_maps(
     return dict(zip(percents, found, strict=True))
 
 
-def _terms(values: NDArray[Any], cells: NDArray[np.intp], geometric: bool) -> NDArray[np.float64]:
-    terms = values.ravel()[cells].astype(np.float64)
+def _terms(values: NDArray[Any], geometric: bool) -> NDArray[np.float64]:
+    terms = values.astype(np.float64)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.log(terms) if geometric else terms
+        return np.log(terms, out=terms) if geometric else terms
 
 
-class _Sums:
-    """Sums of float32 values kept in float64, where their squares lose nothing that matters."""
+class _Months:
+    """The months of a period, taken together."""
 
-    def __init__(self, grid: Grid, period: Period) -> None:
-        self._period, self._month = period, month_number(period.days[0])
-        self._count, self._sums = np.zeros(grid.size, np.int16), np.zeros((2, grid.size))
-        # Of a long period, the above are the current month's, and these are of the months before it.
-        size = grid.size * period.is_long
-        self._days, self._months = np.zeros((2, size), np.int16)
-        self._lengths, self._weighted = np.zeros(size, np.int32), np.zeros((2, size))
+    def __init__(self, period: Period, geometric: bool) -> None:
+        self._period, self._geometric = period, geometric
+        self._is_one = not period.is_long and month_number(period.days[0]) == month_number(period.days[-1])
+        self._only: MonthMeans | None = None
+        # Maps of: the days and the months with a value, their weight, and the weighted terms and squares.
+        self._sums: list[NDArray[Any]] = []
 
-    def add(self, day: date, cells: NDArray[np.intp], terms: NDArray[np.float64]) -> None:
-        if self._period.is_long and month_number(day) != self._month:
-            self._close_month()
-            self._month = month_number(day)
-        # In one pass each, where `+=` on an index would take two.
-        np.add.at(self._count, cells, np.int16(1))
-        np.add.at(self._sums[0], cells, terms)
-        np.add.at(self._sums[1], cells, terms**2)
+    def add(self, month: int, means: MonthMeans) -> None:
+        if self._is_one:
+            self._only = means
+            return
+        count, seen = means.count, means.seen > 0
+        weight = seen * np.int32(self._period.lengths[month]) if self._period.is_long else count
+        terms = _terms(means.mean, self._geometric)
+        terms[~seen] = 0
+        parts = count, seen, weight, weight * terms, weight * (terms**2 + np.where(seen, means.variance, 0))
+        kinds = np.int16, np.int16, np.int32, np.float64, np.float64
+        self._sums = self._sums or [np.zeros(seen.shape, kind) for kind in kinds]
+        for total, part in zip(self._sums, parts, strict=True):
+            total += part
 
-    def results(self) -> tuple[NDArray[np.int16], NDArray[np.float64], NDArray[np.float64]]:
-        """The count, mean and standard deviation of each cell. Nothing can be added afterwards."""
-        count, weight, (mean, spread) = self._count, self._count.astype(np.int32), self._sums
-        if self._period.is_long:
-            self._close_month()
-            count, weight, (mean, spread) = self._days, self._lengths, self._weighted
-            weight[self._months < self._period.fewest_months] = 0
-        for sums in (mean, spread):
-            sums /= np.where(weight > 0, weight.astype(np.float32), np.nan)
-        spread -= mean**2
-        spread *= count
-        spread /= np.where(count > 1, count.astype(np.float32) - 1, np.nan)
-        return count, mean, np.sqrt(spread.clip(0, out=spread), out=spread)
-
-    def _close_month(self) -> None:
-        length, seen = self._period.lengths[self._month], self._count > 0
-        self._sums *= length / self._count.clip(1)
-        self._weighted += self._sums
-        self._days += self._count
-        self._months += seen
-        self._lengths += seen * np.int32(length)
-        self._count[:] = self._sums[:] = 0
+    def results(self) -> tuple[NDArray[np.int16], NDArray[np.float32], NDArray[np.float32]]:
+        """Each cell's count, its mean, and the standard deviation of its terms."""
+        if self._only:
+            count, mean, variance = self._only.count, self._only.mean, self._only.variance
+        else:
+            count, months, weight, terms, squares = self._sums
+            weight = np.where((weight > 0) & (months >= self._period.fewest_months), weight, np.nan)
+            terms = terms / weight
+            variance = (squares / weight - terms**2).clip(0).astype(np.float32)
+            mean = (np.exp(terms) if self._geometric else terms).astype(np.float32)
+        return count, mean, np.sqrt(variance * count / np.where(count > 1, count - 1, np.float32("nan")))

@@ -58,7 +58,9 @@ class Gathering:
         self, name: str, wanted: Sequence[Wanted], periods: Sequence[Period], advance: Advance
     ) -> Iterator[Gathered]:
         """Each as soon as it is whole, so that few are held. `wanted` has an entry for each region."""
-        blocks = self._blocks(name, wanted, periods, advance)
+        only_means = all(list(kind.statistics) == ["mean"] and not kind.shares for kind in wanted)
+        is_monthly = only_means and all(period.kind == "month" for period in periods)
+        blocks = (self._months if is_monthly else self._blocks)(name, wanted, periods, advance)
         for place, of_period in groupby(blocks, lambda found: found[0].period):
             period, days = periods[place], np.zeros(len(wanted), np.intp)
             tallies = [LongTally(of_region) for of_region in wanted] if period.is_long else []
@@ -69,6 +71,24 @@ class Gathering:
                     tally.add_month([part[region] for part in parts], period.lengths[month])
             for region, whole in enumerate(tallies or parts[0]):
                 yield Gathered(place, region, whole, int(days[region]))
+
+    def _months(
+        self, name: str, wanted: Sequence[Wanted], months: Sequence[Period], advance: Advance
+    ) -> Iterator[tuple[Block, list[Tally], NDArray[np.intp]]]:
+        """As `_blocks`, from each cell's mean of the month, which the archive may have at hand."""
+        for place, month in enumerate(months):
+            tallies, days = [Tally(of_region) for of_region in wanted], np.zeros(len(wanted), np.uint32)
+            for (window, pieces), seen in zip(self._windows, self._seen, strict=True):
+                means = self._held.month_means(name, month.days, window, not wanted[0].geometric)
+                seen |= (known := means.seen > 0)
+                for piece in pieces:
+                    cut = piece.rows, piece.columns
+                    valid = known[cut] & piece.inside
+                    bits, areas = means.seen[cut][valid], np.broadcast_to(piece.areas, valid.shape)[valid]
+                    tallies[piece.region].add_means(means.mean[cut][valid], np.bitwise_count(bits), areas)
+                    days[piece.region] |= np.bitwise_or.reduce(bits)
+            advance(len(month.days))
+            yield Block(place), tallies, np.bitwise_count(days).astype(np.intp)
 
     def _blocks(
         self, name: str, wanted: Sequence[Wanted], periods: Sequence[Period], advance: Advance

@@ -18,10 +18,13 @@ from medoc.archive.axis import ATTRIBUTE
 from medoc.archive.chunks import decoding
 from medoc.archive.claims import PATIENCE_SECONDS
 from medoc.archive.format_1 import Format1Snapshot, readable
-from medoc.archive.layout import LARGEST_SHARD, Document, Layout, record_key, variable_of
+from medoc.archive.layout import LARGEST_SHARD, SUMMARY_CHUNK, Document, Layout, record_key, variable_of
 from medoc.archive.made_with import MadeWith
-from medoc.archive.record import Snapshot, StoredDay
+from medoc.archive.month_means import MonthMeans, MonthSums
+from medoc.archive.record import Snapshot, StoredDay, parsed_summaries
 from medoc.archive.repository import BRANCH, EMPTY, UNREADABLE
+from medoc.archive.summaries.pieces import Revisions
+from medoc.archive.summaries.shelf import Shelf
 from medoc.dates import day_of, slot_of
 from medoc.errors import StoreError, UsageError, suggestion
 from medoc.grid import Grid
@@ -39,7 +42,7 @@ Location = Store | str | os.PathLike[str]
 CHEAPEST_WINDOW = LARGEST_SHARD
 # Enough to keep the connections busy, and few enough that whole maps are not held twice.
 _DAYS_AT_ONCE = 16
-# Of each stored variable, while another is derived from it.
+# Of each stored variable, while another is derived from it or a mean is taken.
 _VALUES_AT_ONCE = 4_000_000
 
 _Result = TypeVar("_Result")
@@ -102,6 +105,15 @@ class HeldDays:
     def version(self) -> str:
         """Changes with every commit. It is empty before the first."""
         return "-".join(pinned.id for pinned in self._pinned if pinned.id != EMPTY)
+
+    @property
+    def revisions(self) -> Revisions:
+        """Of a single series: by slot, a number that rises when the day changes; 0 if it is not held."""
+        return self._pinned[0].shelf.revisions if self._pinned else np.zeros(0, np.uint32)
+
+    def summary_texts(self, slots: Sequence[int]) -> dict[int, str]:
+        """Of a single series: the JSON of those days' `summaries`."""
+        return self._pinned[0].summary_texts(slots)
 
     @cached_property
     def _source(self) -> dict[date, "_PinnedSeries"]:
@@ -214,6 +226,30 @@ class HeldDays:
         read = self._derived if variable(name).derived_from else self._stored
         return read(name, days, rows, columns)
 
+    def month_means(
+        self,
+        name: str,
+        days: Sequence[date],
+        window: Grid | tuple[Cut, Cut] | None = None,
+        arithmetic: bool = False,
+    ) -> MonthMeans:
+        """Each cell's mean over days of one month: the variable's own kind of mean, unless `arithmetic`."""
+        (rows, columns), entry = self._cuts(window), variable(name)
+        indices, geometric = self._indices(rows, columns), entry.geometric and not arithmetic
+        sources = {self._source_of(day) for day in days}
+        source = sources.pop() if len(sources) == 1 else None
+        if source and name in source.variables and geometric == entry.geometric:
+            slots = np.array([slot_of(day) for day in days])
+            if found := source.shelf.means(name, slots, *indices):
+                return found
+        height, width = map(len, indices)
+        sums, at_once = MonthSums((height, width), geometric), max(1, _VALUES_AT_ONCE // (height * width))
+        for first in range(0, len(days), at_once):
+            batch = days[first : first + at_once]
+            for day, values in zip(batch, self.read(name, batch, (rows, columns)), strict=True):
+                sums.add(day, values)
+        return sums.means()
+
     def read_published(self, day: date, names: Iterable[str]) -> dict[str, NDArray[Any]]:
         """The day's maps as zarr-python reads them now from the plain Zarr.
 
@@ -258,14 +294,19 @@ class HeldDays:
         top, left = window.first_row - self.grid.first_row, window.first_column - self.grid.first_column
         return slice(top, top + window.rows), slice(left, left + window.columns)
 
+    def _indices(self, rows: Cut, columns: Cut) -> tuple[NDArray[np.integer], NDArray[np.integer]]:
+        return np.arange(self.grid.rows)[rows], np.arange(self.grid.columns)[columns]
+
     def _stored(self, name: str, days: Sequence[date], rows: Cut, columns: Cut) -> NDArray[Any]:
-        height, width = len(np.arange(self.grid.rows)[rows]), len(np.arange(self.grid.columns)[columns])
-        values = variable(name).blank((len(days), height, width))
+        indices = self._indices(rows, columns)
+        values = variable(name).blank((len(days), *map(len, indices)))
         sources = [self._source_of(day) for day in days]
         for pinned in self._pinned:
             if name not in pinned.variables or not values.size:
                 continue
-            places = [place for place, source in enumerate(sources) if source is pinned]
+            own = zip(days, sources, strict=True)
+            slots = np.array([slot_of(day) if source is pinned else -1 for day, source in own])
+            places = np.flatnonzero((slots >= 0) & ~pinned.shelf.fill(name, slots, *indices, values))
             for first in range(0, len(places), _DAYS_AT_ONCE):
                 batch = places[first : first + _DAYS_AT_ONCE]
                 values[batch] = pinned.read(name, [days[place] for place in batch], rows, columns)
@@ -334,6 +375,7 @@ class _PinnedSeries:
         snapshot = self._snapshot = readable(snapshot)
         self.id, self.is_format_1 = snapshot.id, isinstance(snapshot, Format1Snapshot)
         self._revisions, self._flags = snapshot.revisions, snapshot.modes
+        self.shelf = Shelf(self.archive, np.where(np.isin(self._flags, modes.HELD), self._revisions, 0))
         self.variables = {name: snapshot.documents[name]["attributes"] for name in snapshot.variables}
         root: Document = snapshot.documents.get("", {}).get("attributes", {})
         # These two describe the plain Zarr's axis, which also has dates without a day.
@@ -354,9 +396,20 @@ class _PinnedSeries:
 
     def summaries(self, *flags: int) -> list[DaySummary]:
         days = self.days(*flags)
+        if flags == modes.HELD and len(days) > SUMMARY_CHUNK and (copied := self.shelf.summary_texts()):
+            slots = [slot_of(day) for day in days]
+            texts = copied | self.summary_texts([slot for slot in slots if slot not in copied])
+            with self.archive.record.failing("read"):
+                return parsed_summaries(texts[slot] for slot in slots)
         found = self._on_snapshot(days, lambda snapshot: snapshot.summaries(flags)) if days else []
         wanted = set(days)  # a newer snapshot may have more
         return [summary for summary in found if summary.date in wanted]
+
+    def summary_texts(self, slots: Sequence[int]) -> dict[int, str]:
+        texts = self._on_snapshot(
+            [day_of(slot) for slot in slots], lambda newest: newest.summary_texts(slots)
+        )
+        return dict(zip(slots, texts, strict=True))
 
     def stored(self, day: date) -> StoredDay:
         return self._on_snapshot([day], lambda snapshot: snapshot.day(slot_of(day)))

@@ -147,12 +147,16 @@ class Snapshot:
         return day
 
     def summaries(self, flags: tuple[int, ...] = HELD) -> list[DaySummary]:
-        places = [divmod(slot, SUMMARY_CHUNK) for slot in self.slots(*flags)]
+        return parsed_summaries(self.summary_texts(self.slots(*flags)))
+
+    def summary_texts(self, slots: Iterable[int]) -> list[str]:
+        """Each day's `DaySummary` as it is stored."""
+        places = [divmod(slot, SUMMARY_CHUNK) for slot in slots]
         numbers = sorted({number for number, _ in places})
         chunks = dict(zip(numbers, self.fetch(f"{SUMMARY}/c/{number}" for number in numbers), strict=True))
         with decoding("its summaries"):
             texts = {number: unpack_texts(chunk, SUMMARY_CHUNK) for number, chunk in chunks.items()}
-            return [DaySummary.model_validate_json(texts[number][place]) for number, place in places]
+            return [texts[number][place] for number, place in places]
 
     def shards(self, layout: Layout, slot: int) -> Shards:
         """A day's shards, checked against their digests."""
@@ -227,6 +231,11 @@ class Record(Repository):
                 found = self.unless_damaged(partial(snapshot.unchecked_shards, [shard_id], slot))
                 shards |= {shard_id: b""} if found is None else found
         return shards
+
+
+def parsed_summaries(texts: Iterable[str]) -> list[DaySummary]:
+    with decoding("its summaries"):
+        return [DaySummary.model_validate_json(text) for text in texts]
 
 
 def digest(data: bytes) -> str:

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from medoc import clock
+from medoc.archive import modes
 from medoc.archive.changesets import Changeset
 from medoc.archive.chunks import Damaged
 from medoc.archive.claims import Claim
 from medoc.archive.layout import Layout
 from medoc.archive.record import Record, Snapshot
 from medoc.archive.repository import BRANCH, UNREADABLE, LostRace, Session
+from medoc.archive.summaries.pieces import discard_outdated
 from medoc.errors import StoreError
 
 _RACES = 100
@@ -65,12 +67,20 @@ class Transaction:
         if not (edits := changeset.edits(self.base, self._layout, self._record.series)):
             return
         metadata = self._metadata(changeset)
+        revisions = {
+            slot: (day.revision or self.base.revision(slot) + 1) if day.flag in modes.HELD else 0
+            for slot, day in changeset.days.items()
+        }
+        discard_outdated(self._record.store, self._record.series, revisions)
         self._claim.take(changeset.days)
         self._session.send(edits)
         if not self._claim.still_stands():
             raise _TakenForDead
         self._record.commit(self._session, self._branch, changeset.message, metadata)
         self.committed = changeset
+        # Again, since `medoc summarise` may have copied a day while it was being hidden.
+        hidden = {slot: 0 for slot, revision in revisions.items() if not revision}
+        discard_outdated(self._record.store, self._record.series, hidden)
 
     def _begin(self) -> Session:
         while True:

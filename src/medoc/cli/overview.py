@@ -8,7 +8,7 @@ from typer.core import TyperGroup
 TASKS = {
     "Make days": ("run", "reprocess", "gapfill", "calibrate"),
     "Run the service": ("serve", "doctor", "status"),
-    "Look after a store": ("verify", "withdraw", "restore", "retention", "migrate"),
+    "Look after a store": ("verify", "withdraw", "restore", "retention", "summarise", "migrate"),
     "Use the data": ("subset", "composite", "plot", "export", "zonal", "trend", "variables"),
     "Work with measurements at sea": ("matchup", "stats", "profile", "retrieve", "tune", "algorithms"),
 }

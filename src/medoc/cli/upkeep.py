@@ -1,4 +1,4 @@
-"""Commands that look after a store: verify, withdraw, restore and migrate."""
+"""Commands that look after a store: verify, withdraw, restore, summarise and migrate."""
 
 from typing import Annotated
 
@@ -97,6 +97,20 @@ def restore(
         from medoc.flows import withdrawal
 
         print_report(lambda: withdrawal.restore(first, last, previous, series, why))
+
+
+@app.command()
+def summarise(series: SeriesName = ALL, store: options.Store = None, config: options.Config = None) -> None:
+    """Make points, means and trends over years quick.
+
+    It brings the store's summaries up to date, as `medoc serve` does by itself. No answer changes.
+    """
+    from medoc.settings import load_settings
+
+    with flows_ready(load_settings(config, store=store)):
+        from medoc.flows import summarise as flows
+
+        print_report(lambda: flows.summarise(series))
 
 
 @app.command()

@@ -73,6 +73,17 @@ class Tally:
         self.count += len(values)
         self._weight += len(values)
 
+    def add_means(self, means: Values, counts: NDArray[np.integer], areas: NDArray[np.float64]) -> None:
+        """Cells that each stand for that many values. Only the mean can be had of them."""
+        [(name, in_logarithms)] = self.wanted.means.items()
+        weights = areas * counts
+        self.area += float(weights.sum())
+        self.sums[name] += float(
+            ((np.log(means, dtype=np.float64) if in_logarithms else means) * weights).sum()
+        )
+        self.count += int(counts.sum())
+        self._weight += int(counts.sum())
+
     def include(self, parts: Sequence["Tally"], weight: float) -> None:
         """Take in other tallies, whose values together have that weight, however many they are."""
         each = weight / sum(part.count for part in parts)

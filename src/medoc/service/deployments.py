@@ -29,6 +29,7 @@ _OTHER_FLOWS = {
     "withdraw": "withdrawal",
     "restore": "withdrawal",
     "migrate": "migrate",
+    "summarise": "summarise",
 }
 # What a scheduled run is given, and one that is started by hand is not.
 _ON_SCHEDULE = {"verify": {"routine": True}}

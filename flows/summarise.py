@@ -1,0 +1,38 @@
+"""The flow that keeps up the summaries, which make answers over years quick."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from medoc.archive.archive import Archive
+from medoc.archive.summaries.upkeep import FEWEST_DAYS
+from medoc.flows.context import command_flow, current_settings, reporting
+from medoc.monitoring.summaries import count_of
+from medoc.records import RunReport
+from medoc.series import ALL, every_series, series_named
+from medoc.tasks.summarise import summarise_series
+
+
+@command_flow
+def summarise(series: Annotated[str, Field(description="The name of a series, or all.")] = ALL) -> RunReport:
+    """Bring each month's means, and the copy along time, up to date. Only what has changed is made."""
+    settings = current_settings()
+    asked = list(every_series().values()) if series.lower() == ALL else [series_named(series.lower())]
+    Archive(settings.store).existing_layout()  # a mistyped name must not become a store with one report in it
+    with reporting("summarise", settings) as report:
+        for each in asked:
+            if not Archive(settings.store, each).has_record():
+                continue
+            done = summarise_series(settings, each)
+            report.errors += done.errors
+            if done.lacks_room:
+                report.warnings.append(
+                    f"The disk is nearly full, so the {each.title} lacks some summaries, and its answers "
+                    "are slower. Free some space, then run `medoc summarise`."
+                )
+            if done.is_short:
+                report.notes.append(f"{each}: under {FEWEST_DAYS} days, which need none")
+            else:
+                made = f"{count_of(done.made, 'piece')} made" if done.made else "no piece made"
+                report.notes.append(f"{each}: {made}, {done.bytes_held / 1e6:,.1f} MB in all")
+    return report

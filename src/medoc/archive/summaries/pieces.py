@@ -1,0 +1,133 @@
+"""The files of summaries. A piece covers a span of days, tells their revisions, and is never altered.
+
+Its bytes are a header, with those revisions and the end of each part, and then the parts. The header and each
+part have a checksum of their own, so that a reader can fetch only what it needs.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from medoc.archive.chunks import Damaged, decoding, pack_numbers, sealed, unpack_numbers, unsealed
+from medoc.archive.record import digest
+from medoc.series import Series
+from medoc.storage.store import Store
+
+# By slot, the revision of each day that is held, and 0 for any other.
+Revisions = NDArray[np.uint32]
+
+# Raise it when a piece's bytes or meaning change. Pieces of another version are ignored, and made again.
+_VERSION = 1
+_NAME = re.compile(rf"(.+)/(\d+)-(\d+)\.(\d+)\.\w+\.v{_VERSION}")
+_CHECKSUM_BYTES = 4
+
+
+class Header(NamedTuple):
+    revisions: Revisions  # of the piece's own span
+    bounds: list[int]  # where each part begins in the file, and where the last ends
+
+
+class Piece(NamedTuple):
+    key: str
+    folder: str
+    span: range  # of slots
+    parts: int
+
+    @classmethod
+    def named(cls, key: str) -> Self | None:
+        found = _NAME.fullmatch(key)
+        return cls(key, found[1], range(int(found[2]), int(found[3])), int(found[4])) if found else None
+
+    @classmethod
+    def of(cls, folder: str, span: range, parts: int, revisions: Revisions) -> Self:
+        """The name changes with the revisions, so a listing alone tells which pieces are up to date."""
+        state = digest(within(revisions, span).astype("<u4").tobytes())
+        return cls(f"{folder}/{span.start}-{span.stop}.{parts}.{state}.v{_VERSION}", folder, span, parts)
+
+    @property
+    def header_bytes(self) -> int:
+        return 4 * (len(self.span) + self.parts) + _CHECKSUM_BYTES
+
+    def packed(self, revisions: Revisions, parts: Sequence[bytes]) -> bytes:
+        ends = self.header_bytes + np.cumsum([len(part) + _CHECKSUM_BYTES for part in parts])
+        header = np.concatenate([within(revisions, self.span), ends]).astype("<u4")
+        return b"".join(map(sealed, [header.tobytes(), *parts]))
+
+    def header(self, data: bytes) -> Header:
+        if len(data) < self.header_bytes:
+            raise Damaged("a summary is cut short")
+        numbers = np.frombuffer(unsealed(data[: self.header_bytes]), "<u4")
+        return Header(numbers[: len(self.span)], [self.header_bytes, *numbers[len(self.span) :].tolist()])
+
+    def is_sound(self, data: bytes) -> bool:
+        try:
+            bounds = self.header(data).bounds
+            parts_in(data[bounds[0] :], bounds)
+        except Damaged:
+            return False
+        return True
+
+
+def parts_in(data: bytes, bounds: Sequence[int]) -> list[bytes]:
+    """The parts between those bounds, from the bytes that begin at the first."""
+    if len(data) != bounds[-1] - bounds[0]:
+        raise Damaged("a summary is cut short")
+    return [unsealed(data[start - bounds[0] : end - bounds[0]]) for start, end in pairwise(bounds)]
+
+
+def within(revisions: Revisions, span: range) -> Revisions:
+    """Those of a span, which may reach past the newest day."""
+    found = np.zeros(len(span), np.uint32)
+    known = revisions[span.start : span.stop]
+    found[: len(known)] = known
+    return found
+
+
+def root_of(series: Series) -> str:
+    return f"summaries/{series}"
+
+
+def pieces_in(store: Store, folder: str) -> list[Piece]:
+    return [piece for file in store.list(f"{folder}/") if (piece := Piece.named(file.key))]
+
+
+def note_revisions(store: Store, series: Series, revisions: Revisions) -> None:
+    """Before pieces are written: keep the highest revision of each day that any piece may tell."""
+
+    def raised(note: bytes | None) -> bytes | None:
+        noted = _noted(note)
+        span = range(max(len(noted), len(revisions)))
+        highest = np.maximum(within(noted, span), within(revisions, span))
+        return None if np.array_equal(highest, noted) else pack_numbers(highest)
+
+    store.update(note_key(series), raised)
+
+
+def note_key(series: Series) -> str:
+    return f"{root_of(series)}/revisions"
+
+
+def discard_outdated(store: Store, series: Series, revisions: Mapping[int, int]) -> None:
+    """For a commit that gives those slots those revisions, with 0 for a day that is no longer held.
+
+    No copy may keep the values of a hidden day. And a record that went back, by a repair or from a backup,
+    counts its revisions a second time: a piece of the first count must not pass for the new day.
+    """
+    noted = _noted(store.read(note_key(series))) if any(revisions.values()) else np.zeros(0, np.uint32)
+    slots = [slot for slot, new in revisions.items() if new <= (noted[slot] if slot < len(noted) else 0)]
+    if slots:
+        pieces = pieces_in(store, root_of(series))
+        spans = {span for span in {piece.span for piece in pieces} if any(slot in span for slot in slots)}
+        store.delete_all(piece.key for piece in pieces if piece.span in spans)
+
+
+def _noted(note: bytes | None) -> Revisions:
+    try:
+        with decoding("the summaries' revisions"):
+            return unpack_numbers(note, np.uint32, -1 if note else 0)
+    except Damaged:  # the next upkeep writes it again
+        return np.zeros(0, np.uint32)

@@ -49,7 +49,7 @@ def test_a_day_is_one_commit_with_its_provenance(any_store):
         is held.provenance(date(1990, 1, 1))
         is None
     )
-    history = [commit.message for commit in HeldDays(any_store).provenance.history(held.version)]
+    history = [commit.message for commit in Archive(any_store).record.history(held.version)]
     assert history[:-1] == ["DT 2024-05-25", "DT 2023-07-30"]
     published = [held.published_mode(after(offset)) for offset in (-1, 0, 1)]
     assert published == ["absent", "DT", "absent"]

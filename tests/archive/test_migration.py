@@ -124,7 +124,7 @@ def test_it_refuses_while_an_older_version_writes(any_store):
 
 def test_a_commit_on_s3_during_the_migration_is_not_overwritten(s3_store, gateway, writer):
     fill(s3_store)
-    record = HeldDays(s3_store).provenance
+    record = Archive(s3_store).record
     with_dt = record.tip("main")
     with_nrt = record.commit_of(with_dt).parent_id
     record.point("main", with_nrt, with_dt)
@@ -176,7 +176,7 @@ def test_a_day_that_neither_copy_has_whole_gets_no_checksum(migrate, store):
 
 @pytest.mark.parametrize("harm", ["cut", "deleted", "set back"])
 def test_a_record_that_lacks_published_days_is_not_migrated(migrate, store, harm):
-    record = HeldDays(store).provenance
+    record = Archive(store).record
     newest = record.tip("main")
     if harm == "cut":
         cut(store, f"record/rolling/snapshots/{newest}")

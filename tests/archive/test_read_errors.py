@@ -26,7 +26,7 @@ def test_bursts_of_503s_on_snapshot_reads_cost_no_day(s3_store, gateway, writer,
 
 def test_a_commit_that_would_hold_fewer_days_is_refused(store, monkeypatch):
     put_day(store, after(-1), level=5)
-    slot = HeldDays(store).provenance.snapshot().held_slots[0]
+    slot = Archive(store).record.snapshot().held_slots[0]
     with (
         pytest.raises(StoreError, match="would leave 0 of its 1 days"),
         Archive(store).transaction() as transaction,

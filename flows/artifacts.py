@@ -61,8 +61,8 @@ class Progress:
 
 def leave_day_artifact(job: Job, report: DayReport, picture: bytes) -> None:
     rows = [
-        f"| <code>{_inert(one.name)}</code> | {one.status} | {one.cells:,} | {_inert(one.reason)} |"
-        for one in report.granules
+        f"| <code>{_inert(file.name)}</code> | {file.status} | {file.cells:,} | {_inert(file.reason)} |"
+        for file in report.granules
     ]
     skipped = report.summary.skipped if report.summary else {}
     markdown = [
@@ -88,4 +88,4 @@ def _if_prefect_answers(what: str) -> Iterator[None]:
 
 def _inert(text: str) -> str:
     """A provider's text, with nothing left that Markdown or HTML would act on."""
-    return "".join(one if one.isalnum() or one in " .,-" else f"&#{ord(one)};" for one in text)
+    return "".join(letter if letter.isalnum() or letter in " .,-" else f"&#{ord(letter)};" for letter in text)

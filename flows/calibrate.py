@@ -87,7 +87,7 @@ def calibrate(
         if dry_run:
             return report
         earlier = {**basis.samples, **{sample.day: sample for sample in samples}}.values()
-        if unlike := [one.day for one in earlier if one.processing != sampling.processing_of(job)]:
+        if unlike := [sample.day for sample in earlier if sample.processing != sampling.processing_of(job)]:
             report.warnings.append(
                 f"The samples of {describe_periods(periods_of(unlike))} were made with other swath or "
                 "band-shift settings. Calibrate those days again, or leave them out with --replace."
@@ -177,7 +177,9 @@ def _take_samples(
 ) -> list[Sample]:
     held = in_parallel(lambda plan: find_sample(job.store, plan.day, sampling.identity_of(job, plan)), plans)
     samples = [sample for sample in held if sample]
-    report.days += [DayReport(date=one.day, outcome="unchanged", message="sampled before") for one in samples]
+    report.days += [
+        DayReport(date=sample.day, outcome="unchanged", message="sampled before") for sample in samples
+    ]
     wanted = [plan for plan, sample in zip(plans, held, strict=True) if not sample]
     if dry_run:
         report.days += [

@@ -132,7 +132,7 @@ def reporting(
         report.errors.append(fault or f"Unexpected {type(error).__name__}: {error}")
     report.finished_at = clock.now()
     report.days.sort(key=lambda day: day.date)
-    refusals = [*report.refused_logins, *(one for day in report.days for one in day.refused_logins)]
+    refusals = [*report.refused_logins, *(refusal for day in report.days for refusal in day.refused_logins)]
     report.refused_logins = list(dict.fromkeys(refusals))
     if not dry_run:
         try:

@@ -58,7 +58,7 @@ def prepare_and_shift(job: Job, plan: DayPlan) -> tuple[Any, list[PrefectFuture[
     by_size = sorted(plan.granules, key=lambda granule: -(granule.size or 0))
     prepared = {granule: prepare.submit(job, granule) for granule in by_size}
     sensors = [
-        shift.submit(job, plan.day, sensor, OrErrors([prepared[one] for one in granules]))
+        shift.submit(job, plan.day, sensor, OrErrors([prepared[granule] for granule in granules]))
         for sensor, granules in plan.by_sensor().items()
     ]
-    return OrErrors([prepared[one] for one in plan.granules]), sensors
+    return OrErrors([prepared[granule] for granule in plan.granules]), sensors

@@ -57,7 +57,7 @@ def run_days(
             finished.append(day.plan.day)
             log.info("%s  %s  [%d/%d]", day.plan.day, day.report.outcome, done, len(plans))
             yield day
-            fault = fault or _look_after_store(day, finished, [one.plan.day for one in running.values()])
+            fault = fault or _look_after_store(day, finished, [busy.plan.day for busy in running.values()])
             if fault or failures == most_failures:
                 waiting.clear()
     finally:

@@ -38,20 +38,24 @@ def verify(
         if Archive(settings.store).layout():
             found = report.verification = upkeep.verify(settings, start, end or start, repair, routine)
             _enter(found, report, _AFTER_A_REPAIR if repair else _REMEDY)
-            for series in {one.series for one in found.repaired + found.lost if not found.damage}:
-                days = [one.date for one in found.repaired + found.lost if one.series == series and one.date]
+            for series in {damage.series for damage in found.repaired + found.lost if not found.damage}:
+                days = [
+                    damage.date
+                    for damage in found.repaired + found.lost
+                    if damage.series == series and damage.date
+                ]
                 upkeep.follow_up(settings, series, days)
     return report
 
 
 def _enter(found: Verification, report: RunReport, remedy: str) -> None:
     def enter(outcome: Outcome, entries: list[Damage], ending: str = "") -> None:
-        for one in entries:
-            if one.date:
-                message = f"{one.series}: {one.message}{ending}"
-                report.days.append(DayReport(date=one.date, outcome=outcome, message=message))
+        for damage in entries:
+            if damage.date:
+                message = f"{damage.series}: {damage.message}{ending}"
+                report.days.append(DayReport(date=damage.date, outcome=outcome, message=message))
             else:
-                report.warnings.append(f"{outcome.title()}: {str(one).rstrip('.')}.")
+                report.warnings.append(f"{outcome.title()}: {str(damage).rstrip('.')}.")
 
     enter("repaired", found.repaired)
     enter("missing", found.lost, ", so the next run makes it again")

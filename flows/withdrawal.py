@@ -38,17 +38,19 @@ def withdraw(
     why = _reason(why)
     settings, days = _begin(start, end)
     with reporting("withdraw", settings) as report:
-        for one in series_in(series):
-            done = upkeep.withdraw(settings, one, days[0], days[-1], why)
-            hide_followers(settings, one, report)
-            before = HeldDays(settings.store, one).withdrawn.intersection(days).difference(done)
-            _enter(settings, report, "withdrawn", one, done, why)
-            report.days += [DayReport(date=day, outcome="withdrawn", message=f"{one}: {why}") for day in done]
+        for target in series_in(series):
+            done = upkeep.withdraw(settings, target, days[0], days[-1], why)
+            hide_followers(settings, target, report)
+            before = HeldDays(settings.store, target).withdrawn.intersection(days).difference(done)
+            _enter(settings, report, "withdrawn", target, done, why)
             report.days += [
-                DayReport(date=day, outcome="unchanged", message=f"{one}: withdrawn already")
+                DayReport(date=day, outcome="withdrawn", message=f"{target}: {why}") for day in done
+            ]
+            report.days += [
+                DayReport(date=day, outcome="unchanged", message=f"{target}: withdrawn already")
                 for day in before
             ]
-            upkeep.follow_up(settings, one, [*before, *done])
+            upkeep.follow_up(settings, target, [*before, *done])
         if not report.days:
             raise UsageError(f"{settings.store} holds no day {_span(days)}. `medoc status` lists its days.")
         follow_withdrawals(settings, report)
@@ -69,23 +71,27 @@ def restore(
     # A following day's previous version is of other sources, so only whoever names its series gets that.
     chosen = list(every_series().values()) if series == ALL and not previous else series_in(series)
     with reporting("restore", settings) as report:
-        for one in chosen:
+        for target in chosen:
             if previous:
-                reports = _roll_back(settings, one, days)
-                if one.made_from:
-                    hide_followers(settings, one.made_from, report)
+                reports = _roll_back(settings, target, days)
+                if target.made_from:
+                    hide_followers(settings, target.made_from, report)
             else:
-                done = (restore_following if one.maker else upkeep.restore)(settings, one, set(days), why)
-                lost = dict.fromkeys(HeldDays(settings.store, one).lost, "lost, so the next run makes it")
+                done = (restore_following if target.maker else upkeep.restore)(
+                    settings, target, set(days), why
+                )
+                lost = dict.fromkeys(HeldDays(settings.store, target).lost, "lost, so the next run makes it")
                 reports = [
-                    DayReport(date=day, outcome="restored", message=f"{one}: {lost.get(day, 'shown again')}")
+                    DayReport(
+                        date=day, outcome="restored", message=f"{target}: {lost.get(day, 'shown again')}"
+                    )
                     for day in done
                 ]
             report.days += reports
             back = [day.date for day in reports if day.outcome == "restored"]
-            _enter(settings, report, "rolled back" if previous else "restored", one, back, why)
-            upkeep.follow_up(settings, one, [day.date for day in reports])
-            catch_up(settings, one, back, report)
+            _enter(settings, report, "rolled back" if previous else "restored", target, back, why)
+            upkeep.follow_up(settings, target, [day.date for day in reports])
+            catch_up(settings, target, back, report)
         follow_withdrawals(settings, report)
         if not any(day.outcome == "restored" for day in report.days):
             if previous:

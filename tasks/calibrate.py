@@ -24,7 +24,7 @@ def review_sample(plan: DayPlan, attempts: list[Attempt]) -> Review:
 
 @step("keep the sample of {plan.day}")
 def keep_sample(job: Job, plan: DayPlan, review: Review, sensors: list[SensorDay | None]) -> steps.SampledDay:
-    return in_worker(job, "sample", steps.keep, plan, review, [one for one in sensors if one])
+    return in_worker(job, "sample", steps.keep, plan, review, [sensor for sensor in sensors if sensor])
 
 
 @step("sample the {series.title}")

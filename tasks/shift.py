@@ -12,5 +12,9 @@ from medoc.tasks.common import in_worker, step
 @step("shift {sensor}")
 def shift(job: Job, day: date, sensor: str, attempts: list[Attempt]) -> steps.SensorDay | None:
     """None for a sensor none of whose granules gave a cell."""
-    used = [one for one in attempts if isinstance(one, PreparedGranule) and one.record.status == "used"]
+    used = [
+        attempt
+        for attempt in attempts
+        if isinstance(attempt, PreparedGranule) and attempt.record.status == "used"
+    ]
     return in_worker(job, "shift", steps.shift, day, used) if used else None

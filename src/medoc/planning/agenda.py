@@ -55,10 +55,14 @@ def days_to_ask_for(job: Job, held: Mapping[date, DaySummary], today: date) -> l
         first = max(first, first_day_kept(today, today, settings) or first)
     days = set(days_between(max(first, ORIGIN), today))
     if not line.near_real_time:
-        days |= {day for day, one in held.items() if one.mode == line.supersedes or not one.complete}
+        days |= {
+            day for day, summary in held.items() if summary.mode == line.supersedes or not summary.complete
+        }
         days |= _days_since_a_stall(job, held)
-        days |= {day for day, one in job.held.withdrawn_summaries.items() if one.mode == line.supersedes}
-    days |= {day for day, one in held.items() if one.failed_check and one.mode == line.mode}
+        days |= {
+            day for day, summary in job.held.withdrawn_summaries.items() if summary.mode == line.supersedes
+        }
+    days |= {day for day, summary in held.items() if summary.failed_check and summary.mode == line.mode}
     days |= {day for day, mode in job.held.lost.items() if mode in (None, line.mode, line.supersedes)}
     return sorted(days)
 
@@ -118,12 +122,16 @@ def plan_days(
 
 def inputs_of(job: Job, day: date, offers: Offers, today: date) -> DayPlan:
     offered = offers.by_day.get(day, [])
-    granules = once_each(one for one in offered if not fleet.is_excluded(one.sensor, day, job.settings))
+    granules = once_each(
+        granule for granule in offered if not fleet.is_excluded(granule.sensor, day, job.settings)
+    )
     failed = tuple(sensor for sensor in offers.failed_searches if is_searched(job, sensor, day))
     newest = {sensor: last for sensor, last in offers.newest.items() if sensor not in failed}
     reached = (*newest.items(), *offers.last_listed.items())
     moved_on = tuple(sorted({sensor for sensor, last in reached if last > day}))
-    stalled = tuple(one for one, last in newest.items() if has_stalled(last, job.line, today, job.settings))
+    stalled = tuple(
+        sensor for sensor, last in newest.items() if has_stalled(last, job.line, today, job.settings)
+    )
     return DayPlan(day, today, tuple(granules), failed, moved_on, stalled)
 
 

@@ -76,10 +76,12 @@ def search_provider(job: Job, sensor: str, first: date, last: date) -> list[Gran
     found = search(sensor, *in_utc, job.grid.box, job.line.near_real_time, job.settings)
     # A reprocessing reuses a file's name, so all that the catalogue says of its bytes makes the revision.
     return [
-        replace(one, revision=f"{one.version}:{one.revision}:{one.size or ''}:{one.checksum}")
-        for one in found
-        if first <= job.day_of(one) <= last and is_searched(job, sensor, job.day_of(one))
-        if one.near_real_time == job.line.near_real_time
+        replace(
+            granule, revision=f"{granule.version}:{granule.revision}:{granule.size or ''}:{granule.checksum}"
+        )
+        for granule in found
+        if first <= job.day_of(granule) <= last and is_searched(job, sensor, job.day_of(granule))
+        if granule.near_real_time == job.line.near_real_time
     ]
 
 

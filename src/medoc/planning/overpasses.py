@@ -16,30 +16,32 @@ _HALF_ORBIT = timedelta(minutes=45)
 _PRODUCER_RANK = {"polymer": 3, "eumetsat": 2, "nasa": 1}
 
 
-def same_overpass(one: Pass, other: Pass) -> bool:
-    return _holds(one, other) or _holds(other, one)
+def same_overpass(granule: Pass, other: Pass) -> bool:
+    return _holds(granule, other) or _holds(other, granule)
 
 
 def _holds(outer: Pass, inner: Pass) -> bool:
     """Whether `outer` shows all that `inner` does."""
-    outer_is_long, inner_is_long = (facts_of(one.name).half_orbit for one in (outer, inner))
+    outer_is_long, inner_is_long = (facts_of(granule.name).half_orbit for granule in (outer, inner))
     if outer.sensor != inner.sensor or inner_is_long > outer_is_long:
         return False
-    halves = [(stop - one.start) / 2 for one in (outer, inner) if (stop := facts_of(one.name).stop)]
+    halves = [
+        (stop - granule.start) / 2 for granule in (outer, inner) if (stop := facts_of(granule.name).stop)
+    ]
     tolerance = min([_TOLERANCE, *(half for half in halves if half > timedelta(0))])
     latest = _HALF_ORBIT if outer_is_long > inner_is_long else tolerance
     return -tolerance <= inner.start - outer.start <= latest
 
 
-def counterparts(one: Pass, among: Iterable[Pass]) -> list[Pass]:
+def counterparts(granule: Pass, among: Iterable[Pass]) -> list[Pass]:
     """The granules that show some or all of the same overpass, whoever produced them."""
-    return [other for other in among if same_overpass(one, other)]
+    return [other for other in among if same_overpass(granule, other)]
 
 
 def without_counterpart(passes: Iterable[GranuleRecord], among: Iterable[Pass]) -> list[GranuleRecord]:
     """The passes that nothing in `among` shows whole. A frame does not stand for a half orbit."""
     others = list(among)
-    return [one for one in passes if not any(_holds(other, one) for other in others)]
+    return [granule for granule in passes if not any(_holds(other, granule) for other in others)]
 
 
 def once_each(granules: Iterable[Granule]) -> list[Granule]:

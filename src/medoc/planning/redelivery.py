@@ -65,7 +65,7 @@ def _doubt(granule: GranuleRecord, earlier: GranuleRecord) -> str | None:
     is_other_edition = granule.sensor in GRIDDED and granule.version != earlier.version
     if not is_other_edition and _extent(granule) < (1 - _LOST_OTHERWISE) * _extent(earlier):
         return "covers less of the region than before"
-    clear, was_clear = (one.counts.get("valid", one.cells) for one in (granule, earlier))
+    clear, was_clear = (delivery.counts.get("valid", delivery.cells) for delivery in (granule, earlier))
     if was_clear >= _CLEAR_SCENE and clear < (1 - _LOST_TO_FLAGS) * was_clear:
         return "rejects nearly all that was clear before"
     failed = granule.counts.get("incomplete", 0) - earlier.counts.get("incomplete", 0)

@@ -33,7 +33,9 @@ class DayPlan:
 
     def by_sensor(self) -> dict[str, list[Granule]]:
         sensors = sorted({granule.sensor for granule in self.granules})
-        return {sensor: [one for one in self.granules if one.sensor == sensor] for sensor in sensors}
+        return {
+            sensor: [granule for granule in self.granules if granule.sensor == sensor] for sensor in sensors
+        }
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,11 @@ class Awaited:
 
     @property
     def all_sensors(self) -> list[str]:
-        return sorted({*self.sensors, *(one.sensor for one in self.overpasses)})
+        return sorted({*self.sensors, *(overpass.sensor for overpass in self.overpasses)})
 
 
 def inputs_digest(inputs: Iterable[Pass], failed_searches: Iterable[str] = ()) -> str:
-    return digest(sorted((one.name, one.revision) for one in inputs), sorted(failed_searches))
+    return digest(sorted((granule.name, granule.revision) for granule in inputs), sorted(failed_searches))
 
 
 def objection_at_a_glance(job: Job, plan: DayPlan, held: DaySummary | None) -> Objection | None:
@@ -86,9 +88,13 @@ def objection(job: Job, plan: DayPlan, inputs: Sequence[Pass], held: DayRecord |
     if held and _same_processing(job, plan, held) and not _brings_news(plan, inputs, held):
         return Objection("unchanged", "no new or revised granule")
     # The review has compared them too, but another run may have published the day since.
-    sound = [one for one in inputs if isinstance(one, Granule) or not damage_of(one, held, job.force)]
+    sound = [
+        granule
+        for granule in inputs
+        if isinstance(granule, Granule) or not damage_of(granule, held, job.force)
+    ]
     if held and (lost := _lost(job, plan, sound, held)):
-        return Objection("kept", f"the new day would lack {_some(one.name for one in lost)}")
+        return Objection("kept", f"the new day would lack {_some(granule.name for granule in lost)}")
     if held and (found := _would_be_coarser(job, plan, inputs, held)):
         return found
     return _reason_to_wait(job, plan, held)
@@ -101,17 +107,19 @@ def awaited(job: Job, plan: DayPlan, inputs: Sequence[Pass], held: DayRecord | N
     if held is None:
         overpasses, sensors = [], [] if job.settings.source else list(job.sensors)
     elif held.mode == job.line.supersedes:
-        overpasses = [one for one in held.granule_records if one.status != "outside"]
+        overpasses = [granule for granule in held.granule_records if granule.status != "outside"]
         # A collection that has stalled may have been missing from the NRT day as well.
-        sensors = [one for one in job.sensors if one in plan.stalled]
+        sensors = [sensor for sensor in job.sensors if sensor in plan.stalled]
     else:
         overpasses, sensors = held.awaited_overpasses, held.awaited_sensors
     if not job.settings.source:  # a sensor that has ended is not searched for, so nothing of it can come
-        overpasses = [one for one in overpasses if fleet.is_expected(one.sensor, plan.day, job.settings)]
-    delivered = {one.sensor for one in inputs}
+        overpasses = [
+            overpass for overpass in overpasses if fleet.is_expected(overpass.sensor, plan.day, job.settings)
+        ]
+    delivered = {granule.sensor for granule in inputs}
     return Awaited(
-        [one for one in _wanted(job, plan, overpasses) if not counterparts(one, inputs)],
-        [one for one in sensors if one not in delivered and _may_yet_come(job, plan, one)],
+        [overpass for overpass in _wanted(job, plan, overpasses) if not counterparts(overpass, inputs)],
+        [sensor for sensor in sensors if sensor not in delivered and _may_yet_come(job, plan, sensor)],
     )
 
 
@@ -125,7 +133,9 @@ def may_be_complete(job: Job, plan: DayPlan, held: DaySummary) -> bool:
 def completed(job: Job, plan: DayPlan, held: DayRecord) -> DayRecord | None:
     """The record marked complete, if all that it awaited has missed the region or is no longer wanted."""
     read = held.granule_records
-    had_no_failure = all(one.status != "failed" for one in read) and held.inputs == inputs_digest(read)
+    had_no_failure = all(granule.status != "failed" for granule in read) and held.inputs == inputs_digest(
+        read
+    )
     if not (may_be_complete(job, plan, held) and had_no_failure) or awaited(job, plan, read, held):
         return None
     return held.model_copy(
@@ -143,9 +153,9 @@ def _reason_to_wait(job: Job, plan: DayPlan, held: DayRecord | None) -> Objectio
         return None
     # A granule that fails has arrived all the same: it makes the day incomplete, and holds up nothing.
     lacking = awaited(job, plan, plan.granules, held)
-    if names := [one.name for one in lacking.overpasses if one.sensor not in plan.stalled]:
+    if names := [overpass.name for overpass in lacking.overpasses if overpass.sensor not in plan.stalled]:
         return Objection("waiting", f"no refined counterpart yet of {_some(names)}; waits until {deadline}")
-    if not job.force and (sensors := [one for one in lacking.sensors if one not in plan.stalled]):
+    if not job.force and (sensors := [sensor for sensor in lacking.sensors if sensor not in plan.stalled]):
         return Objection(
             "waiting", f"no refined granules yet of {', '.join(sensors)}; waits until {deadline}"
         )
@@ -162,9 +172,9 @@ def _same_processing(job: Job, plan: DayPlan, held: DaySummary) -> bool:
 
 
 def _brings_news(plan: DayPlan, inputs: Sequence[Pass], held: DayRecord) -> bool:
-    read = [one for one in held.granule_records if one.status != "failed"]
-    known = {(one.name, one.revision) for one in read}
-    if any((one.name, one.revision) not in known for one in inputs):
+    read = [granule for granule in held.granule_records if granule.status != "failed"]
+    known = {(granule.name, granule.revision) for granule in read}
+    if any((granule.name, granule.revision) not in known for granule in inputs):
         return True
     # A search that failed when the day was made has now answered, with nothing: the day is complete.
     return held.inputs != inputs_digest(read) and not plan.failed_searches and len(inputs) == len(read)
@@ -174,17 +184,17 @@ def _lost(job: Job, plan: DayPlan, inputs: Sequence[Pass], held: DayRecord) -> l
     """The held day's observations that the new day may not drop, and would."""
     may_drop_absent = job.force or held.mode != job.mode
     lost = []
-    for one in without_counterpart(_used(job, plan, held), inputs):
-        offered = counterparts(one, plan.granules)
+    for overpass in without_counterpart(_used(job, plan, held), inputs):
+        offered = counterparts(overpass, plan.granules)
         if not offered:
             # What is simply not offered is the operator's choice, or DT's to wait for. A failure never is.
-            is_lost = not may_drop_absent or one.sensor in plan.failed_searches
+            is_lost = not may_drop_absent or overpass.sensor in plan.failed_searches
         else:
             # Frames stand for a half orbit if all were read. A provider lists all that touch the region,
             # but a folder may hold only some.
-            all_read = len(counterparts(one, inputs)) == len(offered)
+            all_read = len(counterparts(overpass, inputs)) == len(offered)
             is_lost = not all_read or not (may_drop_absent or job.settings.source is None)
-        lost += [one] * is_lost
+        lost += [overpass] * is_lost
     return lost
 
 
@@ -192,7 +202,7 @@ def _would_be_coarser(job: Job, plan: DayPlan, inputs: Sequence[Pass], held: Day
     """Finer inputs give way to coarser ones only at the operator's word."""
     for old in [] if job.force else _used(job, plan, held):
         for new in counterparts(old, inputs):
-            fine, coarse = (facts_of(one.name).pixel_km for one in (old, new))
+            fine, coarse = (facts_of(granule.name).pixel_km for granule in (old, new))
             if coarse > _CLEARLY_COARSER * fine and not _is_chosen(job, held, old, new):
                 by_key = _follows_the_key(job, old, new)
                 remedy = "set EUMETSAT's key, or MEDOC_OLCI_PROVIDER=nasa" if by_key else ""
@@ -214,20 +224,20 @@ def _is_chosen(job: Job, held: DayRecord, old: Pass, new: Pass) -> bool:
 
 def _follows_the_key(job: Job, old: Pass, new: Pass) -> bool:
     """Whether the producer has changed only because EUMETSAT's key is missing from this run."""
-    producers = [named.producer for one in (old, new) if (named := parse_name(one.name))]
+    producers = [named.producer for granule in (old, new) if (named := parse_name(granule.name))]
     is_open = job.settings.olci_provider == "auto" and job.settings.source is None
     return is_open and producers == ["eumetsat", "nasa"]
 
 
 def _used(job: Job, plan: DayPlan, held: DayRecord) -> list[GranuleRecord]:
-    return _wanted(job, plan, [one for one in held.granule_records if one.status == "used"])
+    return _wanted(job, plan, [granule for granule in held.granule_records if granule.status == "used"])
 
 
 def _wanted(job: Job, plan: DayPlan, records: list[GranuleRecord]) -> list[GranuleRecord]:
     return [
-        one
-        for one in records
-        if one.sensor in job.sources and not fleet.is_excluded(one.sensor, plan.day, job.settings)
+        granule
+        for granule in records
+        if granule.sensor in job.sources and not fleet.is_excluded(granule.sensor, plan.day, job.settings)
     ]
 
 

@@ -87,7 +87,7 @@ def merge(job: Job, day: date, sensor_days: Sequence[SensorDay]) -> MergedDay:
         skipped=merged.skipped,
         differences=merged.differences,
         sensor_coverage={sensor: coverage(merged.seen_by(sensor), job.grid) for sensor in sensors},
-        qaa_failures={one.sensor: one.qaa_failures for one in sensor_days},
+        qaa_failures={sensor_day.sensor: sensor_day.qaa_failures for sensor_day in sensor_days},
     )
 
 
@@ -105,7 +105,11 @@ def merge_day(
     Each sensor brings its overpasses, or its only one. `kinds` has the kind of each of them, for OLCI.
     """
     given = {name: [own] if isinstance(own, Cells) else own for name, own in sensor_days.items()}
-    sensors = {name: own for name in SENSORS if (own := [one for one in given.get(name, ()) if len(one)])}
+    sensors = {
+        name: own
+        for name in SENSORS
+        if (own := [overpass for overpass in given.get(name, ()) if len(overpass)])
+    }
     footprint = Footprint.of_overpasses(list(sensors.values()), grid.size)
     overlaps = list(find_overlaps(_overpasses(sensors)))
     differences = _differences(sensors, overlaps)

@@ -59,9 +59,9 @@ def load_arrays(store: Store, key: str) -> dict[str, NDArray[Any]]:
 
 
 def discard(store: Store, key: str) -> None:
-    for one in store.list(f"{key}."):
-        if one.key.endswith(".npz"):
-            store.delete(one.key)
+    for file in store.list(f"{key}."):
+        if file.key.endswith(".npz"):
+            store.delete(file.key)
 
 
 def _write(store: Store, key: str, arrays: Mapping[str, Any]) -> None:

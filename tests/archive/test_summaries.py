@@ -149,6 +149,39 @@ def test_points_and_means_read_no_day_and_are_numpys(store, maps, tmp_path, days
     assert table.days[1] == np.isfinite(logs).any(axis=(1, 2)).sum()
 
 
+def test_trends_and_anomalies_use_them_and_do_not_change(store, tmp_path, days_read):
+    def answered():
+        table = medoc.trend(store=store)
+        medoc.trend(store=store, output=tmp_path / "a.nc", overwrite=True)
+        file = {"output_filename": tmp_path / "b.nc", "overwrite": True}
+        medoc.composite("2021-05", variable="CHL", anomaly=True, store=store, **file)
+        return table, [xr.load_dataset(tmp_path / name) for name in ("a.nc", "b.nc")]
+
+    months = [(year, month) for year in range(2019, 2023) for month in range(1, 13)]
+    days = [date(*month, day) for month in months for day in (range(6, 11) if month[1] == 5 else [6])]
+    write(store, days, grid=Grid(500, 1800, 4, 5))
+    table, files = answered()
+    summarise(store)
+    days_read.clear()
+    quick_table, quick_files = answered()
+    assert not days_read
+    pd.testing.assert_frame_equal(quick_table, table, check_exact=True)
+    for quick, file in zip(quick_files, files, strict=True):
+        xr.testing.assert_equal(quick, file)
+    assert files[1].CHL_anomaly.notnull().any()
+
+
+def test_the_command_tells_what_it_made(store, maps, cli, prefect_api):
+    write(store, DAYS[-1:], 5)
+    write(store, DAYS[-1:], 5, "REP")
+    result = cli("summarise", "--store", store)
+    assert (result.status, "rolling: 5 pieces made" in result.out) == (0, True), result
+    assert "rep: under 60 days" in result.out
+    assert "Unknown series" in cli("summarise", "--series", "l3", "--store", store).err
+    assert cli("summarise", "--store", f"{store}-mistyped").status == 1
+    assert not Path(f"{store}-mistyped").exists()
+
+
 def test_only_a_changed_day_is_read_and_only_its_pieces_are_made(store, maps, days_read):
     assert not Upkeep(store, "rolling").is_due
     before = {piece.key for piece in pieces_in(Store(store), "summaries")}

@@ -57,17 +57,18 @@ def test_a_withdrawn_fill_is_listed_and_its_page_says_how_to_bring_it_back(store
     assert f"{after(1)}: missing" in browse.get(f"/?until={after(2)}").text
 
 
-def test_gapfill_is_started_once_after_a_backfill_and_not_while_it_runs(store, prefect_api):
+def test_followers_are_started_once_after_a_backfill_and_not_while_it_runs(store, prefect_api, monkeypatch):
     from prefect.client.orchestration import PrefectClient
     from prefect.states import Completed, Running
 
+    from medoc.archive.summaries.upkeep import Upkeep
     from medoc.service.follower import Follower
     from medoc.service.prefect_runs import PrefectRuns
 
     async def story(client):
         ids = {
             name: await client.create_deployment(await client.create_flow_from_name(str(uuid.uuid4())), name)
-            for name in ("backfill", "gapfill")
+            for name in ("backfill", "gapfill", "summarise")
         }
         runs = PrefectRuns(client, {id: name for name, id in ids.items()})
         follower = Follower(runs, Settings(store=store, watch_seconds=0.1))
@@ -90,6 +91,15 @@ def test_gapfill_is_started_once_after_a_backfill_and_not_while_it_runs(store, p
         assert await started() == []
         publish(store, ago(2), "REP")
         assert await started() == [{"series": "rep"}]
+
+        monkeypatch.setattr("medoc.archive.summaries.upkeep.FEWEST_DAYS", 2)
+        follower = Follower(runs, Settings(store=store, watch_seconds=0.1, gapfill_follows_lines=False))
+        publish(store, ago(1), "REP")
+        assert await started() == [{"series": "rep"}]
+        assert await runs.read(["COMPLETED"], deployment_id={"any_": [ids["summarise"]]})
+        Upkeep(store, "rep").run()
+        follower = Follower(runs, Settings(store=store, watch_seconds=0.1, gapfill_follows_lines=False))
+        assert await started() == []
 
     async def run():
         async with PrefectClient(prefect_api) as client:

@@ -1,18 +1,20 @@
-"""Starts the flow of a following series when the days of its source have changed, whoever changed them."""
+"""When a series' days have changed, whoever changed them, starts the flows that follow and summarise it."""
 
 import asyncio
 import logging
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from prefect.client.schemas.objects import StateType
 
 from medoc import clock
-from medoc.archive.archive import Archive
 from medoc.archive.days import version_of
+from medoc.archive.summaries.upkeep import Upkeep
 from medoc.planning.following import plan_following
 from medoc.planning.job import following_job
-from medoc.series import FOLLOWING, Series
+from medoc.series import FOLLOWING, Series, every_series
 from medoc.service.prefect_runs import ACTIVE, PrefectRuns
 from medoc.settings import Settings
 
@@ -23,15 +25,17 @@ log = logging.getLogger(__name__)
 _STILL_DURING_A_RUN = 600.0
 # After this many seconds a run that failed is tried again, and files of outside grids are looked for.
 _AGAIN_AFTER = 3600.0
+_SUMMARISE = "summarise"
 
 
 @dataclass
 class _Followed:
-    series: Series
-    source: Archive
+    source: Series
+    command: str  # the flow that follows it
+    has_work: Callable[[], bool]
     snapshot: str | None = None  # of the source
     since: float = 0.0
-    asked_at: float | None = None  # when it was last asked whether that snapshot leaves days to make
+    asked_at: float | None = None  # when it was last asked whether that snapshot leaves work to do
 
 
 class Follower:
@@ -39,34 +43,42 @@ class Follower:
         self._runs, self._still = runs, 2 * settings.watch_seconds
         self._settings, self._deployments = settings, {name: key for key, name in runs.deployments.items()}
         self._followed = [
-            _Followed(series, Archive(settings.store, series.made_from))
+            _Followed(series.made_from, series.command, partial(self._has_days_to_make, series))
             for series in FOLLOWING.values()
             if series.made_from and series.maker and series.maker.is_served(settings)
+        ] + [
+            _Followed(series, _SUMMARISE, partial(self._lacks_summaries, series))
+            for series in every_series().values()
         ]
 
     async def look(self) -> None:
-        if not self._followed:
-            return
         due = {"expected_start_time": {"before_": clock.now()}}
         under_way = await self._runs.of_deployments(ACTIVE) + await self._runs.of_deployments(
             [StateType.SCHEDULED], **due
         )
-        still = _STILL_DURING_A_RUN if under_way else self._still
+        running = {run.deployment_id for run in under_way}
+        # Summaries change no day, so nothing waits for them.
+        still = _STILL_DURING_A_RUN if running - {self._deployments[_SUMMARISE]} else self._still
         for followed in self._followed:
-            command, source = followed.series.command, followed.source.series
-            is_running = any(run.deployment_id == self._deployments[command] for run in under_way)
-            if await asyncio.to_thread(self._has_days_to_make, followed, still, is_running):
+            deployment, source = self._deployments[followed.command], followed.source
+            if await asyncio.to_thread(self._is_due, followed, still, deployment in running):
                 await self._runs.client.create_flow_run_from_deployment(
-                    self._deployments[command], parameters={"series": source.name}
+                    deployment, parameters={"series": source.name}
                 )
-                log.info("The %s has changed; starting %s.", source.title, command)
+                log.info("The %s has changed; starting %s.", source.title, followed.command)
 
-    def _has_days_to_make(self, followed: _Followed, still: float, is_running: bool) -> bool:
+    def _is_due(self, followed: _Followed, still: float, is_running: bool) -> bool:
         now = time.monotonic()
-        if (snapshot := version_of(self._settings.store, followed.source.series)) != followed.snapshot:
+        if (snapshot := version_of(self._settings.store, followed.source)) != followed.snapshot:
             followed.snapshot, followed.since, followed.asked_at = snapshot, now, None
         was_asked = followed.asked_at is not None and now - followed.asked_at < _AGAIN_AFTER
         if not snapshot or is_running or was_asked or now - followed.since < still:
             return False
         followed.asked_at = now
-        return bool(plan_following(following_job(followed.series, self._settings)).to_make)
+        return followed.has_work()
+
+    def _has_days_to_make(self, series: Series) -> bool:
+        return bool(plan_following(following_job(series, self._settings)).to_make)
+
+    def _lacks_summaries(self, series: Series) -> bool:
+        return Upkeep(self._settings.store, series).is_due

@@ -11,7 +11,7 @@ import shapely
 from numpy.typing import NDArray
 
 from medoc.access.chunk_windows import overlap, part_of, trimmed, windows_over
-from medoc.access.regions.outlines import listed, read_outlines
+from medoc.access.regions.outlines import Outlines, listed, read_outlines
 from medoc.access.regions.sites import DEFAULT_RADIUS_KM, surroundings
 from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
@@ -62,7 +62,11 @@ def regions_of(
         if name_field:
             raise UsageError("--name-field names the regions of a file. Give the file of polygons too.")
         return [Region(WHOLE_STORE, grid, np.ones(grid.shape, bool), water_of(store, grid))]
-    source, shapes, properties = read_outlines(polygons, name_field, named)
+    return regions_in(read_outlines(polygons, name_field, named), grid, store)
+
+
+def regions_in(outlines: Outlines, grid: Grid, store: Store) -> list[Region]:
+    source, shapes, properties = outlines
     placed = {name: _centres_in(shape, grid) or _touched_by(shape, grid) for name, shape in shapes.items()}
     water = _water_in(filter(None, placed.values()), grid, store)
     # Cages often lie so close to the shore that their own cell is land.

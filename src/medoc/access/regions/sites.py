@@ -39,9 +39,14 @@ def table_layer(sites: Any) -> Layer:
     return Layer(Path(table.source).stem, "OGC:CRS84", list(points), properties)
 
 
+def text_in(properties: Mapping[str, Any], key: str) -> str | None:
+    """A site's text in lower case, under a key such as `watertype`."""
+    return _given(properties).get(key)
+
+
 def number_in(properties: Mapping[str, Any], key: str, unit: str = "") -> float | None:
     """A site's number, under a key such as `radiuskm`: None if it has none, and NaN if it is no number."""
-    given = _given(properties).get(key)
+    given = text_in(properties, key)
     try:
         return None if given is None else float(given.removesuffix(unit).replace(",", "."))
     except ValueError:

@@ -1,15 +1,12 @@
 """The comparison as one HTML page, which needs no other file, no script and no network."""
 
 import math
-from base64 import b64encode
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-import medoc
-from medoc.plots.page import picture_bytes
+from medoc.plots.report import embedded, render
 from medoc.plots.scatter import panel_figure
 from medoc.validation.agreement.comparison import SHOWN, Comparison, interval, number
 from medoc.validation.metrics import CONFIDENCE, MIN_PAIRS
@@ -27,20 +24,16 @@ def report_html(
         for result in comparison.results:
             groups.setdefault(result["group"], []).append(result)
     rivals = len(comparisons) > 1 and len({comparison.x_name for comparison in comparisons}) == 1
-    environment = Environment(
-        loader=PackageLoader("medoc.validation"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
-    return environment.get_template("report.html").render(
+    return render(
+        "medoc.validation",
+        "report.html",
         source=PurePath(source).name,
         rows=rows,
         log=log,
         resamples=resamples,
         notes=notes,
         comparisons=comparisons,
-        pictures=[
-            b64encode(picture_bytes(panel_figure(one, comparisons, log), "png")).decode()
-            for one in comparisons
-        ],
+        pictures=[embedded(partial(panel_figure, one, comparisons, log)) for one in comparisons],
         groups=groups,
         best={label: _best(results) if rivals else {} for label, results in groups.items()},
         rivals=rivals,
@@ -48,7 +41,6 @@ def report_html(
         shown=SHOWN,
         confidence=CONFIDENCE,
         min_pairs=MIN_PAIRS,
-        version=medoc.__version__,
         number=number,
         interval=interval,
         tally=tally,

@@ -7,13 +7,16 @@ import json
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
+Side = tuple[NDArray[np.intp], Floats]  # entries of a table, and their weights
+Sides = tuple[Side, Side]
 
 # Raman scattering's α, β1 and β2 (Lee et al. 2013), at the nearest of its wavelengths to each band.
 _RAMAN = np.array(
@@ -54,11 +57,11 @@ def coefficients(sun_zenith: NDArray[Any], view_zenith: NDArray[Any], azimuth: N
     return np.asarray(sum(corners), np.float32)
 
 
-def _neighbours(place: NDArray[Any], size: int) -> list[tuple[NDArray[np.intp], Floats]]:
+def _neighbours(place: NDArray[Any], size: int) -> Sides:
     """The two entries around each fractional place, with their weights."""
     before = np.minimum(np.nan_to_num(place), size - 1).astype(np.intp)
     share = (place - before).astype(np.float32)
-    return [(before, 1 - share), (np.minimum(before + 1, size - 1), share)]
+    return (before, 1 - share), (np.minimum(before + 1, size - 1), share)
 
 
 def factors(rrs: Floats, g: Floats) -> Floats:
@@ -111,17 +114,59 @@ class Geometry:
                 first, rrs.shape[1:], self.steps, self.g.shape[1:], strict=True
             )
         )
-        lines_at_once = max(1, _PIXELS_AT_ONCE // rrs.shape[2])
-        for top in range(0, rrs.shape[1], lines_at_once):
-            lines = slice(top, top + lines_at_once)
-            chosen = np.isfinite(rrs[_GREEN, lines]) if wanted is None else wanted[lines]
-            if chosen.any():
-                ties = sum(self.g[:, tie[lines]] * weight[lines, None] for tie, weight in down)
-                g = sum(np.take(ties, tie, axis=2) * weight for tie, weight in across)
-                spectra, places = rrs[:, lines].reshape(len(rrs), -1), np.flatnonzero(chosen)
-                own = spectra.take(places, axis=1)
-                own_g = np.reshape(g, (4, -1)).take(places, axis=1)
-                own *= factors(own, own_g)
-                own[:, np.isnan(own_g[0])] = np.nan
-                for band, values in zip(rrs[:, lines], own, strict=True):
-                    band[chosen] = values
+        chosen = np.isfinite(rrs[_GREEN]) if wanted is None else np.ascontiguousarray(wanted)
+        # Whole lines, as many as hold about that number of chosen pixels.
+        counts = np.count_nonzero(chosen, axis=1)
+        batch = (np.cumsum(counts) - counts) // _PIXELS_AT_ONCE
+        for top, bottom in pairwise([0, *np.flatnonzero(np.diff(batch)) + 1, len(counts)]):
+            own, g = (np.empty((size, counts[top:bottom].sum()), np.float32) for size in (len(rrs), 4))
+            _gather(rrs, chosen, top, bottom, self.g, down, across, own, g)
+            own *= factors(own, g)
+            own[:, np.isnan(g[0])] = np.nan
+            _put_back(rrs, chosen, top, bottom, own)
+
+
+@njit(cache=True, nogil=True)
+def _gather(
+    rrs: Floats, chosen: NDArray[np.bool_], top: int, bottom: int, ties: Floats, down: Sides, across: Sides,
+    own: Floats, g: Floats,
+) -> None:  # fmt: skip
+    """Fill `own` and `g` with the spectra and the coefficients of the chosen pixels of some lines."""
+    (above, upper), (below, lower) = down
+    (left, leftward), (right, rightward) = across
+    done = 0
+    for line in range(top, bottom):
+        pixels = _places(chosen[line])
+        for band in range(len(rrs)):
+            values, taken = rrs[band, line], own[band, done:]
+            for i in range(len(pixels)):
+                taken[i] = values[pixels[i]]
+        for term in range(len(g)):
+            row = ties[term, above[line]] * upper[line] + ties[term, below[line]] * lower[line]
+            taken = g[term, done:]
+            for i in range(len(pixels)):
+                at = pixels[i]
+                taken[i] = row[np.uint64(left[at])] * leftward[at] + row[np.uint64(right[at])] * rightward[at]
+        done += len(pixels)
+
+
+@njit(cache=True, nogil=True)
+def _put_back(rrs: Floats, chosen: NDArray[np.bool_], top: int, bottom: int, own: Floats) -> None:
+    done = 0
+    for line in range(top, bottom):
+        pixels = _places(chosen[line])
+        for band in range(len(rrs)):
+            values, taken = rrs[band, line], own[band, done:]
+            for i in range(len(pixels)):
+                values[pixels[i]] = taken[i]
+        done += len(pixels)
+
+
+@njit(cache=True, nogil=True)
+def _places(chosen: NDArray[np.bool_]) -> NDArray[np.uint64]:
+    """As `flatnonzero`, but unsigned, which spares each use the test for a negative index."""
+    places, count = np.empty(len(chosen), np.uint64), 0
+    for place in range(len(chosen)):
+        places[count] = place
+        count += chosen[place]
+    return places[:count]

@@ -18,7 +18,7 @@ from medoc.readers.hdf5 import ContentError
 from medoc.readers.level2 import Level2File, bits_of
 from medoc.readers.raster import Window, within
 from medoc.settings.swath import SwathSettings
-from medoc.swath.pixels import CLEAR, DELETED, MISSING, Image, State, classify
+from medoc.swath.pixels import ABSENT, CLEAR, DELETED, MISSING, Image, State, classify
 from medoc.swath.reasons import reasons_of
 
 # Degrees. The cleaning sees a few scans beyond the box, so the box's edge does not show in the result.
@@ -73,13 +73,14 @@ def _cut_out(level2: Level2File, latitude: Image, box: Box, border: int = 0) -> 
 
 
 @dataclass(frozen=True)
-class ClearWater:
-    """The lines and pixels around a granule's clear water. `rrs` means something only where it is clear."""
+class Pixels:
+    """A rectangle of a granule's lines and pixels. `rrs` means something only where it is clear."""
 
     state: State
     rrs: Image  # (band, line, pixel), sr-1
     latitude: Image
     longitude: Image  # continuous across the antimeridian
+    reasons: Flags
 
 
 @dataclass(frozen=True)
@@ -90,19 +91,19 @@ class Sighting:
     in_region: bool = False
     pixels: int = 0  # with a position in or near the box
     flagged: int = 0  # of those
-    water: ClearWater | None = None  # None where none is clear
+    water: Pixels | None = None  # None where none is clear
 
 
 def read_water(
     level2: Level2File,
     box: Box,
     settings: SwathSettings,
-    note_reasons: Callable[[Flags, State, Image, Image], None] | None = None,
+    note_the_rest: Callable[[Pixels], object] | None = None,
 ) -> Sighting:
     """Classify the pixels in and near the box by their flags, and read the Rrs of the clear ones.
 
-    `note_reasons` is given the bits of QUALITY, the state and the position of all those pixels. They are not
-    returned, so that their memory is free before the spectra are read.
+    `note_the_rest` is given the flagged pixels that lie away from the clear water. They are not returned, so
+    that their memory is free before the spectra are read.
     """
     rule = level2.rule(settings)  # first, so that a missing flag is a fault wherever the granule lies
     surroundings = widened(box, _CONTEXT)
@@ -117,30 +118,51 @@ def read_water(
         state[level2.deleted(cutout.window)] = DELETED
     if surroundings.west < -180 or surroundings.east > 180:
         cutout.longitude[:] -= 360 * np.round((cutout.longitude - (box.west + box.east) / 2) / 360)
-    if note_reasons:
-        reasons = reasons_of(flags, state, rule, meanings_of(level2.flag_masks))
-        note_reasons(reasons, state, *map(np.ascontiguousarray, (cutout.latitude, cutout.longitude)))
-        del reasons
+    reasons = reasons_of(flags, state, rule, meanings_of(level2.flag_masks))
     del flags
     placed, clear = state >= MISSING, state == CLEAR
     pixels = int(np.count_nonzero(placed))
     flagged = pixels - int(np.count_nonzero(clear))
     in_region = _any_within(widened(box, _TOUCHING), placed, cutout.latitude, cutout.longitude)
-    if (part := bounds(clear, _BORDER)) is None:
+    part = bounds(clear, _BORDER)
+    own_reasons = _take_near(clear, reasons, part) if part else reasons
+    if note_the_rest and reasons.any():
+        note_the_rest(_the_rest(cutout, state, clear, reasons))
+    if part is None:
         return Sighting(unlocated, in_region, pixels, flagged)
     window = within(cutout.window, part)
     state, latitude, longitude = (
-        state[part].copy(),
-        cutout.latitude[part].copy(),
-        cutout.longitude[part].copy(),
+        np.ascontiguousarray(image) if image[part].shape == image.shape else image[part].copy()
+        for image in (state, cutout.latitude, cutout.longitude)
     )
-    del cutout, placed  # the whole granule's positions, before the spectra take their room
-    water = ClearWater(state, level2.spectra.read(window, clear[part]), latitude, longitude)
+    del cutout, placed, reasons  # the whole granule's, before the spectra take their room
+    water = Pixels(state, level2.spectra.read(window, clear[part]), latitude, longitude, own_reasons)
     _check_not_empty(level2, window, water)
     return Sighting(unlocated, in_region, pixels, flagged, water)
 
 
-def _check_not_empty(level2: Level2File, window: Window, water: ClearWater) -> None:
+def _take_near(clear: NDArray[np.bool_], reasons: Flags, part: Window) -> Flags:
+    """Move the reasons near the clear water out of `reasons`, and return them in the shape of `part`.
+
+    The division runs through the middle of the border, so that the pixels on each side of it have all their
+    neighbours to compete with for a cell.
+    """
+    own = np.zeros_like(reasons[part])
+    inner = bounds(clear[part], _BORDER // 2)
+    own[inner] = reasons[part][inner]
+    reasons[part][inner] = 0
+    return own
+
+
+def _the_rest(cutout: Cutout, state: State, clear: NDArray[np.bool_], reasons: Flags) -> Pixels:
+    state = state.copy()
+    if water := bounds(clear):
+        state[water] = ABSENT
+    latitude, longitude = map(np.ascontiguousarray, (cutout.latitude, cutout.longitude))
+    return Pixels(state, np.empty((0, *state.shape), np.float32), latitude, longitude, reasons)
+
+
+def _check_not_empty(level2: Level2File, window: Window, water: Pixels) -> None:
     """Refuse a granule that has a band of fill under all its clear flags, which would pass for cloud."""
     clear = water.state == CLEAR
     line, pixel = np.unravel_index(clear.argmax(), clear.shape)

@@ -13,16 +13,15 @@ from medoc.geography.masks import land_for_maps
 from medoc.granules import Granule
 from medoc.grid import Grid
 from medoc.quality import Flags, Quality
-from medoc.readers.cutout import ClearWater, read_water
+from medoc.readers.cutout import Pixels, read_water
 from medoc.readers.producers import open_level2
 from medoc.sensors import SENSORS, Sensor
 from medoc.settings.swath import SwathSettings
 from medoc.swath.bow_tie import Zone, deletion_zones, fill_bow_tie
 from medoc.swath.destriping import Destriping, destripe
-from medoc.swath.gridding import grid_average, grid_average_or_nearest, grid_nearest, is_fine
+from medoc.swath.gridding import Reasons, grid_average, grid_average_or_nearest, grid_nearest, is_fine
 from medoc.swath.pixel_sizes import PixelSizes, measure_pixel_sizes
-from medoc.swath.pixels import CLEAR, Image, State, screen_spectra
-from medoc.swath.reasons import paint
+from medoc.swath.pixels import CLEAR, screen_spectra
 from medoc.swath.specks import drop_isolated, fill_holes
 
 
@@ -65,10 +64,9 @@ def prepare_granule(path: Path, granule: Granule, grid: Grid, settings: SwathSet
     log = _Log()
     flags = np.zeros(grid.size, np.uint16)
 
-    def note(reasons: Flags, state: State, latitude: Image, longitude: Image) -> None:
-        sizes = measure_pixel_sizes(state, latitude, longitude)
-        averaging, reach = settings.average_fine_pixels, settings.pixel_reach
-        paint(flags, reasons, state, latitude, longitude, sizes, grid, averaging, reach)
+    def note(rest: Pixels) -> None:
+        sizes = measure_pixel_sizes(rest.state, rest.latitude, rest.longitude)
+        _grid(rest, sizes, grid, settings, flags, _Log())
 
     with log.timing("read"), open_level2(path, granule) as level2:
         sighting = read_water(level2, grid.box, settings, note)
@@ -80,18 +78,13 @@ def prepare_granule(path: Path, granule: Granule, grid: Grid, settings: SwathSet
     if water := sighting.water:
         with log.timing("grid"):  # before the bow-tie is filled, whose rows are closer than true ones
             sizes = measure_pixel_sizes(water.state, water.latitude, water.longitude)
-        reasons = _clean(water, sensor, settings, log)
+        _clean(water, sensor, settings, log)
         with log.timing("grid"):
-            cells = _grid(water, sizes, grid, settings, log)
-            if settings.average_fine_pixels and (grid.lattice.is_coarse or is_fine(sizes, grid)):
-                # This stays only in the cells whose clear pixels gave no mean.
-                reasons |= Quality.TOO_FEW_PIXELS.where(water.state == CLEAR)
-            note(reasons, water.state, water.latitude, water.longitude)
-            flags[cells.index] &= ~np.uint16(Quality.TOO_FEW_PIXELS)
+            cells = _grid(water, sizes, grid, settings, flags, log)
     if not (rule := level2.rule(settings)).land:
         # EUMETSAT's flags do not tell land from water under a cloud, and an extract may have none at all.
-        in_doubt = Quality.CLOUD.among(flags) if rule.water else True
-        flags[land_for_maps(grid).ravel() & in_doubt] = 0
+        in_doubt = np.flatnonzero(Quality.CLOUD.among(flags) if rule.water else flags != 0)
+        flags[in_doubt[land_for_maps(grid).ravel()[in_doubt]]] = 0
     in_region = sighting.in_region or len(cells) > 0
     return GriddedSwath(
         cells,
@@ -110,9 +103,9 @@ def destriping_of(settings: SwathSettings) -> Destriping:
     return Destriping(settings.destripe_columns, settings.destripe_iterations, settings.destripe_threshold)
 
 
-def _clean(water: ClearWater, sensor: Sensor, settings: SwathSettings, log: _Log) -> Flags:
-    """Clean in place. Returns why each pixel that its producer called clear was rejected after all."""
-    state, rrs = water.state, water.rrs
+def _clean(water: Pixels, sensor: Sensor, settings: SwathSettings, log: _Log) -> None:
+    """Clean in place. A pixel that its producer called clear, and that is rejected here, gets its reason."""
+    state, rrs, reasons = water.state, water.rrs, water.reasons
     was_clear = state == CLEAR
     zones: list[Zone] = []
     with log.timing("clean"):
@@ -132,23 +125,27 @@ def _clean(water: ClearWater, sensor: Sensor, settings: SwathSettings, log: _Log
                     log.counts["negative"] += screen_spectra(state, rrs, True)[1]
     with log.timing("clean"):
         is_sound = state == CLEAR
-        reasons = Quality.BAD_SPECTRUM.where(was_clear & ~is_sound)
+        reasons[was_clear & ~is_sound] |= np.uint16(Quality.BAD_SPECTRUM)
         if settings.drop_isolated_pixels:
             log.did("isolated pixels", isolated=drop_isolated(state))
-            reasons[is_sound & (state != CLEAR)] = Quality.TOO_FEW_PIXELS
+            reasons[is_sound & (state != CLEAR)] |= np.uint16(Quality.TOO_FEW_PIXELS)
         if settings.fill_isolated_holes:
             log.did("isolated holes", holes_filled=fill_holes(state, rrs))
         log.counts["valid"] = int(np.count_nonzero(state == CLEAR))
-    return reasons
 
 
-def _grid(water: ClearWater, sizes: PixelSizes, grid: Grid, settings: SwathSettings, log: _Log) -> Cells:
-    pixels = (water.state, water.rrs, water.latitude, water.longitude)
+def _grid(
+    swath: Pixels, sizes: PixelSizes, grid: Grid, settings: SwathSettings, flags: Flags, log: _Log
+) -> Cells:
+    """The cells that get a spectrum. The pixels' reasons are added to `flags`."""
+    pixels = (swath.state, swath.rrs, swath.latitude, swath.longitude)
+    reasons = Reasons(swath.reasons, flags)
+    share, reach = settings.min_clear_share, settings.pixel_reach
     if settings.average_fine_pixels and grid.lattice.is_coarse:
         log.did("cell average")
-        return grid_average_or_nearest(*pixels, sizes, grid, settings.min_clear_share, settings.pixel_reach)
+        return grid_average_or_nearest(*pixels, sizes, grid, share, reach, reasons)
     if settings.average_fine_pixels and is_fine(sizes, grid):
         log.did("cell average")
-        return grid_average(*pixels, grid, settings.min_clear_share)
+        return grid_average(*pixels, grid, share, reasons)
     log.did("nearest neighbour")
-    return grid_nearest(*pixels, sizes, grid, settings.pixel_reach)
+    return grid_nearest(*pixels, sizes, grid, reach, reasons)

@@ -1,4 +1,4 @@
-"""Why pixels were rejected, as bits of QUALITY, and those bits on the grid."""
+"""Why pixels were rejected, as bits of QUALITY."""
 
 from collections.abc import Mapping
 from functools import reduce
@@ -9,11 +9,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from medoc.grid import Grid
 from medoc.quality import OF_THE_WATER, Flags, Quality
-from medoc.swath.gridding import add_flags, grid_nearest, is_fine
-from medoc.swath.pixel_sizes import PixelSizes
-from medoc.swath.pixels import CLEAR, MISSING, FlagRule, Image, State
+from medoc.swath.pixels import CLEAR, DELETED, MISSING, FlagRule, State
 
 # These follow from the place and the angles, and not from the light.
 _KNOWN_UNDER_CLOUD = Quality.GLINT | Quality.SWATH_EDGE_OR_LOW_SUN | Quality.SHALLOW_IN_GRANULE
@@ -31,6 +28,10 @@ def reasons_of(flags: NDArray[Any], state: State, rule: FlagRule, meanings: Mapp
         flags.ravel(), state.ravel(), masks[0], masks[1:], np.array(list(counted), np.uint16),
         Quality.CLOUD.value, _KNOWN_UNDER_CLOUD.value, reasons.ravel(),
     )  # fmt: skip
+    # A row that was deleted on board may be filled from its neighbours, and is then as shallow as they are.
+    if meanings[Quality.SHALLOW_IN_GRANULE]:
+        for line in np.flatnonzero((deleted := state[1:] == DELETED).any(axis=1)):
+            reasons[line + 1] |= reasons[line] & Quality.SHALLOW_IN_GRANULE.where(deleted[line])
     return reasons
 
 
@@ -49,25 +50,3 @@ def _translate(
                 found &= cloud | under_cloud
         ashore = state[i] != MISSING and state[i] != CLEAR
         reasons[i] = 0 if state[i] < MISSING or last & land or (ashore and not found & cloud) else found
-
-
-def paint(
-    onto: Flags,
-    reasons: Flags,
-    state: State,
-    latitude: Image,
-    longitude: Image,
-    sizes: PixelSizes,
-    grid: Grid,
-    averaging: bool,
-    reach: float,
-) -> None:
-    """Add to each of the grid's cells the reasons of the pixels that would have given it a spectrum."""
-    fine = averaging and is_fine(sizes, grid)
-    if fine or (averaging and grid.lattice.is_coarse):
-        add_flags(onto, reasons, latitude, longitude, grid)
-    if not fine and reasons.any():
-        # Only pixels that count as clear are gridded, and the others keep their own cells from them.
-        telling = np.where(reasons != 0, np.uint8(CLEAR), np.minimum(state, np.uint8(MISSING)))
-        cells = grid_nearest(telling, reasons[None], latitude, longitude, sizes, grid, reach)
-        onto[cells.index] |= cells.values[0].astype(np.uint16, copy=False)

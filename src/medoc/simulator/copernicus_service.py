@@ -19,6 +19,7 @@ from medoc.simulator.web import Reply, Request, json_reply, page
 USER = "simulated-user"
 DOI = "10.0000/simulated"
 CONFIGURATION = "/mdl-metadata/clientsConfigV1.json"
+LOGIN = "/realms/MIS/protocol/openid-connect"
 _STAC = "/mdl-metadata/metadata"
 _MAPPING = "/mdl-metadata/dataset_product_id_mapping.json"
 _BUCKETS = {"timeChunked": "mdl-arco-time-045", "geoChunked": "mdl-arco-geo-045"}
@@ -58,6 +59,8 @@ class CopernicusService:
             return _DENIED
         if strikes("error", path):
             return page("Bad Gateway", 502)
+        if path.startswith(LOGIN):  # which only the toolbox uses
+            return json_reply({"access_token": "simulated", "preferred_username": USER})
         if path.startswith("/mdl-metadata/"):
             found = self._catalogue(path)
             return self._holdings.search_failure(COPERNICUS.name) or (json_reply(found) if found else _DENIED)

@@ -118,6 +118,7 @@ services:
       EARTHDATA_PASSWORD: ${EARTHDATA_PASSWORD:-}
       EUMETSAT_CONSUMER_KEY: ${EUMETSAT_CONSUMER_KEY:-}
       EUMETSAT_CONSUMER_SECRET: ${EUMETSAT_CONSUMER_SECRET:-}
+      COPERNICUSMARINE_SERVICE_USERNAME: ${COPERNICUSMARINE_SERVICE_USERNAME:-}
     volumes: ["medoc:/var/lib/medoc", "./infra/medoc.toml:/etc/medoc.toml:ro"]
     ports: ["127.0.0.1:8000:8000"]
     networks: [default, storage]

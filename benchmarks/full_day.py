@@ -5,12 +5,22 @@ import platform
 import tempfile
 from pathlib import Path
 
-from speed import backfill, bytes_read, fleet_day, one_day, rep_days, ten_days, two_cores
+from speed import (
+    backfill,
+    basin_history,
+    bay_history,
+    bytes_read,
+    fleet_day,
+    one_day,
+    rep_days,
+    ten_days,
+    two_cores,
+)
 from speed.bench import Bench
 from speed.measuring import CORES
 
 USUAL_PARTS = {"day": one_day, "range": ten_days, "fleet": fleet_day, "backfill": backfill, "rep": rep_days}
-PARTS = USUAL_PARTS | {"cores": two_cores, "bytes": bytes_read}
+PARTS = USUAL_PARTS | {"cores": two_cores, "bytes": bytes_read, "bay": bay_history, "basin": basin_history}
 
 
 def main():

@@ -5,9 +5,11 @@ from datetime import date
 
 from medoc import clock
 from medoc.errors import LoginError, NotCovered, ProviderError
+from medoc.granules import COPERNICUS
 from medoc.planning.job import Job
 from medoc.planning.notices import CollectionNotice, keep_notices, notice_of
 from medoc.planning.offers import Offers, is_searched
+from medoc.providers.credentials import NO_COPERNICUS_USER, copernicus_user
 from medoc.records import RunReport
 from medoc.tasks.search import search, survey
 
@@ -33,6 +35,8 @@ class Providers:
         unanswered = self._survey(
             [name for name in self.job.sensors if name in asked.keys() - self._surveyed]
         )
+        if self.job.gridded == COPERNICUS and not copernicus_user():
+            self._warn_once(f"{NO_COPERNICUS_USER}.")
         offers = Offers(newest=self._newest)
         offers.failed_searches = {sensor: why for sensor, why in self._unusable.items() if sensor in asked}
         futures = {
@@ -46,8 +50,8 @@ class Providers:
             except NotCovered as error:
                 if error.first_day > self.last_day:
                     offers.failed_searches[sensor] = str(error)
-                elif str(error) not in self.report.warnings:  # the run's later days are there
-                    self.report.warnings.append(str(error))
+                else:  # the run's later days are there
+                    self._warn_once(str(error))
             except ProviderError as error:
                 offers.failed_searches[sensor] = self._noted(error)
             else:
@@ -79,6 +83,10 @@ class Providers:
         new = keep_notices(job.store, job.line, notices, self.dry_run) if notices else []
         self.report.warnings += [notice.message for notice in new if not notice.is_fatal]
         return unanswered
+
+    def _warn_once(self, warning: str) -> None:
+        if warning not in self.report.warnings:
+            self.report.warnings.append(warning)
 
     def _noted(self, error: ProviderError) -> str:
         if isinstance(error, LoginError):

@@ -23,7 +23,7 @@ def _closed_world(tmp_path_factory):
     home = tmp_path_factory.mktemp("home")
     with pytest.MonkeyPatch.context() as patch:
         for name in list(os.environ):
-            if name.startswith(("MEDOC_", "EARTHDATA_", "EUMETSAT_", "AWS_")):
+            if name.startswith(("MEDOC_", "EARTHDATA_", "EUMETSAT_", "COPERNICUSMARINE_", "AWS_")):
                 patch.delenv(name)
         for name, field in Settings.model_fields.items():
             if name.endswith("_url") and str(field.default).startswith("https://"):

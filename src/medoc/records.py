@@ -1,6 +1,7 @@
 """What the store keeps about days and runs, as JSON. Add fields with defaults, and rename none."""
 
 import datetime as dt
+from collections.abc import Iterable
 from typing import Literal
 
 from pydantic import BaseModel, Field, JsonValue
@@ -77,6 +78,12 @@ class DaySummary(BaseModel):
     # It is withdrawn only for what it drew on, and so the next run may make it again.
     awaits_remaking: bool = Field(default=False, exclude_if=lambda awaits: not awaits)
     fill: FillFacts | None = Field(default=None, exclude_if=lambda fill: fill is None)
+
+
+def credit_of(days: Iterable[DaySummary]) -> str:
+    """The lines that a file made from these days must carry, each once; empty if none."""
+    lines = (line for credit in {day.credit: None for day in days} for line in credit.split(" | "))
+    return " | ".join(filter(None, dict.fromkeys(lines)))
 
 
 class Intervention(BaseModel):

@@ -21,7 +21,9 @@ def main(site, options):
             print(f"The toolbox asked for {address[event]}.", file=sys.stderr, flush=True)
             os._exit(3)
 
-    sys.addaudithook(lambda event, arguments: event.startswith("socket.") and only_the_provider(event, arguments))
+    sys.addaudithook(
+        lambda event, arguments: event.startswith("socket.") and only_the_provider(event, arguments)
+    )
     for name in [name for name in os.environ if name.lower().endswith("_proxy") or "COPERNICUS" in name]:
         del os.environ[name]
     os.environ |= {"COPERNICUSMARINE_CONFIG_URL": site + CONFIGURATION, "AWS_EC2_METADATA_DISABLED": "true"}

@@ -29,7 +29,11 @@ def test_the_toolbox_and_medoc_get_the_same_days(tmp_path):
         "by-day": (BASIN, SMALL_BOX, {"service": "arco-geo-series"}),
         "by-tile": (BASIN, SMALL_BOX, {"service": "arco-time-series", "output_filename": "my bay.nc"}),
         "netcdf3": (BASIN, SMALL_BOX, {"netcdf3_compatible": True, "output_filename": "old.nc"}),
-        "global": (GLOBE, ATLANTIC, {"coordinates_selection_method": "outside", "netcdf_compression_level": 1}),
+        "global": (
+            GLOBE,
+            ATLANTIC,
+            {"coordinates_selection_method": "outside", "netcdf_compression_level": 1},
+        ),
     }
     edges = ("minimum_longitude", "minimum_latitude", "maximum_longitude", "maximum_latitude")
     requests = [
@@ -42,7 +46,11 @@ def test_the_toolbox_and_medoc_get_the_same_days(tmp_path):
             provider.copernicus.offer(box, FIRST, LAST, Scene(cloud=0.4)).chunks["geoChunked"] = (3, 16, 16)
         command = ["-m", "support.copernicus_toolbox", provider.url("copernicus"), json.dumps(requests)]
         done = subprocess.run(
-            [sys.executable, *command], cwd=Path(__file__).parents[1], capture_output=True, text=True, timeout=300
+            [sys.executable, *command],
+            cwd=Path(__file__).parents[1],
+            capture_output=True,
+            text=True,
+            timeout=300,
         )
         assert done.returncode == 0, done.stderr
         for layout in ("timeChunked", "geoChunked"):

@@ -17,6 +17,7 @@ from medoc.access.periods import runs_of
 from medoc.access.progress import Advance
 from medoc.calibration.climatology import Climatology
 from medoc.calibration.current import pointed_at
+from medoc.calibration.dataset import credit_attributes
 from medoc.calibration.manifest import read_manifest
 from medoc.calibration.summary import describe_periods
 from medoc.calibration.versions import held_calibrations
@@ -84,6 +85,7 @@ class DailyClimatology:
         )
         del attributes["processing_fingerprint"]
         attributes |= {
+            **credit_attributes(self.climatology.store, manifest),
             "processing_level": "L4",
             "mode": "DT",  # a calibration is built from refined granules
             "sensor_name": ",".join(manifest.sensor_days),

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from medoc import __version__, clock
 from medoc.grid import Grid
-from medoc.records import DaySummary
+from medoc.records import DaySummary, credit_of
 from medoc.sensors import SENSORS
 from medoc.series import Mode
 from medoc.variables import OFFICIAL_GROUPS, Dataset, variable
@@ -80,6 +80,7 @@ def global_attributes(
         "software_version": __version__,
         "mode": ", ".join(modes_of(days)),
         **({"simulated": "true"} if simulated else {}),
+        **({"acknowledgement": credit} if (credit := credit_of(days)) else {}),
         "sensor_name": ",".join(sensors_of(days)) or "none",
         "processing_fingerprint": ", ".join(dict.fromkeys(day.fingerprint for day in days)),
         "start_date": str(first),

@@ -21,6 +21,7 @@ from medoc.plots.map_figure import map_figure
 from medoc.plots.page import degrees
 from medoc.plots.scales import SEEN, Classes, Scale, scale_of, with_units
 from medoc.quality import DOUBTS, REASONS, Quality, in_words, is_rejected
+from medoc.records import credit_of
 from medoc.sensors import COMMON_BANDS
 from medoc.variables import variable
 
@@ -140,13 +141,17 @@ def spectrum(chosen: Selection, style: Style) -> Figure:
 
 
 def title_of(chosen: Selection, subject: str) -> str:
-    """A title of the user's own does not hide the mode, nor that the data are filled or simulated."""
+    """A title of the user's own does not hide the mode, nor that the data are filled or simulated.
+
+    Any credit is its second line, which a `Heading` sets in small type.
+    """
     days = chosen.summaries
     parts = [subject, _dates(chosen.start, chosen.end), " + ".join(reversed(modes_of(days)))]
     parts += ["incomplete"] * (len(days) == 1 and not days[0].complete)
     parts += ["mixed algorithms"] * bool(chosen.mixtures)
     parts += ["gap-filled"] * any(day.fill for day in days)
-    return " · ".join(parts + ["simulated"] * any(day.simulated for day in days))
+    parts += ["simulated"] * any(day.simulated for day in days)
+    return " · ".join(parts) + (f"\n{credit}" if (credit := credit_of(days)) else "")
 
 
 def _dates(first: date, last: date) -> str:

@@ -9,7 +9,7 @@ from medoc.archive.days import HeldDays
 from medoc.archive.layout import DIMENSIONS, read_layout
 from medoc.archive.modes import FLAG_OF_MODE
 from medoc.grid import Grid
-from medoc.records import DaySummary
+from medoc.records import DaySummary, credit_of
 from medoc.series import DEFAULT_SERIES, every_series
 from medoc.storage.store import Store
 from medoc.variables import variable
@@ -44,7 +44,7 @@ def _collection(store: Store) -> dict[str, Any]:
     collection = pystac.Collection(
         id=f"medoc-l3-multi-{grid.lattice.name}",
         title="medoc daily multi-sensor ocean colour" + " (simulated)" * simulated,
-        description=f"{SIMULATED} " * simulated + _description(grid),
+        description=f"{SIMULATED} " * simulated + f"{_description(grid)} {credit_of(days)}".strip(),
         extent=pystac.Extent(pystac.SpatialExtent([_edges(grid)]), pystac.TemporalExtent(intervals)),
         license="other",
         keywords=list(KEYWORDS),

@@ -8,6 +8,7 @@ import pandas as pd
 from medoc.access.selection import Selection
 from medoc.errors import UsageError
 from medoc.output_files import PICTURES, OutputFile
+from medoc.records import credit_of
 from medoc.variables import variable
 
 if TYPE_CHECKING:
@@ -44,8 +45,8 @@ def statistic_in_words(name: str, statistic: str) -> str:
     return f"{mean_kind(name)} mean" if statistic == "mean" else statistic.replace("_", " ")
 
 
-def labels_of(chosen: Selection) -> dict[str, bool]:
-    """The columns that a table gains where its values are no plain observations of the sea."""
+def labels_of(chosen: Selection) -> dict[str, bool | str]:
+    """The columns that a table gains where its values are no plain observations, or carry a credit."""
     days = chosen.summaries
     labels = {"gap_filled": any(day.fill for day in days), "simulated": any(day.simulated for day in days)}
-    return {label: True for label, applies in labels.items() if applies}
+    return {label: value for label, value in {**labels, "credit": credit_of(days)}.items() if value}

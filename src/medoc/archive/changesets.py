@@ -25,7 +25,7 @@ from medoc.archive.layout import (
     to_json,
 )
 from medoc.archive.record import Snapshot, digests
-from medoc.records import DayRecord
+from medoc.records import DayRecord, credit_of
 from medoc.series import Series
 
 _Edits = dict[str, bytes | None]
@@ -66,7 +66,9 @@ class Changeset:
         simulated = "simulated" in base.documents.get("", {}).get("attributes", {}) or any(
             day.provenance and day.provenance.simulated for day in self.days.values()
         )
-        documents = {"": root_document(series.description, axis, simulated, series.level)}
+        credit = credit_of(day.provenance for day in self.days.values() if day.provenance)
+        credit = credit or base.documents.get("", {}).get("attributes", {}).get("acknowledgement", "")
+        documents = {"": root_document(series.description, axis, simulated, series.level, credit)}
         if capacity > base.capacity:
             documents |= frame_documents(layout, capacity)
         for name, document in (

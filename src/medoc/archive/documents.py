@@ -39,13 +39,15 @@ WGS_84 = {
 }
 
 
-def root_document(description: str, axis: Axis, simulated: bool, level: str) -> Document:
+def root_document(description: str, axis: Axis, simulated: bool, level: str, credit: str = "") -> Document:
     attributes = {
         "Conventions": "CF-1.11",
         "title": title(description),
         "processing_level": level,
         "comment": "Every date from the first to the last has a slot. Select the days held: mode 1, 2 or 3.",
     } | axis.attributes()
+    if credit:
+        attributes["acknowledgement"] = credit
     if simulated:
         attributes["simulated"] = "Days made from simulated granules have been written to this series."
     return _group(attributes)

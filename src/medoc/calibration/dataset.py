@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
 from medoc.calibration.current import pointed_at
 from medoc.calibration.manifest import (
@@ -25,6 +26,8 @@ from medoc.calibration.maps import DayMaps
 from medoc.calibration.summary import describe_periods
 from medoc.calibration.versions import held_calibrations
 from medoc.errors import UsageError
+from medoc.records import credit_of
+from medoc.series import SERIES
 from medoc.storage.store import Store
 from medoc.variables import variable
 
@@ -61,7 +64,7 @@ def open_calibration(store: Store | str | os.PathLike[str], calibration: str = "
     store = Store(store)
     manifest = read_manifest(store, _chosen(store, calibration))
     grid, reader = manifest.grid, _Reader(store, manifest)
-    maps = xr.Dataset(attrs=_attributes(manifest))
+    maps = xr.Dataset(attrs=_attributes(manifest) | credit_attributes(store, manifest))
     for name, centres, units in zip(_MAP, (grid.latitudes, grid.longitudes), ("north", "east"), strict=True):
         maps.coords[name] = (name, centres, {"standard_name": name, "units": f"degrees_{units}"})
 
@@ -105,6 +108,15 @@ def _chosen(store: Store, calibration: str) -> str:
     if calibration not in held_calibrations(store):
         raise UsageError(f"{store} holds no calibration {calibration!r}. See `medoc calibrate --list`.")
     return calibration
+
+
+def credit_attributes(store: Store, manifest: Manifest) -> dict[str, str]:
+    """Those of the series whose days made the climatology, if any did."""
+    made_from = [series for series in SERIES.values() if series.title == manifest.series]
+    days = [
+        day for series in made_from for day in HeldDays(store, series, missing_ok=True).summaries.values()
+    ]
+    return {"acknowledgement": credit} if (credit := credit_of(days)) else {}
 
 
 def _attributes(manifest: Manifest) -> dict[str, str]:

@@ -17,7 +17,12 @@ from medoc.monitoring.check import Check
 from medoc.monitoring.disks import Disk, disks
 from medoc.monitoring.summaries import count_of
 from medoc.planning.job import Job
-from medoc.providers.credentials import credential_problems, uses_eumetsat
+from medoc.providers.credentials import (
+    NO_COPERNICUS_USER,
+    copernicus_user,
+    credential_problems,
+    uses_eumetsat,
+)
 from medoc.providers.folder import list_folder
 from medoc.records import RunReport
 from medoc.series import DEFAULT_SERIES, SERIES, every_series
@@ -112,6 +117,8 @@ def _credentials(settings: Settings) -> list[Check]:
     checks = [Check("credentials", "FAILED" if one.fatal else "warning", one.message) for one in problems]
     if not any(one.fatal for one in problems):
         checks += _past_refusals(settings)
+    if settings.rep_input == "copernicus" and not copernicus_user():
+        checks.append(Check("credentials", "warning", f"{NO_COPERNICUS_USER}."))
     is_set = f"Set for {found}. `medoc doctor --online` shows if they are accepted."
     return checks or [Check("credentials", "ok", is_set)]
 

@@ -35,6 +35,7 @@ class DayMap:
     def of(cls, day: DayStatus, variable: str, small: bool = False) -> "DayMap":
         title = f"{variable} · {day.date} · {day.mode}" + (" · gap-filled" if day.fill else "")
         title += " · simulated" if day.simulated else ""
+        title += f"\n{day.credit}" if day.credit else ""
         return cls(day.series, day.date, day.made_at, variable, None if small else title)
 
 

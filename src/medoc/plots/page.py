@@ -20,10 +20,12 @@ _TITLE_LINE, _SUBTITLE_LINE = 0.24, 0.18
 
 
 class Heading:
-    """A title and a subtitle, wrapped to the width that they have."""
+    """A title and a subtitle, wrapped to the width that they have. A title's second line is a credit."""
 
     def __init__(self, title: str, subtitle: str, width: float) -> None:
-        self.title, self.subtitle = _wrap(title, int(width * 10)), _wrap(subtitle, int(width * 15))
+        title, _, credit = title.partition("\n")
+        self.title = _wrap(title, int(width * 10))
+        self.subtitle = [line for text in (subtitle, credit) for line in _wrap(text, int(width * 15))]
         self.height = 0.26 + _TITLE_LINE * len(self.title) + _SUBTITLE_LINE * len(self.subtitle)
 
     def draw(self, figure: Figure, left: float) -> None:

@@ -23,6 +23,7 @@ HOW_TO_REGISTER = (
     "Register, for free, at https://data.marine.copernicus.eu/register, and set "
     "COPERNICUSMARINE_SERVICE_USERNAME to your user name"
 )
+NO_COPERNICUS_USER = f"Copernicus Marine asks those who download for an account. {HOW_TO_REGISTER}"
 NO_EUMETSAT_KEY = (
     "no key is set. Set EUMETSAT_CONSUMER_KEY and EUMETSAT_CONSUMER_SECRET, or MEDOC_OLCI_PROVIDER=nasa"
 )

@@ -51,6 +51,10 @@ class CopernicusService:
         self.editions.append(edition)
         return edition
 
+    def address(self, edition: SimulatedEdition, layout: str = "timeChunked") -> str:
+        """Of one of its stores, for other readers than medoc."""
+        return self._url("copernicus") + _store_path(edition, layout)
+
     def answer(self, request: Request) -> Reply:
         strikes, path = self._holdings.strikes, request.path
         if strikes("restricted", path):

@@ -1,6 +1,8 @@
 """One version of a simulated Copernicus Marine data set: two Zarr 2 stores, made on demand."""
 
+import itertools
 import json
+import math
 import threading
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
@@ -73,6 +75,13 @@ class SimulatedEdition:
             if (layout, key) not in self._stored:
                 self._stored[layout, key] = self._made(layout, key)
             return self._stored[layout, key]
+
+    def make_chunks(self, layout: str) -> None:
+        """All at once, so that a benchmark does not time the simulator."""
+        sizes = zip((len(self.days), *self.dataset.grid.shape), self.chunks[layout], strict=True)
+        counts = [math.ceil(size / side) for size, side in sizes]
+        for name, place in itertools.product(self.dataset.variables, np.ndindex(*counts)):
+            self.get(layout, f"{name}/{'.'.join(map(str, place))}")
 
     def _made(self, layout: str, key: str) -> bytes | None:
         name, _, place = key.partition("/")

@@ -1,6 +1,7 @@
 """CSV: a column for each variable, and a row for each day and cell where any of them has a value."""
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,19 @@ def write(cube: Cube, path: Path) -> None:
     labelled = any(step.simulated for step in cube.steps)
     header = ["time", "latitude", "longitude", *(field.name for field in cube.fields), "mode"]
     header[-1:-1] = ["flags"] * (_spelt_out(cube) is not None)
+    header += ["simulated"] * labelled + list(_mean_kinds(cube))
+    texts: Iterator[bytes] = (
+        text for steps, rows in _pieces(cube) for text in _text(cube, steps, rows, labelled)
+    )
     with path.open("wb") as file:
-        file.write(",".join(header + ["simulated"] * labelled + list(_mean_kinds(cube))).encode() + b"\n")
-        for steps, rows in _pieces(cube):
-            file.writelines(_text(cube, steps, rows, labelled))
+        if credit := cube.attributes.get("acknowledgement"):
+            # In the first row alone, since it is longer than all the rest of a row.
+            header.append("credit")
+            ended = (text.replace(b"\n", b",\n") for text in texts)
+            quoted = '"' + credit.replace('"', '""') + '"\n'
+            texts = chain([next(ended, b"").replace(b"\n", quoted.encode(), 1)], ended)
+        file.write(",".join(header).encode() + b"\n")
+        file.writelines(texts)
 
 
 def _mean_kinds(cube: Cube) -> dict[str, str]:

@@ -14,6 +14,7 @@ from medoc.access.window import Bounds, window_of
 from medoc.errors import UsageError
 from medoc.plots.scales import symbol_of
 from medoc.quality import DOUBTS, REASONS, in_words, names_of
+from medoc.records import credit_of
 from medoc.series import series_in
 from medoc.service.explorer import limits
 from medoc.service.explorer.days import json_response
@@ -62,6 +63,7 @@ def point_csv(holdings: Holdings, request: Request) -> Response:
     columns["sensors"] = [" ".join(names) for names in columns.get("sensors", [])]
     columns["flags"] = [names_of(flags or 0) for flags in columns.get("QUALITY", [])]
     columns["simulated"] = [str(simulated).lower() for simulated in columns["simulated"]]
+    columns["credit"] = [day.credit for day in chosen.summaries] if credit_of(chosen.summaries) else []
     columns = {name: values for name, values in columns.items() if values}
     text = StringIO()
     table = csv.writer(text, lineterminator="\n")

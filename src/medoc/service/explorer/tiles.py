@@ -50,7 +50,7 @@ def data_tile(holdings: Holdings, sampler: Sampler, request: Request) -> Respons
         values = values | SEEN * (sampler.under(tile, held, "SENSORMASK", day) != 0)
     if query.filled and "OBSERVED" in held.offered:
         values[_HATCH & (sampler.under(tile, held, "OBSERVED", day) == 0)] = variable(name).blank((1,))
-    png = tile_png(values, scale, ", ".join([name, str(day), *labels]))
+    png = tile_png(values, scale, ", ".join([name, str(day), *labels, *filter(None, [summary.credit])]))
     return Response(png, headers=headers, media_type="image/png")
 
 

@@ -68,6 +68,10 @@ def match_archive(
             made_like[day] = first_alike.setdefault(record.fingerprint, record)
             brdf = brdf_status(one.brdf_corrected for one in record.granule_records if one.status == "used")
             stations.describe(rows, satellite_brdf=brdf, simulated=str(record.simulated).lower())
+            if record.credit:
+                if "credit" not in stations.details:
+                    stations.add_details(credit="")
+                stations.describe(rows, credit=record.credit)
 
     waiting = stations.pending()
     dates = stations.days(waiting, np.timedelta64(readers[0].day_offset, "s"))

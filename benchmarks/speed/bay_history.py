@@ -1,0 +1,58 @@
+"""Years of a bay from Copernicus Marine's service and from a subset, against xarray writing them."""
+
+import os
+import time
+from datetime import date
+
+import xarray as xr
+
+from medoc.grid import Box, Grid
+from medoc.simulator.copernicus_file import write_subset
+from medoc.simulator.provider import LocalProvider
+from medoc.simulator.scene import Scene
+from speed.bench import days_made
+from speed.measuring import heading, row
+
+BAY, SCENE = Box(12.3, 45.0, 13.44, 45.475), Scene(cloud=0.55)
+YEARS = int(os.environ.get("BENCH_YEARS", "3"))
+FIRST, LAST = date(2000, 1, 1), date(1999 + YEARS, 12, 31)
+LATENCY = 0.04  # seconds, as to Warsaw from southern Europe
+
+
+def run(bench):
+    count = (LAST - FIRST).days + 1
+    heading(f"{YEARS} years of a bay of {Grid.covering(BAY)}")
+    with LocalProvider(12e6, LATENCY) as provider:
+        edition = provider.copernicus.offer(BAY, FIRST, LAST, SCENE, period=366)
+        edition.make_chunks("geoChunked")
+        variables = provider.environment() | {"MEDOC_REP_INPUT": "copernicus"}
+
+        def from_service(last, store):
+            words = "run", "rep", "--start", FIRST, "--end", last, f"--bbox={BAY}", "--store", store
+            return bench.medoc(*words, **variables)
+
+        from_service(FIRST, bench.new_store())  # numba compiles
+        provider.copernicus.bytes_sent, asked = 0, len(provider.requests)
+        served = from_service(LAST, store := bench.new_store())
+        days_made(store, count)
+        row(
+            "Downloaded",
+            f"{provider.copernicus.bytes_sent / 1e6:.0f} MB, {len(provider.requests) - asked} requests",
+        )
+    writing = _xarray_writing(store, bench.work / "xarray.zarr")
+    write_subset(folder := bench.work / "subset", FIRST, LAST, BAY, SCENE)
+    from_file = bench.medoc("run", "rep", "--source", folder, "--store", store := bench.new_store())
+    days_made(store, count)
+    row("xarray writing the same variables, a chunk a day", f"{1000 * writing / count:.0f} ms a day")
+    for what, measured in (("From the service", served), ("From a subset", from_file)):
+        speed = f"{1000 * measured.seconds / count:.0f} ms a day, {measured.seconds / writing:.1f} times"
+        row(what, f"{speed}, {max(measured.memory):.1f} GB")
+
+
+def _xarray_writing(store, target):
+    days = xr.open_zarr(store / "rep.zarr", chunks=None).sel(time=slice(str(FIRST), str(LAST)))
+    days = days[[name for name in days.data_vars if days[name].ndim == 3]].load().drop_encoding()
+    encoding = {name: {"chunks": (1, *days[name].shape[1:])} for name in days.data_vars}
+    started = time.perf_counter()
+    days.to_zarr(target, encoding=encoding, consolidated=False)
+    return time.perf_counter() - started

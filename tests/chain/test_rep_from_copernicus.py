@@ -1,0 +1,121 @@
+"""REP from Copernicus Marine, as a user makes it and takes it out again."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+import xarray as xr
+
+import medoc
+from medoc.archive.days import HeldDays
+from medoc.errors import UsageError
+from medoc.grid import Grid
+from medoc.plots.page import Heading
+from medoc.simulator.copernicus_file import write_subset
+from medoc.simulator.granules import SMALL_BOX
+from medoc.simulator.occci_file import write_occci
+from medoc.simulator.scene import Scene
+from medoc.simulator.sea import uniform_sea
+from support.lines import plain_day
+
+FIRST, SECOND, LAST = (date(2005, 5, day) for day in (1, 2, 3))
+GRID = Grid.covering(SMALL_BOX)
+CREDIT = "Generated using E.U. Copernicus Marine Service Information; https://doi.org/10.0000/simulated"
+
+
+def offer(operator, last=LAST, **more):
+    edition = operator.provider.copernicus.offer(SMALL_BOX, FIRST, last, **more)
+    edition.chunks["geoChunked"] = (30, 32, 32)
+    return edition
+
+
+def outcomes(report):
+    return [day.outcome for day in sorted(report.days, key=lambda day: day.date)]
+
+
+def test_days_come_from_the_service_and_follow_its_tail_and_its_version(operator):
+    edition = offer(operator)
+    report = operator.run("rep", FIRST, LAST, settings={"rep_input": "copernicus"})
+    assert (outcomes(report), report.warnings) == (["published"] * 3, [])
+    day = plain_day(operator.store, SECOND, "rep.zarr")
+    assert np.allclose(day.RRS443, Scene().truth(GRID, SECOND)[1], rtol=1e-3)
+    assert day.CHL.notnull().all() and (day.SENSORMASK == 7).all()
+    assert operator.held(FIRST, "rep").fingerprint.endswith("+v202311-1km")
+
+    # No setting now, and no dates: the series keeps its input, and its tail is older than the look-back.
+    operator.today, operator.settings["rep_lookback_days"] = date(2005, 9, 1), 5
+    edition.rewrite([SECOND], Scene(sea=uniform_sea(2.0)))
+    assert outcomes(operator.run("rep"))[:3] == ["unchanged", "published", "unchanged"]
+    assert plain_day(operator.store, SECOND, "rep.zarr").CHL.min() > 5 * day.CHL.max()
+
+    offer(operator, version="202411")
+    assert "NOT HOMOGENEOUS" in operator.run("rep", LAST).warnings[0]
+    assert operator.run("reprocess").warnings == []
+    assert operator.held(FIRST, "rep").fingerprint.endswith("+v202411-1km")
+
+
+def test_every_file_carries_the_credit(operator, command, tmp_path):
+    offer(operator)
+    operator.run("rep", FIRST, LAST, settings={"rep_input": "copernicus"})
+    for name in ("days.nc", "days.csv", "days.tif"):
+        medoc.subset(store=operator.store, variables=["CHL"], output_directory=tmp_path, output_filename=name)
+    command("export", "--start", FIRST, "-o", tmp_path / "official")
+    command("gapfill", "--series", "rep")
+    for path in (tmp_path / "days.nc", *(tmp_path / "official").rglob("*.nc")):
+        assert xr.load_dataset(path).attrs["acknowledgement"] == CREDIT
+    for series in ("rep", "gapfree-rep"):
+        assert medoc.open_archive(operator.store, series).attrs["acknowledgement"] == CREDIT
+    assert xr.open_zarr(f"{operator.store}/rep.zarr").attrs["acknowledgement"] == CREDIT
+    with tifffile.TiffFile(tmp_path / "days.tif") as tiff:
+        assert CREDIT in tiff.gdal_metadata
+    table = pd.read_csv(tmp_path / "days.csv")
+    assert (len(table), table.credit.dropna().tolist()) == (3 * GRID.size, [CREDIT])
+    sites = tmp_path / "sites.csv"
+    sites.write_text("name,latitude,longitude\nfarm,35.2,18.2\n")
+    assert set(medoc.zonal(sites, store=operator.store).credit) == {CREDIT}
+    command("plot", "-o", tmp_path / "map.svg")
+    assert "Copernicus Marine Service Information" in (tmp_path / "map.svg").read_text()
+    assert Heading(f"CHL\n{CREDIT}", "", 9).title == ["CHL"]
+
+
+def test_a_folder_of_subsets_needs_no_setting_and_no_box(operator):
+    del operator.settings["bbox"]
+    write_subset(folder := operator.folder / "downloads", FIRST, LAST)
+    report = operator.run("rep", settings={"source": folder})
+    assert (outcomes(report), report.warnings) == (["published"] * 3, [])
+    assert HeldDays(operator.store, "rep").grid == GRID
+    assert outcomes(operator.run("rep", settings={"source": folder})) == ["unchanged"] * 3
+
+    operator.provider.add(write_occci(operator.folder, SECOND))
+    offer(operator)
+    assert "NOT HOMOGENEOUS" in operator.run("rep", SECOND).warnings[0]
+    assert operator.held(SECOND, "rep").sensors == ["Copernicus"]
+
+
+def test_a_series_of_another_input_refuses_the_files(operator):
+    operator.provider.add(write_occci(operator.folder, FIRST))
+    operator.run("rep", FIRST)
+    write_subset(folder := operator.folder / "downloads", FIRST, LAST)
+    with pytest.raises(UsageError, match=r"made from OC-CCI\. One series cannot have both"):
+        operator.run("rep", settings={"source": folder})
+    assert list(HeldDays(operator.store, "rep").summaries) == [FIRST]
+
+
+def test_earlier_years_and_absent_days_are_told_and_fail_nothing(operator, monkeypatch):
+    monkeypatch.delenv("COPERNICUSMARINE_SERVICE_USERNAME")
+    operator.settings |= {"rep_input": "copernicus", "batch_days": 2}
+    edition = offer(operator, date(2010, 1, 1))
+    edition.chunks["geoChunked"] = (10, 1580, 3308)
+    edition.rewrite([SECOND], None)
+    (error,) = operator.run("rep", date(1999, 1, 1)).errors
+    assert "from 2005-05-01 to 2010-01-01" in error
+    report = operator.run("rep", date(2005, 4, 29), SECOND)
+    assert (outcomes(report), report.all_errors) == (
+        [*["not delivered"] * 2, "published", "not delivered"],
+        [],
+    )
+    assert (
+        sorted(words in " ".join(report.warnings) for words in ("nothing earlier", "Register")) == [True] * 2
+    )

@@ -1,0 +1,154 @@
+"""The files that users have from Copernicus Marine."""
+
+import shutil
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from medoc.copernicus import BASIN, GLOBE
+from medoc.errors import GranuleError
+from medoc.grid import Box, Grid
+from medoc.providers.copernicus.days import read_days
+from medoc.providers.copernicus.files import best_for
+from medoc.providers.folder import list_folder
+from medoc.settings import Settings
+from medoc.simulator.copernicus_file import write_daily_file, write_subset
+from medoc.simulator.granules import SMALL_BOX
+from medoc.simulator.scene import Scene
+
+FIRST, LAST = date(2005, 5, 1), date(2005, 5, 3)
+GRID = Grid.covering(SMALL_BOX)
+
+
+@pytest.fixture(scope="module")
+def subset(tmp_path_factory):
+    return xr.load_dataset(write_subset(tmp_path_factory.mktemp("subset"), FIRST, LAST))
+
+
+def read(folder, grid=GRID):
+    return list(read_days(sorted(list_folder(folder).granules, key=lambda g: g.day), grid, Settings()))
+
+
+def packed(days):
+    encoding = {"dtype": "int32", "scale_factor": 1e-9, "add_offset": 0.01, "_FillValue": -(2**31) + 1}
+    for band in BASIN.bands:
+        days[band].encoding = encoding
+    return days
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda days: days,
+        lambda days: days.drop_attrs(deep=False),
+        lambda days: days.isel(latitude=slice(None, None, -1)),
+        lambda days: days.isel(time=[2, 0, 1]),
+        lambda days: days.drop_encoding().transpose("longitude", "time", "latitude"),
+        lambda days: days.drop_encoding().assign_coords(time=days.time + np.timedelta64(12, "h")),
+        lambda days: days.drop_vars("SENSORMASK"),
+        lambda days: packed(days.copy(deep=True)),
+    ],
+)
+def test_a_subset_reads_alike_however_it_was_saved(tmp_path, subset, saved):
+    saved(subset).to_netcdf(tmp_path / "ma baie été.nc")
+    days = read(tmp_path)
+    assert len(days) == 3
+    for number, day in enumerate(days):
+        truth = Scene().truth(GRID, FIRST + timedelta(number))
+        assert np.allclose(day.cells.to_maps(GRID.shape), truth, rtol=0, atol=3e-9)
+        assert day.credit.endswith(BASIN.product)
+
+
+def test_a_blank_red_costs_no_spectrum_and_a_mask_above_its_valid_range_is_kept(tmp_path, subset):
+    changed = subset.copy(deep=True)
+    changed.RRS670[0, 0, 0] = changed.RRS443[0, 0, 1] = np.nan
+    changed.SENSORMASK[:] = 58
+    changed.to_netcdf(tmp_path / "bay.nc")
+    day = read(tmp_path)[0]
+    assert (day.cells.index[:2].tolist(), day.cells.values[5, 0], set(day.sensor_mask)) == ([0, 2], 0, {58})
+
+
+def titled(days, old, new):
+    return days.assign_attrs(title=BASIN.name.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("saved", "cause"),
+    [
+        (lambda days: days.drop_vars(["RRS510", "RRS412"]), "lacks RRS412, RRS510"),
+        (lambda days: days.isel(longitude=slice(None, None, 2)), "not those of the 1 km lattice"),
+        (lambda days: days.assign_coords(latitude=days.latitude + 0.004), "not those of the 1 km lattice"),
+        (
+            lambda days: titled(days[["RRS443"]].rename(RRS443="CHL"), "reflectance", "plankton"),
+            "chlorophyll",
+        ),
+        (lambda days: titled(days, "_my_", "_nrt_"), "near-real-time"),
+        (lambda days: titled(days, "P1D", "P1M"), "monthly"),
+        (lambda days: days.mean("time", keep_attrs=True), "no time axis"),
+        (lambda days: days.isel(time=[0, 0]), "one day twice"),
+    ],
+)
+def test_a_wrong_file_is_refused_with_what_to_download(tmp_path, subset, saved, cause):
+    saved(subset).to_netcdf(tmp_path / "bay.nc")
+    listing = list_folder(tmp_path)
+    (warning,) = listing.warnings
+    assert not listing.granules
+    assert all(words in warning for words in ("bay.nc", cause, f"Download {BASIN.name}", "RRS670"))
+
+
+def test_a_real_file_of_300_m_is_refused(tmp_path, shared):
+    shutil.copy(shared / "data/copernicus/cmems_med_olci300m_rrs_ebro_matchups.nc", tmp_path)
+    (warning,) = list_folder(tmp_path).warnings
+    assert "300 m lattice" in warning and BASIN.name in warning
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_a_cut_subset_gives_no_day(tmp_path, subset, kind):
+    subset.to_netcdf(path := tmp_path / f"{BASIN.name}_multi-vars.nc", format=kind)
+    path.write_bytes(path.read_bytes()[:-20_000])
+    listing = list_folder(tmp_path)
+    assert not listing.granules and "cut short" in listing.warnings[0]
+
+
+def test_a_bad_daily_file_fails_alone(tmp_path):
+    first, second, third = (write_daily_file(tmp_path, FIRST + timedelta(number)) for number in range(3))
+    second.write_bytes(second.read_bytes()[:9000])
+    shutil.copy(first, third)
+    good, cut, renamed = read(tmp_path)
+    assert len(good.cells) == GRID.size
+    assert isinstance(cut, GranuleError) and "cut short" in str(cut)
+    assert "named for 2005-05-03, but holds 2005-05-01" in str(renamed)
+
+
+def test_the_version_is_that_of_the_folder_and_the_final_file_beats_the_interim(tmp_path):
+    final = write_daily_file(tmp_path / f"{BASIN.name}_202311/2005/05", FIRST)
+    shutil.copy(final, final.with_name(final.name.replace("_my_", "_myint_")))
+    write_daily_file(tmp_path, LAST)
+    granules, _ = best_for(list_folder(tmp_path).granules, GRID)
+    assert {(granule.name, granule.version) for granule in granules} == {
+        (final.name, "202311"),
+        (BASIN.file_name(LAST), "unknown"),
+    }
+
+
+def test_of_several_subsets_the_one_of_our_box_is_used(tmp_path):
+    ours = write_subset(tmp_path, FIRST, FIRST, name="ours.nc")
+    half = write_subset(tmp_path, FIRST, LAST, SMALL_BOX._replace(east=18.25), name="half.nc")
+    write_subset(tmp_path, FIRST, LAST, Box(5, 40, 5.2, 40.2), name="other.nc")
+    granules, warnings = best_for(list_folder(tmp_path).granules, GRID)
+    assert {granule.day.day: granule.location for granule in granules} == {
+        1: str(ours),
+        2: str(half),
+        3: str(half),
+    }
+    assert "half.nc" in warnings[0] and "only 51 %" in warnings[0]  # 20 columns of 39
+    assert "other.nc" in warnings[1] and "none of it" in warnings[1]
+
+
+def test_a_global_file_is_read_at_its_own_bands(tmp_path):
+    box = Box(-74.5, 37.0, -74.0, 37.4)
+    assert write_daily_file(tmp_path, FIRST, box).name == GLOBE.file_name(FIRST)
+    (day,) = read(tmp_path, grid := Grid.covering(box))
+    assert (len(day.cells), day.wavelengths[-2:]) == (grid.size, (560, 665))

@@ -26,6 +26,7 @@ class GriddedRrs:
     # each a `GriddedDay` or the error that it met.
     reader: str
     days_at_once: int = 24  # in a batch, whose downloads must end within a task's time limit
+    tail_days: int = 0  # the newest, which may be interim, and are rewritten without a new version
 
 
 OC_CCI = GriddedRrs("OC-CCI", "occci", "PML", "medoc.steps.occci:read_days")
@@ -35,6 +36,7 @@ COPERNICUS = GriddedRrs(
     "Mercator Ocean",
     "medoc.providers.copernicus.days:read_days",
     days_at_once=366,
+    tail_days=730,
 )
 GRIDDED = {gridded.name: gridded for gridded in (OC_CCI, COPERNICUS)}
 

@@ -46,7 +46,7 @@ def test_days_come_from_the_service_and_follow_its_tail_and_its_version(operator
 
     # No setting now, and no dates: the series keeps its input, and its tail is older than the look-back.
     operator.today, operator.settings["rep_lookback_days"] = date(2005, 9, 1), 5
-    edition.rewrite([SECOND], Scene(sea=uniform_sea(2.0)))
+    edition.rewrite([SECOND], Scene(sea=uniform_sea(2.0), cloud=0.3))
     assert outcomes(operator.run("rep"))[:3] == ["unchanged", "published", "unchanged"]
     assert plain_day(operator.store, SECOND, "rep.zarr").CHL.min() > 5 * day.CHL.max()
 

@@ -13,6 +13,7 @@ from medoc.granules import GRIDDED, Granule
 from medoc.grid import Grid
 from medoc.monitoring.check import Check, Verdict
 from medoc.planning import fleet
+from medoc.planning.job import Job
 from medoc.planning.notices import notice_of
 from medoc.providers.catalogue import search, survey
 from medoc.providers.download import fetch
@@ -32,7 +33,7 @@ def check_providers(settings: Settings, grid: Grid) -> Iterator[Check]:
     asked: set[tuple[str, bool]] = set()
     told: set[str] = set()
     for line in lines().values():
-        for sensor in fleet.sources_of(line, settings):
+        for sensor in Job.open(line.name, settings).sources if line.input_setting else settings.sensors:
             current = sensor in GRIDDED or fleet.in_service(sensor, today, settings)
             if (sensor, line.near_real_time) in asked or (line.near_real_time and not current):
                 continue
@@ -58,7 +59,7 @@ def _check(
     line: Line, sensor: str, grid: Grid, settings: Settings, logins: Logins, said: list[str]
 ) -> Verdict:
     """Adds a sentence to `said` for each thing that it learns, so that a later error does not lose them."""
-    found = survey(sensor, line.near_real_time, settings)
+    found = survey(sensor, line.near_real_time, settings, grid.box)
     if found is None:
         return "ok"
     notice = None if sensor in GRIDDED else notice_of(line, sensor, found, clock.today(), settings)

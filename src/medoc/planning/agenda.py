@@ -63,6 +63,8 @@ def days_to_ask_for(job: Job, held: Mapping[date, DaySummary], today: date) -> l
             day for day, summary in job.held.withdrawn_summaries.items() if summary.mode == line.supersedes
         }
     days |= {day for day, summary in held.items() if summary.failed_check and summary.mode == line.mode}
+    if job.gridded:
+        days |= {day for day in made if (today - day).days < job.gridded.tail_days}
     days |= {day for day, mode in job.held.lost.items() if mode in (None, line.mode, line.supersedes)}
     return sorted(days)
 

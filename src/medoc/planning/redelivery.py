@@ -75,5 +75,5 @@ def _doubt(granule: GranuleRecord, earlier: GranuleRecord) -> str | None:
 
 
 def _extent(granule: GranuleRecord) -> int:
-    """A swath's pixels in and near the region, clear or not. A gridded file tells only its clear cells."""
+    """A swath's pixels in and near the region, clear or not. OC-CCI tells only its clear cells."""
     return granule.counts.get("pixels", granule.cells)

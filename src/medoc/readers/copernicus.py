@@ -91,8 +91,9 @@ class Reading:
         return self._of(Cells.empty(6), np.empty(0, np.int32))
 
     def _of(self, cells: Cells, sensors: NDArray[np.int32]) -> GriddedDay:
-        bands, in_region = self.dataset.wavelengths, self.sampling.share > 0
-        return GriddedDay(cells, bands, sensors, in_region, self.version, self.simulated, credit=self.credit)
+        bands, covered = self.dataset.wavelengths, self.sampling.covered
+        facts = covered > 0, self.version, self.simulated
+        return GriddedDay(cells, bands, sensors, *facts, credit=self.credit, covered=covered)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ class GriddedDay:
     simulated: bool
     checksum: str = ""  # of a file that holds this day alone, so that a copy of it is no new input
     credit: str = ""  # what the producer's licence asks every derived file to say
+    covered: int | None = None  # our cells that the source spans, clear or not, where it tells
 
 
 class Sampling:
@@ -42,6 +43,7 @@ class Sampling:
             *(_containing(longitudes, grid.longitudes + turn, "longitude") for turn in (0, 360))
         )
         self.share = float((self._rows >= 0).mean() * (self._columns >= 0).mean())  # of our cells, covered
+        self.covered = round(self.share * grid.size)
         in_a_cell = np.divide(grid.steps, [abs(axis[1] - axis[0]) for axis in (latitudes, longitudes)])
         self._averages = grid.lattice.is_coarse and in_a_cell.min() >= 2
         self._rim = math.ceil(in_a_cell.max() / 2) if self._averages else 0

@@ -18,7 +18,7 @@ from medoc.planning.calibrations import calibration_for
 from medoc.planning.following import FollowingPlan, Planner, maker_of, source_of
 from medoc.planning.job import SeriesJob
 from medoc.planning.rules import Objection
-from medoc.records import DayRecord, DayReport
+from medoc.records import DayRecord, DayReport, credit_of
 from medoc.steps.commit import MadeDay
 from medoc.variables import Usual, core_variables, variable
 
@@ -146,6 +146,7 @@ class Following:
             inputs=plan.inputs,
             complete=plan.complete,
             simulated=any(source.simulated for source in plan.sources),
+            credit=credit_of(plan.sources),
             sensors=sorted({sensor for source in plan.sources for sensor in source.sensors}),
             drawn_on=plan.drawn_on,
             grids=plan.grid_versions,

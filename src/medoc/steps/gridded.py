@@ -40,7 +40,10 @@ class FromGridded:
             record = granule_record(
                 file, file.checksum or read.checksum, read.cells, read.in_region, read.version
             )
-            attempt = ReadGranule(record=record.model_copy(update={"simulated": read.simulated}))
+            record.simulated = read.simulated
+            if read.covered is not None:  # so that a final day with more cloud is no smaller a delivery
+                record.counts = {"pixels": read.covered}
+            attempt = ReadGranule(record=record)
         else:
             attempt = read
         reviewed = review(job, plan, [attempt], held)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from medoc.grid import Grid
 from medoc.providers.copernicus.blocks import Block
 from medoc.providers.copernicus.search import REQUESTS_A_CONNECTION, edition_of
 from medoc.providers.copernicus.store import AXES, ZarrStore, open_store
-from medoc.providers.folder import is_local
+from medoc.providers.folder import checksum_of, is_local
 from medoc.readers.copernicus import Reading, read_file, slabs
 from medoc.readers.gridded import GriddedDay, Sampling
 from medoc.settings import Settings
@@ -28,8 +29,11 @@ def read_days(
     for _, group in groupby(granules, lambda granule: granule.location):
         run = list(group)
         if is_local(first := run[0]):
-            days = [granule.day for granule in run]
-            yield from read_file(Path(first.location), days, first.version, grid, settings.reject_negative)
+            path, days = Path(first.location), [granule.day for granule in run]
+            for day in read_file(path, days, first.version, grid, settings.reject_negative):
+                if isinstance(day, GriddedDay) and path.name == first.name:
+                    day = replace(day, checksum=checksum_of(path, first.revision))
+                yield day
         else:
             yield from _from_the_stores(run, grid, settings)
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from medoc.copernicus import SENSOR_MASK
 from medoc.errors import ProviderError
+from medoc.granules import COPERNICUS
 from medoc.providers import http
 from medoc.providers.addresses import quoted
 from medoc.providers.copernicus import service
@@ -30,8 +31,6 @@ AXES = ["time", "latitude", "longitude"]
 # Other codecs, such as pickle, would let a server run code here.
 _COMPRESSORS = ("blosc", "zlib", "gzip", "zstd", "lz4")
 _LARGEST_CHUNK = 200_000_000  # values
-# The last two years may be interim, and are rewritten without a new version.
-TAIL_DAYS = 730
 
 Window = tuple[slice, slice]
 
@@ -107,7 +106,7 @@ class ZarrStore:
         return max(step - step % self.arrays[name].chunks[0] for name in self.variables)
 
     def is_in_tail(self, step: int) -> bool:
-        return step >= int(self.arrays["time"].layout["shape"][0]) - TAIL_DAYS
+        return step >= int(self.arrays["time"].layout["shape"][0]) - COPERNICUS.tail_days
 
     def chunks_of(self, variable: str, step: int, window: Window) -> list[Chunk]:
         """Those that hold the window on one day."""

@@ -1,7 +1,7 @@
 """A day is stale, and a fingerprint changes, only when the numbers would."""
 
 import json
-from datetime import timedelta
+from datetime import date, timedelta
 
 import pytest
 
@@ -40,9 +40,9 @@ def have_revisions(monkeypatch, listed):
 class OneDay:
     """An archive of one day, as it comes back from the store."""
 
-    def __init__(self, made_with, granules, producers=()):
+    def __init__(self, made_with, granules, producers=(), day=DAY):
         record = DayRecord(
-            date=DAY, mode="DT", made_at="2024-06-01T00:00Z", sensors=list(granules),
+            date=day, mode="DT", made_at="2024-06-01T00:00Z", sensors=list(granules),
             sensor_granules=granules, fingerprint=fingerprint_of(made_with), producers=list(producers),
             processing=json.loads(json.dumps(made_with.description)),
         )  # fmt: skip
@@ -108,6 +108,15 @@ def test_a_change_outdates_the_days_and_the_steps_that_it_touches(processing, ch
 def test_one_producers_flags_outdate_no_day_of_another(processing, change, producer):
     days = {one: OneDay(processing(), {"OLCI-A": 1}, [one]) for one in ("nasa", "eumetsat", "polymer")}
     assert [one for one, day in days.items() if day.step(processing, **change)] == [producer]
+
+
+@pytest.mark.parametrize(
+    ("day", "producer", "step"),
+    [(DAY, "eumetsat", "prepare"), (date(2026, 3, 1), "eumetsat", "derive"), (DAY, "nasa", "derive")],
+)
+def test_the_bidirectional_correction_outdates_only_early_olci(processing, day, producer, step):
+    before = processing().model_copy(update={"version": 4})
+    assert OneDay(before, {"OLCI-A": 1}, [producer], day).step(processing) == step
 
 
 def test_a_setting_that_a_day_is_older_than_counts_as_its_default(processing):

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, Self
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError
@@ -15,6 +16,8 @@ from medoc.settings.swath import SwathSettings
 
 # The entries of `algorithms` that the band shift uses. All the others decide the products.
 OF_THE_SHIFT = ("band_shift", "optical_constants_sha256")
+# EUMETSAT made collection 004 of OLCI by this day. A summary does not name the collection, so its date tells.
+_COLLECTION_4_BY = date(2026, 3, 1)
 
 
 class GriddedReading(BaseModel):
@@ -84,6 +87,7 @@ class DayInputs:
     has_several_overpasses: bool = True
     has_a_sensor_twice: bool = True
     has_an_uncorrected_sensor: bool = True
+    may_have_early_olci: bool = True  # EUMETSAT's, of a collection before 004
 
     @classmethod
     def of(cls, day: DaySummary) -> Self:
@@ -95,6 +99,7 @@ class DayInputs:
             has_several_overpasses=sum(granules) > 1,
             has_a_sensor_twice=max(granules, default=0) > 1,
             has_an_uncorrected_sensor="bias correction" in day.skipped,
+            may_have_early_olci=day.date < _COLLECTION_4_BY,
         )
 
 

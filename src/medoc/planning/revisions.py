@@ -46,7 +46,9 @@ REVISIONS: list[Revision] = [
         "prepare",
         "EUMETSAT's OLCI before collection 004 gets a bidirectional correction",
         lambda made, day: (
-            "eumetsat" in day.producers and any(SENSORS[name].satellite for name in day.sensors)
+            day.may_have_early_olci
+            and "eumetsat" in day.producers
+            and any(SENSORS[name].satellite for name in day.sensors)
         ),
     ),
     Revision("derive", "Each variable is empty where its method does not hold, and lakes get OCI"),

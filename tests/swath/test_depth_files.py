@@ -30,6 +30,12 @@ LAYOUTS = {
     "a negative depth": lambda grid: renamed(grid.where(grid.elevation < 0), "DEPTH"),
     "stated": lambda grid: renamed(grid, "z", -1, positive="down"),
     "feet": lambda grid: renamed(grid, "Band1", 1 / 0.3048, units="feet"),
+    "named by units": lambda grid: grid.rename(lat="LINES", lon="COLUMNS").assign_coords(
+        LINES=("LINES", grid.lat.data, {"units": "degrees_north"}),
+        COLUMNS=("COLUMNS", grid.lon.data, {"units": "degrees_east"}),
+    ),
+    "undeclared fill": lambda grid: grid.where(grid.elevation < 0, -9999),
+    "coarse, 0 to 360": lambda grid: LAYOUTS["0 to 360"](LAYOUTS["coarse"](grid)),
     "coarse": lambda grid: grid.isel(lat=slice(None, None, 5), lon=slice(None, None, 5)),
 }
 
@@ -40,10 +46,37 @@ def test_each_cell_gets_its_depth(tmp_path, layout):
     found = read_depths(path, GRID).metres.reshape(GRID.shape)
     sea, land = GRID.longitudes > -0.18, GRID.longitudes < -0.22
     expected = shelf(GRID.latitudes[:, None], GRID.longitudes)
-    np.testing.assert_allclose(found[:, sea], expected[:, sea], atol=4 if layout == "coarse" else 1.5)
+    np.testing.assert_allclose(found[:, sea], expected[:, sea], atol=2 if "coarse" in layout else 1.5)
     assert np.isnan(found[:, land]).all()
     places = np.array([[38.1, -0.1], [38.1, -0.25], [20, 0], [38.1, 90], [np.nan, np.nan]]).T
     np.testing.assert_allclose(depths_at(path, *places), [60, *[np.nan] * 4], atol=4)
+
+
+def test_a_coarse_file_does_not_spread_a_beach_over_deep_water(tmp_path):
+    def cliff(latitude, longitude):
+        return np.select([longitude < -0.1, longitude < 0], [-300, 5], 805)
+
+    # 5 m at 0.05 W, and 805 m at 0.05 E.
+    chart(Box(-0.3, 38.0, 0.3, 38.3), cliff, step=0.1).to_netcdf(path := tmp_path / "bed.nc")
+    slope = (GRID.longitudes > -0.05) & (GRID.longitudes < 0.05)
+    found = read_depths(path, GRID).metres.reshape(GRID.shape)[10, slope]
+    np.testing.assert_allclose(found, 405 + 8000 * GRID.longitudes[slope], atol=1)
+    np.testing.assert_allclose(depths_at(path, np.array([38.1]), np.array([-0.02])), 245, atol=1)
+
+
+def test_a_file_that_covers_a_part_leaves_the_rest_unknown(tmp_path):
+    chart(GRID.box, shelf).sel(lon=slice(0, 0.2)).to_netcdf(path := tmp_path / "bed.nc")
+    known = np.isfinite(read_depths(path, GRID).metres.reshape(GRID.shape))
+    off_centre = np.abs(GRID.longitudes - 0.1)
+    assert known[:, off_centre < 0.09].all() and not known[:, off_centre > 0.11].any()
+
+
+def test_depths_that_pass_for_heights_are_refused(tmp_path):
+    grid = Grid.covering(Box(3.6, 43.1, 4.4, 43.9))  # the coast runs through it at about 43.5 N
+    depths = chart(grid.box, lambda latitude, longitude: np.where(latitude < 43.5, 30, -30))
+    renamed(depths, "Band1", -1).to_netcdf(tmp_path / "bed.nc")
+    with pytest.raises(UsageError, match=r"land under water.*positive"):
+        read_depths(tmp_path / "bed.nc", grid)
 
 
 def test_the_digest_follows_the_depths_and_not_the_file(tmp_path):

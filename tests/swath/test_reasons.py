@@ -6,6 +6,9 @@ import pytest
 
 from medoc.grid import Box, Grid
 from medoc.quality import Quality
+from medoc.readers.flag_names import meanings_of
+from medoc.swath.pixels import CLEAR, DELETED, FlagRule
+from medoc.swath.reasons import reasons_of
 from support.swaths import AQUA, GRID, Pixels, prepare, write_nasa, write_sen3
 
 
@@ -41,6 +44,24 @@ def test_a_flag_that_rejects_nothing_is_no_reason_but_coccoliths_stay_a_doubt(tm
     pixels.flag("STRAYLIGHT COCCOLITH", np.s_[:])
     prepared = prepare(write_nasa(tmp_path / AQUA, pixels), nasa_flags=("LAND", "CLDICE"))
     assert len(prepared.cells) == GRID.size and set(prepared.flags) == {Quality.COCCOLITHS}
+
+
+@pytest.mark.parametrize("clear", [np.s_[:3, :3], np.s_[20:24, 18:22], np.s_[:0]])
+def test_reasons_do_not_depend_on_how_far_the_clear_water_is(tmp_path, clear):
+    pixels = Pixels.over()
+    kinds = np.random.default_rng(0).integers(1, 4, GRID.shape)
+    kinds[clear] = 0
+    for kind, name in enumerate(("CLDICE", "HIGLINT", "STRAYLIGHT"), 1):
+        pixels.flag(name, kinds == kind)
+    expected = np.choose(kinds, [0, Quality.CLOUD, Quality.GLINT, Quality.STRAY_LIGHT])
+    np.testing.assert_array_equal(prepare(write_nasa(tmp_path / AQUA, pixels)).flags, expected.ravel())
+
+
+def test_rows_deleted_on_board_are_as_shallow_as_their_neighbours():
+    state = np.array([[CLEAR, DELETED, DELETED, CLEAR]] * 2, np.uint8).T.copy()
+    flags = np.where((state == CLEAR) & [True, False], 1, 0).astype(np.uint32)
+    reasons = reasons_of(flags, state, FlagRule(), meanings_of({"COASTZ": 1}))
+    assert reasons.tolist() == [[Quality.SHALLOW_IN_GRANULE, 0]] * 4
 
 
 def test_fine_pixels_give_the_cell_all_their_reasons(tmp_path):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.errors import UsageError
+from medoc.geography.masks import land_for_maps
 from medoc.grid import Grid
+from medoc.readers.occci import NETCDF_LOCK
 
 _HEIGHTS = ("elevation", "z", "altitude", "height", "topo", "rose", "band1")
 _DEPTHS = ("depth", "deptho", "bathymetry", "bathy", "bathy_metry", "h")
 _AXES = {"latitude": ("lat", "latitude", "y"), "longitude": ("lon", "longitude", "x")}
+_DEGREES = {"latitude": "degrees_north", "longitude": "degrees_east"}
+_NO_DATA = (-9999, 9999, -32767, -32768, 32767, -99999)  # which a converted file does not always declare
 _METRES = {"": 1.0, "m": 1.0, "meter": 1.0, "metre": 1.0, "ft": 0.3048, "feet": 0.3048, "km": 1000.0}
 _REMEDY = "Give a NetCDF grid of elevation or depth on latitude and longitude, such as GEBCO's."
+_OTHER_WAY = "If it counts the other way, set its variable's attribute `positive` to up or down."
+# Of the weights between four points. The nearest has at least this, so a place beside the sea has a depth.
+_LEAST_SEA = 0.25
 _ROWS_AT_ONCE = 64  # of the grid
 _SIDE = 256  # of the blocks of the file in which scattered places are looked up
 
@@ -34,7 +42,10 @@ class Depths:
 
 
 def read_depths(path: Path, grid: Grid) -> Depths:
-    """Each cell's mean depth, over the file's points in it that are under water."""
+    """Each cell's mean depth, over the file's points in it that are under water.
+
+    A coarser file is interpolated. Its nearest point would spread a beach over the deep water beside it.
+    """
     with _explaining(path):
         status = path.stat()
         return _on_grid(path.resolve(), grid, (status.st_mtime_ns, status.st_size))
@@ -55,72 +66,108 @@ def planned_depths(path: Path | None, grid: Grid, digest: str | None) -> NDArray
 
 
 def depths_at(path: Path, latitude: NDArray[Any], longitude: NDArray[Any]) -> NDArray[np.float64]:
-    """The depth at the file's nearest point to each place; NaN where it has no sea."""
+    """The depth at each place, between the file's points around it; NaN where it has no sea."""
     with _explaining(path), _opened(path) as chart:
-        rows, columns = _nearest(chart.latitudes, latitude), _nearest(chart.longitudes, longitude, wraps=True)
-        found = np.full(len(rows), np.nan)
-        block = np.where(
-            (rows >= 0) & (columns >= 0), rows // _SIDE * len(chart.longitudes) + columns // _SIDE, -1
-        )
+        rows, down = _around(chart.latitudes, latitude)
+        columns, across = _around(chart.longitudes, longitude, wraps=True)
+        total, sea = np.zeros((2, len(latitude)))
+        covered = np.flatnonzero((rows[0] >= 0) & (columns[0] >= 0))
+        block = rows[0, covered] // _SIDE * len(chart.longitudes) + columns[0, covered] // _SIDE
         order = np.argsort(block)
-        for places in np.split(order, np.flatnonzero(np.diff(block[order])) + 1):
-            if len(places) and block[places[0]] >= 0:
-                (down, row), (across, column) = (
-                    np.unique(at[places], return_inverse=True) for at in (rows, columns)
-                )
-                found[places] = chart.read(down, across)[row, column]
-    return found
+        for places in filter(len, np.split(covered[order], np.flatnonzero(np.diff(block[order])) + 1)):
+            (own_rows, row), (own_columns, column) = (
+                np.unique(at[:, places], return_inverse=True) for at in (rows, columns)
+            )
+            depths = chart.read(own_rows, own_columns)
+            for i, j in product(range(2), repeat=2):
+                depth, weight = depths[row[i], column[j]], down[i, places] * across[j, places]
+                total[places] += weight * np.nan_to_num(depth)
+                sea[places] += weight * np.isfinite(depth)
+    return _mean(total, sea, _LEAST_SEA)
+
+
+def _mean(total: NDArray[Any], weight: NDArray[Any], least: float) -> NDArray[np.float64]:
+    return np.asarray(total / np.where((weight > 0) & (weight >= least), weight, np.nan))
 
 
 @lru_cache(maxsize=1)
 def _on_grid(path: Path, grid: Grid, version: object) -> Depths:
     metres = np.full(grid.shape, np.nan, np.float16)
     with _opened(path) as chart:
-        rows, row_of = _points_in_cells(chart.latitudes, grid.latitudes, grid.steps[0])
-        columns, column_of = _points_in_cells(chart.longitudes, grid.longitudes, grid.steps[1], wraps=True)
-        if not (len(rows) and len(columns)):
+        rows = _Shares.of(chart.latitudes, grid.latitudes, grid.steps[0])
+        columns = _Shares.of(chart.longitudes, grid.longitudes, grid.steps[1], wraps=True)
+        if not (len(rows.cells) and len(columns.cells)):
             raise _Unusable(f"it does not reach the store's region, {grid.box}", "Cut it to that region.")
-        across, first_columns = np.unique(column_of, return_index=True)
-        for block in np.unique(row_of // _ROWS_AT_ONCE):
-            own = row_of // _ROWS_AT_ONCE == block
-            down, first_rows = np.unique(row_of[own], return_index=True)
-            depth = chart.read(rows[own], columns)
-            total, count = (
-                np.add.reduceat(np.add.reduceat(values, first_rows, 0, np.float32), first_columns, 1)
+        least = _LEAST_SEA if rows.interpolates and columns.interpolates else 0
+        across, first_columns = np.unique(columns.cells, return_index=True)
+        for block in np.unique(rows.cells // _ROWS_AT_ONCE):
+            own = rows.cells // _ROWS_AT_ONCE == block
+            down, first_rows = np.unique(rows.cells[own], return_index=True)
+            depth = chart.read(rows.points[own], columns.points)
+            total, sea = (
+                np.add.reduceat(
+                    np.add.reduceat(values * rows.weights[own, None], first_rows) * columns.weights,
+                    first_columns,
+                    axis=1,
+                )
                 for values in (np.nan_to_num(depth), np.isfinite(depth))
             )
-            metres[np.ix_(down, across)] = np.where(count > 0, total / np.maximum(count, 1), np.nan)
-    if np.isnan(metres).all():
-        raise _Unusable(
-            f"it has no sea in the store's region, {grid.box}",
-            "If it counts the other way, set its variable's attribute `positive` to up or down.",
-        )
+            metres[np.ix_(down, across)] = _mean(total, sea, least)
+    covered = np.ix_(np.unique(rows.cells), across)
+    _check_sea(~np.isnan(metres[covered]), land_for_maps(grid)[covered], grid)
     return Depths(metres.ravel())
 
 
-def _points_in_cells(
-    points: NDArray[Any], centres: NDArray[Any], step: float, wraps: bool = False
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Pairs of a point and its cell along one axis, in order. A cell with none takes the nearest."""
-    offsets = points - (centres[0] - step / 2)
-    cell = np.floor((offsets % 360 if wraps else offsets) / step).astype(np.intp)
-    inside = np.flatnonzero((cell >= 0) & (cell < len(centres)))
-    nearest = _nearest(points, centres, wraps)
-    empty = np.setdiff1d(np.flatnonzero(nearest >= 0), cell[inside])
-    chosen, cells = np.concatenate([inside, nearest[empty]]), np.concatenate([cell[inside], empty])
-    order = np.argsort(cells, kind="stable")
-    return chosen[order], cells[order]
+def _check_sea(sounded: NDArray[np.bool_], land: NDArray[np.bool_], grid: Grid) -> None:
+    if not sounded.any():
+        raise _Unusable(f"it has no sea in the store's region, {grid.box}", _OTHER_WAY)
+    if land.any() and not land.all() and sounded[land].mean() > 0.75 and sounded[~land].mean() < 0.25:
+        raise _Unusable("it puts the land under water, and the sea above it", _OTHER_WAY)
 
 
-def _nearest(points: NDArray[Any], places: NDArray[Any], wraps: bool = False) -> NDArray[np.intp]:
-    """The point nearest to each place, or -1 for a place beyond the ends."""
+@dataclass(frozen=True)
+class _Shares:
+    """Along one axis, the weight of each of the file's points in each of the grid's cells, in their order."""
+
+    points: NDArray[np.intp]
+    cells: NDArray[np.intp]
+    weights: NDArray[np.float32]
+    interpolates: bool
+
+    @classmethod
+    def of(cls, points: NDArray[Any], centres: NDArray[Any], step: float, wraps: bool = False) -> "_Shares":
+        if interpolates := _spacing(points) > step:
+            chosen, weights = (pair.ravel() for pair in _around(points, centres, wraps))
+            cells = np.where(chosen >= 0, np.tile(np.arange(len(centres)), 2), -1)
+        else:
+            offsets = points - (centres[0] - step / 2)
+            cells = np.floor((offsets % 360 if wraps else offsets) / step).astype(np.intp)
+            chosen, weights = np.arange(len(points)), np.ones(len(points), np.float32)
+        order = np.argsort(cells, kind="stable")
+        order = order[(cells[order] >= 0) & (cells[order] < len(centres))]
+        return cls(chosen[order], cells[order], weights[order], interpolates)
+
+
+def _spacing(points: NDArray[Any]) -> float:
+    return float(np.median(np.diff(np.sort(points))))
+
+
+def _around(
+    points: NDArray[Any], places: NDArray[Any], wraps: bool = False
+) -> tuple[NDArray[np.intp], NDArray[np.float32]]:
+    """(2, place): the point on either side of each place, or -1 beyond the ends, and their weights."""
+    reach = _spacing(points) * 0.75
+    if wraps:  # turned so that the ends lie at the widest gap, which a file from 0 to 360 has in its middle
+        turned = np.sort(points % 360)
+        start = turned[np.diff(turned, prepend=turned[-1] - 360).argmax()] - reach
+        points, places = (points - start) % 360, (places - start) % 360
     order = np.argsort(points)
     ordered = points[order]
-    reach = np.median(np.diff(ordered)) * 0.75
-    if wraps:
-        places = (places - ordered[0] + reach) % 360 + ordered[0] - reach
-    found = np.searchsorted((ordered[1:] + ordered[:-1]) / 2, places)
-    return np.where(np.abs(ordered[found] - places) <= reach, order[found], -1)
+    place = np.interp(np.nan_to_num(places), ordered, np.arange(len(points)))
+    before = np.minimum(place.astype(np.intp), len(points) - 2)
+    covered = (places >= ordered[0] - reach) & (places <= ordered[-1] + reach)
+    weights = np.array([before + 1 - place, place - before], np.float32)
+    return np.where(covered, order[[before, before + 1]], -1), weights
 
 
 class _Unusable(Exception):
@@ -143,7 +190,7 @@ def _explaining(path: Path) -> Iterator[None]:
 def _opened(path: Path) -> Iterator["_Chart"]:
     import netCDF4
 
-    with netCDF4.Dataset(path) as file:
+    with NETCDF_LOCK, netCDF4.Dataset(path) as file:
         chart = _Chart(file)
         # NetCDF-3 has no checksums, and reads zeros for whatever an interrupted download lacks.
         if file.disk_format == "NETCDF3" and path.stat().st_size < sum(
@@ -183,7 +230,8 @@ class _Chart:
     @staticmethod
     def _axis(file: Any, axis: str) -> Any:
         for name, values in file.variables.items():
-            named = name.lower() in _AXES[axis] or getattr(values, "standard_name", "") == axis
+            stated = getattr(values, "standard_name", ""), getattr(values, "units", "")
+            named = name.lower() in _AXES[axis] or axis in stated or _DEGREES[axis] in stated
             if named and values.ndim == 1 and values.size > 1:
                 return values
         raise _Unusable(f"it has no axis of {axis}", _REMEDY)
@@ -221,4 +269,5 @@ class _Chart:
         )
         if dimensions.index(self._axes[0]) > dimensions.index(self._axes[1]):
             block = block.T
-        return np.asarray(block[np.ix_(rows - rows.min(), columns - columns.min())])
+        stored = block[np.ix_(rows - rows.min(), columns - columns.min())]
+        return np.where(np.isin(stored, _NO_DATA), np.float32(np.nan), stored)

@@ -1,8 +1,12 @@
-"""What is usual for a day: the store's climatology, or else the same season of the other years held."""
+"""What is usual for a day: the store's climatology, or else the same season of the other years held.
+
+A day of the rolling archive takes either from REP, which is longer, once the offset between them is measured.
+"""
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, partial
 from pathlib import Path
@@ -12,14 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.access.cube import batches
+from medoc.access.offsets import FEWEST_DAYS, Bridge, bridges, offsets_in_words
 from medoc.access.periods import runs_of, span_text
 from medoc.access.selection import Selection
 from medoc.access.sources import Source, sources_of
+from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.merging.year import slot_in_year
 from medoc.records import DaySummary
-from medoc.series import SERIES
+from medoc.series import REPROCESSED, SERIES
 from medoc.settings import load_settings
 from medoc.variables import variable
 
@@ -28,10 +34,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_PENTAD_DAYS, _PENTADS = (
-    5,
-    73,
-)  # a year is cut into pentads, and a day's season is its own and those beside it
+# A year is cut into pentads, and a day's season is its own and those beside it.
+_PENTAD_DAYS, _PENTADS = 5, 73
 _BYTES_KEPT = 400_000_000
 
 Map = NDArray[np.float32]
@@ -45,48 +49,107 @@ class Baseline(Protocol):
         """In the variable's units, and NaN where nothing is known. Chlorophyll's is a geometric mean."""
 
 
+@dataclass(frozen=True)
+class _Asked:
+    """The days that need a usual value from a series."""
+
+    held: HeldDays
+    names: list[str]
+    like: Mapping[date, date]  # for each, a day that the series holds, whose source it is to have
+
+    @property
+    def summaries(self) -> list[DaySummary]:
+        return [self.held.summaries[day] for day in sorted(set(self.like.values()))]
+
+
 def baseline_for(chosen: Selection, config: str | Path | None) -> Baseline:
-    stored = _stored(chosen, config)
+    asked = _Asked(chosen.held, chosen.names, {day: day for day in chosen.days})
+    stored = _stored(asked, config)
     if isinstance(stored, _Stored):
         return stored
-    years = _OtherYears(chosen)
-    if not years.years:
+    years = _OtherYears(asked)
+    joined = _Joined(chosen, years, config)
+    baseline = joined if joined.of_rep else years
+    if not (joined.of_rep or years.years):
+        is_rolling = chosen.summaries[-1].mode not in REPROCESSED.modes
+        joining = (
+            f" REP's years serve once it shares {FEWEST_DAYS} days with values, within three months of that "
+            "season, with days made like these."
+        )
         raise UsageError(
             f"An anomaly needs a climatology, or the same season of another year. {stored} No other year "
-            f"made alike has days in the season of {span_text(chosen.start, chosen.end)}. "
-            f"{chosen.held.describe()}"
+            f"made alike has days in the season of {span_text(chosen.start, chosen.end)}."
+            f"{joining * is_rolling} {chosen.held.describe()}"
         )
-    log.info("%s The anomaly is from %s.", stored, years.label)
-    if years.unmatched:
+    log.info("%sThe anomaly is from %s.", "" if joined.of_rep else f"{stored} ", baseline.label)
+    if baseline.unmatched:
         log.warning(
-            "No other year made alike has the season of %s: no anomaly there.", runs_of(years.unmatched)
+            "No other year made alike has the season of %s: no anomaly there.", runs_of(baseline.unmatched)
         )
-    return years
+    return baseline
 
 
-def _stored(chosen: Selection, config: str | Path | None) -> "_Stored | str":
+class _Joined:
+    """REP's usual values, moved by the measured offset, for the days to which REP gives more years."""
+
+    def __init__(self, chosen: Selection, own: "_OtherYears", config: str | Path | None) -> None:
+        self._own = own
+        self.of_rep: dict[tuple[str, date], tuple[Bridge, _Stored | _OtherYears]] = {}
+        offsets = []
+        for name in chosen.names:
+            found = bridges(chosen.held, name, chosen.days, chosen.grid)
+            for bridge in dict.fromkeys(found.values()):
+                like = {day: bridge.rep_days[-1] for day in found if found[day] is bridge}
+                asked = _Asked(bridge.rep, [name], like)
+                years = _OtherYears(asked)
+                days = [day for day in like if len(years.of_day[name, day]) > len(own.of_day[name, day])]
+                if days:
+                    asked = replace(asked, like={day: like[day] for day in days})
+                    stored = _stored(asked, config)
+                    usual = stored if isinstance(stored, _Stored) else _OtherYears(asked)
+                    self.of_rep |= {(name, day): (bridge, usual) for day in days}
+            if taken := {day: bridge for day, bridge in found.items() if (name, day) in self.of_rep}:
+                offsets.append(offsets_in_words(taken, chosen.grid))
+        left = own.of_day.keys() - self.of_rep.keys()
+        self.unmatched = {day for name, day in left if not own.of_day[name, day]}
+        of_rep = list(dict.fromkeys(usual for _, usual in self.of_rep.values()))
+        labels = " and ".join(dict.fromkeys(usual.label for usual in of_rep))
+        self.label = f"{labels} in REP, offset by {'; '.join(offsets)}"
+        if others := {year for key in left for year in own.of_day[key]}:
+            self.label += f", and for days of another source the same season of {_years_text(others)}"
+        self.attributes = {key: text for usual in of_rep for key, text in usual.attributes.items()}
+        self.attributes |= {"anomaly_baseline": self.label, "offset_from_rep": "; ".join(offsets)}
+
+    def usual(self, name: str, day: date, window: Grid) -> Map:
+        if (name, day) not in self.of_rep:
+            return self._own.usual(name, day, window)
+        bridge, of_rep = self.of_rep[name, day]
+        return bridge.to_rolling(of_rep.usual(name, day, window), day, window)
+
+
+def _stored(asked: _Asked, config: str | Path | None) -> "_Stored | str":
     """The climatologies that serve, or a sentence on why there are none."""
     from medoc.calibration.climatology import climatologies_held, open_climatology
 
-    held = chosen.held
-    if derived := [name for name in chosen.names if variable(name).derived_from]:
+    held, summaries = asked.held, asked.summaries
+    if derived := [name for name in asked.names if variable(name).derived_from]:
         return f"{derived[0]} is derived, and so has no climatology."
     current = open_climatology(held.store, held.grid, load_settings(config))
     if current is None:
         return "The store has no climatology, which `medoc calibrate` makes."
-    others, last = cache(partial(climatologies_held, held.store, held.grid)), chosen.summaries[-1]
+    others, last = cache(partial(climatologies_held, held.store, held.grid)), summaries[-1]
     if (
-        own := _serving(current, last, sources_of(held, chosen.names[0], [last.date])[last.date])
+        own := _serving(current, last, sources_of(held, asked.names[0], [last.date])[last.date])
     ) != current.id:
         current = next((other for other in others() if other.id == own), current)
-    if not any(map(current.holds, chosen.days)):
+    if not any(map(current.holds, asked.like)):
         return "The climatology has nothing for the season, which `medoc calibrate` can add."
-    if lacking := [name for name in chosen.names if name not in current.variables]:
+    if lacking := [name for name in asked.names if name not in current.variables]:
         return f"The climatology has no {lacking[0]}, only {', '.join(current.variables)}."
     serving = {}
-    for name in chosen.names:
-        sources = sources_of(held, name, chosen.days)
-        for day in {(day.fingerprint, sources[day.date]): day for day in chosen.summaries}.values():
+    for name in asked.names:
+        sources = sources_of(held, name, [day.date for day in summaries])
+        for day in {(day.fingerprint, sources[day.date]): day for day in summaries}.values():
             description = held.made_with.description(day)
             if not _is_of(current, day, sources[day.date]):
                 return (
@@ -103,7 +166,7 @@ def _stored(chosen: Selection, config: str | Path | None) -> "_Stored | str":
                     "store holds: `medoc reprocess` brings both to the algorithm in force."
                 )
             serving[day.fingerprint, name] = found[0]
-    return _Stored(chosen, serving)
+    return _Stored(asked, serving)
 
 
 def _serving(climatology: "Climatology", day: DaySummary, source: Source) -> str | None:
@@ -119,8 +182,9 @@ def _is_of(climatology: "Climatology", day: DaySummary, source: Source) -> bool:
 class _Stored:
     """For each fingerprint and variable, a climatology that the same algorithm made."""
 
-    def __init__(self, chosen: Selection, serving: dict[tuple[str, str], "Climatology"]) -> None:
-        self._days, self._serving = chosen.held.summaries, serving
+    def __init__(self, asked: _Asked, serving: dict[tuple[str, str], "Climatology"]) -> None:
+        self._days = {day: asked.held.summaries[like] for day, like in asked.like.items()}
+        self._serving = serving
         self.label = "the climatology"
         self.attributes = {"climatology_id": ", ".join(dict.fromkeys(used.id for used in serving.values()))}
 
@@ -137,9 +201,9 @@ class _OtherYears:
     hide a part of its own anomaly.
     """
 
-    def __init__(self, chosen: Selection) -> None:
-        self._held, held_days = chosen.held, sorted(chosen.held.summaries)
-        self._sources = {name: sources_of(chosen.held, name, held_days) for name in chosen.names}
+    def __init__(self, asked: _Asked) -> None:
+        self._held, self._like, held_days = asked.held, asked.like, sorted(asked.held.summaries)
+        self._sources = {name: sources_of(asked.held, name, held_days) for name in asked.names}
         # The days of each variable, source and pentad of the year, by the pentad's number since the year 0.
         self._days: dict[tuple[str, Source, int], dict[int, list[date]]] = defaultdict(dict)
         for name, sources in self._sources.items():
@@ -149,21 +213,23 @@ class _OtherYears:
         self._kept: dict[tuple[str, Source, tuple[int, ...], Grid], Map] = {}
         self._latest: tuple[object, Map] | None = None
 
-        self.years, self.unmatched = set[int](), set[date]()
-        for name in chosen.names:
-            for day in chosen.days:
+        self.of_day: dict[tuple[str, date], set[int]] = {}  # the other years that have its season
+        for name in asked.names:
+            for day, like in asked.like.items():
                 own = _season(day)
-                alike = [self._days[name, self._sources[name][day], pentad % _PENTADS] for pentad in own]
-                others = {pentad // _PENTADS for pentads in alike for pentad in pentads if pentad not in own}
-                self.years |= others
-                self.unmatched |= set() if others else {day}
+                alike = [self._days[name, self._sources[name][like], pentad % _PENTADS] for pentad in own]
+                self.of_day[name, day] = {
+                    pentad // _PENTADS for pentads in alike for pentad in pentads if pentad not in own
+                }
+        self.years = set[int]().union(*self.of_day.values())
+        self.unmatched = {day for (_, day), years in self.of_day.items() if not years}
         named = _years_text(self.years)
-        is_shared = any(day.year in self.years for day in chosen.days)
+        is_shared = any(day.year in self.years for day in asked.like)
         self.label = f"the same season of {named}" + ", without each day's own year" * is_shared
         self.attributes = {"baseline_years": named, "anomaly_baseline": self.label}
 
     def usual(self, name: str, day: date, window: Grid) -> Map:
-        source, season = self._sources[name][day], _season(day)
+        source, season = self._sources[name][self._like[day]], _season(day)
         if self._latest and self._latest[0] == (name, source, season, window):
             return self._latest[1]
         sums = np.zeros((2, *window.shape), np.float32)

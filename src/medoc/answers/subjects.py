@@ -120,5 +120,6 @@ def _trend_heading(record: MonthlyRecord, statistic: str, model: Model, test: st
         notes.append(
             f"A step is fitted in {steps[0]}" if len(steps) == 1 else f"{len(steps)} steps are fitted"
         )
+    notes += [f"Joined to REP by the offset of {offsets}"] if (offsets := record.offsets) else []
     held = replace(chosen, start=chosen.days[0], end=chosen.days[-1])
     return title_of(held, f"Trend of {name}"), " · ".join(notes)

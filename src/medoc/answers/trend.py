@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -11,11 +12,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from medoc.access.chunk_windows import overlap
 from medoc.access.means import statistics_named
 from medoc.access.periods import FEWEST_DAYS, first_day, last_day, whole_periods
 from medoc.access.progress import progress
 from medoc.access.regions.outlines import listed
-from medoc.access.regions.region import Region, regions_of
+from medoc.access.regions.region import Region, joined, regions_of
 from medoc.access.selection import select
 from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.record import AVOIDING_STEPS, MonthlyRecord
@@ -23,6 +25,7 @@ from medoc.answers.target import Target, labels_of, mean_kind
 from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
+from medoc.grid import Grid
 from medoc.indicators.tallies import MEANS, Wanted
 from medoc.indicators.trends import Method, Model, mean_of_months, monthly_trend, months_needed
 from medoc.output_files import PICTURES
@@ -53,7 +56,8 @@ def trend(
     """Give the trend of each region, and if asked a map of each cell's, from three years of days or more.
 
     A line is fitted to the months beside their season, in logarithms for chlorophyll and its like, and with a
-    step wherever the days' making changes. Its test allows for months being like their neighbours.
+    step wherever the days' making changes, unless shared days give the offset. Its test allows for months
+    being like their neighbours.
 
     Args:
         polygons, name_field: The regions or sites, as for `zonal`. By default the region is the store's sea.
@@ -88,9 +92,10 @@ def trend(
         raise UsageError("A map needs a file. Give -o with a name that ends in .nc, .zarr, .tif or .png.")
     chosen = select(held, held.grid, variable or "CHL", first, last)
     _check_variable(chosen.names)
-    record = MonthlyRecord(chosen)
-    record.check_length()
     regions = regions_of(polygons, name_field, held.grid, held.store)
+    window = joined(regions, held.grid).grid
+    record = MonthlyRecord(chosen, window)
+    record.check_length()
     is_map = map or target.suffix in MAP_FILES or (target.suffix in PICTURES and polygons is None)
     if not is_map:
         target.check_panels(len(regions))
@@ -104,7 +109,10 @@ def trend(
         monthly = {"mean": of_cells.region_means()}
     else:
         monthly = _monthly_values(record, regions, statistic)
-    table = _table(record, regions, monthly, statistic, model)
+    of_regions = partial(_region_means, regions, window)
+    levelled = {kind: record.levelled(values, window, of_regions) for kind, values in monthly.items()}
+    monthly = {kind: values for kind, (values, _) in levelled.items()}
+    table = _table(record, regions, monthly, statistic, model, levelled[statistic][1])
 
     def draw() -> "Figure":
         from medoc.answers.subjects import trend_map_picture, trends_picture
@@ -159,15 +167,22 @@ def _monthly_values(
     return found
 
 
+def _region_means(regions: Sequence[Region], window: Grid, values: NDArray[Any]) -> NDArray[np.float64]:
+    """Of a map of the window, over each region's water; NaN where it has no value."""
+    of_each = (values[overlap(window, region.grid)][region.water] for region in regions)
+    return np.array([np.nan if np.isnan(own).all() else np.nanmean(own) for own in of_each])
+
+
 def _table(
     record: MonthlyRecord,
     regions: Sequence[Region],
     monthly: Mapping[str, NDArray[np.float64]],
     statistic: str,
     model: Model,
+    doubt: NDArray[np.float64] | None,
 ) -> pd.DataFrame:
     chosen, [name] = record.chosen, record.chosen.names
-    found = monthly_trend(monthly[statistic], model)
+    found = monthly_trend(monthly[statistic], model, doubt)
     if sparse := [region.name for region, slope in zip(regions, found.slope, strict=True) if np.isnan(slope)]:
         needs = f"it takes {months_needed(record.length)}, in {3 + model.sources.max()} years or more"
         needs += f", with {FEWEST_DAYS} days in each month" * (statistic not in MEANS)
@@ -195,6 +210,8 @@ def _table(
         "method": model.method,
         "mean_kind": mean_kind(name),
     }
+    if offsets := record.offsets:
+        columns["offset_from_rep"] = offsets
     if record.steps:
         plain = monthly_trend(monthly[statistic], replace(model, sources=0 * model.sources))
         columns |= {

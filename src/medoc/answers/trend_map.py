@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -80,8 +81,9 @@ class TrendMap:
                         areas = counts[piece.rows, piece.columns] * piece.inside * piece.areas
                         self._areas[piece.region, place] += areas.sum()
                         self._sums[piece.region, place] += (terms[piece.rows, piece.columns] * areas).sum()
-                found = monthly_trend(monthly.T, self.model)._asdict()
-                for kind, values in (found | {"months": (~np.isnan(monthly)).sum(axis=0)}).items():
+                levelled, doubt = record.levelled(monthly.T, window, itemgetter(inside))
+                found = monthly_trend(levelled, self.model, doubt)._asdict()
+                for kind, values in (found | {"months": (~np.isnan(levelled)).sum(axis=1)}).items():
                     self.maps[kind][cut][inside] = values
 
     def _month(self, window: Grid, month: Period, advance: Advance) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -110,6 +112,8 @@ class TrendMap:
             "time_coverage_resolution": attributes["time_coverage_duration"],
             "trend_method": method,
         }
+        if offsets := self.record.offsets:
+            attributes["offset_from_rep"] = offsets
         if self.record.steps:
             attributes["trend_steps"] = " ".join(self.record.step_sentences())
         fields = self._fields()

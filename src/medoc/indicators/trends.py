@@ -54,8 +54,13 @@ def months_needed(length: int) -> int:
     return max(2 * YEAR, -(-length // 2))
 
 
-def monthly_trend(values: NDArray[np.floating[Any]], model: Model) -> Trend:
-    """Of (series, month) values of consecutive months, with NaN in a gap."""
+def monthly_trend(values: NDArray[np.floating[Any]], model: Model, doubt: Array | None = None) -> Trend:
+    """Of (series, month) values of consecutive months, with NaN in a gap.
+
+    The values may all be off together, either way, by their `doubt`. The interval and the test allow for it.
+    """
+    if doubt is not None:
+        return _widened(*(monthly_trend(values + side * doubt, model) for side in (0, -1, 1)))
     length, found = values.shape[1], np.full((len(Trend._fields), len(values)), np.nan)
     counts = np.count_nonzero(~np.isnan(values), axis=1)
     seen, at_once = np.flatnonzero(counts), max(1, _VALUES_AT_ONCE // (length * (1 + model.sources.max())))
@@ -67,6 +72,17 @@ def monthly_trend(values: NDArray[np.floating[Any]], model: Model) -> Trend:
             found[1:, rows] = _trend(values[rows].astype(np.float64), found[0, rows], model)
     found[1:, np.isnan(found[Trend._fields.index("p_value")])] = np.nan
     return Trend(*found)
+
+
+def _widened(middle: Trend, lower: Trend, upper: Trend) -> Trend:
+    agree = lower.slope * upper.slope > 0
+    return middle._replace(
+        slope_low=np.minimum(lower.slope_low, upper.slope_low),
+        slope_high=np.maximum(lower.slope_high, upper.slope_high),
+        percent_low=np.minimum(lower.percent_low, upper.percent_low),
+        percent_high=np.maximum(lower.percent_high, upper.percent_high),
+        p_value=np.maximum(np.maximum(lower.p_value, upper.p_value), ~agree),
+    )
 
 
 def mean_of_months(values: NDArray[np.floating[Any]], lengths: NDArray[np.intp], geometric: bool) -> Array:

@@ -139,7 +139,7 @@ def follow(files, tmp_path, monkeypatch, cli):
 def test_the_examples_run(page, follow, monkeypatch, request):
     for name, pattern in REAL_FILES.get(page.name, {}).items():
         shutil.copy(next(request.getfixturevalue("shared").glob(f"data/insitu/**/{pattern}")), name)
-    if page.name == "upgrading.md":
+    if page.name == "CHANGELOG.md":
         monkeypatch.setenv("MEDOC_STORE", str(released_store(Path.cwd())))
     printed = follow(page)
     # A run that finds no granule succeeds too, and would show nothing.

@@ -41,7 +41,7 @@ def site(tmp_path_factory):
 def test_a_broken_link_or_anchor_fails_the_build(tmp_path):
     docs = shutil.copytree(DOCS, tmp_path / "docs")
     with (docs / "start/first-steps.md").open("a") as page:
-        page.write("\n[One](gone.md) and [another](upgrading.md#nowhere).\n")
+        page.write("\n[One](gone.md) and [another](how-it-works.md#nowhere).\n")
     built = build(docs, tmp_path / "site")
     assert built.returncode == 1
     assert "'gone.md'" in built.stderr and "'#nowhere'" in built.stderr

@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from medoc.archive.archive import Archive
 from medoc.archive.reports import save_verification
+from medoc.archive.withdrawal import withdraw_days
 from medoc.records import Damage, Verification
 from medoc.storage.store import Store
 from support.operations import NOW, ago, first_line, headings, publish, report_run, samples
@@ -78,3 +80,12 @@ def test_a_withdrawn_day_is_no_gap(store, browse, cli, prefect_api, monkeypatch)
     assert f'title="{ago(2)}: withdrawn"' in browse.get("/").text
     assert f"medoc restore --start {ago(2)}" in browse.get(f"/day/{ago(2)}").text
     assert "2 DT; 1 withdrawn" in cli("status", "--store", store).out
+
+
+def test_a_day_that_was_withdrawn_before_there_was_a_journal_shows_its_reason(store, browse):
+    for age in (1, 2, 3):
+        publish(store, ago(age))
+    withdraw_days(Archive(store), ago(3), ago(2), "Stripes")
+    assert f"</a> to {ago(2)}" in browse.get("/").text
+    for path in ("/", f"/day/{ago(2)}"):
+        assert browse.get(path).text.count("rolling archive: Stripes") == 1

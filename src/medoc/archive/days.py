@@ -29,7 +29,7 @@ from medoc.dates import day_of, slot_of
 from medoc.errors import StoreError, UsageError, suggestion
 from medoc.grid import Grid
 from medoc.optics.regions import Places
-from medoc.records import DayRecord, DaySummary
+from medoc.records import DayRecord, DaySummary, Intervention
 from medoc.series import ALL, DEFAULT_SERIES, REPROCESSED, SERIES, Mode, Series, series_in
 from medoc.settings import load_settings
 from medoc.storage.store import Store
@@ -166,6 +166,15 @@ class HeldDays:
         """None unless the day is held."""
         source = self._source_of(day)
         return source.stored(day).provenance if source else None
+
+    def interventions(self, day: date) -> list[Intervention]:
+        """What operators have done to the day since it was last made, even if it is withdrawn."""
+        found = (
+            pinned.stored(day).provenance
+            for pinned in self._pinned
+            if day in self.withdrawn or pinned.holds(day)
+        )
+        return [note for provenance in found if provenance for note in provenance.interventions]
 
     def series_of(self, day: date) -> Series:
         """The series from which a held day is read."""

@@ -38,8 +38,7 @@ def deeds_of_day(seen: Observation, series: Sequence[Series], day: date) -> list
 
 
 def _recorded(seen: Observation, series: str, day: date) -> list[Deed]:
-    provenance = HeldDays(seen.settings.store, series, missing_ok=True).provenance(day)
-    notes = provenance.interventions if provenance else []
+    notes = HeldDays(seen.settings.store, series, missing_ok=True).interventions(day)
     return [Deed(first=day, last=day, of=series, **dict(note)) for note in notes]
 
 

@@ -182,6 +182,8 @@ def _why_absent(seen: Observation, series: Series, day: date) -> tuple[str, str]
         return "withdrawn", (
             f"No reader gets {day}. Once the reason no longer holds, `medoc restore --start {day}{named}` "
             "brings it back. Add `--why` to give your own reason."
+            + " If it only drew on a withdrawn day, restore that day instead."
+            * bool(series.made_from)
         )
     if series.expires and day in seen.expired:
         return "expired", f"{day} has expired: retention has deleted it."

@@ -5,19 +5,37 @@ python benchmarks/summaries.py [--years 25] [--folder FOLDER]
 The stores are kept in the folder, if one is given, and are used again by the next run.
 """
 
+import argparse
+import logging
+import shutil
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from datetime import UTC, date, datetime, timedelta
 from itertools import islice
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
+import medoc
 from medoc.archive.archive import Archive, NewDay
+from medoc.archive.days import HeldDays
+from medoc.archive.summaries.upkeep import Upkeep
 from medoc.archive.water import note_water
 from medoc.grid import Grid
 from medoc.records import DayRecord
+from regions import timed
 
 FIRST = date(2000, 1, 1)
 BAY = Grid(500, 1800, 47, 89)
+POINT = {
+    f"{end}_{axis}": float(centre)
+    for axis, centre in (("longitude", BAY.longitudes[40]), ("latitude", BAY.latitudes[20]))
+    for end in ("minimum", "maximum")
+}
 
 
 def build(store: Path, grid: Grid, days: int) -> None:
@@ -44,3 +62,112 @@ def build(store: Path, grid: Grid, days: int) -> None:
     while batch := list(islice(new_days, min(512, 30_000_000 // grid.size))):
         archive.write_days(batch)
     note_water(str(store))  # as a run does
+
+
+def point_by_xarray(store: Path) -> None:
+    xr.open_zarr(store / "rep.zarr", chunks=None).CHL.isel(latitude=20, longitude=40).load()
+
+
+def read_days(store: Path) -> None:
+    """By the archive's own reader, which is the quickest way."""
+    held = HeldDays(store)
+    days = list(held.modes)
+    for first in range(0, len(days), 128):
+        held.read("CHL", days[first : first + 128])
+
+
+def point(store: Path) -> None:
+    medoc.open_archive(store).CHL.isel(latitude=20, longitude=40).load()
+
+
+def point_as_csv(store: Path) -> None:
+    medoc.subset(variables="CHL", **POINT, **_writing(store, "point.csv"))
+
+
+def trend_map(store: Path) -> None:
+    medoc.trend(output=store.with_name("trend.nc"), overwrite=True, store=store)
+
+
+def trend_table(store: Path) -> None:
+    medoc.trend(store=store)
+
+
+def climatology(store: Path) -> None:
+    for month in range(1, 13):
+        medoc.composite(variable="CHL", months=month, **_writing(store, "climatology.nc"))
+
+
+def yearly_table(store: Path) -> None:
+    medoc.zonal(period="year", store=store)
+
+
+def anomaly(store: Path) -> None:
+    medoc.composite("2002-05", variable="CHL", anomaly=True, **_writing(store, "anomaly.nc"))
+
+
+def summarise(store: Path) -> None:
+    Upkeep(store, "rep").run()
+
+
+def _writing(store: Path, name: str) -> dict[str, Any]:
+    return {"store": store, "output_filename": store.with_name(name), "overwrite": True}
+
+
+def megabytes(folder: Path) -> float:
+    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file()) / 1e6
+
+
+def measured(action: Callable[[Path], None], store: Path) -> tuple[float, float]:
+    """CPU seconds and peak MB, in a process that has imported all that it needs."""
+    with ProcessPoolExecutor(1, get_context("spawn"), _import_all) as pool:
+        return pool.submit(timed, action, store).result()[1:3]
+
+
+def _import_all() -> None:
+    logging.disable(logging.WARNING)
+    for name in ("open_archive", "subset", "composite", "zonal", "trend"):
+        getattr(medoc, name)
+    xr.backends.list_engines()
+
+
+def main(folder: Path, years: float) -> None:
+    long, short = stores = [folder / f"{length:g}-years" for length in (years, years / 10)]
+    for store, length in zip(stores, (years, years / 10), strict=True):
+        if not store.exists():
+            build(store, BAY, int(length * 365.25))
+        shutil.rmtree(store / "summaries", ignore_errors=True)
+    by_xarray, reading = measured(point_by_xarray, long)[0], measured(read_days, long)[0]
+    print(f"Without summaries, xarray reads a point in {by_xarray:.1f} s. The days take {reading:.1f} s.\n")
+    print("| | CPU time | Ratio | Peak memory | Time a day, and memory, over a tenth of the years |")
+    print("|---|--:|--:|--:|--:|")
+    for action in (
+        summarise,
+        point,
+        point_as_csv,
+        trend_map,
+        trend_table,
+        climatology,
+        yearly_table,
+        anomaly,
+    ):
+        seconds, memory = measured(action, long)
+        ratio, growth = seconds / (by_xarray if action in (point, point_as_csv) else reading), ""
+        if action not in (trend_map, trend_table):  # which take three years
+            short_seconds, short_memory = measured(action, short)
+            growth = f"{seconds / short_seconds / 10:.2f}, {memory / short_memory:.2f}"
+        print(
+            f"| {action.__name__} | {seconds:.2f} s | {ratio:.3f} | {memory:.0f} MB | {growth} |", flush=True
+        )
+    sizes = {
+        part: megabytes(long / part) for part in ("rep.zarr", "summaries/rep/days", "summaries/rep/means")
+    }
+    print("\n" + ", ".join(f"{part}: {size:.1f} MB" for part, size in sizes.items()))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--years", type=float, default=25)
+    parser.add_argument("--folder", type=Path)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(arguments.folder or Path(scratch), arguments.years)

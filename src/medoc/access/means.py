@@ -77,7 +77,7 @@ def statistics(
     count, mean, deviation = values.results()
     factors = {"std": deviation} | ({"anomaly": departures.results()[1]} if baseline else {})
     found = {kind: np.exp(terms) if geometric else terms for kind, terms in factors.items()}
-    return {"mean": mean, "count": count} | found
+    return {"mean": mean, "count": count, **found}
 
 
 def _with_departures(

@@ -53,7 +53,8 @@ class Shelf:
 
     def summary_texts(self) -> dict[int, str]:
         """By slot, the JSON of each `DaySummary` that it has."""
-        found, slots = {}, np.flatnonzero(self.revisions)
+        found: dict[int, str] = {}
+        slots = np.flatnonzero(self.revisions)
         for piece in self._pieces(kinds.list_folder(self._archive.series)):
             with self._unless_unusable(piece):
                 data = self._bytes(piece)

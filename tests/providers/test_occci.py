@@ -10,7 +10,9 @@ from medoc.errors import GranuleError, ProviderError
 from medoc.granules import OC_CCI
 from medoc.grid import Box, Grid
 from medoc.providers.download import fetch
+from medoc.quality import Quality
 from medoc.readers.occci import classic_is_whole, read_occci
+from medoc.settings import load_settings
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.occci_file import write_occci
 from medoc.simulator.scene import Scene
@@ -109,6 +111,19 @@ def test_only_the_red_band_may_be_negative(coarse, tmp_path):
 
     assert kept("Rrs_665") == len(read_occci(coarse, GRID).cells) > 0
     assert kept("Rrs_412") == 0
+
+
+@pytest.mark.parametrize("resolution", ["1km", "4km"])
+def test_a_dropped_spectrum_has_its_reason(tmp_path, resolution):
+    grid = load_settings(resolution=resolution, bbox=str(GRID.box)).requested_grid()
+    path = write_occci(tmp_path / "whole", DAY, scene=Scene(cloud=0.4), resolution="1km")
+    whole = read_occci(path, grid)
+    dropped = read_occci(rewritten(path, tmp_path, lambda d: d.assign(Rrs_412=-d.Rrs_412)), grid)
+    assert len(whole.cells) and not Quality.BAD_SPECTRUM.among(whole.flags).any()
+    assert set(dropped.flags[whole.cells.index]) == {Quality.BAD_SPECTRUM}
+    seen = whole.flags != 0  # by too few of the file's cells
+    seen[whole.cells.index] = True
+    assert not seen.all() and not dropped.flags[~seen].any()
 
 
 def test_nothing_is_put_beyond_the_file(tmp_path):

@@ -16,6 +16,7 @@ from medoc.copernicus import BASIN, DATA_SETS, GLOBE, SENSOR_MASK, DataSet
 from medoc.errors import GranuleError
 from medoc.granules import parse_name
 from medoc.grid import Box, Grid
+from medoc.quality import Flags
 from medoc.readers.gridded import GriddedDay, Sampling
 from medoc.readers.hdf5 import ContentError
 from medoc.readers.occci import NETCDF_LOCK, check_format
@@ -90,10 +91,10 @@ class Reading:
     def outside(self) -> GriddedDay:
         return self._of(Cells.empty(6), np.empty(0, np.int32))
 
-    def _of(self, cells: Cells, sensors: NDArray[np.int32]) -> GriddedDay:
+    def _of(self, cells: Cells, sensors: NDArray[np.int32], flags: Flags | None = None) -> GriddedDay:
         bands, covered = self.dataset.wavelengths, self.sampling.covered
         facts = covered > 0, self.version, self.simulated
-        return GriddedDay(cells, bands, sensors, *facts, credit=self.credit, covered=covered)
+        return GriddedDay(cells, bands, sensors, *facts, credit=self.credit, covered=covered, flags=flags)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from medoc.cells import Cells
 from medoc.grid import Grid
+from medoc.quality import Flags, Quality
 from medoc.readers.hdf5 import ContentError
 
 _LEAST_SHARE = 0.5  # of a coarse cell that must have values
@@ -27,6 +28,7 @@ class GriddedDay:
     checksum: str = ""  # of a file that holds this day alone, so that a copy of it is no new input
     credit: str = ""  # what the producer's licence asks every derived file to say
     covered: int | None = None  # our cells that the source spans, clear or not, where it tells
+    flags: Flags | None = None  # for each of the grid's cells, why its spectrum was dropped
 
 
 class Sampling:
@@ -64,28 +66,33 @@ class Sampling:
 
     def cells(
         self, rrs: NDArray[np.float32], sensors: NDArray[Any], reject_negative: bool
-    ) -> tuple[Cells, NDArray[np.int32]]:
-        """Our cells and their sensors, from the window's maps: Rrs (band, row, column), NaN where unseen.
+    ) -> tuple[Cells, NDArray[np.int32], Flags]:
+        """Our cells, their sensors and the grid's QUALITY, from the window's maps.
 
-        As for a swath, a spectrum with a missing band is dropped, and with `reject_negative` so is one that
-        is negative in any band but the red.
+        Rrs is (band, row, column), and NaN where unseen. As for a swath, a spectrum with a missing band is
+        dropped, and with `reject_negative` so is one that is negative in any band but the red.
         """
         seen = np.flatnonzero(~np.isnan(rrs[0]))
         spectra = rrs.reshape(len(rrs), -1).take(seen, axis=1)
-        sound = (np.abs(spectra) < _LARGEST_RRS).all(axis=0)
+        sound = np.asarray((np.abs(spectra) < _LARGEST_RRS).all(axis=0))
         if reject_negative:
             sound &= (spectra[:-1] >= 0).all(axis=0)
         own = Cells(seen.astype(np.int32), spectra).where(sound)
         bits = np.nan_to_num(sensors.take(own.index)).astype(np.int32)
+        reasons = np.zeros(sensors.size + 1, np.uint16)  # the last is for our cells beyond the source
+        dropped = np.flatnonzero(~sound)
+        # Where the first band is an undeclared fill value, nothing was seen.
+        reasons[seen[dropped]] = Quality.BAD_SPECTRUM.where(np.abs(spectra[0, dropped]) < _LARGEST_RRS)
         if self._is_ours:
-            return own, bits
+            return own, bits, reasons[:-1]
         if self._averages:
-            return self._averaged(rrs, own.index, bits)
-        places = np.full(sensors.size + 1, -1, np.int32)  # the last is for our cells beyond the source
+            return self._averaged(rrs, own.index, bits, reasons[:-1].reshape(sensors.shape))
+        places = np.full(sensors.size + 1, -1, np.int32)
         places[own.index] = np.arange(len(own))
         places = places.take(self._sources)
         index = np.flatnonzero(places >= 0)
-        return Cells(index.astype(np.int32), own.values.take(places[index], axis=1)), bits[places[index]]
+        cells = Cells(index.astype(np.int32), own.values.take(places[index], axis=1))
+        return cells, bits[places[index]], reasons.take(self._sources)
 
     @cached_property
     def _is_ours(self) -> bool:
@@ -101,10 +108,11 @@ class Sampling:
         return np.where((self._rows >= 0)[:, None] & (self._columns >= 0), places, -1).ravel()
 
     def _averaged(
-        self, rrs: NDArray[np.float32], good: NDArray[np.int32], bits: NDArray[np.int32]
-    ) -> tuple[Cells, NDArray[np.int32]]:
+        self, rrs: NDArray[np.float32], good: NDArray[np.int32], bits: NDArray[np.int32], reasons: Flags
+    ) -> tuple[Cells, NDArray[np.int32], Flags]:
         """The mean of the good source cells in each of ours, and every sensor that gave to one of them."""
-        from medoc.swath.gridding import grid_average  # late: a search imports this module, without numba
+        # Late, since a search imports this module, and needs no numba.
+        from medoc.swath.gridding import Reasons, grid_average
         from medoc.swath.pixels import CLEAR, MISSING
 
         rows, columns = self.window
@@ -112,11 +120,13 @@ class Sampling:
         longitude, latitude = np.meshgrid(np.where(east > 180, east - 360, east), north)
         state = np.full(latitude.shape, MISSING, np.uint8)
         state.put(good, CLEAR)
-        cells = grid_average(state, np.ascontiguousarray(rrs), latitude, longitude, self._grid, _LEAST_SHARE)
+        flags = np.zeros(self._grid.size, np.uint16)
+        pixels = state, np.ascontiguousarray(rrs), latitude, longitude
+        cells = grid_average(*pixels, self._grid, _LEAST_SHARE, Reasons(reasons, flags))
         row, column = self._grid.locate(latitude.take(good), longitude.take(good))
         sensors = np.zeros(self._grid.shape, np.int32)
         np.bitwise_or.at(sensors, (row[row >= 0], column[row >= 0]), bits[row >= 0])
-        return cells, sensors.ravel()[cells.index]
+        return cells, sensors.ravel()[cells.index], flags
 
 
 def _containing(centres: NDArray[np.float64], points: NDArray[np.float64], name: str) -> NDArray[np.int64]:

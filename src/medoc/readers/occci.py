@@ -105,8 +105,8 @@ def _read(dataset: Any, grid: Grid, name: str, reject_negative: bool) -> Gridded
         if count in dataset.variables:
             observations = _window(dataset[count], window)
             mask[(observations > 0) & (observations < 1e30)] |= SENSORS[sensor].bit
-    cells, sensors = sampling.cells(rrs, mask, reject_negative)
-    return GriddedDay(cells, tuple(bands), sensors, True, version, simulated)
+    cells, sensors, flags = sampling.cells(rrs, mask, reject_negative)
+    return GriddedDay(cells, tuple(bands), sensors, True, version, simulated, flags=flags)
 
 
 def _stated_day(dataset: Any) -> date | None:

@@ -54,7 +54,8 @@ class FromGridded:
 
         rrs, failed = shifted_spectra(read.cells.values, read.wavelengths, job.settings)
         kept = np.isfinite(rrs[0])
-        cells, flags = Cells(read.cells.index, rrs).where(kept), np.zeros(job.grid.size, np.uint16)
+        cells = Cells(read.cells.index, rrs).where(kept)
+        flags = np.zeros(job.grid.size, np.uint16) if read.flags is None else read.flags
         flags[read.cells.index] = Quality.BAD_SPECTRUM  # which a cell sheds again if it gets its products
         products, no_quality_index = products_of(job, plan.day, cells, read.sensor_mask[kept], flags)
         steps, skipped = quality_index_note(job, products, no_quality_index)

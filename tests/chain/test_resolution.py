@@ -117,7 +117,7 @@ def test_the_defaults_of_300_m_give_way_to_the_settings(tmp_path):
 
     assert job().sensors == ("MERIS", "OLCI-A", "OLCI-B") and job().grid.shape == (5922, 12396)
     assert job().settings.collections["MERIS"] == "MERIS_L2_FRS_OC"
-    assert job(rep_input="occci").sensors == ("OC-CCI",)
+    assert job(rep_input="occci").sources == ("OC-CCI",)
     chosen = job(collections={"OLCI-A": "OWN"}, workers=6).settings
     assert (chosen.collections["OLCI-A"], chosen.collections["OLCI-B"]) == ("OWN", "OLCIS3B_L2_EFR_OC")
     assert chosen.workers == 6 and job().settings.workers <= 3

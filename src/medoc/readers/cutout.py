@@ -132,13 +132,19 @@ def read_water(
         return Sighting(unlocated, in_region, pixels, flagged)
     window = within(cutout.window, part)
     state, latitude, longitude = (
-        np.ascontiguousarray(image) if image[part].shape == image.shape else image[part].copy()
-        for image in (state, cutout.latitude, cutout.longitude)
+        _alone(state, part),
+        _alone(cutout.latitude, part),
+        _alone(cutout.longitude, part),
     )
     del cutout, placed, reasons  # the whole granule's, before the spectra take their room
     water = Pixels(state, level2.spectra.read(window, clear[part]), latitude, longitude, own_reasons)
     _check_not_empty(level2, window, water)
     return Sighting(unlocated, in_region, pixels, flagged, water)
+
+
+def _alone(image: NDArray[Any], part: Window) -> NDArray[Any]:
+    """That part of the image, which does not keep the rest in memory."""
+    return np.ascontiguousarray(image) if image[part].shape == image.shape else image[part].copy()
 
 
 def _take_near(clear: NDArray[np.bool_], reasons: Flags, part: Window) -> Flags:

@@ -137,7 +137,8 @@ class _Shares:
     @classmethod
     def of(cls, points: NDArray[Any], centres: NDArray[Any], step: float, wraps: bool = False) -> "_Shares":
         if interpolates := _spacing(points) > step:
-            chosen, weights = (pair.ravel() for pair in _around(points, centres, wraps))
+            sides, shares = _around(points, centres, wraps)
+            chosen, weights = sides.ravel(), shares.ravel()
             cells = np.where(chosen >= 0, np.tile(np.arange(len(centres)), 2), -1)
         else:
             offsets = points - (centres[0] - step / 2)

@@ -79,7 +79,11 @@ def flags_of(job: Job, granules: Sequence[PreparedGranule]) -> Flags:
     flags = np.zeros(job.grid.size, np.uint16)
     for granule in granules:
         runs = scratch.load_arrays(job.store, granule.flags_key)
-        flags |= np.repeat(runs["flags"], runs["lengths"])
+        values, lengths = runs["flags"], runs["lengths"]
+        # The first and the last run are mostly the long ones, south and north of the swath.
+        told = slice(int(values[0] == 0), len(values) - int(values[-1] == 0))
+        own = np.repeat(values[told], lengths[told])
+        flags[lengths[: told.start].sum() :][: len(own)] |= own
     return flags
 
 

@@ -166,8 +166,8 @@ def _settle(
             if not owner[row, column]:
                 continue
             flat = np.uint32(owner[row, column] - 1)
-            line = np.int64(flat // width)
-            pixel = flat - line * width
+            line = int(np.int64(flat // width))
+            pixel = int(flat - line * width)
             for down, across in ((1, 0), (-1, 0), (0, 1), (0, -1)):
                 if _placed(state, line + down, pixel + across) or not _placed(
                     state, line - down, pixel - across

@@ -57,17 +57,6 @@ class StoreBusy(StoreError):
     """A store that another run is writing, when this one may not wait for it."""
 
 
-class DamagedDay(StoreError):
-    """A published day that cannot be read. `fault` is the message without its remedy."""
-
-    def __init__(self, fault: str) -> None:
-        super().__init__(fault)
-        self.fault = fault
-
-    def __str__(self) -> str:
-        return f"{self.fault}. Run `medoc verify --repair`."
-
-
 class RunStopped(MedocError):
     """Work that was cut short because its run is ending. Nothing is to be tried in its place."""
 

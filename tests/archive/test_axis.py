@@ -140,6 +140,15 @@ def test_a_withdrawal_reaches_the_readers_from_before_every_move(any_store, cli,
         assert (level_of(reader), reader["mode"].sel(time=str(DAY))) == (1, 2)
 
 
+def test_a_reader_from_before_a_move_gets_the_day_that_replaces_a_withdrawn_one(store, cli, prefect_api):
+    put_day(store, mode="NRT")
+    reader = open_plain(store)
+    put_day(store, after(-1))
+    assert cli("withdraw", "--start", DAY, "--why", "dust", "--store", store).status == 0
+    put_day(store, level=2)
+    assert (level_of(reader), reader["mode"].values.tolist()) == (2, [2])
+
+
 def test_a_withdrawal_reaches_a_reader_from_before_the_migration(tmp_path, cli, prefect_api):
     store = released.released_store(tmp_path)
     reader = open_plain(store)

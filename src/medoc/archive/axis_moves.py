@@ -102,7 +102,7 @@ class AxisMoves:
             self._mark(spelling)
 
     def follow_withdrawals(self, snapshot: Snapshot, axis: Axis, layout: Layout, slots: set[int]) -> None:
-        """Hide withdrawn days from the readers of retired axes too, and give them back once restored."""
+        """Hide withdrawn days from the readers of retired axes too, and show them once they are held."""
         shard_ids = layout.shard_ids(snapshot.variables)
         for spelling in set(self.retired()) - {axis.spelling} if slots else ():
             # An axis of format 1 has no checksum to tell its start by. It began at the first slot.

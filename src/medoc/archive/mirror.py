@@ -80,7 +80,7 @@ class Mirror:
         if moving:
             self._moves.retire_others(axis, root)
         described = self._describe(claim, snapshot, axis, root, trusted=bool(written) and not moving)
-        self._moves.follow_withdrawals(snapshot, axis, self._layout, work.waiting - fresh.keys())
+        self._moves.follow_withdrawals(snapshot, axis, self._layout, work.waiting)
 
         newest = self._record.snapshot()
         if newest.id == snapshot.id:

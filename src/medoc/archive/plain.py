@@ -20,7 +20,7 @@ from medoc.archive.documents import converted, coordinate_chunks, plain_document
 from medoc.archive.layout import TIME_CHUNK, Document, Layout, blocks, record_key, to_json, variable_of
 from medoc.archive.record import Snapshot, StoredDay
 from medoc.dates import day_of, slot_of
-from medoc.errors import DamagedDay, StoreError
+from medoc.errors import StoreError
 from medoc.series import Series
 from medoc.storage.objects import in_parallel
 from medoc.storage.store import Store, StoredObject
@@ -211,8 +211,8 @@ class PlainZarr:
             raise self.unreadable(slot, str(error)) from error
         return maps, [shard_id for key, shard_id in keys.items() if found[key] is None]
 
-    def unreadable(self, slot: int, cause: str) -> DamagedDay:
-        return DamagedDay(f"{day_of(slot)} cannot be read from {self}: {cause}")
+    def unreadable(self, slot: int, cause: str) -> StoreError:
+        return StoreError(f"{day_of(slot)} cannot be read from {self}: {cause}. {REPAIR}")
 
 
 def metadata(snapshot: Snapshot) -> dict[str, bytes]:

@@ -1,8 +1,9 @@
 """What summaries save and cost, on simulated years of a bay. Times are CPU times, and ratios in one run.
 
-python benchmarks/summaries.py [--years 25] [--folder FOLDER]
+python benchmarks/summaries.py [--years 25] [--folder FOLDER] [--basin]
 
-The stores are kept in the folder, if one is given, and are used again by the next run.
+The stores are kept in the folder, if one is given, and are used again by the next run. With --basin,
+the store is three months of the whole basin's chlorophyll.
 """
 
 import argparse
@@ -25,8 +26,9 @@ from medoc.archive.archive import Archive, NewDay
 from medoc.archive.days import HeldDays
 from medoc.archive.summaries.upkeep import Upkeep
 from medoc.archive.water import note_water
-from medoc.grid import Grid
+from medoc.grid import MEDITERRANEAN, Grid
 from medoc.records import DayRecord
+from regions import build as build_with_land
 from regions import timed
 
 FIRST = date(2000, 1, 1)
@@ -72,8 +74,8 @@ def read_days(store: Path) -> None:
     """By the archive's own reader, which is the quickest way."""
     held = HeldDays(store)
     days = list(held.modes)
-    for first in range(0, len(days), 128):
-        held.read("CHL", days[first : first + 128])
+    for first in range(0, len(days), at_once := min(128, 1 + 4_000_000 // held.grid.size)):
+        held.read("CHL", days[first : first + at_once])
 
 
 def point(store: Path) -> None:
@@ -95,6 +97,10 @@ def trend_table(store: Path) -> None:
 def climatology(store: Path) -> None:
     for month in range(1, 13):
         medoc.composite(variable="CHL", months=month, **_writing(store, "climatology.nc"))
+
+
+def monthly_table(store: Path) -> None:
+    medoc.zonal(period="month", store=store)
 
 
 def yearly_table(store: Path) -> None:
@@ -158,16 +164,32 @@ def main(folder: Path, years: float) -> None:
         print(
             f"| {action.__name__} | {seconds:.2f} s | {ratio:.3f} | {memory:.0f} MB | {growth} |", flush=True
         )
-    sizes = {
-        part: megabytes(long / part) for part in ("rep.zarr", "summaries/rep/days", "summaries/rep/means")
-    }
-    print("\n" + ", ".join(f"{part}: {size:.1f} MB" for part, size in sizes.items()))
+    print_sizes(long)
+
+
+def basin(folder: Path, days: int = 90) -> None:
+    if not (store := folder / "basin").exists():
+        build_with_land(store, MEDITERRANEAN, days)
+    shutil.rmtree(store / "summaries", ignore_errors=True)
+    for action in (read_days, monthly_table, summarise, monthly_table):
+        seconds, memory = measured(action, store)
+        print(f"{action.__name__}: {seconds / days:.3f} s a day, {memory:.0f} MB", flush=True)
+    print_sizes(store)
+
+
+def print_sizes(store: Path) -> None:
+    for part in ("rep.zarr", "rep.zarr/CHL", "summaries/rep/days", "summaries/rep/means"):
+        print(f"{part}: {megabytes(store / part):.1f} MB")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--years", type=float, default=25)
     parser.add_argument("--folder", type=Path)
+    parser.add_argument("--basin", action="store_true")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        main(arguments.folder or Path(scratch), arguments.years)
+        if arguments.basin:
+            basin(arguments.folder or Path(scratch))
+        else:
+            main(arguments.folder or Path(scratch), arguments.years)

@@ -134,6 +134,14 @@ def test_answers_are_the_same_with_and_without_them(store, maps, tmp_path, monke
             assert listed == plain[2]
 
 
+def test_a_data_set_tells_the_same_algorithms_from_their_list(store, maps, monkeypatch):
+    Archive(store).amend_record(DAYS[2], lambda day: day.model_copy(update={"fingerprint": "other"}))
+    summarise(store)
+    monkeypatch.setattr("medoc.archive.days.SUMMARY_CHUNK", 0)
+    alike = [day.date for day in HeldDays(store).summaries.first_alike()]
+    assert alike == [DAYS[2] if day == DAYS[2] else DAYS[0] for day in DAYS]
+
+
 def test_points_and_means_read_no_day_and_are_numpys(store, maps, tmp_path, days_read):
     point = medoc.open_archive(store).CHL.isel(latitude=7, longitude=35).values
     (by_month, _), table, _ = answers(store, tmp_path)

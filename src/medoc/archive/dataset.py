@@ -31,10 +31,10 @@ def open_archive(
 
 
 def dataset_of(held: HeldDays, variables: str | Iterable[str] | None) -> xr.Dataset:
-    maps = {}
+    maps, makings = {}, held.summaries.first_alike()
     for name in held.chosen_names(variables):
         attributes = _unlinked(held.stored_attributes.get(name) or variable(name).attributes())
-        attributes |= held.made_with.attributes(name, held.summaries.values())
+        attributes |= held.made_with.attributes(name, makings)
         maps[name] = xr.Variable(DIMENSIONS, indexing.LazilyIndexedArray(_Days(held, name)), attributes)
 
     frame = {name: document["attributes"] for name, document in frame_documents(held.layout, 0).items()}

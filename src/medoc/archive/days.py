@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -17,15 +17,16 @@ from medoc.archive.archive import Archive
 from medoc.archive.axis import ATTRIBUTE
 from medoc.archive.chunks import decoding
 from medoc.archive.claims import PATIENCE_SECONDS
+from medoc.archive.day_summaries import DaySummaries
 from medoc.archive.format_1 import Format1Snapshot, readable
 from medoc.archive.layout import LARGEST_SHARD, SUMMARY_CHUNK, Document, Layout, record_key, variable_of
 from medoc.archive.made_with import MadeWith
 from medoc.archive.month_means import MonthMeans, MonthSums
-from medoc.archive.record import Snapshot, StoredDay, parsed_summaries
+from medoc.archive.record import Snapshot, StoredDay
 from medoc.archive.repository import BRANCH, EMPTY, UNREADABLE
 from medoc.archive.summaries.pieces import Revisions
 from medoc.archive.summaries.shelf import Shelf
-from medoc.dates import day_of, slot_of
+from medoc.dates import ORIGIN, day_of, slot_of
 from medoc.errors import StoreError, UsageError, suggestion
 from medoc.grid import Grid
 from medoc.optics.regions import Places
@@ -61,7 +62,7 @@ class HeldDays:
         self.store = Store(store)
         self._pin(series or DEFAULT_SERIES, missing_ok)
         is_empty = not series and not any(pinned.days(*modes.HELD) for pinned in self._pinned)
-        if is_empty and HeldDays(store, REPROCESSED, missing_ok).modes:
+        if is_empty and HeldDays(store, REPROCESSED, missing_ok).revisions.any():
             self._pin(REPROCESSED, missing_ok)
 
     def _pin(self, series: Series | str, missing_ok: bool) -> None:
@@ -125,10 +126,9 @@ class HeldDays:
         return {day: self._source[day].mode(day) for day in sorted(self._source)}
 
     @cached_property
-    def summaries(self) -> dict[date, DaySummary]:
+    def summaries(self) -> DaySummaries:
         """Every day held, oldest first."""
-        found = {day.date: day for pinned in self._pinned for day in pinned.summaries(*modes.HELD)}
-        return dict(sorted(found.items()))
+        return DaySummaries(dict(pair for pinned in self._pinned for pair in pinned.held_summaries()))
 
     @cached_property
     def expired(self) -> set[date]:
@@ -245,11 +245,9 @@ class HeldDays:
         """Each cell's mean over days of one month: the variable's own kind of mean, unless `arithmetic`."""
         (rows, columns), entry = self._cuts(window), variable(name)
         indices, geometric = self._indices(rows, columns), entry.geometric and not arithmetic
-        sources = {self._source_of(day) for day in days}
-        source = sources.pop() if len(sources) == 1 else None
-        if source and name in source.variables and geometric == entry.geometric:
-            slots = np.array([slot_of(day) for day in days])
-            if found := source.shelf.means(name, slots, *indices):
+        for pinned, slots in self._shares(days):
+            is_kept = name in pinned.variables and geometric == entry.geometric and slots.min() >= 0
+            if is_kept and (found := pinned.shelf.means(name, slots, *indices)):
                 return found
         height, width = map(len, indices)
         sums, at_once = MonthSums((height, width), geometric), max(1, _VALUES_AT_ONCE // (height * width))
@@ -303,18 +301,25 @@ class HeldDays:
         top, left = window.first_row - self.grid.first_row, window.first_column - self.grid.first_column
         return slice(top, top + window.rows), slice(left, left + window.columns)
 
+    def _shares(self, days: Sequence[date]) -> Iterator[tuple["_PinnedSeries", NDArray[np.intp]]]:
+        """Each series that gives any of the days, with their slots. A day that it does not give has -1."""
+        slots = np.array([day.toordinal() for day in days], np.intp) - ORIGIN.toordinal()
+        for pinned in reversed(self._pinned):
+            own = (slots >= 0) & (slots < len(pinned.shelf.revisions))
+            own[own] = pinned.shelf.revisions[slots[own]] > 0
+            if own.any():
+                yield pinned, np.where(own, slots, -1)
+            slots[own] = -1
+
     def _indices(self, rows: Cut, columns: Cut) -> tuple[NDArray[np.integer], NDArray[np.integer]]:
         return np.arange(self.grid.rows)[rows], np.arange(self.grid.columns)[columns]
 
     def _stored(self, name: str, days: Sequence[date], rows: Cut, columns: Cut) -> NDArray[Any]:
         indices = self._indices(rows, columns)
         values = variable(name).blank((len(days), *map(len, indices)))
-        sources = [self._source_of(day) for day in days]
-        for pinned in self._pinned:
+        for pinned, slots in self._shares(days):
             if name not in pinned.variables or not values.size:
                 continue
-            own = zip(days, sources, strict=True)
-            slots = np.array([slot_of(day) if source is pinned else -1 for day, source in own])
             places = np.flatnonzero((slots >= 0) & ~pinned.shelf.fill(name, slots, *indices, values))
             for first in range(0, len(places), _DAYS_AT_ONCE):
                 batch = places[first : first + _DAYS_AT_ONCE]
@@ -395,21 +400,23 @@ class _PinnedSeries:
 
     def days(self, *flags: int) -> list[date]:
         slots = np.flatnonzero(np.isin(self._flags, flags) & (self._revisions > 0))
-        return [day_of(slot) for slot in slots.tolist()]
+        return list((np.datetime64(ORIGIN) + slots).tolist())
 
     def holds(self, day: date) -> bool:
-        return 0 <= slot_of(day) < len(self._flags) and self._flags[slot_of(day)] in modes.HELD
+        return 0 <= (slot := slot_of(day)) < len(self._flags) and self._flags.item(slot) in modes.HELD
 
     def mode(self, day: date) -> Mode:
-        return modes.MODE_OF_FLAG[int(self._flags[slot_of(day)])]
+        return modes.MODE_OF_FLAG[self._flags.item(slot_of(day))]
+
+    def held_summaries(self) -> Iterable[tuple[date, DaySummary | str]]:
+        slots = np.flatnonzero(self.shelf.revisions).tolist()
+        if len(slots) > SUMMARY_CHUNK and (texts := self.shelf.summary_texts()):
+            texts |= self.summary_texts([slot for slot in slots if slot not in texts])
+            return zip(self.days(*modes.HELD), map(texts.__getitem__, slots), strict=True)
+        return ((summary.date, summary) for summary in self.summaries(*modes.HELD))
 
     def summaries(self, *flags: int) -> list[DaySummary]:
         days = self.days(*flags)
-        if flags == modes.HELD and len(days) > SUMMARY_CHUNK and (copied := self.shelf.summary_texts()):
-            slots = [slot_of(day) for day in days]
-            texts = copied | self.summary_texts([slot for slot in slots if slot not in copied])
-            with self.archive.record.failing("read"):
-                return parsed_summaries(texts[slot] for slot in slots)
         found = self._on_snapshot(days, lambda snapshot: snapshot.summaries(flags)) if days else []
         wanted = set(days)  # a newer snapshot may have more
         return [summary for summary in found if summary.date in wanted]

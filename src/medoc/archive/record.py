@@ -147,7 +147,9 @@ class Snapshot:
         return day
 
     def summaries(self, flags: tuple[int, ...] = HELD) -> list[DaySummary]:
-        return parsed_summaries(self.summary_texts(self.slots(*flags)))
+        texts = self.summary_texts(self.slots(*flags))
+        with decoding("its summaries"):
+            return [DaySummary.model_validate_json(text) for text in texts]
 
     def summary_texts(self, slots: Iterable[int]) -> list[str]:
         """Each day's `DaySummary` as it is stored."""
@@ -231,11 +233,6 @@ class Record(Repository):
                 found = self.unless_damaged(partial(snapshot.unchecked_shards, [shard_id], slot))
                 shards |= {shard_id: b""} if found is None else found
         return shards
-
-
-def parsed_summaries(texts: Iterable[str]) -> list[DaySummary]:
-    with decoding("its summaries"):
-        return [DaySummary.model_validate_json(text) for text in texts]
 
 
 def digest(data: bytes) -> str:

@@ -116,7 +116,7 @@ def test_answers_are_the_same_with_and_without_them(store, maps, tmp_path, monke
         assert days_in_pieces(store) <= set(map(slot_of, maps))
         if event == "restore":
             summarise(store)
-            maps |= {day: hidden.pop(day) for day in withdrawal.restore_days(archive, DAYS[0], DAYS[-1])}
+            maps |= {day: hidden.pop(day) for day in withdrawal.restore_days(archive, DAYS)}
 
         scattered = tuple(np.array(generator.sample(range(side), 3)) for side in GRID.shape)
         for cut in (POINT, np.s_[3:19, 14:], scattered):

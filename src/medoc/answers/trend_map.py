@@ -76,7 +76,7 @@ class TrendMap:
                 for place, month in zip(record.places, record.months, strict=True):
                     values, counts = self._month(window, month, advance)
                     monthly[place] = values[inside]
-                    terms = np.nan_to_num(np.log(values) if self.model.geometric else values)
+                    terms = np.nan_to_num(np.log(values, dtype=float) if self.model.geometric else values)
                     for piece in pieces:
                         areas = counts[piece.rows, piece.columns] * piece.inside * piece.areas
                         self._areas[piece.region, place] += areas.sum()

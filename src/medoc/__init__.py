@@ -11,7 +11,7 @@ __version__ = "0.3.0"
 __all__ = [
     "MedocError", "algorithms", "composite", "export", "fill_gaps", "matchup", "open_archive",
     "open_calibration", "plot", "profile", "read_insitu", "retrieve", "stats", "subset", "trend",
-    "tune", "zonal",
+    "tune", "watch", "zonal",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from medoc.access.subset import subset
     from medoc.access.toolbox import open_archive
     from medoc.answers.trend import trend
+    from medoc.answers.watch import watch
     from medoc.answers.zonal import zonal
     from medoc.calibration.dataset import open_calibration
     from medoc.errors import MedocError
@@ -43,6 +44,7 @@ else:
         "plot": "medoc.access.plot",
         "zonal": "medoc.answers.zonal",
         "trend": "medoc.answers.trend",
+        "watch": "medoc.answers.watch",
         "fill_gaps": "medoc.filling.gaps",
         "algorithms": "medoc.validation.retrieve",
         "retrieve": "medoc.validation.retrieve",

@@ -21,6 +21,7 @@ from medoc.cli import (
     status,
     upkeep,
     validation,
+    watch,
 )
 from medoc.cli.overview import CommandsByTask
 from medoc.cli.terminal import plain_output
@@ -47,6 +48,7 @@ for _module in (
     regions,
     algorithms,
     validation,
+    watch,
 ):
     app.add_typer(_module.app)
 

@@ -9,6 +9,7 @@ from typing import Any, get_args
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
+from medoc.answers.watching.states import State, Status
 from medoc.monitoring.backfills import unfinished_backfills
 from medoc.monitoring.disks import GB
 from medoc.monitoring.observation import Observation
@@ -44,6 +45,62 @@ class _Collector:
             yield from _following(seen)
             yield from _sensors(seen)
             yield from _runs(seen)
+
+
+def render_site_metrics(states: Mapping[str, State] | None, receivers_down: int, by_name: bool) -> bytes:
+    """Of the newest day. `states` is None while they are not known."""
+    return generate_latest(_SiteCollector(states, receivers_down, by_name))
+
+
+@dataclass
+class _SiteCollector:
+    states: Mapping[str, State] | None
+    receivers_down: int
+    by_name: bool
+
+    def collect(self) -> Iterable[GaugeMetricFamily]:
+        yield _gauge("sites_known", "1 if the states of watch_sites are known.", self.states is not None)
+        yield _gauge("site_receivers_down", "Receivers that a site's message waits for.", self.receivers_down)
+        if self.states is None:
+            return
+        counts = Counter(state.status for state in self.states.values())
+        yield _gauges(
+            "sites",
+            "Sites by their status on the newest day.",
+            "status",
+            {status: counts[status] for status in get_args(Status)},
+        )
+        states = self.states.items() if self.by_name else {}.items()
+        yield _gauges(
+            "site_status",
+            "1 for a site's status on the newest day. Beyond loopback, a site is named only with the login.",
+            "site status",
+            {(name, status): state.status == status for name, state in states for status in get_args(Status)},
+        )
+        yield _gauges(
+            "site_chlorophyll",
+            "A site's CHL on the newest day, in mg m-3.",
+            "site",
+            {name: state.chlorophyll for name, state in states},
+        )
+        yield _gauges(
+            "site_usual_chlorophyll",
+            "What is usual at a site, in mg m-3.",
+            "site",
+            {name: state.usual for name, state in states},
+        )
+        yield _gauges(
+            "site_days_since_seen",
+            "From a site's last view to the newest day.",
+            "site",
+            {name: state.days_since_seen for name, state in states},
+        )
+        yield _gauges(
+            "site_nearest_patch_km",
+            "By sea, from a site to a high patch.",
+            "site",
+            {name: state.nearest_km for name, state in states},
+        )
 
 
 def _gauge(name: str, meaning: str, value: float | None) -> GaugeMetricFamily:

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from medoc import clock
 from medoc.monitoring import runbook
 from medoc.monitoring.bulletin import Bulletin, Told, bulletin
 from medoc.monitoring.findings import Finding
+from medoc.monitoring.ledger import read_ledger, save_ledger
 from medoc.monitoring.receivers import Receiver, Tone
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,7 @@ class Notifier:
 
     def __init__(self, receivers: Sequence[Receiver], ledger: Path, dashboard: str, store: str) -> None:
         self._ledger, self._dashboard, self._store = ledger, dashboard, store
-        told = _read_ledger(ledger)
+        told = read_ledger(ledger, _LEDGER)
         self._mailboxes = [_Mailbox(receiver, told.get(receiver.id, {})) for receiver in receivers]
         self._lock = threading.Lock()
         self._looks = 0
@@ -114,25 +115,9 @@ class Notifier:
         mailbox.told, mailbox.failures = news.told, 0
 
     def _save(self) -> None:
-        if not self._unsaved:
-            return
-        draft = self._ledger.with_suffix(".tmp")
-        try:
-            draft.write_bytes(_LEDGER.dump_json({one.receiver.id: one.told for one in self._mailboxes}))
-            draft.replace(self._ledger)
-        except OSError:
-            return  # a full disk must not stop the message about it, and the next look tries again
-        self._unsaved = False
-
-
-def _read_ledger(path: Path) -> dict[str, dict[str, Told]]:
-    try:
-        return _LEDGER.validate_json(path.read_bytes())
-    except FileNotFoundError:
-        return {}
-    except (OSError, ValidationError):
-        log.warning("Cannot read %s, so the findings that stand will be sent again.", path)
-        return {}
+        if self._unsaved:
+            told = {mailbox.receiver.id: mailbox.told for mailbox in self._mailboxes}
+            self._unsaved = not save_ledger(self._ledger, _LEDGER, told)
 
 
 def _tone(news: Bulletin) -> Tone:

@@ -1,6 +1,7 @@
 """The whole service: Prefect's server and runner as children, and the dashboard in this process."""
 
 import logging
+import os
 import signal
 import socket
 import threading
@@ -21,8 +22,10 @@ from medoc.service.child_process import ChildProcess
 from medoc.service.dashboard.app import create_app
 from medoc.service.environment import environment, prefect_ui, state_folder
 from medoc.service.login import NO_LOGIN, operator_login
+from medoc.service.sites.lookout import Lookout
 from medoc.service.watch import Watch
 from medoc.settings import Settings
+from medoc.settings.service import WATCH_NOTIFY_VARIABLE
 
 log = logging.getLogger(__name__)
 
@@ -48,10 +51,16 @@ def serve(settings: Settings) -> None:
         if addresses.dashboard_is_shared(settings) and not (operator_login() or settings.allow_no_login):
             log.warning("%s", NO_LOGIN)
 
+        lookout = Lookout(settings) if settings.watch_sites else None
+        if not lookout and os.environ.get(WATCH_NOTIFY_VARIABLE, "").strip():
+            log.warning("%s is set, but watch_sites is not, so no site is watched.", WATCH_NOTIFY_VARIABLE)
+
         children = _children(environment(settings), own_server=not external)
         watch = Watch(settings, children)
         stopping = stack.enter_context(_stop_signals())
-        stack.enter_context(serving(create_app(watch.observer, prefect_ui(settings)), listener))
+        stack.enter_context(serving(create_app(watch.observer, prefect_ui(settings), lookout), listener))
+        if lookout:
+            stack.enter_context(lookout.looking())
         log.info(
             "Starting. Prefect's history is kept in %s.",
             prefect_ui(settings) if external else state_folder(settings),

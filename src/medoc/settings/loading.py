@@ -21,13 +21,13 @@ from medoc.settings.filling import FillSettings
 from medoc.settings.merging import MergeSettings
 from medoc.settings.products import ProductSettings
 from medoc.settings.providers import ProviderSettings
-from medoc.settings.service import NOTIFY_VARIABLE, ServiceSettings
+from medoc.settings.service import NOTIFY_VARIABLE, WATCH_NOTIFY_VARIABLE, ServiceSettings
 from medoc.settings.swath import SwathSettings
 from medoc.text import read_small_file
 
 PREFIX = "MEDOC_"
 CONFIG_VARIABLE = "MEDOC_CONFIG"
-_NO_SETTINGS = (CONFIG_VARIABLE, NOTIFY_VARIABLE)
+_NO_SETTINGS = (CONFIG_VARIABLE, NOTIFY_VARIABLE, WATCH_NOTIFY_VARIABLE)
 
 _Group = TypeVar("_Group", bound=Group)
 
@@ -96,10 +96,9 @@ def _is_from_kubernetes(key: str, value: str) -> bool:
 def _known(name: str, complaint: str, as_variable: bool = False) -> str:
     if name in Settings.model_fields:
         return name
-    if name.startswith("notif"):
-        raise UsageError(
-            f"{complaint}. Addresses to notify are secrets, and go in the variable {NOTIFY_VARIABLE}."
-        )
+    if name.startswith(("notif", "watch_notif")):
+        variable = WATCH_NOTIFY_VARIABLE if name.startswith("watch") else NOTIFY_VARIABLE
+        raise UsageError(f"{complaint}. Addresses to notify are secrets, and go in the variable {variable}.")
     guess = nearest(name, Settings.model_fields) or ""
     raise UsageError(f"{complaint}. Did you mean {PREFIX + guess.upper() if as_variable else guess}?")
 

@@ -12,6 +12,7 @@ from medoc.settings.base import Group, ListOf
 OFF = "off"
 # Apprise's addresses hold passwords, so this variable is read where it is needed, and is no setting.
 NOTIFY_VARIABLE = "MEDOC_NOTIFY_URLS"
+WATCH_NOTIFY_VARIABLE = "MEDOC_WATCH_NOTIFY_URLS"
 
 
 class ServiceSettings(Group):
@@ -35,6 +36,8 @@ class ServiceSettings(Group):
     """How long the Prefect server that `serve` starts keeps a finished run, with its logs; 0 for ever."""
     watch_seconds: float = Field(15, ge=0.1, le=3600)
     """How often `serve` looks at its runs and findings. A change is notified three looks after it is seen."""
+    watch_sites: Path | None = None
+    """A file of sites, as `watch` reads. `serve` shows them at `/sites`, and tells when one turns high."""
     run_limit_hours: float = Field(24, ge=0)
     """When `serve` ends a scheduled flow's run that has no dates, so that the next can start; 0 for never."""
     min_free_gb: float = Field(2, ge=0)

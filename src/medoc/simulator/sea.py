@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import date
 from functools import cache
 
@@ -57,6 +58,28 @@ def constituents(latitude: Floats, longitude: Floats, day: date) -> tuple[Floats
     season = 0.16 * math.cos(2 * math.pi * (day.timetuple().tm_yday - 60) / 365.25)
     log_chlorophyll += season + 0.1 * tracer + 0.025 * fine
     return np.exp(math.log(10) * log_chlorophyll), (sediment * np.exp(0.25 * tracer))
+
+
+@dataclass(frozen=True)
+class Bloom:
+    """That Mediterranean with a round bloom, which drifts in a straight line and lasts a fortnight."""
+
+    place: tuple[float, float]  # latitude and longitude of its centre on `day`
+    day: date
+    factor: float = 6.0  # on the chlorophyll at its centre
+    radius_km: float = 9.0  # at which a third of the rise is left
+    drift_km: tuple[float, float] = (0.0, -5.0)  # to the north and east, in a day
+
+    def __call__(
+        self, latitude: Floats, longitude: Floats, day: date, wavelengths: Sequence[float]
+    ) -> Floats:
+        chlorophyll, sediment = constituents(latitude, longitude, day)
+        if abs(days := (day - self.day).days) <= 7:
+            north = (latitude - self.place[0]) * 111.2 - self.drift_km[0] * days
+            east = (longitude - self.place[1]) * 111.2 * math.cos(math.radians(self.place[0]))
+            distances = np.hypot(north, east - self.drift_km[1] * days) / self.radius_km
+            chlorophyll *= 1 + (self.factor - 1) * np.exp(-np.square(distances.clip(max=5)))
+        return reflectance(chlorophyll, wavelengths, sediment)
 
 
 def uniform_sea(chlorophyll: float = 0.1, sediment: float = 0.0) -> Sea:

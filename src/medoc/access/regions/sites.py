@@ -15,7 +15,7 @@ from medoc.errors import UsageError
 
 DEFAULT_RADIUS_KM, _MOST_RADIUS_KM = 3.0, 500.0
 _LEAST_RADIUS_KM = 0.001  # a radius of 0 asks for the site's own cell, which takes an area to find
-_KM_PER_DEGREE = 111.195  # of latitude, on a sphere of the Earth's mean radius
+KM_PER_DEGREE = 111.195  # of latitude, on a sphere of the Earth's mean radius
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls")
 
 
@@ -77,7 +77,7 @@ def _given(properties: Mapping[str, Any]) -> dict[str, str]:
 def surroundings(shape: Any, radius_km: float) -> Any:
     """All that lies within that distance of a shape. Both shapes are in degrees."""
     _, south, _, north = shape.bounds
-    kilometres = _KM_PER_DEGREE * np.array([max(math.cos(math.radians((south + north) / 2)), 0.01), 1])
+    kilometres = KM_PER_DEGREE * np.array([max(math.cos(math.radians((south + north) / 2)), 0.01), 1])
     flat = shapely.transform(shape, lambda points: points * kilometres)
     widened = flat.buffer(max(radius_km, _LEAST_RADIUS_KM), quad_segs=32)
     return shapely.transform(widened, lambda points: points / kilometres)

@@ -27,6 +27,8 @@ from medoc.service.dashboard.pages import Pages
 from medoc.service.explorer.routes import explorer_routes
 from medoc.service.login import OperatorsOnly, is_operator
 from medoc.service.other_sites import KnownHosts
+from medoc.service.sites.lookout import Lookout
+from medoc.service.sites.pages import SitePages
 from medoc.storage.store import Store
 
 # For every answer that has not set its own.
@@ -47,8 +49,11 @@ _COMPRESSED = [Middleware(GZipMiddleware)]
 _text = partial(Route, middleware=_COMPRESSED)
 
 
-def create_app(observer: Observer, prefect_ui: str | None = None) -> Starlette:
+def create_app(
+    observer: Observer, prefect_ui: str | None = None, lookout: Lookout | None = None
+) -> Starlette:
     pages, settings = Pages(observer, prefect_ui), observer.settings
+    sites, watching = SitePages(lookout, settings, prefect_ui), anyio.CapacityLimiter(2)
     # Probes and maps each have threads of their own, so that a queue for one holds up nothing else.
     probing, drawing = anyio.CapacityLimiter(16), anyio.CapacityLimiter(1)
 
@@ -68,9 +73,8 @@ def create_app(observer: Observer, prefect_ui: str | None = None) -> Starlette:
         return JSONResponse(answer, 200 if seen.fresh else 503)
 
     def metrics(request: Request) -> Response:
-        return Response(
-            render_metrics(observer.observe(_PROBE_SECONDS)), media_type="text/plain; version=0.0.4"
-        )
+        gauges = render_metrics(observer.observe(_PROBE_SECONDS)) + sites.metrics(request)
+        return Response(gauges, media_type="text/plain; version=0.0.4")
 
     def refuse(request: Request, error: Exception) -> Response:
         if not isinstance(error, HTTPException):
@@ -95,12 +99,16 @@ def create_app(observer: Observer, prefect_ui: str | None = None) -> Starlette:
         Route("/freshness", _queued(probing, freshness)),
         _text("/metrics", _queued(probing, metrics)),
         Mount("/static", static, middleware=_COMPRESSED),
+        _text("/api/sites", _queued(watching, sites.listing)),
+        _text("/sites/{token}", _queued(watching, sites.site)),
+        Route("/sites/{token}/map.png", _queued(watching, sites.map)),
         *explorer_routes(settings),
     ]
     app = Starlette(
         routes=[
             *public,
             _text("/", pages.overview),
+            _text("/sites", _queued(watching, sites.overview)),
             _text("/runbook", pages.runbook),
             *(route for series in every_series().values() for route in routes_of(series)),
         ],

@@ -123,7 +123,7 @@ def _chart(curves: Sequence[tuple[str, str, Curve]], label: str, sparse: bool = 
     return Chart(
         [Trace(name, style, path(curve), curve[max(curve)]) for name, style, curve in curves],
         [(down(level), label.format(level) if level else "0") for level in levels],
-        [(across(day), text) for day, text in _date_labels(first, last)],
+        [(across(day), text) for day, text in date_labels(first, last)],
         smoothed,
     )
 
@@ -135,7 +135,7 @@ def _round_levels(values: Sequence[float]) -> list[float]:
     return [round(float(level), 9) for level in levels]
 
 
-def _date_labels(first: date, last: date) -> list[tuple[date, str]]:
+def date_labels(first: date, last: date) -> list[tuple[date, str]]:
     """Of months if there are several, and else of days."""
     days = days_between(first, last)
     months = [(day, f"{day:%b %Y}") for day in days if day.day == 1]

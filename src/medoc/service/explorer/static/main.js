@@ -7,6 +7,7 @@ import { startLayer, tileAddress } from "./layer.js";
 import { startMap } from "./map.js";
 import { byId, element, remark } from "./page.js";
 import { startPoint } from "./point.js";
+import { startSites } from "./sites.js";
 import { choose, readAddress, restore, shownDay, shownVariable, state, watch } from "./state.js";
 import { play, startTimeline, stepBack, stepOn } from "./timeline.js";
 
@@ -70,8 +71,8 @@ function ignoreSecondClick(event) {
   event.stopPropagation();
 }
 
-for (const start of [startMap, startLayer, startKey, startTimeline, startPoint, startBox, startArchive])
-  start();
+const parts = [startMap, startLayer, startKey, startTimeline, startPoint, startBox, startSites, startArchive];
+for (const start of parts) start();
 watch(["archive", "variable"], showVariableMenu);
 byId("variable").addEventListener("change", ({ target }) => choose({ variable: target.value, range: null }));
 for (const id of ["open-help", "explain"]) byId(id).addEventListener("click", openHelp);

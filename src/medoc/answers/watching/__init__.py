@@ -1,0 +1,1 @@
+"""The parts of `watch`: the sites, the days that they are judged by, and the patches near them."""

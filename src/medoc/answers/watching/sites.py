@@ -1,0 +1,90 @@
+"""A watched site: its cells, its limit, and the sea within reach of it."""
+
+import logging
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from medoc.access.chunk_windows import overlap, part_of
+from medoc.access.regions.outlines import listed
+from medoc.access.regions.region import Region, regions_of
+from medoc.access.regions.sites import KM_PER_DEGREE, number_in
+from medoc.archive.days import HeldDays
+from medoc.errors import UsageError
+from medoc.grid import Grid
+from medoc.indicators.sea_distance import distances_by_sea
+
+log = logging.getLogger(__name__)
+
+REACH_KM = 50
+# A larger site is judged by this many of its cells, evenly spread, since months of each are kept in memory.
+_MOST_CELLS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    region: Region
+    limit: float | None  # mg m^-3
+    reach: Grid  # the window of the store's that holds all within REACH_KM
+
+    @property
+    def name(self) -> str:
+        return self.region.name
+
+    @cached_property
+    def cells(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The rows and columns, on the lattice, of the water that it is judged by."""
+        rows, columns = np.nonzero(self.region.water)
+        kept = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_CELLS)).round().astype(int)
+        return rows[kept] + self.region.grid.first_row, columns[kept] + self.region.grid.first_column
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        """Latitude and longitude."""
+        west, south, east, north = self.region.grid.box
+        return (south + north) / 2, (west + east) / 2
+
+    def inside(self, window: Grid) -> NDArray[np.bool_]:
+        """Its water, in a window that holds it."""
+        mask = np.zeros(window.shape, bool)
+        mask[overlap(window, self.region.grid)] = self.region.water
+        return mask
+
+    def distances(self, water: NDArray[np.bool_]) -> NDArray[np.float32]:
+        """By sea from its edge to each cell of its reach, whose water is given."""
+        inside = self.inside(self.reach)
+        return distances_by_sea(water | inside, inside, cell_km(self.reach), REACH_KM)
+
+
+def sites_of(sites: Any, name_field: str | None, held: HeldDays) -> list[Site]:
+    """Those that cannot be watched are named and left out. It is an error if all are."""
+    regions = regions_of(sites, name_field, held.grid, held.store)
+    if not (wet := [region for region in regions if region.water.any()]):
+        names = listed([region.name for region in regions])
+        raise UsageError(f"No site can be watched, since none has water: {names}. Check the coordinates.")
+    limits = {region.name: number_in(region.properties, "limit") for region in wet}
+    if odd := [name for name, limit in limits.items() if limit is not None and not 0 < limit < math.inf]:
+        log.warning("The limit of %s is no number above 0, and is not used. Give it in mg m^-3.", listed(odd))
+    limits |= dict.fromkeys(odd)
+    return [Site(region, limits[region.name], widened(region.grid, REACH_KM, held.grid)) for region in wet]
+
+
+def cell_km(grid: Grid) -> tuple[float, float]:
+    """The height and width of the window's middle cell."""
+    (height, width), (_, south, _, north) = grid.steps, grid.box
+    return height * KM_PER_DEGREE, width * KM_PER_DEGREE * max(
+        math.cos(math.radians((south + north) / 2)), 0.1
+    )
+
+
+def widened(window: Grid, km: float, grid: Grid) -> Grid:
+    """By that much on each side, as far as the grid goes."""
+    rows, columns = (
+        slice(max(cut.start - math.ceil(km / size), 0), cut.stop + math.ceil(km / size))
+        for cut, size in zip(overlap(grid, window), cell_km(window), strict=True)
+    )
+    return part_of(grid, rows, columns)

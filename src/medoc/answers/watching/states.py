@@ -1,0 +1,45 @@
+"""What `watch` says of a site on a day."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+from medoc.quality import in_words
+
+Status = Literal["normal", "high", "not seen"]
+Approach = Literal["nearer", "farther", "steady", ""]
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    """A site on a day. Chlorophyll is in mg m^-3, and None is what is not known."""
+
+    day: date
+    status: Status
+    chlorophyll: float | None
+    usual: float | None
+    season_peak: float | None  # what most earlier years reached near this date
+    is_calm: bool  # so clearly not high that an alarm may end
+    is_over_limit: bool
+    is_raised: bool  # over the bar on this view
+    flags: int  # of QUALITY: what to doubt in a view, or why there is none
+    days_since_seen: int | None = None
+    nearest_km: float | None = None
+    approach: Approach = ""
+
+    @property
+    def doubt(self) -> str:
+        return "" if self.status == "not seen" else ", ".join(in_words(self.flags))
+
+    @property
+    def note(self) -> str:
+        """Why the status is what it is, where the numbers do not tell."""
+        if self.status == "not seen":
+            return ", ".join(in_words(self.flags))
+        if self.status == "high":
+            return "over its limit" if self.is_over_limit else ""
+        if self.chlorophyll is None or self.usual is None:
+            return "too few earlier views to know what is usual"
+        if self.is_raised:
+            return "raised, and a second view will tell"
+        return "raised, as in other years" if self.season_peak and self.chlorophyll > 2 * self.usual else ""

@@ -1,0 +1,1 @@
+"""The watch over `watch_sites`: their states, their pages and their messages."""

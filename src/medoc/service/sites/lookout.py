@@ -1,0 +1,122 @@
+"""Keeps the sites' states up with the store, and has their receivers told."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, timedelta
+
+from medoc import clock
+from medoc.access.regions.outlines import read_outlines
+from medoc.answers.watching.sites import sites_of
+from medoc.answers.watching.states import State
+from medoc.answers.watching.watcher import Watcher
+from medoc.archive.days import HeldDays, version_of
+from medoc.dates import days_between
+from medoc.errors import MedocError
+from medoc.indicators.blooms import MEMORY_DAYS
+from medoc.monitoring.receivers import site_receivers
+from medoc.series import ALL, DEFAULT_SERIES
+from medoc.service.addresses import dashboard_address
+from medoc.service.environment import state_folder
+from medoc.service.sites.board import Board
+from medoc.service.sites.links import Links
+from medoc.service.sites.post import Post
+from medoc.settings import Settings
+
+log = logging.getLogger(__name__)
+
+HISTORY_DAYS = 90
+# In a backfill each old day is the newest for a moment. One that stays so for this many looks is no such day.
+_LOOKS_FOR_AN_OLD_DAY = 40
+
+
+class Lookout:
+    def __init__(self, settings: Settings) -> None:
+        """Raises a UsageError if the sites or their receivers cannot be read."""
+        assert settings.watch_sites
+        self._store, self._seconds = settings.store, settings.watch_seconds
+        self._file, folder = settings.watch_sites.expanduser().absolute(), state_folder(settings)
+        self.names = list(read_outlines(self._file).shapes)
+        self.links = Links(folder / "site-links.key", dashboard_address(settings))
+        self.post = Post(site_receivers(self.names), folder / "site-alarms.json", self.links)
+        self._lock = threading.RLock()  # for the watcher
+        self._watcher: Watcher | None = None
+        self._latest: tuple[str | None, Board | None] = None, None  # with the store's version then
+        self._history: dict[str, tuple[State, ...]] = {}
+        self._newest: date | None = None
+        self._looks_to_wait = 0
+
+    def board(self) -> Board | None:
+        """Of the store as it is now; None while that has no day. Raises a MedocError if it cannot be read."""
+        with self._lock:
+            if (version := version_of(self._store, ALL)) != self._latest[0]:
+                try:
+                    self._latest, self._history = (version, self._work_out()), {}
+                except Exception:
+                    self._latest = None, None
+                    raise
+            return self._latest[1]
+
+    def board_at_once(self) -> Board | None:
+        """For a probe, which cannot wait: the last board, unless a day has been withdrawn since."""
+        version, board = self._latest
+        if board and version_of(self._store, ALL) != version:
+            return (
+                board if HeldDays(self._store, board.held.series).withdrawn <= board.held.withdrawn else None
+            )
+        return board
+
+    def history(self, name: str) -> tuple[Board | None, tuple[State, ...]]:
+        """A site's last months, with the board that they end on."""
+        with self._lock:
+            if (board := self.board()) and self._watcher and not self._history:
+                first = max(board.day - timedelta(HISTORY_DAYS - 1), min(board.held.modes, default=board.day))
+                states = zip(*map(self._watcher.bare_states, days_between(first, board.day)), strict=True)
+                self._history = dict(zip(board.entries, states, strict=True))
+            return board, self._history.get(name, ())
+
+    def look(self) -> None:
+        if not (board := self.board()):
+            return
+        if self._newest and board.day > self._newest and (clock.today() - board.day).days > MEMORY_DAYS:
+            self._looks_to_wait = _LOOKS_FOR_AN_OLD_DAY
+        elif board.day != self._newest:
+            self._looks_to_wait = 0
+        self._newest, self._looks_to_wait = board.day, max(self._looks_to_wait - 1, 0)
+        if not self._looks_to_wait:
+            self.post.tell(board)
+
+    @contextmanager
+    def looking(self) -> Iterator[None]:
+        stop = threading.Event()
+        threading.Thread(target=self._look_until, args=(stop,), daemon=True).start()
+        try:
+            yield
+        finally:
+            stop.set()
+            # Or a message that has just arrived would not be recorded, and be sent again after a restart.
+            self.post.wait(2)
+
+    def _look_until(self, stop: threading.Event) -> None:
+        fault = ""
+        while not stop.is_set():
+            try:
+                self.look()
+                fault = ""
+            except Exception as error:
+                if fault != (fault := str(error)):
+                    log.error("Cannot watch the sites: %s", error, exc_info=not isinstance(error, MedocError))
+            stop.wait(self._seconds)
+
+    def _work_out(self) -> Board | None:
+        held = HeldDays(self._store, DEFAULT_SERIES, missing_ok=True)
+        if not (held.modes or held.withdrawn):
+            held = HeldDays(self._store, missing_ok=True)
+        if not (held.modes or held.withdrawn):
+            return None
+        if self._watcher:
+            self._watcher.follow(held)
+        else:
+            self._watcher = Watcher(sites_of(self._file, None, held), held)
+        return Board.of(self._watcher)

@@ -1,0 +1,155 @@
+"""What the service tells of watched sites, and who may see them."""
+
+import base64
+import logging
+
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+from starlette.testclient import TestClient
+
+from medoc.archive.archive import Archive
+from medoc.archive.withdrawal import restore_days, withdraw_days
+from medoc.errors import UsageError
+from medoc.monitoring.observer import Observer
+from medoc.monitoring.receivers import site_receivers
+from medoc.service.dashboard.app import create_app
+from medoc.service.sites.lookout import Lookout
+from medoc.settings import Settings
+from support.sites import CELLS, day, put, quiet_weeks, sea, write_sites
+from support.webhook import SECRET, Webhook
+
+VARIABLE = "MEDOC_WATCH_NOTIFY_URLS"
+HIGH, ENDED = "High chlorophyll at Farm (simulated)", "Chlorophyll is no longer high at Farm (simulated)"
+
+
+@pytest.fixture
+def settings(tmp_path, monkeypatch):
+    monkeypatch.setattr("medoc.clock.today", lambda: day(3))
+    put(tmp_path / "store", quiet_weeks())
+    sites = write_sites(tmp_path / "sites.csv")
+    return Settings(store=str(tmp_path / "store"), watch_sites=sites, state_dir=tmp_path)
+
+
+@pytest.fixture
+def hook(monkeypatch):
+    with Webhook() as webhook:
+        monkeypatch.setenv(VARIABLE, f"Farm={webhook.address}")
+        yield webhook
+
+
+def look(lookout, hook):
+    lookout.look()
+    lookout.post.wait(120)
+    return [message["title"] for message in hook.take()]
+
+
+def client(settings, address="127.0.0.1"):
+    app = create_app(Observer(settings, patience_seconds=120), lookout=Lookout(settings))
+    return TestClient(app, "http://127.0.0.1", client=(address, 1))
+
+
+def test_one_message_begins_an_alarm_and_one_ends_it(settings, hook, tmp_path, caplog):
+    caplog.set_level(logging.INFO)
+    lookout = Lookout(settings)
+    assert look(lookout, hook) == []
+    put(settings.store, {0: sea(Farm=5, Intake=5)}, "NRT")
+    lookout.look()
+    lookout.post.wait(120)
+    [message] = hook.take()
+    assert message["title"] == HIGH
+    assert (
+        "On 2024-05-25, chlorophyll was 1.25 mg/m³, which is 5.0 times the usual 0.25." in message["message"]
+    )
+    assert base64.b64decode(message["attachments"][0]["base64"]).startswith(b"\x89PNG")
+    assert "Intake" not in message["message"]
+    assert settings.store not in message["message"]
+
+    for mode, maps in (("DT", {0: sea(Farm=6)}), ("DT", {-22: sea(Farm=9)}), ("NRT", {1: sea(Farm=np.nan)})):
+        put(settings.store, maps, mode)
+        assert look(lookout, hook) == []
+    lookout = Lookout(settings)  # as after a restart
+    assert look(lookout, hook) == []
+    put(settings.store, {2: sea()}, "NRT")
+    assert look(lookout, hook) == [ENDED]
+    put(settings.store, {2: sea(Farm=5)})
+    assert look(lookout, hook) == []
+    assert SECRET not in caplog.text + (tmp_path / "site-alarms.json").read_text()
+
+
+def test_a_withdrawn_day_takes_its_alarm_back_and_restoring_it_undoes_that(settings, hook):
+    lookout, archive = Lookout(settings), Archive(settings.store)
+    put(settings.store, {0: sea(Farm=5)})
+    assert look(lookout, hook) == [HIGH]
+    withdraw_days(archive, day(0), day(0), "dust")
+    assert lookout.board_at_once() is None
+    assert look(lookout, hook) + look(lookout, hook) == ["Alarm taken back for Farm (simulated)"]
+    restore_days(archive, [day(0)])
+    assert look(lookout, hook) == [HIGH]
+
+
+def test_a_backfill_that_passes_through_an_old_bloom_tells_nothing(settings, hook, monkeypatch):
+    monkeypatch.setattr("medoc.clock.today", lambda: day(400))
+    lookout = Lookout(settings)
+    for maps in ({-1: sea()}, {0: sea(Farm=5)}, {1: sea()}):
+        put(settings.store, maps)
+        assert look(lookout, hook) == []
+
+
+def test_a_message_waits_for_a_receiver_that_is_down(settings, hook):
+    lookout, hook.status = Lookout(settings), 500
+    put(settings.store, {0: sea(Farm=5)})
+    assert (look(lookout, hook), lookout.post.receivers_down) == ([], ["address 1 (JSON)"])
+    hook.status = 200
+    assert (look(lookout, hook), lookout.post.receivers_down) == ([HIGH], [])
+
+
+@pytest.mark.parametrize("between", [" ", "\n", ";", ", ", ","])
+def test_an_address_hears_of_the_site_named_before_it(monkeypatch, between):
+    words = [
+        "json://127.0.0.1/all",
+        "Cala d'Or=json://127.0.0.1/a?x=1",
+        "json://127.0.0.1/b",
+        "B=json://127.0.0.1/c",
+    ]
+    monkeypatch.setenv(VARIABLE, between.join(words))
+    sites = ["Cala d'Or", "B"]
+    assert [heard for _, heard in site_receivers(sites)] == [sites, sites[:1], sites[:1], ["B"]]
+
+
+@pytest.mark.parametrize("text", [f"Fram=json://127.0.0.1/{SECRET}", f"Farm={SECRET}", f"Farm=no://{SECRET}"])
+def test_a_slip_in_the_addresses_is_refused_without_showing_them(monkeypatch, text):
+    monkeypatch.setenv(VARIABLE, text)
+    with pytest.raises(UsageError, match=VARIABLE) as refusal:
+        site_receivers(["Farm"])
+    assert SECRET not in str(refusal.value)
+
+
+def test_a_name_stays_text_in_pages_and_metrics(settings):
+    name = "<b>$x^$ \\ & é"
+    write_sites(settings.watch_sites, {name: CELLS["Farm"]})
+    put(settings.store, {0: sea(Farm=5)})
+    web = client(settings)
+    [site] = web.get("/api/sites").json()["sites"]
+    assert (site["site"], site["status"], site["CHL"], site["usual"]) == (name, "high", 1.25, 0.25)
+    for path in ("/sites", site["page"]):
+        assert "&lt;b&gt;$x^$ \\ &amp; é" in (text := web.get(path).text)
+        assert name not in text
+    assert web.get(site["page"] + "/map.png").content.startswith(b"\x89PNG")
+    metrics = {
+        family.name: family.samples for family in text_string_to_metric_families(web.get("/metrics").text)
+    }
+    assert [(gauge.labels, gauge.value) for gauge in metrics["medoc_site_chlorophyll"]] == [
+        ({"site": name}, 1.25)
+    ]
+
+
+def test_a_stranger_sees_only_the_site_whose_link_they_have(settings):
+    page = client(settings).get("/api/sites").json()["sites"][0]["page"]
+    web = client(settings, "192.0.2.1")  # only the label of a request that never leaves this process
+    assert [web.get(path).status_code for path in ("/sites", "/api/sites", "/sites/Farm")] == [403, 403, 404]
+    own, metrics = web.get(page).text, web.get("/metrics").text
+    assert "Farm: normal" in own
+    assert not any(word in own for word in ("Intake", settings.store, "runbook"))
+    assert 'medoc_sites{status="normal"} 2.0' in metrics
+    assert "Farm" not in metrics

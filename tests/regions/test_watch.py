@@ -1,0 +1,146 @@
+"""`medoc watch`, on seas whose blooms are planted."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import medoc
+from medoc.archive.archive import Archive
+from medoc.archive.withdrawal import withdraw_days
+from medoc.grid import Box, Grid
+from medoc.indicators.sea_distance import distances_by_sea
+from medoc.quality import Quality
+from support.access import put_maps
+from support.sites import SEA, USUAL, day, put, quiet_weeks, sea, write_sites
+
+CELL_KM = 1.17  # across, at 35° N
+
+
+@pytest.fixture
+def store(tmp_path, monkeypatch):
+    monkeypatch.setenv("MEDOC_STORE", str(tmp_path / "store"))
+    monkeypatch.chdir(tmp_path)
+    write_sites(tmp_path / "sites.csv")
+    return tmp_path / "store"
+
+
+def farm(first, last=None):
+    table = medoc.watch("sites.csv", start=day(first), end=day(first if last is None else last))
+    return table[table.site == "Farm"].reset_index(drop=True)
+
+
+def test_the_command_gives_the_newest_day(store, cli):
+    put(store, quiet_weeks() | {0: sea(Farm=5)})
+    result = cli("watch", "sites.csv")
+    assert result.out.splitlines()[:2] == [
+        "site,time,status,CHL,usual,days_since_seen,nearest_km,approach,doubt,note,simulated",
+        "Farm,2024-05-25,high,1.25,0.25,0,0,,,,true",
+    ]
+    intake = pd.read_csv(io.StringIO(result.out)).iloc[1]
+    # From the site's edge, 2 cells west of its centre, to the bloom's, 5 cells east of the farm.
+    assert (intake.status, intake.nearest_km) == ("normal", pytest.approx(37 * CELL_KM, abs=0.5))
+    assert cli("watch", "sites.csv", "-t", "2024-05", "-o", "sites.png").status == 0
+
+
+def test_a_lesser_bloom_takes_two_views_and_cloud_is_never_normal(store):
+    cloud, bloom = sea(Farm=np.nan), sea(Farm=2.2)
+    put(store, quiet_weeks() | {0: bloom, 1: cloud, 3: bloom, 4: sea(Farm=1.6), 5: sea()})
+    table = farm(0, 5)
+    assert list(table.status) == ["normal", "not seen", "not seen", "high", "high", "normal"]
+    assert list(table.days_since_seen) == [0, 1, 2, 0, 0, 0]
+    assert list(table.note[[0, 2]]) == ["raised, and a second view will tell", "the day is not held"]
+    assert table.CHL[1:3].isna().all()
+    pd.testing.assert_frame_equal(farm(4), table[4:5].reset_index(drop=True))
+
+    withdraw_days(Archive(str(store)), day(0), day(0), "dust")
+    table = farm(0, 3)
+    assert (table.note[0], table.status[0], table.status[3]) == ("the day is withdrawn", "not seen", "normal")
+
+
+def test_a_cloud_over_the_clear_half_of_a_site_is_no_bloom(store):
+    shore = sea()
+    shore[:, :10] *= 30
+    clouded, glimpse = shore.copy(), sea(Farm=np.nan)
+    clouded[:, 10:], glimpse[20, 10] = np.nan, 20
+    put(store, quiet_weeks(shore) | {0: clouded, 1: clouded, 2: glimpse})
+    table = farm(0, 2)
+    assert list(table.status) == ["normal", "normal", "not seen"]
+    assert (table.CHL[1], table.usual[1]) == (7.5, 7.5)
+
+
+def test_a_limit_needs_no_past_and_equal_is_not_over(store, tmp_path, cli):
+    write_sites(tmp_path / "sites.csv", limits={"Farm": "0.25", "Intake": "-1"})
+    put(store, {0: USUAL, 1: 0.3})
+    assert list(farm(0, 1).status) == ["normal", "high"]
+    result = cli("watch", "sites.csv")
+    assert "The limit of 'Intake' is no number above 0" in result.err
+    assert "too few earlier views" in result.out
+
+
+@pytest.mark.parametrize(("years_with_it", "status"), [((1, 2, 3), "normal"), ((1,), "high")])
+def test_a_bloom_that_most_years_bring_is_not_unusual(store, years_with_it, status):
+    maps = quiet_weeks() | {0: sea(Farm=5)}
+    for year in (1, 2, 3):
+        maps |= dict.fromkeys(range(-365 * year - 8, -365 * year + 9, 4), USUAL)
+        maps[-365 * year + 2 * year] = sea(Farm=5 if year in years_with_it else 1)
+    put(store, maps)
+    assert farm(0).status[0] == status
+
+
+@pytest.mark.parametrize("shares_days", [True, False])
+def test_rep_gives_the_season_only_through_its_measured_offset(store, shares_days, caplog):
+    """REP reads half of what the rolling archive does, and has the same bloom each year."""
+    weeks = dict.fromkeys(range(-48, 0, 4), USUAL)
+    years = {-365 * year + step: sea(Farm=5) / 2 for year in (1, 2) for step in (-1, 0, 1)}
+    put(store, years | dict.fromkeys(weeks if shares_days else (), USUAL / 2), "REP")
+    put(store, weeks | {0: sea(Farm=5, Intake=5)})
+    assert list(medoc.watch("sites.csv").status) == ["normal" if shares_days else "high", "high"]
+    assert ("REP is not used" in caplog.text) != shares_days
+
+
+def test_a_patch_draws_nearer_but_not_because_a_cloud_lifts(store):
+    def patch(west, east=44, cloud=0):
+        values = sea()
+        values[12:28, west:east] *= 4
+        values[:, 16:cloud] = np.nan
+        return values
+
+    put(
+        store,
+        quiet_weeks() | {0: patch(24, cloud=32), 1: patch(24), 2: patch(20), 3: patch(20), 4: patch(28)},
+    )
+    table = farm(0, 4)
+    assert list(table.approach) == ["", "", "nearer", "steady", "farther"]
+    np.testing.assert_allclose(table.nearest_km, np.array([20, 12, 8, 8, 16]) * CELL_KM, atol=0.3)
+
+
+def test_the_way_by_sea_goes_round_land():
+    water, start = np.ones((41, 41), bool), np.zeros((41, 41), bool)
+    start[0, 10] = True
+    straight = np.hypot(*np.mgrid[:41, -10:31])
+    assert (abs(distances_by_sea(water, start, (1, 1), 99) - straight) <= 0.03 * straight + 1e-5).all()
+    water[:20, 20] = False
+    assert distances_by_sea(water, start, (1, 1), 99)[0, 30] == pytest.approx(2 * np.hypot(20, 10), rel=0.03)
+    assert distances_by_sea(~np.eye(41, dtype=bool), start, (1, 1), 99)[10, 0] == np.inf
+
+
+def test_doubts_and_reasons_are_told(store):
+    put(store, quiet_weeks())
+    flags = np.full(SEA.shape, Quality.SEDIMENT, np.uint16)
+    put_maps(store, day(0), "DT", {"CHL": sea(Farm=5).astype("float32"), "QUALITY": flags}, SEA)
+    assert (farm(0).status[0], farm(0).doubt[0]) == ("high", "may be sediment")
+
+
+def test_sites_that_cannot_be_watched_are_named_and_the_others_go_on(store, tmp_path, cli):
+    put(store, {0: np.nan}, grid=Grid.covering(Box(-3.0, 36.4, -2.4, 37.2)))
+    sites = tmp_path / "sites.csv"
+    sites.write_text("name,latitude,longitude\nHill,37.1,-2.7\nFar,10,10\n=1+1,36.5,-2.7\n")
+    result = cli("watch", sites)
+    assert "'Hill': all on land" in result.err
+    assert "'Far': outside the store" in result.err
+    assert result.out.splitlines()[1:] == ["'=1+1,2024-05-25,not seen,,,,,,,,true"]
+    sites.write_text("name,latitude,longitude\nHill,37.1,-2.7\n")
+    assert cli("watch", sites).status == 2
+    assert "is an input" in cli("watch", sites, "-o", sites, "--overwrite").err

@@ -83,14 +83,30 @@ def factors(rrs: Floats, g: Floats) -> Floats:
         bbp_green = np.maximum((np.sqrt(b * b - 4 * a * c) * np.sign(a) - b) / (2 * a), 0)
         slope = 1.433 * (1 - 0.5091 * np.exp(-0.3766 * np.log(r[_BLUE] / green)))
         bbp = bbp_green * np.exp(slope * np.log(bands[_GREEN] / bands))
+    return _to_nadir(r, bbp, g, _table()["g"][:, 0, 0, 0].copy(), aw[:, 0], bbw[:, 0])
 
-        # The model is Rrs = linear / k + square / k², where k is absorption and backscattering together.
-        linear, square = gw0 * bbw + gp0 * bbp, gw1 * bbw**2 + gp1 * bbp**2
-        k = (linear + np.sqrt(linear**2 + 4 * r * square)) / (2 * r)
-        k = np.where((k > 0) & (r > 0), k, aw + bbw)
-        gw0, gw1, gp0, gp1 = _table()["g"][:, 0, 0, 0]
-        factor = ((gw0 * bbw + gp0 * bbp) * k + gw1 * bbw**2 + gp1 * bbp**2) / (linear * k + square)
-    return np.where(np.isfinite(factor), factor, np.float32(1))
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _to_nadir(r: Floats, bbp: Floats, g: Floats, nadir: Floats, aw: Floats, bbw: Floats) -> Floats:
+    """The model's Rrs at the nadir, over that in each pixel's own geometry.
+
+    The model is Rrs = linear / k + square / k², where k is absorption and backscattering together.
+    """
+    factor = np.empty_like(r)
+    one, two, four = np.float32(1), np.float32(2), np.float32(4)  # which keep the sums in single precision
+    nw0, nw1, np0, np1 = nadir[0], nadir[1], nadir[2], nadir[3]
+    for band in range(len(r)):
+        water, pure = bbw[band], aw[band] + bbw[band]
+        for i in range(r.shape[1]):
+            rrs, particles = r[band, i], bbp[band, i]
+            linear = g[0, i] * water + g[2, i] * particles
+            square = g[1, i] * water * water + g[3, i] * particles * particles
+            k = (linear + np.sqrt(linear * linear + four * rrs * square)) / (two * rrs)
+            k = k if (k > 0) & (rrs > 0) else pure
+            at_nadir = (nw0 * water + np0 * particles) * k + nw1 * water * water + np1 * particles * particles
+            ratio = at_nadir / (linear * k + square)
+            factor[band, i] = ratio if np.isfinite(ratio) else one
+    return factor
 
 
 @dataclass(frozen=True)

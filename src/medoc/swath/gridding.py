@@ -26,6 +26,7 @@ Degrees = tuple[float, float]  # of latitude, and of longitude
 _TILE = 16
 # A swath ends half a pixel beyond its outer centres. A tenth more closes the seam between two granules.
 _EDGE = 0.6
+_SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1))
 # Pixels are averaged once this many fit in a cell.
 _PIXELS_PER_CELL = 4
 
@@ -160,7 +161,7 @@ def _settle(
     latitude_step, longitude_step = steps
     most = np.maximum(spans[:, 1] - spans[:, 0], 0).sum()
     index, pixels, count = np.empty(most, np.int32), np.empty(most, np.intp), 0
-    width = np.uint32(state.shape[1])
+    width, states, reasons = np.uint32(state.shape[1]), state.ravel(), of_pixels.ravel()
     for row in range(owner.shape[0]):
         for column in range(spans[row, 0], spans[row, 1]):
             if not owner[row, column]:
@@ -168,7 +169,13 @@ def _settle(
             flat = np.uint32(owner[row, column] - 1)
             line = int(np.int64(flat // width))
             pixel = int(flat - line * width)
-            for down, across in ((1, 0), (-1, 0), (0, 1), (0, -1)):
+            # Nearly every pixel has all four neighbours, and so no edge to look at.
+            is_inner = 0 < line < len(state) - 1 and 0 < pixel < width - 1
+            if is_inner:
+                beside = min(states[flat - np.uint32(1)], states[flat + np.uint32(1)])
+                is_inner = min(beside, states[flat - width], states[flat + width]) >= MISSING
+            for side in range(0 if is_inner else len(_SIDES)):
+                down, across = _SIDES[side]
                 if _placed(state, line + down, pixel + across) or not _placed(
                     state, line - down, pixel - across
                 ):
@@ -184,9 +191,9 @@ def _settle(
                     break
             else:
                 cell = row * owner.shape[1] + column
-                if of_pixels[line, pixel]:
-                    of_cells[cell] |= of_pixels[line, pixel]
-                if state[line, pixel] == CLEAR:
+                if reasons[flat]:
+                    of_cells[cell] |= reasons[flat]
+                if states[flat] == CLEAR:
                     index[count], pixels[count] = cell, flat
                     count += 1
     return index[:count], pixels[:count]

@@ -1,7 +1,6 @@
 """Basin days from Copernicus Marine's service and daily files, against xarray reading their six bands."""
 
 import shutil
-import time
 from datetime import timedelta
 
 import aiohttp
@@ -15,9 +14,9 @@ from medoc.simulator.provider import LocalProvider
 from medoc.simulator.scene import Scene
 from speed.bay_history import BAY, LATENCY
 from speed.bench import DAY, days_made
-from speed.measuring import heading, row
+from speed.measuring import a_day, heading, row, timed
 
-DAYS = [DAY + timedelta(offset) for offset in range(20)]
+DAYS = [DAY + timedelta(offset) for offset in range(10)]
 SCENE = Scene(cloud=0.55)
 
 
@@ -30,11 +29,8 @@ def run(bench):
     bench.medoc(
         "run", "rep", "--source", folder, "--start", DAY, f"--bbox={BAY}", "--store", bench.new_store()
     )
-    started = time.perf_counter()
-    for path in folder.iterdir():
-        with xr.open_dataset(path) as file:
-            file[list(BASIN.bands)].load()
-    _compare(bench, "daily files", time.perf_counter() - started, "--source", folder)
+    reading = timed(lambda: [_bands(xr.open_dataset(path)) for path in folder.iterdir()])
+    _compare(bench, "daily files", reading, "--source", folder)
 
     with LocalProvider(50e6, LATENCY) as provider:
         edition = provider.copernicus.offer(BASIN.box, DAYS[0], DAYS[-1], SCENE, period=1)
@@ -43,18 +39,19 @@ def run(bench):
         store = FsspecStore.from_url(
             provider.copernicus.address(edition), read_only=True, allowed_exceptions=refusals
         )
-        started = time.perf_counter()
-        bands = xr.open_zarr(store, zarr_format=2, chunks=None)[list(BASIN.bands)]
-        for step in range(len(DAYS)):
-            bands.isel(time=step).load()
+        days = xr.open_zarr(store, zarr_format=2, chunks=None)
+        reading = timed(lambda: [_bands(days.isel(time=step)) for step in range(len(DAYS))])
         variables = provider.environment() | {"MEDOC_REP_INPUT": "copernicus"}
         dates = "--start", DAYS[0], "--end", DAYS[-1]
-        _compare(bench, "the service at 50 MB/s", time.perf_counter() - started, *dates, **variables)
+        _compare(bench, "the service at 50 MB/s", reading, *dates, **variables)
 
 
 def _compare(bench, what, reading, *words, **variables):
     made = bench.medoc("run", "rep", *words, "--store", store := bench.new_store(), **variables)
     days_made(store, len(DAYS))
-    row(f"xarray reading a day from {what}", f"{reading / len(DAYS):.2f} s")
-    speed = f"{made.seconds / len(DAYS):.2f} s, {made.seconds / reading:.1f} times"
-    row(f"A day from {what}", f"{speed}, {max(made.memory):.1f} GB")
+    row(f"xarray reading a day from {what}", a_day(reading, len(DAYS)))
+    row(f"A day from {what}", a_day(made, len(DAYS), reading))
+
+
+def _bands(day):
+    day[list(BASIN.bands)].load()

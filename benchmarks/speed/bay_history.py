@@ -1,7 +1,6 @@
 """Years of a bay from Copernicus Marine's service and from a subset, against xarray writing them."""
 
 import os
-import time
 from datetime import date
 
 import xarray as xr
@@ -11,7 +10,7 @@ from medoc.simulator.copernicus_file import write_subset
 from medoc.simulator.provider import LocalProvider
 from medoc.simulator.scene import Scene
 from speed.bench import days_made
-from speed.measuring import heading, row
+from speed.measuring import a_day, heading, row, timed
 
 BAY, SCENE = Box(12.3, 45.0, 13.44, 45.475), Scene(cloud=0.55)
 YEARS = int(os.environ.get("BENCH_YEARS", "3"))
@@ -43,16 +42,13 @@ def run(bench):
     write_subset(folder := bench.work / "subset", FIRST, LAST, BAY, SCENE)
     from_file = bench.medoc("run", "rep", "--source", folder, "--store", store := bench.new_store())
     days_made(store, count)
-    row("xarray writing the same variables, a chunk a day", f"{1000 * writing / count:.0f} ms a day")
-    for what, measured in (("From the service", served), ("From a subset", from_file)):
-        speed = f"{1000 * measured.seconds / count:.0f} ms a day, {measured.seconds / writing:.1f} times"
-        row(what, f"{speed}, {max(measured.memory):.1f} GB")
+    row("xarray writing a day of the same variables", a_day(writing, count))
+    row("A day from the service", a_day(served, count, writing))
+    row("A day from a subset", a_day(from_file, count, writing))
 
 
 def _xarray_writing(store, target):
     days = xr.open_zarr(store / "rep.zarr", chunks=None).sel(time=slice(str(FIRST), str(LAST)))
     days = days[[name for name in days.data_vars if days[name].ndim == 3]].load().drop_encoding()
     encoding = {name: {"chunks": (1, *days[name].shape[1:])} for name in days.data_vars}
-    started = time.perf_counter()
-    days.to_zarr(target, encoding=encoding, consolidated=False)
-    return time.perf_counter() - started
+    return timed(lambda: days.to_zarr(target, encoding=encoding, consolidated=False))

@@ -21,6 +21,7 @@ class Measured:
     seconds: float
     memory: list[float]  # GB resident in the process and its children together, ten times a second
     output: str
+    cpu: float  # seconds, of the process and its children
 
 
 def measure(command, cores=CORES, **variables):
@@ -33,11 +34,12 @@ def measure(command, cores=CORES, **variables):
             env=_ENVIRONMENT | variables,
             preexec_fn=lambda: os.sched_setaffinity(0, cores),
         )
-        memory = []
+        memory, cpu = [], {}
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 memory.append(sum(member.memory_info().rss for member in family) / 1e9)
+                cpu |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
             with suppress(psutil.TimeoutExpired):
                 process.wait(0.1)
         seconds = time.perf_counter() - started
@@ -45,7 +47,23 @@ def measure(command, cores=CORES, **variables):
         text = output.read()
     if process.wait():
         sys.exit(f"{' '.join(map(str, command))} failed:\n{text}")
-    return Measured(seconds, memory, text)
+    return Measured(seconds, memory, text, sum(cpu.values()))
+
+
+def timed(work):
+    """Of a baseline in this process."""
+    started, cpu = time.perf_counter(), time.process_time()
+    work()
+    return Measured(time.perf_counter() - started, [], "", time.process_time() - cpu)
+
+
+def a_day(measured, days, baseline=None):
+    """Its seconds for each day, by the clock and of CPU, and their ratios to the baseline's."""
+    words = f"{measured.seconds / days:.3f} s, {measured.cpu / days:.3f} s of CPU"
+    if baseline is None:
+        return words
+    ratios = f"{measured.seconds / baseline.seconds:.1f} and {measured.cpu / baseline.cpu:.1f} times"
+    return f"{words}: {ratios}; {max(measured.memory):.1f} GB"
 
 
 def median(runs):

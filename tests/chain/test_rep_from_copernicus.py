@@ -35,6 +35,7 @@ def outcomes(report):
     return [day.outcome for day in sorted(report.days, key=lambda day: day.date)]
 
 
+@pytest.mark.system
 def test_days_come_from_the_service_and_follow_its_tail_and_its_version(operator):
     edition = offer(operator)
     report = operator.run("rep", FIRST, LAST, settings={"rep_input": "copernicus"})
@@ -56,6 +57,7 @@ def test_days_come_from_the_service_and_follow_its_tail_and_its_version(operator
     assert operator.held(FIRST, "rep").fingerprint.endswith("+v202411-1km")
 
 
+@pytest.mark.system
 def test_every_file_carries_the_credit(operator, command, tmp_path):
     offer(operator)
     operator.run("rep", FIRST, LAST, settings={"rep_input": "copernicus"})
@@ -103,6 +105,7 @@ def test_a_series_of_another_input_refuses_the_files(operator):
     assert list(HeldDays(operator.store, "rep").summaries) == [FIRST]
 
 
+@pytest.mark.system
 def test_earlier_years_and_absent_days_are_told_and_fail_nothing(operator, monkeypatch):
     monkeypatch.delenv("COPERNICUSMARINE_SERVICE_USERNAME")
     operator.settings |= {"rep_input": "copernicus", "batch_days": 2}

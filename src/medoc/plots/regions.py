@@ -30,7 +30,7 @@ from medoc.plots.page import (
 
 _LEFT, _RIGHT, _BETWEEN, _KEY = 0.8, 0.25, 0.75, 0.3
 _COLOURS = ("#2b5c9e", "#e08a1e", "#1f8f80", "#7b5aa6", "#8a5a33", "#8cc2ea", "#ee8fb0", "#a9d16b", "#5b6068")
-_LIMIT = {"color": "#d1495b", "linewidth": 0.9, "linestyle": "--", "label": "limit"}
+_LIMIT = {"color": "#d1495b", "linewidth": 0.9, "linestyle": "--"}
 _BAR: dict[str, Any] = {"linewidth": 3, "alpha": 0.35}
 # Of the monthly means, the same without their season, and the trend.
 _OF_A_TREND = (("#b9c0c7", 0.7), ("#2b5c9e", 1.0), ("#d1495b", 1.4))
@@ -45,6 +45,7 @@ class Panel:
     limit: float | None = None
     note: str = ""
     intervals: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # by line, its low and high ends
+    limit_label: str = "limit"
 
 
 def panels_figure(
@@ -75,7 +76,7 @@ def panels_figure(
             elif ends is not None:
                 axes.vlines(times, ends[0], ends[1], color=colour, **_BAR)
         if panel.limit is not None:
-            axes.axhline(panel.limit, **_LIMIT)  # type: ignore[arg-type]
+            axes.axhline(panel.limit, label=panel.limit_label, **_LIMIT)  # type: ignore[arg-type]
         _value_axis(axes, axes.yaxis, panel)
         _time_axis(axes, days, width)
         title = "\n".join(titles[place])
@@ -109,7 +110,7 @@ def dots_figure(
             if (ends := panel.intervals.get(name)) is not None:
                 axes.hlines(range(len(names)), ends[0], ends[1], color=colour_of[name], **_BAR)
         if panel.limit is not None:
-            axes.axvline(panel.limit, **_LIMIT)  # type: ignore[arg-type]
+            axes.axvline(panel.limit, label=panel.limit_label, **_LIMIT)  # type: ignore[arg-type]
         axes.set_yticks(range(len(names)), names)
         axes.set_ylim(len(names) - 0.4, -0.6)
         _value_axis(axes, axes.xaxis, panel)

@@ -9,7 +9,8 @@ from medoc.settings import Settings
 INTRODUCTION = """\
 # Settings
 
-You can give a setting in a TOML file, which `--config` or `MEDOC_CONFIG` names:
+You can give a setting in a TOML file. That is the one which `--config` or `MEDOC_CONFIG` names, or else any
+`medoc.toml` in the working folder. An empty `MEDOC_CONFIG` asks for none.
 
 ```toml
 store = "s3://ocean/medoc"

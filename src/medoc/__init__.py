@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 __version__ = "0.3.0"
 
 __all__ = [
-    "MedocError", "algorithms", "composite", "export", "fill_gaps", "matchup", "open_archive",
-    "open_calibration", "plot", "profile", "read_insitu", "retrieve", "stats", "subset", "trend",
+    "MedocError", "algorithms", "compare", "composite", "export", "fill_gaps", "matchup", "open_archive",
+    "open_calibration", "plot", "profile", "read_insitu", "retrieve", "setup", "stats", "subset", "trend",
     "tune", "watch", "zonal",
 ]  # fmt: skip
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from medoc.access.plot import plot
     from medoc.access.subset import subset
     from medoc.access.toolbox import open_archive
+    from medoc.answers.compare import compare
     from medoc.answers.trend import trend
     from medoc.answers.watch import watch
     from medoc.answers.zonal import zonal
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from medoc.errors import MedocError
     from medoc.filling.gaps import fill_gaps
     from medoc.insitu.frame import read_insitu
+    from medoc.service.setting_up import setup
     from medoc.validation.matchup import matchup
     from medoc.validation.profile import profile
     from medoc.validation.retrieve import algorithms, retrieve
@@ -45,6 +47,8 @@ else:
         "zonal": "medoc.answers.zonal",
         "trend": "medoc.answers.trend",
         "watch": "medoc.answers.watch",
+        "compare": "medoc.answers.compare",
+        "setup": "medoc.service.setting_up",
         "fill_gaps": "medoc.filling.gaps",
         "algorithms": "medoc.validation.retrieve",
         "retrieve": "medoc.validation.retrieve",

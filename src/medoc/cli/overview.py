@@ -7,9 +7,19 @@ from typer.core import TyperGroup
 
 TASKS = {
     "Make days": ("run", "reprocess", "gapfill", "calibrate"),
-    "Run the service": ("serve", "doctor", "status"),
+    "Run the service": ("setup", "serve", "doctor", "status"),
     "Look after a store": ("verify", "withdraw", "restore", "retention", "summarise", "migrate"),
-    "Use the data": ("subset", "composite", "plot", "export", "zonal", "trend", "watch", "variables"),
+    "Use the data": (
+        "subset",
+        "composite",
+        "plot",
+        "export",
+        "zonal",
+        "trend",
+        "compare",
+        "watch",
+        "variables",
+    ),
     "Work with measurements at sea": ("matchup", "stats", "profile", "retrieve", "tune", "algorithms"),
 }
 UNGROUPED = "Other commands"

@@ -1,7 +1,6 @@
-"""Commands that operate the service: serve and doctor."""
+"""Commands that operate the service: setup, serve and doctor."""
 
 import os
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,6 +8,29 @@ import typer
 from medoc.cli import options
 
 app = typer.Typer()
+
+
+@app.command()
+def setup(
+    bbox: Annotated[str, typer.Option(metavar="W,S,E,N", help="The region, in degrees.")],
+    since: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="The first year of the history; by default all.")
+    ] = None,
+    resolution: options.Resolution = None,
+    store: options.Store = None,
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="FILE", help="The settings file to write.")
+    ] = "medoc.toml",
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write the settings for a region with its history, and tell what it takes.
+
+    `medoc serve` then fills the store. Every command reads medoc.toml in the folder where it is run.
+    """
+    given = dict(locals())
+    from medoc.service.setting_up import setup
+
+    print(setup(**given))
 
 
 @app.command()
@@ -36,10 +58,10 @@ def serve(
     """
     from medoc.service.serve import serve as run_service
     from medoc.settings import load_settings
-    from medoc.settings.loading import CONFIG_VARIABLE
+    from medoc.settings.loading import CONFIG_VARIABLE, settings_file
 
-    if named := config or os.environ.get(CONFIG_VARIABLE):  # the dashboard's remedies name the file
-        os.environ[CONFIG_VARIABLE] = str(Path(named).expanduser().absolute())
+    if named := settings_file(config):  # the dashboard's remedies name the file
+        os.environ[CONFIG_VARIABLE] = str(named.expanduser().absolute())
     run_service(
         load_settings(
             config,

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from medoc.service.addresses import SERVER_LOGIN, external_api, numeric, origin
 from medoc.settings import Settings
-from medoc.settings.loading import CONFIG_VARIABLE, PREFIX
+from medoc.settings.loading import CONFIG_VARIABLE, NO_FILE, PREFIX
 from medoc.storage.store import Store
 
 _DEFAULTS = {
@@ -79,7 +79,7 @@ def _as_variables(settings: Settings) -> dict[str, str]:
     given = settings.model_dump(mode="json", exclude_unset=True, exclude_none=True)
     given["store"] = Store(settings.store).location
     texts = {name: value if isinstance(value, str) else json.dumps(value) for name, value in given.items()}
-    return {PREFIX + name.upper(): text for name, text in texts.items()} | {CONFIG_VARIABLE: ""}
+    return {PREFIX + name.upper(): text for name, text in texts.items()} | {CONFIG_VARIABLE: NO_FILE}
 
 
 def _own_server(settings: Settings, variables: dict[str, str]) -> dict[str, str]:

@@ -7,15 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from prefect.client.schemas.objects import StateType
-
-from medoc import clock
 from medoc.archive.days import version_of
 from medoc.archive.summaries.upkeep import Upkeep
 from medoc.planning.following import plan_following
 from medoc.planning.job import following_job
 from medoc.series import FOLLOWING, Series, every_series
-from medoc.service.prefect_runs import ACTIVE, PrefectRuns
+from medoc.service.prefect_runs import PrefectRuns
 from medoc.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -52,10 +49,7 @@ class Follower:
         ]
 
     async def look(self) -> None:
-        due = {"expected_start_time": {"before_": clock.now()}}
-        under_way = await self._runs.of_deployments(ACTIVE) + await self._runs.of_deployments(
-            [StateType.SCHEDULED], **due
-        )
+        under_way = await self._runs.under_way()
         running = {run.deployment_id for run in under_way}
         # Summaries change no day, so nothing waits for them.
         still = _STILL_DURING_A_RUN if running - {self._deployments[_SUMMARISE]} else self._still

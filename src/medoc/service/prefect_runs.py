@@ -33,6 +33,12 @@ class PrefectRuns:
         """The newest runs in these states, as many as Prefect gives at once (200)."""
         return await self.read(types, deployment_id={"any_": list(self.deployments)}, **filters)
 
+    async def under_way(self) -> list[FlowRun]:
+        """The runs that are active, or that wait their turn."""
+        due = await self.of_deployments([StateType.SCHEDULED], expected_start_time={"before_": clock.now()})
+        # In this order, so that a run which starts between the two is not missed.
+        return due + await self.of_deployments(ACTIVE)
+
     async def read(self, types: Sequence[StateType], **filters: Any) -> list[FlowRun]:
         wanted = FlowRunFilter.model_validate({"state": {"type": {"any_": types}}, **filters})
         return await self.client.read_flow_runs(
@@ -47,7 +53,7 @@ class PrefectRuns:
         return PrefectState(
             in_progress=[
                 RunInProgress(
-                    flow=self._flow_of(run),
+                    flow=self.flow_of(run),
                     name=run.name,
                     run_id=str(run.id),
                     started_at=state_since(run),
@@ -69,7 +75,7 @@ class PrefectRuns:
         }
         return [flow for flow, starts in starts_runs.items() if not starts]
 
-    def _flow_of(self, run: FlowRun) -> str:
+    def flow_of(self, run: FlowRun) -> str:
         """A backfill counts under its line, as its report does."""
         line = run.parameters.get("line")
         return line if isinstance(line, str) and line in lines() else self.deployment_of(run)
@@ -81,14 +87,14 @@ class PrefectRuns:
             r"^Flow run encountered an exception:?\s*(RunFailed: |UsageError: )?", "", run.state.message or ""
         )
         return BrokenRun(
-            flow=self._flow_of(run),
+            flow=self.flow_of(run),
             run_id=str(run.id),
             started_at=run.start_time or state_since(run),
             finished_at=state_since(run),
             errors=[message[:_LONGEST_MESSAGE] or f"Prefect gives no reason why the run ended as {ending}."],
             ending=ending,
             resumed=run.state_name == RESUMED,
-            backfill=self._flow_of(run) in lines() and bool(_dates(run)),
+            backfill=self.flow_of(run) in lines() and bool(_dates(run)),
             dates=_dates(run),
             forced=bool(run.parameters.get("force")),
         )

@@ -17,6 +17,7 @@ from medoc.service.child_process import join_parent
 from medoc.service.deployments import deployments
 from medoc.service.follower import Follower
 from medoc.service.housekeeper import Housekeeper
+from medoc.service.leader import Leader
 from medoc.service.prefect_internals import runner_that_calls
 from medoc.service.prefect_runs import PrefectRuns
 from medoc.settings import load_settings
@@ -46,6 +47,7 @@ async def _serve(tell_parent: Callable[[str], None]) -> None:
         await tell_state()
         for chore in (housekeeper.sweep, tell_state):
             tasks.create_task(_repeat(chore, settings.watch_seconds))
+        tasks.create_task(_repeat(Leader(runs, settings).look, settings.watch_seconds, at_once=True))
         tasks.create_task(_repeat(Follower(runs, settings).look, settings.watch_seconds))
         await stopping.wait()
         with suppress(httpx.HTTPError):
@@ -63,14 +65,15 @@ async def _wait_for_server() -> None:
             await asyncio.sleep(0.5)
 
 
-async def _repeat(chore: Callable[[], Awaitable[None]], seconds: float) -> None:
+async def _repeat(chore: Callable[[], Awaitable[None]], seconds: float, at_once: bool = False) -> None:
+    await asyncio.sleep(0 if at_once else seconds)
     while True:
-        await asyncio.sleep(seconds)
         try:
             async with asyncio.timeout(_PATIENCE_SECONDS):
                 await chore()
         except Exception as error:
             log.warning("Could not check the runs (%s), and will try again.", type(error).__name__)
+        await asyncio.sleep(seconds)
 
 
 if __name__ == "__main__":

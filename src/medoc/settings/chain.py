@@ -66,6 +66,8 @@ class ChainSettings(Group):
     Level-2 granules. Unset: `copernicus` if REP or `--source` holds that, and `level2` at 300 m."""
     rep_lookback_days: int = Field(365, ge=1, le=36500)
     """How far back `rep` looks for missing days when it is given no dates."""
+    history_since: int | None = Field(None, ge=1997, le=9999)
+    """The first year of REP. With it, `serve` makes the history, the recent days and the climatology."""
     workers: int | None = Field(None, ge=1)
     """Processes that prepare granules. Unset: one a core, eight at most, within a container's limits;
     three at most on a grid of over 20 million cells."""

@@ -27,6 +27,7 @@ from medoc.text import read_small_file
 
 PREFIX = "MEDOC_"
 CONFIG_VARIABLE = "MEDOC_CONFIG"
+USUAL_FILE, NO_FILE = "medoc.toml", ""
 _NO_SETTINGS = (CONFIG_VARIABLE, NOTIFY_VARIABLE, WATCH_NOTIFY_VARIABLE)
 
 _Group = TypeVar("_Group", bound=Group)
@@ -59,12 +60,20 @@ class Settings(
         return self.model_copy(update=unset | {"collections": FULL_RESOLUTION | self.collections})
 
 
+def settings_file(config: str | Path | None = None) -> Path | None:
+    """The one that is named, or else any medoc.toml in the working folder. An empty name asks for none."""
+    named = os.environ.get(CONFIG_VARIABLE) if config is None else config
+    if named is None and os.path.lexists(USUAL_FILE):
+        named = USUAL_FILE
+    return Path(named) if named else None
+
+
 def load_settings(config: str | Path | None = None, **flags: Any) -> Settings:
     """The settings in force. A flag that is None was not given."""
-    config = config or os.environ.get(CONFIG_VARIABLE)
+    config = settings_file(config)
     values: dict[str, Any] = {}
     origins: dict[str, str] = {}
-    for key, value in (_read_toml(Path(config)) if config else {}).items():
+    for key, value in (_read_toml(config) if config else {}).items():
         name = _known(key.lower().replace("-", "_"), f"{config}: unknown setting {key!r}")
         values[name], origins[name] = value, f"{config}: {key}"
     for key, value in os.environ.items():

@@ -16,6 +16,7 @@ from medoc.errors import StoreError
 from medoc.monitoring import runbook
 from medoc.monitoring.deeds import deeds_of_all, deeds_of_day
 from medoc.monitoring.findings import findings, how_to_make, verdict
+from medoc.monitoring.first_fill import progress_of
 from medoc.monitoring.history import DRIFT_BANDS
 from medoc.monitoring.maps import FRONT_PAGE, DayMap
 from medoc.monitoring.observation import Observation
@@ -58,6 +59,7 @@ class Pages:
             seen=seen,
             findings=found,
             verdict=verdict(found),
+            first_fill=progress_of(seen),
             front_page=FRONT_PAGE,
             flows=list(dict.fromkeys([*seen.settings.schedules, *seen.last_runs])),
             months=months,

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 FileName = str | os.PathLike[str]
 PICTURES = (".png", ".pdf", ".svg")
+ANIMATION = ".gif"
 _STANDARD_OUTPUT = "-"
 
 
@@ -43,7 +44,7 @@ class OutputFile:
         store: str | None = None,
     ) -> Self:
         """Refuses, before any work is done, what must not or could not be written."""
-        if name is None or (str(name) == _STANDARD_OUTPUT and suffixes != PICTURES):
+        if name is None or (str(name) == _STANDARD_OUTPUT and not _are_pictures(suffixes)):
             return cls(None, overwrite, is_asked=name is not None)
         path = local_path(name)
         if suffixes and path.suffix.lower() not in suffixes:
@@ -80,6 +81,10 @@ class OutputFile:
 
         self.write_text(csv_blocks(table, digits))
 
+    def write_bytes(self, blocks: Iterable[bytes]) -> None:
+        if self.path:
+            self._write(self.path, blocks)
+
     def write_picture(self, draw: "Callable[[], Figure]") -> None:
         if self.path:
             from medoc.plots.page import DRAWING, picture_bytes
@@ -97,6 +102,10 @@ class OutputFile:
                     file.writelines(blocks)
             except OSError as error:
                 raise _unwritable(path, error) from None
+
+
+def _are_pictures(suffixes: Sequence[str]) -> bool:
+    return bool(suffixes) and set(suffixes) <= {*PICTURES, ANIMATION}
 
 
 def _is_stream(path: Path) -> bool:

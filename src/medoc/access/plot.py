@@ -11,10 +11,11 @@ from medoc.access.selection import select
 from medoc.access.window import Bounds, window_of
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
-from medoc.output_files import PICTURES, OutputFile, local_path
+from medoc.output_files import ANIMATION, PICTURES, OutputFile, local_path
 from medoc.variables import RRS_VARIABLES
 
 _DPI = range(30, 1201)
+MOST_FRAMES, _MOST_DPI_OF_A_FRAME = 1100, 300  # three years of days
 
 
 def plot(
@@ -33,18 +34,19 @@ def plot(
     vmax: float | None = None,
     colormap: str | None = None,
     title: str | None = None,
-    dpi: int = 200,
+    dpi: int | None = None,
     overwrite: bool = False,
     series: str | None = None,
     store: str | Path | None = None,
     config: str | Path | None = None,
 ) -> Path:
-    """Draw a map of a day or of a mean; or, given a point, its time series or spectrum.
+    """Draw a map of a day or of a mean, or animate the days; or, given a point, its time series or spectrum.
 
     Args:
-        output: A .png, .pdf or .svg file.
+        output: A .png, .pdf or .svg file; or a .gif, which shows each day of the range in turn, up to 1,100.
         variable: Any variable of the archive.
-        date: A day, a month (2024-05) or a year. By default the newest day; for a time series, all days.
+        date: A day, a month (2024-05) or a year. By default the newest day; for a time series or an
+            animation, all days.
         start, end: A range of days, in place of `date`. A map or a spectrum shows its mean.
         bbox: The map's west, south, east and north edges; the whole archive by default.
         longitude, latitude: A point, in degrees east and north.
@@ -53,7 +55,8 @@ def plot(
         vmin, vmax: The ends of the scale; by default round numbers that suit the values.
         colormap: The name of a cmocean colour map.
         title: A title in place of the variable's name. The dates and the mode follow it.
-        dpi: Dots per inch, from 30 to 1200. A figure is at most 9 inches wide.
+        dpi: Dots per inch, from 30 to 1200: by default 200, and 100 for an animation. A
+            figure is at most 9 inches wide.
         overwrite: Replace the file if it exists.
         series: A series, such as rep; or all, where each day comes from the most final one that holds it.
             By default the rolling archive, or rep if only that has days.
@@ -67,7 +70,17 @@ def plot(
         'kd.png'
     """
     path, point = local_path(output), longitude is not None or latitude is not None
+    is_animated = path.suffix.lower() == ANIMATION
+    dpi = (100 if is_animated else 200) if dpi is None else dpi
     for wrong, message in (
+        (
+            is_animated and (point or statistic != "mean"),
+            "An animation shows each day's map. Leave out the point and --statistic, or ask for a .png file.",
+        ),
+        (
+            is_animated and dpi > _MOST_DPI_OF_A_FRAME,
+            f"--dpi is {dpi}. An animation takes at most {_MOST_DPI_OF_A_FRAME}.",
+        ),
         (dpi not in _DPI, f"--dpi is {dpi}. Give a whole number from {_DPI[0]} to {_DPI[-1]}."),
         (
             statistic not in STATISTICS,
@@ -87,12 +100,17 @@ def plot(
     bounds = Bounds(longitude, latitude, longitude, latitude) if point else Bounds.of_box(bbox)
 
     held = HeldDays.open(store, config, series)
-    picture = OutputFile.asked(path, overwrite, suffixes=PICTURES, store=held.store.location)
-    if not (first or last) and (spectrum or not point):
+    picture = OutputFile.asked(path, overwrite, suffixes=(*PICTURES, ANIMATION), store=held.store.location)
+    if not (first or last) and (spectrum or not (point or is_animated)):
         first = last = max(held.summaries, default=None)
     chosen = select(held, window_of(held.grid, bounds), RRS_VARIABLES if spectrum else variable, first, last)
     if len(chosen.names) > 1 and not spectrum:
         raise UsageError(f"A picture shows one variable, not {variable!r}. Make one for each.")
+    if is_animated and len(chosen.days) > MOST_FRAMES:
+        raise UsageError(
+            f"The animation would have {len(chosen.days):,} days, and the limit is {MOST_FRAMES:,}. "
+            "Choose fewer with --start and --end."
+        )
     baseline = baseline_for(chosen, config) if statistic == "anomaly" else None
 
     from medoc.access import plot_subjects
@@ -101,6 +119,8 @@ def plot(
     if point:
         graph = plot_subjects.spectrum if spectrum else plot_subjects.time_series
         picture.write_picture(lambda: graph(chosen, style))
+    elif is_animated:
+        picture.write_bytes(plot_subjects.animation(chosen, style))
     else:
         picture.write_picture(lambda: plot_subjects.map_of(chosen, statistic, baseline, style))
     return path

@@ -1,5 +1,6 @@
 """What `medoc plot` shows of a selection: the values, scale and heading that it gives to `medoc.plots`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -9,22 +10,24 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from medoc.access.baselines import Baseline
-from medoc.access.cube import has_value
+from medoc.access.cube import batches, has_value
 from medoc.access.means import check_averageable, statistics
 from medoc.access.metadata import modes_of, sensors_of
 from medoc.access.periods import Period, period_of, span_text
 from medoc.access.progress import progress
 from medoc.access.selection import Selection
 from medoc.errors import UsageError
+from medoc.plots.animation import Frame, animated_map
 from medoc.plots.graphs import series_figure, spectrum_figure
-from medoc.plots.map_figure import map_figure
+from medoc.plots.map_figure import REJECTED, MapLayer, map_figure
 from medoc.plots.page import degrees
-from medoc.plots.scales import SEEN, Classes, Scale, scale_of, with_units
+from medoc.plots.scales import SEEN, Classes, Scale, fixed_scale, scale_of, with_units
 from medoc.quality import DOUBTS, REASONS, Quality, in_words, is_rejected
 from medoc.records import credit_of
 from medoc.sensors import COMMON_BANDS
 from medoc.variables import variable
 
+_DAYS_FOR_A_SCALE, _VALUES_OF_A_DAY = 40, 5_000
 _STATISTICS = {"count": "observations", "std": "variability", "anomaly": "anomaly"}
 
 
@@ -52,7 +55,8 @@ def map_of(chosen: Selection, statistic: str, baseline: Baseline | None, style: 
     marks: dict[str, NDArray[np.bool_]] = {}
     if chosen.start == chosen.end and statistic == "mean":
         values = _read(chosen, name)[0]
-        marks = _rejected(chosen.quality(days)[0], ~has_value(values))
+        rejected = _rejected(chosen.quality(days)[0], ~has_value(values))
+        marks = {label: cells for label, cells in rejected.items() if cells.any()}
     else:
         check_averageable([name])
         chosen.warn_of_gaps()
@@ -76,6 +80,39 @@ def map_of(chosen: Selection, statistic: str, baseline: Baseline | None, style: 
     return map_figure(values, chosen.grid, scale, title, subtitle, style.dpi, blank, chosen.water, marks)
 
 
+def animation(chosen: Selection, style: Style) -> Iterator[bytes]:
+    """A GIF file of the days held, in blocks."""
+    [name], days = chosen.names, chosen.days
+    scale = fixed_scale(name)
+    if isinstance(scale, Scale):
+        scale = scale.fitted(_sample(chosen, name))
+    scale, has_reasons = style.applied(scale), "QUALITY" in chosen.held.names and name != "QUALITY"
+    chosen.warn_of_gaps()
+    chosen.warn_of_mixtures()
+
+    def frames() -> Iterator[Frame]:
+        with progress("Animation", len(days)) as advance:
+            for batch in batches(len(days), chosen.grid.size):
+                some = replace(chosen, days=days[batch])
+                for day, values, flags in zip(
+                    some.summaries, _read(some, name), some.quality(some.days), strict=True
+                ):
+                    marks = _rejected(flags, ~has_value(values)) if has_reasons else {}
+                    yield Frame(f"{day.date} · {day.mode}", MapLayer(values, scale, marks, REJECTED))
+                    advance(1)
+
+    title = title_of(chosen, style.title or variable(name).long_name)
+    blank = "Not seen" if name == "QUALITY" else "Cloud or no data"
+    return animated_map(frames(), chosen.grid, title, style.dpi, blank, chosen.water)
+
+
+def _sample(chosen: Selection, name: str) -> NDArray[Any]:
+    """Values from all through the range, to which one scale is fitted."""
+    maps = (chosen.read(name, [day]) for day in chosen.days[:: 1 + len(chosen.days) // _DAYS_FOR_A_SCALE])
+    step = 1 + chosen.grid.size // _VALUES_OF_A_DAY
+    return np.concatenate([values[has_value(values)][::step].copy() for values in maps])
+
+
 def _read(chosen: Selection, name: str) -> NDArray[Any]:
     values = chosen.read(name, chosen.days)
     if name == "QUALITY":
@@ -87,8 +124,7 @@ def _rejected(quality: NDArray[Any], empty: NDArray[np.bool_]) -> dict[str, NDAr
     """The cells without a value that are not to pass for cloud."""
     bed = Quality.SHALLOW_BED_SEEN.among(quality)
     other = is_rejected(quality) & ~bed
-    marks = {"Rejected: QUALITY tells why": other & empty, "Sea bed seen": bed & empty}
-    return {label: cells for label, cells in marks.items() if cells.any()}
+    return {"Rejected: QUALITY tells why": other & empty, "Sea bed seen": bed & empty}
 
 
 def _strips(chosen: Selection, seen: NDArray[np.bool_]) -> dict[str, list[date]]:

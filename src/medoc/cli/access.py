@@ -210,7 +210,12 @@ def composite(
 
 @app.command()
 def plot(
-    output: Annotated[Path, _option("--output", "-o", metavar="FILE", help="A .png, .pdf or .svg file.")],
+    output: Annotated[
+        Path,
+        _option(
+            "--output", "-o", metavar="FILE", help="A .png, .pdf or .svg file; or a .gif of each day in turn."
+        ),
+    ],
     variable: Annotated[str, _option("--variable", "-v", metavar="NAME", help="Any variable.")] = "CHL",
     date: Annotated[
         str | None,
@@ -237,13 +242,13 @@ def plot(
     vmax: Annotated[float | None, _option(metavar="X", help="The high end of the scale.")] = None,
     colormap: Annotated[str | None, _option(metavar="NAME", help="A cmocean colour map.")] = None,
     title: Annotated[str | None, _option(metavar="TEXT", help="In place of the variable's name.")] = None,
-    dpi: Annotated[int, _option(metavar="N", help="Dots per inch.")] = 200,
+    dpi: Annotated[int | None, _option(metavar="N", help="Dots per inch: 200, or 100 for a .gif.")] = None,
     overwrite: Overwrite = False,
     series: SeriesName = None,
     store: Store = None,
     config: Config = None,
 ) -> None:
-    """Draw a map of a day or of a mean; or, given a point, its time series or spectrum."""
+    """Draw a map of a day or a mean, or an animation; or, given a point, its time series or spectrum."""
     options = dict(locals())
     from medoc.access.plot import plot
 

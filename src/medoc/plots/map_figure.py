@@ -33,7 +33,7 @@ from medoc.plots.scales import Classes, Scale
 
 _LEFT, _TALLEST, _NARROWEST_PAGE, _KEY_LINE = 0.76, 5.6, 6.4, 0.178
 _BETWEEN = 0.4
-_REJECTED = ("#ead7e4", "#b98f9f")  # on none of the usual scales
+REJECTED = ("#ead7e4", "#b98f9f")  # on none of the usual scales
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def map_figure(
     rejected: Mapping[str, NDArray[np.bool_]] | None = None,
 ) -> Figure:
     return maps_figure(
-        [MapLayer(values, scale, rejected or {}, _REJECTED)], grid, title, subtitle, dpi, blank, water
+        [MapLayer(values, scale, rejected or {}, REJECTED)], grid, title, subtitle, dpi, blank, water
     )
 
 
@@ -98,6 +98,20 @@ def maps_figure(
     return figure
 
 
+def cells_image(
+    layer: MapLayer, land: NDArray[np.bool_], backdrop: tuple[str, str], pixels: tuple[int, int]
+) -> Image.Image:
+    """One pixel a cell, or fewer where the map has no room for them."""
+    image = paint(np.asarray(layer.values), land, layer.scale, backdrop).convert("RGB")
+    for cells, colour in zip(layer.marked.values(), layer.mark_colours, strict=False):
+        image.paste(colour, mask=Image.fromarray(cells[::-1]))
+    if image.width <= pixels[0]:
+        return image
+    # Blending two classes would give the colour of neither.
+    is_blended = isinstance(layer.scale, Scale)
+    return image.resize(pixels, Image.Resampling.BOX if is_blended else Image.Resampling.NEAREST)
+
+
 def _draw_cells(
     axes: Axes,
     layer: MapLayer,
@@ -106,16 +120,7 @@ def _draw_cells(
     grid: Grid,
     pixels: tuple[int, int],
 ) -> None:
-    scale = layer.scale
-    image = paint(np.asarray(layer.values), land, scale, backdrop).convert("RGB")
-    for cells, colour in zip(layer.marked.values(), layer.mark_colours, strict=False):
-        image.paste(colour, mask=Image.fromarray(cells[::-1]))
-    if image.width > pixels[0]:
-        # Blending two classes would give the colour of neither.
-        image = image.resize(
-            pixels, Image.Resampling.BOX if isinstance(scale, Scale) else Image.Resampling.NEAREST
-        )
-    box = grid.box
+    image, box = cells_image(layer, land, backdrop, pixels), grid.box
     axes.imshow(image, extent=(box.west, box.east, box.south, box.north), aspect="auto", interpolation="none")
     step = max(1, grid.columns // pixels[0])
     shore = land[step // 2 :: step, step // 2 :: step]

@@ -3,7 +3,8 @@
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from io import BytesIO
 
 from matplotlib.axes import Axes
@@ -90,9 +91,16 @@ def panels_page(width: float, height: float) -> Figure:
     return Figure((width, height), dpi=120, layout="constrained")
 
 
+@contextmanager
+def quiet_glyphs() -> Iterator[None]:
+    """A name may be in a script that the font lacks."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 def picture_bytes(figure: Figure, kind: str) -> bytes:
     picture = BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+    with quiet_glyphs():
         figure.savefig(picture, format=kind, dpi=figure.dpi, facecolor="white")
     return picture.getvalue()

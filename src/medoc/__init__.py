@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 __version__ = "0.3.0"
 
 __all__ = [
-    "MedocError", "algorithms", "compare", "composite", "export", "fill_gaps", "matchup", "open_archive",
-    "open_calibration", "plot", "profile", "read_insitu", "retrieve", "setup", "stats", "subset", "trend",
-    "tune", "watch", "zonal",
+    "MedocError", "algorithms", "assess", "compare", "composite", "export", "fill_gaps", "matchup",
+    "open_archive", "open_calibration", "plot", "profile", "read_insitu", "retrieve", "setup", "stats",
+    "subset", "trend", "tune", "watch", "zonal",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from medoc.access.plot import plot
     from medoc.access.subset import subset
     from medoc.access.toolbox import open_archive
+    from medoc.answers.assessment.assess import assess
     from medoc.answers.compare import compare
     from medoc.answers.trend import trend
     from medoc.answers.watch import watch
@@ -49,6 +50,7 @@ else:
         "watch": "medoc.answers.watch",
         "compare": "medoc.answers.compare",
         "setup": "medoc.service.setting_up",
+        "assess": "medoc.answers.assessment.assess",
         "fill_gaps": "medoc.filling.gaps",
         "algorithms": "medoc.validation.retrieve",
         "retrieve": "medoc.validation.retrieve",

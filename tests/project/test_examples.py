@@ -30,7 +30,9 @@ TESTED_ELSEWHERE = {
     DOCS / page
     for page in (
         "data/access.md",
+        "data/assess.md",
         "data/explorer.md",
+        "data/figures.md",
         "data/regions.md",
         "reference/archive.md",
         "science/algorithms.md",

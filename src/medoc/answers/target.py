@@ -26,8 +26,8 @@ class Target(OutputFile):
                 "Ask for fewer regions or variables, or for a .csv file."
             )
 
-    def deliver(self, table: pd.DataFrame, draw: "Callable[[], Figure]") -> None:
-        if self.suffix in PICTURES:
+    def deliver(self, table: pd.DataFrame, draw: "Callable[[], Figure] | None" = None) -> None:
+        if draw and self.suffix in PICTURES:
             return self.write_picture(draw)
         # A day is written as a date, without its midnight.
         days = {name: table[name].dt.strftime("%Y-%m-%d") for name in table.select_dtypes("datetime")}

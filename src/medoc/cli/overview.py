@@ -18,6 +18,7 @@ TASKS = {
         "trend",
         "compare",
         "watch",
+        "assess",
         "variables",
     ),
     "Work with measurements at sea": ("matchup", "stats", "profile", "retrieve", "tune", "algorithms"),

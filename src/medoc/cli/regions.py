@@ -1,4 +1,4 @@
-"""Commands that answer for regions: zonal and trend. Each passes its options on by name."""
+"""Commands that answer for regions: zonal, trend and assess. Each passes its options on by name."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +7,7 @@ import typer
 
 from medoc.cli.access import FirstDay, LastDay, Months, SeriesName
 from medoc.cli.options import Config, Overwrite, Store
+from medoc.cli.table_options import Decimal, Encoding, OrderOfDates, SheetName
 
 app = typer.Typer()
 
@@ -115,3 +116,55 @@ def trend(
     from medoc.answers.trend import trend
 
     trend(**options)
+
+
+@app.command()
+def assess(
+    polygons: Annotated[
+        Path,
+        typer.Argument(
+            metavar="POLYGONS",
+            help="Water bodies or sites, as for zonal, with the properties high_good, good_moderate, "
+            "moderate_poor and poor_bad, or a Spanish water_type such as AC-T05.",
+        ),
+    ],
+    start: Annotated[
+        str | None,
+        typer.Option("--start", "-t", metavar="DATE", help="By default six years before the end."),
+    ] = None,
+    end: Annotated[
+        str | None,
+        typer.Option("--end", "-T", metavar="DATE", help="Six years after the start, or the newest day."),
+    ] = None,
+    measurements: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Bottles, to correct each body's level.")
+    ] = None,
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Their chlorophyll, where its name does not tell.")
+    ] = None,
+    date_order: OrderOfDates = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: SheetName = None,
+    name_field: NameField = None,
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output", "-o", metavar="FILE", show_default=False,
+            help="A .csv file, or an .html report. By default the table is printed.",
+        ),
+    ] = "-",
+    overwrite: Overwrite = False,
+    series: SeriesName = None,
+    store: Store = None,
+    config: Config = None,
+) -> None:  # fmt: skip
+    """Give each water body's indicative class, and how sure it is.
+
+    The class is that of the 90th percentile of chlorophyll over six years. Its confidence holds the sampling
+    error and our own error in such water. Cells whose bed shows are left out.
+    """
+    options = dict(locals())
+    from medoc.answers.assessment.assess import assess
+
+    assess(**options)

@@ -1,0 +1,100 @@
+"""How often the classes of `assess` are right, on simulated bodies. It fails if the target is missed.
+
+python scripts/class_scores.py [--seas 200]
+
+A sea is six years of days with a season, weather that lasts, and winters cloudier than the summers. Each
+serves for 25 bodies of type AC-T05, which differ in their true level and in our error there. They go through
+the functions that the command calls once it has read the days.
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from datetime import date
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+from statistics_scores import persistent
+
+from medoc.access.periods import Period, month_number
+from medoc.answers.assessment.percentiles import WANTED, Percentiles
+from medoc.dates import days_between
+from medoc.indicators.classes import WATER_TYPES, Belief
+from medoc.indicators.own_error import SHELF, corrected_by, own_error
+from medoc.indicators.resampling import BLOCK_DAYS
+from medoc.indicators.tallies import Tally
+from medoc.settings.products import ProductSettings
+
+DAYS = list(days_between(date(2019, 1, 1), date(2024, 12, 31)))
+LENGTHS = Period("range", DAYS[0], DAYS[-1], DAYS).lengths
+BOUNDARIES, USUAL = WATER_TYPES["AC-T05"], own_error([ProductSettings().chl_algorithm], SHELF)
+BODIES, CELLS, BOTTLE_DAYS, SURE = 25, 8, 24, 0.8
+WIDE, NARROW = (0.3, 10), (0.9, 4)  # the true percentiles, in mg m-3
+# Each has its range of truths, and whether the target holds for it.
+CASES = {
+    "Our measured error": (WIDE, True),
+    "The same size, with heavy tails": (WIDE, True),
+    "The same size, reading high on average": (WIDE, True),
+    f"With bottles on {BOTTLE_DAYS} days": (WIDE, True),
+    "True P90 from 0.9 to 4 only": (NARROW, False),
+    "If only the sampling error were counted": (WIDE, False),
+}
+SHELF_LEVEL = 0.14  # the mean error of the level that fit_p90_error.py prints
+
+
+def sampled(random: np.random.Generator) -> tuple[float, np.ndarray]:
+    """The percentile of a sea's clear days and its draws, over that of all its days."""
+    winter = np.cos(2 * np.pi * (np.arange(len(DAYS)) - 45) / 365.25)
+    level = 0.25 * winter + 0.2 * persistent(random, (len(DAYS),), 0.85)
+    values = (10 ** (level[:, None] + random.normal(0, 0.1, (len(DAYS), CELLS)))).astype(np.float32)
+    is_clear, found = persistent(random, (len(DAYS),), 0.5) > 0.3 + 0.6 * winter, Percentiles()
+    for month, steps in groupby(np.flatnonzero(is_clear), lambda step: month_number(DAYS[step])):
+        weeks = []
+        for _, week in groupby(steps, lambda step: (DAYS[step].day - 1) // BLOCK_DAYS):
+            seen = values[list(week)].ravel()
+            weeks.append(Tally(WANTED))
+            weeks[-1].add(seen, np.ones(len(seen)))
+        found.whole.add_month(weeks, LENGTHS[month])
+    (p90, draws), truth = found.estimate(), np.percentile(values, 90)
+    return p90 / truth, draws / truth
+
+
+def outcomes(seas: int) -> Iterator[tuple[str, float, bool, bool]]:
+    """For each body: its case, its confidence, whether its class is right, and whether its interval is."""
+    random, level_error = np.random.default_rng(0), np.sqrt(USUAL.whole**2 - USUAL.shape**2)
+    for _ in range(seas):
+        p90, draws = sampled(random)
+        for case, (truths, _) in CASES.items():
+            for truth in np.exp(random.uniform(*np.log(truths), BODIES)):
+                level, error = random.normal(0, level_error), USUAL.whole
+                bias = level + random.normal(0, USUAL.shape)
+                if "tails" in case:
+                    bias = USUAL.whole * random.standard_t(4) / np.sqrt(2)
+                elif "high" in case:
+                    bias = random.normal(SHELF_LEVEL, np.sqrt(USUAL.whole**2 - SHELF_LEVEL**2))
+                elif "bottles" in case:
+                    correction = corrected_by(random.normal(-level, USUAL.pair, BOTTLE_DAYS), USUAL)
+                    bias, error = bias + correction.offset, correction.error
+                elif "sampling" in case:
+                    error = 1e-4
+                read = truth * 10**bias
+                band, belief = BOUNDARIES.band_of(read * p90), Belief(read * draws, error)
+                is_within = 0.025 <= belief.chance_below(truth) <= 0.975
+                yield case, belief.chance_of(band), band == BOUNDARIES.band_of(truth), is_within
+
+
+def scores(seas: int) -> pd.DataFrame:
+    """In per cent."""
+    bodies = pd.DataFrame(outcomes(seas), columns=["case", "confidence", "right", "within"])
+    bodies["sure"] = bodies.confidence >= SURE
+    bodies["sure and right"] = bodies.right.astype(float).where(bodies.sure)
+    return 100 * bodies.groupby("case", sort=False).mean()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seas", type=int, default=200)
+    table = scores(parser.parse_args().seas)
+    print(table.round().to_string())
+    sys.exit(any(table["sure and right"][case] < 100 * SURE for case, (_, held) in CASES.items() if held))

@@ -1,0 +1,1 @@
+"""The class of water bodies: `medoc assess` and its report."""

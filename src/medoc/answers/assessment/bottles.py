@@ -1,0 +1,87 @@
+"""The user's measurements beside our values, for each body."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from medoc.access.regions.region import Region
+from medoc.access.selection import Selection
+from medoc.errors import UsageError
+from medoc.insitu.fields.amounts import read_amount
+from medoc.insitu.fields.measurements import read_measurement
+from medoc.insitu.fields.vocabulary import DEPTH, DEPTHS
+from medoc.insitu.tables import Table
+from medoc.validation.matchups.archive_boxes import match_archive
+from medoc.validation.matchups.protocols import DEFAULT_PROTOCOL, protocol_for
+from medoc.validation.matchups.stations import PENDING, Stations
+from medoc.validation.output import OK, tally
+
+log = logging.getLogger(__name__)
+
+SURFACE_METRES = 5
+# Stations lie by the shore, where land takes much of a box and the water is seldom even.
+_PROTOCOL = protocol_for(DEFAULT_PROTOCOL, reflectance=False, min_valid=3, max_cv=np.inf)
+
+
+class Bottles:
+    """It is made before any day is read, so that a faulty table is refused at once."""
+
+    def __init__(self, table: Table, column: str | None) -> None:
+        if (measured := read_measurement(table, "CHL", column)) is None:
+            hint = table.hint("CHL", "; the nearest is {!r}")
+            raise UsageError(f"{table.source} has no column of chlorophyll{hint}. Name it with --column.")
+        self.source, self._values = table.source, measured.values
+        self._stations = Stations(table, ["CHL"], needs_clock=False)
+        self._leave_out(~(self._values > 0), "no positive value")
+        if depth := table.first_of(DEPTHS):
+            self._leave_out(
+                abs(read_amount(table, depth, DEPTH)) > SURFACE_METRES, f"below {SURFACE_METRES} m"
+            )
+
+    def differences(
+        self, chosen: Selection, regions: Sequence[Region], shapes: Mapping[str, Any], bed: NDArray[np.bool_]
+    ) -> dict[str, NDArray[np.float64]]:
+        """By body, log10 of bottle over map for each day. A day's bottles share their weather, so are one."""
+        stations, held = self._stations, chosen.held
+        days = stations.days(np.arange(len(self._values)), np.timedelta64(held.day_offset, "s"))
+        is_in_period = (days >= np.datetime64(chosen.start)) & (days <= np.datetime64(chosen.end))
+        self._leave_out(~is_in_period, "outside the period")
+        rows = stations.pending()
+        latitude, longitude = stations.latitude[rows], stations.longitude[rows]
+        within = {
+            region.name: rows[_holds(region, shapes[region.name], latitude, longitude)] for region in regions
+        }
+        in_any = np.isin(np.arange(len(days)), np.concatenate([[], *within.values()]))
+        self._leave_out(~in_any, "in no water body")
+        row, column = held.grid.locate(np.nan_to_num(stations.latitude), np.nan_to_num(stations.longitude))
+        self._leave_out((row >= 0) & bed[row, column], "over a bed that shows")
+        if len(stations.pending()):
+            match_archive(stations, {"CHL": "CHL"}, _PROTOCOL, held.store.location, held.series)
+
+        verdict = stations.verdicts["CHL"]
+        status = np.where(verdict.status == PENDING, stations.status, verdict.status)
+        counts = Counter(status.tolist())
+        matched = counts.pop(OK, 0)
+        others = f" The others: {tally(counts)}." if counts else ""
+        log.info("%s: %s of %s rows matched.%s", self.source, f"{matched:,}", f"{len(status):,}", others)
+        ratios = pd.Series(np.log10(np.where(status == OK, self._values / verdict.value, np.nan)), days)
+        return {
+            name: ratios.iloc[own].dropna().groupby(level=0).mean().to_numpy() for name, own in within.items()
+        }
+
+    def _leave_out(self, rows: NDArray[np.bool_], why: str) -> None:
+        self._stations.status[rows & (self._stations.status == PENDING)] = why
+
+
+def _holds(region: Region, shape: Any, latitude: NDArray[Any], longitude: NDArray[Any]) -> NDArray[np.bool_]:
+    """In its outline, or in one of its cells, which reach beyond the outline of a small body."""
+    row, column = region.grid.locate(latitude, longitude)
+    return np.asarray(
+        (row >= 0) & region.inside[row, column] | shapely.intersects_xy(shape, longitude, latitude)
+    )

@@ -1,0 +1,64 @@
+"""How far our chlorophyll is off in one place, year after year; and what bottles from there tell of it.
+
+All is in log10. scripts/fit_p90_error.py measures the errors on match-ups.
+"""
+
+import json
+from collections.abc import Iterable
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+SHELF, OPEN_SEA, OTHER_SEAS = "shelf", "open sea", "other seas"
+SHELF_METRES = 200
+FEWEST_BOTTLE_DAYS = 5
+# A few pairs may agree by luck, so the match-ups' scatter counts as this many days beside their own.
+_DAYS_OF_USUAL_SCATTER = 4
+_MEASURED = json.loads((files("medoc.indicators") / "data/p90_error.json").read_bytes())
+
+
+class OwnError(NamedTuple):
+    """Standard deviations."""
+
+    whole: float  # of a place's 90th percentile
+    shape: float  # the part of it that stays when the mean level is known
+    pair: float  # of one bottle against the map, about the place's level
+
+
+class Correction(NamedTuple):
+    days: int  # on which a bottle has a value of ours beside it
+    offset: float  # to be added to our values
+    error: float  # of the corrected percentile
+    # The root mean square of our values' error on each of those days: as they are, and corrected by the rest.
+    before: float
+    after: float
+
+
+def is_measured(algorithm: str) -> bool:
+    return algorithm in _MEASURED
+
+
+def own_error(algorithms: Iterable[str], water: str) -> OwnError:
+    """The largest of those algorithms' errors. One that was never measured gets the largest of all."""
+    names = {name for given in algorithms for name in ([given] if is_measured(given) else _MEASURED)}
+    return max(OwnError(**_MEASURED[name][water]) for name in names)
+
+
+def corrected_by(differences: NDArray[np.float64], usual: OwnError) -> Correction:
+    """From bottle less map, one for each day."""
+    offset, doubt = _level(differences, usual)
+    others = (np.delete(differences, day) for day in range(len(differences)))
+    missed = differences - [_level(rest, usual)[0] for rest in others]
+    before, after = (float(np.sqrt(np.mean(errors**2))) for errors in (differences, missed))
+    return Correction(len(differences), offset, float(np.sqrt(doubt + usual.shape**2)), before, after)
+
+
+def _level(differences: NDArray[np.float64], usual: OwnError) -> tuple[float, float]:
+    """The place's offset and its variance. Few or scattered bottles move it only part of the way from 0."""
+    days, between_places = len(differences), usual.whole**2 - usual.shape**2
+    squares = _DAYS_OF_USUAL_SCATTER * usual.pair**2 + days * differences.var()
+    of_the_mean = squares / (_DAYS_OF_USUAL_SCATTER + days - 1) / days
+    trust = between_places / (between_places + of_the_mean)
+    return float(trust * differences.mean()), float(trust * of_the_mean)

@@ -1,0 +1,243 @@
+"""Classes of water bodies, on years of days whose percentiles are known."""
+
+import io
+import shlex
+from datetime import date, timedelta
+from pathlib import Path
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pyogrio.raw import write
+
+import medoc
+from medoc.errors import UsageError
+from medoc.grid import Grid
+from medoc.indicators.classes import WATER_TYPES, Belief, Boundaries
+from medoc.quality import Quality
+from support.depths import chart
+from support.manual import DOCS, examples_on
+from support.regions import box, collection, feature, write_geojson
+from support.years import put_days
+
+GRID = Grid(500, 1800, 4, 12)  # in the Ionian Sea
+DAYS = [date(year, month, day) for year in range(2018, 2025) for month in range(1, 13) for day in (4, 20)]
+SHELF_ERROR, OPEN_SEA_ERROR = 0.243, 0.22  # as the manual gives them
+# By the columns of the grid that each takes.
+CLEAN, GREEN, WEEDY, WINTERLESS = (0, 3), (3, 6), (6, 9), (9, 12)
+
+
+def ring(columns):
+    west, step = GRID.box.west, GRID.steps[1]
+    return box(west + columns[0] * step, GRID.box.south, west + columns[1] * step, GRID.box.north)
+
+
+def maps_of(day):
+    """February and March are twice the other months, so they are the 90th percentile. 2018 is far richer."""
+    chl = np.tile(np.repeat([0.25, 1.0, 0.25, 0.25], 3), (4, 1))
+    chl *= (1 + (day.month in (2, 3))) * (16 if day.year == 2018 else 1)
+    flags = np.zeros(GRID.shape, "uint16")
+    # One row's bed is hidden only on its greenest days, and another lies within 30 m at an unknown depth.
+    chl[:2, 6:9] = 8
+    flags[1, 6:9] = Quality.SHALLOW_BED_POSSIBLE | Quality.SHALLOW_IN_GRANULE
+    if day.day == 4:
+        chl[0, 6:9], flags[0, 6:9] = np.nan, Quality.SHALLOW_BED_SEEN
+    if day.month in (12, 1):
+        chl[:, 9:] = np.nan
+    return {"CHL": chl, "QUALITY": flags}
+
+
+@pytest.fixture(scope="module")
+def years(tmp_path_factory):
+    store = tmp_path_factory.mktemp("assess") / "store"
+    put_days(store, GRID, {day: maps_of(day) for day in DAYS}, simulated=True)
+    return store
+
+
+@pytest.fixture(autouse=True)
+def _there(years, tmp_path, monkeypatch):
+    monkeypatch.setenv("MEDOC_STORE", str(years))
+    monkeypatch.chdir(tmp_path)
+
+
+def assessed(columns=CLEAN, properties=None, **options):
+    body = feature("Bay", ring(columns), **properties or {"water_type": "AC-T05"})
+    return medoc.assess(collection(body), **options).iloc[0]
+
+
+def bottles_in(columns, ratio, count=24):
+    days = DAYS[-count:]
+    chl = [ratio * maps_of(day)["CHL"][2, columns[0] + 1] for day in days]
+    place = {"latitude": GRID.latitudes[2], "longitude": GRID.longitudes[columns[0] + 1]}
+    return pd.DataFrame({"time": list(map(str, days)), **place, "depth": 1, "chl": chl})
+
+
+def test_the_last_six_years_get_a_class_whose_confidence_holds_our_error(cli):
+    bodies = [feature(name, ring(own), water_type="AC-T05") for name, own in (("a", CLEAN), ("b", GREEN))]
+    table = pd.read_csv(io.StringIO(cli("assess", write_geojson(Path("b.geojson"), *bodies)).out))
+    assert " ".join(table.columns[:8]) == "region start end p90 p90_low p90_high class confidence"
+    assert table[["start", "end", "p90", "class", "months"]].values.tolist() == [
+        ["2019-01-01", "2024-12-20", 0.5, "high", 72],
+        ["2019-01-01", "2024-12-20", 2, "moderate", 72],
+    ]
+    clean, green = (NormalDist(np.log10(p90), SHELF_ERROR) for p90 in (0.5, 2))
+    chances = [clean.cdf(np.log10(1.13)), green.cdf(np.log10(2.5)) - green.cdf(np.log10(1.8))]
+    assert table.confidence.tolist() == pytest.approx(chances, abs=0.001)
+    assert table.good_or_better[1] == pytest.approx(green.cdf(np.log10(1.8)), abs=0.001)
+    ends = [10 ** green.inv_cdf(chance) for chance in (0.025, 0.975)]
+    assert table.loc[1, ["p90_low", "p90_high"]].tolist() == pytest.approx(ends, rel=0.001)
+    assert table.simulated.all()
+
+
+def test_the_percentile_is_that_of_zonal_and_its_sampling_error_widens_the_interval():
+    random, days = np.random.default_rng(0), [date(2023, 1, 1) + timedelta(step) for step in range(0, 365, 5)]
+    noisy = {day: {"CHL": random.lognormal(random.normal(0, 1), 0.1, GRID.shape)} for day in days}
+    put_days("noisy", GRID, noisy)
+    asked = {"start": "2023", "end": "2023", "store": "noisy"}
+    body = assessed((0, 12), **asked)
+    assert body.p90 == medoc.zonal(period="range", statistic="p90", **asked).p90[0]
+    assert np.log10(body.p90_high / body.p90_low) > 1.1 * 2 * 1.96 * SHELF_ERROR
+
+
+@pytest.mark.parametrize(
+    ("asked", "start", "end", "p90"),
+    [
+        ({"start": "2018", "end": "2018"}, "2018-01-01", "2018-12-31", 8),
+        ({"end": "2023"}, "2018-01-01", "2023-12-31", 4),
+        ({"start": "2018"}, "2018-01-01", "2023-12-31", 4),
+        ({"start": "2023"}, "2023-01-01", "2024-12-20", 0.5),
+    ],
+)
+def test_dates_choose_the_period(asked, start, end, p90):
+    body = assessed(**asked)
+    assert (body.start, body.end, body.p90) == (pd.Timestamp(start), pd.Timestamp(end), p90)
+    assert body["class"] != "unknown"
+
+
+@pytest.mark.parametrize(
+    ("columns", "asked", "why"),
+    [
+        (WINTERLESS, {}, "6 of them from December to February. A class takes 9"),
+        (CLEAN, {"start": "2024-06", "end": "2024-08"}, "Seen in 3 of the period's 3 months"),
+        (CLEAN, {"start": "2024-06-04", "end": "2024-06-04"}, "Seen in 1 of"),
+        (CLEAN, {"end": "2019"}, "Seen in 24 of the period's 72 months"),
+    ],
+)
+def test_too_few_months_or_years_give_no_class(columns, asked, why, caplog):
+    body = assessed(columns, **asked)
+    assert (body["class"], np.isnan(body.confidence)) == ("unknown", True)
+    assert why in body.note
+    assert "No class for 'Bay'" in caplog.text
+
+
+def test_cells_whose_bed_shows_are_left_out_and_counted():
+    assert assessed(WEEDY)[["p90", "class", "cells", "bed_cells"]].tolist() == [0.5, "high", 6, 6]
+    reef = {"name": ["Reef"], "lat": GRID.latitudes[0], "lon": GRID.longitudes[7], "radius_km": 0}
+    body = medoc.assess(pd.DataFrame(reef).assign(water_type="AC-T05")).iloc[0]
+    assert (body["class"], body.bed_cells, body.note[:27]) == ("unknown", 1, "Its bed shows in every cell")
+
+
+def test_the_error_is_that_of_the_water_and_of_the_algorithm(monkeypatch):
+    for metres, error in ((2000, OPEN_SEA_ERROR), (80, SHELF_ERROR)):
+        chart(GRID.box, lambda lat, lon, metres=metres: metres).to_netcdf(f"{metres}.nc")
+        monkeypatch.setenv("MEDOC_DEPTH_FILE", f"{metres}.nc")
+        assert assessed().own_error == error
+    made = {"products": {"chl_algorithm": "MedOC4"}}
+    put_days("other", GRID, {day: maps_of(day) for day in DAYS[-4:]}, processing=made)
+    assert assessed(store="other").own_error > SHELF_ERROR
+
+
+def test_bottles_correct_their_own_body_and_narrow_it():
+    bottles = bottles_in(GREEN, 0.4)
+    deep, old = bottles.assign(depth=40, chl=9.0), bottles.assign(time="2018-05-04", chl=90.0)
+    bodies = [feature(name, ring(own), water_type="AC-T05") for name, own in (("a", CLEAN), ("b", GREEN))]
+    measurements = pd.concat([bottles, bottles, deep, old, bottles_in(CLEAN, 3, count=4)])
+    clean, green = (row for _, row in medoc.assess(collection(*bodies), measurements=measurements).iterrows())
+    assert (green["class"], green.bottle_days) == ("high", 24)
+    assert (green.p90, green.correction) == pytest.approx((0.8, 0.4), rel=0.03)
+    assert green.error_before == pytest.approx(-np.log10(0.4), abs=0.001)
+    assert green.error_after < 0.02
+    assert green.p90_high / green.p90_low < clean.p90_high / clean.p90_low / 3
+    assert (clean.p90, clean.note) == (0.5, "Not corrected: bottles match on only 4 of the 5 days needed.")
+
+
+def test_bottles_that_disagree_score_no_better_when_left_out():
+    bottles = bottles_in(GREEN, 1, count=6)
+    body = assessed(GREEN, measurements=bottles.assign(chl=bottles.chl * ([3, 1 / 3] * 3)))
+    assert body.correction == pytest.approx(1)
+    assert body.error_after > body.error_before == pytest.approx(np.log10(3), abs=0.001)
+
+
+def test_bodies_that_cannot_be_judged_are_named_and_the_others_go_on(cli):
+    bodies = write_geojson(
+        Path("bodies.geojson"),
+        feature("Bare", ring(CLEAN)),
+        feature("Greek", ring(CLEAN), water_type="III-E"),
+        feature("Far", box(2, 39, 3, 39.2), water_type="AC-T22"),
+        feature("Island", ring(GREEN), Water_Type=" ac t22"),
+        feature("Italian", ring(CLEAN), water_type="III-W", good_moderate="1,17"),
+    )
+    result = cli("assess", bodies)
+    table = pd.read_csv(io.StringIO(result.out), index_col="region")
+    assert table["class"].tolist() == ["unknown", "unknown", "unknown", "moderate", "good"]
+    assert all(f"No class for '{name}'" in result.err for name in table.index[:3])
+    assert [note.split(":")[0] for note in table.note[3:]] == ["Moderate or worse", "Good or better"]
+    assert table.p90.Bare == 0.5
+
+
+@pytest.mark.parametrize(
+    ("properties", "message"),
+    [
+        ({"high_good": 0.8, "good_moderate": 0.5}, "'Bay' are out of order: high_good is 0.8"),
+        ({"good_moderate": 2, "poor_bad": 2}, "out of order"),
+        ({"water_type": "AC-T05", "good_moderate": 3}, "good_moderate is 3 and moderate_poor is 2.5"),
+        ({"good_moderate": "two"}, "good_moderate of 'Bay' is no positive number"),
+        ({"good_moderate": -999}, "no positive number"),
+    ],
+)
+def test_faulty_boundaries_are_refused(properties, message):
+    with pytest.raises(UsageError, match=message):
+        assessed(CLEAN, properties)
+
+
+def test_a_shapefile_may_cut_the_names_of_the_boundaries_short():
+    outline = np.array([shapely.Polygon(ring(GREEN)).wkb], object)
+    fields = {"HIGH_GOOD": 0.2, "GOOD_MODER": 0.5, "MODERATE_P": 1, "POOR_BAD": 3}
+    values = [np.array([value], float) for value in fields.values()]
+    write("bay.shp", outline, values, list(fields), geometry_type="Polygon", crs="EPSG:4326")
+    assert medoc.assess("bay.shp")["class"].tolist() == ["poor"]
+
+
+def test_spains_boundaries_are_those_of_the_decree():
+    assert len(WATER_TYPES) == 15
+    assert WATER_TYPES["AC-T09"] == (6.37, 11.11, 15.82, 20.88)
+    names = [WATER_TYPES["AC-T03"].band_of(value).name for value in (2.38, 2.39, 3.59, 4.76, 5.95)]
+    assert names == ["high", "good", "moderate", "poor", "bad"]
+
+
+@settings(max_examples=30, derandomize=True, deadline=None)
+@given(st.floats(0.01, 100), st.floats(0.05, 0.5), st.lists(st.booleans(), min_size=3, max_size=3))
+def test_the_chances_of_the_classes_add_up_whichever_boundaries_are_set(p90, error, kept):
+    first, *last = (value if is_kept else None for value, is_kept in zip((1, 3, 4), kept, strict=True))
+    belief = Belief(p90 * np.linspace(0.8, 1.3, 20), error)
+    assert sum(map(belief.chance_of, Boundaries(first, 2, *last).bands)) == pytest.approx(1)
+
+
+def test_the_page_of_the_manual_leads_to_a_report_in_which_a_name_stays_text(cli):
+    name, page = "<script>alert(1)</script> $x$", examples_on(DOCS / "data/assess.md")
+    write_geojson(
+        Path("bodies.geojson"), feature(name, ring(GREEN), water_type="AC-T05"), feature("b", ring(WEEDY))
+    )
+    bottles_in(GREEN, 0.4).to_csv("bottles.csv", index=False)
+    for command in (words for example in page if example.language == "sh" for words in example.commands):
+        assert cli(*command[1:]).status == 0, shlex.join(command)
+    report = Path("report.html").read_text()
+    assert "<script" not in report
+    assert "&lt;script&gt;alert(1)&lt;/script&gt; $x$" in report
+    assert report.count('src="data:image/png') == report.count("src=") == 3
+    for words in ("indicative", "simulated", "Bottles</b> on 24 days", "their bed: 6 cells", "<b>Trend:"):
+        assert words in report

@@ -28,8 +28,8 @@ from medoc.archive.summaries.upkeep import Upkeep
 from medoc.archive.water import note_water
 from medoc.grid import MEDITERRANEAN, Grid
 from medoc.records import DayRecord
+from regions import apart, timed
 from regions import build as build_with_land
-from regions import timed
 
 FIRST = date(2000, 1, 1)
 BAY = Grid(500, 1800, 47, 89)
@@ -140,7 +140,7 @@ def main(folder: Path, years: float) -> None:
     long, short = stores = [folder / f"{length:g}-years" for length in (years, years / 10)]
     for store, length in zip(stores, (years, years / 10), strict=True):
         if not store.exists():
-            build(store, BAY, int(length * 365.25))
+            apart(build, store, BAY, int(length * 365.25))
         shutil.rmtree(store / "summaries", ignore_errors=True)
     by_xarray, reading = measured(point_by_xarray, long)[0], measured(read_days, long)[0]
     print(f"Without summaries, xarray reads a point in {by_xarray:.1f} s. The days take {reading:.1f} s.\n")
@@ -169,7 +169,7 @@ def main(folder: Path, years: float) -> None:
 
 def basin(folder: Path, days: int = 90) -> None:
     if not (store := folder / "basin").exists():
-        build_with_land(store, MEDITERRANEAN, days)
+        apart(build_with_land, store, MEDITERRANEAN, days)
     shutil.rmtree(store / "summaries", ignore_errors=True)
     for action in (read_days, monthly_table, summarise, monthly_table):
         seconds, memory = measured(action, store)

@@ -87,6 +87,7 @@ def titled(days, old, new):
         (lambda days: titled(days, "_my_", "_nrt_"), "near-real-time"),
         (lambda days: titled(days, "P1D", "P1M"), "monthly"),
         (lambda days: days.mean("time", keep_attrs=True), "no time axis"),
+        (lambda days: days.assign_attrs(software_name="medoc"), "medoc wrote it"),
         (lambda days: days.isel(time=[0, 0]), "one day twice"),
     ],
 )

@@ -131,7 +131,7 @@ def contents_of(path: Path) -> Contents | None:
             with NETCDF_LOCK, netCDF4.Dataset(path) as file:
                 if not _is_theirs(file):
                     return None
-        except OSError:
+        except (OSError, RuntimeError, LookupError, ValueError):  # under a name that promises nothing
             return None
     with _opened(path) as file:
         return _contents(file, path.name)
@@ -205,9 +205,6 @@ def _opened(path: Path, checked: bool = False) -> Iterator[Any]:
 
 
 def _is_theirs(file: Any) -> bool:
-    """medoc's own files have the official layout, and are no input."""
-    if getattr(file, "software_name", "") == "medoc":
-        return False
     marks = {"cmems_product_id", "copernicusmarine_version"}.intersection(file.ncattrs())
     has_bands = any(re.fullmatch(r"RRS\d{3}", name) for name in file.variables)
     return bool(_identifier(file, "") or has_bands or (marks and "CHL" in file.variables))
@@ -223,6 +220,8 @@ def _contents(file: Any, name: str) -> Contents:
     is_global = stated["sea"].lower() != "med" if stated else "RRS560" in file.variables
     dataset = GLOBE if is_global else BASIN
     remedy = f"Download {dataset.name} instead, with {', '.join(dataset.variables)}."
+    if str(getattr(file, "software_name", "")) == "medoc":
+        raise ContentError("it has the official layout, but medoc wrote it", remedy)
     if not any(variable.startswith("RRS") for variable in file.variables):
         held = (
             "their chlorophyll, which other algorithms made," if "CHL" in file.variables else "their products"

@@ -132,7 +132,7 @@ def compare(
         output, overwrite, suffixes=(".html", ".csv", *PICTURES), inputs=paths, store=held.store.location
     )
     window = window_of(held.grid, Bounds.of_box(bbox))
-    others = [
+    others: list[OtherSeries | OtherMaps] = [
         *(OtherSeries(HeldDays(held.store, name)) for name in named),
         *([OtherMaps(paths)] if paths else []),
     ]

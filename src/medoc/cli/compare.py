@@ -1,6 +1,6 @@
 """The command that sets two products side by side."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -45,7 +45,7 @@ def compare(
     It gives the bias, the spread and a map of the ratio, on the cells and days that both hold.
     """
     # A shell turns `--against *.nc` into one value and further arguments.
-    options = dict(locals(), against=[*(against or ()), *context.args])
+    options: dict[str, Any] = dict(locals(), against=[*(against or ()), *context.args])
     del options["context"]
     from medoc.answers.compare import compare
 

@@ -46,7 +46,7 @@ class Agreement:
     def __init__(self, shape: tuple[int, int], day_count: int, logarithmic: bool) -> None:
         self.logarithmic, self._kept_a_day = logarithmic, -(-_PAIRS_KEPT // day_count)
         self._cells = np.zeros((3, *shape))  # the count, and the sums of our terms and of theirs
-        self._days: list[tuple[float, ...]] = []  # as `_DAILY` names them
+        self._days: list[tuple[Any, ...]] = []  # as `_DAILY` names them
         self._kept: list[NDArray[np.float32]] = []
 
     def add(self, ours: NDArray[np.float32], theirs: NDArray[np.float32]) -> None:

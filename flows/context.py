@@ -85,14 +85,14 @@ def command_flow(function: Callable[_Arguments, RunReport]) -> Flow[_Arguments, 
         try:
             return function(*arguments, **options)
         except UsageError as error:
-            if deployment.id and _is_by_hand():
+            if deployment.id and is_by_hand():
                 return Failed(name=REFUSED, message=str(error))
             raise
 
     return Flow(run, flow_run_name=_run_name, task_runner=SettingsTaskRunner(), persist_result=False)
 
 
-def _is_by_hand() -> bool:
+def is_by_hand() -> bool:
     """Whether someone waits for the run. The service gives no dates to the runs that it starts itself."""
     return not deployment.id or any(flow_run.parameters.get(end) for end in ("start", "end"))
 
@@ -123,7 +123,7 @@ def reporting(
         yield report
     except MedocError as error:
         # Wrong usage leaves the store as it was, unless nobody is there to read the message.
-        if isinstance(error, UsageError) and _is_by_hand():
+        if isinstance(error, UsageError) and is_by_hand():
             raise
         report.errors.append(str(error))
     except Exception as error:

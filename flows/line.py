@@ -9,7 +9,7 @@ from datetime import date
 from medoc import clock
 from medoc.flows.artifacts import Progress
 from medoc.flows.batches import BatchSize, make_in_batches
-from medoc.flows.context import DAYS_WITH_GRANULES
+from medoc.flows.context import DAYS_WITH_GRANULES, is_by_hand
 from medoc.flows.day import make_day
 from medoc.flows.in_flight import run_days
 from medoc.flows.providers import Providers
@@ -44,7 +44,9 @@ def produce(job: Job, days: list[date] | None, report: RunReport, dry_run: bool)
         days = sorted(set(found) - job.held.expired)
     if folder:
         report.warnings += folder.warnings
-        if folder.refusal:
+        # The service's schedules and `reprocess` take every line to one folder, whatever it holds just then.
+        asked_for_this_line = is_by_hand() and report.flow == job.line.name
+        if folder.refusal and (asked_for_this_line or not folder.may_be_waiting):
             report.errors.append(folder.refusal)
         elif not days:
             report.warnings.append(f"{job.settings.source} holds no granules for a day that is not expired.")

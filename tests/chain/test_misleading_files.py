@@ -9,6 +9,7 @@ import pytest
 
 from medoc.simulator.eumetsat_file import write_sen3
 from medoc.simulator.occci_file import write_occci
+from medoc.simulator.scene import Scene
 from support.lines import DAY, granule, plain_day
 
 
@@ -51,6 +52,26 @@ def test_a_near_real_time_granule_that_has_lost_its_mark(source, refused):
     assert "named as refined, but holds near-real-time data" in refused()
 
 
+def test_a_frame_named_for_the_other_satellite(source, refused, monkeypatch):
+    monkeypatch.setenv("MEDOC_SENSORS", "OLCI-A,OLCI-B")
+    renamed(write_sen3(source, "OLCI-A", DAY), "S3A", "S3B")
+    assert "named as OLCI-B, but was observed by OLCI-A" in refused()
+
+
+@pytest.mark.parametrize("lost", ["Rrs_412", "Rrs_560", "Rrs_"])
+def test_a_day_of_oc_cci_that_has_lost_bands(source, refused, lost):
+    with netCDF4.Dataset(write_occci(source, DAY), "a") as file:
+        for name in filter(lambda name: name.startswith(lost), file.variables):
+            file[name][:] = np.ma.masked
+    assert "cells that were observed" in refused("rep")
+
+
+def test_a_day_of_oc_cci_under_cloud_is_a_cloudy_day(source, medoc_run):
+    with netCDF4.Dataset(write_occci(source, DAY, scene=Scene(cloud=1.0)), "a") as file:
+        file["time"][:] = np.ma.masked
+    assert "published" in medoc_run("rep", "--source", source)
+
+
 def test_a_night_granule(source, refused):
     with netCDF4.Dataset(granule(source, cloud=1.0), "a") as file:
         file.day_night_flag = "Night"
@@ -77,11 +98,27 @@ def test_a_folder_of_c2rcc_output(source, refused, shared):
         lambda folder: None,
         lambda folder: (folder / "granules.tar").write_text("packed"),
         lambda folder: granule(folder, "MODIS-Terra"),
+        lambda folder: granule(folder, nrt=True),
+        lambda folder: write_occci(folder, DAY),
     ],
 )
 def test_a_folder_in_which_nothing_can_be_used(source, refused, fill):
     fill(source)
     assert f"No file in {source} can be used" in refused()
+
+
+def test_an_emptied_folder_fails_a_command_but_not_the_schedules(source, medoc_run, monkeypatch):
+    path = granule(source)
+    medoc_run("dt", "--source", source)
+    path.unlink()
+    assert "It is empty" in medoc_run("dt", "--source", source, status=1)
+
+    monkeypatch.setattr("medoc.flows.line.is_by_hand", lambda: False)
+    medoc_run("dt", "--source", source)
+    path = granule(source, nrt=True)
+    assert "only near-real-time granules" in medoc_run("dt", "--source", source)
+    path.rename(source / "granules.tar")
+    assert "No file in" in medoc_run("dt", "--source", source, status=1)
 
 
 def test_collection_004_without_units_gives_the_sea_of_003(medoc_run, tmp_path, monkeypatch):

@@ -95,7 +95,7 @@ def test_a_revised_granule_is_noticed_even_with_its_old_size_and_time(run, sourc
 
 def test_each_line_takes_its_own_granules_and_nrt_never_replaces_dt(run, source, days):
     granule(source, nrt=True)
-    assert "only near-real-time granules" in run("dt").out
+    assert "only near-real-time granules" in run("dt", status=1).out
     assert days() == []
     run("nrt")
     granule(source)
@@ -314,7 +314,8 @@ def test_a_folder_that_cannot_be_listed_is_a_failure_and_shrinks_nothing(run, so
 
 def test_a_long_range_still_says_that_it_found_the_other_line_s_granules(run, source):
     granule(source)
-    assert "1 day: only refined granules" in run("nrt", "--start", "2024-01-01", "--end", "2024-12-31").out
+    result = run("nrt", "--start", "2024-01-01", "--end", "2024-12-31", status=1)
+    assert "1 day: only refined granules" in result.out
 
 
 def test_a_run_with_nothing_to_make_still_repairs_the_plain_zarr(run, source, store):

@@ -20,7 +20,8 @@ class Offers:
     failed_searches: dict[str, str] = field(default_factory=dict)  # sensor -> why
     left_aside: dict[date, str] = field(default_factory=dict)  # why a day's granules are not this line's
     warnings: list[str] = field(default_factory=list)
-    refusal: str | None = None  # of a folder in which no line could use any file
+    refusal: str | None = None  # of a folder in which this line can use no file
+    may_be_waiting: bool = False  # whether that folder is empty or serves another line, as an inbox may
     newest: dict[str, date] = field(
         default_factory=dict
     )  # the last day of each sensor's collection, if known
@@ -105,11 +106,12 @@ def search_folder(job: Job, folder: Path) -> Offers:
         f"The granules of {sensor} are not used. To use them, add it to the setting `sensors`."
         for sensor in sorted(unused)
     ]
-    # A folder that feeds a store may be emptied between deliveries.
-    is_drained = listing.is_empty and bool(job.held.summaries)
-    if not (fitting - unused or listing.failure or is_drained):
-        why = "The warnings say why." if offers.warnings else WHAT_IS_READ
+    if not (offers.by_day or listing.failure):
+        reasons = "; ".join(dict.fromkeys(offers.left_aside.values()))
+        otherwise = "The warnings say why." if offers.warnings else WHAT_IS_READ
+        why = f"It has {reasons}." if reasons else "It is empty." if listing.is_empty else otherwise
         offers.refusal = f"No file in {folder} can be used. {why}"
+        offers.may_be_waiting = listing.is_empty or bool(fitting - unused)
     return offers
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from medoc.grid import Box
 from medoc.quality import Flags
 from medoc.readers.flag_names import meanings_of
-from medoc.readers.hdf5 import ContentError
+from medoc.readers.hdf5 import TOO_MANY_EMPTY, ContentError
 from medoc.readers.level2 import Level2File, bits_of
 from medoc.readers.raster import Window, within
 from medoc.settings.swath import SwathSettings
@@ -27,8 +27,6 @@ _CONTEXT = 0.3
 _TOUCHING = 0.01
 # Pixels kept around the clear ones: the flagged pixels that stop them from spreading.
 _BORDER = 16
-# A few spectra fail without a flag in any granule. This many, with none that is whole, are damage.
-_TOO_MANY_EMPTY = 50
 # Under these the producers write no Rrs, so they explain an empty pixel even where the settings accept it.
 _FLAGS_WITHOUT_RRS = ("ATMFAIL", "LAND", "CLDICE", "HILT", "CLOUD", "INVALID", "AC_FAIL", "CLOUD_BASE")
 
@@ -176,7 +174,7 @@ def _check_not_empty(level2: Level2File, window: Window, water: Pixels) -> None:
     if level2.flags and any(np.isnan(water.rrs[band][clear]).all() for band in suspects):
         explained = bits_of(level2.flag_masks, level2.flag_masks.keys() & _FLAGS_WITHOUT_RRS)
         count = np.count_nonzero(clear & (level2.flag_bits(window, clear) & explained == 0))
-        if count >= _TOO_MANY_EMPTY:
+        if count >= TOO_MANY_EMPTY:
             raise ContentError(f"it has lost the reflectance of all the {count:,} pixels that it calls clear")
 
 

@@ -14,7 +14,7 @@ from medoc.quality import Flags, Quality
 from medoc.readers.hdf5 import ContentError
 
 _LEAST_SHARE = 0.5  # of a coarse cell that must have values
-_LARGEST_RRS = 1.0  # sr-1; above it lies the fill value, 9.97e36, which a subset does not always declare
+LARGEST_RRS = 1.0  # sr-1; above it lies the fill value, 9.97e36, which a subset does not always declare
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Sampling:
         """
         seen = np.flatnonzero(~np.isnan(rrs[0]))
         spectra = rrs.reshape(len(rrs), -1).take(seen, axis=1)
-        sound = np.asarray((np.abs(spectra) < _LARGEST_RRS).all(axis=0))
+        sound = np.asarray((np.abs(spectra) < LARGEST_RRS).all(axis=0))
         if reject_negative:
             sound &= (spectra[:-1] >= 0).all(axis=0)
         own = Cells(seen.astype(np.int32), spectra).where(sound)
@@ -82,7 +82,7 @@ class Sampling:
         reasons = np.zeros(sensors.size + 1, np.uint16)  # the last is for our cells beyond the source
         dropped = np.flatnonzero(~sound)
         # Where the first band is an undeclared fill value, nothing was seen.
-        reasons[seen[dropped]] = Quality.BAD_SPECTRUM.where(np.abs(spectra[0, dropped]) < _LARGEST_RRS)
+        reasons[seen[dropped]] = Quality.BAD_SPECTRUM.where(np.abs(spectra[0, dropped]) < LARGEST_RRS)
         if self._is_ours:
             return own, bits, reasons[:-1]
         if self._averages:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# A few spectra fail without a flag in any file. This many, with none that is whole, are damage.
+TOO_MANY_EMPTY = 50
 
 Source = Path | BytesIO | RawIOBase
 

@@ -13,8 +13,8 @@ from medoc.cells import Cells
 from medoc.errors import GranuleError
 from medoc.granules import parse_name
 from medoc.grid import Grid
-from medoc.readers.gridded import GriddedDay, Sampling
-from medoc.readers.hdf5 import HDF5_SIGNATURE, ContentError
+from medoc.readers.gridded import LARGEST_RRS, GriddedDay, Sampling
+from medoc.readers.hdf5 import HDF5_SIGNATURE, TOO_MANY_EMPTY, ContentError
 from medoc.readers.provenance import RENAME
 from medoc.sensors import COMMON_BANDS, SENSORS
 
@@ -105,8 +105,20 @@ def _read(dataset: Any, grid: Grid, name: str, reject_negative: bool) -> Gridded
         if count in dataset.variables:
             observations = _window(dataset[count], window)
             mask[(observations > 0) & (observations < 1e30)] |= SENSORS[sensor].bit
+    _check_no_band_is_lost(rrs, mask)
     cells, sensors, flags = sampling.cells(rrs, mask, reject_negative)
     return GriddedDay(cells, tuple(bands), sensors, True, version, simulated, flags=flags)
+
+
+def _check_no_band_is_lost(rrs: NDArray[np.float32], sensors: NDArray[np.int32]) -> None:
+    """A band of fill where other bands or the counts show an observation would pass for cloud."""
+    has_value = np.abs(rrs) < LARGEST_RRS
+    if not has_value.any(axis=(1, 2)).all():
+        observed = np.count_nonzero(has_value.any(axis=0) | (sensors > 0))
+        if observed >= TOO_MANY_EMPTY:
+            raise ContentError(
+                f"it has lost the reflectance of all the {observed:,} cells that were observed"
+            )
 
 
 def _stated_day(dataset: Any) -> date | None:
@@ -114,7 +126,7 @@ def _stated_day(dataset: Any) -> date | None:
     import netCDF4
 
     time = dataset.variables.get("time")
-    if time is not None and time.size == 1 and "since" in getattr(time, "units", ""):
+    if time is not None and time.size == np.ma.count(time[:]) == 1 and "since" in getattr(time, "units", ""):
         moment: Any = netCDF4.num2date(np.ravel(time[:])[0], time.units)
         return date(moment.year, moment.month, moment.day)
     found = re.match(r"(\d{4})-?(\d\d)-?(\d\d)", str(getattr(dataset, "time_coverage_start", "")))

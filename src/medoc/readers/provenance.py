@@ -1,4 +1,4 @@
-"""Hold a granule's name to what its file says of itself: when it was observed, and for which line."""
+"""Hold a granule's name to what its file says of itself: its time, its sensor and its line."""
 
 import re
 from collections.abc import Callable
@@ -56,6 +56,8 @@ def check_name(granule: Granule, file: Any, line_times: LineTimes) -> None:
             f"it is named for {granule.start:%Y-%m-%d %H:%M}, but was observed on {start:%Y-%m-%d %H:%M} UTC",
             remedy if name != granule.name else RENAME,
         )
+    if original and original.sensor != granule.sensor:
+        raise ContentError(f"it is named as {granule.sensor}, but was observed by {original.sensor}", remedy)
     if says_near_real_time(file) and not granule.near_real_time:
         raise ContentError(
             "it is named as refined, but holds near-real-time data",

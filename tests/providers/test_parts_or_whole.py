@@ -32,7 +32,7 @@ def listed(name, megabytes):
     ],
 )
 def test_at_nasas_latency(kind, box, in_parts):
-    assert parts_are_sooner(listed(*kind), box) == in_parts
+    assert parts_are_sooner(listed(*kind), box, others_wait=True) == in_parts
 
 
 @pytest.mark.parametrize(
@@ -43,18 +43,26 @@ def test_on_another_line(monkeypatch, kind, megabytes_a_second, latency, in_part
     granule = listed(*kind)
     monkeypatch.setitem(http.latencies, granule.location, latency)
     note_speed(granule, WHOLE, 2 * latency + kind[1] / megabytes_a_second)
-    assert parts_are_sooner(granule, BASIN) == in_parts
+    assert parts_are_sooner(granule, BASIN, others_wait=True) == in_parts
 
 
 @pytest.mark.parametrize("effort", [Effort(share=0.4, rounds=24), IN_VAIN])
 def test_parts_that_did_not_pay_are_given_up(effort):
     note_effort(granule := listed(*VIIRS), BAY, effort)
-    note_effort(granule, BAY, effort)
-    assert not parts_are_sooner(granule, BAY)
+    assert not parts_are_sooner(granule, BAY, others_wait=True)
 
 
 def test_a_small_saving_is_not_worth_starting_the_process_that_reads_parts():
     granule = listed(VIIRS[0], 55)
-    assert not parts_are_sooner(granule, BAY)
+    assert not parts_are_sooner(granule, BAY, others_wait=True)
     note_effort(replace(granule, sensor="PACE"), BAY, Effort(share=0.1, rounds=8))
-    assert parts_are_sooner(granule, BAY)
+    assert parts_are_sooner(granule, BAY, others_wait=True)
+
+
+def test_a_lone_granule_comes_in_parts_only_where_a_real_files_rounds_would_pay():
+    """VIIRS takes 8 s whole. In 23 rounds its parts would take 9.2 s before any byte is counted."""
+    granule = listed(*VIIRS)
+    assert not parts_are_sooner(granule, BAY, others_wait=False)
+    assert parts_are_sooner(listed(*PACE), BAY, others_wait=False)
+    note_effort(granule, BAY, Effort(share=0.4, rounds=5))
+    assert parts_are_sooner(granule, BAY, others_wait=False)

@@ -31,6 +31,12 @@ def connection(granule: Granule, settings: ProviderSettings) -> Iterator[None]:
         yield
 
 
+def downloads_wait(provider: str) -> bool:
+    """Whether any download of this process is waiting for a connection."""
+    with _waiting_lock:
+        return bool(_waiting[provider])
+
+
 @contextmanager
 def _in_queue(granule: Granule) -> Iterator[None]:
     with _waiting_lock:

@@ -13,7 +13,7 @@ from medoc.granules import Granule, Producer
 from medoc.grid import Box
 from medoc.providers import cache, earthdata, eumetsat, thredds
 from medoc.providers.addresses import safe_name
-from medoc.providers.connections import connection
+from medoc.providers.connections import connection, downloads_wait
 from medoc.providers.folder import PARTS
 from medoc.providers.logins import Logins
 from medoc.providers.parts_or_whole import IN_VAIN, WHOLE, note_effort, note_speed, parts_are_sooner
@@ -120,7 +120,8 @@ def _fill(
         cache.trim(settings, room_for=granule.size or 0)
         began, copied = time.monotonic(), None
         # Judged only now, after the wait for a connection, when the most is known of the line.
-        if parts and (settings.download_parts_above_mb is not None or parts_are_sooner(granule, box)):
+        is_fixed = settings.download_parts_above_mb is not None
+        if parts and (is_fixed or parts_are_sooner(granule, box, downloads_wait(granule.producer))):
             copied = _copy_parts(granule, _partial(path), parts, settings, accept_login)
             note_effort(granule, box, copied.effort if copied else IN_VAIN)
         if copied is None:

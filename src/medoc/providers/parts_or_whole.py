@@ -20,6 +20,8 @@ _READING_SECONDS = 0.4  # the parts are read once as they come, and again when t
 _STARTING_SECONDS = 1.5  # of the process that reads them, which the first granule in parts waits for
 _BAY_DEGREES = 5  # of latitude. A granule spans about 20.
 _REMEMBERED = 8
+# The most that a real file has taken: a MODIS extract, which describes each variable beside its data.
+_MOST_ROUNDS = 23
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,16 @@ _speeds: defaultdict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_REME
 _read_in_parts: set[str] = set()  # the hosts
 
 
-def parts_are_sooner(granule: Granule, box: Box) -> bool:
+def parts_are_sooner(granule: Granule, box: Box, others_wait: bool) -> bool:
+    """Until the rounds of a sensor's files are known, few are hoped for only while other downloads wait.
+
+    Those keep the line busy if the hope fails, and gain by what is learnt. A lone granule takes no such risk.
+    """
     host = origin(granule.location)
     expected = _EXPECTED[granule.sensor == "PACE", box.north - box.south <= _BAY_DEGREES]
-    efforts = [expected, *_efforts[host, granule.sensor, box]][-_REMEMBERED:]
-    share, rounds = fmean(effort.share for effort in efforts), fmean(effort.rounds for effort in efforts)
+    known = list(_efforts[host, granule.sensor, box])
+    share = fmean(effort.share for effort in [expected, *known][-_REMEMBERED:])
+    rounds = fmean([effort.rounds for effort in known] or [expected.rounds if others_wait else _MOST_ROUNDS])
     # The best speed, since a download that shared the line or was tried again would favour parts.
     speed = max(list(_speeds[host]), default=_BYTES_A_SECOND)
     delay = rounds * _latency(host) + _READING_SECONDS + (0 if host in _read_in_parts else _STARTING_SECONDS)

@@ -78,10 +78,10 @@ def simulated_once(folder, write):
     return folder
 
 
-def repeated(day_folder, folder, days=TEN_DAYS):
+def repeated(day_folder, folder, days=TEN_DAYS, pattern="*.nc"):
     """Copies of the same granules as these days. Each is dated inside too, or it would be refused."""
     folder.mkdir()
-    for path in day_folder.glob("*.nc"):
+    for path in day_folder.glob(pattern):
         for day in days:
             copy = shutil.copyfile(path, folder / path.name.replace(f"{DAY:%Y%m%d}", f"{day:%Y%m%d}"))
             with h5py.File(copy, "r+") as file:

@@ -151,6 +151,16 @@ def test_the_error_is_that_of_the_water_and_of_the_algorithm(monkeypatch):
     assert assessed(store="other").own_error > SHELF_ERROR
 
 
+def test_days_that_were_made_without_depths_are_named_whatever_is_set_now(monkeypatch, caplog):
+    chart(GRID.box, lambda lat, lon: 80).to_netcdf("depths.nc")
+    monkeypatch.setenv("MEDOC_DEPTH_FILE", "depths.nc")
+    put_days("sounded", GRID, {day: maps_of(day) for day in DAYS[-4:]}, processing={"depths": "1a2b"})
+    assessed(store="sounded")
+    assert "map of depths" not in caplog.text
+    assessed()
+    assert "Days were made without a map of depths" in caplog.text
+
+
 def test_bottles_correct_their_own_body_and_narrow_it():
     bottles = bottles_in(GREEN, 0.4)
     deep, old = bottles.assign(depth=40, chl=9.0), bottles.assign(time="2018-05-04", chl=90.0)

@@ -29,6 +29,10 @@ class MadeWith:
             **{name: stored[name] for name in stored if name in ProductSettings.model_fields}
         )
 
+    def had_depths(self, day: DaySummary) -> bool:
+        """Whether a map of depths told where the bed shows."""
+        return bool(self._of(day).get("depths"))
+
     def algorithms(self, name: str, days: Iterable[DaySummary]) -> Counter[str]:
         """How many of the days each algorithm of a variable made. It is empty for Rrs and the like."""
         product = name.removeprefix("QI_").removesuffix("_UNCERTAINTY")

@@ -111,7 +111,7 @@ def assess(
     spanned = {"start": pd.Timestamp(chosen.start), "end": pd.Timestamp(chosen.end)}
     rows = [{"region": verdict.name, **spanned, **verdict.row(bottles is not None)} for verdict in verdicts]
     table = pd.DataFrame(rows).assign(**labels_of(chosen))
-    cautions = _cautions(record, settings.depth_file is not None)
+    cautions = _cautions(record)
     chosen.warn_of_gaps()
     warn(cautions)
     _warn_of_unknowns(verdicts, chosen)
@@ -173,7 +173,7 @@ def _algorithms(chosen: Selection) -> set[str]:
     return {chosen.held.made_with.settings(day).chl_algorithm for day in alike.values()}
 
 
-def _cautions(record: MonthlyRecord, has_depths: bool) -> list[str]:
+def _cautions(record: MonthlyRecord) -> list[str]:
     """What holds for all the bodies."""
     chosen, found = record.chosen, []
     if steps := record.step_sentences():
@@ -182,10 +182,10 @@ def _cautions(record: MonthlyRecord, has_depths: bool) -> list[str]:
         found.append(
             f"The error of {', '.join(unmeasured)} was not measured, so the largest that was is taken."
         )
-    if not has_depths:
+    if not all(chosen.held.made_with.had_depths(day) for day in chosen.summaries):
         found.append(
-            "The depths were not given (the setting depth_file), so a visible sea bed may have passed for "
-            "chlorophyll in shallow water."
+            "Days were made without a map of depths, so a visible sea bed may have passed for chlorophyll. "
+            "For shallow water, set depth_file and run `medoc reprocess --derive-only`."
         )
     return found
 

@@ -1,5 +1,6 @@
 """The flows that make days. They take their settings from MEDOC_* variables and the file in MEDOC_CONFIG."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from functools import cache
@@ -10,7 +11,8 @@ from pydantic import Field
 
 from medoc import clock
 from medoc.archive.archive import Archive
-from medoc.archive.journal import Deed, enter
+from medoc.archive.begun import forget_backfills, noting
+from medoc.archive.journal import Action, Deed, enter
 from medoc.dates import requested_days
 from medoc.errors import StoreError
 from medoc.flows.context import command_flow, current_settings, reporting
@@ -23,6 +25,7 @@ from medoc.planning.staleness import mixture_warning
 from medoc.providers.logins import Logins
 from medoc.records import DayReport, RunReport
 from medoc.series import SERIES, WHAT_FORCE_DOES, line_named, lines
+from medoc.storage.store import Store
 
 Start = Annotated[date | None, Field(description="First day. Without it the line finds its own work.")]
 End = Annotated[date | None, Field(description="Last day, included. Without it, the first day alone.")]
@@ -65,6 +68,22 @@ def backfill(
 ) -> RunReport:
     """Make a range of days. Run again, it skips the days that are done, and so resumes where it stopped."""
     return _run_line(line, start, end, force, dry_run)
+
+
+@command_flow
+def dismiss(
+    line: Annotated[LineName, Field(description="The line of the backfill.")],
+    start: Annotated[date, Field(description="First day.")],
+    end: End = None,
+) -> RunReport:
+    """Give up these days of an unfinished backfill, so that the dashboard stops asking for them."""
+    settings, days = current_settings(), requested_days(start, end, clock.today()) or []
+    if not Store(settings.store).list("reports/"):
+        Archive(settings.store).existing_layout()  # a mistyped name must not become a store
+    with reporting("dismiss", settings) as report:
+        _settle(Store(settings.store), "dismissed", line_named(line).name, days, report)
+        report.notes.append(f"{line} backfills are no longer expected to make {days[0]} to {days[-1]}")
+    return report
 
 
 @command_flow
@@ -154,12 +173,19 @@ def _run_line(line: str, start: date | None, end: date | None, force: bool, dry_
     with reporting(line, settings, dry_run) as report:
         report.backfill = days is not None
         job = Job.open(line, settings, force, remakes_stale=days is not None)
-        produce(job, days, report, dry_run)
-        _finish(job, report, dry_run)
+        dates = (days[0], days[-1]) if days else None
+        with nullcontext() if dry_run else noting(job.store, report, dates, force):
+            produce(job, days, report, dry_run)
+            _finish(job, report, dry_run)
         if days and report.succeeded and not dry_run:
-            deed = Deed(action="backfilled", at=report.started_at, first=days[0], last=days[-1], of=line)
-            enter(job.store, [deed])
+            _settle(job.store, "backfilled", line, days, report)
     return report
+
+
+def _settle(store: Store, action: Action, line: str, days: list[date], report: RunReport) -> None:
+    """No earlier backfill of the line owes these days any longer."""
+    enter(store, [Deed(action=action, at=report.started_at, first=days[0], last=days[-1], of=line)])
+    forget_backfills(store, line, days[0], days[-1])
 
 
 def _finish(job: Job, report: RunReport, dry_run: bool) -> None:

@@ -7,15 +7,18 @@ from datetime import timedelta
 import pytest
 
 from medoc import clock
+from medoc.archive import begun
 from medoc.archive.journal import Deed, enter
 from medoc.monitoring.observation import ServiceState
 from medoc.monitoring.observer import Observer
 from medoc.monitoring.runs import REPORTS_READ, BrokenRun, PrefectState, RunInProgress
 from medoc.planning.notices import CollectionNotice, keep_notices
+from medoc.records import RunReport
 from medoc.series import ROLLING
 from medoc.settings import Settings
 from medoc.storage.store import Store
 from support.operations import AQUA, NOW, ago, first_line, headings, publish, report_run, samples
+from support.service import wait_for
 
 REFUSAL = "Earthdata Login refused EARTHDATA_TOKEN"
 
@@ -114,6 +117,38 @@ def test_a_forced_backfill_is_unfinished_until_a_later_one_has_been_through_its_
         enter(Store(store), [Deed(action="backfilled", at=NOW, first=ago(3), last=day, of=line)])
         assert metric("unfinished_backfills") == left
     assert told() == ["All is well"]
+
+
+def noted(store, dates):
+    return begun.noting(Store(store), RunReport(flow="dt", started_at=NOW, finished_at=NOW), dates, False)
+
+
+def test_the_days_of_a_run_in_a_shell_are_not_missing_while_it_lives(store, told, browse, monkeypatch):
+    publish(store, ago(4))
+    monkeypatch.setattr(begun, "RENEW_SECONDS", 0.01)
+    with noted(store, (ago(3), ago(2))):
+        later = NOW + timedelta(hours=1)
+        monkeypatch.setattr(clock, "now", lambda: later)
+        wait_for(lambda: begun.begun_runs(Store(store))[0].heard_at == later, "its note to be renewed")
+        assert told() == ["All is well"]
+        assert f"{ago(3)} to {ago(2)} from a shell" in browse.get("/").text
+    assert told() == ["Needs a look", "2 days missing"]
+
+
+def test_a_killed_backfill_is_named_though_prefect_does_not_know_it(store, told, metric, monkeypatch):
+    with noted(store, (ago(3), ago(2))), noted(store, None):
+        monkeypatch.setattr(clock, "now", lambda: NOW + begun.SILENCE)
+        report_run(store, "dt", 0)
+        assert told() == ["Needs a look", f"The dt backfill of {ago(3)} to {ago(2)} crashed"]
+        assert metric("runs_in_progress", "dt") == 0
+        for age in (2, 3):
+            publish(store, ago(age))
+        assert told() == ["All is well"]
+
+
+def test_a_backfill_that_fails_though_it_makes_all_its_days_is_a_failure(store, prefect, told):
+    prefect.broken = [broken(2, "failed", backfill=True, dates=(ago(1), ago(1)))]
+    assert told() == ["Needs a look", "The last dt run failed"]
 
 
 def test_a_run_in_progress_excuses_only_the_gaps_that_it_may_fill(store, prefect, told):

@@ -13,7 +13,7 @@ from medoc.storage.store import Store
 
 _KEY = "reports/journal.jsonl"
 
-Action = Literal["withdrawn", "restored", "rolled back", "backfilled"]
+Action = Literal["withdrawn", "restored", "rolled back", "backfilled", "dismissed"]
 
 
 class Deed(BaseModel):
@@ -23,6 +23,10 @@ class Deed(BaseModel):
     last: date
     of: str  # the series; for a backfill, the line
     why: str = ""
+
+    @property
+    def settles_backfill(self) -> bool:
+        return self.action in ("backfilled", "dismissed")
 
     def covers(self, day: date) -> bool:
         return self.first <= day <= self.last

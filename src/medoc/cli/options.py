@@ -15,6 +15,7 @@ Store = Annotated[
     str | None, typer.Option(metavar="PATH|s3://BUCKET/PREFIX", help="The archive; medoc-store by default.")
 ]
 Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file of settings.")]
+First = Annotated[str, typer.Option("--start", metavar="DATE", help="First day; alone, that one day.")]
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="First day; alone, that one day.")]
 End = Annotated[str | None, typer.Option(metavar="DATE", help="Last day, included.")]
 Source = Annotated[

@@ -1,4 +1,4 @@
-"""Commands that make and expire days: run, reprocess and retention."""
+"""Commands that make and expire days: run, dismiss, reprocess and retention."""
 
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -48,6 +48,29 @@ def run(
         from medoc.flows.production import flow_of
 
         print_report(lambda: flow_of(line)(first, last, force, dry_run))
+
+
+@app.command()
+def dismiss(
+    line: Annotated[LineName, typer.Argument(case_sensitive=False, help="The line of the backfill.")],
+    start: options.First,
+    end: options.End = None,
+    store: options.Store = None,
+    config: options.Config = None,
+) -> None:
+    """Give up the days of an unfinished backfill.
+
+    The dashboard stops asking for them. No day changes.
+    """
+    from medoc.dates import parse_date
+    from medoc.settings import load_settings
+
+    settings = load_settings(config, store=store)
+    first, last = parse_date(start, "--start"), options.dates(None, end)[1]
+    with flows_ready(settings):
+        from medoc.flows import production
+
+        print_report(lambda: production.dismiss(line, first, last))
 
 
 @app.command()

@@ -11,7 +11,6 @@ from medoc.series import ALL, every_series
 
 app = typer.Typer()
 
-First = Annotated[str, typer.Option("--start", metavar="DATE", help="First day; alone, that one day.")]
 SeriesName = Annotated[
     str, typer.Option(metavar="|".join([*every_series(), ALL]), help="The series to change.")
 ]
@@ -55,7 +54,7 @@ def verify(
 
 @app.command()
 def withdraw(
-    start: First,
+    start: options.First,
     why: Annotated[str, typer.Option(metavar="TEXT", help="The reason, for the days' provenance.")],
     end: options.End = None,
     series: SeriesName = ALL,
@@ -78,7 +77,7 @@ def withdraw(
 
 @app.command()
 def restore(
-    start: First,
+    start: options.First,
     end: options.End = None,
     previous: Annotated[
         bool, typer.Option("--previous", help="Return each day to its previous version.")

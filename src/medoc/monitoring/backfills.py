@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
+from medoc.archive.journal import Deed
 from medoc.dates import days_between
 from medoc.monitoring.observation import Observation
-from medoc.monitoring.runs import BrokenRun
+from medoc.monitoring.runs import BrokenRun, ending_of
+from medoc.records import RunReport
 from medoc.series import SERIES, Line, Series
 
 
@@ -23,8 +25,8 @@ def unfinished_backfills(seen: Observation) -> list[Unfinished]:
     found: dict[tuple[str, date, date], Unfinished] = {}
     for series in SERIES.values():
         for line in series.lines:
-            for run in seen.prefect.broken:
-                if run.flow == line.name and run.dates and run.is_failure:
+            for run in seen.broken_backfills:
+                if run.flow == line.name and run.dates:
                     found.setdefault(
                         (line.name, *run.dates),
                         Unfinished(run, *run.dates, list(_left(seen, series, line, run))),
@@ -33,14 +35,34 @@ def unfinished_backfills(seen: Observation) -> list[Unfinished]:
     return [backfill for backfill in newest_first if backfill.left]
 
 
-def _left(seen: Observation, series: Series, line: Line, run: BrokenRun) -> Iterator[date]:
-    """The days that are not made, and that no later backfill is making or has found nothing for."""
-    assert run.dates
-    later = [
-        (deed.first, deed.last)
+def needs_no_other_finding(seen: Observation, report: RunReport) -> bool:
+    """Whether the run is a backfill of which there is no more to say than which days it left.
+
+    One that failed though it made all its days, as when a sensor's download did, is a failure like any other.
+    """
+    if not report.backfill:
+        return False
+    if ending_of(report) != "failed" or _settled_since(seen, report):
+        return True
+    return any(
+        backfill.run.run_id == report.run_id != "" or backfill.run.started_at == report.started_at
+        for backfill in unfinished_backfills(seen)
+        if backfill.run.flow == report.flow
+    )
+
+
+def _settled_since(seen: Observation, run: RunReport) -> list[Deed]:
+    return [
+        deed
         for deed in seen.journal
-        if (deed.action, deed.of) == ("backfilled", line.name) and deed.at > run.started_at
+        if deed.settles_backfill and deed.of == run.flow and deed.at > run.started_at
     ]
+
+
+def _left(seen: Observation, series: Series, line: Line, run: BrokenRun) -> Iterator[date]:
+    """The days that are not made or dismissed, and that no later backfill is making or found nothing for."""
+    assert run.dates
+    later = [(deed.first, deed.last) for deed in _settled_since(seen, run)]
     later += [other.dates for other in seen.in_progress if other.flow == line.name and other.dates]
     made = {
         day.date

@@ -15,7 +15,7 @@ from medoc.series import SERIES, Series
 
 def deeds_of_all(seen: Observation) -> list[Deed]:
     """The journal's, and those that hid the days which are withdrawn with no entry in it."""
-    deeds = [deed for deed in seen.journal if deed.action != "backfilled"]
+    deeds = [deed for deed in seen.journal if not deed.settles_backfill]
     for name in SERIES:
         entered = [deed for deed in deeds if deed.of == name]
         withdrawn = (day for series, day in seen.withdrawn if series == name)
@@ -30,7 +30,7 @@ def deeds_of_day(seen: Observation, series: Sequence[Series], day: date) -> list
         entered = [
             deed
             for deed in seen.journal
-            if deed.action != "backfilled" and deed.of == name and deed.covers(day)
+            if not deed.settles_backfill and deed.of == name and deed.covers(day)
         ]
         deeds += [deed for deed in _recorded(seen, name, day) if not entered or deed.at < entered[0].at]
         deeds += entered

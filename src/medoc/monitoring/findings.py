@@ -8,7 +8,7 @@ from typing import Literal
 
 from medoc.dates import days_between, spells
 from medoc.monitoring import runbook
-from medoc.monitoring.backfills import unfinished_backfills
+from medoc.monitoring.backfills import needs_no_other_finding, unfinished_backfills
 from medoc.monitoring.commands import pasteable
 from medoc.monitoring.history import WINDOW_DAYS
 from medoc.monitoring.observation import Observation
@@ -172,10 +172,9 @@ def _schedules(seen: Observation) -> Iterator[Finding]:
 
 
 def _runs(seen: Observation) -> Iterator[Finding]:
-    backfills = {run.run_id for run in seen.prefect.broken if run.backfill}
     for flow, run in seen.last_runs.items():
         last, count = run.last, run.failures_in_a_row
-        if count == 1 and last.run_id in backfills:  # it has a finding of its own
+        if count == 1 and needs_no_other_finding(seen, last):
             continue
         # A refused login has a finding of its own.
         causes = [error for error in last.all_errors if error not in last.refused_logins]
@@ -205,7 +204,7 @@ def _as_verb(ending: Ending) -> str:
 def _backfills(seen: Observation) -> Iterator[Finding]:
     for backfill in unfinished_backfills(seen):
         run, dates = backfill.run, _ranges(days_between(backfill.first, backfill.last))
-        command = f"medoc run {run.flow} {_options(backfill.first, backfill.last)}{' --force' * run.forced}"
+        arguments = f"{run.flow} {_options(backfill.first, backfill.last)}"
         yield Finding(
             "warning",
             f"The {run.flow} backfill of {dates} {_as_verb(run.ending)}",
@@ -213,8 +212,8 @@ def _backfills(seen: Observation) -> Iterator[Finding]:
             runbook.UNFINISHED_BACKFILL,
             about=f"backfill {run.flow} {dates}",
             run_id=run.run_id,
-            steps=f"Run `{command}`; it skips the days that are done. "
-            "To dismiss this instead, delete the run in Prefect.",
+            steps=f"Run `medoc run {arguments}{' --force' * run.forced}`; it skips the days that are done. "
+            f"To give them up instead, run `medoc dismiss {arguments}`.",
         )
 
 

@@ -6,13 +6,14 @@ from functools import cached_property
 
 from cronsim import CronSim
 
+from medoc.archive.begun import BegunRun
 from medoc.archive.journal import Deed
 from medoc.archive.reports import LastRun
 from medoc.grid import Grid
 from medoc.monitoring import history
 from medoc.monitoring.disks import Disk
 from medoc.monitoring.maps import DayMap
-from medoc.monitoring.runs import PrefectState, RunInProgress
+from medoc.monitoring.runs import BrokenRun, PrefectState, RunInProgress
 from medoc.monitoring.status import DayStatus
 from medoc.planning.fleet import is_expected
 from medoc.planning.notices import CollectionNotice
@@ -52,6 +53,7 @@ class Observation:
     lost: frozenset[date] = frozenset()  # in both copies, and not made again yet
     last_runs: dict[str, LastRun] = field(default_factory=dict)
     runs: list[RunReport] = field(default_factory=list)  # that have ended, newest first
+    begun: list[BegunRun] = field(default_factory=list)
     journal: list[Deed] = field(default_factory=list)  # oldest first
     verification: Verification | None = None  # the last
     verification_error: str | None = None  # why that cannot be read
@@ -86,7 +88,19 @@ class Observation:
             run
             for run in self.prefect.in_progress
             if run.run_id not in ended or ended[run.run_id] < run.started_at  # the latter is a retry
-        ]
+        ] + [RunInProgress.noted_in(run) for run in self._unknown_to_prefect if run.is_alive(self.now)]
+
+    @cached_property
+    def broken_backfills(self) -> list[BrokenRun]:
+        """Newest first."""
+        noted = [BrokenRun.noted_in(run) for run in self._unknown_to_prefect if not run.is_alive(self.now)]
+        backfills = (run for run in self.prefect.broken + noted if run.dates and run.is_failure)
+        return sorted(backfills, key=lambda run: run.finished_at, reverse=True)
+
+    @cached_property
+    def _unknown_to_prefect(self) -> list[BegunRun]:
+        known = {run.run_id for runs in (self.prefect.in_progress, self.prefect.broken) for run in runs}
+        return [run for run in self.begun if run.run_id not in known]
 
     @cached_property
     def is_first_run(self) -> bool:

@@ -9,6 +9,7 @@ from datetime import date, datetime
 from pathlib import Path
 
 from medoc import clock
+from medoc.archive.begun import begun_runs
 from medoc.archive.days import HeldDays
 from medoc.archive.journal import read_journal
 from medoc.archive.presence import check_present
@@ -123,6 +124,7 @@ class Observer:
         store = Store(self.settings.store)
         if self._state_folder:
             check_present(store, self._state_folder)
+        begun = begun_runs(store)  # before the days, so that a run which has ended has left all of them
         status, stored = self._status(store), last_runs(store)
         if (newest := newest_report_key(store)) != self._reports[0]:
             self._reports = newest, recent_reports(store, REPORTS_READ)
@@ -145,6 +147,7 @@ class Observer:
             lost=frozenset(status.lost),
             last_runs=last_of_each_flow(stored, runs),
             runs=runs,
+            begun=begun,
             journal=read_journal(store),
             map_faults=self.maps.faults,
             notices=self._notices(store, seen.now.date()),

@@ -89,8 +89,8 @@ RUN_CUT_SHORT = Procedure(
 UNFINISHED_BACKFILL = Procedure(
     "Unfinished backfill",
     "A backfill failed or was cut short, and some of its days are still not made.",
-    "Start it again, in the Prefect UI or with `medoc run`; it skips the days that are done. To dismiss it "
-    "instead, delete the run in Prefect.",
+    "Start it again, in the Prefect UI or with `medoc run`; it skips the days that are done. To give them "
+    "up instead, run `medoc dismiss LINE --start DATE --end DATE`.",
 )
 REPEATED_FAILURES = Procedure(
     "Repeated failures",

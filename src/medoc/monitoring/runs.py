@@ -7,10 +7,11 @@ leaves none, and only Prefect knows of it.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import BaseModel
 
+from medoc.archive.begun import BegunRun
 from medoc.archive.reports import LastRun
 from medoc.records import RunReport
 
@@ -28,14 +29,34 @@ class RunInProgress(BaseModel):
     started_at: datetime
     dates: tuple[date, date] | None = None  # the first and last day, if it was given any
 
+    @classmethod
+    def noted_in(cls, run: BegunRun) -> Self:
+        days = " to ".join(map(str, dict.fromkeys(run.dates or ())))
+        name = " ".join(filter(None, [days, "" if run.run_id else "from a shell"]))
+        return cls(flow=run.line, name=name, run_id=run.run_id, started_at=run.started_at, dates=run.dates)
+
 
 class BrokenRun(RunReport):
-    """A run that did not succeed, as Prefect tells it. Its one error is Prefect's message."""
+    """A run that did not succeed, as Prefect or its note in the store tells it. It has one error."""
 
     ending: Ending
     resumed: bool = False  # another run carries on its work, so it is listed but is no failure
     dates: tuple[date, date] | None = None
     forced: bool = False
+
+    @classmethod
+    def noted_in(cls, run: BegunRun) -> Self:
+        """It has no `run_id`, since Prefect has no page for it."""
+        return cls(
+            flow=run.line,
+            started_at=run.started_at,
+            finished_at=run.heard_at,
+            errors=[run.error or f"It was stopped or killed at about {run.heard_at:%Y-%m-%d %H:%M} UTC."],
+            ending="failed" if run.error else "crashed",
+            backfill=bool(run.dates),
+            dates=run.dates,
+            forced=run.forced,
+        )
 
     @property
     def is_failure(self) -> bool:

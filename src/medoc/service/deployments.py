@@ -20,6 +20,7 @@ from medoc.settings.service import ServiceSettings
 # The flows that no declaration gives, each with its module in medoc.flows.
 _OTHER_FLOWS = {
     "backfill": "production",
+    "dismiss": "production",
     "reprocess": "production",
     "retention": "retention",
     "calibrate": "calibrate",

@@ -1,0 +1,105 @@
+"""The store's note of each run of a line that has begun and has not succeeded.
+
+The service's Prefect never hears of a run in a shell, and forgets its own runs after some weeks. A run renews
+its note as it works, so a note that has fallen silent is that of a run which was killed.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import date, datetime, timedelta
+
+from pydantic import BaseModel, ValidationError
+
+from medoc import clock
+from medoc.errors import MedocError, StoreError, UsageError
+from medoc.records import RunReport
+from medoc.storage.store import Store
+
+_FOLDER = "reports/begun/"
+RENEW_SECONDS = 10
+SILENCE = timedelta(seconds=60)
+
+
+class BegunRun(BaseModel):
+    line: str
+    run_id: str = ""  # Prefect's, for a deployment's run
+    dates: tuple[date, date] | None = None  # the first and last day, if it is a backfill
+    forced: bool = False
+    started_at: datetime
+    heard_at: datetime
+    error: str | None = None  # its first, once it has failed
+
+    def is_alive(self, now: datetime) -> bool:
+        return self.error is None and abs(now - self.heard_at) < SILENCE
+
+    @property
+    def key(self) -> str:
+        """Another try at the same days takes the place of this one."""
+        return f"{_FOLDER}{'_'.join(map(str, [self.line, *(self.dates or ())]))}.json"
+
+
+def begun_runs(store: Store) -> list[BegunRun]:
+    runs = []
+    for stored in store.list(_FOLDER):
+        with suppress(ValidationError):  # its run has succeeded since the listing
+            runs.append(BegunRun.model_validate_json(store.read(stored.key) or b""))
+    return runs
+
+
+def forget_backfills(store: Store, line: str, first: date, last: date) -> None:
+    """Delete the notes of the line's backfills that lie within these days."""
+    store.delete_all(
+        run.key
+        for run in begun_runs(store)
+        if run.line == line and run.dates and first <= run.dates[0] and run.dates[1] <= last
+    )
+
+
+@contextmanager
+def noting(store: Store, report: RunReport, dates: tuple[date, date] | None, forced: bool) -> Iterator[None]:
+    """Keep the run's note while it works. A store that cannot take the note is left to the run to tell of."""
+    run = BegunRun(
+        line=report.flow,
+        run_id=report.run_id,
+        dates=dates,
+        forced=forced,
+        started_at=report.started_at,
+        heard_at=clock.now(),
+    )
+    ended = threading.Event()
+
+    def renew() -> None:
+        run.heard_at = clock.now()
+        with suppress(StoreError):
+            if store.exists(run.key):  # or it was dismissed, or the store's disk has dropped out
+                store.write(run.key, run.model_dump_json().encode())
+
+    def keep_renewing() -> None:
+        while not ended.wait(RENEW_SECONDS):
+            renew()
+
+    with suppress(MedocError):
+        store.check_ours()
+        store.write(run.key, run.model_dump_json().encode())
+    renewing = threading.Thread(target=keep_renewing, daemon=True)
+    renewing.start()
+    error = None
+    try:
+        yield
+        error = next(iter(report.all_errors), None)
+    except UsageError:
+        raise
+    except BaseException as fault:
+        error = str(fault) or type(fault).__name__
+        raise
+    finally:
+        ended.set()
+        renewing.join()
+        # The line's next run does the work of one that had no dates.
+        if error and dates:
+            run.error = error
+            renew()
+        else:
+            with suppress(StoreError):
+                store.delete(run.key)

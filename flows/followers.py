@@ -19,7 +19,7 @@ def hide_followers(settings: Settings, source: Series, report: RunReport) -> Non
     withdrawn = HeldDays(settings.store, source).withdrawn
     for series in source.followers:
         upkeep.hide_with_source(settings, series, withdrawn)
-        if hidden := _awaiting(HeldDays(settings.store, series)):
+        if hidden := HeldDays(settings.store, series).awaiting_remake:
             upkeep.follow_up(settings, series, hidden)
             report.notes.append(
                 f"{count_of(len(hidden), 'day')} of the {series.title} hidden until `medoc {series.command}` "
@@ -45,12 +45,12 @@ def catch_up(settings: Settings, series: Series, restored: Collection[date], rep
         return
     if series.maker:
         job = following_job(series, settings)
-        _remake(job, _awaiting(job.held).intersection(restored), report)
+        _remake(job, job.held.awaiting_remake.intersection(restored), report)
     reach = range(-WIDEST_WINDOW, WIDEST_WINDOW + 1)
     near = {day + timedelta(step) for day in restored for step in reach}
     for follower in series.followers:
         job = following_job(follower, settings)
-        back = restore_following(settings, follower, _awaiting(job.held) & near, "with its source")
+        back = restore_following(settings, follower, job.held.awaiting_remake & near, "with its source")
         if shown := set(back).intersection(job.held.modes):
             upkeep.follow_up(settings, follower, shown)
             report.notes.append(f"{count_of(len(shown), 'day')} of the {follower.title} shown again")
@@ -67,7 +67,3 @@ def _remake(job: SeriesJob, days: set[date], report: RunReport) -> None:
         bring_up_to_date(job, days, report, dry_run=False)
         remade: list[DayReport] = report.days[first:]
         report.days[first:] = [day for day in remade if day.outcome != "unchanged"]
-
-
-def _awaiting(held: HeldDays) -> set[date]:
-    return {day for day, summary in held.withdrawn_summaries.items() if summary.awaits_remaking}

@@ -15,6 +15,7 @@ from medoc.steps.commit import commit
 from medoc.steps.following import Following
 from support.cloudy_days import observe
 from support.days import after, open_plain
+from support.explorer import served
 
 
 @pytest.fixture
@@ -57,6 +58,26 @@ def test_the_days_that_drew_on_it_go_and_come_back_with_it(store, cli):
     assert (shown(store), medoc.open_archive(store, "gapfree").OBSERVED[2].sum()) == ([0, 1, 2, 3, 4], 0)
     assert cli("restore", "--start", after(2)).status == 0
     xr.testing.assert_equal(medoc.open_archive(store, "gapfree").load(), before)
+
+
+def test_a_day_that_is_hidden_with_its_source_is_not_said_to_be_the_operators_choice(store, cli, tmp_path):
+    cli("withdraw", "--start", after(2), "--why", "dust")
+    cli("withdraw", "--start", after(0), "--why", "stripes", "--series", "gapfree")
+    with served(store) as client:
+        listed = client.get("/api/days?series=gapfree").json()
+        assert listed["withdrawn"] == [str(after(0))]
+        assert listed["awaiting_remake"] == [str(after(2)), str(after(3))]
+        for path in (
+            "/gapfree/{}",
+            "/tiles/gapfree/CHL/{}/0/0/0.png",
+            "/api/subset?series=gapfree&start={0}&end={0}",
+        ):
+            hidden, chosen = (client.get(path.format(after(number))).text for number in (3, 0))
+            assert "will be made again" in hidden and "will be made again" not in chosen
+            assert "operator" not in hidden and "medoc restore" not in hidden
+        warnings = client.get("/api/subset?series=gapfree&start=2000-01-01").headers["Medoc-Warnings"]
+        assert f"Withdrawn by the operator: {after(0)}." in warnings
+        assert f"drew on a withdrawn day: {after(2)} to {after(3)}." in warnings
 
 
 def test_a_withdrawn_fill_is_restored_without_its_series_and_up_to_date(store, cli):

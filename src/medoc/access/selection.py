@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from medoc.access.cube import Field, Step
 from medoc.access.periods import ALL_MONTHS, Period, period_of, runs_of
-from medoc.archive.days import HeldDays
+from medoc.archive.days import AWAITS_REMAKE, HeldDays
 from medoc.archive.water import water_of
 from medoc.dates import days_between
 from medoc.errors import UsageError
@@ -101,12 +101,13 @@ class Selection:
     def gap_warnings(self) -> list[str]:
         """A sentence for each reason why days that were asked for are lacking."""
         known = self.held.summaries.keys() | self.held.expired | self.held.withdrawn
-        found = []
+        found, awaiting = [], self.held.awaiting_remake
         if self.start < min(known) or self.end > max(known):
             found.append(f"The range reaches beyond the archive. {self.held.describe()}")
         lacking = {
             "Expired, and removed by retention": self.expired,
-            "Withdrawn by the operator": self.withdrawn,
+            "Withdrawn by the operator": [day for day in self.withdrawn if day not in awaiting],
+            "To be made again, since they drew on a withdrawn day": self._asked(awaiting),
             "Absent, since no run has made them": self.absent,
         }
         return found + [f"{why}: {runs_of(days)}." for why, days in lacking.items() if days]
@@ -183,7 +184,9 @@ def select(
 def _why_none(held: HeldDays, start: date | None, end: date | None) -> str:
     expired = [day for day in held.expired if (start or date.min) <= day <= (end or date.max)]
     if withdrawn := sorted(day for day in held.withdrawn if (start or date.min) <= day <= (end or date.max)):
-        return f"No day of that range is held: the operator has withdrawn {runs_of(withdrawn)}."
+        if chosen := [day for day in withdrawn if day not in held.awaiting_remake]:
+            return f"No day of that range is held: the operator has withdrawn {runs_of(chosen)}."
+        return f"No day of that range is held: {runs_of(withdrawn)} {AWAITS_REMAKE}."
     if not (held.summaries or expired):
         return ""
     if start and start == end:

@@ -36,6 +36,8 @@ from medoc.settings import load_settings
 from medoc.storage.store import Store
 from medoc.variables import RRS_VARIABLES, VARIABLES, core_variables, variable
 
+AWAITS_REMAKE = "drew on a day that is withdrawn, and will be made again"
+
 Cut = slice | NDArray[np.integer]
 Location = Store | str | os.PathLike[str]
 
@@ -137,6 +139,11 @@ class HeldDays:
     @cached_property
     def withdrawn(self) -> set[date]:
         return set(self.withdrawn_summaries)
+
+    @cached_property
+    def awaiting_remake(self) -> set[date]:
+        """Those of the withdrawn days that nobody chose to hide: they drew on a day that is withdrawn."""
+        return {day for day, summary in self.withdrawn_summaries.items() if summary.awaits_remaking}
 
     @cached_property
     def withdrawn_summaries(self) -> dict[date, DaySummary]:

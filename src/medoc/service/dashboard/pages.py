@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from medoc.archive.days import HeldDays
+from medoc.archive.days import AWAITS_REMAKE, HeldDays
 from medoc.dates import ORIGIN, parse_date
 from medoc.errors import StoreError
 from medoc.monitoring import runbook
@@ -87,7 +87,7 @@ class Pages:
         seen, wanted, day = self._find(series, request)
         if not day:
             state, message = _why_absent(seen, series, wanted)
-            status = 200 if state == "withdrawn" else 404
+            status = 200 if state in ("withdrawn", "to be made again") else 404
             return self._page(
                 "absent.html",
                 status_code=status,
@@ -184,9 +184,10 @@ def _why_absent(seen: Observation, series: Series, day: date) -> tuple[str, str]
         return "withdrawn", (
             f"No reader gets {day}. Once the reason no longer holds, `medoc restore --start {day}{named}` "
             "brings it back. Add `--why` to give your own reason."
-            + " If it only drew on a withdrawn day, restore that day instead."
-            * bool(series.made_from)
         )
+    if series.made_from and day in HeldDays(seen.settings.store, series, missing_ok=True).awaiting_remake:
+        at_once = f"`medoc {series.command} --start {day}`"
+        return "to be made again", f"{day} {AWAITS_REMAKE}. To make it now, run {at_once}."
     if series.expires and day in seen.expired:
         return "expired", f"{day} has expired: retention has deleted it."
     if not ORIGIN <= day <= seen.now.date():

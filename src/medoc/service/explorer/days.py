@@ -50,7 +50,14 @@ def json_response(answer: dict[str, Any]) -> Response:
     return Response(orjson.dumps(answer, option=orjson.OPT_SERIALIZE_NUMPY), media_type="application/json")
 
 
-_NOTHING: dict[str, Any] = {"grid": None, "variables": [], "days": [], "withdrawn": [], "expired": []}
+_NOTHING: dict[str, Any] = {
+    "grid": None,
+    "variables": [],
+    "days": [],
+    "withdrawn": [],
+    "awaiting_remake": [],
+    "expired": [],
+}
 
 
 def _contents(held: HeldDays, request: Request) -> dict[str, Any]:
@@ -60,7 +67,8 @@ def _contents(held: HeldDays, request: Request) -> dict[str, Any]:
         "grid": held.grid.box._asdict() | cells,
         "variables": [_described(name) for name in held.offered],
         "days": [_day(summary, request) for summary in held.summaries.values()],
-        "withdrawn": sorted(held.withdrawn),
+        "withdrawn": sorted(held.withdrawn - held.awaiting_remake),
+        "awaiting_remake": sorted(held.awaiting_remake),
         "expired": sorted(held.expired),
     }
 

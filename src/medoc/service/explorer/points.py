@@ -46,7 +46,8 @@ def point_json(holdings: Holdings, request: Request) -> Response:
         "units": symbol_of(entry.shown_units),
         **_centre(chosen),
         "on_land": chosen.on_land,
-        "withdrawn": chosen.withdrawn,
+        "withdrawn": [day for day in chosen.withdrawn if day not in chosen.held.awaiting_remake],
+        "awaiting_remake": [day for day in chosen.withdrawn if day in chosen.held.awaiting_remake],
         "warnings": chosen.mixtures,
     }
     columns = _columns(chosen, request)

@@ -10,7 +10,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from medoc import __version__
-from medoc.archive.days import HeldDays
+from medoc.archive.days import AWAITS_REMAKE, HeldDays
 from medoc.dates import parse_date
 from medoc.errors import UsageError
 from medoc.plots.scales import SEEN, Classes, Scale, fixed_scale
@@ -89,6 +89,8 @@ def _held_day(held: HeldDays, asked: str) -> date:
     day = max(held.summaries) if is_newest else parse_date(asked, "The day")
     if day in held.summaries:
         return day
+    if day in held.awaiting_remake:
+        raise HTTPException(404, f"{day} {AWAITS_REMAKE}.")
     if day in held.withdrawn:
         raise HTTPException(404, f"{day} is withdrawn: the operator has hidden it.")
     if day in held.expired:

@@ -32,6 +32,8 @@ export function tileAddress(version = null) {
 function whyNotHeld() {
   const { archive, date } = state;
   if (archive.withdrawn.includes(date)) return `${inWords(date)} is withdrawn: the operator has hidden it.`;
+  if (archive.awaiting_remake.includes(date))
+    return `${inWords(date)} drew on a day that is withdrawn, and will be made again.`;
   if (archive.expired.includes(date)) return `${inWords(date)} has expired: retention has deleted it.`;
   if (archive.days.length) return `${inWords(date)} is not in the ${archive.title}.`;
   return `There is no day in the ${archive.title}. Make some with medoc ${archive.command}.`;

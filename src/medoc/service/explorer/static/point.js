@@ -162,6 +162,7 @@ function captionOf(table, samples) {
     table.simulated.includes(true) &&
       `${table.simulated.includes(false) ? "Some of the" : "The"} days are simulated.`,
     table.withdrawn.length && `Withdrawn, and left out: ${table.withdrawn.length}.`,
+    table.awaiting_remake.length && `To be made again, and left out: ${table.awaiting_remake.length}.`,
     ...table.warnings,
   ];
   return sentences.filter(Boolean).join(" ");

@@ -31,8 +31,13 @@ function stepTo(day) {
     inWords(dateOf(number), SHORT),
   );
   const among = (kind) => state.archive[kind].filter((date) => from < date && date < to).length;
-  const [withdrawn, expired] = [among("withdrawn"), among("expired")];
-  const kinds = Object.entries({ "not in the archive": count - withdrawn - expired, withdrawn, expired });
+  const [withdrawn, awaiting, expired] = ["withdrawn", "awaiting_remake", "expired"].map(among);
+  const kinds = Object.entries({
+    "not in the archive": count - withdrawn - awaiting - expired,
+    withdrawn,
+    "to be made again": awaiting,
+    expired,
+  });
   const why = kinds
     .filter(([, days]) => days)
     .map(([kind, days]) => (days < count ? `${days} ${kind}` : kind));

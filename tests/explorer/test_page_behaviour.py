@@ -132,6 +132,19 @@ def test_it_recovers_from_a_lost_network_and_tells_of_it_once(explorer, page):
     wait_for_map(page, "/2024-05-26/")
 
 
+def test_back_without_a_network_says_so_and_arrives_once_there_is_one(explorer, page):
+    page.goto(f"{explorer}?date={DAY}&variable=KD490&{VIEW}")
+    wait_for_map(page, f"/rolling/KD490/{DAY}/")
+    page.get_by_label("Series", exact=True).select_option("gapfree")
+    wait_for_map(page, f"/gapfree/CHL/{DAY}/")
+    page.context.set_offline(True)
+    page.go_back()
+    expect(page.locator("#notice")).to_contain_text("does not answer")
+    expect(page.locator(".data")).to_have_count(0)
+    page.context.set_offline(False)
+    wait_for_map(page, f"/rolling/KD490/{DAY}/")
+
+
 def test_a_day_that_is_withdrawn_is_not_drawn_again_from_the_browsers_memory(store, explorer, page):
     page.goto(f"{explorer}?date={DAY}&{VIEW}")
     wait_for_map(page, f"/{DAY}/")

@@ -51,7 +51,8 @@ def test_without_a_login_it_is_closed_to_other_machines_unless_that_is_waived(st
     with served(store, host="0.0.0.0", allow_no_login=True) as client:
         assert client.get("/").status_code == 200
     with served(store) as client:
-        assert client.get("/", headers={"X-Forwarded-For": "192.0.2.1"}).status_code == 403
+        for name, value in (("X-Forwarded-For", ""), ("X-Real-IP", ""), ("Forwarded", "for=")):
+            assert client.get("/", headers={name: f"{value}192.0.2.1"}).status_code == 403
 
 
 @pytest.mark.parametrize("harm", ["none", "chunks", "refs", "medoc.json", "foreign"])

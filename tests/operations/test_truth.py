@@ -9,13 +9,14 @@ import pytest
 from medoc import clock
 from medoc.archive import begun
 from medoc.archive.journal import Deed, enter
+from medoc.monitoring.commands import pasteable
 from medoc.monitoring.observation import ServiceState
 from medoc.monitoring.observer import Observer
 from medoc.monitoring.runs import REPORTS_READ, BrokenRun, PrefectState, RunInProgress
 from medoc.planning.notices import CollectionNotice, keep_notices
 from medoc.records import RunReport
 from medoc.series import ROLLING
-from medoc.settings import Settings
+from medoc.settings import Settings, load_settings
 from medoc.storage.store import Store
 from support.operations import AQUA, NOW, ago, first_line, headings, publish, report_run, samples
 from support.service import wait_for
@@ -159,6 +160,13 @@ def test_a_run_in_progress_excuses_only_the_gaps_that_it_may_fill(store, prefect
     assert told() == ["Needs a look", "1 day missing"]
     prefect.in_progress[0].dates = ago(4), ago(2)
     assert told() == ["All is well"]
+
+
+def test_a_remedy_has_no_path_that_holds_only_in_the_services_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MEDOC_EXPORT_DIRECTORY", "files")
+    remedy = pasteable("`medoc run dt`", load_settings(store="store", source="granules"))
+    assert all(f"={tmp_path / name}" in remedy for name in ("files", "store", "granules"))
 
 
 def test_a_flow_that_runs_on_request_is_forgiven_after_a_week(prefect, told):

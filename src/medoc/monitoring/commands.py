@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+from pathlib import Path
 
 from medoc.settings import Settings
 from medoc.settings.loading import CONFIG_VARIABLE, PREFIX
@@ -29,18 +30,27 @@ def pasteable(text: str, settings: Settings) -> str:
             for option, value in options.items()
             if value and f"--{option}" not in arguments
         ]
-        return f"`{''.join(_variables())}medoc {name}{arguments}{''.join(added)}`"
+        return f"`{''.join(_variables(settings))}medoc {name}{arguments}{''.join(added)}`"
 
     return _COMMAND.sub(completed, text)
 
 
 def _as_given(settings: Settings, name: str) -> str | None:
     value = getattr(settings, name)
-    return str(value) if value and name in settings.model_fields_set else None
+    return _from_anywhere(settings, name, str(value)) if value and name in settings.model_fields_set else None
 
 
-def _variables() -> list[str]:
+def _from_anywhere(settings: Settings, name: str, text: str) -> str:
+    """A setting's text, with a path made absolute, since the shell may be in another folder."""
+    value = getattr(settings, name)
+    return str(value.expanduser().absolute()) if isinstance(value, Path) else text
+
+
+def _variables(settings: Settings) -> list[str]:
     """Those that hold settings, which are never secrets. A command has no use for the service's own."""
     names = Settings.model_fields.keys() - ServiceSettings.model_fields.keys() - {"store", *_TAKEN_BY}
-    values = {PREFIX + name.upper(): os.environ.get(PREFIX + name.upper(), "") for name in sorted(names)}
-    return [f"{name}={shlex.quote(value)} " for name, value in values.items() if value.strip()]
+    return [
+        f"{PREFIX}{name.upper()}={shlex.quote(_from_anywhere(settings, name, text))} "
+        for name in sorted(names)
+        if (text := os.environ.get(PREFIX + name.upper(), "")).strip()
+    ]

@@ -19,6 +19,8 @@ NO_LOGIN = (
     "Other machines can reach the dashboard, so its pages need a login, and none is set. "
     f"Start the service with {SERVER_LOGIN}=user:password. The explorer, at /explore, needs none."
 )
+# Proxies name the real client in these. Uvicorn itself reads only X-Forwarded-For.
+_PROXY_HEADERS = ("forwarded", "x-real-ip")
 
 
 def operator_login() -> str:
@@ -46,11 +48,13 @@ class OperatorsOnly:
 
     def _is_operator(self, scope: Scope) -> bool:
         # A proxy's requests come from loopback too, so once the dashboard is shared that proves nothing.
-        if not self._is_shared and is_loopback(scope["client"][0]):
+        headers = Headers(scope=scope)
+        is_relayed = any(name in headers for name in _PROXY_HEADERS)
+        if not (self._is_shared or is_relayed) and is_loopback(scope["client"][0]):
             return True
         if not self._login:
             return self._allows_no_login
-        given = Headers(scope=scope).get("authorization", "")
+        given = headers.get("authorization", "")
         return compare_digest(given.encode(), b"Basic " + b64encode(self._login.encode()))
 
     def _refusal(self) -> Response:

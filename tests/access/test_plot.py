@@ -172,7 +172,7 @@ def test_a_fitted_scale_can_always_be_drawn(values, name):
         ("--colormap jet", "Known: algae"),
         ("--dpi 100000", "from 30 to 1200"),
         ("--statistic anomaly", "needs a climatology"),
-        ("-o a.bmp", ".png, .pdf or .svg"),
+        ("-o a.bmp", ".png, .pdf, .svg or .gif"),
         ("-o mine.png", "--overwrite"),
     ],
 )

@@ -4,7 +4,7 @@ Pooling the values instead would let clear summers outweigh the cloudy winters, 
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -101,9 +101,13 @@ class LongTally(Tally):
         between = np.divide(value - low, high - low, out=np.zeros(len(kept)), where=high > low)
         return np.asarray((_KEPT[last] + between * (_KEPT[following] - _KEPT[last])) / 100)
 
-    @cached_property
+    @property
     def _resampling(self) -> Resampling:
-        return Resampling(self._blocks, self._lengths)
+        return _latest_resampling(tuple(self._blocks), tuple(self._lengths))
+
+
+# The draws of six years take 2 MB, which is too much to keep for each of thousands of regions.
+_latest_resampling = lru_cache(maxsize=1)(Resampling)
 
 
 def _moved(estimate: float, errors: NDArray[np.float64], in_logarithms: bool) -> NDArray[np.float64]:

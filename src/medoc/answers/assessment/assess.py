@@ -79,7 +79,7 @@ def assess(
         and then `note` says why.
 
     Example:
-        >>> bay = pd.DataFrame({"name": ["Bay"], "lat": 35.23, "lon": 17.2, "water_type": "AC-T22"})
+        >>> bay = pd.DataFrame({"name": ["Bay"], "lat": 35.09, "lon": 17.2, "water_type": "AC-T22"})
         >>> medoc.assess(bay, start="2019", end="2021", store="years-store")["class"].tolist()
         ['high']
     """

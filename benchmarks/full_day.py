@@ -13,6 +13,7 @@ from speed import (
     fleet_day,
     one_day,
     rep_days,
+    sites,
     ten_days,
     two_cores,
 )
@@ -20,7 +21,13 @@ from speed.bench import Bench
 from speed.measuring import CORES
 
 USUAL_PARTS = {"day": one_day, "range": ten_days, "fleet": fleet_day, "backfill": backfill, "rep": rep_days}
-PARTS = USUAL_PARTS | {"cores": two_cores, "bytes": bytes_read, "bay": bay_history, "basin": basin_history}
+PARTS = USUAL_PARTS | {
+    "cores": two_cores,
+    "bytes": bytes_read,
+    "sites": sites,
+    "bay": bay_history,
+    "basin": basin_history,
+}
 
 
 def main():

@@ -27,9 +27,11 @@ CLOUD, NOISE = 0.4, 0.05  # the noise, in log10, is once for a site's day and on
 FOUND, FALSE_ALARMS = 0.95, 1.0
 WITH_YEARS = {
     "least_rise": (0.1, 0.14),
-    "over_season": (0.24, 0.25, 0.26, 0.27, 0.28),
+    "over_season": (0.22, 0.24, 0.26, 0.28),
+    # More would hide a bloom that grows slowly, which the planted ones do not.
+    "carry": (0, 0.3),
     "alone": (0.14, 0.18),
-    "slack": (0.1, 0.18),
+    "slack": (0.12, 0.18),
 }
 WITHOUT_YEARS = {"rise_without_years": (0.18, 0.2, 0.22, 0.24, 0.26, 0.301), "spreads": (0, 1, 1.5, 2)}
 # All are in the northern half, which the rule is not chosen on.
@@ -43,7 +45,7 @@ PLACES = {
 
 def simulated_levels():
     """(day, cell) of sites of 5 × 5 cells, half of them within 10 km or so of the shore."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(1)
     north, east = random.uniform((31, -5), (45.5, 36), (40_000, 2)).T
     wet = ~is_land(north, east)
     coastal = np.any([is_land(north + up, east + right) for up, right in product((-0.1, 0.1), repeat=2)], 0)
@@ -56,7 +58,7 @@ def simulated_levels():
         noon = datetime(2015, 1, 1, 12, tzinfo=UTC) + timedelta(number)
         levels = np.log10(constituents(latitude, longitude, noon.date())[0])
         levels += random.normal(0, NOISE, len(levels)) + np.repeat(random.normal(0, NOISE, SITES), 25)
-        cloudy = cloud_cover(CLOUD, MEDITERRANEAN.box, noon, 0)(latitude, longitude)
+        cloudy = cloud_cover(CLOUD, MEDITERRANEAN.box, noon, 1)(latitude, longitude)
         days.append(np.where(cloudy, np.nan, levels))
     return np.array(days, np.float32), Places.of_sizes([25] * SITES)
 

@@ -29,13 +29,14 @@ _SIGMAS_IN_A_MEDIAN_DEVIATION = 1.4826
 class Rule:
     """In log10, but for `spreads`. scripts/watch_scores.py chooses the defaults."""
 
-    least_rise: float = 0.12  # over the recent weeks
-    rise_without_years: float = 0.24  # the same, where no season is known to tell an ordinary rise
-    spreads: float = 1.0  # the same, in the place's own standard deviations
+    least_rise: float = 0.1  # over the recent weeks
+    rise_without_years: float = 0.26  # the same, where no season is known to tell an ordinary rise
+    spreads: float = 1.5  # the same, in the place's own standard deviations
     over_season: float = 0.26  # over the season's ordinary level
     over_peak: float = 0.03  # over the peak that most earlier years reached
-    alone: float = 0.16  # the further rise at which one view is enough
-    slack: float = 0.16  # how far under the bar a view may be, and still bear out another
+    alone: float = 0.14  # the further rise at which one view is enough
+    carry: float = 0.3  # the share of the anomaly before two views that is expected to last into them
+    slack: float = 0.12  # how far under the bar a view may be, and still bear out another
 
 
 RULE = Rule()
@@ -125,15 +126,20 @@ def verdict_of(views: Sequence[View], limits: Levels | float = math.nan, rule: R
     """
     blooming = np.zeros(views[-1].level.shape, bool)
     last_excess, last_level = np.full((2, *blooming.shape), np.nan)
+    last_anomaly = anomaly_before = np.zeros(blooming.shape)
     for view in views:
         least = np.where(np.isnan(view.peak), rule.rise_without_years, rule.least_rise)
         own_bar = np.fmin(np.fmax(rule.spreads * view.spread, least), SURE_RISE)
         excess = view.rise - np.fmax(own_bar, _unusual(view, rule))
         is_near, is_seen = (excess > -rule.slack) & (view.rise > rule.least_rise), ~np.isnan(view.level)
-        twice = (last_excess > -rule.slack) & (excess + last_excess > 0)
+        # Eddies last for days, so a rise means less in water that was already rich, and more in poor water.
+        twice = (last_excess > -rule.slack) & ((excess + last_excess) / 2 > rule.carry * anomaly_before)
         blooming = np.where(is_seen, is_near & (blooming | twice | (excess > rule.alone)), blooming)
         # Water that hovers at its limit would otherwise end and begin an alarm every other day.
         hovering = (last_level > limits) & (view.level > limits - _NEAR_THE_LIMIT)
+        anomaly = np.nan_to_num(view.rise - np.nan_to_num(view.season)).clip(-rule.over_season, rule.over_season)
+        anomaly_before = np.where(is_seen, last_anomaly, anomaly_before)
+        last_anomaly = np.where(is_seen, anomaly, last_anomaly)
         last_excess = np.where(is_seen, excess, last_excess)
         last_level = np.where(is_seen, view.level, last_level)
     over_limit = view.level > limits

@@ -125,6 +125,13 @@ def test_a_slip_in_the_addresses_is_refused_without_showing_them(monkeypatch, te
     assert SECRET not in str(refusal.value)
 
 
+def test_doctor_says_who_hears_of_which_site(settings, hook, monkeypatch, cli):
+    monkeypatch.setenv("MEDOC_WATCH_SITES", str(settings.watch_sites))
+    result = cli("doctor", "--store", settings.store)
+    assert "2 sites; address 1 (JSON) hears of 'Farm'." in result.out
+    assert SECRET not in result.out + result.err
+
+
 def test_a_name_stays_text_in_pages_and_metrics(settings):
     name = "<b>$x^$ \\ & é"
     write_sites(settings.watch_sites, {name: CELLS["Farm"]})

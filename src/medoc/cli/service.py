@@ -99,10 +99,12 @@ def doctor(
     from medoc.monitoring.doctor import examine
     from medoc.monitoring.receivers import check_receivers
     from medoc.service.addresses import dashboard_address
+    from medoc.service.sites.checks import check_sites
     from medoc.settings import load_settings
 
     settings = load_settings(config, source=source, store=store)
     checks = examine(settings, online) + check_receivers(settings.store, dashboard_address(settings), online)
+    checks += check_sites(settings)
     if as_json:
         print(json.dumps({"checks": [dataclasses.asdict(check) for check in checks]}, indent=2))
     else:

@@ -137,7 +137,9 @@ def verdict_of(views: Sequence[View], limits: Levels | float = math.nan, rule: R
         blooming = np.where(is_seen, is_near & (blooming | twice | (excess > rule.alone)), blooming)
         # Water that hovers at its limit would otherwise end and begin an alarm every other day.
         hovering = (last_level > limits) & (view.level > limits - _NEAR_THE_LIMIT)
-        anomaly = np.nan_to_num(view.rise - np.nan_to_num(view.season)).clip(-rule.over_season, rule.over_season)
+        anomaly = np.nan_to_num(view.rise - np.nan_to_num(view.season)).clip(
+            -rule.over_season, rule.over_season
+        )
         anomaly_before = np.where(is_seen, last_anomaly, anomaly_before)
         last_anomaly = np.where(is_seen, anomaly, last_anomaly)
         last_excess = np.where(is_seen, excess, last_excess)

@@ -42,6 +42,7 @@ class Lookout:
         self.post = Post(site_receivers(self.names), folder / "site-alarms.json", self.links)
         self._lock = threading.RLock()  # for the watcher
         self._watcher: Watcher | None = None
+        self._days_when_placed = 0
         self._latest: tuple[str | None, Board | None] = None, None  # with the store's version then
         self._history: dict[str, tuple[State, ...]] = {}
         self._newest: date | None = None
@@ -115,8 +116,10 @@ class Lookout:
             held = HeldDays(self._store, missing_ok=True)
         if not (held.modes or held.withdrawn):
             return None
-        if self._watcher:
+        # A young store is still learning where its lagoons are, so the sites are placed anew as it grows.
+        if self._watcher and len(held.modes) <= 2 * self._days_when_placed:
             self._watcher.follow(held)
         else:
+            self._days_when_placed = len(held.modes)
             self._watcher = Watcher(sites_of(self._file, None, held), held)
         return Board.of(self._watcher)

@@ -151,7 +151,7 @@ def verdict_of(views: Sequence[View], limits: Levels | float = math.nan, rule: R
 
 def _unusual(view: View, rule: Rule) -> Levels:
     """The rise that is unusual for the season. The peak allows for a yearly bloom that is early or late."""
-    return np.maximum(view.season + rule.over_season, view.peak + rule.over_peak)
+    return np.asarray(np.maximum(view.season + rule.over_season, view.peak + rule.over_peak))
 
 
 def patch_bars(view: View, rule: Rule = RULE) -> Levels:

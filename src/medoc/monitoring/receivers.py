@@ -46,7 +46,7 @@ class Receiver:
         """Whether the receiver took the message. A service that takes no files gets the words alone."""
         from apprise.attachment.memory import AttachMemory
 
-        files = AttachMemory(png, "map.png", "image/png") if png else None
+        files = AttachMemory(png, "map.png", "image/png") if png else None  # type: ignore[no-untyped-call]
         with suppress(Exception):
             return bool(self._apprise.notify(text, title, notify_type=tone, body_format="text", attach=files))
         return False

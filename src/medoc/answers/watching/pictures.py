@@ -15,7 +15,7 @@ from medoc.archive.days import HeldDays
 from medoc.plots.map_figure import map_figure
 from medoc.plots.page import DRAWING, picture_bytes
 from medoc.plots.regions import Panel, panels_figure
-from medoc.plots.scales import scale_of
+from medoc.plots.scales import Scale, scale_of
 
 _AROUND_KM, _MAP_DPI, _SERIES_DPI = 25, 100, 200
 _OUTLINE = "#d1242f"
@@ -27,6 +27,7 @@ def site_map(site: Site, state: State, held: HeldDays) -> bytes:
     chosen = select(held, window, "CHL", state.day, state.day)
     [values] = chosen.read("CHL", [state.day])
     scale = scale_of("CHL", values)
+    assert isinstance(scale, Scale)
     if known := [amount for amount in (state.usual, state.chlorophyll) if amount]:
         # Fitted to a quiet sea alone, the colours would make its least eddy look like a bloom.
         scale = replace(scale, low=min(known) / 2, high=max(1.5 * max(known), 5 * min(known)))

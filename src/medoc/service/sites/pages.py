@@ -30,10 +30,8 @@ _UNLISTED = {"Referrer-Policy": "no-referrer", "X-Robots-Tag": "noindex"}
 
 class SitePages:
     def __init__(self, lookout: Lookout | None, settings: Settings, prefect_ui: str | None) -> None:
-        self._lookout, self._frame = (
-            lookout,
-            {"settings": settings, "prefect_ui": prefect_ui, "words": alarms},
-        )
+        self._lookout = lookout
+        self._frame: dict[str, Any] = {"settings": settings, "prefect_ui": prefect_ui, "words": alarms}
         self._names = {lookout.links.token(name): name for name in lookout.names} if lookout else {}
 
     def overview(self, request: Request) -> Response:

@@ -51,7 +51,9 @@ def _pictures(
     pixels = round(axes.bbox.width), round(axes.bbox.height)
     lines = [*axes.get_xgridlines(), *axes.get_ygridlines(), *axes.collections, *axes.spines.values()]
     for frame in chain([first], frames):
-        axes.images[0].set_data(cells_image(frame.layer, land, frame.layer.scale.backdrop, pixels))
+        axes.images[0].set_data(
+            np.asarray(cells_image(frame.layer, land, frame.layer.scale.backdrop, pixels))
+        )
         caption.set_text(frame.caption)
         with DRAWING:
             canvas.restore_region(page)

@@ -1,7 +1,7 @@
 """The classes of water bodies: their map, and one body's years between its boundaries."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -50,7 +50,7 @@ def classes_map(bodies: Sequence[Body], bed: NDArray[np.bool_], grid: Grid, wate
         # The middle of a bent body may lie outside it.
         middle = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()
         place = grid.longitudes[body.cut[1]][columns[middle]], grid.latitudes[body.cut[0]][rows[middle]]
-        dot = {"fc": CLASS_COLOURS[body.status], "ec": INK, "lw": 0.6}
+        dot: dict[str, Any] = {"fc": CLASS_COLOURS[body.status], "ec": INK, "lw": 0.6}
         figure.axes[0].scatter(*place, 240 if is_numbered else 16, zorder=3, clip_on=False, **dot)
         if is_numbered:
             figure.axes[0].text(*place, str(body.number), size=9, ha="center", va="center_baseline")

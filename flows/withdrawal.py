@@ -74,7 +74,7 @@ def restore(
         for target in chosen:
             if previous:
                 reports = _roll_back(settings, target, days)
-                if target.made_from:
+                if target.made_from:  # one of its days may have been withdrawn meanwhile
                     hide_followers(settings, target.made_from, report)
             else:
                 done = (restore_following if target.maker else upkeep.restore)(
@@ -97,7 +97,8 @@ def restore(
             if previous:
                 raise UsageError(
                     f"No day {_span(days)} has a previous version. Retention keeps one for history_days "
-                    f"({settings.history_days}), and a migration keeps none."
+                    f"({settings.history_days}), and a migration keeps none. One that was made from a "
+                    "withdrawn day never comes back."
                 )
             report.warnings.append(f"No day {_span(days)} is withdrawn. --previous rolls a day back.")
         elif previous:
@@ -117,9 +118,8 @@ def _roll_back(settings: Settings, series: Series, days: list[date]) -> list[Day
             message = f"{series}: its previous version, rolled back {record.interventions[-1].why}"
             reports.append(DayReport(date=day, outcome="restored", message=message, summary=record.summary()))
         else:
-            reports.append(
-                DayReport(date=day, outcome="kept", message=f"{series}: no previous version is kept")
-            )
+            why = "no previous version is kept" + ", or it drew on a withdrawn day" * bool(series.made_from)
+            reports.append(DayReport(date=day, outcome="kept", message=f"{series}: {why}"))
     return reports
 
 

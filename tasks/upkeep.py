@@ -6,6 +6,7 @@ from functools import partial
 
 from medoc.archive import withdrawal
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
 from medoc.archive.integrity.verify import verify_store
 from medoc.archive.migration import migrate_store
 from medoc.calibration.damage import calibration_faults
@@ -44,7 +45,8 @@ def hide_with_source(settings: Settings, series: Series, withdrawn: Collection[d
 
 @step("roll back {day} in {series.zarr}")
 def roll_back(settings: Settings, series: Series, day: date) -> bool:
-    return withdrawal.roll_back(Archive(settings.store, series), day)
+    withdrawn_sources = HeldDays(settings.store, series.made_from).withdrawn if series.made_from else ()
+    return withdrawal.roll_back(Archive(settings.store, series), day, withdrawn_sources)
 
 
 @step("upgrade the store")

@@ -125,10 +125,6 @@ class Series:
         """The series that are made from this one."""
         return [series for series in FOLLOWING.values() if series.made_from == self]
 
-    def line_of(self, mode: Mode) -> Line:
-        """The line that makes this series' days of that mode."""
-        return self.lines[self.modes.index(mode)]
-
     def gives_way(self, mode: Mode, held: Mode) -> bool:
         """Whether a day of `mode` may never replace one of `held`, as NRT may not replace DT."""
         return any(line.mode == held and line.supersedes == mode for line in self.lines)

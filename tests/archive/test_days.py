@@ -210,4 +210,4 @@ def test_the_cost_of_looking_does_not_grow_with_the_days_held(s3_store, gateway,
     with_one = requests()
     for offset in (-700, -400, -1, 1):
         put_day(s3_store, after(offset))
-    assert requests() <= with_one + 1 < 23
+    assert requests() <= with_one + 1 < 18

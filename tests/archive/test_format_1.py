@@ -78,6 +78,16 @@ def test_a_writer_names_the_migration_and_changes_nothing(frozen, cli, prefect_a
     assert (result.status, "Run `medoc migrate`" in result.err, contents(frozen)) == (2, True, before)
 
 
+@pytest.mark.parametrize("command", ["migrate", "verify --repair", "retention"])
+def test_an_altered_format_does_not_pass_for_damage(frozen, cli, prefect_api, command):
+    identity = frozen / "medoc.json"
+    identity.write_text(json.dumps(json.loads(identity.read_text()) | {"format": 2}))
+    before = contents(frozen / "record"), contents(frozen / "l3.zarr")
+    result = cli(*command.split(), "--store", frozen)
+    assert (result.status, "medoc.json does not describe the maps" in result.err) == (1, True)
+    assert (contents(frozen / "record"), contents(frozen / "l3.zarr")) == before
+
+
 def test_the_commands_that_read_need_no_migration(frozen, cli, tmp_path):
     assert json.loads(cli("status", "--json", "--store", frozen).out)["expired"] == ["2024-05-10"]
     assert cli("subset", "-v", "CHL", "-o", tmp_path, "-f", "days.nc", "--store", frozen).status == 0

@@ -12,8 +12,10 @@ from medoc.settings import Settings
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.occci_file import write_occci
 from medoc.simulator.scene import Scene
+from medoc.steps import occci
 from medoc.steps.batch import make_batch
 from medoc.steps.following import Following
+from medoc.tasks import batch
 from support.cloudy_days import observe
 from support.days import after
 from support.worker_faults import break_step
@@ -44,6 +46,20 @@ def test_a_bad_file_and_a_withdrawn_day_leave_the_rest_to_one_commit(operator, f
     report = operator.run("rep", DAYS[0], DAYS[-1], force=True)
     assert [day.outcome for day in report.days] == ["kept", "failed", "published", "kept", "published"]
     assert medoc.open_archive(operator.store, "rep").CHL.notnull().all().item()
+
+
+def test_an_unforeseen_error_in_one_file_fails_its_day_alone(operator, files, monkeypatch):
+    def read_occci(path, *arguments):
+        if path == files[2]:
+            raise OverflowError
+        return real(path, *arguments)
+
+    real = occci.read_occci
+    monkeypatch.setattr(occci, "read_occci", read_occci)
+    monkeypatch.setattr(batch, "in_worker", lambda job, stage, step, *arguments: step(job, *arguments))
+    report = operator.run("rep")
+    assert [day.outcome for day in report.days] == ["published"] * 2 + ["failed"] + ["published"] * 2
+    assert ["2005-05-03: unexpected OverflowError" in error for error in report.all_errors] == [True]
 
 
 def test_a_batch_that_is_done_again_after_a_lost_worker_reports_its_days_as_published(tmp_path):

@@ -6,7 +6,8 @@ import xarray as xr
 
 import medoc
 from medoc.archive.archive import Archive
-from medoc.archive.withdrawal import withdraw_days
+from medoc.archive.days import HeldDays
+from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.planning.job import following_job
 from medoc.records import DayReport
 from medoc.series import GAP_FREE
@@ -94,10 +95,26 @@ def test_a_withdrawn_fill_is_restored_without_its_series_and_up_to_date(store, c
     assert "5 days unchanged" in cli("gapfill").out
 
 
-def test_a_fill_that_was_under_way_is_not_published(store):
+def test_no_fill_of_it_comes_back_as_a_previous_version(store, cli):
+    observe(store, 4, version=1)
+    cli("withdraw", "--start", after(2), "--why", "dust")
+    cli("gapfill")  # the last fill of day 4 drew on its first version, which is never withdrawn
+    days = ["--start", after(2), "--end", after(4)]
+    before = HeldDays(store, GAP_FREE).summaries
+    said = cli("restore", *days, "--previous", "--series", "gapfree").out
+    assert said.count("kept: gapfree: no previous version is kept, or it drew on a withdrawn day") == 2
+    now = HeldDays(store, GAP_FREE).summaries
+    assert [day for day in before if now[day] != before[day]] == [after(4)]
+
+
+@pytest.mark.parametrize("then_replaced", [False, True])
+def test_a_fill_that_was_under_way_is_not_published(store, then_replaced):
     job = following_job(GAP_FREE, load_settings(), force=True)
     observe(store, 5)
     made = Following(job, None).make(DayReport(date=after(5), outcome="failed"))
     withdraw_days(Archive(store), after(5), after(5), "dust")
+    if then_replaced:
+        restore_days(Archive(store), [after(5)])
+        observe(store, 5, version=1)
     (published,) = commit(job, [made])
     assert (published.result.outcome, shown(store)) == ("kept", [0, 1, 2, 3, 4])

@@ -19,7 +19,7 @@ from medoc.archive.claims import Claim
 from medoc.archive.documents import map_document
 from medoc.archive.identity import check_identity
 from medoc.archive.layout import Layout, ensure_layout, read_layout
-from medoc.archive.mirror import Mirror, Written
+from medoc.archive.mirror import Mirror, Written, is_tidy
 from medoc.archive.plain import REPAIR, PlainZarr
 from medoc.archive.record import Record, Snapshot
 from medoc.archive.transaction import Transaction
@@ -58,6 +58,7 @@ class Archive:
         self.store, self.series = Store(store), series_named(series)
         self.record = Record(self.store, self.series)
         self.plain = PlainZarr(self.store, self.series)
+        self._unchecked: Layout | None = None
         self._layout: Layout | None = None
         self._has_record = False
 
@@ -149,9 +150,9 @@ class Archive:
         self.check_format()
         if not self.has_record():
             return []
-        mirror = Mirror(self.record, self.existing_layout())
-        if mirror.is_tidy():
+        if is_tidy(self.record):
             return []
+        mirror = Mirror(self.record, self.existing_layout())
         with self.record.lock():
             return [day_of(slot) for slot in sorted(mirror.mend())]
 
@@ -165,10 +166,15 @@ class Archive:
 
     def layout(self) -> Layout | None:
         """What medoc.json says, once it is found to agree with the arrays. None where there is no store."""
-        if self._layout is None and (layout := read_layout(self.store)):
+        if self._layout is None and (layout := self._unchecked_layout()):
             check_identity(self.store, self.series, layout)
             self._layout = layout
         return self._layout
+
+    def _unchecked_layout(self) -> Layout | None:
+        """Enough to tell whether there is a store, and of which format. Its grid must not be used."""
+        self._unchecked = self._unchecked or read_layout(self.store)
+        return self._unchecked
 
     def existing_layout(self) -> Layout:
         if (layout := self.layout()) is None:
@@ -207,7 +213,7 @@ class Archive:
 
     def check_format(self) -> None:
         """Raise a UsageError, which names `medoc migrate`, unless this series can be written as it is."""
-        if layout := self.layout():
+        if layout := self._unchecked_layout():
             format_1.refuse(layout, self.record)
 
     def has_record(self) -> bool:
@@ -215,7 +221,7 @@ class Archive:
 
         Raises a StoreError if it has lost the one that it had.
         """
-        if not self._has_record and self.layout():
+        if not self._has_record and self._unchecked_layout():
             self._has_record = self.record.exists()
             # It is asked again, since a racing first run may have made it meanwhile.
             if not self._has_record and self.was_written():

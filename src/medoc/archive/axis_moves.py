@@ -66,7 +66,8 @@ class AxisMoves:
 
         Returns the slots that must still be copied from the record. Their mode is "updating".
         """
-        # Claims first, the root last. A day that no claim named, while the root was unchanged, is whole.
+        # The order matters. If no writer had claimed a day before its files were listed, and the root is
+        # still the same afterwards, then those files are whole and can be linked.
         claimed = claimed_slots(self._record, open_claims(self._record))
         present = self._plain.shard_files()
         noted = self._plain.slots_with_provenance()
@@ -96,7 +97,7 @@ class AxisMoves:
         return copied
 
     def retire_others(self, axis: Axis, root: Root | None) -> None:
-        """Start the day for which the old chunks stay. Call it just before the root is switched to `axis`."""
+        """Mark the other spellings as retired from now. Call it just before the root switches to `axis`."""
         unmarked = {spelling for spelling, _, _ in self._plain.shard_files()} - set(self.retired())
         for spelling in unmarked.union([root.axis.spelling] if root else []) - {axis.spelling}:
             self._mark(spelling)
@@ -137,9 +138,9 @@ class AxisMoves:
             files = {key: file for key, file in self._plain.shard_files().items() if key[0] == spelling}
             if spelling not in self._spellings_in_use():
                 if not self._is_plausible(spelling, [file.modified for file in files.values()]):
-                    self._mark(spelling)  # the move may have been a moment ago, so its day begins again
+                    self._mark(spelling)  # the move may be recent, so the 24 hours begin again
                     continue
-                # Only the names that no other spelling shares.
+                # The coordinates' files that only this spelling uses. Those that another shares must stay.
                 names = [("time", "mode", "latitude", "longitude"), ("time", "mode"), (), ()][spelling]
                 coordinates = [Axis(spelling=spelling).key(name, 0) for name in names]
                 self._plain.delete(_keys(spelling, files) + coordinates)

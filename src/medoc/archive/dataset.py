@@ -45,9 +45,8 @@ def dataset_of(held: HeldDays, variables: str | Iterable[str] | None) -> xr.Data
         "latitude": xr.Variable("latitude", held.grid.latitudes, frame["latitude"]),
         "longitude": xr.Variable("longitude", held.grid.longitudes, frame["longitude"]),
         "mode": xr.Variable("time", np.array(flags, np.uint8), frame["mode"]),
+        "crs": xr.Variable((), np.int32(0), frame["crs"]),
     }
-    if "crs" in frame:
-        coordinates["crs"] = xr.Variable((), np.int32(0), frame["crs"])
     description = " and ".join(series.description for series in reversed(series_in(held.series)))
     attributes = root_document(description, Axis(), False, series_in(held.series)[0].level)["attributes"]
     del attributes["comment"]  # about empty slots, of which there are none here

@@ -4,6 +4,7 @@ It differs from format 2 in three ways. No chunk has a checksum. The record list
 the plain Zarr has no provenance beside it. The plain Zarr's axis is the record's, which begins in 1997.
 """
 
+import json
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -11,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.archive.chunks import chunks_of, pack_texts, sealed, shard_of, unpack_numbers
-from medoc.archive.layout import SHARDS, TIME_CHUNK, Layout
-from medoc.archive.plain import PlainZarr
+from medoc.archive.layout import SHARDS, TIME_CHUNK, Document, Layout
+from medoc.archive.plain import ROOT, PlainZarr
 from medoc.archive.record import Record, Snapshot
 from medoc.errors import UsageError
 
@@ -32,8 +33,18 @@ class Format1Snapshot(Snapshot):
 
 def readable(snapshot: Snapshot) -> Snapshot:
     """The same snapshot, in a form that can be read whichever format it has."""
-    is_old = snapshot.documents.get("", {}).get("attributes", {}).get("medoc_format") == 1
-    return Format1Snapshot(snapshot.session) if is_old else snapshot
+    return Format1Snapshot(snapshot.session) if _says_format_1(snapshot.documents.get("", {})) else snapshot
+
+
+def has_format_1(plain: PlainZarr) -> bool:
+    """False if its root is missing or damaged."""
+    with suppress(ValueError, AttributeError):
+        return _says_format_1(json.loads(plain.store.read(plain.key(ROOT)) or b""))
+    return False
+
+
+def _says_format_1(root: Document) -> bool:
+    return bool(root.get("attributes", {}).get("medoc_format") == 1)
 
 
 def refuse(layout: Layout, record: Record) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from medoc.archive.chunks import unpack_numbers
 from medoc.archive.documents import frame_documents
-from medoc.archive.format_1 import readable
+from medoc.archive.format_1 import MIGRATION_BRANCH, Format1Snapshot, has_format_1, readable
 from medoc.archive.layout import Document, Layout
 from medoc.archive.plain import PlainZarr
 from medoc.archive.record import Record, Snapshot
@@ -59,7 +59,16 @@ def snapshot_agrees(snapshot: Snapshot, layout: Layout) -> bool | None:
 
 
 def _newest_agrees(record: Record, layout: Layout) -> bool | None:
-    return snapshot_agrees(readable(record.snapshot()), layout)
+    snapshot = readable(record.snapshot())
+    # An old record under a new medoc.json may also be in mid-migration, or restored from an old backup.
+    is_unexplained = isinstance(snapshot, Format1Snapshot) and layout.format != 1
+    if (
+        is_unexplained
+        and not record.tip(MIGRATION_BRANCH)
+        and has_format_1(PlainZarr(record.store, record.series))
+    ):
+        return False
+    return snapshot_agrees(snapshot, layout)
 
 
 def _plain_agrees(plain: PlainZarr, layout: Layout) -> bool | None:

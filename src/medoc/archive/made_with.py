@@ -13,7 +13,7 @@ from medoc.variables import VARIABLES
 
 
 class MadeWith:
-    """Days of one fingerprint were made alike, so one record is read for each fingerprint."""
+    """Days of one fingerprint were made alike, so only one day's provenance is read for each."""
 
     def __init__(self, record_of: Callable[[date], DayRecord | None]) -> None:
         self._record_of = record_of

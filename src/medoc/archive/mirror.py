@@ -66,7 +66,7 @@ class Mirror:
 
     def _copy(self, claim: Claim, work: _Work, snapshot: Snapshot) -> bool:
         """One round of `publish`. True if it was the last."""
-        written, work.written = work.written, {}  # a second round takes nothing on trust
+        written, work.written = work.written, {}  # a second round reads the shards from the record
         root, axis = self._plain.root(), snapshot.axis
         if root and (not axis or root.is_newer_than(axis, len(snapshot.modes))):
             raise ahead_or_overtaken(self._record, self._plain, snapshot)
@@ -91,22 +91,12 @@ class Mirror:
         outdated = described and metadata(newest)[ROOT] != metadata(snapshot)[ROOT]
         return not (work.waiting or outdated or newest.axis != axis)
 
-    def is_tidy(self) -> bool:
-        """Whether no writer left a claim, and the modes and metadata match. It takes only a few reads."""
-
-        def matches(snapshot: Snapshot) -> bool:
-            root = self._plain.root()
-            if not snapshot.documents:
-                return root is None
-            return bool(root and root.text == metadata(snapshot)[ROOT] and not self._mismatches(snapshot))
-
-        has_litter = open_claims(self._record) or self._moves.due()
-        return not has_litter and self._record.on_newest(matches)
-
     def mend(self, also: Iterable[int] = ()) -> set[int]:
         """Copy the days that are claimed or differ in mode, and remove dead writers' claims and old axes."""
         claims = open_claims(self._record)
-        slots = claimed_slots(self._record, claims) | self._record.on_newest(self._mismatches)
+        slots = claimed_slots(self._record, claims) | self._record.on_newest(
+            lambda snapshot: _mismatches(self._plain, self._plain.root(), snapshot)
+        )
         with Claim(self._record, slots.union(also)) as claim:
             if self._store.is_local:
                 dead = claims  # a live writer would hold the lock
@@ -136,7 +126,7 @@ class Mirror:
     def _copy_day(self, claim: Claim, snapshot: Snapshot, axis: Axis, slot: int) -> bool:
         """Copy the shards that differ. False if there was nothing to do."""
         shard_ids, day = self._layout.shard_ids(snapshot.variables), snapshot.day(slot)
-        shown, noted = self._shown(axis, slot + 1)[slot], self._plain.provenance(slot)
+        shown, noted = _shown(self._plain, axis, slot + 1)[slot], self._plain.provenance(slot)
         if noted and noted.revision > day.revision:
             raise ahead_or_overtaken(self._record, self._plain, snapshot)
         held, recorded = self._plain.shards(axis, shard_ids, slot), snapshot.shards(self._layout, slot)
@@ -166,7 +156,7 @@ class Mirror:
         """Delete the maps of expired, withdrawn and lost days. The mode goes first, so none seems cloudy."""
         if not slots:
             return set()
-        shown = self._shown(axis, max(slots) + 1)
+        shown = _shown(self._plain, axis, max(slots) + 1)
         if any(shown[slot] in modes.HELD and not snapshot.revision(slot) for slot in slots):
             raise ahead_or_overtaken(self._record, self._plain, snapshot)
         slots = [slot for slot in slots if snapshot.revision(slot) or shown[slot]]
@@ -229,22 +219,38 @@ class Mirror:
         self._plain.write_root(new_root)
         return True
 
-    def _shown(self, axis: Axis, end: int) -> list[int]:
-        """The plain Zarr's modes by slot. If they are damaged, all read as absent and so are written anew."""
-        flags = self._plain.modes(axis, end)
-        return [modes.ABSENT] * end if flags is None else list(flags.tolist())
-
-    def _mismatches(self, snapshot: Snapshot) -> set[int]:
-        """The slots whose mode differs. It is empty during a move, since that goes over them all."""
-        root, axis = self._plain.root(), snapshot.axis
-        if not axis or (root and root.axis != axis):
-            return set()
-        differs = np.flatnonzero(np.array(self._shown(axis, len(snapshot.modes))) != snapshot.modes)
-        return set(differs[differs >= axis.start].tolist())
-
     def _overtaken(self, snapshot: Snapshot, slots: Iterable[int]) -> set[int]:
         """The slots that have changed in the record since that snapshot."""
         newest = self._record.snapshot()
         if newest.id == snapshot.id:
             return set()
         return {slot for slot in slots if newest.revision(slot) != snapshot.revision(slot)}
+
+
+def is_tidy(record: Record) -> bool:
+    """Whether no writer left a claim, and both copies have the same modes and metadata. It reads no map."""
+    plain = PlainZarr(record.store, record.series)
+
+    def matches(snapshot: Snapshot) -> bool:
+        root = plain.root()
+        if not snapshot.documents:
+            return root is None
+        return bool(root and root.text == metadata(snapshot)[ROOT] and not _mismatches(plain, root, snapshot))
+
+    has_litter = open_claims(record) or AxisMoves(record).due()
+    return not has_litter and record.on_newest(matches)
+
+
+def _shown(plain: PlainZarr, axis: Axis, end: int) -> list[int]:
+    """The plain Zarr's modes by slot. If they are damaged, all read as absent and so are written anew."""
+    flags = plain.modes(axis, end)
+    return [modes.ABSENT] * end if flags is None else list(flags.tolist())
+
+
+def _mismatches(plain: PlainZarr, root: Root | None, snapshot: Snapshot) -> set[int]:
+    """The slots whose mode differs. None are listed while the axis moves, since a move copies every mode."""
+    axis = snapshot.axis
+    if not axis or (root and root.axis != axis):
+        return set()
+    differs = np.flatnonzero(np.array(_shown(plain, axis, len(snapshot.modes))) != snapshot.modes)
+    return set(differs[differs >= axis.start].tolist())

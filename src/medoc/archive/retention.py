@@ -53,11 +53,11 @@ def apply_retention(
 ) -> RetentionResult:
     """Expire the old days of every series that expires, and drop the old history of all."""
     store = Store(store)
-    for series in every_series().values():
-        Archive(store, series).check_format()
-    archives = [
-        archive for series in every_series().values() if (archive := Archive(store, series)).has_record()
-    ]
+    archives = [Archive(store, series) for series in every_series().values()]
+    for archive in archives:
+        archive.layout()  # which refuses an altered medoc.json
+        archive.check_format()
+    archives = [archive for archive in archives if archive.has_record()]
     dues = [_Due(archive, settings, today) for archive in archives if archive.series.expires]
     cutoff = min((due.cutoff for due in dues if due.cutoff), default=None)
     result = RetentionResult([], cutoff, sum(due.size for due in dues))
@@ -206,7 +206,8 @@ def _is_worth_moving(archive: Archive, base: Snapshot, axis: Axis) -> bool:
     moves, blank = AxisMoves(archive.record), base.modes[axis.start : base.unexpired_slots[0]]
     if len(blank) <= _MOST_BLANK * (len(base.modes) - axis.start):
         return False
-    # Soon after a move, slots that never had a day may be waiting for a backfill that is still running.
+    # A backfill moves the axis back to its oldest day before it makes that day. So soon after a move,
+    # empty slots at the start may be about to be filled.
     if not blank.any() and moves.retired():
         return False
     # The last free spelling is kept for going back. Without hard links, a move copies every shard.

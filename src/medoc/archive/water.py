@@ -29,7 +29,7 @@ from medoc.quality import Quality
 from medoc.series import SERIES
 from medoc.storage.store import Store
 
-# A reader looks at no more days than this, spread over those that no run has noted.
+# Where no run has yet noted the water that days saw, a reader samples this many of those days.
 DAYS_READ = 32
 _CELLS_AT_ONCE = 8_000_000
 _UNSEEN = -1

@@ -79,24 +79,33 @@ def restore_days(
     return list(map(day_of, edits))
 
 
-def roll_back(archive: Archive, day: date) -> bool:
-    """Return a day to the version before its present one. False if the record's history has none."""
+def roll_back(archive: Archive, day: date, withdrawn_sources: Collection[date] = ()) -> bool:
+    """Return a day to the version before its present one.
+
+    False if the record's history has none, or if that version was made from a day that has been withdrawn.
+    """
     if not _is_ready(archive):
         return False
     with archive.transaction() as transaction:
         while transaction.is_open:
             with transaction.attempt() as base:
-                if edit := _rolled_back(archive, base, slot_of(day)):
+                if edit := _rolled_back(archive, base, slot_of(day), withdrawn_sources):
                     transaction.commit(Changeset(f"Roll back {day}", {slot_of(day): edit}))
     return transaction.committed is not None
 
 
-def _rolled_back(archive: Archive, base: Snapshot, slot: int) -> DayEdit | None:
+def _rolled_back(
+    archive: Archive, base: Snapshot, slot: int, withdrawn_sources: Collection[date]
+) -> DayEdit | None:
     present = base.day(slot).provenance if base.mode(slot) in modes.RECORDED else None
     if not (present and (older := _previous(archive, base, slot))):
         return None
+    before = older.day(slot)
+    assert before.provenance
+    if before.provenance.awaits_remaking or before.provenance.drawn_on.keys() & withdrawn_sources:
+        return None
     why = f"from the {present.mode} day made at {present.made_at:%Y-%m-%d %H:%M} UTC"
-    if (before := older.day(slot)).provenance and before.is_withdrawn:
+    if before.is_withdrawn:
         why += f", to a version that had been withdrawn ({before.provenance.interventions[-1].why})"
     provenance = _noting(before, "rolled back", why)
     since = [note for note in present.interventions if note not in provenance.interventions]

@@ -46,7 +46,7 @@ def days_to_ask_for(job: Job, held: Mapping[date, DaySummary], today: date) -> l
     lookback: int = getattr(settings, line.lookback_setting)
     first = today - timedelta(days=lookback)
     made = [day for day, summary in held.items() if line.near_real_time or summary.mode == line.mode]
-    # Days made inside the window do not prove that the catch-up before it was finished.
+    # A run that was cut short may have made newer days and left a gap, so only days before the window count.
     first = max((day for day in made if day <= first), default=first)
     if line.near_real_time:
         # The provider has withdrawn older near-real-time granules, and DT fills that gap.
@@ -70,7 +70,7 @@ def days_to_ask_for(job: Job, held: Mapping[date, DaySummary], today: date) -> l
 
 
 def _days_since_a_stall(job: Job, held: Mapping[date, DaySummary]) -> set[date]:
-    """Those that were made before the stall was known count as complete, but must get the sensor too."""
+    """The days since a sensor's collection stopped. Even those marked complete may lack that sensor."""
     return {
         day
         for notice in collection_notices(job.store)
@@ -187,7 +187,7 @@ def days_to_reprocess(job: Job, asked: list[date] | None) -> tuple[set[date], se
 
 
 def mixes_editions(job: Job) -> bool:
-    """In a series of two editions of gridded input, only a day's file tells if it is of the wanted one."""
+    """Whether the days come from several versions of a gridded input. All are then searched for again."""
     days = job.held.summaries.values() if job.series.homogeneous else ()
     return len({edition_of(day) for day in days if day.mode == job.mode}) > 1
 

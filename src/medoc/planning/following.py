@@ -67,7 +67,7 @@ class FollowingPlan:
 
     @property
     def complete(self) -> bool:
-        """A source's day can be marked complete without becoming a new version."""
+        """It is compared by itself, since marking a source's day complete leaves its version as it was."""
         return all(source.complete for source in self.sources)
 
     def gives(self, held: DaySummary) -> bool:

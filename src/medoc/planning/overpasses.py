@@ -8,11 +8,12 @@ from medoc.records import GranuleRecord
 
 Pass = Granule | GranuleRecord
 
-# Under half of an OLCI frame's three minutes. A frame that is shorter says so in its name.
+# Granules that start this close show the same scene. It is under half of an OLCI frame's three minutes, so
+# neighbouring frames stay apart. A shorter frame has its length in its name.
 _TOLERANCE = timedelta(seconds=80)
 # A reduced-resolution product spans the day side of an orbit, which others cut into frames.
 _HALF_ORBIT = timedelta(minutes=45)
-# POLYMER output is there because someone chose to make it.
+# Of several producers' granules of one overpass, the highest is used. POLYMER leads, since the user ran it.
 _PRODUCER_RANK = {"polymer": 3, "eumetsat": 2, "nasa": 1}
 
 

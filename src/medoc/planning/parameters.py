@@ -102,7 +102,7 @@ def _merge(made: Processing, day: DayInputs) -> Merge:
         return Merge(bias, revisions=revisions)
     climatology = made.bias_calibration if method == "climatology" else None
     if method == "climatology" and not climatology:
-        method = "offset"  # which the merge falls back on
+        method = "offset"  # as the merge does without a climatology
     return Merge(
         bias, method, None if method == "mean" else made.merge.merge_scale_km, climatology, revisions
     )

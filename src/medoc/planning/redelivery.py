@@ -8,14 +8,14 @@ from medoc.granules import GRIDDED, facts_of
 from medoc.planning.overpasses import same_overpass
 from medoc.records import DayRecord, GranuleRecord
 
-# Shares of what the earlier granule had. Fill in place of positions is damage beyond doubt. Without fill, a
-# little is lost whenever better navigation moves the swath's edge, and more may be an extract that is meant.
+# The shares of its pixels that a granule may lose when it comes again. Hardly any may lose their positions.
+# More may leave the region, since better navigation moves the swath's edge.
 _LOST_TO_FILL, _LOST_OTHERWISE = 0.01, 0.1
-# Some spectra fail without a flag in every processing, and not always the same ones.
+# The share of clear pixels that may lose their reflectance. A few do in every processing, without a flag.
 _LOST_SPECTRA = 0.2
-# Fewer than that can still be all of a small box, whose pixels are counted with those around it.
+# Pixels are counted in and around the region, so even this small share can be all those of a small box.
 _SOME_SPECTRA = 0.02
-# New thresholds move the edges of clouds. They can take all of a small gap, but not of a clear scene.
+# New cloud thresholds can close a small gap. They do not flag this share of this many clear pixels.
 _LOST_TO_FLAGS, _CLEAR_SCENE = 0.8, 500
 
 
@@ -38,7 +38,7 @@ def damage_of(granule: GranuleRecord, held: DayRecord | None, force: bool) -> st
 
 
 def _replaces(granule: GranuleRecord, earlier: GranuleRecord) -> bool:
-    """Whether it is other bytes of the same overpass, with pixels of the same size."""
+    """Whether it is a changed file of the same overpass, with pixels of the same size."""
     return (
         granule.status != "failed"
         and same_overpass(granule, earlier)

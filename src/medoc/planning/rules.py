@@ -16,7 +16,7 @@ from medoc.planning.redelivery import damage_of
 from medoc.planning.staleness import Staleness
 from medoc.records import DayRecord, DaySummary, GranuleRecord, Outcome
 
-# Between 300 m and 1.2 km, or 1 km and 4 km, and not between 1 km and 1.2 km.
+# A ratio of pixel sizes. So 1.2 km is coarser than 300 m, and 4 km than 1 km, but 1.2 km is as good as 1 km.
 _CLEARLY_COARSER = 1.5
 
 
@@ -66,7 +66,7 @@ def inputs_digest(inputs: Iterable[Pass], failed_searches: Iterable[str] = ()) -
 
 
 def objection_at_a_glance(job: Job, plan: DayPlan, held: DaySummary | None) -> Objection | None:
-    """The objections that need only the held day's summary, so that an idle run reads no day's record."""
+    """The objections that need only the held day's summary, so that an idle run reads no provenance."""
     if held is None:
         return None
     if job.series.gives_way(job.mode, held.mode):
@@ -131,7 +131,7 @@ def may_be_complete(job: Job, plan: DayPlan, held: DaySummary) -> bool:
 
 
 def completed(job: Job, plan: DayPlan, held: DayRecord) -> DayRecord | None:
-    """The record marked complete, if all that it awaited has missed the region or is no longer wanted."""
+    """The provenance marked complete, if all that it awaited missed the region or is no longer wanted."""
     read = held.granule_records
     had_no_failure = all(granule.status != "failed" for granule in read) and held.inputs == inputs_digest(
         read
@@ -181,17 +181,18 @@ def _brings_news(plan: DayPlan, inputs: Sequence[Pass], held: DayRecord) -> bool
 
 
 def _lost(job: Job, plan: DayPlan, inputs: Sequence[Pass], held: DayRecord) -> list[GranuleRecord]:
-    """The held day's observations that the new day may not drop, and would."""
+    """The held day's granules that the new day would lose without being allowed to."""
     may_drop_absent = job.force or held.mode != job.mode
     lost = []
     for overpass in without_counterpart(_used(job, plan, held), inputs):
         offered = counterparts(overpass, plan.granules)
         if not offered:
-            # What is simply not offered is the operator's choice, or DT's to wait for. A failure never is.
+            # `--force` may drop an overpass that is no longer offered, and so may DT once it has waited.
+            # Neither may if the search failed, since the overpass may then still be there.
             is_lost = not may_drop_absent or overpass.sensor in plan.failed_searches
         else:
-            # Frames stand for a half orbit if all were read. A provider lists all that touch the region,
-            # but a folder may hold only some.
+            # OLCI's frames replace its half-orbit file only if none is missing. A provider lists all the
+            # frames that touch the region, but a folder may hold only some.
             all_read = len(counterparts(overpass, inputs)) == len(offered)
             is_lost = not all_read or not (may_drop_absent or job.settings.source is None)
         lost += [overpass] * is_lost

@@ -106,7 +106,7 @@ class Following:
         maker = maker_of(job)
         self._job, self.stage = job, maker.step
         self._function = resolve_name(maker.function) if isinstance(maker.function, str) else maker.function
-        self._source = source_of(job)
+        self._source = self._newest = source_of(job)
         self._planner, self._given = Planner(job, self._source.summaries), Given(job, self._source)
 
     def make(self, report: DayReport) -> MadeDay | Objection:
@@ -124,14 +124,21 @@ class Following:
         }
 
         def objection(held: DayRecord | None) -> Objection | None:
-            if version_of(job.store, self._source.series) != self._source.version and (
-                gone := source_of(job).withdrawn & plan.drawn_on.keys()
-            ):
-                return Objection("kept", f"{job.series}: {min(gone)} has just been withdrawn")
+            if changed := self._changed_sources(plan):
+                return Objection("kept", f"{job.series}: {min(changed)} has just been withdrawn or replaced")
             is_done = held and plan.gives(held) and not job.force
             return Objection("kept", f"{job.series}: another run has just made it") if is_done else None
 
         return MadeDay(self._provenance(plan).model_copy(update=made.facts), index, values, objection)
+
+    def _changed_sources(self, plan: FollowingPlan) -> list[date]:
+        """The days that the plan drew on, and that the source no longer holds in that version."""
+        if version_of(self._job.store, self._source.series) != self._newest.version:
+            self._newest = source_of(self._job)
+        now = self._newest.summaries
+        return [
+            day.date for day in plan.sources if day.date not in now or now[day.date].made_at != day.made_at
+        ]
 
     def _provenance(self, plan: FollowingPlan) -> DayRecord:
         nearest = self._source.provenance(plan.nearest.date) if plan.nearest else None

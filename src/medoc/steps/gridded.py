@@ -1,7 +1,6 @@
 """Make Level-3 days from gridded reflectance. It comes corrected and merged, so it is only shifted."""
 
 from collections.abc import Iterator, Sequence
-from itertools import repeat
 from pkgutil import resolve_name
 
 import numpy as np
@@ -14,6 +13,7 @@ from medoc.planning.rules import DayPlan, Objection
 from medoc.quality import Quality
 from medoc.readers.gridded import GriddedDay
 from medoc.records import DayReport
+from medoc.steps.batch import explained
 from medoc.steps.commit import MadeDay
 from medoc.steps.derive import products_of, quality_index_note
 from medoc.steps.merge import MergeFacts
@@ -72,11 +72,22 @@ class FromGridded:
 
 
 def _read(job: Job, plans: Sequence[DayPlan]) -> Iterator[GriddedDay | MedocError]:
-    """An error that stops the reader, such as a service that is down, is that of every day that is left."""
+    """One result for each plan.
+
+    An error that the reader raises on purpose, as for a service that is down, is that of every day that is
+    left. After an unforeseen one, nothing tells which day caused it, so the rest are read one by one.
+    """
     assert job.gridded
+    read_days, done = resolve_name(job.gridded.reader), 0
     try:
-        yield from resolve_name(job.gridded.reader)(
-            [plan.granules[0] for plan in plans], job.grid, job.settings
-        )
+        for day in read_days([plan.granules[0] for plan in plans], job.grid, job.settings):
+            done += 1
+            yield day
     except MedocError as error:
-        yield from repeat(error)
+        yield from [error] * (len(plans) - done)
+    except Exception as error:
+        if len(plans) == 1:
+            yield MedocError(explained(error, plans[0].day))
+        else:
+            for plan in plans[done:]:
+                yield from _read(job, [plan])

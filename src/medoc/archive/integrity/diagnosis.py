@@ -47,7 +47,8 @@ class DayCopies:
         self._shown = None if survey.shown is None else int(survey.shown[slot]) if slot < survey.end else 0
 
     def diagnose(self) -> Diagnosis:
-        # Of equal revisions the first wins. If the record was set back, its sound snapshot comes last.
+        # The highest revision wins, and of equal ones the first in this list. A snapshot that the repair
+        # fell back on is trusted least, since it is older than the damage.
         days = (
             [*self._days[1:], self._noted, self._days[0]]
             if self._survey.set_back
@@ -99,7 +100,7 @@ class DayCopies:
         snapshot, recorded = max(copies, key=lambda copy: copy[0].revision(self._slot))
         flag, revision = snapshot.mode(self._slot), snapshot.revision(self._slot)
         published, shown, provenance = self._published, self._shown, self._stand_in(snapshot, flag)
-        # The plain Zarr's axis always ends on a day that was written.
+        # The plain Zarr's last slot had a day even if no trace is left, or its axis would be shorter.
         was_published = published or shown or self._slot == self._survey.end - 1
         if flag not in modes.RECORDED and (revision or not was_published):
             return Diagnosis(self._slot, StoredDay(flag=flag, provenance=provenance), {})

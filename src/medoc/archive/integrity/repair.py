@@ -43,9 +43,10 @@ def repair_series(archive: Archive, slots: Iterable[int]) -> list[Diagnosis]:
                 if not record.point(BRANCH, record.newest_id(_SIDE_BRANCH), damaged_tip):
                     raise StoreBusy(f"Another run changed {archive.store} during the repair. Run it again.")
                 record.delete_branch(_SIDE_BRANCH)
-            if survey.root is None:  # or an altered start would pass for days that the record lacks
+            # A damaged root may give its axis a wrong start, and so seem to have days that the record lacks.
+            if survey.root is None:
                 archive.plain.delete([ROOT])
-            # So that the copy does not take what it finds there for a day that the record lacks.
+            # The mirror refuses to overwrite a published day that the record lacks, unless it is "updating".
             if found:
                 archive.plain.set_modes(survey.shown_axis, {day.slot: modes.UPDATING for day in found})
         Mirror(record, survey.layout).mend(day.slot for day in found)

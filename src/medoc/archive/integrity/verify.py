@@ -27,7 +27,7 @@ CALIBRATION = "calibration"  # in the place of a series' name
 UNSOUND = "the record's newest snapshot, or something that it needs, is lost or damaged"
 _DAYS_BETWEEN_NOTICES = 100
 
-# From every slot of a series that has a day, those to read.
+# It is given all the slots that have a day, and returns those to verify.
 _Choice = Callable[[list[int]], list[int]]
 
 

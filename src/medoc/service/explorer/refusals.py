@@ -30,7 +30,9 @@ def fault_in_words(cause: str, request: Request) -> str:
 
 def without_the_store(text: str, request: Request) -> str:
     location: str = request.app.state.store.location
-    return text.replace(f"{location}/", "").replace(location, "the store")
+    return (
+        text.replace(f"{location}/", "").replace(f"store {location}", "store").replace(location, "the store")
+    )
 
 
 @lru_cache(maxsize=256)  # every tile of a screen meets the same fault

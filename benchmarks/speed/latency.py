@@ -1,14 +1,15 @@
-"""A bay from one VIIRS granule a day at NASA's latency: the default download against whole files."""
+"""A bay at NASA's latency, for one granule and one day: the default download against whole files."""
 
-from speed.backfill import compare
-from speed.bench import TEN_DAYS, repeated
+from speed.backfill import SENSORS, compare
+from speed.bench import DAY, repeated
 from speed.bytes_read import BOXES
 
-GRANULE, SENSOR, BAY = "JPSS1_VIIRS.*T123601.*.nc", "VIIRS-NOAA20", "The Gulf of Lion"
+BAY = "The Gulf of Lion"
+CASES = {"one granule": "JPSS1_VIIRS.*T123601.*.nc", "one day": "*.nc"}
 
 
 def run(bench):
     bench.warm_up(bench.fleet)
-    folder = repeated(bench.fleet, bench.work / "viirs-days", pattern=GRANULE)
-    for title, days in {"one granule": TEN_DAYS[:1], "ten days": TEN_DAYS}.items():
-        compare(bench, f"{BAY}: {title}", folder, BOXES[BAY], days, [SENSOR])
+    for title, pattern in CASES.items():
+        folder = repeated(bench.fleet, bench.work / title, [DAY], pattern)
+        compare(bench, f"{BAY}: {title}", folder, BOXES[BAY], [DAY], SENSORS)

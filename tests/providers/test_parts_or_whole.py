@@ -66,3 +66,11 @@ def test_a_lone_granule_comes_in_parts_only_where_a_real_files_rounds_would_pay(
     assert parts_are_sooner(listed(*PACE), BAY, others_wait=False)
     note_effort(granule, BAY, Effort(share=0.4, rounds=5))
     assert parts_are_sooner(granule, BAY, others_wait=False)
+
+
+def test_a_long_run_tries_parts_although_no_download_waits():
+    granule, choices = listed(*VIIRS), []
+    for _ in range(8):
+        note_speed(granule, WHOLE, 0.8 + 8)
+        choices.append(parts_are_sooner(granule, BAY, others_wait=False))
+    assert choices == [False] * 7 + [True]

@@ -47,15 +47,18 @@ _read_in_parts: set[str] = set()  # the hosts
 
 
 def parts_are_sooner(granule: Granule, box: Box, others_wait: bool) -> bool:
-    """Until the rounds of a sensor's files are known, few are hoped for only while other downloads wait.
+    """Until the rounds of a sensor's files are known, only a run of many granules hopes for few.
 
-    Those keep the line busy if the hope fails, and gain by what is learnt. A lone granule takes no such risk.
+    Its other downloads keep the line busy if the hope fails, and gain by what is learnt.
     """
     host = origin(granule.location)
     expected = _EXPECTED[granule.sensor == "PACE", box.north - box.south <= _BAY_DEGREES]
     known = list(_efforts[host, granule.sensor, box])
     share = fmean(effort.share for effort in [expected, *known][-_REMEMBERED:])
-    rounds = fmean([effort.rounds for effort in known] or [expected.rounds if others_wait else _MOST_ROUNDS])
+    is_one_of_many = others_wait or len(_speeds[host]) == _REMEMBERED
+    rounds = fmean(
+        [effort.rounds for effort in known] or [expected.rounds if is_one_of_many else _MOST_ROUNDS]
+    )
     # The best speed, since a download that shared the line or was tried again would favour parts.
     speed = max(list(_speeds[host]), default=_BYTES_A_SECOND)
     delay = rounds * _latency(host) + _READING_SECONDS + (0 if host in _read_in_parts else _STARTING_SECONDS)

@@ -151,6 +151,8 @@ def test_a_missing_days_remedy_makes_it_and_a_run_that_made_nothing_says_why(
     for age in (1, 3):
         publish(store, ago(age))
     write_granule(tmp_path / "granules", AQUA, ago(2), GRID.box)
+    # A folder with nothing at all for the line would be an error.
+    write_granule(tmp_path / "granules", AQUA, ago(9), GRID.box, near_real_time=True)
     assert medoc("run", "nrt", "--start", ago(2), "--source", tmp_path / "granules").status == 0
     page = visit()
     expect(page.locator("#runs tr")).to_contain_text(re.compile(r"made nothing\s+1 day not delivered: \w"))

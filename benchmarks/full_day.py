@@ -11,6 +11,7 @@ from speed import (
     bay_history,
     bytes_read,
     fleet_day,
+    latency,
     one_day,
     rep_days,
     sites,
@@ -20,8 +21,9 @@ from speed import (
 from speed.bench import Bench
 from speed.measuring import CORES
 
-USUAL_PARTS = {"day": one_day, "range": ten_days, "fleet": fleet_day, "backfill": backfill, "rep": rep_days}
+USUAL_PARTS = {"day": one_day, "range": ten_days, "fleet": fleet_day, "latency": latency, "rep": rep_days}
 PARTS = USUAL_PARTS | {
+    "backfill": backfill,
     "cores": two_cores,
     "bytes": bytes_read,
     "sites": sites,

@@ -70,7 +70,7 @@ def watch(
         may have raised the value, and `note` explains the status.
 
     Example:
-        >>> site = {"type": "Point", "coordinates": [13.2, 44.6]}
+        >>> site = {"type": "Point", "coordinates": [-2.7, 36.5]}
         >>> list(medoc.watch(site).columns)[:7]
         ['site', 'time', 'status', 'CHL', 'usual', 'days_since_seen', 'nearest_km']
     """

@@ -52,7 +52,7 @@ def test_todays_anomaly_is_from_rep_without_the_offset_which_is_named(store, tmp
     for side in (WEST, EAST):
         np.testing.assert_allclose(found.CHL_anomaly[0][side], 1.02**2.5, rtol=0.006)
     assert found.baseline_years == "2020 to 2023"
-    assert found.offset_from_rep == "CHL +19.6 % (± 0.0), measured on 12 shared days"
+    assert found.offset_from_rep == "CHL +19.6 % ± 0.0, measured on 12 shared days"
 
 
 def test_a_cells_anomaly_is_the_same_in_any_box(store, tmp_path):

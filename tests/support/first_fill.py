@@ -1,7 +1,7 @@
 """A bay's years at the local Copernicus service, and its newest granules at the local NASA."""
 
 import re
-from datetime import date, timedelta
+from datetime import timedelta
 
 from medoc import clock
 from medoc.grid import Box
@@ -14,10 +14,10 @@ BAY = Box(12.6, 45.1, 12.9, 45.3)
 GREENER = Scene(bias={"MODIS-Aqua": lambda latitude, longitude, day, nm: 1.05 if nm > 520 else 1.0})
 
 
-def offer(provider, folder, since, box=BAY, recent_days=14, scene=None):
+def offer(provider, folder, first, box=BAY, recent_days=14, scene=None):
     """REP ends three days ago, and the granules yesterday."""
     today = clock.today()
-    provider.copernicus.offer(box, date(since, 1, 1), today - timedelta(days=3), scene or Scene(), period=366)
+    provider.copernicus.offer(box, first, today - timedelta(days=3), scene or Scene(), period=366)
     for age in range(1, recent_days + 1):
         day = today - timedelta(days=age)
         provider.add(write_granule(folder, "MODIS-Aqua", day, box, GREENER, near_real_time=True))

@@ -1,6 +1,7 @@
 """From an empty folder to a trend and today's anomaly, with `medoc setup` and `medoc serve` alone."""
 
 import math
+from datetime import timedelta
 
 import pytest
 import xarray as xr
@@ -17,21 +18,24 @@ COVE = Box(12.6, 45.1, 12.7, 45.2)
 
 
 def test_setup_and_serve_lead_to_a_trend_and_an_anomaly(tmp_path, cli, monkeypatch):
-    folder, since = tmp_path / "bay", clock.today().year - 3
+    folder, first = tmp_path / "bay", clock.today() - timedelta(days=1130)
     folder.mkdir()
     monkeypatch.chdir(folder)
     port, dashboard_port = free_ports(2)
     dashboard = f"http://127.0.0.1:{dashboard_port}"
     with LocalProvider() as provider:
-        offer(provider, tmp_path / "granules", since, COVE, recent_days=12)
+        offer(provider, tmp_path / "granules", first, COVE, recent_days=12)
         for name, value in provider.environment().items():
             monkeypatch.setenv(name, value)
-        assert cli("setup", f"--bbox={COVE}", "--since", since).status == 0
+        assert cli("setup", f"--bbox={COVE}", "--since", first.year).status == 0
         command = [BIN / "medoc", "serve", "--port", port, "--dashboard-port", dashboard_port]
-        with Process(command, folder, {"MEDOC_WATCH_SECONDS": "2"}) as service:
-            history = f"History from {since}"
+        # Filling three years' gaps would double the time, and follows any series in the same way.
+        variables = {"MEDOC_WATCH_SECONDS": "3", "MEDOC_GAPFILL_FOLLOWS_LINES": "false"}
+        with Process(command, folder, variables) as service:
+            history = f"History from {first.year}"
             service.wait_for(lambda: stages_shown(dashboard).get(history) == "running", "the history")
-            service.wait_for(lambda: stages_shown(dashboard).get("Climatology") == "done", "the climatology")
+            service.wait_for(lambda: stages_shown(dashboard).get("The newest days") == "done", "NRT")
+            service.wait_for(lambda: stages_shown(dashboard).get(history) == "done", "the history's end")
             service.wait_for(lambda: not stages_shown(dashboard), "the last stage")
             front_page = get(dashboard).text
             assert "Newest day:" in front_page and "made with other settings" not in front_page
@@ -43,7 +47,7 @@ def test_setup_and_serve_lead_to_a_trend_and_an_anomaly(tmp_path, cli, monkeypat
     made = medoc.composite(start=newest, period="range", anomaly=True)
     anomaly = xr.load_dataset(made.file_path)
     assert "the climatology in REP" in anomaly.anomaly_baseline
+    assert "Copernicus Marine" in anomaly.acknowledgement
     # Copernicus's years are all the same, so nothing but that day's eddies may be left.
     assert abs(math.log(anomaly.CHL_anomaly.median())) < 0.3
     assert float(anomaly.offset_from_rep.split()[1]) == pytest.approx(100 * (ratio - 1), abs=1)
-    assert medoc.open_archive(series="gapfree-rep").sizes["time"] > 1000

@@ -24,7 +24,7 @@ from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.merging.year import slot_in_year
-from medoc.records import DaySummary
+from medoc.records import DaySummary, credit_of
 from medoc.series import REPROCESSED, SERIES
 from medoc.settings import load_settings
 from medoc.variables import variable
@@ -114,11 +114,15 @@ class _Joined:
         self.unmatched = {day for name, day in left if not own.of_day[name, day]}
         of_rep = list(dict.fromkeys(usual for _, usual in self.of_rep.values()))
         labels = " and ".join(dict.fromkeys(usual.label for usual in of_rep))
-        self.label = f"{labels} in REP, offset by {'; '.join(offsets)}"
+        self.label = f"{labels} in REP (offset of {'; '.join(offsets)})"
         if others := {year for key in left for year in own.of_day[key]}:
             self.label += f", and for days of another source the same season of {_years_text(others)}"
         self.attributes = {key: text for usual in of_rep for key, text in usual.attributes.items()}
         self.attributes |= {"anomaly_baseline": self.label, "offset_from_rep": "; ".join(offsets)}
+        bridged = dict.fromkeys(bridge for bridge, _ in self.of_rep.values())
+        drawn_on = [bridge.rep.summaries[day] for bridge in bridged for day in bridge.rep_days]
+        if credit := credit_of([*chosen.summaries, *drawn_on]):
+            self.attributes["acknowledgement"] = credit
 
     def usual(self, name: str, day: date, window: Grid) -> Map:
         if (name, day) not in self.of_rep:

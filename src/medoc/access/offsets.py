@@ -80,14 +80,14 @@ class Bridge:
         return np.asarray(values * np.exp(offset) if self.is_ratio else values + offset, np.float32)
 
     def in_words(self, days: Sequence[date], window: Grid) -> str:
-        """Such as "+7.9 % (± 1.2), measured on 24 shared days"."""
+        """Such as "+7.9 % ± 1.2, measured on 24 shared days"."""
         offsets = [self.offset(day, window) for day in {_quarter(day): day for day in days}.values()]
         measured = [offset for offset in offsets if offset.days]
         mean = np.mean([np.nanmean(offset.values) for offset in measured])
         reach = np.mean([np.nanmean(offset.reach) for offset in measured])
-        size = f"{100 * np.expm1(mean):+.1f} % (± {100 * reach:.1f})"
+        size = f"{100 * np.expm1(mean):+.1f} % ± {100 * reach:.1f}"
         count = len(frozenset().union(*(offset.days for offset in measured)))
-        return f"{size if self.is_ratio else f'{mean:+.3g} (± {reach:.2g})'}, measured on {count} shared days"
+        return f"{size if self.is_ratio else f'{mean:+.3g} ± {reach:.2g}'}, measured on {count} shared days"
 
     def _tiles_over(self, window: Grid) -> Iterator[Grid]:
         """The store's chunks, since reading less than one costs as much."""

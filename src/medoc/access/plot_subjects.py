@@ -76,6 +76,8 @@ def map_of(chosen: Selection, statistic: str, baseline: Baseline | None, style: 
     scale = style.applied(_scale(name, statistic, values))
     subject = variable(name).long_name if statistic == "mean" else f"{name} {_STATISTICS[statistic]}"
     title = title_of(chosen, style.title or subject)
+    if credit := baseline and baseline.attributes.get("acknowledgement"):  # of the years compared with
+        title = "\n".join([title.partition("\n")[0], credit])
     subtitle, blank = " · ".join(filter(None, notes)), "Not seen" if name == "QUALITY" else "Cloud or no data"
     return map_figure(values, chosen.grid, scale, title, subtitle, style.dpi, blank, chosen.water, marks)
 

@@ -38,17 +38,22 @@ async def _serve(tell_parent: Callable[[str], None]) -> None:
     async with get_client() as client, asyncio.TaskGroup() as tasks:
         runs = PrefectRuns(client, {await runner.aadd_deployment(one): one.name for one in wanted})
         housekeeper = Housekeeper(runs, settings)
+        leader, follower = Leader(runs, settings), Follower(runs, settings)
 
         async def tell_state() -> None:
             tell_parent((await runs.state(settings.schedules)).model_dump_json())
+
+        async def start_what_is_due() -> None:
+            # In this order, so that gap filling waits for the climatology, which is its first guess.
+            await leader.look()
+            await follower.look()
 
         await housekeeper.clear_before_start()
         tasks.create_task(runner.start())
         await tell_state()
         for chore in (housekeeper.sweep, tell_state):
             tasks.create_task(_repeat(chore, settings.watch_seconds))
-        tasks.create_task(_repeat(Leader(runs, settings).look, settings.watch_seconds, at_once=True))
-        tasks.create_task(_repeat(Follower(runs, settings).look, settings.watch_seconds))
+        tasks.create_task(_repeat(start_what_is_due, settings.watch_seconds, at_once=True))
         await stopping.wait()
         with suppress(httpx.HTTPError):
             await housekeeper.cancel_before_stop()

@@ -24,7 +24,7 @@ from medoc.grid import FOUR_KM, Box, Grid
 from medoc.service.explorer import limits, points
 from support.access import ALBORAN, LAND, ROLLING, SEA, known_maps, put_known, put_maps
 from support.cloudy_days import observe
-from support.days import after, contents
+from support.days import after, contents, put_day
 from support.explorer import CAPABILITIES, get_tile, rgba, served, tile_at
 from support.following import fill
 
@@ -58,6 +58,13 @@ def test_a_list_of_days_is_sent_again_only_once_it_has_changed(tmp_path):
         assert client.get("/api/days", headers=kept).status_code == 304
         put_known(tmp_path, DAY, "REP", names=["CHL"])
         assert "rep" in client.get("/api/days", headers=kept).json()["choices"]
+
+
+def test_the_page_and_the_layers_carry_a_licences_credit(tmp_path):
+    put_day(store := str(tmp_path / "store"), mode="REP", credit="Generated using theirs")
+    with served(store) as client:
+        assert client.get("/api/days").json()["credit"] == "Generated using theirs"
+        assert "Generated using theirs" in client.get(CAPABILITIES).text
 
 
 def test_a_store_that_has_only_rep_gives_rep(tmp_path):

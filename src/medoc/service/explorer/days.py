@@ -11,7 +11,7 @@ from starlette.responses import Response
 from medoc import __version__
 from medoc.archive.days import HeldDays
 from medoc.plots.scales import Classes, fixed_scale, symbol_of
-from medoc.records import DaySummary
+from medoc.records import DaySummary, credit_of
 from medoc.series import DEFAULT_SERIES, series_in
 from medoc.service.explorer.holdings import Holdings, title_of
 from medoc.service.explorer.query import SeriesQuery
@@ -53,6 +53,7 @@ def json_response(answer: dict[str, Any]) -> Response:
 _NOTHING: dict[str, Any] = {
     "grid": None,
     "variables": [],
+    "credit": "",
     "days": [],
     "withdrawn": [],
     "awaiting_remake": [],
@@ -66,6 +67,7 @@ def _contents(held: HeldDays, request: Request) -> dict[str, Any]:
     return {
         "grid": held.grid.box._asdict() | cells,
         "variables": [_described(name) for name in held.offered],
+        "credit": credit_of(held.summaries.values()),
         "days": [_day(summary, request) for summary in held.summaries.values()],
         "withdrawn": sorted(held.withdrawn - held.awaiting_remake),
         "awaiting_remake": sorted(held.awaiting_remake),

@@ -13,6 +13,7 @@ from medoc.errors import StoreError, UsageError
 from medoc.grid import ONE_KM, Lattice
 from medoc.plots.scales import Classes, fixed_scale
 from medoc.plots.tiles import PIXELS
+from medoc.records import credit_of
 from medoc.service.explorer.holdings import Holdings, is_filled, title_of
 from medoc.service.explorer.refusals import fault_in_words
 from medoc.variables import variable
@@ -62,6 +63,7 @@ def _layers(held: HeldDays) -> list[dict[str, Any]]:
     days, simulated = list(held.summaries), [day.simulated for day in held.summaries.values()]
     label = ", simulated" if all(simulated) else ", partly simulated" if any(simulated) else ""
     filled = " Values under cloud are reconstructed." * is_filled(held.series)
+    credit = credit_of(held.summaries.values())
     west, south, east, north = held.grid.box
     common = {
         "series": held.series,
@@ -77,7 +79,7 @@ def _layers(held: HeldDays) -> list[dict[str, Any]]:
         | {
             "variable": name,
             "title": f"{name}: {variable(name).long_name} ({title_of(held.series)}{label})",
-            "abstract": _key_in_words(name) + filled,
+            "abstract": f"{_key_in_words(name)}{filled} {credit}".rstrip(),
         }
         for name in held.offered
     ]

@@ -131,6 +131,7 @@ function describeDay() {
   byId("day-title").textContent = state.date ? inWords(state.date) : "Explorer";
   byId("day-tags").replaceChildren(...(day ? tagsOf(day) : []));
   byId("day-facts").textContent = day ? facts.filter(Boolean).join(" · ") : "";
+  byId("day-credit").textContent = day ? state.archive.credit : "";
   document.title = [...(day ? [state.variable, state.date] : []), "Explorer", "medoc"].join(" · ");
 }
 

@@ -1,5 +1,6 @@
 """Copernicus Marine's catalogue and stores, as the local provider plays them."""
 
+import itertools
 import json
 from datetime import date, timedelta
 
@@ -8,11 +9,13 @@ import pytest
 
 from medoc.copernicus import BASIN, GLOBE, dataset_for
 from medoc.errors import DayAbsent, NotCovered, ProviderError
+from medoc.geography.masks import basin_mask
 from medoc.grid import FOUR_KM, MEDITERRANEAN, Box, Grid
 from medoc.providers.catalogue import search, survey
 from medoc.providers.copernicus.catalogue import current_edition
 from medoc.providers.copernicus.days import read_days
 from medoc.providers.copernicus.search import outlook
+from medoc.readers.gridded import GriddedDay
 from medoc.settings import Settings
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.scene import Scene
@@ -150,12 +153,33 @@ def test_void_days_days_being_rewritten_and_days_without_chunks_are_not_offered(
     assert survey("Copernicus", False, settings).newest.day == date(2005, 5, 6)
 
 
-def test_an_old_day_without_chunks_is_absent_and_not_cloudy(provider, settings):
+@pytest.mark.parametrize(
+    "chunks",
+    [{}, {"geoChunked": (5, 32, 32)}, {"timeChunked": (3, 100, 100)}],
+    ids=["by day", "by tile", "several days"],
+)
+def test_an_old_day_without_chunks_is_absent_and_not_cloudy(provider, settings, chunks):
     edition = provider.copernicus.offer(SMALL_BOX, FIRST, date(2010, 1, 1))
+    edition.chunks |= chunks
     edition.rewrite([date(2005, 5, 2)], None)
     first, second, third = read(settings, FIRST, date(2005, 5, 3))
     assert isinstance(second, DayAbsent)
     assert len(first.cells) == len(third.cells) == GRID.size
+
+
+@pytest.mark.parametrize(("last", "cells"), [(date(2010, 1, 1), 0), (LAST, GRID.size)])
+def test_a_day_that_only_the_long_chunks_lack(provider, settings, monkeypatch, last, cells):
+    """An old one is cloudy over the region. One of the newest has not reached those chunks yet."""
+    behind, ahead = (
+        provider.copernicus.offer(SMALL_BOX, FIRST, last, version=v) for v in ("202311", "202211")
+    )
+    behind.chunks["geoChunked"] = (10, 32, 32)
+    behind.rewrite([LAST], None)
+    own = behind.get
+    monkeypatch.setattr(
+        behind, "get", lambda layout, key: (own if layout == "geoChunked" else ahead.get)(layout, key)
+    )
+    assert [len(day.cells) for day in read(settings)] == [*[GRID.size] * 9, cells]
 
 
 @pytest.mark.parametrize(
@@ -188,6 +212,22 @@ def test_a_tile_of_open_sea_that_every_band_lacks_for_a_year_is_a_refusal(provid
     edition.chunks["geoChunked"] = (366, 32, 32)
     provider.fail("missing", "/0.15.58")
     assert all("not taken for cloud" in str(day) for day in read(settings))
+
+
+def test_so_is_a_tile_of_a_coast(provider, settings):
+    coast = Grid.covering(Box(14.9, 37.4, 15.8, 37.9))
+    edition = provider.copernicus.offer(coast.box, FIRST, date(2008, 5, 1), period=1)
+    edition.chunks["geoChunked"] = (366, 16, 16)
+    assert [type(day) for day in read(settings, grid=coast)] == [GriddedDay] * 10
+    top, left = (-(-first // 16) for first in (coast.first_row, coast.first_column))
+    row, column = next(
+        (row, column)
+        for row, column in itertools.product(range(top, top + 2), range(left, left + 3))
+        if (sea := basin_mask(Grid(16 * row, 16 * column, 16, 16))) is not None and 0.5 < sea.mean() < 1
+    )
+    provider.fail("missing", f"/0.{row}.{column}")
+    anew = settings.model_copy(update={"cache_dir": settings.cache_dir / "other"})
+    assert all("not taken for cloud" in str(day) for day in read(anew, grid=coast))
 
 
 def test_a_refused_day_fails_alone(provider, settings, edition):

@@ -17,6 +17,7 @@ from medoc.providers import cache
 from medoc.providers.copernicus.store import Chunk, Window, ZarrStore
 from medoc.settings.providers import ProviderSettings
 
+NO_DATA = "Copernicus Marine has no data of the region"
 # The red may be blank in the clearest water, but not in more cells than these while other bands have them.
 _FEW_CELLS = 10
 _YEAR = 365
@@ -106,11 +107,18 @@ class Block:
         days, rows, columns = store.extent(missing)
         if days.stop - days.start < _YEAR or store.edition.dataset.grid.lattice != ONE_KM:
             return False
-        # No cloud lies on the open Mediterranean for a year.
+        # No cloud lies on the Mediterranean for a year.
         basin = basin_mask(
             Grid(rows.start, columns.start, rows.stop - rows.start, columns.stop - columns.start)
         )
-        return basin is not None and bool(basin.all())
+        if basin is None:
+            return False
+        in_window = tuple(
+            slice(max(cut.start - own.start, 0), cut.stop - own.start)
+            for own, cut in zip((rows, columns), self.window, strict=True)
+        )
+        # Half a tile is more than a producer masks along a coast.
+        return bool(basin.all() or np.count_nonzero(basin[in_window]) >= basin.size / 2)
 
     def _days(
         self, steps: Sequence[int], stored: dict[Chunk, bytes], doubted: list[Chunk], pool: Executor
@@ -122,7 +130,7 @@ class Block:
                 "That is not taken for cloud, and the next run asks again."
             )
         if not stored:
-            raise DayAbsent("Copernicus Marine has no data of the region")
+            raise DayAbsent(NO_DATA)
         wanted = (slice(steps[0], steps[-1] + 1), *self.window)
         days, rows, columns = (cut.stop - cut.start for cut in wanted)
         maps = np.empty((days, len(store.variables), rows, columns), np.float32)

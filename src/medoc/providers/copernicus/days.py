@@ -2,17 +2,20 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
-from medoc.errors import MedocError, ProviderError
+import numpy as np
+from numpy.typing import NDArray
+
+from medoc.errors import DayAbsent, MedocError, ProviderError
 from medoc.granules import Granule
 from medoc.grid import Grid
-from medoc.providers.copernicus.blocks import Block
+from medoc.providers.copernicus.blocks import NO_DATA, Block
 from medoc.providers.copernicus.search import REQUESTS_A_CONNECTION, edition_of
-from medoc.providers.copernicus.store import AXES, ZarrStore, open_store
+from medoc.providers.copernicus.store import AXES, Window, ZarrStore, open_store
 from medoc.providers.folder import checksum_of, is_local
 from medoc.readers.copernicus import Reading, read_file, slabs
 from medoc.readers.gridded import GriddedDay, Sampling
@@ -20,6 +23,8 @@ from medoc.settings import Settings
 
 # Slabs of days that are fetched ahead of the caller, in a region of fewer than so many cells.
 _AHEAD, _SMALL_REGION = 3, 500_000
+# Days that may be on the axis of `geoChunked` before its chunks have their values.
+_LONGEST_LAG = 31
 
 
 def read_days(
@@ -61,7 +66,7 @@ def _from_the_stores(
     ):
 
         def read(slab: list[int]) -> list[GriddedDay | MedocError]:
-            found = Block(store, sampling.window, slab[0], settings).read(slab, requests)
+            found = _maps(store, by_day, slab, sampling.window, settings, requests)
             return [maps if isinstance(maps, MedocError) else reading.day(maps) for maps in found]
 
         pending: deque[Future[list[GriddedDay | MedocError]]] = deque()
@@ -71,6 +76,30 @@ def _from_the_stores(
                 yield from pending.popleft().result()
         while pending:
             yield from pending.popleft().result()
+
+
+def _maps(
+    store: ZarrStore, by_day: ZarrStore, slab: list[int], window: Window, settings: Settings, pool: Executor
+) -> list[NDArray[np.float32] | ProviderError]:
+    """In a chunk of many days, a missing day is as blank as a cloudy one. Only its own chunk tells which."""
+    found = dict(zip(slab, Block(store, window, slab[0], settings).read(slab, pool), strict=True))
+    if store.days_in_a_chunk == 1:
+        return list(found.values())
+
+    def why_none(step: int) -> ProviderError | None:
+        try:
+            is_there = by_day.days_in_a_chunk == 1 and by_day.revision_of_day(step, window)
+        except ProviderError as error:
+            return error
+        return None if is_there else DayAbsent(NO_DATA)
+
+    blank = [step for step, maps in found.items() if not isinstance(maps, Exception) and np.isnan(maps).all()]
+    for step, error in zip(blank, pool.map(why_none, blank), strict=True):
+        if error:
+            found[step] = error
+        elif by_day.is_in_tail(step, _LONGEST_LAG):
+            (found[step],) = Block(by_day, window, step, settings).read([step], pool)
+    return list(found.values())
 
 
 def _cheaper(

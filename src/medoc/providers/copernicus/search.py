@@ -42,8 +42,7 @@ def search(start: date, end: date, box: Box, settings: ProviderSettings) -> list
         if not store.is_in_tail(step := store.steps[day]):
             return "settled"
         # The newest day can be on the axis before its chunks exist.
-        chunks = store.chunks_of(store.variables[0], step, window)
-        return next(filter(None, map(store.revision, chunks)), None)
+        return store.revision_of_day(step, window)
 
     with ThreadPoolExecutor(REQUESTS_A_CONNECTION * settings.download_connections) as pool:
         revisions = dict(zip(days, pool.map(revision, days), strict=True))

@@ -105,8 +105,8 @@ class ZarrStore:
         """The first step of those that lie in the same chunks."""
         return max(step - step % self.arrays[name].chunks[0] for name in self.variables)
 
-    def is_in_tail(self, step: int) -> bool:
-        return step >= int(self.arrays["time"].layout["shape"][0]) - COPERNICUS.tail_days
+    def is_in_tail(self, step: int, days: int = COPERNICUS.tail_days) -> bool:
+        return step >= int(self.arrays["time"].layout["shape"][0]) - days
 
     def chunks_of(self, variable: str, step: int, window: Window) -> list[Chunk]:
         """Those that hold the window on one day."""
@@ -140,7 +140,12 @@ class ZarrStore:
 
         return service.get(f"{self.url}/{self.key(chunk)}", read, self.subject, self._settings)
 
-    def revision(self, chunk: Chunk) -> str | None:
+    def revision_of_day(self, step: int, window: Window) -> str | None:
+        """That of the first of the day's chunks of the window that is there."""
+        chunks = self.chunks_of(self.variables[0], step, window)
+        return next(filter(None, map(self._revision, chunks)), None)
+
+    def _revision(self, chunk: Chunk) -> str | None:
         """What changes when the chunk is rewritten, for the price of one byte; None if it is not there."""
 
         def read(response: Any) -> str:

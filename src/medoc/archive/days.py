@@ -265,30 +265,40 @@ class HeldDays:
         return sums.means()
 
     def read_published(self, day: date, names: Iterable[str]) -> dict[str, NDArray[Any]]:
-        """The day's maps as zarr-python reads them now from the plain Zarr.
+        """The day's maps as zarr-python reads them now from the plain Zarr."""
+        if not any(pinned.is_format_1 for pinned in self._pinned):
+            self.published_mode(day)
+        return {name: maps[0] for name, maps in self.read_published_days([day], names).items()}
+
+    def read_published_days(self, days: Sequence[date], names: Iterable[str]) -> dict[str, NDArray[Any]]:
+        """The same as (day, row, column), with no wait for a day that is being updated.
 
         A shard that is damaged, or that only the record has, raises a StoreError and never reads as cloud.
         """
-        archive, slot = self._archives[0], slot_of(day)
+        archive = self._archives[0]
         if any(pinned.is_format_1 for pinned in self._pinned):  # whose plain Zarr nothing writes or mends
-            return {name: self.read(name, [day])[0] for name in names}
-        self.published_mode(day)
-        maps, absent = archive.plain.read_maps(self.layout, slot, names)
+            return {name: self.read(name, days) for name in names}
+        maps, absent = archive.plain.read_maps(self.layout, list(map(slot_of, days)), names)
 
-        def recorded(newest: Snapshot) -> list[str]:
-            is_held = newest.mode(slot) in modes.HELD
-            return [key for key in absent if is_held and newest.session.has(record_key(key, slot))]
+        def recorded(newest: Snapshot) -> list[tuple[str, int]]:
+            of_held_days = (shard for shard in absent if newest.mode(shard[1]) in modes.HELD)
+            return [shard for shard in of_held_days if newest.session.has(record_key(*shard))]
 
         if absent and archive.has_record() and (lost := archive.record.on_newest(recorded)):
-            raise archive.plain.unreadable(slot, f"a shard of {variable_of(lost[0])} is missing")
+            shard_id, slot = lost[0]
+            raise archive.plain.unreadable(slot, f"a shard of {variable_of(shard_id)} is missing")
         return maps
 
     def published_mode(self, day: date, patience: float = PATIENCE_SECONDS) -> str:
         """The day's `mode` in the plain Zarr now, such as "DT". It waits that long for "updating" to end."""
+        return self.published_modes([day], patience)[0]
+
+    def published_modes(self, days: Sequence[date], patience: float = PATIENCE_SECONDS) -> list[str]:
         plain, deadline = self._archives[0].plain, time.monotonic() + patience
-        while (flag := plain.visible_mode(slot_of(day))) == modes.UPDATING and time.monotonic() < deadline:
+        slots = list(map(slot_of, days))
+        while modes.UPDATING in (flags := plain.visible_modes(slots)) and time.monotonic() < deadline:
             time.sleep(0.1)
-        return modes.NAMES[flag]
+        return [modes.NAMES[flag] for flag in flags]
 
     def describe(self) -> str:
         """What is held, and what another series holds that might serve instead."""

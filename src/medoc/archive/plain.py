@@ -1,11 +1,12 @@
 """The plain Zarr as it lies in the store: metadata, modes and maps, and beside it each day's provenance."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -181,35 +182,42 @@ class PlainZarr:
                 )
         return slots
 
-    def visible_mode(self, slot: int) -> int:
-        """The day's `mode` as a new reader finds it."""
+    def visible_modes(self, slots: Sequence[int]) -> list[int]:
+        """The days' `mode` as a new reader finds it."""
         text = self.store.read(self.key(ROOT))
         root = Root.parse(text)
-        if text is None or (root and not root.axis.start <= slot < root.end):
-            return 0
-        if root is None or (flags := self.modes(root.axis, slot + 1)) is None:
-            raise self.unreadable(slot, "its list of days is damaged")
-        return int(flags[slot])
+        on_axis = {slot for slot in slots if not root or root.axis.start <= slot < root.end}
+        if text is None or not on_axis:
+            return [0] * len(slots)
+        if root is None or (flags := self.modes(root.axis, max(on_axis) + 1)) is None:
+            raise self.unreadable(min(on_axis), "its list of days is damaged")
+        return [int(flags[slot]) if slot in on_axis else 0 for slot in slots]
 
     def read_maps(
-        self, layout: Layout, slot: int, names: Iterable[str]
-    ) -> tuple[dict[str, NDArray[Any]], list[str]]:
-        """A day's maps as zarr-python reads them from the root document on, and the absent shards' ids."""
+        self, layout: Layout, slots: Sequence[int], names: Iterable[str]
+    ) -> tuple[dict[str, NDArray[Any]], list[tuple[str, int]]]:
+        """The days' maps as zarr-python reads them from the root document on, and the absent shards.
+
+        Each of those is an id and a slot. An error names the first day, whichever has the fault.
+        """
         root, names = self.root(), list(names)
-        if root is None or not root.axis.start <= slot < root.end:
-            raise self.unreadable(slot, "it is not on the time axis")
-        place = slot - root.axis.start
-        keys = {root.axis.shard_key(shard_id, slot): shard_id for shard_id in layout.shard_ids(names)}
-        found = self.fetch([root.axis.key("time", place // TIME_CHUNK), *keys]) | {ROOT: root.text}
+        if root is None or not root.axis.start <= min(slots) <= max(slots) < root.end:
+            raise self.unreadable(slots[0], "it is not on the time axis")
+        places = np.subtract(slots, root.axis.start)
+        keys = {root.axis.shard_key(*shard): shard for shard in product(layout.shard_ids(names), slots)}
+        times = [root.axis.key("time", number) for number in set((places // TIME_CHUNK).tolist())]
+        found = self.fetch([*times, *keys]) | {ROOT: root.text}
+        # zarr-python copies whole chunks for a slice, and goes cell by cell for a list.
+        cut = slice(int(places[0]), int(places[-1]) + 1) if (np.diff(places) == 1).all() else places
         try:
             with decoding("the day"):
                 group: Any = zarr.open_group(_in_memory(found), mode="r", use_consolidated=True)
-                if group["time"][place] != slot:
+                if not np.array_equal(group["time"].oindex[cut], slots):
                     raise ValueError("the time axis is wrong")
-                maps = {name: group[name][place] for name in names}
+                maps = {name: group[name].oindex[cut] for name in names}
         except Damaged as error:
-            raise self.unreadable(slot, str(error)) from error
-        return maps, [shard_id for key, shard_id in keys.items() if found[key] is None]
+            raise self.unreadable(slots[0], str(error)) from error
+        return maps, [shard for key, shard in keys.items() if found[key] is None]
 
     def unreadable(self, slot: int, cause: str) -> StoreError:
         return StoreError(f"{day_of(slot)} cannot be read from {self}: {cause}. {REPAIR}")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
 from medoc.errors import StoreError
+from medoc.granules import COPERNICUS
 from medoc.planning.job import SeriesJob
 from medoc.records import DayRecord, DaySummary
 from medoc.steps.result import StepResult
@@ -39,41 +40,54 @@ def check_days(job: SeriesJob, days: Sequence[DaySummary]) -> dict[date, str]:
 
     Returns the faults. Each also goes into its day's provenance, so that the next run makes the day again.
     """
-    held, faults = job.held if days else None, {}
-    for day in days:
-        if held and (why := "; ".join(_problems(job, held, day))) and _mark(job, day, why):
+    if not days:
+        return {}
+    faults = {}
+    for day, problems in zip(days, _problems(job, job.held, days), strict=True):
+        if (why := "; ".join(problems)) and _mark(job, day, why):
             faults[day.date] = (
                 f"The published {day.date} fails its check: {why}. The next run makes it again."
             )
     return faults
 
 
-def _problems(job: SeriesJob, held: HeldDays, day: DaySummary) -> list[str]:
-    names = core_variables(job.series)
-    # Every cell has a spectrum, or a following series' first variable. An algorithm may have no answer.
-    in_every_cell = names[:1] if job.series.maker else RRS_VARIABLES
+def _problems(job: SeriesJob, held: HeldDays, days: Sequence[DaySummary]) -> list[list[str]]:
+    """Each day's. The days are read together, since opening the Zarr costs more than reading a bay's day."""
+    names, dates = core_variables(job.series), [day.date for day in days]
 
-    def check_maps(some: Sequence[str]) -> list[str]:
-        maps = held.read_published(day.date, some)
+    def check_maps(some: Sequence[str]) -> list[list[str]]:
+        maps = held.read_published_days(dates, some)
         return [
-            problem
-            for name, values in maps.items()
-            for problem in _problems_of(name, values, day.cells, name in in_every_cell)
+            [
+                problem
+                for name, values in maps.items()
+                for problem in _problems_of(name, values[place], day.cells, name in _in_every_cell(job, day))
+            ]
+            for place, day in enumerate(days)
         ]
 
-    problems = []
-    at_once = max(1, _CELLS_AT_ONCE // job.grid.size)
+    problems: list[list[str]] = [[] for _ in days]
+    at_once = max(1, _CELLS_AT_ONCE // (job.grid.size * len(days)))
     try:
-        if (mode := held.published_mode(day.date)) != day.mode:
-            problems.append(f"its mode reads {mode} in place of {day.mode}")
+        for own, day, mode in zip(problems, days, held.published_modes(dates), strict=True):
+            if mode != day.mode:
+                own.append(f"its mode reads {mode} in place of {day.mode}")
         groups = [names[first : first + at_once] for first in range(0, len(names), at_once)]
         for found in in_parallel(check_maps, groups, threads=2):
-            problems += found
+            for own, more in zip(problems, found, strict=True):
+                own += more
     except StoreError as error:
-        problems.append(
-            str(error).rsplit(". ", 1)[0].rstrip(".")
-        )  # without its remedy, since ours is another
+        if len(days) > 1:  # only the day that cannot be read fails
+            return [_problems(job, held, [day])[0] for day in days]
+        problems[0].append(str(error).rsplit(". ", 1)[0].rstrip("."))  # less its remedy: ours is another
     return problems
+
+
+def _in_every_cell(job: SeriesJob, day: DaySummary) -> Sequence[str]:
+    """A spectrum, or a following series' first variable. An algorithm may have no answer."""
+    if job.series.maker:
+        return core_variables(job.series)[:1]
+    return RRS_VARIABLES[:-1] if COPERNICUS.name in day.sensors else RRS_VARIABLES  # its red may be blank
 
 
 def _mark(job: SeriesJob, day: DaySummary, why: str) -> bool:

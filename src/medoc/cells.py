@@ -19,9 +19,9 @@ class Cells:
         return cls(np.empty(0, np.int32), np.empty((bands, 0), np.float32))
 
     @classmethod
-    def from_maps(cls, maps: NDArray[Any] | Sequence[NDArray[Any]]) -> Self:
-        """The cells where every band's map has a value."""
-        index = np.flatnonzero(reduce(np.logical_and, map(np.isfinite, maps)))
+    def from_maps(cls, maps: NDArray[Any] | Sequence[NDArray[Any]], needed: int | None = None) -> Self:
+        """The cells where every band's map has a value, or each of the first `needed`."""
+        index = np.flatnonzero(reduce(np.logical_and, map(np.isfinite, maps[:needed])))
         return cls(index.astype(np.int32), np.stack([band.take(index) for band in maps], dtype=np.float32))
 
     def to_maps(self, shape: tuple[int, int]) -> NDArray[np.float32]:

@@ -10,6 +10,7 @@ from medoc.grid import MEDITERRANEAN, ONE_KM, Box, Grid, Lattice
 from medoc.sensors import COMMON_BANDS
 
 SENSOR_MASK = "SENSORMASK"  # with the same bits as ours
+UNKNOWN_VERSION = "unknown"  # of a file that does not tell its own
 _CREDIT = "Generated using E.U. Copernicus Marine Service Information"
 
 

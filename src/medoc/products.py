@@ -51,7 +51,7 @@ def derive_day(
     """All that is stored of a day, from its merged Rrs: each variable, and under "index" its cells.
 
     Each variable in `usual`, the day's climatology, gets a quality index. A cell is left out if one of its
-    bands is outside the valid range, since the product holds whole spectra only.
+    bands is outside the valid range. Only a red that came blank stays blank.
     """
     names = stored_names(settings)
     names += [f"QI_{name}" for name in usual if name in names]
@@ -60,7 +60,8 @@ def derive_day(
     inputs = Inputs(settings.methods, cells.values, places, sensor_mask, usual, {}, depth, granule_flags)
     products = compute(names, inputs)
     products["index"] = cells.index
-    whole = np.logical_and.reduce([np.isfinite(products[name]) for name in RRS_VARIABLES])
+    *shorter, red = (np.isfinite(products[name]) for name in RRS_VARIABLES)
+    whole = np.logical_and.reduce([*shorter, red | np.isnan(cells.values[-1])])
     return products if whole.all() else {name: values[whole] for name, values in products.items()}
 
 

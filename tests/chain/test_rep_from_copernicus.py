@@ -1,6 +1,7 @@
 """REP from Copernicus Marine, as a user makes it and takes it out again."""
 
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,25 @@ import xarray as xr
 
 import medoc
 from medoc.archive.days import HeldDays
+from medoc.calibration.samples import read_tile
+from medoc.calibration.tiles import tiles_of
+from medoc.copernicus import BASIN
 from medoc.errors import UsageError
 from medoc.grid import Grid
+from medoc.planning.job import Job
 from medoc.plots.page import Heading
+from medoc.records import DayReport
+from medoc.series import REPROCESSED
+from medoc.settings import load_settings
 from medoc.simulator.copernicus_file import write_subset
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.occci_file import write_occci
 from medoc.simulator.scene import Scene
 from medoc.simulator.sea import uniform_sea
+from medoc.steps.check import check_days
+from medoc.steps.rederive import Rederiving
+from medoc.steps.sample import keep_held
+from support.days import shard_key
 from support.lines import plain_day
 
 FIRST, SECOND, LAST = (date(2005, 5, day) for day in (1, 2, 3))
@@ -92,8 +104,44 @@ def test_a_folder_of_subsets_needs_no_setting_and_no_box(operator):
 
     operator.provider.add(write_occci(operator.folder, SECOND))
     offer(operator)
-    assert "NOT HOMOGENEOUS" in operator.run("rep", SECOND).warnings[0]
+    (warning,) = operator.run("rep", SECOND).warnings
+    assert "NOT HOMOGENEOUS" in warning and f"name their folder {BASIN.name}_202311" in warning
     assert operator.held(SECOND, "rep").sensors == ["Copernicus"]
+
+    asked, folder = len(operator.provider.requests), folder.rename(operator.folder / f"{BASIN.name}_202311")
+    assert operator.run("reprocess", settings={"source": folder}).warnings == []
+    assert operator.held(FIRST, "rep").fingerprint == operator.held(SECOND, "rep").fingerprint
+    assert len(operator.provider.requests) == asked
+
+
+def test_a_blank_red_stays_blank_and_costs_no_chlorophyll(operator, tmp_path):
+    days = xr.load_dataset(write_subset(tmp_path / "whole", FIRST, LAST))
+    days.RRS670[1, :3] = np.nan
+    (folder := operator.folder / "downloads").mkdir()
+    days.to_netcdf(folder / "bay.nc")
+    report = operator.run("rep", settings={"source": folder})
+    assert (outcomes(report), report.all_errors) == (["published"] * 3, [])
+    held = HeldDays(operator.store, "rep")
+    for name in ("RRS670", "SPM", "HUE"):
+        values = held.read(name, [SECOND])[0]
+        assert np.isnan(values[:3]).all() and not np.isnan(values[3:]).all()
+    assert not np.isnan(held.read("CHL", [SECOND])).any()
+
+    job = Job.open("rep", load_settings(store=operator.store, kd_algorithm="KD2S"))
+    again = Rederiving(job, None).make(DayReport(date=SECOND, outcome="failed"))
+    (sample,) = keep_held(job, REPROCESSED, [SECOND]).samples
+    sampled = (
+        cells
+        for tile in tiles_of(GRID)
+        for _, cells in read_tile(job.store, [(sample, sample.sensors)], tile)
+    )
+    assert len(again.index) == sum(len(cells) for own in sampled for cells in own.values()) == GRID.size
+
+    # The days of a batch are checked together, and a damaged one fails alone.
+    Path(operator.store, shard_key(operator.store, day=SECOND, series="rep")).write_bytes(b"damaged")
+    assert list(check_days(job, list(held.summaries.values()))) == [SECOND]
+    miscounted = held.summaries[LAST].model_copy(update={"cells": 5})
+    assert list(check_days(job, [held.summaries[FIRST], miscounted])) == [LAST]
 
 
 def test_a_series_of_another_input_refuses_the_files(operator):

@@ -67,7 +67,13 @@ def test_a_blank_red_costs_no_spectrum_and_a_mask_above_its_valid_range_is_kept(
     changed.SENSORMASK[:] = 58
     changed.to_netcdf(tmp_path / "bay.nc")
     day = read(tmp_path)[0]
-    assert (day.cells.index[:2].tolist(), day.cells.values[5, 0], set(day.sensor_mask)) == ([0, 2], 0, {58})
+    assert (day.cells.index[:2].tolist(), set(day.sensor_mask)) == ([0, 2], {58})
+    assert np.argwhere(np.isnan(day.cells.values)).tolist() == [[5, 0]]
+
+
+def test_a_subset_that_states_its_version_has_it(tmp_path, subset):
+    subset.assign_attrs({"subset:datasetId": f"{BASIN.name}_202411"}).to_netcdf(tmp_path / "bay.nc")
+    assert {day.version for day in read(tmp_path)} == {"202411"}
 
 
 def titled(days, old, new):

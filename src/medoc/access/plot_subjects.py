@@ -161,7 +161,7 @@ def time_series(chosen: Selection, style: Style) -> Figure:
 
 def spectrum(chosen: Selection, style: Style) -> Figure:
     spectra = np.stack([chosen.read(name, chosen.days)[:, 0, 0] for name in chosen.names], axis=1)
-    whole = ~np.isnan(spectra).any(axis=1)
+    whole = ~np.isnan(spectra[:, :-1]).any(axis=1)  # the red may be blank in the clearest water
     if not whole.any():
         why = (
             "is on land"

@@ -4,10 +4,12 @@ Equal fingerprints settle it. Otherwise the steps' parameters are compared, sinc
 differs for a change that does not touch this day, or for being of an earlier release.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from datetime import date
 
+from medoc.copernicus import DATA_SETS, UNKNOWN_VERSION
 from medoc.planning.fleet import is_wanted
 from medoc.planning.parameters import PARAMETERS, edition_of, fingerprint_of, with_edition
 from medoc.planning.processing import DayInputs, Processing
@@ -102,4 +104,19 @@ def mixture_warning(fingerprints: Iterable[str], series: Series) -> str | None:
     return (
         f"THE {series.title.upper()} IS NOT HOMOGENEOUS: it holds {len(counts)} fingerprints, {shares}. "
         "Draw no trend from it until `medoc reprocess` has made it again."
+        f"{_naming_the_version(counts)}"
+    )
+
+
+def _naming_the_version(fingerprints: Iterable[str]) -> str:
+    """The remedy that needs no download, where some days are of files that do not tell their version."""
+    versions = {found for text in fingerprints for found in re.findall(r"\+v(\w+)-(\d)km", text)}
+    named = sorted(found for found in versions if found[0] != UNKNOWN_VERSION)
+    if not named or len(named) == len(versions):
+        return ""
+    version, km = named[-1]
+    dataset = next(known for known in DATA_SETS.values() if known.pixel_km == int(km))
+    return (
+        f" If your files are of version {version} too, nothing need be downloaded: name their folder "
+        f"{dataset.name}_{version}, and give it to `medoc reprocess --source`."
     )

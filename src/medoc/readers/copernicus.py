@@ -83,10 +83,8 @@ class Reading:
     def day(self, maps: NDArray[np.float32]) -> GriddedDay:
         """From the window's maps: those of the six bands, and then any mask of sensors."""
         rrs, sensors = maps[:6], maps[6] if len(maps) > 6 else np.zeros(maps.shape[1:], np.int8)
-        if self.dataset == BASIN:
-            # Its valid range begins above zero, so the red of the clearest water may be blank.
-            np.putmask(rrs[-1], np.isnan(rrs[-1]), 0)
-        return self._of(*self.sampling.cells(rrs, sensors, self.reject_negative))
+        # The basin's valid range begins above zero, so the red of the clearest water may be blank.
+        return self._of(*self.sampling.cells(rrs, sensors, self.reject_negative, self.dataset == BASIN))
 
     def outside(self) -> GriddedDay:
         return self._of(Cells.empty(6), np.empty(0, np.int32))
@@ -106,6 +104,7 @@ class Contents:
     latitudes: NDArray[np.float64]
     longitudes: NDArray[np.float64]
     dimensions: tuple[str, str, str]  # the names of time, latitude and longitude
+    version: str  # empty unless an attribute states it
 
     @property
     def box(self) -> Box:
@@ -211,8 +210,16 @@ def _is_theirs(file: Any) -> bool:
 
 
 def _identifier(file: Any, name: str) -> re.Match[str] | None:
-    stated = (str(getattr(file, key, "")) for key in ("title", "id", "subset:datasetId"))
-    return IDENTIFIER.search(" ".join((*stated, name)))
+    return IDENTIFIER.search(f"{_stated(file)} {name}")
+
+
+def _stated(file: Any) -> str:
+    return " ".join(str(getattr(file, key, "")) for key in ("title", "id", "subset:datasetId"))
+
+
+def version_in(text: str) -> str:
+    """The six digits after a data set's name, or nothing."""
+    return found[1] if (found := re.search(r"-\dkm_P1D_(\d{6})(?!\d)", text)) else ""
 
 
 def _contents(file: Any, name: str) -> Contents:
@@ -250,7 +257,7 @@ def _contents(file: Any, name: str) -> Contents:
         raise ContentError("its time axis has no day, or one day twice", remedy)
     if (named := parse_name(name)) and days != [named.day]:
         raise ContentError(f"it is named for {named.day}, but holds {days[0]}", RENAME)
-    return Contents(dataset, days, north, east, dimensions)
+    return Contents(dataset, days, north, east, dimensions, version_in(_stated(file)))
 
 
 _KNOWN = {dataset.name.lower() for dataset in DATA_SETS.values()}

@@ -65,7 +65,11 @@ class Sampling:
         return rows.stop - rows.start, columns.stop - columns.start
 
     def cells(
-        self, rrs: NDArray[np.float32], sensors: NDArray[Any], reject_negative: bool
+        self,
+        rrs: NDArray[np.float32],
+        sensors: NDArray[Any],
+        reject_negative: bool,
+        red_may_be_blank: bool = False,
     ) -> tuple[Cells, NDArray[np.int32], Flags]:
         """Our cells, their sensors and the grid's QUALITY, from the window's maps.
 
@@ -74,7 +78,10 @@ class Sampling:
         """
         seen = np.flatnonzero(~np.isnan(rrs[0]))
         spectra = rrs.reshape(len(rrs), -1).take(seen, axis=1)
-        sound = np.asarray((np.abs(spectra) < LARGEST_RRS).all(axis=0))
+        in_range = np.abs(spectra) < LARGEST_RRS
+        if red_may_be_blank:
+            in_range[-1] |= np.isnan(spectra[-1])
+        sound = np.asarray(in_range.all(axis=0))
         if reject_negative:
             sound &= (spectra[:-1] >= 0).all(axis=0)
         own = Cells(seen.astype(np.int32), spectra).where(sound)

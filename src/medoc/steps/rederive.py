@@ -60,6 +60,6 @@ def _derived_again(job: Job, days: HeldDays, held: DayRecord, processing: Proces
 
 
 def _stored_spectra(days: HeldDays, day: date) -> tuple[Cells, NDArray[np.int32], Flags]:
-    cells = Cells.from_maps([days.read(name, [day]) for name in RRS_VARIABLES])
+    cells = Cells.from_maps([days.read(name, [day]) for name in RRS_VARIABLES], len(RRS_VARIABLES) - 1)
     flags = days.read("QUALITY", [day]).ravel().astype(np.uint16)  # with what only the granules knew
     return cells, days.read("SENSORMASK", [day]).ravel()[cells.index], flags

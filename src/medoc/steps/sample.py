@@ -105,7 +105,9 @@ def keep_held(job: Job, series: Series, days: Sequence[date]) -> SampledDays:
     held, samples = HeldDays(job.store, series), []
     for day in days:
         if record := held.provenance(day):
-            cells = Cells.from_maps([held.read(name, [day]) for name in RRS_VARIABLES])
+            cells = Cells.from_maps(
+                [held.read(name, [day]) for name in RRS_VARIABLES], len(RRS_VARIABLES) - 1
+            )
             cells = cells.where(~np.isnan(held.read("CHL", [day]).take(cells.index)))
             samples.append(
                 save_sample(

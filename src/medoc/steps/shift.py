@@ -14,6 +14,7 @@ from medoc.cells import Cells
 from medoc.optics.band_shift import shift_to_common
 from medoc.planning.job import Job
 from medoc.planning.parameters import digest, fingerprint_of
+from medoc.sensors import COMMON_BANDS
 from medoc.settings import Settings
 from medoc.steps import scratch
 from medoc.steps.prepare import PreparedGranule
@@ -84,6 +85,8 @@ def shifted_spectra(
     rrs: NDArray[np.float32], wavelengths: Sequence[float], settings: Settings
 ) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
     """Rrs at the common bands, and where QAA failed."""
+    if tuple(wavelengths) == COMMON_BANDS:
+        return rrs, np.zeros(rrs.shape[1], np.bool_)
     options = settings.shift_options
     shifted, failed = shift_to_common(rrs, wavelengths, options)
     if not settings.reject_negative and options.qaa_failure == "keep":

@@ -1,18 +1,16 @@
 """The days in a folder's files of Copernicus Marine: official daily files, and subsets of many days."""
 
-import re
 from dataclasses import replace
 from datetime import UTC, date, datetime, time
 from functools import lru_cache
 from pathlib import Path
 
+from medoc.copernicus import UNKNOWN_VERSION
 from medoc.granules import COPERNICUS, Granule, parse_name
 from medoc.grid import Box, Grid
-from medoc.readers.copernicus import Contents, contents_of
+from medoc.readers.copernicus import Contents, contents_of, version_in
 from medoc.readers.gridded import Sampling
 
-# No file tells its version. `copernicusmarine get` writes it in a folder's name.
-_VERSION, UNKNOWN_VERSION = re.compile(r"-\dkm_P1D_(\d{6})(?!\d)"), "unknown"
 _NEARLY_ALL = 0.9
 
 
@@ -23,13 +21,15 @@ def _contents(path: str, revision: str) -> Contents | None:
 
 def days_in(path: Path, revision: str) -> list[Granule]:
     """A granule for each day; none for another producer's file. An official daily file is not opened."""
+    version = version_in(str(path))  # `copernicusmarine get` writes it in a folder's name
     if named := parse_name(path.name):
         granules = [named] if named.gridded == COPERNICUS else []
     elif held := _contents(str(path), revision):
         granules = [granule_of(held.dataset.file_name(day), day) for day in held.days]
+        version = held.version or version
     else:
         return []
-    version = stated[1] if (stated := _VERSION.search(str(path))) else UNKNOWN_VERSION
+    version = version or UNKNOWN_VERSION
     return [replace(granule, location=str(path), version=version, revision=revision) for granule in granules]
 
 

@@ -144,6 +144,14 @@ def test_a_blank_red_stays_blank_and_costs_no_chlorophyll(operator, tmp_path):
     assert list(check_days(job, [held.summaries[FIRST], miscounted])) == [LAST]
 
 
+def test_a_refused_chunk_fails_its_days_with_one_error(operator):
+    offer(operator)
+    operator.provider.fail("missing", "RRS443/")
+    report = operator.run("rep", FIRST, LAST, settings={"rep_input": "copernicus"})
+    (error,) = report.all_errors
+    assert outcomes(report) == ["failed"] * 3 and "not taken for cloud" in error
+
+
 def test_a_series_of_another_input_refuses_the_files(operator):
     operator.provider.add(write_occci(operator.folder, FIRST))
     operator.run("rep", FIRST)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pydantic import Field
 
 from medoc.errors import GranuleError, LoginError, ProviderError
-from medoc.granules import Granule
+from medoc.granules import COPERNICUS, Granule
 from medoc.planning import rules
 from medoc.planning.job import Job
 from medoc.planning.redelivery import damage_of
@@ -45,7 +45,9 @@ def take_stock(plan: DayPlan, attempts: Sequence[Attempt]) -> Review:
             seconds.update(attempt.seconds)
         elif isinstance(attempt, GranuleError | ProviderError | WorkerLost):
             found.granules.append(_failed_record(granule, str(attempt)))
-            if not isinstance(attempt, LoginError):
+            if granule.gridded == COPERNICUS and isinstance(attempt, ProviderError):
+                found.errors.append(str(attempt))  # without the day's name, as one chunk holds years of days
+            elif not isinstance(attempt, LoginError):
                 found.errors.append(found.granules[-1].reason)
             elif str(attempt) not in found.refused_logins:  # one cause, however many granules it costs
                 found.errors.append(str(attempt))

@@ -3,6 +3,8 @@
 import pickle
 import random
 import shutil
+import sys
+from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -222,18 +224,69 @@ def test_a_damaged_piece_is_ignored_and_made_again(store, maps, days_read, damag
     assert not days_read
 
 
-def test_a_day_that_is_withdrawn_while_it_is_copied_stays_in_no_piece(store, maps):
+def test_a_piece_under_another_name_is_ignored(store):
+    """Two blocks' pieces have the same revisions and, here, the same number of parts."""
+    maps = write(store, DAYS, chunk=(10, 37))
+    summarise(store)
+    north, south = (pieces_in(Store(store), f"summaries/rolling/days/CHL/{row}.0") for row in (1, 0))
+    for source, target in zip(north, south, strict=True):
+        Store(store).write(target.key, Store(store).read(source.key))
+    assert_reads(store, maps)
+    assert summarise(store).made == len(south)
+
+
+def test_those_of_another_store_are_ignored(original, store):
+    """As when one store is copied over another. All their days have revision 1."""
+    maps = write(store, DAYS, 5)
+    shutil.copytree(original[0] / "summaries", Path(store, "summaries"))
+    assert_reads(store, maps)
+    assert Upkeep(store, "rolling").is_due
+
+
+@pytest.mark.parametrize("then", ["nothing", "made again", "killed"])
+def test_a_day_that_is_withdrawn_while_it_is_copied_stays_in_no_piece(store, maps, monkeypatch, then):
     shutil.rmtree(Path(store, "summaries"))
-    work = Upkeep(store, "rolling")
-    withdrawal.withdraw_days(Archive(store), DAYS[3], DAYS[3], "dust")
-    work.run()
+    work, archive, put = Upkeep(store, "rolling"), Archive(store), Store.write
+    withdrawal.withdraw_days(archive, DAYS[3], DAYS[3], "dust")
+    if then == "made again":
+        withdrawal.restore_days(archive, DAYS[3:4], outdated=DAYS[3:4])
+        assert write(store, DAYS[3:4], 5)
+    if then == "killed":
+        monkeypatch.setattr(Store, "write", lambda *given: put(*given) or sys.exit())
+    with suppress(SystemExit):
+        work.run()
     assert slot_of(DAYS[3]) not in days_in_pieces(store)
     assert slot_of(DAYS[-1]) in days_in_pieces(store)
 
 
-def test_a_record_from_a_backup_is_not_answered_by_newer_summaries(original, store, maps):
+def test_a_day_that_is_withdrawn_just_before_a_piece_is_written_stays_in_none(store, maps):
+    def write_late(self, key, data):
+        monkeypatch.undo()
+        withdrawal.withdraw_days(Archive(store), DAYS[3], DAYS[3], "dust")
+        self.write(key, data)
+
+    shutil.rmtree(Path(store, "summaries"))
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        monkeypatch.setattr(Store, "write", write_late)
+        summarise(store)
+    assert slot_of(DAYS[3]) not in days_in_pieces(store)
+
+
+def test_a_withdrawal_removes_the_pieces_of_another_release(store, maps):
+    [piece, *_] = pieces_in(Store(store), "summaries/rolling/days")
+    other = Path(store, piece.key).rename(Path(store, piece.key).with_suffix(".v999"))
+    withdrawal.withdraw_days(Archive(store), DAYS[3], DAYS[3], "dust")
+    assert not other.exists()
+
+
+@pytest.mark.parametrize("note", ["kept", "lost", "damaged"])
+def test_a_record_from_a_backup_is_not_answered_by_newer_summaries(original, store, maps, note):
     write(store, DAYS[-1:], 5)
     summarise(store)
+    if note == "lost":
+        Store(store).delete("summaries/rolling/revisions")
+    elif note == "damaged":
+        Store(store).write("summaries/rolling/revisions", b"damaged")
     for part in ("record", "l3.zarr", "provenance"):
         shutil.rmtree(Path(store, part))
         shutil.copytree(original[0] / part, Path(store, part))

@@ -406,7 +406,8 @@ class _PinnedSeries:
         snapshot = self._snapshot = readable(snapshot)
         self.id, self.is_format_1 = snapshot.id, isinstance(snapshot, Format1Snapshot)
         self._revisions, self._flags = snapshot.revisions, snapshot.modes
-        self.shelf = Shelf(self.archive, np.where(np.isin(self._flags, modes.HELD), self._revisions, 0))
+        held = np.where(np.isin(self._flags, modes.HELD), self._revisions, 0)
+        self.shelf = Shelf(self.archive, self.id, held)
         self.variables = {name: snapshot.documents[name]["attributes"] for name in snapshot.variables}
         root: Document = snapshot.documents.get("", {}).get("attributes", {})
         # These two describe the plain Zarr's axis, which also has dates without a day.

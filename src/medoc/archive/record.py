@@ -196,6 +196,13 @@ class Record(Repository):
                     if self.newest_id() == newest:
                         raise
 
+    def lineage(self, snapshot_id: str) -> str:
+        """The snapshot that began this count of revisions. Those of another lineage mean other values.
+
+        Each commit hands it on, since retention removes that snapshot itself.
+        """
+        return str(self.commit_of(snapshot_id).metadata.get("lineage", snapshot_id))
+
     def opened(self, snapshot_id: str | None) -> Snapshot | None:
         """That snapshot, if at least its list of days can be read."""
 

@@ -12,7 +12,7 @@ from medoc.archive.chunks import Damaged
 from medoc.archive.claims import Claim
 from medoc.archive.layout import Layout
 from medoc.archive.record import Record, Snapshot
-from medoc.archive.repository import BRANCH, UNREADABLE, LostRace, Session
+from medoc.archive.repository import BRANCH, EMPTY, UNREADABLE, LostRace, Session
 from medoc.archive.summaries.pieces import discard_outdated
 from medoc.errors import StoreError
 
@@ -116,4 +116,5 @@ class Transaction:
         if after < before and not changeset.removes_days:
             raise Damaged(f"the commit would leave {after} of its {before} days, and was refused")
         slots = {"slots": sorted(changeset.days)} if len(changeset.days) <= _SLOTS_LISTED else {}
-        return {"days": after, "at": clock.now().isoformat(), **slots}
+        lineage = {} if self.base.id == EMPTY else {"lineage": self._record.lineage(self.base.id)}
+        return {"days": after, "at": clock.now().isoformat(), **slots, **lineage}

@@ -1,7 +1,7 @@
 """The files of summaries. A piece covers a span of days, tells their revisions, and is never altered.
 
-Its bytes are a header, with those revisions and the end of each part, and then the parts. The header and each
-part have a checksum of their own, so that a reader can fetch only what it needs.
+Its bytes are a header, with a digest of its key, those revisions and the end of each part, and then the
+parts. The header and each part have a checksum of their own, so that a reader fetches only what it needs.
 """
 
 import re
@@ -21,9 +21,9 @@ from medoc.storage.store import Store
 Revisions = NDArray[np.uint32]
 
 # Raise it when a piece's bytes or meaning change. Pieces of another version are ignored, and made again.
-_VERSION = 1
-_NAME = re.compile(rf"(.+)/(\d+)-(\d+)\.(\d+)\.\w+\.v{_VERSION}")
-_CHECKSUM_BYTES = 4
+_VERSION = 2
+_NAME = re.compile(rf"(.+)/(\d+)-(\d+)\.(\d+)\.(\w+)\.\w+\.v{_VERSION}")
+_CHECKSUM_BYTES, _STAMP_BYTES = 4, len(digest(b""))
 
 
 class Header(NamedTuple):
@@ -36,31 +36,41 @@ class Piece(NamedTuple):
     folder: str
     span: range  # of slots
     parts: int
+    lineage: str  # of the record whose revisions it tells
 
     @classmethod
     def named(cls, key: str) -> Self | None:
-        found = _NAME.fullmatch(key)
-        return cls(key, found[1], range(int(found[2]), int(found[3])), int(found[4])) if found else None
+        if not (found := _NAME.fullmatch(key)):
+            return None
+        return cls(key, found[1], range(int(found[2]), int(found[3])), int(found[4]), found[5])
 
     @classmethod
-    def of(cls, folder: str, span: range, parts: int, revisions: Revisions) -> Self:
+    def of(cls, folder: str, span: range, parts: int, lineage: str, revisions: Revisions) -> Self:
         """The name changes with the revisions, so a listing alone tells which pieces are up to date."""
         state = digest(within(revisions, span).astype("<u4").tobytes())
-        return cls(f"{folder}/{span.start}-{span.stop}.{parts}.{state}.v{_VERSION}", folder, span, parts)
+        key = f"{folder}/{span.start}-{span.stop}.{parts}.{lineage}.{state}.v{_VERSION}"
+        return cls(key, folder, span, parts, lineage)
+
+    @property
+    def _stamp(self) -> bytes:
+        """Checksums alone would pass the sound bytes of another variable, block or series."""
+        return digest(self.key.encode()).encode()
 
     @property
     def header_bytes(self) -> int:
-        return 4 * (len(self.span) + self.parts) + _CHECKSUM_BYTES
+        return _STAMP_BYTES + 4 * (len(self.span) + self.parts) + _CHECKSUM_BYTES
 
     def packed(self, revisions: Revisions, parts: Sequence[bytes]) -> bytes:
         ends = self.header_bytes + np.cumsum([len(part) + _CHECKSUM_BYTES for part in parts])
         header = np.concatenate([within(revisions, self.span), ends]).astype("<u4")
-        return b"".join(map(sealed, [header.tobytes(), *parts]))
+        return b"".join(map(sealed, [self._stamp + header.tobytes(), *parts]))
 
     def header(self, data: bytes) -> Header:
         if len(data) < self.header_bytes:
             raise Damaged("a summary is cut short")
-        numbers = np.frombuffer(unsealed(data[: self.header_bytes]), "<u4")
+        if not (header := unsealed(data[: self.header_bytes])).startswith(self._stamp):
+            raise Damaged("a summary has another's name")
+        numbers = np.frombuffer(header, "<u4", offset=_STAMP_BYTES)
         return Header(numbers[: len(self.span)], [self.header_bytes, *numbers[len(self.span) :].tolist()])
 
     def is_sound(self, data: bytes) -> bool:
@@ -99,7 +109,8 @@ def note_revisions(store: Store, series: Series, revisions: Revisions) -> None:
     """Before pieces are written: keep the highest revision of each day that any piece may tell."""
 
     def raised(note: bytes | None) -> bytes | None:
-        noted = _noted(note)
+        if (noted := _noted(note)) is None:
+            return pack_numbers(revisions)
         span = range(max(len(noted), len(revisions)))
         highest = np.maximum(within(noted, span), within(revisions, span))
         return None if np.array_equal(highest, noted) else pack_numbers(highest)
@@ -117,17 +128,26 @@ def discard_outdated(store: Store, series: Series, revisions: Mapping[int, int])
     No copy may keep the values of a hidden day. And a record that went back, by a repair or from a backup,
     counts its revisions a second time: a piece of the first count must not pass for the new day.
     """
-    noted = _noted(store.read(note_key(series))) if any(revisions.values()) else np.zeros(0, np.uint32)
-    slots = [slot for slot, new in revisions.items() if new <= (noted[slot] if slot < len(noted) else 0)]
-    if slots:
-        pieces = pieces_in(store, root_of(series))
-        spans = {span for span in {piece.span for piece in pieces} if any(slot in span for slot in slots)}
-        store.delete_all(piece.key for piece in pieces if piece.span in spans)
+    noted = _noted(store.read(note_key(series))) if any(revisions.values()) else None
+    slots = [
+        slot
+        for slot, new in revisions.items()
+        if noted is None or new <= (noted[slot] if slot < len(noted) else 0)
+    ]
+    if not slots:
+        return
+    keys = {file.key for file in store.list(f"{root_of(series)}/")} - {note_key(series)}
+    spans = {key: piece.span for key in keys if (piece := Piece.named(key))}
+    untouched = {span for span in set(spans.values()) if not any(slot in span for slot in slots)}
+    # A file of another release has no known span, so it may hold any day.
+    if outdated := [key for key in keys if spans.get(key) not in untouched]:
+        store.delete_all(outdated)
 
 
-def _noted(note: bytes | None) -> Revisions:
+def _noted(note: bytes | None) -> Revisions | None:
+    """None if the note is lost or damaged. Then a piece may tell any revision."""
     try:
         with decoding("the summaries' revisions"):
-            return unpack_numbers(note, np.uint32, -1 if note else 0)
-    except Damaged:  # the next upkeep writes it again
-        return np.zeros(0, np.uint32)
+            return unpack_numbers(note, np.uint32, -1) if note else None
+    except Damaged:
+        return None

@@ -4,7 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from medoc.archive.archive import Archive
 from medoc.archive.chunks import Damaged, decoding, unpack_texts
 from medoc.archive.month_means import MonthMeans
+from medoc.archive.repository import UNREADABLE
 from medoc.archive.summaries import kinds
 from medoc.archive.summaries.kinds import DAYS_IN_A_PART, DAYS_TILE, MEANS_TILE
 from medoc.archive.summaries.pieces import Header, Piece, Revisions, parts_in, pieces_in, within
@@ -40,16 +41,17 @@ class _Gone(Exception):
 
 
 class Shelf:
-    """The summaries of one series, for a reader whose days have those revisions. Threads may share it."""
+    """The summaries of one series, for a reader of that snapshot and its revisions. Threads may share it."""
 
-    def __init__(self, archive: Archive, revisions: Revisions) -> None:
-        self._archive, self.revisions, self._lock = archive, revisions, threading.Lock()
+    def __init__(self, archive: Archive, snapshot_id: str, revisions: Revisions) -> None:
+        self._archive, self._snapshot_id, self.revisions = archive, snapshot_id, revisions
+        self._lock = threading.Lock()
         self._listings: Cache[Any, Any] = TTLCache(4096, _LISTING_SECONDS)
         self._headers: Cache[Any, Any] = LRUCache(_HEADERS_KEPT)
         self._runs: Cache[Any, Any] = LRUCache(_BYTES_KEPT, lambda parts: sum(map(len, parts)))
 
-    def __reduce__(self) -> tuple[type, tuple[Archive, Revisions]]:
-        return type(self), (self._archive, self.revisions)
+    def __reduce__(self) -> tuple[type, tuple[Archive, str, Revisions]]:
+        return type(self), (self._archive, self._snapshot_id, self.revisions)
 
     def summary_texts(self) -> dict[int, str]:
         """By slot, the JSON of each `DaySummary` that it has."""
@@ -133,10 +135,18 @@ class Shelf:
         same = (header.revisions == within(self.revisions, piece.span)) & (header.revisions > 0)
         return np.isin(slots, piece.span.start + np.flatnonzero(same), kind="table")
 
+    @cached_property
+    def _lineage(self) -> str | None:
+        try:
+            return self._archive.record.lineage(self._snapshot_id)
+        except UNREADABLE:  # retention has removed the snapshot
+            return None
+
     def _pieces(self, folder: str) -> list[Piece]:
         def listed() -> list[Piece]:
             try:
-                return pieces_in(self._archive.store, folder)
+                pieces = pieces_in(self._archive.store, folder)
+                return [piece for piece in pieces if piece.lineage == self._lineage]
             except StoreError:  # perhaps these keys may read only the record
                 return []
 

@@ -93,12 +93,14 @@ class Upkeep:
                 result.errors.append(str(error))
             version_of(self._store, self._series)  # raises if it is the store that fails, and not a day
             return
+        if self._has_hidden_day(piece):
+            return
         try:
             self._store.write(piece.key, data)
         except StoreFull:
             result.lacks_room = True
             return
-        # After the write, since a withdrawal removes only the pieces that it finds.
+        # Again after the write, since a withdrawal removes only the pieces that it finds.
         if self._has_hidden_day(piece):
             self._store.delete(piece.key)
         else:
@@ -106,9 +108,11 @@ class Upkeep:
             result.made += 1
 
     def _has_hidden_day(self, piece: Piece) -> bool:
+        """A day that has changed twice may have been hidden, and then made again."""
         if version_of(self._store, self._series) != self._newest.version:
             self._newest = HeldDays(self._store, self._series)
-        return not within(self._newest.revisions, piece.span)[within(self._revisions, piece.span) > 0].all()
+        copied, newest = within(self._revisions, piece.span), within(self._newest.revisions, piece.span)
+        return bool(((copied > 0) & ((newest < copied) | (newest > copied + 1))).any())
 
     def _drop_damaged(self) -> None:
         held, checked = [piece for piece in self._wanted if piece.key in self._sizes], 0
@@ -125,22 +129,25 @@ class Upkeep:
             del self._sizes[key]
 
     def _plan(self) -> Iterator[tuple[Piece, Callable[[], list[bytes]]]]:
-        series, grid, revisions = self._series, self._held.grid, self._revisions
+        series, grid, record = self._series, self._held.grid, self._archive.record
+        with record.failing("read"):
+            lineage = record.lineage(self._held.version)
+        piece_of = partial(Piece.of, lineage=lineage, revisions=self._revisions)
         kept_from = slot_of(max(self._held.expired)) + 1 if self._held.expired else 0
         of_days, of_means = self._spans_of_days(kept_from, _LONG_SPAN), self._spans_of_means(kept_from)
         for span in self._spans_of_days(kept_from, _LONG_SPAN_OF_THE_LIST):
-            yield Piece.of(kinds.list_folder(series), span, 1, revisions), partial(self._list, span)
+            yield piece_of(kinds.list_folder(series), span, 1), partial(self._list, span)
         copied, averaged = self._variables()
         whole_blocks = patches(self._held.layout, np.arange(grid.rows), np.arange(grid.columns))
         for name in copied:
             for block in whole_blocks:
                 for span in of_days:
                     parts = kinds.parts_of_a_tile(span) * block.tiles_in_block(kinds.DAYS_TILE)
-                    piece = Piece.of(kinds.days_folder(series, name, block), span, parts, revisions)
+                    piece = piece_of(kinds.days_folder(series, name, block), span, parts)
                     yield piece, partial(self._days, name, block, span)
                 for span in of_means if name in averaged else ():
                     parts = len(kinds.months_in(span)) * block.tiles_in_block(kinds.MEANS_TILE)
-                    piece = Piece.of(kinds.means_folder(series, name, block), span, parts, revisions)
+                    piece = piece_of(kinds.means_folder(series, name, block), span, parts)
                     yield piece, partial(self._means, name, block, span)
 
     def _variables(self) -> tuple[list[str], list[str]]:

@@ -11,6 +11,7 @@ from medoc.answers.watching.sites import sites_of
 from medoc.answers.watching.watcher import Watcher
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
+from medoc.archive.water import note_water
 from medoc.geography.masks import land_mask
 from medoc.service.sites.board import Board
 from speed.bench import DAY
@@ -44,6 +45,7 @@ def run(bench):
 
     for offset in (*range(-DAYS_BEFORE, 0), 1):
         put(offset)
+    note_water(store)  # as each run does at its end
     command = bench.medoc("watch", sites, "--store", store)
     held = HeldDays(store)
     Board.of(watcher := Watcher(sites_of(sites, None, held), held))

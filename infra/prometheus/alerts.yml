@@ -136,6 +136,14 @@ groups:
           summary: "A receiver does not take notifications."
           runbook_url: http://127.0.0.1:8000/runbook#notifications-undelivered
 
+      - alert: MedocSitesNotTold
+        expr: medoc_site_faults > 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: Watched sites may miss an alarm.
+          runbook_url: http://127.0.0.1:8000/runbook#sites-not-told
+
       - alert: MedocStalledSensor
         expr: medoc_collection_notice{kind!="superseded"} == 1
         for: 1h

@@ -239,6 +239,19 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'medoc_site_faults', values: '0x59 1x80'}
+    alert_rule_test:
+      - {alertname: MedocSitesNotTold, eval_time: 59m, exp_alerts: []}
+      - alertname: MedocSitesNotTold
+        eval_time: 130m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Watched sites may miss an alarm.
+              runbook_url: http://127.0.0.1:8000/runbook#sites-not-told
+
+  - interval: 1m
+    input_series:
       - {series: 'medoc_collection_notice{sensor="OLCI-A", line="dt", kind="stalled"}', values: '_x60 1x80'}
       - {series: 'medoc_collection_notice{sensor="PACE", line="dt", kind="superseded"}', values: '1x140'}
     alert_rule_test:

@@ -2,6 +2,7 @@
 
 import base64
 import logging
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,10 +12,13 @@ from starlette.testclient import TestClient
 from medoc.archive.archive import Archive
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.errors import UsageError
+from medoc.monitoring import runbook
+from medoc.monitoring.findings import findings
 from medoc.monitoring.observer import Observer
 from medoc.monitoring.receivers import site_receivers
 from medoc.service.dashboard.app import create_app
 from medoc.service.sites.lookout import Lookout
+from medoc.service.watch import Watch
 from medoc.settings import Settings
 from support.sites import CELLS, day, put, quiet_weeks, sea, write_sites
 from support.webhook import SECRET, Webhook
@@ -160,3 +164,62 @@ def test_a_stranger_sees_only_the_site_whose_link_they_have(settings):
     assert not any(word in own for word in ("Intake", settings.store, "runbook"))
     assert 'medoc_sites{status="normal"} 2.0' in metrics
     assert "Farm" not in metrics
+
+
+def test_an_alarm_that_came_and_went_while_its_receiver_was_down_is_told(settings, hook):
+    lookout, hook.status = Lookout(settings), 500
+    put(settings.store, {0: sea(Farm=5)})
+    assert look(lookout, hook) == []
+    put(settings.store, {1: sea()})
+    hook.status = 200
+    assert [look(lookout, hook) for _ in range(3)] == [[HIGH], [ENDED], []]
+
+
+def test_the_operator_hears_of_a_receiver_that_is_down_and_of_a_watch_that_fails(settings, hook):
+    def told(lookout):
+        look(lookout, hook)
+        watch = Watch(settings, [SimpleNamespace(message=b"", ready=False, name="The runner")], lookout)
+        found = findings(watch.observer.observe())
+        return "".join(finding.detail for finding in found if finding.procedure is runbook.SITES)
+
+    lookout, hook.status = Lookout(settings), 500
+    assert told(lookout) == ""
+    put(settings.store, {0: sea(Farm=5)})
+    assert told(lookout) == f"A message waits for address 1 (JSON) of {VARIABLE}."
+    lookout = Lookout(settings)
+    settings.watch_sites.unlink()
+    assert told(lookout).startswith("Cannot watch the sites: ")
+
+
+@pytest.mark.parametrize(("age", "later"), [(30, ["High chlorophyll at Farm"]), (400, [])])
+def test_a_start_in_the_midst_of_a_backfill_tells_of_no_old_bloom(settings, hook, monkeypatch, age, later):
+    monkeypatch.setattr("medoc.clock.today", lambda: day(age))
+    monkeypatch.setattr("medoc.service.sites.board.Board.is_simulated", False)
+    put(settings.store, {0: sea(Farm=5)})
+    lookout = Lookout(settings)
+    assert look(lookout, hook) == []
+    assert [title for _ in range(45) for title in look(lookout, hook)] == later
+
+
+def test_a_bloom_that_becomes_the_usual_is_not_said_to_be_over(settings, hook, monkeypatch):
+    lookout = Lookout(settings)
+    put(settings.store, {0: sea(Farm=5)})
+    assert look(lookout, hook) == [HIGH]
+    monkeypatch.setattr("medoc.clock.today", lambda: day(60))
+    put(settings.store, dict.fromkeys(range(5, 61, 5), sea(Farm=5)))
+    assert look(lookout, hook) == ["Chlorophyll stays raised at Farm (simulated)"]
+
+
+def test_a_view_with_nothing_to_judge_it_by_ends_no_alarm(settings, hook, monkeypatch):
+    lookout = Lookout(settings)
+    put(settings.store, {0: sea(Farm=5)})
+    assert look(lookout, hook) == [HIGH]
+    monkeypatch.setattr("medoc.clock.today", lambda: day(70))
+    put(settings.store, {70: sea(Farm=20)})
+    assert look(lookout, hook) == []
+
+
+@pytest.mark.parametrize("name", ["A&B", "Cages 1/2", "Zone: north", "Cala, Nord", "a=b"])
+def test_no_name_joins_two_addresses_into_one(monkeypatch, name):
+    monkeypatch.setenv(VARIABLE, f"Farm=json://127.0.0.1/a,{name}=json://127.0.0.1/b")
+    assert [heard for _, heard in site_receivers(["Farm", name])] == [["Farm"], [name]]

@@ -144,3 +144,17 @@ def test_sites_that_cannot_be_watched_are_named_and_the_others_go_on(store, tmp_
     sites.write_text("name,latitude,longitude\nHill,37.1,-2.7\n")
     assert cli("watch", sites).status == 2
     assert "is an input" in cli("watch", sites, "-o", sites, "--overwrite").err
+
+
+def test_a_bloom_that_has_become_its_own_recent_weeks_is_still_high(store):
+    years = {-365 * year + step: USUAL for year in (1, 2) for step in (-4, 0, 4)}
+    put(store, years | quiet_weeks(sea(Farm=4)) | {0: sea(Farm=4), 1: sea()})
+    table = farm(0, 1)
+    assert list(table.status) == ["high", "normal"]
+    assert table.note[0] == "above other years, as in its recent weeks"
+
+
+@pytest.mark.parametrize("heading", ["Limit (mg/m3)", "limit_mg_m³", "CHL limit µg/L"])
+def test_a_limit_may_be_headed_with_its_unit(store, heading):
+    put(store, {0: USUAL})
+    assert list(medoc.watch(pd.read_csv("sites.csv").assign(**{heading: 0.2})).status) == ["high", "high"]

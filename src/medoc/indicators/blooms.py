@@ -18,6 +18,7 @@ Mask = NDArray[np.bool_]
 RECENT_DAYS, MEMORY_DAYS = 60, 14
 SEASON_DAYS, SEASON_YEARS = 10, 5  # either side of the date, in each of so many earlier years
 FEWEST_VIEWS, _ENOUGH_VIEWS, _FEWEST_YEARS = 3, 5, 2
+_LASTING_VIEWS = 2
 LEAST_SHARE_SEEN = 0.2
 # However much a place varies, this is well above its recent weeks.
 SURE_RISE = math.log10(2.5)
@@ -123,18 +124,23 @@ def verdict_of(views: Sequence[View], limits: Levels | float = math.nan, rule: R
 
     A place turns high on one view far over its bar, or on two running that are over it on average. It stays
     so until a view is clearly under the bar. No older view counts, so any range of days gives one answer.
+    A bloom that lasts becomes its own recent weeks, so two views far over the season are high regardless.
     """
-    blooming = np.zeros(views[-1].level.shape, bool)
+    blooming = lasting = np.zeros(views[-1].level.shape, bool)
+    far_views = np.zeros(blooming.shape, int)
     last_excess, last_level = np.full((2, *blooming.shape), np.nan)
     last_anomaly = anomaly_before = np.zeros(blooming.shape)
     for view in views:
         least = np.where(np.isnan(view.peak), rule.rise_without_years, rule.least_rise)
         own_bar = np.fmin(np.fmax(rule.spreads * view.spread, least), SURE_RISE)
-        excess = view.rise - np.fmax(own_bar, _unusual(view, rule))
+        excess = view.rise - np.fmax(own_bar, unusual := _unusual(view, rule))
         is_near, is_seen = (excess > -rule.slack) & (view.rise > rule.least_rise), ~np.isnan(view.level)
         # Eddies last for days, so a rise means less in water that was already rich, and more in poor water.
         twice = (last_excess > -rule.slack) & ((excess + last_excess) / 2 > rule.carry * anomaly_before)
         blooming = np.where(is_seen, is_near & (blooming | twice | (excess > rule.alone)), blooming)
+        far_views = np.where(is_seen, (far_views + 1) * (view.rise > unusual + rule.alone), far_views)
+        lasts = (lasting | (far_views >= _LASTING_VIEWS)) & (view.rise > unusual - rule.slack)
+        lasting = np.where(is_seen, lasts, lasting)
         # Water that hovers at its limit would otherwise end and begin an alarm every other day.
         hovering = (last_level > limits) & (view.level > limits - _NEAR_THE_LIMIT)
         anomaly = np.nan_to_num(view.rise - np.nan_to_num(view.season)).clip(
@@ -145,8 +151,9 @@ def verdict_of(views: Sequence[View], limits: Levels | float = math.nan, rule: R
         last_excess = np.where(is_seen, excess, last_excess)
         last_level = np.where(is_seen, view.level, last_level)
     over_limit = view.level > limits
-    high = is_seen & (blooming | over_limit)
-    return Verdict(high, is_seen & ~(high | is_near | hovering), over_limit, excess > 0)
+    high = is_seen & (blooming | lasting | over_limit)
+    can_be_judged = is_seen & ~(np.isnan(view.rise) & np.isnan(limits))
+    return Verdict(high, can_be_judged & ~(high | is_near | hovering), over_limit, excess > 0)
 
 
 def _unusual(view: View, rule: Rule) -> Levels:

@@ -111,6 +111,8 @@ def _service(seen: Observation) -> Iterator[Finding]:
     if down := seen.service.receivers_down:
         detail = f"A message waits for {', '.join(down)} of `{NOTIFY_VARIABLE}`."
         yield Finding("warning", "Notifications do not arrive", detail, runbook.NOTIFICATIONS)
+    if faults := seen.service.site_faults:
+        yield Finding("problem", "Sites may miss an alarm", " ".join(faults), runbook.SITES, subjects=faults)
 
 
 def _disks(seen: Observation) -> Iterator[Finding]:

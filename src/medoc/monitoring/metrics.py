@@ -47,20 +47,18 @@ class _Collector:
             yield from _runs(seen)
 
 
-def render_site_metrics(states: Mapping[str, State] | None, receivers_down: int, by_name: bool) -> bytes:
+def render_site_metrics(states: Mapping[str, State] | None, by_name: bool) -> bytes:
     """Of the newest day. `states` is None while they are not known."""
-    return generate_latest(_SiteCollector(states, receivers_down, by_name))
+    return generate_latest(_SiteCollector(states, by_name))
 
 
 @dataclass
 class _SiteCollector:
     states: Mapping[str, State] | None
-    receivers_down: int
     by_name: bool
 
     def collect(self) -> Iterable[GaugeMetricFamily]:
         yield _gauge("sites_known", "1 if the states of watch_sites are known.", self.states is not None)
-        yield _gauge("site_receivers_down", "Receivers that a site's message waits for.", self.receivers_down)
         if self.states is None:
             return
         counts = Counter(state.status for state in self.states.values())
@@ -141,6 +139,9 @@ def _service(seen: Observation) -> Iterator[GaugeMetricFamily]:
     )
     yield _gauge(
         "receivers_down", "Receivers that did not take a notification.", len(seen.service.receivers_down)
+    )
+    yield _gauge(
+        "site_faults", "Faults that keep alarms from sites' receivers.", len(seen.service.site_faults)
     )
 
 

@@ -35,6 +35,7 @@ class ServiceState:
     trouble: str | None = None  # what keeps runs from starting
     prefect: PrefectState | None = None  # as last heard; None until the runner has started
     receivers_down: tuple[str, ...] = ()  # of notifications
+    site_faults: tuple[str, ...] = ()  # what keeps alarms from the receivers of watch_sites
 
 
 @dataclass(frozen=True)

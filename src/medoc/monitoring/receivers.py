@@ -61,7 +61,10 @@ def receivers() -> list[Receiver]:
 
 def site_receivers(sites: Sequence[str]) -> list[tuple[Receiver, list[str]]]:
     """Each with the sites that it hears of: the last one named before it, as `NAME=address`, or all."""
-    *pieces, rest = _SITE_ADDRESS.split(os.environ.get(WATCH_NOTIFY_VARIABLE, ""))
+    # A name may hold any sign, such as & or /, and must not be taken for the tail of the address before it.
+    before_a_name = rf"""[,;](?=["']?(?:{"|".join(map(re.escape, sites))})["']?\s*=\s*["']?\w+://)"""
+    text = os.environ.get(WATCH_NOTIFY_VARIABLE, "")
+    *pieces, rest = _SITE_ADDRESS.split(re.sub(before_a_name, r"\g<0> ", text))
     hearing: dict[str, dict[str, None]] = {}
     heard = list(sites)
     for number, (before, address) in enumerate(zip(pieces[::2], pieces[1::2], strict=True), 1):

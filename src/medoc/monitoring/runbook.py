@@ -141,6 +141,12 @@ NOTIFICATIONS = Procedure(
     "The service keeps trying. Check that receiver and its address; `medoc doctor --online` sends a test. "
     "After changing an address, start the service again.",
 )
+SITES = Procedure(
+    "Sites not told",
+    "The watch over `watch_sites` fails, or a receiver in `MEDOC_WATCH_NOTIFY_URLS` did not take a message.",
+    "The service keeps trying. `medoc doctor` checks the file, and says which sites each address hears of. "
+    "Tell those by other means meanwhile.",
+)
 
 PROCEDURES = tuple(one for one in list(globals().values()) if isinstance(one, Procedure))
 

@@ -56,7 +56,7 @@ def serve(settings: Settings) -> None:
             log.warning("%s is set, but watch_sites is not, so no site is watched.", WATCH_NOTIFY_VARIABLE)
 
         children = _children(environment(settings), own_server=not external)
-        watch = Watch(settings, children)
+        watch = Watch(settings, children, lookout)
         stopping = stack.enter_context(_stop_signals())
         stack.enter_context(serving(create_app(watch.observer, prefect_ui(settings), lookout), listener))
         if lookout:

@@ -15,6 +15,7 @@ from medoc.monitoring.runs import PrefectState
 from medoc.service.addresses import dashboard_address, external_api
 from medoc.service.child_process import ChildProcess
 from medoc.service.environment import state_folder
+from medoc.service.sites.lookout import Lookout
 from medoc.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -26,8 +27,11 @@ _LOOKS_BETWEEN_MAPS = 20
 
 
 class Watch:
-    def __init__(self, settings: Settings, children: Sequence[ChildProcess]) -> None:
+    def __init__(
+        self, settings: Settings, children: Sequence[ChildProcess], lookout: Lookout | None = None
+    ) -> None:
         """The last of the children is Prefect's runner."""
+        self._lookout = lookout
         self._seconds, self._children, self._runner = settings.watch_seconds, children, children[-1]
         folder = state_folder(settings)
         self._notifier = Notifier(
@@ -41,7 +45,8 @@ class Watch:
     def state(self) -> ServiceState:
         if (message := self._runner.message) != self._parsed[0]:
             self._parsed = message, PrefectState.model_validate_json(message)
-        return ServiceState(self._trouble(), self._parsed[1], self._notifier.receivers_down)
+        site_faults = self._lookout.faults if self._lookout else ()
+        return ServiceState(self._trouble(), self._parsed[1], self._notifier.receivers_down, site_faults)
 
     def note_restart(self, child: ChildProcess) -> None:
         self._notifier.mention(service_down(f"{child.name} stopped, and was started again."))

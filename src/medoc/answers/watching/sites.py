@@ -23,6 +23,12 @@ log = logging.getLogger(__name__)
 REACH_KM = 50
 # A larger site is judged by this many of its cells, evenly spread, since months of each are kept in memory.
 _MOST_CELLS = 2000
+# The letters of headings such as "Limit (mg/m3)" and "CHL limit, µg/L". Those units are equal.
+_LIMIT_KEYS = [
+    f"{before}limit{unit}"
+    for before in ("", "chl", "chla", "chlorophyll")
+    for unit in ("", "mgm", "ugl", "\N{MICRO SIGN}gl", "\N{GREEK SMALL LETTER MU}gl")
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +72,16 @@ def sites_of(sites: Any, name_field: str | None, held: HeldDays) -> list[Site]:
     if not (wet := [region for region in regions if region.water.any()]):
         names = listed([region.name for region in regions])
         raise UsageError(f"No site can be watched, since none has water: {names}. Check the coordinates.")
-    limits = {region.name: number_in(region.properties, "limit") for region in wet}
+    limits = {region.name: _limit_of(region) for region in wet}
     if odd := [name for name, limit in limits.items() if limit is not None and not 0 < limit < math.inf]:
         log.warning("The limit of %s is no number above 0, and is not used. Give it in mg m^-3.", listed(odd))
     limits |= dict.fromkeys(odd)
     return [Site(region, limits[region.name], widened(region.grid, REACH_KM, held.grid)) for region in wet]
+
+
+def _limit_of(region: Region) -> float | None:
+    limits = (number_in(region.properties, key) for key in _LIMIT_KEYS)
+    return next((limit for limit in limits if limit is not None), None)
 
 
 def cell_km(grid: Grid) -> tuple[float, float]:

@@ -36,10 +36,13 @@ class State:
         """Why the status is what it is, where the numbers do not tell."""
         if self.status == "not seen":
             return ", ".join(in_words(self.flags))
-        if self.status == "high":
-            return "over its limit" if self.is_over_limit else ""
+        if self.is_over_limit:
+            return "over its limit"
         if self.chlorophyll is None or self.usual is None:
             return "too few earlier views to know what is usual"
+        if self.status == "high":
+            has_lasted = self.season_peak and self.usual > 2 * self.season_peak
+            return "above other years, as in its recent weeks" if has_lasted else ""
         if self.is_raised:
             return "raised, and a second view will tell"
         return "raised, as in other years" if self.season_peak and self.chlorophyll > 2 * self.usual else ""

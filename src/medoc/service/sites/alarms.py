@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel
 
 from medoc.answers.watching.states import State
-from medoc.indicators.blooms import MEMORY_DAYS
+from medoc.indicators.blooms import MEMORY_DAYS, RULE
 from medoc.service.sites.board import Board, Entry
 
 NO_TOXIN = "A satellite sees chlorophyll, and cannot tell the species or any toxin. Only a water sample can."
@@ -18,12 +18,14 @@ class Told(BaseModel):
 
     kind: Literal["high", "ended", "taken back"]
     day: date
+    usual: float | None = None  # when an alarm began
 
 
 class News(NamedTuple):
     told: Told
     view: State | None  # that it tells of
     alarm_day: date | None = None  # of the alarm that it ends
+    has_settled: bool = False  # the alarm ends because the usual has risen, and not because the water cleared
 
 
 def news_for(entry: Entry, told: Told | None, withdrawn: Set[date]) -> News | None:
@@ -37,16 +39,28 @@ def news_for(entry: Entry, told: Told | None, withdrawn: Set[date]) -> News | No
         if lost_a_day and is_recent and not (is_high or was_high):
             return News(Told(kind="taken back", day=told.day), None, told.day)
         if view and view.is_calm and view.day >= told.day:
-            return News(Told(kind="ended", day=view.day), view, told.day)
+            level = min(view.chlorophyll or 0, view.usual or 0)
+            has_settled = told.usual is not None and level > told.usual * 10**RULE.rise_without_years
+            return News(Told(kind="ended", day=view.day), view, told.day, has_settled)
         return None
     is_past = told and view and told.kind == "ended" and view.day <= told.day and told.day not in withdrawn
-    return News(Told(kind="high", day=view.day), view) if view and is_high and not is_past else None
+    return _alarm(view) if view and is_high and not is_past else None
+
+
+def missed_news(entry: Entry, since: date | None) -> News | None:
+    """An alarm that came and went while its receiver was down. The message of its end follows."""
+    highs = (state for state in entry.states if since and state.day >= since and state.status == "high")
+    return next(map(_alarm, highs), None)
+
+
+def _alarm(view: State) -> News:
+    return News(Told(kind="high", day=view.day, usual=view.usual), view)
 
 
 def title_of(news: News, entry: Entry, board: Board) -> str:
     titles = {
         "high": "High chlorophyll at {}",
-        "ended": "Chlorophyll is no longer high at {}",
+        "ended": f"Chlorophyll {'stays raised' if news.has_settled else 'is no longer high'} at {{}}",
         "taken back": "Alarm taken back for {}",
     }
     return titles[news.told.kind].format(entry.site.name) + " (simulated)" * board.is_simulated
@@ -66,6 +80,11 @@ def text_of(news: News, entry: Entry, board: Board, link: str) -> str:
         rest = [
             f"{'Refined data do not bear out' if is_revised else 'This ends'} the alarm of {news.alarm_day}."
         ]
+        if news.has_settled:
+            rest = [
+                f"It has been raised since {news.alarm_day}, and that now counts as usual. "
+                "You will hear only of a further rise."
+            ]
         rest += filter(None, [patch_in_words(view)])
     else:
         first = in_a_sentence(view, entry)

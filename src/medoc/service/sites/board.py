@@ -45,7 +45,8 @@ class Board:
 
     @cached_property
     def is_simulated(self) -> bool:
-        return self.day in self.held.modes and self.held.summaries[self.day].simulated
+        summaries = self.held.summaries if self.held.modes else self.held.withdrawn_summaries
+        return summaries[self.day].simulated
 
     @cached_property
     def credit(self) -> str:

@@ -14,7 +14,7 @@ from medoc.answers.watching.watcher import Watcher
 from medoc.archive.days import HeldDays, version_of
 from medoc.dates import days_between
 from medoc.errors import MedocError
-from medoc.indicators.blooms import MEMORY_DAYS
+from medoc.indicators.blooms import MEMORY_DAYS, RECENT_DAYS
 from medoc.monitoring.receivers import site_receivers
 from medoc.series import ALL, DEFAULT_SERIES
 from medoc.service.addresses import dashboard_address
@@ -23,6 +23,7 @@ from medoc.service.sites.board import Board
 from medoc.service.sites.links import Links
 from medoc.service.sites.post import Post
 from medoc.settings import Settings
+from medoc.settings.service import WATCH_NOTIFY_VARIABLE
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +48,15 @@ class Lookout:
         self._history: dict[str, tuple[State, ...]] = {}
         self._newest: date | None = None
         self._looks_to_wait = 0
+        self._failure = ""
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """What keeps alarms from their receivers, for the operator."""
+        waiting = (
+            f"A message waits for {name} of {WATCH_NOTIFY_VARIABLE}." for name in self.post.receivers_down
+        )
+        return *filter(None, [self._failure]), *waiting
 
     def board(self) -> Board | None:
         """Of the store as it is now; None while that has no day. Raises a MedocError if it cannot be read."""
@@ -78,14 +88,28 @@ class Lookout:
             return board, self._history.get(name, ())
 
     def look(self) -> None:
-        if not (board := self.board()):
+        try:
+            self._tell(self.board())
+            self._failure = ""
+        except Exception as error:
+            if self._failure != (failure := f"Cannot watch the sites: {error}"):
+                log.error("%s", failure, exc_info=not isinstance(error, MedocError))
+            self._failure = failure
+
+    def _tell(self, board: Board | None) -> None:
+        if not board:
+            self._newest = date.min
             return
-        if self._newest and board.day > self._newest and (clock.today() - board.day).days > MEMORY_DAYS:
+        age = (clock.today() - board.day).days
+        # The service may start in the midst of a backfill. A demo, whose days are old, need not wait.
+        is_newer = board.day > self._newest if self._newest else not board.is_simulated
+        if is_newer and age > MEMORY_DAYS:
             self._looks_to_wait = _LOOKS_FOR_AN_OLD_DAY
         elif board.day != self._newest:
             self._looks_to_wait = 0
         self._newest, self._looks_to_wait = board.day, max(self._looks_to_wait - 1, 0)
-        if not self._looks_to_wait:
+        # A backfill of decades may rest on any day for hours.
+        if not self._looks_to_wait and (age <= RECENT_DAYS or board.is_simulated):
             self.post.tell(board)
 
     @contextmanager
@@ -100,14 +124,8 @@ class Lookout:
             self.post.wait(2)
 
     def _look_until(self, stop: threading.Event) -> None:
-        fault = ""
         while not stop.is_set():
-            try:
-                self.look()
-                fault = ""
-            except Exception as error:
-                if fault != (fault := str(error)):
-                    log.error("Cannot watch the sites: %s", error, exc_info=not isinstance(error, MedocError))
+            self.look()
             stop.wait(self._seconds)
 
     def _work_out(self) -> Board | None:

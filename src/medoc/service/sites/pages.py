@@ -87,7 +87,7 @@ class SitePages:
         except MedocError:
             board = None
         states = {name: entry.now for name, entry in board.entries.items()} if board else None
-        return render_site_metrics(states, len(self._lookout.post.receivers_down), is_operator(request))
+        return render_site_metrics(states, is_operator(request))
 
     def _asked(self, request: Request) -> tuple[str, Lookout]:
         if not (self._lookout and (name := self._names.get(request.path_params["token"]))):

@@ -3,16 +3,16 @@
 import logging
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
 from medoc.answers.watching.pictures import site_map
-from medoc.errors import MedocError
 from medoc.monitoring.ledger import read_ledger, save_ledger
 from medoc.monitoring.receivers import Receiver, Tone
-from medoc.service.sites.alarms import News, Told, news_for, text_of, title_of
+from medoc.service.sites.alarms import News, Told, missed_news, news_for, text_of, title_of
 from medoc.service.sites.board import Board, Entry
 from medoc.service.sites.links import Links
 
@@ -30,6 +30,7 @@ class _Mailbox:
     sending: threading.Thread | None = None
     failures: int = 0
     looks_to_wait: int = 0
+    missed: dict[str, date] = field(default_factory=dict)  # by site, the day of an alarm that it did not take
 
 
 class Post:
@@ -57,8 +58,10 @@ class Post:
             told = self._told.get(mailbox.receiver.id, {})
             entries = [board.entries[name] for name in mailbox.sites if name in board.entries]
             found = (
-                (entry, news_for(entry, told.get(entry.site.name), board.held.withdrawn)) for entry in entries
-            )
+                (entry, news_for(entry, told.get(entry.site.name), board.held.withdrawn)
+                 or missed_news(entry, mailbox.missed.get(entry.site.name)))
+                for entry in entries
+            )  # fmt: skip
             if due := [(entry, news) for entry, news in found if news]:
                 mailbox.sending = threading.Thread(target=self._send, args=(mailbox, due, board), daemon=True)
                 mailbox.sending.start()
@@ -74,6 +77,9 @@ class Post:
     def _send(self, mailbox: _Mailbox, due: Sequence[tuple[Entry, News]], board: Board) -> None:
         receiver = mailbox.receiver
         for entry, news in due:
+            if news.told.kind == "high":
+                mailbox.missed.setdefault(entry.site.name, news.told.day)
+        for entry, news in due:
             title, link = title_of(news, entry, board), self._links.address(entry.site.name)
             message = title, text_of(news, entry, board, link), _TONES[news.told.kind]
             picture = _map(entry, news, board)
@@ -87,6 +93,7 @@ class Post:
                 mailbox.looks_to_wait = min(mailbox.failures, _MOST_LOOKS_BETWEEN_TRIES)
                 return
             log.info("Told %s: %s", receiver.name, title)
+            mailbox.missed.pop(entry.site.name, None)
             with self._lock:
                 self._told.setdefault(receiver.id, {})[entry.site.name] = news.told
                 self._is_saved = False
@@ -101,6 +108,6 @@ class Post:
 def _map(entry: Entry, news: News, board: Board) -> bytes | None:
     try:
         return site_map(entry.site, news.view, board.held) if news.view else None
-    except MedocError as error:
+    except Exception as error:  # whatever fails in drawing, the words must go out
         log.warning("A site's message goes without its map: %s", error)
         return None

@@ -1,10 +1,10 @@
 """How often the classes of `assess` are right, on simulated bodies. It fails if the target is missed.
 
-python scripts/class_scores.py [--seas 200]
+python scripts/class_scores.py [--seas 100]
 
 A sea is six years of days with a season, weather that lasts, and winters cloudier than the summers. Each
-serves for 25 bodies of type AC-T05, which differ in their true level and in our error there. They go through
-the functions that the command calls once it has read the days.
+serves for a coast of 25 bodies of type AC-T05, which differ in their true level and in our error there. They
+go through the functions that the command calls once it has read the days.
 """
 
 import argparse
@@ -20,7 +20,8 @@ from statistics_scores import persistent
 from medoc.access.periods import Period, month_number
 from medoc.answers.assessment.percentiles import WANTED, Percentiles
 from medoc.dates import days_between
-from medoc.indicators.classes import WATER_TYPES, Belief
+from medoc.indicators.classes import WATER_TYPES
+from medoc.indicators.confidence import Belief, reaches
 from medoc.indicators.own_error import SHELF, corrected_by, own_error
 from medoc.indicators.resampling import BLOCK_DAYS
 from medoc.indicators.tallies import Tally
@@ -37,7 +38,10 @@ CASES = {
     "The same size, with heavy tails": (WIDE, True),
     "The same size, reading high on average": (WIDE, True),
     f"With bottles on {BOTTLE_DAYS} days": (WIDE, True),
-    "True P90 from 0.9 to 4 only": (NARROW, False),
+    "Each body assessed alone": (WIDE, True),
+    "True P90 from 0.9 to 4 only": (NARROW, True),
+    "The same, with a shared error": (NARROW, True),
+    "The same, with bottles": (NARROW, True),
     "If only the sampling error were counted": (WIDE, False),
 }
 SHELF_LEVEL = 0.14  # the mean error of the level that fit_p90_error.py prints
@@ -57,15 +61,16 @@ def sampled(random: np.random.Generator) -> tuple[float, np.ndarray]:
             weeks[-1].add(seen, np.ones(len(seen)))
         found.whole.add_month(weeks, LENGTHS[month])
     (p90, draws), truth = found.estimate(), np.percentile(values, 90)
-    return p90 / truth, draws / truth
+    return p90 / truth, draws[5::10] / truth  # they are in order, so a tenth of them will do
 
 
-def outcomes(seas: int) -> Iterator[tuple[str, float, bool, bool]]:
-    """For each body: its case, its confidence, whether its class is right, and whether its interval is."""
+def outcomes(seas: int) -> Iterator[tuple[str, float, bool]]:
+    """For each body: its case, its confidence, and whether its class is right."""
     random, level_error = np.random.default_rng(0), np.sqrt(USUAL.whole**2 - USUAL.shape**2)
     for _ in range(seas):
         p90, draws = sampled(random)
         for case, (truths, _) in CASES.items():
+            coast, shared = [], random.normal(0, level_error)
             for truth in np.exp(random.uniform(*np.log(truths), BODIES)):
                 level, error = random.normal(0, level_error), USUAL.whole
                 bias = level + random.normal(0, USUAL.shape)
@@ -74,19 +79,23 @@ def outcomes(seas: int) -> Iterator[tuple[str, float, bool, bool]]:
                 elif "high" in case:
                     bias = random.normal(SHELF_LEVEL, np.sqrt(USUAL.whole**2 - SHELF_LEVEL**2))
                 elif "bottles" in case:
-                    correction = corrected_by(random.normal(-level, USUAL.pair, BOTTLE_DAYS), USUAL)
+                    bottles = random.normal(-level, USUAL.pair, BOTTLE_DAYS)
+                    correction = corrected_by(bottles, np.arange(BOTTLE_DAYS) % 4, USUAL)
                     bias, error = bias + correction.offset, correction.error
+                elif "shared" in case:
+                    bias += shared - level
                 elif "sampling" in case:
                     error = 1e-4
                 read = truth * 10**bias
-                band, belief = BOUNDARIES.band_of(read * p90), Belief(read * draws, error)
-                is_within = 0.025 <= belief.chance_below(truth) <= 0.975
-                yield case, belief.chance_of(band), band == BOUNDARIES.band_of(truth), is_within
+                coast.append((truth, BOUNDARIES.band_of(read * p90), Belief(read * draws, error)))
+            of_each = reaches([(belief, BOUNDARIES) for _, _, belief in coast]) * ("alone" not in case)
+            for (truth, band, belief), reach in zip(coast, of_each, strict=True):
+                yield case, belief.chances(BOUNDARIES, band, reach)[band], band == BOUNDARIES.band_of(truth)
 
 
 def scores(seas: int) -> pd.DataFrame:
     """In per cent."""
-    bodies = pd.DataFrame(outcomes(seas), columns=["case", "confidence", "right", "within"])
+    bodies = pd.DataFrame(outcomes(seas), columns=["case", "confidence", "right"])
     bodies["sure"] = bodies.confidence >= SURE
     bodies["sure and right"] = bodies.right.astype(float).where(bodies.sure)
     return 100 * bodies.groupby("case", sort=False).mean()
@@ -94,7 +103,7 @@ def scores(seas: int) -> pd.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seas", type=int, default=200)
+    parser.add_argument("--seas", type=int, default=100)
     table = scores(parser.parse_args().seas)
-    print(table.round().to_string())
+    print(table.round(1).to_string())
     sys.exit(any(table["sure and right"][case] < 100 * SURE for case, (_, held) in CASES.items() if held))

@@ -17,7 +17,8 @@ from pyogrio.raw import write
 import medoc
 from medoc.errors import UsageError
 from medoc.grid import Grid
-from medoc.indicators.classes import WATER_TYPES, Belief, Boundaries
+from medoc.indicators.classes import WATER_TYPES, Boundaries
+from medoc.indicators.confidence import Belief, reaches
 from medoc.quality import Quality
 from support.depths import chart
 from support.manual import DOCS, examples_on
@@ -27,6 +28,7 @@ from support.years import put_days
 GRID = Grid(500, 1800, 4, 12)  # in the Ionian Sea
 DAYS = [date(year, month, day) for year in range(2018, 2025) for month in range(1, 13) for day in (4, 20)]
 SHELF_ERROR, OPEN_SEA_ERROR = 0.243, 0.22  # as the manual gives them
+NARROWEST = 5.94 / 4.75  # of the classes of the decree
 # By the columns of the grid that each takes.
 CLEAN, GREEN, WEEDY, WINTERLESS = (0, 3), (3, 6), (6, 9), (9, 12)
 
@@ -54,7 +56,7 @@ def maps_of(day):
 @pytest.fixture(scope="module")
 def years(tmp_path_factory):
     store = tmp_path_factory.mktemp("assess") / "store"
-    put_days(store, GRID, {day: maps_of(day) for day in DAYS}, simulated=True)
+    put_days(store, GRID, {day: maps_of(day) for day in DAYS}, simulated=True, producers=["nasa"])
     return store
 
 
@@ -69,8 +71,8 @@ def assessed(columns=CLEAN, properties=None, **options):
     return medoc.assess(collection(body), **options).iloc[0]
 
 
-def bottles_in(columns, ratio, count=24):
-    days = DAYS[-count:]
+def bottles_in(columns, ratio, count=24, days=None):
+    days = days or DAYS[-24 :: 24 // count]
     chl = [ratio * maps_of(day)["CHL"][2, columns[0] + 1] for day in days]
     place = {"latitude": GRID.latitudes[2], "longitude": GRID.longitudes[columns[0] + 1]}
     return pd.DataFrame({"time": list(map(str, days)), **place, "depth": 1, "chl": chl})
@@ -85,9 +87,17 @@ def test_the_last_six_years_get_a_class_whose_confidence_holds_our_error(cli):
         ["2019-01-01", "2024-12-20", 2, "moderate", 72],
     ]
     clean, green = (NormalDist(np.log10(p90), SHELF_ERROR) for p90 in (0.5, 2))
-    chances = [clean.cdf(np.log10(1.13)), green.cdf(np.log10(2.5)) - green.cdf(np.log10(1.8))]
+    # A coast whose bodies span only 0.9 to 4 makes the first less sure, and would make the second surer.
+    lowest, high_good, highest = (
+        clean.cdf(np.log10(value)) for value in (1.13 / NARROWEST, 1.13, 3.21 * NARROWEST)
+    )
+    chances = [(high_good - lowest) / (highest - lowest), green.cdf(np.log10(2.5)) - green.cdf(np.log10(1.8))]
     assert table.confidence.tolist() == pytest.approx(chances, abs=0.001)
-    assert table.good_or_better[1] == pytest.approx(green.cdf(np.log10(1.8)), abs=0.001)
+    lowest, line, highest = (
+        green.cdf(np.log10(value)) for value in (1.13 / NARROWEST, 1.8, 3.21 * NARROWEST)
+    )
+    good = max(line, (line - lowest) / (highest - lowest))
+    assert table.good_or_better[1] == pytest.approx(good, abs=0.001)
     ends = [10 ** green.inv_cdf(chance) for chance in (0.025, 0.975)]
     assert table.loc[1, ["p90_low", "p90_high"]].tolist() == pytest.approx(ends, rel=0.001)
     assert table.simulated.all()
@@ -96,7 +106,12 @@ def test_the_last_six_years_get_a_class_whose_confidence_holds_our_error(cli):
 def test_the_percentile_is_that_of_zonal_and_its_sampling_error_widens_the_interval():
     random, days = np.random.default_rng(0), [date(2023, 1, 1) + timedelta(step) for step in range(0, 365, 5)]
     noisy = {day: {"CHL": random.lognormal(random.normal(0, 1), 0.1, GRID.shape)} for day in days}
-    put_days("noisy", GRID, noisy)
+    put_days(
+        "noisy",
+        GRID,
+        {day: maps | {"QUALITY": np.zeros(GRID.shape, "uint16")} for day, maps in noisy.items()},
+        producers=["nasa"],
+    )
     asked = {"start": "2023", "end": "2023", "store": "noisy"}
     body = assessed((0, 12), **asked)
     assert body.p90 == medoc.zonal(period="range", statistic="p90", **asked).p90[0]
@@ -175,9 +190,25 @@ def test_bottles_correct_their_own_body_and_narrow_it():
     assert (clean.p90, clean.note) == (0.5, "Not corrected: bottles match on only 4 of the 5 days needed.")
 
 
+def test_summers_bottles_neither_correct_the_year_alone_nor_outweigh_its_other_seasons():
+    summers = bottles_in(GREEN, 0.25, days=[day for day in DAYS[24:] if day.month in (6, 7, 8)])
+    body = assessed(GREEN, measurements=summers)
+    assert (body.p90, body.own_error) == (2, SHELF_ERROR)
+    assert "no bottle matches from December to February" in body.note
+    others = bottles_in(GREEN, 1, days=[day for day in DAYS[-24:] if day.month not in (6, 7, 8)])
+    body = assessed(GREEN, measurements=pd.concat([summers, others]))
+    assert body.correction == pytest.approx(0.25**0.25, rel=0.03)
+
+
+def test_bottles_in_a_unit_that_is_not_named_correct_nothing():
+    body = assessed(GREEN, measurements=bottles_in(GREEN, 0.01))
+    assert (body.p90, body["class"]) == (2, "moderate")
+    assert "0.01 times our values" in body.note
+
+
 def test_bottles_that_disagree_score_no_better_when_left_out():
-    bottles = bottles_in(GREEN, 1, count=6)
-    body = assessed(GREEN, measurements=bottles.assign(chl=bottles.chl * ([3, 1 / 3] * 3)))
+    bottles = bottles_in(GREEN, 1, days=[day for day in DAYS[-24:] if day.month % 3 == 0])
+    body = assessed(GREEN, measurements=bottles.assign(chl=bottles.chl * ([3, 1 / 3] * 4)))
     assert body.correction == pytest.approx(1)
     assert body.error_after > body.error_before == pytest.approx(np.log10(3), abs=0.001)
 
@@ -234,7 +265,70 @@ def test_spains_boundaries_are_those_of_the_decree():
 def test_the_chances_of_the_classes_add_up_whichever_boundaries_are_set(p90, error, kept):
     first, *last = (value if is_kept else None for value, is_kept in zip((1, 3, 4), kept, strict=True))
     belief = Belief(p90 * np.linspace(0.8, 1.3, 20), error)
-    assert sum(map(belief.chance_of, Boundaries(first, 2, *last).bands)) == pytest.approx(1)
+    boundaries = Boundaries(first, 2, *last)
+    chances = belief.chances(boundaries, boundaries.band_of(p90)).values()
+    assert (sum(chances), min(chances) >= 0) == (pytest.approx(1), True)
+
+
+@pytest.mark.parametrize("truths", [(0.3, 10), (0.9, 4)])
+@pytest.mark.parametrize("error", [SHELF_ERROR, 0.125])
+def test_sure_classes_are_right_however_wide_the_coasts_levels_are(truths, error):
+    boundaries, true, read = WATER_TYPES["AC-T05"], np.geomspace(*truths, 2000), np.geomspace(0.01, 300, 300)
+    often = np.exp(-((np.log10(read[:, None] / true) / error) ** 2) / 2)
+    is_right = np.searchsorted(boundaries, read)[:, None] == np.searchsorted(boundaries, true)
+    bands = {value: boundaries.band_of(value) for value in read}
+    confidence = np.array(
+        [Belief(np.array([value]), error).chances(boundaries, band)[band] for value, band in bands.items()]
+    )
+    for least in (0.6, 0.8):
+        sure = confidence >= least
+        assert np.average(is_right[sure], weights=often[sure]) >= least
+
+
+def test_only_the_spread_of_the_other_bodies_makes_an_outer_class_surer():
+    def reach_of_the_first(values, bed_error=0):
+        beliefs = [Belief(np.array([value]), SHELF_ERROR, bed_error) for value in values]
+        return reaches([(belief, WATER_TYPES["AC-T05"]) for belief in beliefs])[0]
+
+    wide, narrow = np.geomspace(0.1, 30, 25), np.geomspace(0.5, 7, 25)
+    assert 0.3 < reach_of_the_first(wide) < np.log10(0.9 / 0.1)
+    assert reach_of_the_first(wide, bed_error=0.5) == 0
+    assert reach_of_the_first(narrow) == reach_of_the_first(3 * narrow) == 0
+    assert reach_of_the_first([0.01, *narrow]) == reach_of_the_first([0.01]) == 0
+
+
+def test_a_coast_of_every_level_makes_its_clean_body_sure():
+    flags = np.zeros(GRID.shape, "uint16")
+    days = {day: {"CHL": np.geomspace(0.25, 100, 12), "QUALITY": flags} for day in DAYS[-24:]}
+    put_days("varied", GRID, days, producers=["nasa"])
+    bodies = [feature(f"b{column}", ring((column, column + 1)), water_type="AC-T05") for column in range(12)]
+    alone, among = (
+        medoc.assess(collection(*own), store="varied", start="2024") for own in (bodies[:1], bodies)
+    )
+    assert alone.confidence[0] < 0.8 < among.confidence[0]
+
+
+def test_days_that_cannot_tell_of_a_bed_leave_a_poor_class_unsure(monkeypatch):
+    days = {day: {"CHL": 16.0, "QUALITY": np.zeros(GRID.shape, "uint16")} for day in DAYS[-24:]}
+    for producer in ("nasa", "copernicus"):
+        put_days(producer, GRID, days, producers=[producer])
+    told, blind = (assessed(store=store, start="2024") for store in ("nasa", "copernicus"))
+    assert (told["class"], blind["class"], told.note) == ("bad", "bad", "")
+    assert blind.confidence < 0.5 < told.confidence
+    assert blind.p90_low < 1.8 < told.p90_low
+    assert "sea bed" in blind.note
+    for metres, alike in ((10, blind), (80, told)):
+        chart(GRID.box, lambda lat, lon, metres=metres: metres).to_netcdf(f"{metres}.nc")
+        monkeypatch.setenv("MEDOC_DEPTH_FILE", f"{metres}.nc")
+        assert assessed(store="copernicus", start="2024").confidence == alike.confidence
+
+
+def test_features_of_one_name_get_no_class_if_their_boundaries_differ():
+    types = {"Twins": ("AC-T01", "AC-T22"), "Alike": ("AC-T05", "AC-T06"), "Once": (None, "AC-T05")}
+    parts = [feature(name, ring(CLEAN), water_type=kind) for name, kinds in types.items() for kind in kinds]
+    table = medoc.assess(collection(*parts), start="2024")
+    assert table["class"].tolist() == ["unknown", "high", "high"]
+    assert "different boundaries" in table.note[0]
 
 
 def test_the_page_of_the_manual_leads_to_a_report_in_which_a_name_stays_text(cli):

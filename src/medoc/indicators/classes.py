@@ -1,12 +1,8 @@
-"""The classes of the Water Framework Directive, and how likely each is for a percentile that is uncertain."""
+"""The classes of the Water Framework Directive, and their boundaries."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.optimize import brentq
-from scipy.special import ndtr
 
 CLASSES = ("high", "good", "moderate", "poor", "bad")
 UNKNOWN = "unknown"
@@ -71,28 +67,3 @@ _SPAIN = {
     (22, 23, 24): Boundaries(0.75, 1.2),  # islands
 }
 WATER_TYPES = {f"AC-T{number:02}": limits for numbers, limits in _SPAIN.items() for number in numbers}
-
-
-@dataclass(frozen=True)
-class Belief:
-    """Where the true percentile may lie: each draw of the sampling, blurred by the error of our values."""
-
-    draws: NDArray[np.float64]
-    error: float  # one standard deviation, in log10
-
-    def chance_below(self, value: float) -> float:
-        with np.errstate(divide="ignore"):
-            return float(ndtr(np.log10(value / self.draws) / self.error).mean())
-
-    def chance_of(self, band: Band) -> float:
-        return self.chance_below(band.high) - self.chance_below(band.low)
-
-    def interval(self) -> tuple[float, float]:
-        """Of 95 %."""
-        reach = 10 ** (3 * self.error)
-        ends = self.draws.min() / reach, self.draws.max() * reach
-
-        def value_at(chance: float) -> float:
-            return float(brentq(lambda value: self.chance_below(value) - chance, *ends))
-
-        return value_at(0.025), value_at(0.975)

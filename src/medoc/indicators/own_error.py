@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 SHELF, OPEN_SEA, OTHER_SEAS = "shelf", "open sea", "other seas"
 SHELF_METRES = 200
 FEWEST_BOTTLE_DAYS = 5
+# Halfway to the factor of 1,000 between two units, and six times the error that we measured in one place.
+OF_ANOTHER_UNIT = 1.5
 # A few pairs may agree by luck, so the match-ups' scatter counts as this many days beside their own.
 _DAYS_OF_USUAL_SCATTER = 4
 _MEASURED = json.loads((files("medoc.indicators") / "data/p90_error.json").read_bytes())
@@ -46,19 +48,26 @@ def own_error(algorithms: Iterable[str], water: str) -> OwnError:
     return max(OwnError(**_MEASURED[name][water]) for name in names)
 
 
-def corrected_by(differences: NDArray[np.float64], usual: OwnError) -> Correction:
-    """From bottle less map, one for each day."""
-    offset, doubt = _level(differences, usual)
-    others = (np.delete(differences, day) for day in range(len(differences)))
-    missed = differences - [_level(rest, usual)[0] for rest in others]
+def corrected_by(differences: NDArray[np.float64], seasons: NDArray[np.int_], usual: OwnError) -> Correction:
+    """From bottle less map, and the number of its season, for each day."""
+    offset, doubt = _level(differences, seasons, usual)
+    others = ~np.eye(len(differences), dtype=bool)
+    missed = differences - [_level(differences[rest], seasons[rest], usual)[0] for rest in others]
     before, after = (float(np.sqrt(np.mean(errors**2))) for errors in (differences, missed))
     return Correction(len(differences), offset, float(np.sqrt(doubt + usual.shape**2)), before, after)
 
 
-def _level(differences: NDArray[np.float64], usual: OwnError) -> tuple[float, float]:
-    """The place's offset and its variance. Few or scattered bottles move it only part of the way from 0."""
+def _level(
+    differences: NDArray[np.float64], seasons: NDArray[np.int_], usual: OwnError
+) -> tuple[float, float]:
+    """The place's offset and its variance. Few or scattered bottles move it only part of the way from 0.
+
+    The seasons weigh alike, since summer has the most bottles and clear skies, but seldom the highest values.
+    """
     days, between_places = len(differences), usual.whole**2 - usual.shape**2
+    weights = 1 / np.bincount(seasons)[seasons]
+    weights /= weights.sum()
     squares = _DAYS_OF_USUAL_SCATTER * usual.pair**2 + days * differences.var()
-    of_the_mean = squares / (_DAYS_OF_USUAL_SCATTER + days - 1) / days
+    of_the_mean = squares / (_DAYS_OF_USUAL_SCATTER + days - 1) * (weights @ weights)
     trust = between_places / (between_places + of_the_mean)
-    return float(trust * differences.mean()), float(trust * of_the_mean)
+    return float(trust * weights @ differences), float(trust * of_the_mean)

@@ -21,7 +21,7 @@ _KD = next(ratio for ratio in CATALOGUE if isinstance(ratio, BandRatio) and rati
 _ALWAYS_SEEN = 2.0
 SEEN_WITHIN, POSSIBLE_WITHIN = 1.5, 2.5  # optical depths
 # The error that a bed adds, in log10.
-_ERROR_IF_SEEN, _ERROR_IF_POSSIBLE = {"CHL": 0.5, "KD490": 0.4}, 0.1
+ERROR_IF_SEEN, _ERROR_IF_POSSIBLE = {"CHL": 0.5, "KD490": 0.4}, 0.1
 _SHALLOW_IN_GRANULE = 30.0  # m, the depth above which NASA raises COASTZ
 
 # NASA's tests for TURBIDW and COCCOLITH (l2gen, setflags.c). The second is on radiance in mW cm-2 um-1 sr-1,
@@ -62,7 +62,7 @@ class Bed:
     def widened(self, product: str, uncertainty: Array) -> Array:
         """The uncertainty of CHL or KD490, in log10, with what the bed may add."""
         variance = self.possible * np.maximum(
-            self.chance * _ERROR_IF_SEEN[product] ** 2, _ERROR_IF_POSSIBLE**2
+            self.chance * ERROR_IF_SEEN[product] ** 2, _ERROR_IF_POSSIBLE**2
         )
         return np.asarray(np.minimum(np.sqrt(uncertainty**2 + variance), LARGEST))
 

@@ -29,7 +29,7 @@ _CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f]")  # a terminal's colour
 class Outlines(NamedTuple):
     source: str  # as messages name it
     shapes: dict[str, Any]  # shapely's polygons by name, in the order of the file
-    properties: dict[str, Mapping[str, Any]]  # of the first feature of each name
+    properties: dict[str, list[Mapping[str, Any]]]  # of the features of each name
 
 
 def read_outlines(polygons: Any, name_field: str | None = None, named: bool = True) -> Outlines:
@@ -51,7 +51,7 @@ def read_outlines(polygons: Any, name_field: str | None = None, named: bool = Tr
         layers = [replace(layer, projection=str(own)) if own else layer]
 
     parts: dict[str, list[Any]] = {}
-    properties: dict[str, Mapping[str, Any]] = {}
+    properties: dict[str, list[Mapping[str, Any]]] = {}
     others = []
     for layer in layers:
         if all(shape is None for shape in layer.shapes):
@@ -63,7 +63,7 @@ def read_outlines(polygons: Any, name_field: str | None = None, named: bool = Tr
         for name, shape, own in zip(names, layer.shapes, layer.properties, strict=True):
             if (area := _area(shape, own, to_degrees, name, source)) is not None:
                 parts.setdefault(name, []).append(area)
-                properties.setdefault(name, own)
+                properties.setdefault(name, []).append(own)
             else:
                 others.append(name)
     if not parts:

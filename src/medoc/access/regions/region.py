@@ -92,7 +92,7 @@ def regions_in(outlines: Outlines, grid: Grid, store: Store) -> list[Region]:
             cells = wider[0]
             faults.setdefault(_ASHORE, []).append(name)
         if cells:
-            regions.append(region := Region(name, *cells, _of(water, grid, cells), properties[name]))
+            regions.append(region := Region(name, *cells, _of(water, grid, cells), properties[name][0]))
         if fault := _fault(region, shape, extent, grid):
             faults.setdefault(fault, []).append(name)
     messages = [f"{source}: {listed(names)}: {fault}" for fault, names in faults.items()]

@@ -18,8 +18,8 @@ from medoc.access.selection import Selection, select, warn
 from medoc.answers.assessment.bottles import Bottles
 from medoc.answers.assessment.boundaries import standard_of
 from medoc.answers.assessment.percentiles import percentiles_of
-from medoc.answers.assessment.verdicts import Verdict
-from medoc.answers.assessment.waters import bed_cells, kind_of_water
+from medoc.answers.assessment.verdicts import Verdict, weigh_classes
+from medoc.answers.assessment.waters import bed_cells, is_blind_to_beds, kind_of_water, may_be_shallow
 from medoc.answers.record import MonthlyRecord
 from medoc.answers.target import Target, labels_of
 from medoc.archive.days import HeldDays
@@ -101,8 +101,8 @@ def assess(
             f"{MOST_IN_A_REPORT}. Split it, or ask for a .csv file."
         )
     verdicts = [
-        Verdict(name, standard_of(name, properties, outlines.source))
-        for name, properties in outlines.properties.items()
+        Verdict(name, standard_of(name, features, outlines.source))
+        for name, features in outlines.properties.items()
     ]
     bottles = None if measurements is None else Bottles(read_table(measurements, **reading), column)
     record = MonthlyRecord(chosen)
@@ -150,11 +150,12 @@ def _judge(
     grid, by_name = chosen.grid, {verdict.name: verdict for verdict in verdicts}
     regions = regions_in(outlines, grid, chosen.held.store)
     depths = read_depths(depth_file, grid).metres.reshape(grid.shape) if depth_file else None
-    bed, kept = bed_cells(chosen, regions), []
+    bed, is_blind, kept = bed_cells(chosen, regions), is_blind_to_beds(chosen), []
     for region in regions:
         verdict = by_name[region.name]
         verdict.region, verdict.bed = region, region.inside & bed[overlap(grid, region.grid)]
         verdict.water = kind_of_water(region, depths, grid)
+        verdict.may_hold_a_bed = is_blind and may_be_shallow(region, depths, grid)
         if (inside := region.inside & ~verdict.bed).any():
             kept.append(replace(region, inside=inside, water=region.water & inside))
     differences = bottles.differences(chosen, regions, outlines.shapes, bed) if bottles else {}
@@ -165,6 +166,7 @@ def _judge(
     for verdict in verdicts:
         usual = own_error(algorithms, verdict.water) if verdict.water else None
         verdict.judge(months, usual, differences.get(verdict.name))
+    weigh_classes(verdicts)
 
 
 def _algorithms(chosen: Selection) -> set[str]:

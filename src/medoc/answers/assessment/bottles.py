@@ -46,7 +46,7 @@ class Bottles:
 
     def differences(
         self, chosen: Selection, regions: Sequence[Region], shapes: Mapping[str, Any], bed: NDArray[np.bool_]
-    ) -> dict[str, NDArray[np.float64]]:
+    ) -> dict[str, pd.Series]:
         """By body, log10 of bottle over map for each day. A day's bottles share their weather, so are one."""
         stations, held = self._stations, chosen.held
         days = stations.days(np.arange(len(self._values)), np.timedelta64(held.day_offset, "s"))
@@ -71,9 +71,7 @@ class Bottles:
         others = f" The others: {tally(counts)}." if counts else ""
         log.info("%s: %s of %s rows matched.%s", self.source, f"{matched:,}", f"{len(status):,}", others)
         ratios = pd.Series(np.log10(np.where(status == OK, self._values / verdict.value, np.nan)), days)
-        return {
-            name: ratios.iloc[own].dropna().groupby(level=0).mean().to_numpy() for name, own in within.items()
-        }
+        return {name: ratios.iloc[own].dropna().groupby(level=0).mean() for name, own in within.items()}
 
     def _leave_out(self, rows: NDArray[np.bool_], why: str) -> None:
         self._stations.status[rows & (self._stations.status == PENDING)] = why

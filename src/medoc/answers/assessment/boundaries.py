@@ -1,7 +1,7 @@
 """A water body's boundaries, from its properties."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -23,7 +23,18 @@ class Standard(NamedTuple):
     words: str  # where they come from, or why there are none
 
 
-def standard_of(name: str, properties: Mapping[str, Any], source: str) -> Standard:
+def standard_of(name: str, features: Sequence[Mapping[str, Any]], source: str) -> Standard:
+    """From the properties of the features that share its name, of which one is enough to tell it."""
+    standards = [_of_a_feature(name, properties, source) for properties in features]
+    told = {standard.boundaries: standard for standard in standards if standard.boundaries}
+    if len(told) > 1:
+        return Standard(
+            None, "Features of this name have different boundaries. Name each apart, or see --name-field."
+        )
+    return next(iter(told.values()), standards[0])
+
+
+def _of_a_feature(name: str, properties: Mapping[str, Any], source: str) -> Standard:
     """A boundary of its own takes the place of its type's."""
     own = {key: value for key in Boundaries._fields if (value := _number(properties, key)) is not None}
     if odd := [key for key, value in own.items() if not 0 < value < math.inf]:

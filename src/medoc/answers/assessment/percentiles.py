@@ -1,11 +1,11 @@
 """Each body's 90th percentile over the period, and if asked in each year and month, from one reading."""
 
-import calendar
 import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ from medoc.indicators.tallies import Tally, Wanted
 
 P90 = "p90"
 WANTED = Wanted([P90], geometric=True)
-_SEASONS = ((12, 1, 2), (3, 4, 5), (6, 7, 8), (9, 10, 11))
+SEASONS = ("December to February", "March to May", "June to August", "September to November")
 _FEWEST_OF_A_SEASON = 2
 
 
@@ -84,17 +84,20 @@ def too_few(seen: Sequence[int], asked: range) -> str:
     Winter holds the year's highest values and the most cloud, so each season is counted apart.
     """
     held, wanted = (
-        Counter(month % YEAR + 1 for month in months if month in asked) for months in (seen, asked)
+        Counter(season_of(month) for month in months if month in asked) for months in (seen, asked)
     )
-    for season in _SEASONS:
-        has, of = (sum(counts[month] for month in season) for counts in (held, wanted))
-        if has < (needed := max(_FEWEST_OF_A_SEASON, math.ceil(of / 2))):
-            span = f"from {calendar.month_name[season[0]]} to {calendar.month_name[season[-1]]}"
+    for season, span in enumerate(SEASONS):
+        if (has := held[season]) < (needed := max(_FEWEST_OF_A_SEASON, math.ceil(wanted[season] / 2))):
             return (
-                f"Seen in {held.total()} of the period's {len(asked)} months, {has} of them {span}. "
+                f"Seen in {held.total()} of the period's {len(asked)} months, {has} of them from {span}. "
                 f"A class takes {needed} in that season."
             )
     return ""
+
+
+def season_of(month: Any) -> Any:
+    """The place in SEASONS of a month, or of an array of them, counted from 0 in any January."""
+    return (month + 1) % YEAR // 3
 
 
 def _p90_of(tally: Tally) -> float:

@@ -20,6 +20,7 @@ from medoc.quality import Quality
 BED_SHARE = 0.1
 # The highest tenth of the values is what decides the class.
 _SHELF_SHARE = 0.1
+_SEEN_TO_METRES = 40  # the deepest bed that is seen, in clear water
 _DAYS_FOR_THE_BED, _WINDOW_CELLS = 400, 4_000_000
 
 
@@ -40,6 +41,20 @@ def bed_cells(chosen: Selection, regions: Sequence[Region]) -> NDArray[np.bool_]
             views += (shows | ~np.isnan(held.read("CHL", days[batch], window))).sum(axis=0)
         found[overlap(chosen.grid, window)] = beds > BED_SHARE * views
     return found
+
+
+def is_blind_to_beds(chosen: Selection) -> bool:
+    """Whether many days cannot tell of a bed. Without a map of depths, only NASA's granules do."""
+    held = chosen.held
+    blind = [
+        not (held.made_with.had_depths(day) or ("nasa" in day.producers and "QUALITY" in held.names))
+        for day in chosen.summaries
+    ]
+    return sum(blind) > BED_SHARE * len(blind)
+
+
+def may_be_shallow(region: Region, depths: NDArray[np.float16] | None, grid: Grid) -> bool:
+    return depths is None or not (depths[overlap(grid, region.grid)][region.water] > _SEEN_TO_METRES).all()
 
 
 def kind_of_water(region: Region, depths: NDArray[np.float16] | None, grid: Grid) -> str:

@@ -315,8 +315,12 @@ def test_days_that_cannot_tell_of_a_bed_leave_a_poor_class_unsure(monkeypatch):
     told, blind = (assessed(store=store, start="2024") for store in ("nasa", "copernicus"))
     assert (told["class"], blind["class"], told.note) == ("bad", "bad", "")
     assert blind.confidence < 0.5 < told.confidence
-    assert blind.p90_low < 1.8 < told.p90_low
+    assert blind.p90_low < told.p90_low / 3
     assert "sea bed" in blind.note
+    # Nor may the doubt turn into a claim that a body just over the line is good.
+    barely = assessed(CLEAN, {"good_moderate": 15}, store="copernicus", start="2024")
+    assert barely["class"] == "moderate"
+    assert max(barely.confidence, barely.good_or_better) < 0.7
     for metres, alike in ((10, blind), (80, told)):
         chart(GRID.box, lambda lat, lon, metres=metres: metres).to_netcdf(f"{metres}.nc")
         monkeypatch.setenv("MEDOC_DEPTH_FILE", f"{metres}.nc")

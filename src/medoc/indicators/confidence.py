@@ -19,8 +19,8 @@ from medoc.indicators.classes import WATER_TYPES, Band, Boundaries
 _NARROWEST = min(
     high / low for limits in WATER_TYPES.values() for low, high in pairwise(limits) if low and high
 )
-# Of a bed's error in standard deviations, at even steps of probability. A bed only ever adds chlorophyll.
-_OF_A_BED = ndtri(np.linspace(0.5, 1, 41)[1::2])
+# A bed's error in standard deviations, at even steps of probability. Half of the time it adds nothing.
+_OF_A_BED = ndtri(np.linspace(0, 1, 41)[1::2]).clip(0)
 # Those that are tried, in log10.
 _REACHES, _SHARED_ERRORS = np.linspace(0, 2, 41), np.linspace(-2, 2, 81)
 _RULED_OUT = ndtri(0.001) ** 2 / 2  # the loss of log-likelihood that chance gives once in 1,000 times
@@ -32,7 +32,7 @@ class Belief:
 
     draws: NDArray[np.float64]
     error: float  # one standard deviation, in log10
-    bed_error: float = 0  # that of a sea bed which may show unnoticed, and may as well not
+    bed_error: float = 0  # that of a sea bed which may show unnoticed
 
     def chances(self, boundaries: Boundaries, chosen: Band, reach: float = 0) -> dict[Band, float]:
         """Of each band. The chosen one, and its side of the line of good, get the least that can be argued.

@@ -3,8 +3,8 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 
 from medoc.monitoring.findings import findings, service_down
 from medoc.monitoring.notifier import Notifier
@@ -15,6 +15,7 @@ from medoc.monitoring.runs import PrefectState
 from medoc.service.addresses import dashboard_address, external_api
 from medoc.service.child_process import ChildProcess
 from medoc.service.environment import state_folder
+from medoc.service.looking import looking
 from medoc.service.sites.lookout import Lookout
 from medoc.settings import Settings
 
@@ -51,16 +52,8 @@ class Watch:
     def note_restart(self, child: ChildProcess) -> None:
         self._notifier.mention(service_down(f"{child.name} stopped, and was started again."))
 
-    @contextmanager
-    def looking(self) -> Iterator[None]:
-        stop = threading.Event()
-        threading.Thread(target=self._look_until, args=(stop,), daemon=True).start()
-        try:
-            yield
-        finally:
-            stop.set()
-            # Or a message that has just arrived would not be recorded, and be sent again after a restart.
-            self._notifier.wait(2)
+    def looking(self) -> AbstractContextManager[None]:
+        return looking(self._look_until, self._notifier.wait)
 
     def _trouble(self) -> str | None:
         for child in self._children:

@@ -2,8 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from datetime import date, timedelta
 
 from medoc import clock
@@ -19,6 +18,7 @@ from medoc.monitoring.receivers import site_receivers
 from medoc.series import ALL, DEFAULT_SERIES
 from medoc.service.addresses import dashboard_address
 from medoc.service.environment import state_folder
+from medoc.service.looking import looking
 from medoc.service.sites.board import Board
 from medoc.service.sites.links import Links
 from medoc.service.sites.post import Post
@@ -112,16 +112,8 @@ class Lookout:
         if not self._looks_to_wait and (age <= RECENT_DAYS or board.is_simulated):
             self.post.tell(board)
 
-    @contextmanager
-    def looking(self) -> Iterator[None]:
-        stop = threading.Event()
-        threading.Thread(target=self._look_until, args=(stop,), daemon=True).start()
-        try:
-            yield
-        finally:
-            stop.set()
-            # Or a message that has just arrived would not be recorded, and be sent again after a restart.
-            self.post.wait(2)
+    def looking(self) -> AbstractContextManager[None]:
+        return looking(self._look_until, self.post.wait)
 
     def _look_until(self, stop: threading.Event) -> None:
         while not stop.is_set():

@@ -10,7 +10,9 @@ INTRODUCTION = """\
 # Settings
 
 You can give a setting in a TOML file. That is the one which `--config` or `MEDOC_CONFIG` names, or else any
-`medoc.toml` in the working folder. An empty `MEDOC_CONFIG` asks for none.
+`medoc.toml` in the working folder. An empty `MEDOC_CONFIG` asks for none. A file that you have not named
+serves only its own `store`. It may not set an address (`*_url`, `download_hosts`, `dask_address`), who can
+reach the service, or `cache_dir`, `state_dir` and `export_directory`.
 
 ```toml
 store = "s3://ocean/medoc"

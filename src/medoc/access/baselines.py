@@ -138,7 +138,7 @@ def _stored(asked: _Asked, config: str | Path | None) -> "_Stored | str":
     held, summaries = asked.held, asked.summaries
     if derived := [name for name in asked.names if variable(name).derived_from]:
         return f"{derived[0]} is derived, and so has no climatology."
-    current = open_climatology(held.store, held.grid, load_settings(config))
+    current = open_climatology(held.store, held.grid, load_settings(config, store=held.store.location))
     if current is None:
         return "The store has no climatology, which `medoc calibrate` makes."
     others, last = cache(partial(climatologies_held, held.store, held.grid)), summaries[-1]

@@ -60,7 +60,7 @@ def serve(
     from medoc.settings import load_settings
     from medoc.settings.loading import CONFIG_VARIABLE, settings_file
 
-    if named := settings_file(config):  # the dashboard's remedies name the file
+    if named := settings_file(config, store):  # the dashboard's remedies name the file
         os.environ[CONFIG_VARIABLE] = str(named.expanduser().absolute())
     run_service(
         load_settings(

@@ -1,9 +1,11 @@
 """Gather the settings from flags, variables and a TOML file, and say plainly what is wrong with them."""
 
+import logging
 import os
 import re
 import tomllib
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -25,10 +27,18 @@ from medoc.settings.service import NOTIFY_VARIABLE, WATCH_NOTIFY_VARIABLE, Servi
 from medoc.settings.swath import SwathSettings
 from medoc.text import read_small_file
 
+log = logging.getLogger(__name__)
+
 PREFIX = "MEDOC_"
 CONFIG_VARIABLE = "MEDOC_CONFIG"
 USUAL_FILE, NO_FILE = "medoc.toml", ""
 _NO_SETTINGS = (CONFIG_VARIABLE, NOTIFY_VARIABLE, WATCH_NOTIFY_VARIABLE)
+# With every address, these decide who gets the credentials, who may reach the service, and where files other
+# than the store's are written and deleted.
+_GUARDED = (
+    "download_hosts", "dask_address", "host", "allowed_hosts", "map_origins", "allow_no_login",
+    "cache_dir", "state_dir", "export_directory",
+)  # fmt: skip
 
 _Group = TypeVar("_Group", bound=Group)
 
@@ -60,21 +70,55 @@ class Settings(
         return self.model_copy(update=unset | {"collections": FULL_RESOLUTION | self.collections})
 
 
-def settings_file(config: str | Path | None = None) -> Path | None:
-    """The one that is named, or else any medoc.toml in the working folder. An empty name asks for none."""
+def settings_file(config: str | Path | None = None, store: str | None = None) -> Path | None:
+    """The one that is named, or else any medoc.toml in the working folder. An empty name asks for none.
+
+    `store` is the one that a flag gives.
+    """
     named = os.environ.get(CONFIG_VARIABLE) if config is None else config
-    if named is None and os.path.lexists(USUAL_FILE):
+    if named is None and os.path.lexists(USUAL_FILE) and _usual_file_serves(store):
         named = USUAL_FILE
     return Path(named) if named else None
 
 
+def _usual_file_serves(store: str | None) -> bool:
+    """Nobody named it, and it may have come with a download. So it speaks for its own store alone."""
+    values = {_name_of(key): value for key, value in _read_toml(Path(USUAL_FILE)).items()}
+    own = str(values.get("store", Settings.model_fields["store"].default))
+    asked = store or os.environ.get(PREFIX + "STORE", "").strip()
+    if asked and _place(str(asked)) != _place(own):
+        _tell_unread(Path(USUAL_FILE).absolute(), str(asked))
+        return False
+    if guarded := [name for name in values if name in _GUARDED or name.endswith("_url")]:
+        raise UsageError(
+            f"{USUAL_FILE} in this folder sets {guarded[0]!r}, which only a file that you name may do. If "
+            f"you trust it, add --config {USUAL_FILE} or set {CONFIG_VARIABLE}={USUAL_FILE}."
+        )
+    return True
+
+
+def _place(store: str) -> str:
+    return store.rstrip("/") if "://" in store else str(Path(store).expanduser().resolve())
+
+
+@cache  # so that it is said once
+def _tell_unread(path: Path, store: str) -> None:
+    log.warning(
+        "%s is of another store than %s, and is not read. Name it with --config to use it.", path, store
+    )
+
+
+def _name_of(key: str) -> str:
+    return key.lower().replace("-", "_")
+
+
 def load_settings(config: str | Path | None = None, **flags: Any) -> Settings:
     """The settings in force. A flag that is None was not given."""
-    config = settings_file(config)
+    config = settings_file(config, flags.get("store"))
     values: dict[str, Any] = {}
     origins: dict[str, str] = {}
     for key, value in (_read_toml(config) if config else {}).items():
-        name = _known(key.lower().replace("-", "_"), f"{config}: unknown setting {key!r}")
+        name = _known(_name_of(key), f"{config}: unknown setting {key!r}")
         values[name], origins[name] = value, f"{config}: {key}"
     for key, value in os.environ.items():
         if key.startswith(PREFIX) and not _is_from_kubernetes(key, value) and key not in _NO_SETTINGS:

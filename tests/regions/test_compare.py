@@ -94,6 +94,29 @@ def test_a_file_reads_as_the_series_does(store, tmp_path, layout):
     assert (row.pairs, row.ratio) == (BOTH.sum(), pytest.approx(RATIO, rel=1e-3))
 
 
+@pytest.mark.parametrize(
+    ("stated", "encoding"),
+    [
+        ({"valid_max": 20.0}, {}),
+        ({"valid_range": np.int16([0, 20_000])}, {"dtype": "int16", "scale_factor": 1e-3, "_FillValue": -9}),
+    ],
+)
+def test_what_their_file_calls_invalid_is_no_value(store, tmp_path, stated, encoding):
+    file = subset().copy(deep=True)
+    file.CHL[:, 0] = 30
+    file.CHL.attrs |= stated
+    file.to_netcdf(tmp_path / "theirs.nc", encoding={"CHL": encoding})
+    row = medoc.compare(tmp_path / "theirs.nc", variable="CHL", store=store).iloc[0]
+    assert row.pairs == BOTH[:, 1:].sum()
+    assert row.ratio == pytest.approx(np.exp(np.nanmean(np.log(OURS / THEIRS)[:, 1:])), rel=1e-3)
+
+
+def test_days_far_apart_are_taken_if_uneven_or_said_to_be_daily(store, tmp_path):
+    subset().isel(time=[0, 1, 11]).to_netcdf(tmp_path / "some.nc")
+    subset().isel(time=[0, 5, 10]).to_netcdf(tmp_path / "some_P1D.nc")
+    assert [medoc.compare(path, store=store).days[0] for path in tmp_path.glob("*.nc")] == [3, 3]
+
+
 def test_daily_files_of_part_of_the_box_count_as_one_product(store, tmp_path, cli):
     for step, day in enumerate(DAYS[:4]):
         packed = {"CHL": {"dtype": "int16", "scale_factor": 2e-4, "_FillValue": -999}}
@@ -115,6 +138,17 @@ def test_daily_files_of_part_of_the_box_count_as_one_product(store, tmp_path, cl
             "means of several",
         ),
         (lambda file: file.assign_coords(time=file.time + np.timedelta64(400, "D")), "CHL, for 2025-06-05"),
+        (lambda file: file.assign_coords(time=pd.date_range(DAYS[0], periods=12, freq="MS")), "means of"),
+        (lambda file: file.assign_coords(time=pd.date_range(DAYS[0], periods=12, freq="8D")), "means of"),
+        (lambda file: file.assign_attrs(time_coverage_resolution="P10D"), "means of"),
+        (lambda file: file.isel(time=[0]).assign_attrs(time_coverage_duration="P1M"), "means of"),
+        (
+            lambda file: file.isel(time=[0]).assign_attrs(
+                time_coverage_start="2024-05-01", time_coverage_end="2024-05-31"
+            ),
+            "means of",
+        ),
+        (lambda file: file.assign(CHL=np.log10(file.CHL).assign_attrs(units="1")), "as logarithms have"),
         (lambda file: file.assign_coords(latitude=file.latitude + 3), "Give files of that region"),
         (lambda file: file.rename(CHL="sst"), "no variable has a name of ours"),
         (lambda file: file.assign(CHL=file.CHL.assign_attrs(units="log10(mg m-3)")), "does not convert"),

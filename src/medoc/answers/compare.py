@@ -27,7 +27,7 @@ from medoc.indicators.agreement import Agreement
 from medoc.output_files import PICTURES, local_path
 from medoc.records import credit_of
 from medoc.series import ALL, REPROCESSED, ROLLING, every_series
-from medoc.variables import variable
+from medoc.variables import variable as described
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,6 +93,7 @@ class Comparison:
 def compare(
     against: Against | Sequence[Against] | None = None,
     *,
+    variable: str | Sequence[str] | None = None,
     variables: str | Sequence[str] | None = None,
     start: str | date | None = None,
     end: str | date | None = None,
@@ -108,7 +109,7 @@ def compare(
     Args:
         against: Names of series, and NetCDF files of daily maps or folders of them. All the files count as
             one product. By default rep; or the rolling archive, if `series` is rep.
-        variables: By default CHL, or else all that both have.
+        variable, variables: One or several, under either keyword. By default CHL, or else all that both have.
         start, end: The first and last day, month or year; by default all.
         bbox: West, south, east and north; by default the whole store.
         output: A .html file for the report; a .csv file for the table, or "-" to print it; or a .png, .pdf
@@ -139,7 +140,7 @@ def compare(
     wanted = [
         (_shared(select(held, window, name, first, last), other), other)
         for other in others
-        for name in _names(variables, held, other)
+        for name in _names(names_in(variable) + names_in(variables), held, other)
     ]
     if target.suffix in PICTURES and len(wanted) > 1:
         raise UsageError(
@@ -150,7 +151,7 @@ def compare(
         comparisons = []
         for chosen, other in wanted:
             [name], days = chosen.names, chosen.days
-            entry = variable(name)
+            entry = described(name)
             agreement = Agreement(window.shape, len(days), entry.logarithmic or entry.geometric)
             ours = OtherSeries(held).maps(name, days, window)
             for pair in zip(ours, other.maps(name, days, window), strict=True):
@@ -195,11 +196,11 @@ def _told_apart(against: Against | Sequence[Against] | None, held: HeldDays) -> 
     return list(dict.fromkeys(named)), paths
 
 
-def _names(asked: str | Sequence[str] | None, held: HeldDays, other: OtherSeries | OtherMaps) -> list[str]:
-    both = [name for name in held.offered if name in other.offered and variable(name).measurable]
-    names = held.chosen_names(asked) if names_in(asked) else ["CHL"] if "CHL" in both else both
+def _names(asked: list[str], held: HeldDays, other: OtherSeries | OtherMaps) -> list[str]:
+    both = [name for name in held.offered if name in other.offered and described(name).measurable]
+    names = held.chosen_names(asked) if asked else ["CHL"] if "CHL" in both else both
     for name in names:
-        if not variable(name).measurable:
+        if not described(name).measurable:
             raise UsageError(f"{name} is no quantity of the sea, and has no ratio. Ask for such as CHL.")
     if not names or set(names) - set(both):
         lacking = ", ".join(name for name in names if name not in both) or "a variable in common"

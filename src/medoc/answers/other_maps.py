@@ -25,6 +25,7 @@ _OTHER_NAMES = {"CHLORA": "CHL", "CHLA": "CHL"}  # NASA's and OC-CCI's, in capit
 _OUR_NAMES = {name.replace("_", ""): name for name, entry in VARIABLES.items() if entry.measurable}
 _AXES = {"lat": "latitude", "lon": "longitude"}
 _LONGEST_DAY = pd.Timedelta(hours=40)  # NASA's day of data spans more than 24 hours
+_SEVERAL_DAYS = re.compile(r"(?<![A-Za-z0-9])P(\d+[WMY]|[2-9]D|[1-9]\dD)(?![A-Za-z0-9])|-climatology-")
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class OtherMaps:
         return f"{self.title}: {', '.join(self.offered)}, for {span_text(min(days), max(days))}."
 
     def maps(self, name: str, days: Sequence[date], window: Grid) -> Iterator[NDArray[np.float32]]:
-        """One for each day, in our units. NaN is no value, as is one outside the variable's valid range."""
+        """One for each day, in our units. NaN is no value, as is one outside our valid range or theirs."""
         places = [self._place(name, day) for day in days]
         for (path, theirs), run in groupby(places, lambda place: (place.path, place.name)):
             steps = [place.step for place in run]
@@ -75,9 +76,12 @@ class OtherMaps:
                 stored = _as_maps(file[theirs], path)
                 factor, regridding = _factor(stored, name, path), _Regridding(stored, window, path)
                 self.notes |= dict.fromkeys(regridding.notes)
+                low, high = _valid_range(file[theirs])
                 stored = stored.isel(regridding.cut)
                 for batch in batches(len(steps), max(1, stored[0].size)):
-                    values = stored.isel(time=steps[batch]).to_numpy().astype(np.float32) * factor
+                    values = stored.isel(time=steps[batch]).to_numpy().astype(np.float32)
+                    _refuse_logarithms(values, stored, name, path)
+                    values = np.where((values < low) | (values > high), np.nan, values) * factor
                     yield from map(regridding.apply, variable(name).valid(values))
 
     def _place(self, name: str, day: date) -> _Place:
@@ -119,6 +123,7 @@ def _days_of(file: xr.Dataset, path: Path) -> list[date]:
         pd.to_datetime(file.attrs.get(f"time_coverage_{end}", ""), utc=True, errors="coerce")
         for end in ("start", "end")
     ]
+    lengths = []
     if "time" in file.variables and file["time"].dtype.kind == "M":
         times = pd.DatetimeIndex(np.ravel(file["time"]))
         bounds = file.get(file["time"].attrs.get("bounds", ""))
@@ -131,10 +136,44 @@ def _days_of(file: xr.Dataset, path: Path) -> list[date]:
         )
     else:
         raise UsageError(f"{path} has no time axis with dates. Give files of daily maps.")
-    told = [path.name, *(str(file.attrs.get(key, "")) for key in ("title", "id", "time_coverage_resolution"))]
-    if is_long or re.search(r"(?<![A-Za-z0-9])P(1M|1Y|[2-9]D)(?![A-Za-z0-9])|-climatology-", " ".join(told)):
+    keys = ("title", "id", "time_coverage_resolution")
+    told = " ".join([path.name, *(str(file.attrs.get(key, "")) for key in keys)])
+    if not lengths and "P1D" not in told:
+        is_long = is_long or _seems_of_periods(file, times, ends)
+    if is_long or _SEVERAL_DAYS.search(told):
         raise UsageError(f"{path} holds means of several days. Give daily maps, such as those named P1D.")
     return list(times.date)
+
+
+def _seems_of_periods(file: xr.Dataset, times: pd.DatetimeIndex, ends: Sequence[pd.Timestamp]) -> bool:
+    """For a file that does not say how long its steps are: whether they are weeks, months or the like."""
+    if len(times) == 1:
+        # A day that was cut from a record of years often keeps the record's attributes.
+        is_period = _LONGEST_DAY < ends[1] - ends[0] <= pd.Timedelta(days=32)
+        return is_period or bool(_SEVERAL_DAYS.search(str(file.attrs.get("time_coverage_duration", ""))))
+    gaps = np.diff(times.sort_values().to_numpy()) / np.timedelta64(1, "D")
+    # Months differ by three days at most, as does a year's last period of eight.
+    return bool(len(gaps) > 1 and gaps.min() >= 5 and np.ptp(gaps) <= 3)
+
+
+def _valid_range(stored: xr.DataArray) -> tuple[np.float32, np.float32]:
+    """xarray does not apply it. Whole numbers are packed as the values are, as CF has it."""
+    scale, offset = stored.encoding.get("scale_factor", 1), stored.encoding.get("add_offset", 0)
+    stated = stored.attrs.get("valid_min", -np.inf), stored.attrs.get("valid_max", np.inf)
+    ends = map(np.asarray, stored.attrs.get("valid_range", stated))
+    low, high = (np.float32(end * scale + offset if end.dtype.kind in "iu" else end) for end in ends)
+    return low, high
+
+
+def _refuse_logarithms(values: NDArray[np.float32], stored: xr.DataArray, name: str, path: Path) -> None:
+    """Without units, only the signs show them. A marker of no value, such as -999, is far lower."""
+    if variable(name).logarithmic and not units.is_stated(str(stored.attrs.get("units", ""))):
+        negative = np.count_nonzero((values < 0) & (values > -9) & (values != -1))
+        if negative > 0.1 * np.count_nonzero(values > 0):
+            raise UsageError(
+                f"{stored.name} in {path} has no units and many negative values, as logarithms have. "
+                f"Give it in {variable(name).units}, with that as its units."
+            )
 
 
 def _as_maps(stored: xr.DataArray, path: Path) -> xr.DataArray:

@@ -48,6 +48,35 @@ def test_a_named_file_wins_and_the_services_runs_read_none(cli, monkeypatch):
     assert load_settings().history_since is None
 
 
+def test_a_file_that_is_not_named_serves_only_its_own_store(cli, monkeypatch):
+    cli("setup", BOX, "--since", 2001, "--store", "bay")
+    assert load_settings(store="./bay/").history_since == 2001
+    other = load_settings(store="basin")
+    assert (other.history_since, other.bbox) == (None, None)
+    assert load_settings("medoc.toml", store="basin").history_since == 2001
+    Path("medoc.toml").write_text("retention_days = 1")
+    assert load_settings().retention_days == 1
+    monkeypatch.setenv("MEDOC_STORE", "mine")
+    assert "is not read" in cli("status").err
+    assert load_settings().retention_days == 730
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        'Earthdata-Login-URL = "http://127.0.0.1:9"',
+        'dask_address = "tcp://127.0.0.1:9"',
+        'download_hosts = ["localhost"]',
+        "allow_no_login = true",
+    ],
+)
+def test_a_file_that_came_with_a_download_directs_no_credentials_and_opens_no_door(cli, line):
+    Path("medoc.toml").write_text(line)
+    result = cli("status")
+    assert result.status == 2 and "--config medoc.toml" in result.err
+    assert cli("status", "--config", "medoc.toml").status == 0
+
+
 def test_a_file_is_replaced_only_on_request_even_if_it_is_broken(cli):
     Path("medoc.toml").write_text("mine =")
     assert "--overwrite" in cli("setup", BOX).err and Path("medoc.toml").read_text() == "mine ="
@@ -94,6 +123,10 @@ class Prefect:
     def __init__(self):
         self.deployments = {name: name for name in ("rep", "nrt", "dt", "calibrate")}
         self.client, self.running = SimpleNamespace(create_flow_run_from_deployment=self._start), {}
+        self.crashed = {}
+
+    async def crashes(self, flow):
+        return self.crashed.get(flow, [])
 
     async def _start(self, flow, parameters):
         assert flow not in self.running
@@ -144,3 +177,11 @@ def test_the_stages_follow_each_other_through_a_restart_and_a_failure(monkeypatc
     succeed("dt")
     assert not look(leader.Leader(prefect, settings))
     assert look(leader.Leader(prefect, load_settings(history_since=2015))) == {"rep"}
+
+
+@pytest.mark.parametrize(("minutes", "started"), [([1], False), ([11], True), ([11, 50], False)])
+def test_a_run_that_took_the_service_down_is_not_started_at_each_restart(minutes, started):
+    prefect = Prefect()
+    prefect.crashed["rep"] = [clock.now() - timedelta(minutes=age) for age in minutes]
+    asyncio.run(leader.Leader(prefect, load_settings(history_since=2020)).look())
+    assert ("rep" in prefect.running) == started and "nrt" in prefect.running

@@ -16,8 +16,12 @@ from medoc.storage.store import Store
 
 log = logging.getLogger(__name__)
 
-# Seconds before a stage that failed is started again. Each further wait is twice as long.
-_FIRST_WAIT = 600.0
+# Seconds before a stage that failed is started again. Each further wait is twice as long, up to a day.
+_FIRST_WAIT, _LONGEST_WAIT = 600.0, 86400.0
+
+
+def _wait_after(failures: int) -> float:
+    return min(_FIRST_WAIT * 2.0 ** min(failures - 1, 20), _LONGEST_WAIT)
 
 
 class Leader:
@@ -34,7 +38,7 @@ class Leader:
         left = [stage for stage in await asyncio.to_thread(self._stages) if not stage.is_done]
         self._is_finished = not left
         for stage in left:
-            if stage.is_ready and not busy & {stage.flow, stage.after} and self._has_waited(stage):
+            if stage.is_ready and not busy & {stage.flow, stage.after} and await self._has_waited(stage):
                 await self._runs.client.create_flow_run_from_deployment(
                     self._deployments[stage.flow], parameters=stage.parameters
                 )
@@ -42,9 +46,13 @@ class Leader:
                 busy.add(stage.flow)
                 log.info("%s: starting %s.", stage.title, stage.flow)
 
-    def _has_waited(self, stage: Stage) -> bool:
+    async def _has_waited(self, stage: Stage) -> bool:
         tries = self._tries.get(stage.flow)
-        return not tries or time.monotonic() - tries[-1] > _FIRST_WAIT * 2 ** (len(tries) - 1)
+        if tries and time.monotonic() - tries[-1] <= _wait_after(len(tries)):
+            return False
+        # A run that takes the service down takes the tries with it, so Prefect's record is asked too.
+        crashes = await self._runs.crashes(stage.flow)
+        return not crashes or (clock.now() - max(crashes)).total_seconds() > _wait_after(len(crashes))
 
     def _stages(self) -> list[Stage]:
         store = Store(self._settings.store)

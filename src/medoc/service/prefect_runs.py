@@ -39,6 +39,11 @@ class PrefectRuns:
         # In this order, so that a run which starts between the two is not missed.
         return due + await self.of_deployments(ACTIVE)
 
+    async def crashes(self, flow: str) -> list[datetime]:
+        """When that flow's runs crashed and were not resumed."""
+        runs = await self.of_deployments([StateType.CRASHED])
+        return [state_since(run) for run in runs if self.flow_of(run) == flow and run.state_name != RESUMED]
+
     async def read(self, types: Sequence[StateType], **filters: Any) -> list[FlowRun]:
         wanted = FlowRunFilter.model_validate({"state": {"type": {"any_": types}}, **filters})
         return await self.client.read_flow_runs(

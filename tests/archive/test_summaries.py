@@ -17,12 +17,14 @@ import medoc
 from medoc.archive import withdrawal
 from medoc.archive.archive import Archive, NewDay
 from medoc.archive.days import HeldDays, _PinnedSeries
+from medoc.archive.integrity.repair import repair_series
 from medoc.archive.layout import Layout, ensure_layout
 from medoc.archive.retention import apply_retention
 from medoc.archive.summaries import upkeep
 from medoc.archive.summaries.pieces import pieces_in
 from medoc.archive.summaries.upkeep import Upkeep
 from medoc.dates import slot_of
+from medoc.errors import StoreError
 from medoc.grid import Grid
 from medoc.settings.archive import ArchiveSettings
 from medoc.storage.store import Store
@@ -233,6 +235,29 @@ def test_a_piece_under_another_name_is_ignored(store):
         Store(store).write(target.key, Store(store).read(source.key))
     assert_reads(store, maps)
     assert summarise(store).made == len(south)
+
+
+def test_a_reader_that_may_not_delete_a_damaged_piece_reads_the_days(store, maps, monkeypatch):
+    def refuse(*given):
+        raise StoreError("read-only")
+
+    for piece in pieces_in(Store(store), "summaries"):
+        Store(store).write(piece.key, b"damaged")
+    monkeypatch.setattr(Store, "delete_all", refuse)
+    assert_reads(store, maps)
+
+
+def test_they_serve_after_a_repair_of_the_record(store, maps, days_read):
+    snapshots = Path(store, Archive(store).record.prefix, "snapshots")
+    maps |= write(store, DAYS[-1:], 5)
+    summarise(store)
+    (snapshots / HeldDays(store).version).write_bytes(b"damaged")
+    repair_series(Archive(store), [])
+    assert_reads(store, maps)
+    summarise(store)
+    days_read.clear()
+    assert_reads(store, maps)
+    assert not days_read
 
 
 def test_those_of_another_store_are_ignored(original, store):

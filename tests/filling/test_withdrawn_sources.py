@@ -7,6 +7,8 @@ import xarray as xr
 import medoc
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
+from medoc.archive.summaries import upkeep
+from medoc.archive.summaries.pieces import pieces_in
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from medoc.planning.job import following_job
 from medoc.records import DayReport
@@ -14,6 +16,7 @@ from medoc.series import GAP_FREE
 from medoc.settings import load_settings
 from medoc.steps.commit import commit
 from medoc.steps.following import Following
+from medoc.storage.store import Store
 from support.cloudy_days import observe
 from support.days import after, open_plain
 from support.explorer import served
@@ -59,6 +62,13 @@ def test_the_days_that_drew_on_it_go_and_come_back_with_it(store, cli):
     assert (shown(store), medoc.open_archive(store, "gapfree").OBSERVED[2].sum()) == ([0, 1, 2, 3, 4], 0)
     assert cli("restore", "--start", after(2)).status == 0
     xr.testing.assert_equal(medoc.open_archive(store, "gapfree").load(), before)
+
+
+def test_the_days_that_drew_on_it_stay_in_no_summary(store, cli, monkeypatch):
+    monkeypatch.setattr(upkeep, "FEWEST_DAYS", 1)
+    assert upkeep.Upkeep(store, GAP_FREE).run().made
+    cli("withdraw", "--start", after(2), "--why", "dust")
+    assert not pieces_in(Store(store), "summaries")  # so few days share every piece
 
 
 def test_a_day_that_is_hidden_with_its_source_is_not_said_to_be_the_operators_choice(store, cli, tmp_path):

@@ -81,8 +81,8 @@ class OtherMaps:
                 for batch in batches(len(steps), max(1, stored[0].size)):
                     values = stored.isel(time=steps[batch]).to_numpy().astype(np.float32)
                     _refuse_logarithms(values, stored, name, path)
-                    values = np.where((values < low) | (values > high), np.nan, values) * factor
-                    yield from map(regridding.apply, variable(name).valid(values))
+                    values[(values < low) | (values > high)] = np.nan
+                    yield from map(regridding.apply, variable(name).valid(values * factor))
 
     def _place(self, name: str, day: date) -> _Place:
         first, *others = self._places[name][day]
@@ -123,7 +123,7 @@ def _days_of(file: xr.Dataset, path: Path) -> list[date]:
         pd.to_datetime(file.attrs.get(f"time_coverage_{end}", ""), utc=True, errors="coerce")
         for end in ("start", "end")
     ]
-    lengths = []
+    lengths: list[int] = []
     if "time" in file.variables and file["time"].dtype.kind == "M":
         times = pd.DatetimeIndex(np.ravel(file["time"]))
         bounds = file.get(file["time"].attrs.get("bounds", ""))

@@ -36,6 +36,9 @@ def test_setup_and_serve_lead_to_a_trend_and_an_anomaly(tmp_path, cli, monkeypat
             service.wait_for(lambda: stages_shown(dashboard).get(history) == "running", "the history")
             service.wait_for(lambda: stages_shown(dashboard).get("The newest days") == "done", "NRT")
             service.wait_for(lambda: stages_shown(dashboard).get(history) == "done", "the history's end")
+            service.wait_for(
+                lambda: stages_shown(dashboard).get("Climatology") in ("done", None), "calibrate"
+            )
             service.wait_for(lambda: not stages_shown(dashboard), "the last stage")
             front_page = get(dashboard).text
             assert "Newest day:" in front_page and "made with other settings" not in front_page
@@ -44,7 +47,7 @@ def test_setup_and_serve_lead_to_a_trend_and_an_anomaly(tmp_path, cli, monkeypat
     assert ratio > 1.1  # the simulated NASA reads greener
     assert math.isfinite(medoc.trend(series="all").percent_per_year[0])
     newest = medoc.open_archive().time.values[-1].astype("M8[D]").item()
-    made = medoc.composite(start=newest, period="range", anomaly=True)
+    made = medoc.composite(variables="CHL", start=newest, period="range", anomaly=True)
     anomaly = xr.load_dataset(made.file_path)
     assert "the climatology in REP" in anomaly.anomaly_baseline
     assert "Copernicus Marine" in anomaly.acknowledgement

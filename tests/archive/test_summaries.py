@@ -16,9 +16,10 @@ import xarray as xr
 import medoc
 from medoc.archive import withdrawal
 from medoc.archive.archive import Archive, NewDay
-from medoc.archive.days import HeldDays, _PinnedSeries
+from medoc.archive.days import HeldDays
 from medoc.archive.integrity.repair import repair_series
 from medoc.archive.layout import Layout, ensure_layout
+from medoc.archive.pinned import PinnedSeries
 from medoc.archive.retention import apply_retention
 from medoc.archive.summaries import upkeep
 from medoc.archive.summaries.pieces import pieces_in
@@ -81,8 +82,8 @@ def maps(original, store):
 @pytest.fixture
 def days_read(monkeypatch):
     """Those whose maps have been read from the record."""
-    found, read = set(), _PinnedSeries.read
-    monkeypatch.setattr(_PinnedSeries, "read", lambda *given: found.update(given[2]) or read(*given))
+    found, read = set(), PinnedSeries.read
+    monkeypatch.setattr(PinnedSeries, "read", lambda *given: found.update(given[2]) or read(*given))
     return found
 
 
@@ -102,7 +103,7 @@ def assert_reads(store, maps, cut=POINT):
 
 @pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.system)])
 def test_answers_are_the_same_with_and_without_them(store, maps, tmp_path, monkeypatch, seed):
-    monkeypatch.setattr("medoc.archive.days.SUMMARY_CHUNK", 0)  # so that so few days' list comes from them
+    monkeypatch.setattr("medoc.archive.pinned.SUMMARY_CHUNK", 0)  # so that so few days' list comes from them
     generator, archive, hidden = random.Random(seed), Archive(store), {}
     events = ["replace", "withdraw", "restore", "expire", "replace"]
     for step, event in enumerate(generator.sample(events, len(events)), 1):
@@ -141,7 +142,7 @@ def test_answers_are_the_same_with_and_without_them(store, maps, tmp_path, monke
 def test_a_data_set_tells_the_same_algorithms_from_their_list(store, maps, monkeypatch):
     Archive(store).amend_record(DAYS[2], lambda day: day.model_copy(update={"fingerprint": "other"}))
     summarise(store)
-    monkeypatch.setattr("medoc.archive.days.SUMMARY_CHUNK", 0)
+    monkeypatch.setattr("medoc.archive.pinned.SUMMARY_CHUNK", 0)
     alike = [day.date for day in HeldDays(store).summaries.first_alike()]
     assert alike == [DAYS[2] if day == DAYS[2] else DAYS[0] for day in DAYS]
 

@@ -132,7 +132,7 @@ def test_the_service_deploys_it_and_starts_it_when_its_source_changes(toy, tmp_p
     observe(store, 0)
     write_temperature(tmp_path / "grids", after(0), 55)
 
-    async def of_deployments(*states, **filters):
+    async def under_way():
         return []
 
     async def start(deployment, parameters):
@@ -140,7 +140,7 @@ def test_the_service_deploys_it_and_starts_it_when_its_source_changes(toy, tmp_p
 
     runs = SimpleNamespace(
         deployments={deployment.entrypoint: deployment.name for deployment in deployments(settings)},
-        of_deployments=of_deployments,
+        under_way=under_way,
         client=SimpleNamespace(create_flow_run_from_deployment=start),
     )
 

@@ -3,31 +3,27 @@
 import os
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from medoc.archive import modes
 from medoc.archive.archive import Archive
-from medoc.archive.axis import ATTRIBUTE
-from medoc.archive.chunks import decoding
 from medoc.archive.claims import PATIENCE_SECONDS
 from medoc.archive.day_summaries import DaySummaries
-from medoc.archive.format_1 import Format1Snapshot, readable
-from medoc.archive.layout import LARGEST_SHARD, SUMMARY_CHUNK, Document, Layout, record_key, variable_of
+from medoc.archive.layout import LARGEST_SHARD, Document, Layout, record_key, variable_of
 from medoc.archive.made_with import MadeWith
 from medoc.archive.month_means import MonthMeans, MonthSums
+from medoc.archive.pinned import Cut, PinnedSeries
 from medoc.archive.record import Snapshot, StoredDay
-from medoc.archive.repository import BRANCH, EMPTY, UNREADABLE
+from medoc.archive.repository import BRANCH, EMPTY
 from medoc.archive.summaries.pieces import Revisions
-from medoc.archive.summaries.shelf import Shelf
-from medoc.dates import ORIGIN, day_of, slot_of
-from medoc.errors import StoreError, UsageError, suggestion
+from medoc.dates import ORIGIN, slot_of
+from medoc.errors import UsageError, suggestion
 from medoc.grid import Grid
 from medoc.optics.regions import Places
 from medoc.records import DayRecord, DaySummary, Intervention
@@ -38,7 +34,6 @@ from medoc.variables import RRS_VARIABLES, VARIABLES, core_variables, variable
 
 AWAITS_REMAKE = "drew on a day that is withdrawn, and will be made again"
 
-Cut = slice | NDArray[np.integer]
 Location = Store | str | os.PathLike[str]
 
 # The rows and columns of the window that costs the least to read, by the cell.
@@ -47,8 +42,6 @@ CHEAPEST_WINDOW = LARGEST_SHARD
 _DAYS_AT_ONCE = 16
 # Of each stored variable, while another is derived from it or a mean is taken.
 _VALUES_AT_ONCE = 4_000_000
-
-_Result = TypeVar("_Result")
 
 
 class HeldDays:
@@ -71,7 +64,7 @@ class HeldDays:
         self.series = str(series)
         self._archives = [Archive(self.store, member) for member in series_in(series)]
         self._layout = self._archives[0].layout() if missing_ok else self._archives[0].existing_layout()
-        self._pinned = [_PinnedSeries(archive) for archive in self._archives if archive.has_record()]
+        self._pinned = [PinnedSeries(archive) for archive in self._archives if archive.has_record()]
 
     @classmethod
     def open(cls, store: Location | None, config: str | os.PathLike[str] | None, series: str | None) -> Self:
@@ -119,7 +112,7 @@ class HeldDays:
         return self._pinned[0].summary_texts(slots)
 
     @cached_property
-    def _source(self) -> dict[date, "_PinnedSeries"]:
+    def _source(self) -> dict[date, PinnedSeries]:
         return {day: pinned for pinned in self._pinned for day in pinned.days(*modes.HELD)}
 
     @cached_property
@@ -187,7 +180,7 @@ class HeldDays:
         """The series from which a held day is read."""
         return self._source[day].archive.series
 
-    def _source_of(self, day: date) -> "_PinnedSeries | None":
+    def _source_of(self, day: date) -> PinnedSeries | None:
         """As `_source`, without listing decades of days for the sake of a few."""
         return next((pinned for pinned in reversed(self._pinned) if pinned.holds(day)), None)
 
@@ -318,7 +311,7 @@ class HeldDays:
         top, left = window.first_row - self.grid.first_row, window.first_column - self.grid.first_column
         return slice(top, top + window.rows), slice(left, left + window.columns)
 
-    def _shares(self, days: Sequence[date]) -> Iterator[tuple["_PinnedSeries", NDArray[np.intp]]]:
+    def _shares(self, days: Sequence[date]) -> Iterator[tuple[PinnedSeries, NDArray[np.intp]]]:
         """Each series that gives any of the days, with their slots. A day that it does not give has -1."""
         slots = np.array([day.toordinal() for day in days], np.intp) - ORIGIN.toordinal()
         for pinned in reversed(self._pinned):
@@ -392,93 +385,6 @@ class HeldDays:
         return UsageError(
             f"Unknown variable {name!r}{suggestion(name, self.offered)} Known: {', '.join(self.offered)}."
         )
-
-
-class _PinnedSeries:
-    """One series at one snapshot of its record."""
-
-    def __init__(self, archive: Archive) -> None:
-        self.archive = archive
-        self._snapshot: Snapshot | None = None
-        archive.record.on_newest(self._pin)
-
-    def _pin(self, snapshot: Snapshot) -> None:
-        snapshot = self._snapshot = readable(snapshot)
-        self.id, self.is_format_1 = snapshot.id, isinstance(snapshot, Format1Snapshot)
-        self._revisions, self._flags = snapshot.revisions, snapshot.modes
-        held = np.where(np.isin(self._flags, modes.HELD), self._revisions, 0)
-        self.shelf = Shelf(self.archive, self.id, held)
-        self.variables = {name: snapshot.documents[name]["attributes"] for name in snapshot.variables}
-        root: Document = snapshot.documents.get("", {}).get("attributes", {})
-        # These two describe the plain Zarr's axis, which also has dates without a day.
-        self.attributes = {key: value for key, value in root.items() if key not in (ATTRIBUTE, "comment")}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_snapshot": None}
-
-    def days(self, *flags: int) -> list[date]:
-        slots = np.flatnonzero(np.isin(self._flags, flags) & (self._revisions > 0))
-        return list((np.datetime64(ORIGIN) + slots).tolist())
-
-    def holds(self, day: date) -> bool:
-        return 0 <= (slot := slot_of(day)) < len(self._flags) and self._flags.item(slot) in modes.HELD
-
-    def mode(self, day: date) -> Mode:
-        return modes.MODE_OF_FLAG[self._flags.item(slot_of(day))]
-
-    def held_summaries(self) -> Iterable[tuple[date, DaySummary | str]]:
-        slots = np.flatnonzero(self.shelf.revisions).tolist()
-        if len(slots) > SUMMARY_CHUNK and (texts := self.shelf.summary_texts()):
-            texts |= self.summary_texts([slot for slot in slots if slot not in texts])
-            return zip(self.days(*modes.HELD), map(texts.__getitem__, slots), strict=True)
-        return ((summary.date, summary) for summary in self.summaries(*modes.HELD))
-
-    def summaries(self, *flags: int) -> list[DaySummary]:
-        days = self.days(*flags)
-        found = self._on_snapshot(days, lambda snapshot: snapshot.summaries(flags)) if days else []
-        wanted = set(days)  # a newer snapshot may have more
-        return [summary for summary in found if summary.date in wanted]
-
-    def summary_texts(self, slots: Sequence[int]) -> dict[int, str]:
-        texts = self._on_snapshot(
-            [day_of(slot) for slot in slots], lambda newest: newest.summary_texts(slots)
-        )
-        return dict(zip(slots, texts, strict=True))
-
-    def stored(self, day: date) -> StoredDay:
-        return self._on_snapshot([day], lambda snapshot: snapshot.day(slot_of(day)))
-
-    def read(self, name: str, days: Sequence[date], rows: Cut, columns: Cut) -> NDArray[Any]:
-        slots = np.array([slot_of(day) for day in days])
-        # zarr-python reads a whole shard in one request only when it is asked for by slices.
-        times = slice(slots[0], slots[-1] + 1) if (np.diff(slots) == 1).all() else slots
-
-        def read_from(snapshot: Snapshot) -> NDArray[Any]:
-            with decoding(f"a map of {name} from {min(days)} to {max(days)}"):
-                array: Any = zarr.open_array(snapshot.session.zarr_store, path=name, mode="r", zarr_format=3)
-                return np.asarray(array.oindex[times, rows, columns])
-
-        return self._on_snapshot(days, read_from)
-
-    def _on_snapshot(self, days: Sequence[date], action: Callable[[Snapshot], _Result]) -> _Result:
-        """Retention may have removed the snapshot. Then the newest serves, if those days are unchanged."""
-        record = self.archive.record
-
-        def if_unchanged(newest: Snapshot) -> _Result:
-            newest = readable(newest)
-            for day in days:
-                if newest.revision(slot_of(day)) != self._revisions[slot_of(day)]:
-                    raise StoreError(
-                        f"{day} has expired or been made again since {record.store} was opened, and "
-                        "retention has removed the old data. Open the archive again."
-                    )
-            return action(newest)
-
-        try:
-            self._snapshot = self._snapshot or readable(record.snapshot(self.id))
-            return action(self._snapshot)
-        except UNREADABLE:
-            return record.on_newest(if_unchanged)
 
 
 def version_of(store: Location, series: Series | str) -> str:

@@ -114,5 +114,5 @@ def test_sixty_days(prefect_api, s3_store, tmp_path, monkeypatch):
     assert (plain.CHL.fillna(0) == medoc.open_archive(s3_store).CHL.fillna(0)).all()
     published = Archive(s3_store).plain
     spelling = published.root().axis.spelling
-    shown = [key for key in published.shard_sizes() if (key[0], key[2]) == (spelling, "CHL/0/0")]
+    shown = [key for key in published.shard_files() if (key[0], key[2]) == (spelling, "CHL/0/0")]
     assert len(shown) == RETENTION - 1  # the cloudy day stores nothing

@@ -1,15 +1,16 @@
 """Years of a bay from Copernicus Marine's service and from a subset, against xarray writing them."""
 
 import os
+import sys
 from datetime import date
 
 import xarray as xr
 
+from medoc.archive.days import HeldDays
 from medoc.grid import Box, Grid
 from medoc.simulator.copernicus_file import write_subset
 from medoc.simulator.provider import LocalProvider
 from medoc.simulator.scene import Scene
-from speed.bench import days_made
 from speed.measuring import a_day, heading, row, timed
 
 BAY, SCENE = Box(12.3, 45.0, 13.44, 45.475), Scene(cloud=0.55)
@@ -33,7 +34,7 @@ def run(bench):
         from_service(FIRST, bench.new_store())  # numba compiles
         provider.copernicus.bytes_sent, asked = 0, len(provider.requests)
         served = from_service(LAST, store := bench.new_store())
-        days_made(store, count)
+        _check_held(store, count)
         row(
             "Downloaded",
             f"{provider.copernicus.bytes_sent / 1e6:.0f} MB, {len(provider.requests) - asked} requests",
@@ -41,10 +42,16 @@ def run(bench):
     writing = _xarray_writing(store, bench.work / "xarray.zarr")
     write_subset(folder := bench.work / "subset", FIRST, LAST, BAY, SCENE)
     from_file = bench.medoc("run", "rep", "--source", folder, "--store", store := bench.new_store())
-    days_made(store, count)
+    _check_held(store, count)
     row("xarray writing a day of the same variables", a_day(writing, count))
     row("A day from the service", a_day(served, count, writing))
     row("A day from a subset", a_day(from_file, count, writing))
+
+
+def _check_held(store, count):
+    """By the store, since a run's report keeps only its last thousand days."""
+    if (held := len(HeldDays(store, "rep").modes)) != count:
+        sys.exit(f"The run published {held} days of {count}.")
 
 
 def _xarray_writing(store, target):

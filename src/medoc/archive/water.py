@@ -43,7 +43,8 @@ def water_of(store: Store | str, window: Grid | None = None, most_days: int = DA
     water = ~land_for_maps(window)
     for archive in () if water.all() else _observed_series(store):
         sightings = _Sightings.noted(archive, window)
-        sightings.catch_up(archive, most_days)
+        if most_days:  # or else the note is taken as it stands
+            sightings.catch_up(archive, most_days)
         water |= sightings.witness != _UNSEEN
     return water
 

@@ -18,6 +18,8 @@ from medoc.storage.objects import in_parallel
 from medoc.variables import RRS_VARIABLES, core_variables, variable
 
 _CELLS_AT_ONCE = 4_000_000  # over all the maps that a thread holds
+# In a thumbnail of more cells than this, a lake that no run has noted yet is not worth reading days for.
+_CELLS_THAT_SHOW_A_LAKE = 250_000
 
 
 class CheckedDay(StepResult):
@@ -31,8 +33,8 @@ def check_day(job: SeriesJob, day: DaySummary) -> CheckedDay:
     if fault := check_days(job, [day]).get(day.date):
         raise StoreError(fault)
     chl = job.held.read_published(day.date, ["CHL"])["CHL"]
-    # Few days are read for the water, since a backfill draws one of these for each of its days.
-    return CheckedDay(picture=thumbnail_png(chl, job.grid, "CHL", 640, water_of(job.store, most_days=2)))
+    water = water_of(job.store, most_days=2 if job.grid.size <= _CELLS_THAT_SHOW_A_LAKE else 0)
+    return CheckedDay(picture=thumbnail_png(chl, job.grid, "CHL", 640, water))
 
 
 def check_days(job: SeriesJob, days: Sequence[DaySummary]) -> dict[date, str]:

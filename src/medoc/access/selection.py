@@ -17,6 +17,7 @@ from medoc.archive.days import AWAITS_REMAKE, HeldDays
 from medoc.archive.water import water_of
 from medoc.dates import days_between
 from medoc.errors import UsageError
+from medoc.geography.masks import land_for_maps
 from medoc.grid import Grid
 from medoc.quality import REASONS, Quality, in_words, is_rejected
 from medoc.records import DaySummary
@@ -156,7 +157,8 @@ class Selection:
 
     @property
     def on_land(self) -> bool:
-        return not self.water.any()
+        # The mask first: finding lakes may mean reading days, and any sea settles it.
+        return bool(land_for_maps(self.grid).all()) and not self.water.any()
 
 
 def warn(sentences: Iterable[str]) -> None:

@@ -174,10 +174,30 @@ GAP_FREE_REP = Series(
     copernicus_codes=REPROCESSED.copernicus_codes,
 )  # fmt: skip
 
+TEMPERATURE = OutsideGrid("SST", "analysed_sst", r"(?P<day>[0-9]{8})[0-9]{6}-.*L4_GHRSST.*[.]nc")
+LIGHT = OutsideGrid("PAR", "par", r".*[.](?P<day>[0-9]{8})[.]L3m[.]DAY[.]PAR[.].*nc")
+PRODUCTION = Maker(
+    "productivity", "Model primary production from chlorophyll, temperature and light.",
+    "medoc.steps.productivity:productivity", step="productivity",
+    parameters=lambda settings: {"model": settings.productivity_model},
+    is_served=lambda settings: settings.productivity_follows_gapfill,
+)  # fmt: skip
+PRODUCTIVITY = Series(
+    "productivity", "productivity archive", "primary production, modelled from gap-free chlorophyll",
+    "pp.zarr", made_from=GAP_FREE, grids=(TEMPERATURE, LIGHT), maker=PRODUCTION,
+    variables=("PP", "SST", "PAR"), expires=True, copernicus_codes=ROLLING.copernicus_codes,
+)  # fmt: skip
+PRODUCTIVITY_REP = Series(
+    "productivity-rep", "productivity REP series",
+    "multi-year primary production, modelled from gap-free chlorophyll",
+    "pp-rep.zarr", made_from=GAP_FREE_REP, grids=PRODUCTIVITY.grids, maker=PRODUCTION,
+    variables=PRODUCTIVITY.variables, copernicus_codes=REPROCESSED.copernicus_codes,
+)  # fmt: skip
+
 # The series of observed days, and those that follow another, each after the one that it follows. The days of
 # a following series are given only to whoever names it.
 SERIES = {series.name: series for series in (ROLLING, REPROCESSED)}
-FOLLOWING = {series.name: series for series in (GAP_FREE, GAP_FREE_REP)}
+FOLLOWING = {series.name: series for series in (GAP_FREE, GAP_FREE_REP, PRODUCTIVITY, PRODUCTIVITY_REP)}
 # What a command reads when no series is named.
 DEFAULT_SERIES = ROLLING
 # Names no series of its own: all of SERIES read as one.

@@ -6,7 +6,7 @@ from typing import Any
 from typer.core import TyperGroup
 
 TASKS = {
-    "Make days": ("run", "dismiss", "reprocess", "gapfill", "calibrate"),
+    "Make days": ("run", "dismiss", "reprocess", "gapfill", "productivity", "calibrate"),
     "Run the service": ("setup", "serve", "doctor", "status"),
     "Look after a store": ("verify", "withdraw", "restore", "retention", "summarise", "migrate"),
     "Use the data": (

@@ -21,6 +21,7 @@ from medoc.settings.chain import ChainSettings
 from medoc.settings.export import ExportSettings
 from medoc.settings.filling import FillSettings
 from medoc.settings.merging import MergeSettings
+from medoc.settings.productivity import ProductivitySettings
 from medoc.settings.products import ProductSettings
 from medoc.settings.providers import ProviderSettings
 from medoc.settings.service import NOTIFY_VARIABLE, WATCH_NOTIFY_VARIABLE, ServiceSettings
@@ -49,6 +50,7 @@ class Settings(
     ArchiveSettings,
     ProviderSettings,
     FillSettings,
+    ProductivitySettings,
     CalibrationSettings,
     MergeSettings,
     ProductSettings,

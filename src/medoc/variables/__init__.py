@@ -17,6 +17,7 @@ from medoc.variables.core import CORE, RRS_VARIABLES
 from medoc.variables.entry import Colours, Dataset, MadeVariable, Usual, Variable, Water
 from medoc.variables.gap_free import OF_THE_FILL
 from medoc.variables.phytoplankton import OFFICIAL_GROUPS, PHYTOPLANKTON
+from medoc.variables.production import OF_PRODUCTION
 from medoc.variables.water_quality import WATER_QUALITY
 
 __all__ = [
@@ -49,7 +50,8 @@ def variable(name: str) -> Variable:
     name = name.upper()
     if name in VARIABLES:
         return VARIABLES[name]
-    for entry in (*OF_THE_FILL, *(entry for series in FOLLOWING.values() for entry in series.variables)):
+    declared = (entry for series in FOLLOWING.values() for entry in series.variables)
+    for entry in (*OF_THE_FILL, *OF_PRODUCTION, *declared):
         if isinstance(entry, Variable) and entry.name == name:
             return entry
     if further := re.fullmatch(r"(CHL|KD490)_([A-Z0-9_]+)", name):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from medoc.optics.regions import Places
     from medoc.optics.retrieval import Optics
 
-Dataset = Literal["plankton", "reflectance", "transp", "optics"]
+Dataset = Literal["plankton", "reflectance", "transp", "optics", "pp"]
 
 
 class Usual(NamedTuple):

@@ -16,10 +16,10 @@ import medoc
 from medoc.access.catalogue import parse_dataset_id
 from medoc.errors import UsageError
 from medoc.grid import THREE_HUNDRED_M, Box, Grid
-from medoc.series import FOLLOWING
+from medoc.series import PRODUCTIVITY, PRODUCTIVITY_REP
 from support.access import ROLLING, SEA, known_maps, put_known
 from support.cloudy_days import observe
-from support.following import fill
+from support.production import produce
 from support.released import released_store
 
 OFFICIAL = "cmems_obs-oc_med_bgc-"
@@ -45,26 +45,21 @@ def fine_store(tmp_path_factory):
 @pytest.fixture(scope="module")
 def gap_free(tmp_path_factory):
     store = str(tmp_path_factory.mktemp("gap-free") / "store")
-    for series in FOLLOWING.values():
+    for series in (PRODUCTIVITY, PRODUCTIVITY_REP):
         observe(store, 0, series.modes[0])
-        fill(store, [DAY], series)
+        produce(store, [DAY], series)
     return store
 
 
-def test_every_official_name_is_served_or_says_what_is_lacking(
-    shared, here, fine_store, calibrated, gap_free
-):
+def test_every_official_name_is_served(shared, here, fine_store, calibrated, gap_free):
     with (shared / "reference/tables/official_datasets.csv").open() as table:
         rows = list(csv.DictReader(table))
     assert len(rows) == 25
     for row in rows:
         name = row["dataset"]
-        if "-pp_" in name:
-            with pytest.raises(UsageError, match=r"cannot serve .* temperature and the day's irradiance"):
-                medoc.subset(name)
-            continue
         store = calibrated if name == CLIMATOLOGY else fine_store if "300m" in name else None
-        cut = medoc.subset(f"{name}_202411", store=gap_free if "gapfree" in name else store, dry_run=True)
+        store = gap_free if re.search("gapfree|-pp_", name) else store
+        cut = medoc.subset(f"{name}_202411", store=store, dry_run=True)
         assert ("rep" in cut.filename) == ("_my_" in name and name != CLIMATOLOGY)
         if name.endswith("P1M"):
             assert cut.variables == row["variables"].split()

@@ -145,7 +145,9 @@ def test_a_series_without_days_is_empty(store):
 
 
 def test_wrong_arguments(store):
-    with pytest.raises(UsageError, match="rolling, rep, gapfree, gapfree-rep, all"):
+    with pytest.raises(
+        UsageError, match="rolling, rep, gapfree, gapfree-rep, productivity, productivity-rep, all"
+    ):
         medoc.open_archive(store, "nrt")
     with pytest.raises(StoreError, match="There is no store at"):
         medoc.open_archive(store)

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.system
 
 GRID = Grid.covering(SMALL_BOX)
 # Switches that take no part in making a day. The tests of their own features try them.
-NOT_OF_A_DAY = {"allow_no_login", "gapfill_follows_lines"}
+NOT_OF_A_DAY = {"allow_no_login", "gapfill_follows_lines", "productivity_follows_gapfill"}
 
 
 @pytest.fixture

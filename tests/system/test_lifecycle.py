@@ -16,7 +16,7 @@ from support.service import Service, get, is_running, wait_for
 
 pytestmark = pytest.mark.system
 
-FLOWS = ("nrt", "dt", "rep", "backfill", "reprocess", "retention", "calibrate", "gapfill")
+FLOWS = ("nrt", "dt", "rep", "backfill", "reprocess", "retention", "calibrate", "gapfill", "productivity")
 
 
 @pytest.fixture(scope="module")

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from medoc.access.coarse_days import CoarseDays
 from medoc.access.metadata import DATASETS
+from medoc.archive.days import HeldDays
 from medoc.errors import UsageError, nearest
-from medoc.grid import LATTICES, Grid, Lattice
-from medoc.series import GAP_FREE, GAP_FREE_REP, SERIES, Series, series_named
+from medoc.grid import FOUR_KM, LATTICES, ONE_KM, Grid, Lattice
+from medoc.series import GAP_FREE, GAP_FREE_REP, PRODUCTIVITY, PRODUCTIVITY_REP, SERIES, Series, series_named
 from medoc.variables import Dataset
 
 Period = Literal["day", "month", "climatology"]
@@ -21,28 +23,24 @@ class Family:
     ending: str  # of the names
     datasets: tuple[str, ...]
     period: Period = "day"
-    series: tuple[str, ...] = ()  # that serve it; by default every one that no other family names
-    lacks: str = ""  # why no store can serve it
+    series: tuple[str, ...] = ()  # that serve it; by default those of observed days
 
     def name(self, dataset: str, code: str, lattice: Lattice, producer: str = "medoc") -> str:
         ending = self.ending.format(sensors="olci" if lattice.is_fine else "multi", size=lattice.name)
         return f"{producer}_obs-oc_med_bgc-{dataset}_{code}_{ending}"
 
     def served_by(self) -> list[Series]:
-        named = {name for family in FAMILIES for name in family.series}
-        return [series_named(name) for name in self.series or SERIES if self.series or name not in named]
+        return [series_named(name) for name in self.series or SERIES]
 
 
-_NO_PRODUCTION = (
-    "primary production needs the sea's temperature and the day's irradiance, which the archive lacks"
-)
+_OF_PRODUCTION = PRODUCTIVITY.name, PRODUCTIVITY_REP.name
 FAMILIES = (
-    Family("l3-{sensors}-{size}_P1D", tuple(DATASETS)),
+    Family("l3-{sensors}-{size}_P1D", ("plankton", "reflectance", "transp", "optics")),
     Family("l4-{sensors}-{size}_P1M", ("plankton", "transp"), "month"),
     Family("l4-{sensors}-climatology-{size}_P1D", ("plankton",), "climatology"),
     Family("l4-gapfree-{sensors}-{size}_P1D", ("plankton",), series=(GAP_FREE.name, GAP_FREE_REP.name)),
-    Family("l4-{sensors}-{size}_P1D", ("pp",), lacks=_NO_PRODUCTION),
-    Family("l4-{sensors}-{size}_P1M", ("pp",), "month", lacks=_NO_PRODUCTION),
+    Family("l4-{sensors}-{size}_P1D", ("pp",), series=_OF_PRODUCTION),
+    Family("l4-{sensors}-{size}_P1M", ("pp",), "month", series=_OF_PRODUCTION),
 )
 # The official 300 m reflectance is at OLCI's own bands, of which only 490 and 510 nm are ours too.
 _OLCI_BAND = re.compile(r"(QI_)?RRS(400|412_5|442_5|560|620|665|673_75|681_25|708_75|778_75|865)")
@@ -63,6 +61,13 @@ class NamedDataset:
     def lacks_bands(self) -> bool:
         return self.dataset == "reflectance" and self.lattice.is_fine
 
+    def view_of(self, held: HeldDays) -> HeldDays:
+        """The days as the data set has them: production is at 4 km, even from a store of 1 km."""
+        if (self.dataset == "pp") != ("PP" in held.names) and held.version:
+            raise UsageError(f"The {held.title} does not hold {self.name}. Leave --series out.")
+        is_coarser = (self.dataset, self.lattice, held.grid.lattice) == ("pp", FOUR_KM, ONE_KM)
+        return CoarseDays(held) if is_coarser else held
+
     def check(self, grid: Grid, variables: Iterable[str] = ()) -> None:
         """Refuse a store of another resolution, and the official variables that no store has."""
         if grid.lattice.name != self.lattice.name:
@@ -78,7 +83,7 @@ class NamedDataset:
 
 def family_of(series: Series, period: Period) -> Family:
     for family in FAMILIES:
-        if family.period == period and not family.lacks and series in family.served_by():
+        if family.period == period and series in family.served_by():
             return family
     raise UsageError(f"The official product has no such files of the {series.title}. Use medoc composite.")
 
@@ -106,8 +111,6 @@ def parse_dataset_id(text: str) -> NamedDataset:
             f"Unknown data set {text!r}; did you mean {nearest(name, known)}? Or leave --dataset-id out."
         )
     family, dataset, series, lattice = known[name]
-    if family.lacks:
-        raise UsageError(f"medoc cannot serve {name}: {family.lacks}.")
     return NamedDataset(name, next(one for one in DATASETS if one == dataset), series, lattice, family)
 
 

@@ -16,6 +16,7 @@ DATASETS: dict[Dataset, str] = {
     "reflectance": "Remote Sensing Reflectance",
     "transp": "Diffuse attenuation coefficient",
     "optics": "Inherent optical properties",
+    "pp": "Primary production",
 }
 KEYWORDS = ("ocean colour", "chlorophyll", "remote-sensing reflectance", "satellite", "multi-sensor")
 METHOD = "Volpe et al. (2019), Ocean Science 15, 127-146, doi:10.5194/os-15-127-2019"

@@ -24,7 +24,7 @@ from medoc.variables import Dataset
 
 log = logging.getLogger(__name__)
 
-VARIABLE_OF: dict[Dataset, str] = {"plankton": "CHL", "transp": "KD490"}
+VARIABLE_OF: dict[Dataset, str] = {"plankton": "CHL", "transp": "KD490", "pp": "PP"}
 _STATISTIC_OF = {"": "mean", "_count": "count", "_error": "std"}
 
 Wanted = Sequence[tuple[str, str]]  # a daily variable, and the ending of its statistic's name

@@ -10,7 +10,7 @@ from pathlib import Path
 from medoc.access import monthly
 from medoc.access.catalogue import SHIFTED_BANDS, NamedDataset, Period, parse_dataset_id
 from medoc.access.cube import Files
-from medoc.access.metadata import variables_of
+from medoc.access.metadata import Dataset, variables_of
 from medoc.access.official import day_cube, day_files
 from medoc.access.periods import When, days_asked
 from medoc.access.selection import select
@@ -55,6 +55,7 @@ def files_asked(
         raise UsageError("An export needs its days. Give --start DATE, a month (2024-05) or a year.")
     held = HeldDays(Store(settings.store), series.lower() if series else named.series if named else None)
     if named:
+        held = named.view_of(held)
         named.check(held.grid)
     if period == "month":
         return _months(settings, named, held, first, last)
@@ -108,7 +109,8 @@ def _days(
 def _months(
     settings: Settings, named: NamedDataset | None, held: HeldDays, first: date, last: date | None
 ) -> Asked:
-    datasets = [named.dataset] if named else list(monthly.VARIABLE_OF)
+    of_series: list[Dataset] = ["pp"] if "PP" in held.names else ["plankton", "transp"]
+    datasets = [named.dataset] if named else of_series
     wanted = [one for dataset in datasets for one in monthly.wanted_of(dataset)]
     chosen = monthly.select_months(held, held.grid, wanted, first, last)
 

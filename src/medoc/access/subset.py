@@ -180,6 +180,7 @@ def _cut(
         )
     held = HeldDays.open(store, config, series or (named.series.name if named else None))
     if named:
+        held = named.view_of(held)
         named.check(held.grid, names)
         if named.family.period == "month":
             return _months(held, named, request)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from medoc.access.catalogue import parse_dataset_id
+from medoc.access.catalogue import NamedDataset, parse_dataset_id
+from medoc.access.coarse_days import CoarseDays
 from medoc.access.metadata import variables_of
 from medoc.access.periods import first_day, last_day
 from medoc.access.selection import select
@@ -77,7 +78,7 @@ def open_archive(
     named = parse_dataset_id(dataset_id) if dataset_id else None
     if not (named or start or end or bounds != Bounds()):
         return dataset_of(HeldDays(store, series), names)
-    if named and named.family.period != "day":
+    if named and (named.family.period != "day" or _is_averaged(named, store)):
         return _computed(
             named.name, variables=names, start_datetime=start, end_datetime=end, store=store.location,
             minimum_longitude=bounds.west, maximum_longitude=bounds.east, minimum_latitude=bounds.south,
@@ -99,6 +100,10 @@ def open_archive(
     return days.sel(time=slice(np.datetime64(chosen.start), np.datetime64(chosen.end))).isel(
         latitude=slice(row, row + chosen.grid.rows), longitude=slice(column, column + chosen.grid.columns)
     )
+
+
+def _is_averaged(named: NamedDataset, store: Store) -> bool:
+    return isinstance(named.view_of(HeldDays(store, named.series)), CoarseDays)
 
 
 def _computed(dataset_id: str, **request: Any) -> xr.Dataset:

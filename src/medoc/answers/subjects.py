@@ -18,7 +18,7 @@ from medoc.answers.trend_map import METHODS, VERDICTS, TrendMap, has_per_cent
 from medoc.dates import days_between
 from medoc.indicators.long_tally import interval_names
 from medoc.indicators.regression import YEAR
-from medoc.indicators.tallies import Wanted
+from medoc.indicators.tallies import TOTAL, Wanted
 from medoc.indicators.trends import FALSE_DISCOVERIES, Model, curves
 from medoc.plots.map_figure import MapLayer, maps_figure
 from medoc.plots.regions import Panel, dots_figure, panels_figure
@@ -58,9 +58,8 @@ def statistics_picture(
         shown = own_limits.get(title, limit) if name == "CHL" else limit
         ends = interval_names(wanted[name])
         bands = {line: rows[list(pair)].to_numpy().T for line, pair in ends.items() if pair[0] in rows}
-        return Panel(
-            title, with_units(name, entry.shown_units), lines, entry.logarithmic, shown, intervals=bands
-        )
+        units = "tonnes of carbon" if TOTAL in columns else entry.shown_units
+        return Panel(title, with_units(name, units), lines, entry.logarithmic, shown, intervals=bands)
 
     if is_single:
         panels = [panel("", name, rows) for name, rows in table.groupby("variable", sort=False)]

@@ -31,11 +31,13 @@ from medoc.access.selection import Selection, select
 from medoc.access.sources import sources_of
 from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.target import Target, labels_of, mean_kind
+from medoc.answers.totals import tonnes_per_mean
 from medoc.archive.days import HeldDays, names_in
 from medoc.errors import UsageError
 from medoc.indicators.long_tally import interval_names
-from medoc.indicators.tallies import MEANS, Values, Wanted
+from medoc.indicators.tallies import MEANS, TOTAL, Values, Wanted
 from medoc.output_files import PICTURES
+from medoc.series import FOLLOWING, PRODUCTION
 from medoc.variables import variable as described
 
 if TYPE_CHECKING:
@@ -73,12 +75,14 @@ def zonal(
             polygon or a GeoDataFrame. Points and lines stand for the water within their `radius_km`, 3 by
             default, as do those of a table with name, latitude and longitude. By default, the store's sea.
         variable, variables: One variable or several, under either keyword; CHL by default. For one that
-            holds classes, such as WTM, the share of each is given.
+            holds classes, such as WTM, the share of each is given. SST and PAR come from the productivity
+            series, beside those of any other.
         start, end: The first and last day; `start` alone is that one day, month (2024-05) or year.
             By default, all that is held.
         period: day, 8day, month or year, for every whole such period that the dates touch; or range, for one.
         statistic: One or several of mean (the default), arithmetic_mean, median, std, min, max and
             percentiles such as p90. Means are weighted by area, and chlorophyll's `mean` is geometric.
+            `total` is PP over all the region's water and the period's days, in tonnes of carbon.
         months: Only these months of each year, such as "3-10" or [6, 7, 8]. With "11-2" a year is a winter.
         limit: Add `share_above`, the share of the values that exceed it. By default, a site's `limit`.
         name_field: The property that names a region; `name` by default. Features of one name are joined.
@@ -100,13 +104,16 @@ def zonal(
         (['region', 'time', 'variable', 'count', 'coverage', 'mean', 'p90', 'days', 'mean_kind'], 1)
     """
     period, season = period_named(period, PERIODS), months_named(months)
-    asked = statistics_named(statistic, (*MEANS, "median", "std", "min", "max"))
+    asked = statistics_named(statistic, (*MEANS, "median", "std", "min", "max", TOTAL))
     first, last = whole_periods(*days_asked(start, end), period, season)
     held = HeldDays.open(store, config, series)
     target = Target.asked(output, overwrite, suffixes=(".csv", *PICTURES), store=held.store.location)
-    names = names_in(variable) + names_in(variables) or ["CHL"]
-    chosen = select(held, held.grid, names, first, last).in_months(season)
-    wanted = _wanted(chosen.names, asked, limit)
+    names = names_in(variable) + names_in(variables) or ["PP" if "PP" in held.names else "CHL"]
+    chosen, beside = _selections(held, names, first, last)
+    chosen = chosen.in_months(season)
+    wanted = _wanted([*chosen.names, *(beside.names if beside else ())], asked, limit)
+    if TOTAL in asked and target.suffix in PICTURES and (len(asked) > 1 or limit is not None):
+        raise UsageError("A total is in tonnes, and shares no axis. Draw it alone, or ask for a .csv file.")
     regions = regions_of(polygons, name_field, held.grid, held.store)
 
     periods = chosen.periods(period)
@@ -122,7 +129,7 @@ def zonal(
     for place, region in enumerate(regions):
         if region.name in limits:
             of_regions["CHL"][place] = replace(wanted["CHL"], shares=_above(limits[region.name]))
-    table = _table(chosen, regions, of_regions, periods)
+    table = _table(chosen, regions, of_regions, periods, beside)
     chosen.warn_of_gaps()
     chosen.warn_of_mixtures()
     _warn_of_sources(chosen)
@@ -137,6 +144,22 @@ def zonal(
     return table
 
 
+def _selections(
+    held: HeldDays, names: Sequence[str], first: date | None, last: date | None
+) -> tuple[Selection, Selection | None]:
+    """The days asked for; and, for temperature or light beside them, those of the productivity series."""
+    borrowed = [name for name in names if name.upper() in ("SST", "PAR") and name.upper() not in held.names]
+    for series in FOLLOWING.values() if borrowed else ():
+        if series.maker == PRODUCTION and held.series in (str(series.made_from), str(series.observed)):
+            other = HeldDays(held.store, series)
+            if not other.version:
+                raise UsageError(f"No day has {borrowed[0].upper()} yet. Run `medoc {series.command}`.")
+            beside = select(other, other.grid, borrowed, first, last)
+            own = [name for name in names if name not in borrowed]
+            return (select(held, held.grid, own, first, last), beside) if own else (beside, None)
+    return select(held, held.grid, names, first, last), None
+
+
 def _wanted(names: Sequence[str], statistics: Sequence[str], limit: float | None) -> dict[str, Wanted]:
     """What to tally of each variable."""
     quantities = [name for name in names if not described(name).flags]
@@ -146,6 +169,8 @@ def _wanted(names: Sequence[str], statistics: Sequence[str], limit: float | None
         )
     if limit is not None and (len(quantities) > 1 or not math.isfinite(limit)):
         raise UsageError("--limit is a number in the units of one variable. Give one number and one -v.")
+    if TOTAL in statistics and "PP" not in names:
+        raise UsageError("Only primary production has a total. Give --series productivity, or leave it out.")
     above = {} if limit is None else _above(limit)
     wanted = {}
     for entry in map(described, names):
@@ -154,7 +179,8 @@ def _wanted(names: Sequence[str], statistics: Sequence[str], limit: float | None
             shares = {f"share_{meaning}": partial(test, code) for meaning, code in entry.flags}
             wanted[entry.name] = Wanted((), shares=shares)
         else:
-            wanted[entry.name] = Wanted(statistics or ["mean"], entry.geometric, entry.ordinal, above)
+            own = [name for name in statistics if name != TOTAL or entry.name == "PP"]
+            wanted[entry.name] = Wanted(own or ["mean"], entry.geometric, entry.ordinal, above)
         if entry.ordinal and {*MEANS, "std"} & set(wanted[entry.name].statistics):
             log.warning(
                 "%s numbers the uneven steps of a scale: its median says more than its mean.", entry.name
@@ -185,6 +211,7 @@ def _table(
     regions: Sequence[Region],
     wanted: Mapping[str, list[Wanted]],
     periods: Sequence[Period],
+    beside: Selection | None,
 ) -> pd.DataFrame:
     shape = len(regions), len(periods), len(wanted)
     kinds = [of_region for of_name in wanted.values() for of_region in of_name]
@@ -198,7 +225,7 @@ def _table(
     columns |= {name: np.full(shape, np.nan) for name in dict.fromkeys(ends if periods[0].is_long else ())}
     notes = np.full(shape, "", object)
 
-    gathering = Gathering(chosen, regions)
+    gathering = Gathering(chosen, regions, beside)
     with progress("Zonal", len(chosen.days) * len(wanted)) as advance:
         for layer, (name, of_regions) in enumerate(wanted.items()):
             for period, region, tally, days in gathering.tallies(name, of_regions, periods, advance):
@@ -207,13 +234,18 @@ def _table(
                     columns[column][region, period, layer] = value
     possible = np.outer(gathering.water_cells(), [sum(period.lengths.values()) for period in periods])
     columns["coverage"] = columns["count"] / possible.clip(1)[:, :, None]
+    for name in [name for name in columns if name.startswith(TOTAL)]:
+        columns[name] *= tonnes_per_mean(gathering.water_areas(), periods, chosen.grid)[:, :, None]
 
     times = np.array([period.first for period in periods], "datetime64[s]")
     keys = [[region.name for region in regions], times, list(wanted)]
     index = pd.MultiIndex.from_product(keys, names=["region", "time", "variable"])
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
     table["mean_kind"] = table.variable.map({name: mean_kind(name) for name in wanted})
-    return table.assign(**labels_of(chosen), **({"note": notes.ravel()} if (notes != "").any() else {}))
+    labels = labels_of(chosen)
+    if beside and any(day.simulated for day in beside.summaries):
+        labels["simulated"] = True
+    return table.assign(**labels, **({"note": notes.ravel()} if (notes != "").any() else {}))
 
 
 def _warn_of_sources(chosen: Selection) -> None:

@@ -27,7 +27,17 @@ from medoc.errors import UsageError, suggestion
 from medoc.grid import Grid
 from medoc.optics.regions import Places
 from medoc.records import DayRecord, DaySummary, Intervention
-from medoc.series import ALL, DEFAULT_SERIES, REPROCESSED, SERIES, Mode, Series, series_in
+from medoc.series import (
+    ALL,
+    DEFAULT_SERIES,
+    PRODUCTIVITY,
+    PRODUCTIVITY_REP,
+    REPROCESSED,
+    SERIES,
+    Mode,
+    Series,
+    series_in,
+)
 from medoc.settings import load_settings
 from medoc.storage.store import Store
 from medoc.variables import RRS_VARIABLES, VARIABLES, core_variables, variable
@@ -362,7 +372,17 @@ class HeldDays:
         return compute([name], Inputs(methods, rrs, places, known=known))[name]
 
     def _lacks(self, name: str) -> UsageError:
+        if name.upper() in PRODUCTIVITY.variables:
+            return UsageError(
+                f"{name.upper()} is in the series {PRODUCTIVITY} and {PRODUCTIVITY_REP}, which "
+                f"`medoc {PRODUCTIVITY.command}` makes. Name one with --series."
+            )
         if entry := VARIABLES.get(name.upper()):
+            if "PP" in self.names:
+                return UsageError(
+                    f"The {self.title} has no {entry.name}. Choose from {', '.join(self.names)} with -v, "
+                    "or read another series."
+                )
             if "FILL_ERROR" in self.names:
                 return UsageError(
                     f"A gap-free series has no {entry.name}, since only chlorophyll is filled. "

@@ -8,6 +8,7 @@ from typing import Any
 
 from medoc.optics.description import in_words, made_by
 from medoc.records import DayRecord, DaySummary
+from medoc.series import PRODUCTION
 from medoc.settings.products import ProductSettings
 from medoc.variables import VARIABLES
 
@@ -36,8 +37,8 @@ class MadeWith:
     def algorithms(self, name: str, days: Iterable[DaySummary]) -> Counter[str]:
         """How many of the days each algorithm of a variable made. It is empty for Rrs and the like."""
         product = name.removeprefix("QI_").removesuffix("_UNCERTAINTY")
-        if _is_share_of_chl(name):
-            product = "CHL"  # a phytoplankton group steps wherever the chlorophyll does
+        if _is_share_of_chl(name) or name == "PP":
+            product = "CHL"  # production or a phytoplankton group steps wherever the chlorophyll does
         labels: dict[str, str] = {}
         counts: Counter[str] = Counter()
         by_fingerprint: dict[str, list[DaySummary]] = {}
@@ -45,12 +46,16 @@ class MadeWith:
             by_fingerprint.setdefault(day.fingerprint, []).append(day)
         for alike in by_fingerprint.values():
             description = self.description(alike[0])
+            model = self._of(alike[0]).get(PRODUCTION.step, {}).get("model") if name == "PP" else None
+            parts = [model] if model else []
             if description and product in description["algorithms"]:
                 algorithm = made_by(product, description)
                 label = in_words(algorithm)
                 while label in labels.values():
                     label += " refitted"
-                counts[labels.setdefault(json.dumps(algorithm, sort_keys=True), label)] += len(alike)
+                parts.append(labels.setdefault(json.dumps(algorithm, sort_keys=True), label))
+            if parts:
+                counts[" from ".join(parts)] += len(alike)
         return counts
 
     def attributes(self, name: str, days: Iterable[DaySummary]) -> dict[str, str]:

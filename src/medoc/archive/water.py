@@ -42,6 +42,8 @@ def water_of(store: Store | str, window: Grid | None = None, most_days: int = DA
     window = window or Archive(store).existing_layout().grid
     water = ~land_for_maps(window)
     for archive in () if water.all() else _observed_series(store):
+        if archive.existing_layout().grid.lattice != window.lattice:  # its days are read at 4 km
+            break
         sightings = _Sightings.noted(archive, window)
         if most_days:  # or else the note is taken as it stands
             sightings.catch_up(archive, most_days)

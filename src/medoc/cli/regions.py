@@ -44,7 +44,8 @@ def zonal(
         typer.Option(
             "--statistic",
             metavar="NAME",
-            help="mean (the default), arithmetic_mean, median, std, min, max, or such as p90. Repeat it.",
+            help="mean (the default), arithmetic_mean, median, std, min, max, such as p90, or total: PP in "
+            "tonnes of carbon. Repeat it.",
         ),
     ] = None,
     months: Months = None,

@@ -14,6 +14,8 @@ from medoc.indicators.percentiles import Histogram
 Values = NDArray[np.float32]
 
 MEANS = ("mean", "arithmetic_mean")
+# Tallied as an arithmetic mean. Whoever knows the area and the days multiplies it.
+TOTAL = "total"
 
 
 def percent_of(statistic: str) -> float | None:
@@ -37,7 +39,8 @@ class Wanted:
     @cached_property
     def means(self) -> dict[str, bool]:
         """For each mean, whether it is taken in logarithms."""
-        return {name: self.geometric and name == "mean" for name in self.statistics if name in MEANS}
+        means = (name for name in self.statistics if name in (*MEANS, TOTAL))
+        return {name: self.geometric and name == "mean" for name in means}
 
 
 class Tally:

@@ -20,6 +20,7 @@ from medoc.settings import load_settings
 from medoc.settings.products import ProductSettings
 from medoc.validation.output import tally
 from medoc.validation.table_depths import table_depths
+from medoc.validation.table_production import is_production, table_production
 from medoc.variables import VARIABLES, variable
 
 log = logging.getLogger(__name__)
@@ -80,7 +81,8 @@ def retrieve(
     Args:
         table: A file in any format that medoc reads, or a DataFrame, with Rrs in sr-1.
         algorithm: Names from `algorithms()`, in any case. Without one: CHL, CHL_UNCERTAINTY and KD490, as
-            the chain would give them at the row's position, or in the Mediterranean if it has none.
+            the chain would give them at the row's position, or in the Mediterranean if it has none. VGPM and
+            Eppley give primary production, from the columns sst, par, date and position, and Rrs or chl.
         variable, variables: Names from `medoc variables`, such as ZSD or MICRO, as the chain would give them.
             The phytoplankton groups of a table without Rrs come from its measured chlorophyll.
         shift: Add the spectrum at the common bands, as `shifted_412` to `shifted_670`.
@@ -105,6 +107,9 @@ def retrieve(
     file = OutputFile.asked(output, overwrite, inputs=(table, config))
     settings = load_settings(config)
     typed, asked = _names_in(algorithm), _variables_in(variable) + _variables_in(variables)
+    users = {name.upper() for name in settings.custom_algorithms}
+    models = [name for name in typed + asked if is_production(name) and name.upper() not in users]
+    typed, asked = ([name for name in names if name not in models] for names in (typed, asked))
     own = settings.chain_algorithms()
     own |= {name + _UNCERTAINTY: own[name] for name in ("CHL", "KD490") if own[name].has_uncertainty}
     usual = [name for name in ("CHL", "CHL" + _UNCERTAINTY, "KD490") if name in own]
@@ -115,7 +120,7 @@ def retrieve(
             raise UsageError(f"{of.name} has no uncertainty. Leave {name} out, or choose another algorithm.")
     chosen = {
         name: own.get(name.upper()) or settings.algorithm(name)
-        for name in (typed if typed or asked else usual)
+        for name in (typed if typed or asked or models else usual)
     }
     source = read_table(table, **reading)
     added = _retrieved(source, chosen, settings, prefix, shift, details) if chosen or shift else {}
@@ -127,6 +132,8 @@ def retrieve(
         from medoc.validation.table_variables import table_variables
 
         added |= table_variables(source, asked, settings, prefix, depths)
+    if models:
+        added |= table_production(source, models, settings, prefix, depths)
     frame = source.frame(typed=not as_text)
     for name in [name for name in added if name in frame.columns]:
         kept = name + "_input"
@@ -152,7 +159,8 @@ def _names_in(given: str | Sequence[str]) -> list[str]:
 def _variables_in(given: str | Sequence[str]) -> list[str]:
     names = _names_in(given)
     for name in names:
-        variable(name)  # refuses an unknown one
+        if not is_production(name):
+            variable(name)  # refuses an unknown one
     return names
 
 

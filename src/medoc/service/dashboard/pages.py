@@ -25,7 +25,7 @@ from medoc.monitoring.runs import failures
 from medoc.monitoring.sea_drift import read_sea_drift
 from medoc.monitoring.status import DayStatus
 from medoc.records import DayRecord
-from medoc.series import DEFAULT_SERIES, SERIES, Series, series_named
+from medoc.series import DEFAULT_SERIES, GAP_FILLING, SERIES, Series, series_named
 from medoc.service.dashboard import calendar, charts
 from medoc.service.dashboard.markup import page
 from medoc.storage.store import Store
@@ -51,7 +51,10 @@ class Pages:
         squares = [square for month in months for square in month.squares]
         shown = [square.held for square in squares if square.held]
         filled = [
-            day for day in seen.following if day.fill and months[0].first <= day.date <= squares[-1].day
+            day
+            for day in seen.following
+            if series_named(day.series).maker == GAP_FILLING
+            and months[0].first <= day.date <= squares[-1].day
         ]
         earlier, later = (calendar.add_months(end, step) for step in (-calendar.MONTHS, calendar.MONTHS))
         return self._page(
@@ -106,7 +109,9 @@ class Pages:
             deeds=deeds_of_day(seen, [series_named(day.series)], wanted),
             day=day,
             record=record,
-            shown=variable(_one_of(names, request.query_params.get("variable", "CHL"))),
+            shown=variable(
+                _one_of(names, request.query_params.get("variable", "CHL" if "CHL" in names else names[0]))
+            ),
             variables=[variable(name) for name in names],
             before=next((other for other in reversed(days) if other.date < day.date), None),
             after=next((other for other in days if other.date > day.date), None),

@@ -1,0 +1,95 @@
+"""Primary production for the rows of a table."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from medoc.errors import UsageError
+from medoc.insitu.fields.measurements import column_among
+from medoc.insitu.fields.spectra import band_sets
+from medoc.insitu.formats.sheet import Floats
+from medoc.insitu.tables import Table
+from medoc.optics.production import Model, day_length, primary_production
+from medoc.settings import Settings
+from medoc.variables import variable
+
+log = logging.getLogger(__name__)
+
+MODELS: dict[str, Model] = {model.upper(): model for model in get_args(Model)}
+_TEMPERATURES = ("sst", "analysedsst", "seasurfacetemperature", "temperature", "temp", "wt")
+_LIGHTS = ("par", "surfacepar", "dailypar")
+_ZERO_CELSIUS = 273.15
+
+
+def is_production(name: str) -> bool:
+    return name.upper() in ("PP", *MODELS)
+
+
+def table_production(
+    table: Table, names: Sequence[str], settings: Settings, prefix: str | None, depths: Floats | None
+) -> dict[str, NDArray[Any]]:
+    """A column for each model that is named; PP is the one of the settings."""
+    sst, par = _temperature(table), _light(table)
+    if not (table.has_times and table.has_positions):
+        raise UsageError(
+            f"{table.source}: production needs the day's length. Add a date, latitude and longitude."
+        )
+    hours = day_length(table.positions()[0], pd.DatetimeIndex(table.times()).dayofyear.to_numpy(float))
+    chl, columns = _chlorophyll(table, settings, prefix, depths), {}
+    for name in names:
+        model = MODELS.get(name.upper(), settings.productivity_model)
+        columns[name] = variable("PP").valid(primary_production(chl, sst, par, hours, model))
+        if empty := int(np.isnan(columns[name]).sum()):
+            log.info(
+                "%s has no value in %d of %d rows, which lack one of its inputs.",
+                name, empty, len(table),
+            )  # fmt: skip
+    return columns
+
+
+def _chlorophyll(table: Table, settings: Settings, prefix: str | None, depths: Floats | None) -> Floats:
+    if band_sets(table):
+        from medoc.validation.table_variables import table_variables
+
+        log.info("%s: production comes from the chlorophyll that its Rrs gives.", table.source)
+        return table_variables(table, ["CHL"], settings, prefix, depths)["CHL"]
+    if (measured := table.measured("CHL")) is None:
+        raise UsageError(f"{table.source}: production needs chlorophyll. Add a column chl, or Rrs.")
+    return np.where(measured > 0, measured, np.nan)
+
+
+def _temperature(table: Table) -> Floats:
+    name = _column(table, _TEMPERATURES, "the sea's temperature", "sst, in °C")
+    is_kelvin = (table.unit(name) or "").lower().lstrip("°") in ("k", "kelvin")
+    if (table.unit(name) or "").lower().endswith(("f", "fahrenheit")):
+        raise UsageError(f"{table.source}: {name!r} is in Fahrenheit. Convert it to °C.")
+    return _within_range(table, name, table.numbers(name) - _ZERO_CELSIUS * is_kelvin, "SST")
+
+
+def _light(table: Table) -> Floats:
+    name = _column(table, _LIGHTS, "the day's light", "par, in mol m-2 d-1")
+    if (unit := table.unit(name)) and not ("d" in unit.lower() and unit.lower().startswith(("mol", "e"))):
+        raise UsageError(f"{table.source}: {name!r} is in {unit!r}. Give the day's total, in mol m-2 d-1.")
+    return _within_range(table, name, table.numbers(name), "PAR")
+
+
+def _column(table: Table, stems: Sequence[str], what: str, example: str) -> str:
+    if name := column_among(table, stems):
+        return name
+    raise UsageError(f"{table.source}: production needs {what}. Add a column {example}.")
+
+
+def _within_range(table: Table, name: str, values: Floats, of: str) -> Floats:
+    """A negative value out of range is a mark for none. A high one tells of another unit."""
+    entry = variable(of)
+    if (high := values > entry.valid_max).any():
+        row = int(high.argmax())
+        raise UsageError(
+            f"{table.where(row)}: {values[row]:g} in {name!r} is too high for {entry.shown_units}. "
+            "Convert the column, or leave the cell empty."
+        )
+    return entry.valid(values)

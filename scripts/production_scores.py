@@ -34,7 +34,7 @@ def profiles(path):
             raise SystemExit(f"{path} has no column that begins {start!r}. Is it Mattei & Scardi's table?")
         columns[name] = table[min(found, key=len)]
     days = pd.to_datetime(columns.pop("date"), dayfirst=True, format="mixed", errors="coerce")
-    rows = pd.DataFrame(columns).apply(pd.to_numeric, errors="coerce").assign(day=days.dt.dayofyear)
+    rows = pd.DataFrame(columns).apply(pd.to_numeric, errors="coerce").assign(day=days.dt.day_of_year)
     rows = rows.sort_values("depth").drop_duplicates("profile").dropna()
     return rows[(rows.chl > 0) & (rows.par > 0) & (rows.measured > 0)]
 

@@ -36,7 +36,7 @@ def store(tmp_path_factory):
 
 def test_both_models_give_what_nasas_code_gives(shared):
     cases = pd.read_csv(shared / "reference/vectors/npp_check_values.csv")
-    dates = pd.to_datetime(2023000 + cases.day_of_year, format="%Y%j")
+    dates = pd.to_datetime((2023000 + cases.day_of_year).astype(str), format="%Y%j")
     found = medoc.retrieve(cases[["lat", "chl", "par", "sst"]].assign(lon=15, date=dates), "VGPM,Eppley")
     assert len(found) == 9
     np.testing.assert_allclose(found[["VGPM", "Eppley"]], cases[["vgpm", "eppley"]], rtol=1e-3)

@@ -38,7 +38,7 @@ def table_production(
         raise UsageError(
             f"{table.source}: production needs the day's length. Add a date, latitude and longitude."
         )
-    hours = day_length(table.positions()[0], pd.DatetimeIndex(table.times()).dayofyear.to_numpy(float))
+    hours = day_length(table.positions()[0], pd.DatetimeIndex(table.times()).day_of_year.to_numpy(float))
     chl, columns = _chlorophyll(table, settings, prefix, depths), {}
     for name in names:
         model = MODELS.get(name.upper(), settings.productivity_model)
@@ -64,8 +64,9 @@ def _chlorophyll(table: Table, settings: Settings, prefix: str | None, depths: F
 
 def _temperature(table: Table) -> Floats:
     name = _column(table, _TEMPERATURES, "the sea's temperature", "sst, in °C")
-    is_kelvin = (table.unit(name) or "").lower().lstrip("°") in ("k", "kelvin")
-    if (table.unit(name) or "").lower().endswith(("f", "fahrenheit")):
+    unit = (table.unit(name) or table.labels[name].remark).lower().removeprefix("deg").lstrip("° ")
+    is_kelvin = unit in ("k", "kelvin")
+    if unit in ("f", "fahrenheit"):
         raise UsageError(f"{table.source}: {name!r} is in Fahrenheit. Convert it to °C.")
     return _within_range(table, name, table.numbers(name) - _ZERO_CELSIUS * is_kelvin, "SST")
 

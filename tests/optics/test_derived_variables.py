@@ -224,7 +224,7 @@ def test_the_list_of_variables_follows_the_settings(cli, monkeypatch):
     monkeypatch.setenv("MEDOC_STORED_VARIABLES", "zsd")
     monkeypatch.setenv("MEDOC_FURTHER_ALGORITHMS", "OC4v4")
     listed = {entry["name"]: entry for entry in json.loads(cli("variables", "--json").out)}
-    assert listed.keys() == {*VARIABLES, "CHL_OC4V4", "FILL_ERROR", "OBSERVED", "AGE"}
+    assert listed.keys() == {*VARIABLES, "CHL_OC4V4", "FILL_ERROR", "OBSERVED", "AGE", "PP", "SST", "PAR"}
     assert all(entry["method"] and entry["units"] for entry in listed.values())
     assert [listed[name]["stored"] for name in ("CHL", "ZSD", "ZEU")] == [True, True, False]
     assert ["ZEU", "derived", "m", "0", "to", "300"] in [

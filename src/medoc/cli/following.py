@@ -46,7 +46,6 @@ def gapfill(
 
 
 def _add_command(maker: Maker) -> None:
-    @app.command(maker.command, help=maker.summary)
     def make(
         start: options.Start = None,
         end: options.End = None,
@@ -64,6 +63,9 @@ def _add_command(maker: Maker) -> None:
             from medoc.flows.following import flow_of
 
             print_report(lambda: flow_of(maker.command)(first, last, series, force, dry_run))
+
+    make.__doc__ = maker.summary
+    app.command(maker.command)(make)
 
 
 @contextmanager

@@ -25,14 +25,14 @@ def best_rate(sst: NDArray[Any], model: Model) -> NDArray[Any]:
     """The column's highest rate of carbon fixation, in mg C (mg chl)-1 h-1. The models differ only here."""
     if model == "Eppley":
         return np.asarray(1.54 * 10 ** (0.0275 * sst - 0.07))
-    return np.select([sst < -1, sst > 28.5], [1.13, 4.0], np.polyval(_VGPM_RATE, sst))
+    return np.asarray(np.select([sst < -1, sst > 28.5], [1.13, 4.0], np.polyval(_VGPM_RATE, sst)))
 
 
 def euphotic_depth(chl: NDArray[Any]) -> NDArray[Any]:
     """In m, from the surface's chlorophyll (Morel & Berthon 1989). It is not the variable ZEU."""
     in_column = np.where(chl < 1, 38.0 * chl**0.425, 40.2 * chl**0.507)
     in_clear_water = 200 * in_column**-0.293
-    return np.where(in_clear_water > 102, in_clear_water, 568.2 * in_column**-0.746)
+    return np.asarray(np.where(in_clear_water > 102, in_clear_water, 568.2 * in_column**-0.746))
 
 
 def primary_production(

@@ -220,7 +220,10 @@ def test_memory_does_not_grow_with_the_range(tmp_path, monkeypatch, file_format)
         ("--file-format parquet", "Choose from netcdf"),
         ("--file-format csv -f a.nc", "Make them agree"),
         ("-f a.xlsx", "End it in .nc"),
-        ("--series nrt", "Choose from: rolling, rep, gapfree, gapfree-rep, all"),
+        (
+            "--series nrt",
+            "Choose from: rolling, rep, gapfree, gapfree-rep, productivity, productivity-rep, all",
+        ),
         ("-i cmems_mod_med_phy", "ocean colour alone"),
         ("--overwrite --skip-existing", "contradict"),
         ("--netcdf-compression-level 12", "0 (none) to 9"),

@@ -4,7 +4,7 @@ from medoc.variables.entry import Colours, MadeVariable
 
 OF_PRODUCTION = (
     MadeVariable(
-        name="PP", long_name="Primary production of carbon", units="mg m^-2 day^-1",
+        name="PP", long_name="Primary production of carbon", units="mg m^-2 day^-1", unit_name="mg m⁻² d⁻¹",
         standard_name="net_primary_productivity_of_biomass_expressed_as_carbon",
         valid_min=0.0, valid_max=100_000.0, dataset="pp",
         colours=Colours("algae", 100.0, 3000.0), logarithmic=True,
@@ -21,6 +21,7 @@ OF_PRODUCTION = (
     ),
     MadeVariable(
         name="PAR", long_name="Photosynthetically available radiation", units="mol m^-2 day^-1",
+        unit_name="mol m⁻² d⁻¹",
         standard_name="surface_downwelling_photosynthetic_photon_flux_in_air",
         valid_min=0.0, valid_max=100.0, dataset="pp", colours=Colours("solar", 0.0, 65.0),
         comment="Interpolated from another producer's coarser map.",

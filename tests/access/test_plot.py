@@ -160,7 +160,7 @@ def test_a_fitted_scale_can_always_be_drawn(values, name):
         ("--date 2024-05-28", "is absent"),
         (f"{POINT} --spectrum --date 2024-05-27", "was cloudy"),
         (f"--lon {LAND[1]} --lat {LAND[0]} --spectrum", "is on land"),
-        ("-v SST", "Known: RRS412"),
+        ("-v SALT", "Known: RRS412"),
         ("-v CHL,KD490", "one variable"),
         ("-v WTM --date 2024-05", "no mean"),
         ("-v WTM --vmin 1", "no scale"),

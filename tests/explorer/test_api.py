@@ -205,7 +205,8 @@ def test_a_download_tells_of_mixed_algorithms(client, monkeypatch):
         (f"point.csv?{AT_SEA}&start=2024-05-20&end=2024-05-20", "choose the series rep, or all"),
         ("days?series=../rep", "Unknown series"),
         ("subset?file_format=xlsx", "Unknown file format"),
-        ("subset?variables=CHL&variables=SST", "Unknown variable"),
+        ("subset?variables=CHL&variables=SALT", "Unknown variable"),
+        ("subset?variables=CHL&variables=SST", "SST is in the series productivity"),
         ("subset?minimum_latitude=37&maximum_latitude=36", "Swap them"),
         *(
             (f"{route}{name}=elsewhere", f"no parameter {name!r}")

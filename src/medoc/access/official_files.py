@@ -10,7 +10,7 @@ from pathlib import Path
 from medoc.access import monthly
 from medoc.access.catalogue import SHIFTED_BANDS, NamedDataset, Period, parse_dataset_id
 from medoc.access.cube import Files
-from medoc.access.metadata import Dataset, variables_of
+from medoc.access.metadata import variables_of
 from medoc.access.official import day_cube, day_files
 from medoc.access.periods import When, days_asked
 from medoc.access.selection import select
@@ -18,7 +18,7 @@ from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.settings import Settings
 from medoc.storage.store import Store
-from medoc.variables import variable
+from medoc.variables import Dataset, variable
 
 log = logging.getLogger(__name__)
 

@@ -58,18 +58,22 @@ def follow(
         report.backfill = days is not None
         for job in jobs:
             if source_of(job).version:
-                bring_up_to_date(job, days, report, dry_run)
+                bring_up_to_date(job, days, report, dry_run, search=True)
         if not report.days:
             sources = " or the ".join(source_of(job).title for job in jobs)
             report.warnings.append(f"The {sources} has no such day. `medoc status` lists the days held.")
     return report
 
 
-def bring_up_to_date(job: SeriesJob, days: Iterable[date] | None, report: RunReport, dry_run: bool) -> None:
+def bring_up_to_date(
+    job: SeriesJob, days: Iterable[date] | None, report: RunReport, dry_run: bool, search: bool = False
+) -> None:
     if not dry_run:
         begin(job)
         note_water(job.store)
-    agenda = plan_following(job, days)
+    agenda = plan_following(job, days, search)
+    report.errors += [error for error in agenda.offers.errors if error not in report.errors]
+    report.warnings += [warning for warning in agenda.offers.warnings if warning not in report.warnings]
     report.days += agenda.settled
     if dry_run:
         for plan in agenda.to_make:
@@ -77,6 +81,6 @@ def bring_up_to_date(job: SeriesJob, days: Iterable[date] | None, report: RunRep
             report.days.append(DayReport(date=plan.day, outcome="planned", message=what))
         return
     report.days += make_in_batches(
-        job, Following, dict.fromkeys(plan.day for plan in agenda.to_make), _BATCHES
+        job, Following, {plan.day: (plan.day, plan.grids) for plan in agenda.to_make}, _BATCHES
     )
     finish(job, report)

@@ -5,6 +5,7 @@ reflectance, or by a maker, from the days of another series, which it then follo
 declarations what to do, and never compares their names.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
@@ -47,11 +48,21 @@ WIDEST_WINDOW = 30
 
 @dataclass(frozen=True)
 class OutsideGrid:
-    """Another producer's daily maps, in NetCDF files in the folder `source`."""
+    """Another producer's daily maps, as NetCDF files in the folder `source` or in NASA's catalogue."""
 
     name: str  # by which the maker asks for it
     variable: str  # in the files
-    file_names: str  # a regular expression, whose group `day` is the date as YYYYMMDD
+    file_names: str  # a regular expression, whose group `day` is the date as YYYYMMDD or YYYYDDD
+    # Where it is searched for without `source`, as PROVIDER/SHORT_NAME[/VERSION], the best first.
+    collections: Callable[["Settings"], tuple[str, ...]] = lambda settings: ()
+    kindred_names: str = ""  # of the producer's other variables and periods, which are refused with a warning
+    example: str = ""  # of a right name, for that warning
+    # Each spelling of units that is taken, in lower case without spaces or ^_*. signs, and what to add to
+    # its values. With none, the maker gets the file's own units.
+    units: tuple[tuple[str, float], ...] = ()
+    possible: tuple[float, float] = (float("-inf"), float("inf"))  # any other value counts as a gap
+    nearby_days: int = 0  # a gap takes the mean of the nearest days that have a value, up to this far
+    reach_km: float = 0  # and what is left, such as the coast, takes the nearest value up to this far
 
 
 @dataclass(frozen=True)
@@ -174,8 +185,22 @@ GAP_FREE_REP = Series(
     copernicus_codes=REPROCESSED.copernicus_codes,
 )  # fmt: skip
 
-TEMPERATURE = OutsideGrid("SST", "analysed_sst", r"(?P<day>[0-9]{8})[0-9]{6}-.*L4_GHRSST.*[.]nc")
-LIGHT = OutsideGrid("PAR", "par", r".*[.](?P<day>[0-9]{8})[.]L3m[.]DAY[.]PAR[.].*nc")
+TEMPERATURE = OutsideGrid(
+    "SST", "analysed_sst", r"(?P<day>[0-9]{8})[0-9]{6}-.*L4_GHRSST.*[.]nc4?",
+    collections=lambda settings: settings.sst_collections,
+    kindred_names=r".*GHRSST.*[.]nc4?",
+    example="20240525090000-JPL-L4_GHRSST-SSTfnd-MUR25-GLOB-v02.0-fv04.2.nc",
+    units=(("(deg(rees?)?)?k(elvins?)?", -273.15), ("(deg(rees?)?|°)?c(elsius)?", 0)),
+    possible=(-3, 45), reach_km=60,
+)  # fmt: skip
+LIGHT = OutsideGrid(
+    "PAR", "par", r"(\w+[.]|[A-Z])(?P<day>[0-9]{7,8})[.]L3m[._]DAY[._](\w+_)?PAR[._].*nc4?",
+    collections=lambda settings: settings.par_collections,
+    kindred_names=r".*[.]L3[mb][._].*[.]nc4?",
+    example="AQUA_MODIS.20240525.L3m.DAY.PAR.par.9km.nc",
+    units=(("(einsteins?|e|mol(es?)?(photons|quanta)?)(m-2d(ay)?-1|/m2/d(ay)?)", 0),),
+    possible=(0, 90), nearby_days=2, reach_km=40,
+)  # fmt: skip
 PRODUCTION = Maker(
     "productivity", "Model primary production from chlorophyll, temperature and light.",
     "medoc.steps.productivity:productivity", step="productivity",
@@ -221,6 +246,11 @@ def series_in(choice: str | Series) -> list[Series]:
     if choice == ALL:
         return sorted(SERIES.values(), key=lambda series: series.rank)
     return [series_named(choice)]
+
+
+def outside_grid_of(file_name: str) -> OutsideGrid | None:
+    grids = (grid for series in FOLLOWING.values() for grid in series.grids)
+    return next((grid for grid in grids if re.fullmatch(grid.file_names, file_name)), None)
 
 
 def makers() -> dict[str, Maker]:

@@ -105,7 +105,8 @@ def _add_following(status: Status, settings: Settings) -> None:
     """A following series' day is stale when the inputs that it drew on have changed."""
     for name, series in FOLLOWING.items():
         if (days := HeldDays(settings.store, series)).version:
-            due = {plan.day for plan in plan_following(following_job(series, settings)).to_make}
+            agenda = plan_following(following_job(series, settings))
+            due = {plan.day for plan in agenda.to_make} | agenda.outdated
             status.days_due[name] = len(due)
             status.following += [
                 DayStatus(**dict(day), series=name, stale=day.date in due) for day in days.summaries.values()

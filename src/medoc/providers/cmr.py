@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from typing import Any
 from urllib.parse import urlencode
@@ -70,6 +71,35 @@ def newest(sensor: Sensor, near_real_time: bool, settings: ProviderSettings) -> 
     return max(filter(None, found), key=lambda granule: granule.start, default=None)
 
 
+def files_of(collection: str, start: date, end: date, settings: ProviderSettings) -> list[Granule]:
+    """The files of a collection of maps, given as PROVIDER/SHORT_NAME[/VERSION], by name and then by age.
+
+    Their sensor and time are left for the caller to tell from their names.
+    """
+    provider, short_name, *version = collection.split("/")
+    settings = settings.model_copy(update={"cmr_provider": provider})
+    period = f"{start}T00:00:00Z,{end}T23:59:59Z"
+    query = {"short_name": short_name, "temporal": period, "page_size": settings.cmr_page_size}
+    url = _address("granules.umm_json", query | ({"version": version[0]} if version else {}), settings)
+    subject = f"The search of NASA's catalogue for {short_name} failed"
+    records = with_retries(lambda: _all_pages(url, settings), subject, settings)
+    # The catalogue answers for a collection that it lacks as for one that has no such days.
+    if not records and not ((known := versions(short_name, settings)) and set(version) <= set(known)):
+        raise ProviderError(
+            f"NASA's catalogue has no collection {collection}. Correct it in the settings, or give --source."
+        )
+    try:
+        files = [
+            _listed(record, link.partition("?")[0].rpartition("/")[2], link, short_name)
+            for record in records
+            for link in _links(record)
+            if origin(link)
+        ]
+    except _MALFORMED:
+        raise ProviderError(f"{subject}: it sent a broken record. The next run asks again.") from None
+    return sorted(files, key=lambda file: (file.name, file.version, file.revision))
+
+
 def versions(short_name: str, settings: ProviderSettings) -> list[str]:
     """The versions of a collection that the catalogue holds. There are none of a name that it lacks."""
     url = _address("collections.json", {"short_name": short_name, "page_size": 100}, settings)
@@ -135,12 +165,12 @@ def to_granule(record: Record, sensor: Sensor, version: str, near_real_time: boo
 
 
 def _to_granule(record: Record, sensor: Sensor, version: str, near_real_time: bool) -> Granule | None:
-    umm, meta = record["umm"], record.get("meta", {})
+    umm = record["umm"]
     details = umm.get("DataGranule", {})
     if details.get("DayNightFlag") == "Night":
         return None
     files = details.get("ArchiveAndDistributionInformation", [])
-    links = [link["URL"] for link in umm.get("RelatedUrls", []) if link.get("Type") == "GET DATA"]
+    links = _links(record)
     location = next((link for link in links if origin(link)), "")
     identifiers = details.get("Identifiers", [])
     listed = [
@@ -164,13 +194,26 @@ def _to_granule(record: Record, sensor: Sensor, version: str, near_real_time: bo
     if not near_real_time and ".NRT." in name.upper():
         log.warning("%s is near-real-time but is listed as refined. It is left out.", name)
         return None
-    file: Record = next((entry for entry in files if entry.get("Name") == listed or len(files) == 1), {})
+    start = named.start if named else _utc(umm["TemporalExtent"]["RangeDateTime"]["BeginningDateTime"])
+    granule = _listed(record, listed, location, sensor.name, version)
+    return replace(granule, start=start, near_real_time=near_real_time)
+
+
+def _links(record: Record) -> list[str]:
+    return [link["URL"] for link in record["umm"].get("RelatedUrls", []) if link.get("Type") == "GET DATA"]
+
+
+def _listed(record: Record, name: str, location: str, sensor: str, version: str = "") -> Granule:
+    """A record's file of that name: all but its time and timeliness."""
+    umm, meta = record["umm"], record.get("meta", {})
+    files = umm.get("DataGranule", {}).get("ArchiveAndDistributionInformation", [])
+    file: Record = next((entry for entry in files if entry.get("Name") == name or len(files) == 1), {})
     size = file.get("SizeInBytes")  # `Size`, in megabytes, is rounded
     return Granule(
-        name,
-        sensor.name,
-        named.start if named else _utc(umm["TemporalExtent"]["RangeDateTime"]["BeginningDateTime"]),
-        near_real_time,
+        safe_name(name),
+        sensor,
+        datetime.min.replace(tzinfo=UTC),
+        False,
         "nasa",
         location=location,
         version=quoted(umm.get("CollectionReference", {}).get("Version", version)),

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from medoc.errors import GranuleError, UsageError
 from medoc.granules import Granule, parse_name
+from medoc.series import outside_grid_of
 
 # Pictures, checksums and half-finished downloads often carry a granule's name before their own ending.
 _GRANULE_ENDINGS = (".nc", ".nc4", ".sen3", ".zip")
@@ -60,6 +61,8 @@ def _add(path: Path, listing: Listing) -> None:
     if not path.name.lower().endswith(_GRANULE_ENDINGS):
         if parse_name(path.name) and path.suffix.lower() in (".gz", ".bz2", ".xz", ".hdf"):
             listing.warnings.append(f"{path} was passed over. Unpack or convert it to NetCDF (.nc).")
+        return
+    if outside_grid_of(path.name):  # it is there for a following series
         return
     try:
         stats = [member.stat() for member in _members(path)]

@@ -72,7 +72,8 @@ class Follower:
         return followed.has_work()
 
     def _has_days_to_make(self, series: Series) -> bool:
-        return bool(plan_following(following_job(series, self._settings)).to_make)
+        agenda = plan_following(following_job(series, self._settings), search=True)
+        return bool(agenda.to_make or agenda.offers.errors)  # a run reports a failed search
 
     def _lacks_summaries(self, series: Series) -> bool:
         return Upkeep(self._settings.store, series).is_due

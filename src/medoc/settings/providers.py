@@ -1,6 +1,7 @@
 """Where granules are searched for and downloaded. Credentials are no settings."""
 
 import ipaddress
+import re
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -45,8 +46,15 @@ def _folder_of_year(path: str) -> str:
     return path.strip("/")
 
 
+def _collection(name: str) -> str:
+    if not re.fullmatch(r"\w+(/[\w.-]+){1,2}", name):
+        raise ValueError("write a collection as PROVIDER/SHORT_NAME, or PROVIDER/SHORT_NAME/VERSION")
+    return name
+
+
 Address = Annotated[str, AfterValidator(_address)]
 Host = Annotated[str, AfterValidator(lambda host: _address(host if "://" in host else f"https://{host}"))]
+Collection = Annotated[str, AfterValidator(_collection)]
 Version = Annotated[str, BeforeValidator(_as_text)]
 
 
@@ -64,13 +72,18 @@ class ProviderSettings(Group):
     """Short names of near-real-time collections. Unset: the refined one's, with `_NRT` added."""
     collection_versions: TableOf[SensorName, Version] = Field(default_factory=dict)
     """Versions of the collections in place of the built-in ones, as `SENSOR=VERSION`."""
+    sst_collections: ListOf[Collection] = Field(("POCLOUD/MUR25-JPL-L4-GLOB-v04.2",), min_length=1)
+    """GHRSST Level-4 collections in NASA's catalogue, as `PROVIDER/SHORT_NAME[/VERSION]`, the best first."""
+    par_collections: ListOf[Collection] = Field(("OB_CLOUD/MODISA_L3m_PAR/2022.0",), min_length=1)
+    """The same for Level-3 daily PAR. Add a near-real-time one for production of the last weeks."""
     earthdata_login_url: Address = "https://urs.earthdata.nasa.gov"
     """Earthdata Login, the only host that is sent the user name and password."""
     download_hosts: ListOf[Host] = (
         "https://obdaac-tea.earthdatacloud.nasa.gov",
         "https://oceandata.sci.gsfc.nasa.gov",
+        "https://archive.podaac.earthdata.nasa.gov",
     )
-    """The hosts that NASA's granules are taken from, and that are sent the token."""
+    """The hosts that NASA's files are taken from, and that are sent the token."""
     token_warning_days: int = Field(14, ge=0)
     """How long before the Earthdata token expires the warnings begin."""
     olci_provider: Literal["auto", "nasa", "eumetsat"] = "auto"

@@ -16,6 +16,8 @@ import h5py
 from medoc.errors import UsageError, nearest
 from medoc.granules import Granule, parse_name
 from medoc.grid import Box
+from medoc.providers.grid_files import named_file
+from medoc.series import outside_grid_of
 from medoc.simulator.web import Reply, Request, json_reply, page
 
 Fault = Literal[
@@ -91,6 +93,8 @@ class ProviderHoldings:
     def add(self, path: Path, copy: bool = True) -> None:
         """Without `copy`, the file is served from where it lies, and must stay as it is."""
         granule = parse_name(path.name)
+        if outside := outside_grid_of(path.name):
+            granule = named_file(outside, path.name)
         if granule is None:
             raise UsageError(f"{path.name} is not named as a granule is. Give it its producer's name.")
         revision = next(self._revisions)

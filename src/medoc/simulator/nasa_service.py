@@ -31,6 +31,11 @@ _SENSOR_OF = {
     for sensor in SENSORS.values()
     for short_name in (sensor.collection.short_name, sensor.collection.full_resolution)
 }
+# By short name: the outside grid, its provider and its version.
+_MAPS = {
+    "MUR25-JPL-L4-GLOB-v04.2": ("SST", "POCLOUD", "4.2"),
+    "MODISA_L3m_PAR": ("PAR", "OB_CLOUD", "2022.0"),
+}
 
 
 class NasaService:
@@ -54,14 +59,16 @@ class NasaService:
             )
         short_name = request.parameter("short_name")
         sensor = _SENSOR_OF.get(short_name.removesuffix("_NRT"))
-        name = sensor.name if sensor else ""
+        outside, provider, _ = _MAPS.get(short_name.removesuffix("_NRT"), ("", "OB_CLOUD", ""))
+        name = sensor.name if sensor else outside
         if failure := self._holdings.search_failure(name):
             return failure
-        versions = self._versions(name) if sensor and request.parameter("provider") == "OB_CLOUD" else []
+        versions = self._versions(name) if name and request.parameter("provider") == provider else []
         if request.path == "/search/collections.json":
             entries = [{"short_name": short_name, "version_id": version} for version in versions]
             return json_reply({"feed": {"entry": entries}})
-        hits = self._matches(request, name) if request.parameter("version") in versions[:1] else []
+        is_held = versions and request.parameter("version", versions[0]) == versions[0]
+        hits = self._matches(request, name) if is_held else []
         after = json.loads(request.headers.get("cmr-search-after", "[]"))
         listed = [holding for holding in hits if _cursor(holding) > after]
         if request.parameter("sort_key") == "-start_date":
@@ -78,7 +85,8 @@ class NasaService:
         return json_reply({"hits": len(hits), "took": 1, "items": items}, headers=headers)
 
     def _versions(self, sensor: str) -> list[str]:
-        return self.versions.get(sensor, [SENSORS[sensor].collection.version])
+        of_maps = [version for name, _, version in _MAPS.values() if name == sensor]
+        return self.versions.get(sensor, of_maps or [SENSORS[sensor].collection.version])
 
     def _matches(self, request: Request, sensor: str) -> list[Holding]:
         first, last = map(datetime.fromisoformat, request.parameter("temporal", _ALL_TIME).split(","))

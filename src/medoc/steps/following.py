@@ -1,11 +1,11 @@
 """Make the days of a following series: give its maker the inputs, and note what each day drew on."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pkgutil import resolve_name
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +14,17 @@ from medoc import clock
 from medoc.archive.days import HeldDays, version_of
 from medoc.archive.water import water_of
 from medoc.calibration.climatology import usual_values
+from medoc.granules import Granule
 from medoc.planning.calibrations import calibration_for
-from medoc.planning.following import FollowingPlan, Planner, maker_of, source_of
+from medoc.planning.following import FollowingPlan, Planner, local_offers, maker_of, source_of
 from medoc.planning.job import SeriesJob
 from medoc.planning.rules import Objection
 from medoc.records import DayRecord, DayReport, credit_of
 from medoc.steps.commit import MadeDay
 from medoc.variables import Usual, core_variables, variable
+
+if TYPE_CHECKING:
+    from medoc.steps.outside_maps import OutsideMaps
 
 Maps = Mapping[str, NDArray[Any]]
 _Kept = TypeVar("_Kept")
@@ -48,18 +52,14 @@ class Given:
         self._job, self._source = job, source
         self._kept: dict[tuple[object, date | None], Any] = {}
 
-    def move_to(self, plan: FollowingPlan) -> None:
+    def move_to(self, plan: FollowingPlan, outside: Maps | None = None) -> None:
+        self._outside = outside or {}
         self.plan, self.climatology, window = plan, None, {None, *plan.drawn_on}
         self._kept = {key: kept for key, kept in self._kept.items() if key[1] in window}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         """The day's own map of an outside grid, or of a variable of the source. NaN is no value."""
-        for grid in self._job.series.grids:
-            if grid.name == name:
-                from medoc.readers.outside_grid import read_outside_grid
-
-                return read_outside_grid(self.plan.grids[name].path, grid.variable, self.plan.day, self.grid)
-        return self.read(name, self.plan.day)
+        return self._outside[name] if name in self._outside else self.read(name, self.plan.day)
 
     def read(self, name: str, day: date) -> NDArray[Any]:
         """The source's map of a day of the window. It is empty for a day that is not drawn on."""
@@ -102,7 +102,11 @@ class Given:
 class Following:
     """Makes a batch's days from one snapshot of their source."""
 
-    def __init__(self, job: SeriesJob, plans: object) -> None:
+    def __init__(
+        self, job: SeriesJob, plans: Iterable[tuple[date, Mapping[str, Granule]] | None] | None
+    ) -> None:
+        """`plans` are the days with their files of outside grids. Without those, `source` is looked in."""
+        self._files = dict(filter(None, plans or ()))
         maker = maker_of(job)
         self._job, self.stage = job, maker.step
         self._function = resolve_name(maker.function) if isinstance(maker.function, str) else maker.function
@@ -110,10 +114,17 @@ class Following:
         self._planner, self._given = Planner(job, self._source.summaries), Given(job, self._source)
 
     def make(self, report: DayReport) -> MadeDay | Objection:
-        job, plan = self._job, self._planner.plan(report.date)
-        if len(plan.grids) < len(job.series.grids):
-            return Objection("waiting", f"{job.series}: a file that it needs has gone")
-        self._given.move_to(plan)
+        job, day, grids = self._job, report.date, self._job.series.grids
+        files = self._files[day] if day in self._files else local_offers(job).for_day(grids, day)
+        plan, outside, simulated = self._planner.plan(day, files), {}, False
+        lacking = [grid.name for grid in grids if grid.name not in files]
+        if grids and not lacking:
+            outside, simulated = self._outside.of_day(files)
+            lacking = [name for name, values in outside.items() if np.isnan(values).all()]
+        if lacking:
+            why = f"{job.series}: no {' or '.join(lacking)} in the region"
+            return Objection("kept" if day in job.held.summaries else "waiting", why)
+        self._given.move_to(plan, outside)
         made = self._function(self._given)
         made = made if isinstance(made, Made) else Made(made)
         entries = list(map(variable, core_variables(job.series)))
@@ -126,10 +137,25 @@ class Following:
         def objection(held: DayRecord | None) -> Objection | None:
             if changed := self._changed_sources(plan):
                 return Objection("kept", f"{job.series}: {min(changed)} has just been withdrawn or replaced")
+            if (
+                grids
+                and held
+                and not job.force
+                and plan.differs_only_in_grids(held)
+                and len(index) < held.cells
+            ):
+                return Objection("kept", f"{job.series}: the new files cover less; --force takes them")
             is_done = held and plan.gives(held) and not job.force
             return Objection("kept", f"{job.series}: another run has just made it") if is_done else None
 
-        return MadeDay(self._provenance(plan).model_copy(update=made.facts), index, values, objection)
+        facts = {**made.facts, "simulated": True} if simulated else made.facts
+        return MadeDay(self._provenance(plan).model_copy(update=facts), index, values, objection)
+
+    @cached_property
+    def _outside(self) -> "OutsideMaps":
+        from medoc.steps.outside_maps import OutsideMaps  # a series without grids needs no client
+
+        return OutsideMaps(self._job)
 
     def _changed_sources(self, plan: FollowingPlan) -> list[date]:
         """The days that the plan drew on, and that the source no longer holds in that version."""

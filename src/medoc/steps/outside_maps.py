@@ -1,0 +1,50 @@
+"""Fetch and read the files of outside grids, and make a day's map of each on our grid."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from medoc.geography.coarse_maps import CoarseMap
+from medoc.granules import Granule
+from medoc.planning.job import SeriesJob
+from medoc.providers.download import fetch
+from medoc.providers.folder import is_local
+from medoc.providers.grid_files import key_of
+from medoc.providers.logins import Logins
+from medoc.readers.outside_grid import read_outside_grid
+from medoc.series import OutsideGrid
+
+
+class OutsideMaps:
+    """Serves a batch's days in order, and reads a file once for all the days that draw on it."""
+
+    def __init__(self, job: SeriesJob) -> None:
+        self._job, self._logins = job, Logins(job.run)
+        self._read: dict[Granule, CoarseMap] = {}
+
+    def of_day(self, files: Mapping[str, Granule]) -> tuple[dict[str, NDArray[np.float32]], bool]:
+        """The maps by their grids' names, and whether any is simulated. A file that fails raises."""
+        self._read = {file: found for file, found in self._read.items() if file in files.values()}
+        grid, whole = self._job.grid, {grid.name: self._whole(grid, files) for grid in self._job.series.grids}
+        maps = {name: found.at(grid.latitudes, grid.longitudes) for name, found in whole.items()}
+        return maps, any(found.simulated for found in whole.values())
+
+    def _whole(self, outside: OutsideGrid, files: Mapping[str, Granule]) -> CoarseMap:
+        found = self._map(outside, files[outside.name])
+        for away in range(1, outside.nearby_days + 1):
+            if np.isnan(found.values).any():
+                keys = key_of(outside, -away), key_of(outside, away)
+                found = found.filled_from([self._map(outside, files[key]) for key in keys if key in files])
+        return found.reaching(outside.reach_km)
+
+    def _map(self, outside: OutsideGrid, file: Granule) -> CoarseMap:
+        if file not in self._read:
+            job = self._job
+            if is_local(file):
+                self._read[file] = read_outside_grid(Path(file.location), outside, file.day, job.grid)
+            else:
+                with fetch(file, job.grid.box, job.settings, self._logins) as path:
+                    self._read[file] = read_outside_grid(path, outside, file.day, job.grid)
+        return self._read[file]

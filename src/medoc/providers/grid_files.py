@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 from medoc.errors import ProviderError
@@ -47,10 +47,11 @@ def named_file(grid: OutsideGrid, name: str) -> Granule | None:
     if not (named := re.fullmatch(grid.file_names, name)):
         return None
     try:
-        day = datetime.strptime(named["day"], "%Y%j" if len(named["day"]) == 7 else "%Y%m%d")
+        layout = "%Y%j" if len(named["day"]) == 7 else "%Y%m%d"
+        day = datetime.strptime(named["day"], layout).replace(tzinfo=UTC)
     except ValueError:  # digits that are no date
         return None
-    return Granule(name, grid.name, datetime.combine(day, time(), UTC), ".NRT." in name, "nasa")
+    return Granule(name, grid.name, day, ".NRT." in name, "nasa")
 
 
 def in_folder(grids: Sequence[OutsideGrid], folder: Path) -> GridOffers:

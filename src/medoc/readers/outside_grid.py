@@ -80,7 +80,7 @@ def _cut(found: xr.DataArray, rows: NDArray[np.intp], columns: NDArray[np.intp])
     band = found[rows.min() : rows.max() + 1]
     runs = np.split(columns, np.flatnonzero(np.abs(np.diff(columns)) > 1) + 1)
     parts = [band[:, run.min() : run.max() + 1].to_numpy()[:, run - run.min()] for run in runs]
-    return np.hstack(parts)[rows - rows.min()].astype(np.float32)
+    return np.asarray(np.hstack(parts)[rows - rows.min()], np.float32)
 
 
 def _in_units(values: NDArray[np.float32], units: str, outside: OutsideGrid) -> NDArray[np.float32]:

@@ -116,7 +116,8 @@ class Following:
     def make(self, report: DayReport) -> MadeDay | Objection:
         job, day, grids = self._job, report.date, self._job.series.grids
         files = self._files[day] if day in self._files else local_offers(job).for_day(grids, day)
-        plan, outside, simulated = self._planner.plan(day, files), {}, False
+        plan, simulated = self._planner.plan(day, files), False
+        outside: Maps = {}
         lacking = [grid.name for grid in grids if grid.name not in files]
         if grids and not lacking:
             outside, simulated = self._outside.of_day(files)

@@ -158,3 +158,12 @@ def test_a_bloom_that_has_become_its_own_recent_weeks_is_still_high(store):
 def test_a_limit_may_be_headed_with_its_unit(store, heading):
     put(store, {0: USUAL})
     assert list(medoc.watch(pd.read_csv("sites.csv").assign(**{heading: 0.2})).status) == ["high", "high"]
+
+
+@pytest.mark.parametrize("limits", [("5", "0.2"), ("0.2", "5"), ("", "0.2"), ("low", "0.2")])
+def test_features_of_one_name_take_their_lowest_limit(store, limits, caplog):
+    put(store, quiet_weeks() | {0: USUAL})
+    cages = pd.read_csv("sites.csv").drop(columns="limit").assign(name="Farm", **{"Limit (mg/m3)": limits})
+    assert list(medoc.watch(cages).status) == ["high"]
+    assert set(medoc.zonal(cages, start=day(0)).share_above) == {1}
+    assert ("different limits" in caplog.text) == ("5" in limits)

@@ -24,9 +24,7 @@ from medoc.access.periods import (
     whole_periods,
 )
 from medoc.access.progress import progress
-from medoc.access.regions.outlines import listed
-from medoc.access.regions.region import Region, regions_of
-from medoc.access.regions.sites import number_in
+from medoc.access.regions.region import Region, limits_of, regions_of
 from medoc.access.selection import Selection, select
 from medoc.access.sources import sources_of
 from medoc.answers.gathering import Gathering, defensible
@@ -124,7 +122,7 @@ def zonal(
             "Ask for a longer --period, or for fewer days or regions."
         )
     target.check_panels(len(regions) * len(wanted))
-    limits = _own_limits(regions) if limit is None and "CHL" in wanted else {}
+    limits = limits_of(regions) if limit is None and "CHL" in wanted else {}
     of_regions = {name: [kind] * len(regions) for name, kind in wanted.items()}
     for place, region in enumerate(regions):
         if region.name in limits:
@@ -195,15 +193,6 @@ def _above(limit: float) -> dict[str, Callable[[Values], NDArray[np.bool_]]]:
 
 def _has_bit(bit: int, values: Values) -> NDArray[np.bool_]:
     return np.asarray(values.astype(np.int32) & bit != 0)
-
-
-def _own_limits(regions: Sequence[Region]) -> dict[str, float]:
-    """Of chlorophyll, by the names of the sites that have one."""
-    limits = {region.name: number_in(region.properties, "limit") for region in regions}
-    given = {name: limit for name, limit in limits.items() if limit is not None}
-    if odd := [name for name, limit in given.items() if not math.isfinite(limit)]:
-        log.warning("The limit of %s is no number, and is not used. Give it in mg m^-3.", listed(odd))
-    return {name: limit for name, limit in given.items() if math.isfinite(limit)}
 
 
 def _table(

@@ -1,8 +1,9 @@
 """Regions as cells of the archive's grid, and what is wrong with a polygon that has none."""
 
 import logging
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from medoc.access.chunk_windows import overlap, part_of, trimmed, windows_over
 from medoc.access.regions.outlines import Outlines, listed, read_outlines
-from medoc.access.regions.sites import DEFAULT_RADIUS_KM, surroundings
+from medoc.access.regions.sites import DEFAULT_RADIUS_KM, limit_in, surroundings
 from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
 from medoc.errors import UsageError
@@ -35,7 +36,7 @@ class Region:
     grid: Grid  # the least window of the archive's that holds it
     inside: NDArray[np.bool_]  # the cells whose centre is in it, or else those that it touches
     water: NDArray[np.bool_]  # those of them that the store knows as water
-    properties: Mapping[str, Any] = field(default_factory=dict)  # as the user's file has them
+    features: Sequence[Mapping[str, Any]] = ()  # the properties of each feature of its name in the file
 
 
 class Piece(NamedTuple):
@@ -92,7 +93,7 @@ def regions_in(outlines: Outlines, grid: Grid, store: Store) -> list[Region]:
             cells = wider[0]
             faults.setdefault(_ASHORE, []).append(name)
         if cells:
-            regions.append(region := Region(name, *cells, _of(water, grid, cells), properties[name][0]))
+            regions.append(region := Region(name, *cells, _of(water, grid, cells), properties[name]))
         if fault := _fault(region, shape, extent, grid):
             faults.setdefault(fault, []).append(name)
     messages = [f"{source}: {listed(names)}: {fault}" for fault, names in faults.items()]
@@ -103,6 +104,20 @@ def regions_in(outlines: Outlines, grid: Grid, store: Store) -> list[Region]:
     if lost := len(shapes) - len(regions):
         log.warning("%d of the %d regions are left out, since they hold no cell.", lost, len(shapes))
     return regions
+
+
+def limits_of(regions: Sequence[Region]) -> dict[str, float]:
+    """Of chlorophyll, by the names of the sites that have one. Of several, the lowest warns soonest."""
+    given = {region.name: [limit_in(feature) for feature in region.features] for region in regions}
+    sound = {name: [limit for limit in own if limit and 0 < limit < math.inf] for name, own in given.items()}
+    if odd := [name for name, own in given.items() if len(sound[name]) + own.count(None) < len(own)]:
+        log.warning("The limit of %s is no number above 0, and is not used. Give it in mg m^-3.", listed(odd))
+    if mixed := [name for name, own in sound.items() if len(set(own)) > 1]:
+        log.warning(
+            "The features named %s have different limits, so the lowest is taken. "
+            "For each to keep its own, name them apart.", listed(mixed),
+        )  # fmt: skip
+    return {name: min(own) for name, own in sound.items() if own}
 
 
 def joined(parts: Iterable[Region | Cells], grid: Grid) -> Cells:

@@ -17,6 +17,12 @@ DEFAULT_RADIUS_KM, _MOST_RADIUS_KM = 3.0, 500.0
 _LEAST_RADIUS_KM = 0.001  # a radius of 0 asks for the site's own cell, which takes an area to find
 KM_PER_DEGREE = 111.195  # of latitude, on a sphere of the Earth's mean radius
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls")
+# The letters of headings such as "Limit (mg/m3)" and "CHL limit, µg/L". Those units are equal.
+_LIMIT_KEYS = [
+    f"{before}limit{unit}"
+    for before in ("", "chl", "chla", "chlorophyll")
+    for unit in ("", "mgm", "ugl", "\N{MICRO SIGN}gl", "\N{GREEK SMALL LETTER MU}gl")
+]
 
 
 def is_table(sites: Any) -> bool:
@@ -51,6 +57,12 @@ def number_in(properties: Mapping[str, Any], key: str, unit: str = "") -> float 
         return None if given is None else float(given.removesuffix(unit).replace(",", "."))
     except ValueError:
         return math.nan
+
+
+def limit_in(properties: Mapping[str, Any]) -> float | None:
+    """Of chlorophyll, as `number_in` gives it."""
+    given = _given(properties)
+    return next((number_in(properties, key) for key in _LIMIT_KEYS if key in given), None)
 
 
 def radius_of(properties: Mapping[str, Any], name: str, source: str) -> float:

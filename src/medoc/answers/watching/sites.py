@@ -1,6 +1,5 @@
 """A watched site: its cells, its limit, and the sea within reach of it."""
 
-import logging
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,24 +10,16 @@ from numpy.typing import NDArray
 
 from medoc.access.chunk_windows import overlap, part_of
 from medoc.access.regions.outlines import listed
-from medoc.access.regions.region import Region, regions_of
-from medoc.access.regions.sites import KM_PER_DEGREE, number_in
+from medoc.access.regions.region import Region, limits_of, regions_of
+from medoc.access.regions.sites import KM_PER_DEGREE
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.indicators.sea_distance import distances_by_sea
 
-log = logging.getLogger(__name__)
-
 REACH_KM = 50
 # A larger site is judged by this many of its cells, evenly spread, since months of each are kept in memory.
 _MOST_CELLS = 2000
-# The letters of headings such as "Limit (mg/m3)" and "CHL limit, µg/L". Those units are equal.
-_LIMIT_KEYS = [
-    f"{before}limit{unit}"
-    for before in ("", "chl", "chla", "chlorophyll")
-    for unit in ("", "mgm", "ugl", "\N{MICRO SIGN}gl", "\N{GREEK SMALL LETTER MU}gl")
-]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,16 +63,10 @@ def sites_of(sites: Any, name_field: str | None, held: HeldDays) -> list[Site]:
     if not (wet := [region for region in regions if region.water.any()]):
         names = listed([region.name for region in regions])
         raise UsageError(f"No site can be watched, since none has water: {names}. Check the coordinates.")
-    limits = {region.name: _limit_of(region) for region in wet}
-    if odd := [name for name, limit in limits.items() if limit is not None and not 0 < limit < math.inf]:
-        log.warning("The limit of %s is no number above 0, and is not used. Give it in mg m^-3.", listed(odd))
-    limits |= dict.fromkeys(odd)
-    return [Site(region, limits[region.name], widened(region.grid, REACH_KM, held.grid)) for region in wet]
-
-
-def _limit_of(region: Region) -> float | None:
-    limits = (number_in(region.properties, key) for key in _LIMIT_KEYS)
-    return next((limit for limit in limits if limit is not None), None)
+    limits = limits_of(wet)
+    return [
+        Site(region, limits.get(region.name), widened(region.grid, REACH_KM, held.grid)) for region in wet
+    ]
 
 
 def cell_km(grid: Grid) -> tuple[float, float]:

@@ -1,8 +1,9 @@
-"""Users' bytes as text, and their text as something that a terminal only shows."""
+"""Users' bytes as text, and text as a terminal or a table shows it."""
 
 import codecs
 import json
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,6 +46,22 @@ def read_small_file(path: Path, megabytes: int = 1) -> Decoded:
     if len(raw) > megabytes * 10**6:
         raise ValueError(f"it is over {megabytes} MB. Check that it is the right file")
     return decode(raw)
+
+
+def printable(text: str) -> str:
+    """On one line, with a space for each character that cannot be printed."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def one_or_several(names: str | Iterable[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(() if names is None else names)
+
+
+def in_columns(rows: Sequence[Sequence[str]], sides: str = "") -> list[str]:
+    """A table's lines. `sides` has a < or a > for each column, which by default all keep to the left."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layouts = [f"{side}{width}" for side, width in zip(sides.ljust(len(widths), "<"), widths, strict=True)]
+    return ["  ".join(map(format, row, layouts)).rstrip() for row in rows]
 
 
 def harmless(text: str) -> str:

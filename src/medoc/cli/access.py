@@ -5,7 +5,16 @@ from typing import Annotated, Any
 
 import typer
 
-from medoc.cli.options import SERIES_CHOICES, Config, DryRun, Overwrite, Store
+from medoc.cli.options import (
+    SERIES_CHOICES,
+    Config,
+    DryRun,
+    Overwrite,
+    Store,
+    end_option,
+    start_option,
+    variable_option,
+)
 from medoc.series import ALL, DEFAULT_SERIES
 
 app = typer.Typer()
@@ -15,9 +24,7 @@ def _option(*names: str, metavar: str | None = None, help: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help)
 
 
-Variables = Annotated[
-    list[str] | None, _option("--variable", "-v", metavar="NAME", help="A variable; repeat it for several.")
-]
+Variables = Annotated[list[str] | None, variable_option("A variable; repeat it for several.")]
 West = Annotated[float | None, _option("--minimum-longitude", "-x", metavar="W", help="Degrees east.")]
 East = Annotated[float | None, _option("--maximum-longitude", "-X", metavar="E", help="Degrees east.")]
 South = Annotated[float | None, _option("--minimum-latitude", "-y", metavar="S", help="Degrees north.")]
@@ -25,11 +32,8 @@ North = Annotated[float | None, _option("--maximum-latitude", "-Y", metavar="N",
 Edges = Annotated[
     str | None, _option(metavar="W,S,E,N", help="A box, in degrees; the whole archive by default.")
 ]
-FirstDay = Annotated[
-    str | None,
-    _option("--start", "-t", metavar="DATE", help="First day; alone, that one day, month or year."),
-]
-LastDay = Annotated[str | None, _option("--end", "-T", metavar="DATE", help="Last day, included.")]
+FirstDay = Annotated[str | None, start_option("First day; alone, that one day, month or year.")]
+LastDay = Annotated[str | None, end_option("Last day, included.")]
 Directory = Annotated[
     str, _option("--output-directory", "-o", metavar="DIR", help="The folder to write to, made if need be.")
 ]
@@ -128,10 +132,7 @@ def subset(
 
 @app.command()
 def export(
-    start: Annotated[
-        str | None,
-        _option("--start", "-t", metavar="DATE", help="First day; alone, that day, month or year."),
-    ] = None,
+    start: Annotated[str | None, start_option("First day; alone, that day, month or year.")] = None,
     end: LastDay = None,
     period: Annotated[
         str | None, _option(metavar="day|month|climatology", help="By default the data set's, else day.")
@@ -141,8 +142,7 @@ def export(
         _option("--dataset-id", "-i", metavar="ID", help="An official data set, for its files alone."),
     ] = None,
     variables: Annotated[
-        list[str] | None,
-        _option("--variable", "-v", metavar="NAME", help="A derived variable to add to the daily files."),
+        list[str] | None, variable_option("A derived variable to add to the daily files.")
     ] = None,
     output_directory: Directory = ".",
     overwrite: Overwrite = False,
@@ -216,7 +216,7 @@ def plot(
             "--output", "-o", metavar="FILE", help="A .png, .pdf or .svg file; or a .gif of each day in turn."
         ),
     ],
-    variable: Annotated[str, _option("--variable", "-v", metavar="NAME", help="Any variable.")] = "CHL",
+    variable: Annotated[str, variable_option("Any variable.")] = "CHL",
     date: Annotated[
         str | None,
         _option(

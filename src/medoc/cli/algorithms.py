@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from medoc.cli.options import Config, Json, Overwrite
+from medoc.cli.options import Config, Json, Overwrite, variable_option
 from medoc.cli.table_options import Decimal, Encoding, OrderOfDates, OutputFile, SheetName, TableFile
+from medoc.text import in_columns
 
 if TYPE_CHECKING:
     from medoc.settings import Settings
@@ -36,7 +37,7 @@ def algorithms(config: Config = None, as_json: Json = False) -> None:
         )
         name = " or ".join([entry["name"], *entry["aliases"]])
         rows.append([name, entry["product"], bands, *ranges, entry["status"], entry["source"]])
-    print(_in_columns(rows))
+    print(*in_columns(rows), sep="\n")
 
 
 @app.command()
@@ -50,11 +51,12 @@ def variables(config: Config = None, as_json: Json = False) -> None:
         print(json.dumps(entries, indent=2))
         return
     rows = [["NAME", "IS", "UNITS", "VALID", "MEANING", "METHOD"]]
-    for one in entries:
-        entry = variable(str(one["name"]))
-        kind, valid = "stored" if one["stored"] else "derived", f"{entry.valid_min:g} to {entry.valid_max:g}"
-        rows.append([entry.name, kind, entry.shown_units, valid, entry.long_name, str(one["method"])])
-    print(_in_columns(rows))
+    for listed in entries:
+        entry = variable(listed["name"])
+        kind = "stored" if listed["stored"] else "derived"
+        valid = f"{entry.valid_min:g} to {entry.valid_max:g}"
+        rows.append([entry.name, kind, entry.shown_units, valid, entry.long_name, str(listed["method"])])
+    print(*in_columns(rows), sep="\n")
 
 
 def variable_entries(settings: "Settings") -> list[dict[str, Any]]:
@@ -80,11 +82,6 @@ def variable_entries(settings: "Settings") -> list[dict[str, Any]]:
     ]
 
 
-def _in_columns(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
 @app.command()
 def retrieve(
     table: TableFile,
@@ -95,8 +92,7 @@ def retrieve(
         ),
     ] = None,
     variables: Annotated[
-        list[str] | None,
-        typer.Option("-v", "--variable", metavar="NAME", help="One of `medoc variables`; repeat for more."),
+        list[str] | None, variable_option("One of `medoc variables`; repeat for more.")
     ] = None,
     shift: Annotated[bool, typer.Option("--shift", help="Add shifted_412 to shifted_670.")] = False,
     details: Annotated[
@@ -119,13 +115,10 @@ def retrieve(
     Prints the table as CSV, with a column added for each algorithm. Bands are found from the column names,
     and shifted where an algorithm needs others.
     """
+    given = dict(locals(), algorithm=algorithm or (), variables=variables or (), output=output or "-")
     import medoc
 
-    medoc.retrieve(
-        table, algorithm or (), variables=variables or (), shift=shift, details=details, prefix=prefix,
-        output=output or "-", config=config, as_text=True, decimal=decimal, encoding=encoding, sheet=sheet,
-        overwrite=overwrite, bed_depth=bed_depth,
-    )  # fmt: skip
+    medoc.retrieve(**given, as_text=True)
 
 
 @app.command()
@@ -173,14 +166,11 @@ def tune(
     Prints a settings file for --config, which begins with the report. With -o the file goes there, and the
     report is printed.
     """
+    given = {name: value for name, value in locals().items() if name != "as_json"}
     import medoc
     from medoc.csv_text import emit
 
-    found = medoc.tune(
-        table, fit, variable=variable, measured=measured, like=like, degree=degree, case2=case2, split=split,
-        bbox=bbox, name=name, prefix=prefix, output=output, overwrite=overwrite, config=config,
-        date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet,
-    )  # fmt: skip
+    found = medoc.tune(**given)
     if as_json:
         # JSON has no NaN.
         emit(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from medoc.cli.access import Edges, FirstDay, LastDay, SeriesName
-from medoc.cli.options import Config, Overwrite, Store
+from medoc.cli.options import Config, Overwrite, Store, table_output, variable_option
 
 app = typer.Typer()
 
@@ -21,25 +21,19 @@ def compare(
         ),
     ] = None,
     variables: Annotated[
-        list[str] | None,
-        typer.Option("--variable", "-v", metavar="NAME", help="By default CHL, or else all that both have."),
+        list[str] | None, variable_option("By default CHL, or else all that both have.")
     ] = None,
     start: FirstDay = None,
     end: LastDay = None,
     bbox: Edges = None,
     output: Annotated[
-        str,
-        typer.Option(
-            "--output", "-o", metavar="FILE", show_default=False,
-            help="A .html report, a .csv file, or the map of the ratio as .png, .pdf or .svg. By default the "
-            "table is printed.",
-        ),
+        str, table_output("A .html report, a .csv file, or the map of the ratio as .png, .pdf or .svg.")
     ] = "-",
     overwrite: Overwrite = False,
     series: SeriesName = None,
     store: Store = None,
     config: Config = None,
-) -> None:  # fmt: skip
+) -> None:
     """Compare a series with another, or with another producer's files.
 
     It gives the bias, the spread and a map of the ratio, on the cells and days that both hold.

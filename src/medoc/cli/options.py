@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -31,6 +31,24 @@ Resolution = Annotated[
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Say what would be done, and change nothing.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+# These are spelt alike in every command that reads days, and only their help differs.
+def variable_option(help: str) -> Any:
+    return typer.Option("--variable", "-v", metavar="NAME", help=help)
+
+
+def start_option(help: str) -> Any:
+    return typer.Option("--start", "-t", metavar="DATE", help=help)
+
+
+def end_option(help: str) -> Any:
+    return typer.Option("--end", "-T", metavar="DATE", help=help)
+
+
+def table_output(kinds: str) -> Any:
+    help = f"{kinds} By default the table is printed."
+    return typer.Option("--output", "-o", metavar="FILE", show_default=False, help=help)
 
 
 def dates(start: str | None, end: str | None) -> tuple[date | None, date | None]:

@@ -6,7 +6,15 @@ from typing import Annotated
 import typer
 
 from medoc.cli.access import FirstDay, LastDay, Months, SeriesName
-from medoc.cli.options import Config, Overwrite, Store
+from medoc.cli.options import (
+    Config,
+    Overwrite,
+    Store,
+    end_option,
+    start_option,
+    table_output,
+    variable_option,
+)
 from medoc.cli.table_options import Decimal, Encoding, OrderOfDates, SheetName
 
 app = typer.Typer()
@@ -27,10 +35,7 @@ NameField = Annotated[
 @app.command()
 def zonal(
     polygons: Polygons = None,
-    variables: Annotated[
-        list[str] | None,
-        typer.Option("--variable", "-v", metavar="NAME", help="CHL by default; repeat it for several."),
-    ] = None,
+    variables: Annotated[list[str] | None, variable_option("CHL by default; repeat it for several.")] = None,
     start: FirstDay = None,
     end: LastDay = None,
     period: Annotated[
@@ -53,18 +58,12 @@ def zonal(
         float | None, typer.Option(metavar="X", help="Add share_above, the share of the values above it.")
     ] = None,
     name_field: NameField = None,
-    output: Annotated[
-        str,
-        typer.Option(
-            "--output", "-o", metavar="FILE", show_default=False,
-            help="A .csv file, or a plot as .png, .pdf or .svg. By default the table is printed.",
-        ),
-    ] = "-",
+    output: Annotated[str, table_output("A .csv file, or a plot as .png, .pdf or .svg.")] = "-",
     overwrite: Overwrite = False,
     series: SeriesName = None,
     store: Store = None,
     config: Config = None,
-) -> None:  # fmt: skip
+) -> None:
     """Give statistics by region and period, as a table or a plot.
 
     Each is taken over all the period's values in the region's cells. The mean is weighted by area, and
@@ -80,13 +79,9 @@ def zonal(
 @app.command()
 def trend(
     polygons: Polygons = None,
-    variable: Annotated[str, typer.Option("--variable", "-v", metavar="NAME", help="One variable.")] = "CHL",
-    start: Annotated[
-        str | None, typer.Option("--start", "-t", metavar="DATE", help="First month; the oldest by default.")
-    ] = None,
-    end: Annotated[
-        str | None, typer.Option("--end", "-T", metavar="DATE", help="Last month; the newest by default.")
-    ] = None,
+    variable: Annotated[str, variable_option("One variable.")] = "CHL",
+    start: Annotated[str | None, start_option("First month; the oldest by default.")] = None,
+    end: Annotated[str | None, end_option("Last month; the newest by default.")] = None,
     statistic: Annotated[
         str, typer.Option(metavar="NAME", help="Of each month: mean, arithmetic_mean, or such as p90.")
     ] = "mean",
@@ -96,10 +91,9 @@ def trend(
     name_field: NameField = None,
     output: Annotated[
         str,
-        typer.Option(
-            "--output", "-o", metavar="FILE", show_default=False,
-            help="A .csv file; a map as .nc, .zarr or .tif; or a .png, .pdf or .svg of the polygons' series, "
-            "or without polygons of the map. By default the table is printed.",
+        table_output(
+            "A .csv file; a map as .nc, .zarr or .tif; or a .png, .pdf or .svg of the polygons' series, or "
+            "without polygons of the map."
         ),
     ] = "-",
     map: Annotated[bool, typer.Option("--map", help="Let the picture be a map even with polygons.")] = False,
@@ -107,7 +101,7 @@ def trend(
     series: SeriesName = None,
     store: Store = None,
     config: Config = None,
-) -> None:  # fmt: skip
+) -> None:
     """Give the trend of regions, or its map, in per cent a year.
 
     A line is fitted to the months beside their season, with a step where the source or the algorithm changes.
@@ -129,14 +123,8 @@ def assess(
             "moderate_poor and poor_bad, or a Spanish water_type such as AC-T05.",
         ),
     ],
-    start: Annotated[
-        str | None,
-        typer.Option("--start", "-t", metavar="DATE", help="By default six years before the end."),
-    ] = None,
-    end: Annotated[
-        str | None,
-        typer.Option("--end", "-T", metavar="DATE", help="Six years after the start, or the newest day."),
-    ] = None,
+    start: Annotated[str | None, start_option("By default six years before the end.")] = None,
+    end: Annotated[str | None, end_option("Six years after the start, or the newest day.")] = None,
     measurements: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Bottles, to correct each body's level.")
     ] = None,
@@ -148,18 +136,12 @@ def assess(
     encoding: Encoding = None,
     sheet: SheetName = None,
     name_field: NameField = None,
-    output: Annotated[
-        str,
-        typer.Option(
-            "--output", "-o", metavar="FILE", show_default=False,
-            help="A .csv file, or an .html report. By default the table is printed.",
-        ),
-    ] = "-",
+    output: Annotated[str, table_output("A .csv file, or an .html report.")] = "-",
     overwrite: Overwrite = False,
     series: SeriesName = None,
     store: Store = None,
     config: Config = None,
-) -> None:  # fmt: skip
+) -> None:
     """Give each water body's indicative class, and how sure it is.
 
     The class is that of the 90th percentile of chlorophyll over six years. Its confidence holds the sampling

@@ -56,24 +56,14 @@ def serve(
 
     It uses the Prefect server that PREFECT_API_URL names, or else starts one. Ctrl-C or SIGTERM stops it.
     """
+    given = dict(locals(), allow_no_login=allow_no_login or None)
     from medoc.service.serve import serve as run_service
     from medoc.settings import load_settings
     from medoc.settings.loading import CONFIG_VARIABLE, settings_file
 
     if named := settings_file(config, store):  # the dashboard's remedies name the file
         os.environ[CONFIG_VARIABLE] = str(named.expanduser().absolute())
-    run_service(
-        load_settings(
-            config,
-            port=port,
-            dashboard_port=dashboard_port,
-            host=host,
-            allow_no_login=allow_no_login or None,
-            source=source,
-            bbox=bbox,
-            store=store,
-        )
-    )
+    run_service(load_settings(**given))
 
 
 @app.command()

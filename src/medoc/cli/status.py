@@ -8,6 +8,7 @@ import typer
 
 from medoc.cli import options
 from medoc.series import FOLLOWING
+from medoc.text import in_columns
 
 if TYPE_CHECKING:
     from medoc.monitoring.status import DayStatus, Status
@@ -50,25 +51,16 @@ def _lines(found: "Status", every_day: bool) -> list[str]:
         return [f"{found.store} holds no day. `medoc run` makes some; --store names another archive."]
     shown = found.days if every_day else found.days[-_NEWEST:]
     rows = [("Date", "Mode", "Granules", "Cells", "Coverage", "Sensors", "Notes"), *map(_row, shown)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = [
-        "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>>><<", widths, strict=True)
-        ).rstrip()
-        for row in rows
-    ]
-    totals = Counter(day.mode for day in found.days).most_common()
-    held = ", ".join(f"{count} {mode}" for mode, count in totals)
     others = {"expired": len(found.expired), "withdrawn": len(found.withdrawn), "lost": len(found.lost)}
     gone = "".join(f"; {count} {state}" for state, count in others.items() if count)
     hidden = "; --all lists them" if len(shown) < len(found.days) else ""
     skipped = Counter(step for day in shown for step in day.skipped.items())
     return [
         f"{found.store}: {found.grid}",
-        f"Days from {found.days[0].date} to {found.days[-1].date}: {held}{gone}{hidden}",
+        f"Days from {found.days[0].date} to {found.days[-1].date}: {_modes(found.days)}{gone}{hidden}",
         *_following_lines(found),
         "",
-        *table,
+        *in_columns(rows, "<<>>><<"),
         *([""] if skipped else []),
         *(f"Skipped on {count} of {len(shown)}: {step} ({why})" for (step, why), count in skipped.items()),
     ]
@@ -78,14 +70,15 @@ def _following_lines(found: "Status") -> list[str]:
     lines = []
     for name, due in found.days_due.items():
         if days := [day for day in found.following if day.series == name]:
-            held = ", ".join(
-                f"{count} {mode}" for mode, count in Counter(day.mode for day in days).most_common()
-            )
             waiting = f"; `medoc {FOLLOWING[name].command}` has {due} to make" if due else ""
-            lines.append(f"Series {name}, from {days[0].date} to {days[-1].date}: {held}{waiting}")
+            lines.append(f"Series {name}, from {days[0].date} to {days[-1].date}: {_modes(days)}{waiting}")
         if hidden := sum(day.series == name for day in found.following_withdrawn):
             lines.append(f"Series {name}: {hidden} withdrawn, until `medoc restore --series {name}`")
     return lines
+
+
+def _modes(days: "list[DayStatus]") -> str:
+    return ", ".join(f"{count} {mode}" for mode, count in Counter(day.mode for day in days).most_common())
 
 
 def _row(day: "DayStatus") -> tuple[str, ...]:

@@ -85,14 +85,10 @@ def matchup(
 
     By default: the same day, the median of 3 x 3 pixels, at least 5 valid, and a CV under 20 %.
     """
+    given = dict(locals(), keep=keep or (), output=output or "-")
     from medoc.validation.matchup import matchup
 
-    matchup(
-        insitu, variable, store=store, series=series, source=source, sensors=sensor or (), protocol=protocol,
-        window=window, min_valid=min_valid, max_cv=max_cv, hours=hours, column=column, prefix=prefix,
-        brdf=brdf, keep=keep or (), config=config, date_order=date_order, decimal=decimal, encoding=encoding,
-        sheet=sheet, output=output or "-", overwrite=overwrite,
-    )  # fmt: skip
+    matchup(**given)
 
 
 @app.command()
@@ -132,14 +128,11 @@ def stats(
     sheet: SheetName = None,
 ) -> None:
     """Compare estimates with measurements: regression, errors and their intervals."""
+    given = dict(locals(), edges=_numbers(edges, "--edges", "0.1,0.4,1"))
+    del given["json"]
     from medoc.validation.stats import as_json, as_text, stats
 
-    results = stats(
-        table, x, y, log=log, by=by, edges=_numbers(edges, "--edges", "0.1,0.4,1"), ranges=ranges,
-        by_flag=by_flag, common=common, unique=unique, resamples=resamples, plot=plot, report=report,
-        uncertainty=uncertainty or (), date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet,
-        overwrite=overwrite,
-    )  # fmt: skip
+    results = stats(**given)
     print(as_json(results) if json else as_text(results), end="")
 
 
@@ -194,13 +187,13 @@ def profile(
     sheet: SheetName = None,
 ) -> None:
     """Reduce radiometer casts to Kd and Rrs, or a chlorophyll profile to its weighted pigment."""
+    given = dict(
+        locals(),
+        layer=_numbers(layer, "--layer", "0.3,3"),
+        diffuse_ratio=_spectral(diffuse_ratio, "--diffuse-ratio") or 0.0,
+        absorption=_spectral(absorption, "--absorption"),
+        output=output or "-",
+    )
     from medoc.validation.profile import profile
 
-    profile(
-        casts, layer=_numbers(layer, "--layer", "0.3,3"), max_tilt=max_tilt, sigma=sigma,
-        ed_offset=ed_offset, lu_offset=lu_offset, eu_offset=eu_offset, radius=radius, sun_zenith=sun_zenith,
-        diffuse_ratio=_spectral(diffuse_ratio, "--diffuse-ratio") or 0.0,
-        absorption=_spectral(absorption, "--absorption"), wide=wide, pigment=pigment, bottles=bottles, kd=kd,
-        by=by, plot=plot, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet,
-        output=output or "-", overwrite=overwrite,
-    )  # fmt: skip
+    profile(**given)

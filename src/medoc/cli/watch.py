@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from medoc.cli.access import LastDay, SeriesName
-from medoc.cli.options import Config, Overwrite, Store
+from medoc.cli.options import Config, Overwrite, Store, start_option, table_output
 
 app = typer.Typer()
 
@@ -22,28 +22,18 @@ def watch(
         ),
     ],
     start: Annotated[
-        str | None,
-        typer.Option(
-            "--start", "-t", metavar="DATE",
-            help="First day; alone, that one day, month or year. The newest day by default.",
-        ),
+        str | None, start_option("First day; alone, that one day, month or year. The newest day by default.")
     ] = None,
     end: LastDay = None,
     name_field: Annotated[
         str | None, typer.Option(metavar="FIELD", help="The property that names a site; by default, name.")
     ] = None,
-    output: Annotated[
-        str,
-        typer.Option(
-            "--output", "-o", metavar="FILE", show_default=False,
-            help="A .csv file, or a plot as .png, .pdf or .svg. By default the table is printed.",
-        ),
-    ] = "-",
+    output: Annotated[str, table_output("A .csv file, or a plot as .png, .pdf or .svg.")] = "-",
     overwrite: Overwrite = False,
     series: SeriesName = None,
     store: Store = None,
     config: Config = None,
-) -> None:  # fmt: skip
+) -> None:
     """Say whether chlorophyll is high at each site, and how near a high patch is.
 
     A site is high where it is well above its recent weeks and, once years are held, unusual for its season;

@@ -2,8 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from statistics import fmean
+from types import SimpleNamespace
 from typing import Any, get_args
 
 from prometheus_client import generate_latest
@@ -19,86 +19,40 @@ from medoc.series import FOLLOWING, every_series, lines
 
 
 def render_metrics(seen: Observation) -> bytes:
-    return generate_latest(_Collector(seen))
-
-
-@dataclass
-class _Collector:
-    seen: Observation
-
-    def collect(self) -> Iterable[GaugeMetricFamily]:
-        seen = self.seen
-        yield _gauge("store_up", "1 if the store can be read.", not seen.error)
-        yield _gauges(
-            "credential_problems",
-            "Logins that cannot be used (fatal) or need attention soon (warning).",
-            "level",
-            {
-                "fatal": sum(problem.fatal for problem in seen.credentials) + len(seen.refused_logins),
-                "warning": sum(not problem.fatal for problem in seen.credentials),
-            },
-        )
-        yield from _service(seen)
-        # Zeros from an unreadable store would look like an archive that has been emptied.
-        if not seen.error:
-            yield from _archive(seen)
-            yield from _following(seen)
-            yield from _sensors(seen)
-            yield from _runs(seen)
+    # Zeros from an unreadable store would look like an archive that has been emptied.
+    parts = (_service,) if seen.error else (_service, _archive, _following, _sensors, _runs)
+    return _rendered(gauge for part in parts for gauge in part(seen))
 
 
 def render_site_metrics(states: Mapping[str, State] | None, by_name: bool) -> bytes:
     """Of the newest day. `states` is None while they are not known."""
-    return generate_latest(_SiteCollector(states, by_name))
+    return _rendered(_sites(states, by_name))
 
 
-@dataclass
-class _SiteCollector:
-    states: Mapping[str, State] | None
-    by_name: bool
+def _rendered(gauges: Iterable[GaugeMetricFamily]) -> bytes:
+    return generate_latest(SimpleNamespace(collect=lambda: gauges))
 
-    def collect(self) -> Iterable[GaugeMetricFamily]:
-        yield _gauge("sites_known", "1 if the states of watch_sites are known.", self.states is not None)
-        if self.states is None:
-            return
-        counts = Counter(state.status for state in self.states.values())
-        yield _gauges(
-            "sites",
-            "Sites by their status on the newest day.",
-            "status",
-            {status: counts[status] for status in get_args(Status)},
-        )
-        states = self.states.items() if self.by_name else {}.items()
-        yield _gauges(
-            "site_status",
-            "1 for a site's status on the newest day. Beyond loopback, a site is named only with the login.",
-            "site status",
-            {(name, status): state.status == status for name, state in states for status in get_args(Status)},
-        )
-        yield _gauges(
-            "site_chlorophyll",
-            "A site's CHL on the newest day, in mg m-3.",
-            "site",
-            {name: state.chlorophyll for name, state in states},
-        )
-        yield _gauges(
-            "site_usual_chlorophyll",
-            "What is usual at a site, in mg m-3.",
-            "site",
-            {name: state.usual for name, state in states},
-        )
-        yield _gauges(
-            "site_days_since_seen",
-            "From a site's last view to the newest day.",
-            "site",
-            {name: state.days_since_seen for name, state in states},
-        )
-        yield _gauges(
-            "site_nearest_patch_km",
-            "By sea, from a site to a high patch.",
-            "site",
-            {name: state.nearest_km for name, state in states},
-        )
+
+def _sites(states: Mapping[str, State] | None, by_name: bool) -> Iterator[GaugeMetricFamily]:
+    yield _gauge("sites_known", "1 if the states of watch_sites are known.", states is not None)
+    if states is None:
+        return
+    counts = dict.fromkeys(get_args(Status), 0) | Counter(state.status for state in states.values())
+    yield _gauges("sites", "Sites by their status on the newest day.", "status", counts)
+    named = states.items() if by_name else {}.items()
+    yield _gauges(
+        "site_status",
+        "1 for a site's status on the newest day. Beyond loopback, a site is named only with the login.",
+        "site status",
+        {(name, status): state.status == status for name, state in named for status in counts},
+    )
+    for gauge, figure, meaning in (
+        ("site_chlorophyll", "chlorophyll", "A site's CHL on the newest day, in mg m-3."),
+        ("site_usual_chlorophyll", "usual", "What is usual at a site, in mg m-3."),
+        ("site_days_since_seen", "days_since_seen", "From a site's last view to the newest day."),
+        ("site_nearest_patch_km", "nearest_km", "By sea, from a site to a high patch."),
+    ):
+        yield _gauges(gauge, meaning, "site", {name: getattr(state, figure) for name, state in named})
 
 
 def _gauge(name: str, meaning: str, value: float | None) -> GaugeMetricFamily:
@@ -114,7 +68,14 @@ def _gauges(name: str, meaning: str, labels: str, values: Mapping[Any, float | N
 
 
 def _service(seen: Observation) -> Iterator[GaugeMetricFamily]:
-    scheduled = dict.fromkeys(seen.settings.schedules, 0)
+    scheduled, fatal = dict.fromkeys(seen.settings.schedules, 0), [login.fatal for login in seen.credentials]
+    yield _gauge("store_up", "1 if the store can be read.", not seen.error)
+    yield _gauges(
+        "credential_problems",
+        "Logins that cannot be used (fatal) or need attention soon (warning).",
+        "level",
+        {"fatal": fatal.count(True) + len(seen.refused_logins), "warning": fatal.count(False)},
+    )
     yield _gauge("prefect_up", "1 if Prefect's server and runner can start runs.", not seen.service.trouble)
     yield _gauges(
         "runs_in_progress",
@@ -185,7 +146,7 @@ def _following(seen: Observation) -> Iterator[GaugeMetricFamily]:
         "fill_trial_rmse",
         "RMS error, in log10, of the newest gap-free day's trial on hidden clouds.",
         "series",
-        {name: fill.trial_rmse for name, fill in newest.items() if fill and fill.trial_rmse is not None},
+        {name: fill.trial_rmse for name, fill in newest.items() if fill},
     )
 
 

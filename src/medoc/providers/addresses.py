@@ -4,6 +4,8 @@ import logging
 import re
 from urllib.parse import urlsplit
 
+from medoc.text import printable
+
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 _QUERY = re.compile(r"\?[^\s\"']+")
 
@@ -30,8 +32,7 @@ def safe_name(name: str) -> str:
 
 def quoted(text: object) -> str:
     """A provider's words, on one short printable line, without the query of any address in them."""
-    printable = "".join(char if char.isprintable() else " " for char in str(text)[:1000])
-    return _QUERY.sub("", " ".join(printable.split()))[:240]
+    return _QUERY.sub("", " ".join(printable(str(text)[:1000]).split()))[:240]
 
 
 class _HideQueries(logging.Filter):

@@ -22,6 +22,7 @@ Record = Mapping[str, Any]
 _CLIENT = {"Client-Id": "medoc"}
 # More than one, since the very newest may be a night scene or a broken record.
 _NEWEST = 5
+_FAILED = "The search of NASA's catalogue for {} failed"
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError)
 
 
@@ -42,16 +43,8 @@ def search(
     if (collection := collection_of(sensor, near_real_time, settings)) is None:
         return []
     short_name, version = collection
-    query = {
-        "short_name": short_name,
-        "version": version,
-        "bounding_box": str(box),
-        "temporal": f"{start}T00:00:00Z,{end}T23:59:59Z",
-        "page_size": settings.cmr_page_size,
-    }
-    url = _address("granules.umm_json", query, settings)
-    subject = f"The search of NASA's catalogue for {sensor.name} failed"
-    records = with_retries(lambda: _all_pages(url, settings), subject, settings)
+    query = {"short_name": short_name, "version": version, "bounding_box": str(box)}
+    records = _records(sensor.name, query | _period(start, end, settings), settings)
     found = (to_granule(record, sensor, version, near_real_time) for record in records)
     # A granule that is listed twice is taken at its newest revision, in whatever order the two come.
     by_age = sorted(filter(None, found), key=lambda granule: (granule.revision, granule.size or 0))
@@ -64,9 +57,7 @@ def newest(sensor: Sensor, near_real_time: bool, settings: ProviderSettings) -> 
         return None
     short_name, version = collection
     query = {"short_name": short_name, "version": version, "sort_key": "-start_date", "page_size": _NEWEST}
-    url = _address("granules.umm_json", query, settings)
-    subject = f"The search of NASA's catalogue for the newest granule of {sensor.name} failed"
-    records = with_retries(lambda: _all_pages(url, settings, first_only=True), subject, settings)
+    records = _records(f"the newest granule of {sensor.name}", query, settings, first_only=True)
     found = (to_granule(record, sensor, version, near_real_time) for record in records)
     return max(filter(None, found), key=lambda granule: granule.start, default=None)
 
@@ -78,11 +69,8 @@ def files_of(collection: str, start: date, end: date, settings: ProviderSettings
     """
     provider, short_name, *version = collection.split("/")
     settings = settings.model_copy(update={"cmr_provider": provider})
-    period = f"{start}T00:00:00Z,{end}T23:59:59Z"
-    query = {"short_name": short_name, "temporal": period, "page_size": settings.cmr_page_size}
-    url = _address("granules.umm_json", query | ({"version": version[0]} if version else {}), settings)
-    subject = f"The search of NASA's catalogue for {short_name} failed"
-    records = with_retries(lambda: _all_pages(url, settings), subject, settings)
+    query = {"short_name": short_name, **_period(start, end, settings)}
+    records = _records(short_name, query | ({"version": version[0]} if version else {}), settings)
     # The catalogue answers for a collection that it lacks as for one that has no such days.
     if not records and not ((known := versions(short_name, settings)) and set(version) <= set(known)):
         raise ProviderError(
@@ -96,7 +84,8 @@ def files_of(collection: str, start: date, end: date, settings: ProviderSettings
             if origin(link)
         ]
     except _MALFORMED:
-        raise ProviderError(f"{subject}: it sent a broken record. The next run asks again.") from None
+        cause = "it sent a broken record. The next run asks again."
+        raise ProviderError(f"{_FAILED.format(short_name)}: {cause}") from None
     return sorted(files, key=lambda file: (file.name, file.version, file.revision))
 
 
@@ -120,7 +109,16 @@ def _address(endpoint: str, query: Mapping[str, object], settings: ProviderSetti
     return f"{root}/search/{endpoint}?{urlencode({'provider': settings.cmr_provider, **query})}"
 
 
-def _all_pages(url: str, settings: ProviderSettings, first_only: bool = False) -> list[Record]:
+def _period(start: date, end: date, settings: ProviderSettings) -> dict[str, Any]:
+    return {"temporal": f"{start}T00:00:00Z,{end}T23:59:59Z", "page_size": settings.cmr_page_size}
+
+
+def _records(of: str, query: Record, settings: ProviderSettings, first_only: bool = False) -> list[Record]:
+    url = _address("granules.umm_json", query, settings)
+    return with_retries(lambda: _all_pages(url, settings, first_only), _FAILED.format(of), settings)
+
+
+def _all_pages(url: str, settings: ProviderSettings, first_only: bool) -> list[Record]:
     records: dict[str, Record] = {}
     headers = dict(_CLIENT)
     while True:

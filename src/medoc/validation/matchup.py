@@ -18,6 +18,7 @@ from medoc.insitu.tables import Reading, Source, Table, read_table
 from medoc.output_files import FileName, OutputFile
 from medoc.sensors import sensor_named
 from medoc.settings import Settings, load_settings
+from medoc.text import one_or_several
 from medoc.validation.matchups.protocols import DEFAULT_PROTOCOL, protocol_for
 from medoc.validation.matchups.quantities import Quantity, measured_rrs, quantity_named
 from medoc.validation.matchups.stations import PENDING, Stations
@@ -97,12 +98,12 @@ def matchup(
     file = OutputFile.asked(output, overwrite, inputs=(insitu, config, source), store=settings.store)
     if brdf not in (None, *_BRDF):
         raise UsageError(f"--brdf {brdf!r} is unknown. Give {' or '.join(_BRDF)}.")
-    sensors = _listed(sensor or ()) + _listed(sensors or ())
+    sensors = one_or_several(sensor or ()) + one_or_several(sensors or ())
     if sensors and source is None:
         raise UsageError("The archive merges its sensors. Give --sensor together with --source.")
     sensors = [sensor_named(name).name for name in sensors]
     table = read_table(insitu, **reading)
-    names = _listed(variable or ()) or [_usual_variable(table)]
+    names = one_or_several(variable or ()) or [_usual_variable(table)]
     quantities = list(dict.fromkeys(quantity_named(name, settings) for name in names))
     rules = protocol_for(protocol, bool(quantities[0].band), window, min_valid, max_cv, hours)
     if rules.hours is not None and source is None:
@@ -113,7 +114,7 @@ def matchup(
     spectra = read_reflectance(table, prefix) if any(quantity.band for quantity in quantities) else None
     stations = Stations(table, [quantity.name for quantity in quantities], rules.hours is not None)
     measured = _measurements(table, quantities, spectra, column, settings)
-    kept = _kept(table, _listed(keep))
+    kept = _kept(table, one_or_several(keep))
     if source is None:
         from medoc.validation.matchups.archive_boxes import match_archive
 
@@ -136,10 +137,6 @@ def matchup(
     pairs = pd.DataFrame(columns, index=insitu.index if isinstance(insitu, pd.DataFrame) else None)
     file.write_table(pairs)
     return pairs
-
-
-def _listed(names: str | Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
 
 
 def _usual_variable(table: Table) -> str:

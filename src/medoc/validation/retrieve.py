@@ -18,6 +18,7 @@ from medoc.output_files import FileName, OutputFile
 from medoc.sensors import COMMON_BANDS
 from medoc.settings import load_settings
 from medoc.settings.products import ProductSettings
+from medoc.text import one_or_several
 from medoc.validation.output import tally
 from medoc.validation.table_depths import table_depths
 from medoc.validation.table_production import is_production, table_production
@@ -152,8 +153,7 @@ def retrieve(
 
 
 def _names_in(given: str | Sequence[str]) -> list[str]:
-    texts = [given] if isinstance(given, str) else given
-    return [name.strip() for several in texts for name in several.split(",") if name.strip()]
+    return [name.strip() for several in one_or_several(given) for name in several.split(",") if name.strip()]
 
 
 def _variables_in(given: str | Sequence[str]) -> list[str]:
@@ -171,9 +171,8 @@ def _split(
     users = {name.upper() for name in settings.custom_algorithms}
     given_by_algorithms = {*own, *users, *(name + _UNCERTAINTY for name in own)}
     others = VARIABLES.keys() - given_by_algorithms
-    return [one for one in names if one.upper() not in others], [
-        one for one in names if one.upper() in others
-    ]
+    variables = [name for name in names if name.upper() in others]
+    return [name for name in names if name not in variables], variables
 
 
 def _retrieved(

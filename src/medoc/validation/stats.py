@@ -16,6 +16,7 @@ from medoc.insitu.formats.sheet import Floats
 from medoc.insitu.tables import Reading, Source, Table, read_table
 from medoc.optics.catalogue import CATALOGUE, by_spelling, spelling
 from medoc.output_files import PICTURES, FileName, OutputFile
+from medoc.text import in_columns, one_or_several, printable
 from medoc.validation.agreement import groups
 from medoc.validation.agreement.comparison import ALL, SHOWN, Comparison, interval, number
 from medoc.validation.agreement.units import in_one_unit, uncertainty_factor
@@ -123,7 +124,7 @@ def stats(
 
 
 def _pairs_of_names(table: Table, x: str | Sequence[str], y: str | Sequence[str]) -> list[tuple[str, str]]:
-    xs, ys = ([table.column(name) for name in ([v] if isinstance(v, str) else v)] for v in (x, y))
+    xs, ys = ([table.column(name) for name in one_or_several(axis)] for axis in (x, y))
     if not ys or len(xs) not in (1, len(ys)):
         raise UsageError(f"There are {len(xs)} --x for {len(ys)} --y. Give one --x, or one for each --y.")
     if len(ys) > MAX_COMPARISONS:
@@ -135,7 +136,7 @@ def _uncertainties(
     table: Table, pairs: Sequence[tuple[str, str]], asked: str | Sequence[str]
 ) -> list[str | None]:
     """The column of each `y`'s uncertainty."""
-    names = [asked] if isinstance(asked, str) else list(asked)
+    names = one_or_several(asked)
     if not names:
         return [table.find(f"{y}_UNCERTAINTY") for _, y in pairs]
     if len(names) != len(pairs):
@@ -248,10 +249,5 @@ def as_text(results: pd.DataFrame) -> str:
         for row in rows:
             label = row["y"] if row["group"] == ALL else f"  {row['group']}"
             cells.append([label, str(row["n"]), *(number(row[name], 3) for name in (*SHOWN, *extra))])
-    for line in cells:
-        line[0] = "".join(letter if letter.isprintable() else " " for letter in line[0])
-    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-    lines = (
-        "  ".join([label.ljust(first), *map(str.rjust, rest, widths)]).rstrip() for label, *rest in cells
-    )
+    lines = in_columns([[printable(label), *rest] for label, *rest in cells], "<".ljust(len(cells[0]), ">"))
     return "\n".join(lines) + "\n" + (fit if results.attrs["log"] else "")

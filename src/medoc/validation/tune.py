@@ -21,12 +21,13 @@ from medoc.optics.semi_analytical import Retrieval
 from medoc.output_files import FileName, OutputFile
 from medoc.settings import load_settings
 from medoc.settings.products import ProductSettings, check_new_name
+from medoc.text import printable
 from medoc.validation.metrics import compare
 from medoc.validation.output import log_unused, tally
 from medoc.validation.table_spectra import table_at_bands
 from medoc.validation.tuning.folds import Folds, split_rows
 from medoc.validation.tuning.models import ClassesModel, GsmModel, Mask, Model, RatioModel, TrainingSet
-from medoc.validation.tuning.report import Tuning, printable
+from medoc.validation.tuning.report import Tuning
 
 log = logging.getLogger(__name__)
 

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from medoc.text import printable
+
 _FIGURES = {
     "n": ("N", "d"), "r2": ("r2 (log)", ".2f"), "rpd": ("RPD %", ".0f"), "apd": ("APD %", ".0f"),
     "log_bias": ("log bias", ".2f"), "log_mae": ("log MAE", ".2f"), "agreement": ("agree %", ".0f"),
@@ -44,11 +46,6 @@ class Tuning:
         lines = [*self.report().splitlines(), *(f"Warning: {printable(text)}" for text in self.warnings)]
         comment = "".join(f"# {line}\n" for line in lines)
         return comment + "\n".join(_toml_lines(self.settings, ())) + "\n"
-
-
-def printable(text: str) -> str:
-    """Without what could end a comment or a string, as a file's or a column's name might hold."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _toml_lines(table: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:

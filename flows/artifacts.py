@@ -13,6 +13,7 @@ from prefect.artifacts import create_markdown_artifact, create_progress_artifact
 from medoc.monitoring.summaries import describe_day, describe_run
 from medoc.planning.job import Job
 from medoc.records import DayReport, RunReport
+from medoc.tasks.unrecorded import is_recorded
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +24,8 @@ _SECONDS_BETWEEN_UPDATES = 5
 
 def leave_summary(report: RunReport) -> None:
     """The lines that the command prints, in the run's log and as an artifact."""
+    if not is_recorded():
+        return
     lines = [
         *describe_run(report),
         *(f"warning: {warning}" for warning in dict.fromkeys(report.warnings)),
@@ -46,7 +49,7 @@ class Progress:
 
     def show(self, done: int) -> None:
         is_last = done >= self._days
-        if is_last and self._artifact is None:
+        if not is_recorded() or (is_last and self._artifact is None):
             return
         if not is_last and time.monotonic() - self._updated < _SECONDS_BETWEEN_UPDATES:
             return
@@ -59,7 +62,9 @@ class Progress:
                 update_progress_artifact(self._artifact, percent, words)
 
 
-def leave_day_artifact(job: Job, report: DayReport, picture: bytes) -> None:
+def leave_day_artifact(job: Job, report: DayReport, picture: bytes | None) -> None:
+    if not picture:
+        return
     rows = [
         f"| <code>{_inert(file.name)}</code> | {file.status} | {file.cells:,} | {_inert(file.reason)} |"
         for file in report.granules

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from datetime import date
 from math import ceil
 
-from prefect.futures import PrefectFuture
 from prefect.utilities.annotations import quote
 
 from medoc.flows.artifacts import Progress
@@ -19,6 +18,7 @@ from medoc.records import DayReport
 from medoc.steps.batch import Batch, StartMaking
 from medoc.steps.processes import worker_count
 from medoc.tasks.batch import make_batch
+from medoc.tasks.common import Future
 from medoc.workers.process import WorkerLost
 
 log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ def make_in_batches(
     )
     size = min(most.days, 1 + most.cells // job.grid.size, ceil(len(days) / at_once))
     waiting = deque(reversed(in_batches(days, size)))
-    running: deque[tuple[list[date], PrefectFuture[Batch]]] = deque()
+    running: deque[tuple[list[date], Future[Batch]]] = deque()
     progress, done = Progress(job.series.name, len(days)), 0
     try:
         while waiting or running:

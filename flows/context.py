@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
 from pathlib import Path
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow
 from prefect.runtime import deployment, flow_run
@@ -26,6 +26,7 @@ from medoc.monitoring.summaries import count_of
 from medoc.records import RunFailed, RunReport
 from medoc.settings import Settings, load_settings
 from medoc.storage.store import Store
+from medoc.tasks.unrecorded import running_tasks
 from medoc.workers.cluster import scheduler_fault
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,7 @@ logging.getLogger("medoc").setLevel(logging.getLogger("medoc").level or logging.
 _settings: ContextVar[Settings | None] = ContextVar("settings", default=None)
 
 _Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 # Tasks mostly wait, for a connection or for a worker process.
 _TASK_THREADS = 16
@@ -66,7 +68,7 @@ class SettingsTaskRunner(TaskRunner[Any]):
     def duplicate(self) -> Any:
         settings = current_settings()
         if not settings.dask_address:
-            return ThreadPoolTaskRunner(max_workers=max(_TASK_THREADS, 2 * (settings.workers or 0)))
+            return ThreadPoolTaskRunner(max_workers=_task_threads(settings))
         from prefect_dask.task_runners import DaskTaskRunner
 
         return DaskTaskRunner(address=settings.dask_address)
@@ -75,6 +77,17 @@ class SettingsTaskRunner(TaskRunner[Any]):
         raise NotImplementedError("Prefect runs tasks on a duplicate")
 
     map = submit
+
+
+def _task_threads(settings: Settings) -> int:
+    return max(_TASK_THREADS, 2 * (settings.workers or 0))
+
+
+def run_unrecorded(flow: Flow[..., _Result], *arguments: Any, **options: Any) -> _Result:
+    """Run a flow with no Prefect server."""
+    settings = current_settings()
+    with running_tasks(_task_threads(settings), settings.dask_address):
+        return flow.fn(*arguments, **options)
 
 
 def command_flow(function: Callable[_Arguments, RunReport]) -> Flow[_Arguments, RunReport]:
@@ -117,7 +130,7 @@ def reporting(
     store = Store(settings.store)
     _check_present(store)
     report = RunReport(flow=flow, started_at=clock.now(), finished_at=clock.now())
-    if deployment.id:  # a command's own Prefect server ends with it, so nothing could link to its run
+    if deployment.id:  # the dashboard links to the runs of its own server alone
         report.run_id = str(flow_run.id)
     try:
         yield report

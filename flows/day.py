@@ -7,14 +7,13 @@ prepare (a granule) ─┬─► shift (a sensor) ─► merge ─► derive ─
 from typing import Any
 
 from prefect import State
-from prefect.futures import PrefectFuture
 
 from medoc.flows.artifacts import leave_day_artifact
 from medoc.flows.day_run import DayRun, day_flow
 from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan
 from medoc.tasks.check import check
-from medoc.tasks.common import OrErrors
+from medoc.tasks.common import Future, OrErrors
 from medoc.tasks.derive import derive
 from medoc.tasks.export import export
 from medoc.tasks.merge import merge
@@ -49,7 +48,7 @@ def make_day(day: DayRun) -> State[Any]:
     return day.final_state()
 
 
-def prepare_and_shift(job: Job, plan: DayPlan) -> tuple[Any, list[PrefectFuture[Any]]]:
+def prepare_and_shift(job: Job, plan: DayPlan) -> tuple[Any, list[Future[Any]]]:
     """The futures of the granules, in the plan's order, and of the sensors' days.
 
     A granule that fails for good is passed on as its error, since the day goes ahead without it.

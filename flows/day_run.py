@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from typing import Any
 
 from prefect import Flow, State, get_run_logger
-from prefect.futures import PrefectFuture
 from prefect.states import Completed, Failed
 
 from medoc.errors import MedocError
@@ -16,6 +15,8 @@ from medoc.planning.rules import DayPlan
 from medoc.records import DayReport
 from medoc.steps.batch import explained
 from medoc.steps.result import StepResult
+from medoc.tasks.common import Future
+from medoc.tasks.unrecorded import is_recorded
 from medoc.workers.cluster import scheduler_fault
 from medoc.workers.process import WorkerLost
 
@@ -30,7 +31,7 @@ class DayRun:
         self.last_result: StepResult | None = None
         self.has_ended = False
 
-    def wait_for(self, *futures: PrefectFuture[Any]) -> None:
+    def wait_for(self, *futures: Future[Any]) -> None:
         """Enter the tasks' results in the report. Give them in the order of the graph: the first error is
         raised, and it is the cause of any that follow."""
         for future in futures:
@@ -56,9 +57,10 @@ class DayRun:
         report, self.has_ended = self.report, True
         if report.outcome == "failed" and not report.message:
             report.message = "nothing was published"
-        get_run_logger().info("%s  %s", report.date, describe_day(report))
-        for error in report.errors:
-            get_run_logger().error("%s", error)
+        if is_recorded():
+            get_run_logger().info("%s  %s", report.date, describe_day(report))
+            for error in report.errors:
+                get_run_logger().error("%s", error)
         if not report.errors:
             return Completed(name=report.outcome.capitalize(), message=describe_day(report))
         more = f" (And {len(report.errors) - 1} more.)" if len(report.errors) > 1 else ""

@@ -12,11 +12,13 @@ from prefect.client.orchestration import get_client
 
 from medoc import clock
 from medoc.errors import MedocError
+from medoc.flows.context import run_unrecorded
 from medoc.flows.day_run import DayFlow, DayRun
 from medoc.flows.writing import check_means
 from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan
 from medoc.steps import scratch
+from medoc.tasks.unrecorded import is_recorded
 
 log = logging.getLogger(__name__)
 
@@ -94,6 +96,9 @@ def _run(day_flow: DayFlow, day: DayRun) -> None:
         report.message = "the login was refused"
         report.errors = list(dict.fromkeys(map(str, refusals)))
         report.refused_logins = list(report.errors)
+        return
+    if not is_recorded():
+        run_unrecorded(day_flow, day)
         return
     try:
         _run_once_prefect_answers(day_flow, day)

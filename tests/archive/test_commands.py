@@ -103,7 +103,7 @@ def test_runs_remake_a_day_that_failed_its_check_or_was_lost_and_leave_a_withdra
 
     lose(store, shard_key(store))
     with pytest.raises(StoreError, match=r"fails its check.*The next run makes it again"):
-        check_day(Job.open("nrt", load_settings(store=store)), operator.held())
+        check_day(Job.open("nrt", load_settings(store=store)), operator.held(), False)
     assert "1 day published" in command("run", "nrt").out and not operator.held().failed_check
 
     for key in {shard_key(store), *keys(store, "record/rolling/chunks/")}:

@@ -1,4 +1,4 @@
-"""A day as Prefect runs it: retries, the graph, and what the UI shows."""
+"""A day as a flow, with a Prefect server and without: retries, the graph, and what the UI shows."""
 
 import logging
 import signal
@@ -18,6 +18,11 @@ def prefect(prefect_api):
         yield client
 
 
+@pytest.fixture(params=["with a server", "without"])
+def either_way(operator, request):
+    operator.has_prefect = request.param == "with a server"
+
+
 def runs_named(prefect, text):
     from prefect.client.schemas.filters import FlowRunFilter
 
@@ -33,6 +38,7 @@ def artifacts_of(prefect, run):
     return {artifact.type: artifact for artifact in found}
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_killed_worker_costs_the_day_nothing_in_any_step(operator, monkeypatch):
     for sensor in (AQUA, NOAA20):
         operator.deliver(sensor)
@@ -61,6 +67,7 @@ def test_a_worker_that_hangs_is_replaced_at_its_time_limit(operator, monkeypatch
     assert (tally.read_bytes(), report.all_errors, report.days[0].outcome) == (b".", [], "published")
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_granule_that_kills_every_worker_is_left_out_and_its_day_is_red(operator, monkeypatch, prefect):
     day = date(2024, 4, 3)
     operator.deliver(AQUA, day, nrt=True)
@@ -70,10 +77,12 @@ def test_a_granule_that_kills_every_worker_is_left_out_and_its_day_is_red(operat
     assert (tally.read_bytes(), operator.provider.downloads.count(deadly.name)) == (b"...", 1)
     assert error.startswith(f"{deadly.name}: in the prepare step, the worker process ended with status -9")
     assert (operator.held(day).sensors, operator.held(day).complete) == ([AQUA], False)
-    state = runs_named(prefect, f"{day}")[f"NRT day {day}"].state
-    assert (state.is_failed(), state.name, deadly.name in state.message) == (True, "Incomplete", True)
+    if operator.has_prefect:
+        state = runs_named(prefect, f"{day}")[f"NRT day {day}"].state
+        assert (state.is_failed(), state.name, deadly.name in state.message) == (True, "Incomplete", True)
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_step_that_kills_every_worker_is_named_and_fails_its_day(operator, monkeypatch):
     operator.deliver(AQUA, nrt=True)
     tally = break_step(monkeypatch, operator.folder, "merge.merge", times=99)
@@ -82,6 +91,7 @@ def test_a_step_that_kills_every_worker_is_named_and_fails_its_day(operator, mon
     assert day.errors[0].startswith(f"{DAY}: in the merge step, the worker process ended")
 
 
+@pytest.mark.usefixtures("either_way")
 def test_an_error_that_cannot_pass_is_not_tried_again(operator):
     operator.provider.fail("missing", operator.deliver(AQUA, nrt=True).name)
     assert operator.outcome("nrt") == "failed"

@@ -171,7 +171,7 @@ def test_the_check_notices_a_published_map_that_is_not_the_day(operator):
     plain["RRS443"][0, :3] = float("nan")
     plain["CHL"][0, 0, 0] = 5000
     with pytest.raises(StoreError, match=r"RRS443 has [\d,]+ cells where.*CHL runs from .* to 5e\+03"):
-        check_day(Job.open("nrt", load_settings(store=operator.store)), operator.held())
+        check_day(Job.open("nrt", load_settings(store=operator.store)), operator.held(), False)
 
 
 def test_an_export_that_failed_is_made_up_by_the_next_run(operator):

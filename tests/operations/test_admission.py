@@ -74,7 +74,7 @@ def test_what_is_public_names_no_path(store, harm):
         assert "store" not in client.post("/explore").text
 
 
-def test_the_server_inside_a_command_refuses_other_names_and_origins(prefect_api):
+def test_the_guards_of_prefects_server_refuse_other_names_and_origins(prefect_api):
     def status(**headers):
         return httpx.post(f"{prefect_api}/flows/count", headers=headers, trust_env=False).status_code
 

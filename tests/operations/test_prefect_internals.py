@@ -25,14 +25,3 @@ def test_a_runs_process_is_still_told_its_run_by_that_variable(monkeypatch):
 
     monkeypatch.setenv(prefect_internals.RUN_ID_VARIABLE, "some-run")
     assert flow_run.id == "some-run"
-
-
-def test_a_database_made_from_prefects_models_takes_a_run_and_its_events_drain(prefect_api):
-    from prefect import flow, task
-    from prefect.client.orchestration import get_client
-
-    state = flow(lambda: task(lambda: 3)(), name="plain")(return_state=True)
-    prefect_internals.drain_events()
-    with get_client(sync_client=True) as client:
-        assert client.read_flow_run(state.state_details.flow_run_id).state.is_completed()
-    assert state.result() == 3

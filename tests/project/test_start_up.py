@@ -1,5 +1,6 @@
 """What makes `--help` and `status` quick is what they do not import."""
 
+import os
 import subprocess
 import sys
 
@@ -20,3 +21,16 @@ def test_quick_commands_import_nothing_heavy(tmp_path, words, unwanted):
     imported = {line.rpartition("|")[2].strip() for line in timings.splitlines()}
     assert "typer" in imported
     assert not imported & unwanted
+
+
+def test_a_command_without_a_prefect_server_starts_none_and_leaves_nothing_at_home(tmp_path):
+    put_day(str(tmp_path / "medoc-store"))
+    variables = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    (home := tmp_path / "home").mkdir()
+    command = [sys.executable, "-X", "importtime", "-m", "medoc", "retention", "--dry-run"]
+    run = subprocess.run(
+        command, cwd=tmp_path, env=variables | {"HOME": str(home)}, capture_output=True, text=True, check=True
+    )
+    assert "retention" in run.stdout
+    assert "prefect.server" not in run.stderr
+    assert not list(home.iterdir())

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from datetime import UTC, date, datetime, time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +50,7 @@ def plain_day(store, day=DAY, name="l3.zarr"):
 class Operator:
     def __init__(self, folder, patch, store=None):
         self.folder, self.store, self.today = folder, store or str(folder / "store"), date(2024, 5, 26)
-        self.provider = LocalProvider()
+        self.provider, self.has_prefect = LocalProvider(), True
         self.settings = {
             "sensors": [AQUA, NOAA20],
             "bbox": str(SMALL_BOX),
@@ -68,11 +69,12 @@ class Operator:
     def run(self, flow, *arguments, settings=None, **options):
         """The run's report, whether or not it failed."""
         from medoc.flows import production, retention
-        from medoc.flows.context import using
+        from medoc.flows.context import run_unrecorded, using
 
         with using(load_settings(**({"store": self.store} | self.settings | (settings or {})))):
+            flow = getattr(retention if flow == "retention" else production, flow)
             try:
-                return getattr(retention if flow == "retention" else production, flow)(*arguments, **options)
+                return (flow if self.has_prefect else partial(run_unrecorded, flow))(*arguments, **options)
             except RunFailed as failure:
                 return failure.report
 

@@ -26,8 +26,8 @@ def private_folders(folder):
     return {"XDG_CACHE_HOME": str(folder / "cache"), "TMPDIR": str(folder / "tmp")}
 
 
-@pytest.fixture
-def variables(granules, s3_store):
+@pytest.fixture(params=["with a Prefect server", "without"])
+def variables(granules, s3_store, request):
     with LocalProvider() as provider:
         provider.add(*granules.iterdir())
         variables = provider.environment() | {
@@ -35,6 +35,8 @@ def variables(granules, s3_store):
             "MEDOC_WORKERS": "1",
         }
         del variables["MEDOC_CACHE_DIR"]
+        if request.param != "without":
+            variables["PREFECT_API_URL"] = request.getfixturevalue("prefect_api")
         yield variables
 
 

@@ -1,4 +1,4 @@
-"""The installed command, in real processes with Prefect servers of their own."""
+"""The installed command, in real processes."""
 
 import os
 import shutil

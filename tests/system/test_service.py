@@ -11,7 +11,7 @@ from medoc import clock
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.provider import LocalProvider
 from support.other_site import assert_other_sites_are_kept_out
-from support.service import PATIENCE_SECONDS, REBOUND, Prefect, Service, chromium, get, is_running, wait_for
+from support.service import PATIENCE_SECONDS, REBOUND, Service, chromium, get, is_running, wait_for
 
 pytestmark = pytest.mark.system
 expect.set_options(timeout=PATIENCE_SECONDS * 1000 / 2)
@@ -143,7 +143,3 @@ def test_it_listens_on_loopback_alone_and_no_other_site_may_call_prefect(service
     assert_other_sites_are_kept_out(page, service.prefect)
     for path in ("/", "/metrics", "/api/days"):
         assert page.goto(service.dashboard.replace("127.0.0.1", REBOUND) + path).status == 400
-
-
-def test_nor_may_another_site_call_the_server_inside_a_command(prefect_api, page):
-    assert_other_sites_are_kept_out(page, Prefect(prefect_api.removesuffix("/api")))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from medoc.cli import options
-from medoc.cli.flow_runs import flows_ready, print_report
+from medoc.cli.flow_runs import flows_ready, print_report, run_flow
 from medoc.dates import check_range, parse_date
 from medoc.errors import UsageError
 
@@ -89,17 +89,17 @@ def calibrate(
 
     job = open_job(settings)
     if from_series is not None:
-        held_days(job, from_series, first, last)  # refuses a wrong request before Prefect is started
+        held_days(job, from_series, first, last)  # refuses a wrong request before Prefect is imported
     elif first is None and (end or replace or not outdated_climatology(job.store, job.grid, settings)):
         raise UsageError(NO_PERIOD)
     if not replace:
-        current_id(job.store, job.grid)  # refuses another grid's before Prefect is started
+        current_id(job.store, job.grid)  # refuses another grid's before Prefect is imported
     before, succeeded = _legible_id(job.store), False
     with flows_ready(settings):
         from medoc.flows import calibrate as flows
 
         try:
-            print_report(lambda: flows.calibrate(first, last, replace, force, dry_run, from_series))
+            print_report(run_flow(flows.calibrate, first, last, replace, force, dry_run, from_series))
             succeeded = not dry_run
         finally:
             # A run that met an unreadable granule fails, but it has published.

@@ -1,4 +1,4 @@
-"""Run a flow from the command line: with a Prefect server, its summary printed, and nothing left behind."""
+"""Run a flow from the command line: with its summary printed, and nothing left behind."""
 
 import logging
 import os
@@ -10,23 +10,40 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ParamSpec
 
 import typer
 
+from medoc.errors import MedocError
+
 if TYPE_CHECKING:
+    from prefect import Flow
+
     from medoc.records import RunReport
     from medoc.settings import Settings
 
 log = logging.getLogger(__name__)
 
+_Arguments = ParamSpec("_Arguments")
+
 _SECONDS_TO_TIDY = 5
+_QUIET = {
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "DO_NOT_TRACK": "1",
+    # The command shows its own progress and errors. With a server of the user's, its UI still gets the logs.
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+}
+_LOGS_TO_THE_SERVER = {
+    "PREFECT_LOGGING_EXTRA_LOGGERS": "medoc",
+    "PREFECT_LOGGING_TO_API_WHEN_MISSING_FLOW": "ignore",
+}
 
 
 @contextmanager
 def flows_ready(settings: "Settings", with_workers: bool = False) -> Iterator[None]:
-    """Import and call flows inside this. `with_workers` has worker processes start while Prefect does."""
-    from medoc.service.local_prefect import prefect_api
+    """Import and run flows inside this. `with_workers` has workers start while the flows are imported."""
+    from medoc.start_up import importing_for_good
     from medoc.steps.processes import pool_for
 
     if with_workers and not settings.dask_address:
@@ -34,22 +51,30 @@ def flows_ready(settings: "Settings", with_workers: bool = False) -> Iterator[No
     with (
         tempfile.TemporaryDirectory(prefix="medoc-", ignore_cleanup_errors=True) as home,
         _stopping_at_once(home),
-        prefect_api(home),
     ):
-        from medoc.flows.context import using
-
+        _set_up_prefect(home)
+        with importing_for_good():
+            from medoc.flows.context import using
         with using(settings):
             yield
 
 
-def print_report(run: Callable[[], "RunReport"]) -> None:
-    from medoc.monitoring.summaries import describe_run
+def run_flow(
+    flow: "Flow[_Arguments, RunReport]", *arguments: _Arguments.args, **options: _Arguments.kwargs
+) -> "RunReport":
+    """Its report, whether or not it failed."""
+    from medoc.flows.context import run_unrecorded
     from medoc.records import RunFailed
 
     try:
-        report = run()
+        return flow(*arguments, **options) if _has_server() else run_unrecorded(flow, *arguments, **options)
     except RunFailed as failure:
-        report = failure.report
+        return failure.report
+
+
+def print_report(report: "RunReport") -> None:
+    from medoc.monitoring.summaries import describe_run
+
     for warning in dict.fromkeys(report.warnings):
         log.warning("%s", warning)
     if report.days or report.succeeded:
@@ -60,14 +85,37 @@ def print_report(run: Callable[[], "RunReport"]) -> None:
         raise typer.Exit(1)
 
 
+def _has_server() -> bool:
+    return bool(os.environ.get("PREFECT_API_URL"))
+
+
+def _set_up_prefect(home: str) -> None:
+    """Prefect reads its variables when it is imported."""
+    os.environ.update(_QUIET | (_LOGS_TO_THE_SERVER if _has_server() else {}) | os.environ)
+    if not _has_server():
+        # It would make a folder in the user's home, and take the profile that it finds there.
+        if "prefect" not in sys.modules:
+            os.environ.update(PREFECT_HOME=home, PREFECT_PROFILES_PATH=f"{home}/profiles.toml")
+        return
+    from prefect.client.orchestration import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            client.hello().raise_for_status()
+    except Exception as error:
+        raise MedocError(
+            f"The Prefect server that PREFECT_API_URL names does not answer ({type(error).__name__}). "
+            "Start it and check PREFECT_API_AUTH_STRING, or unset the variable to run without a server."
+        ) from None
+
+
 @contextmanager
 def _stopping_at_once(temporary: str) -> Iterator[None]:
     """Ctrl-C and SIGTERM do not wait for tasks, since a day is whole or absent at any moment."""
-    has_lasting_server = bool(os.environ.get("PREFECT_API_URL"))
 
     def stop(number: int, frame: FrameType | None) -> None:
         os.write(2, b"\nStopped. Published days are whole; the same command resumes the rest.\n")
-        if has_lasting_server:
+        if _has_server():
             _briefly(_cancel_runs)
         _briefly(_end_workers)
         shutil.rmtree(temporary, ignore_errors=True)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from medoc.cli import options
-from medoc.cli.flow_runs import flows_ready, print_report
+from medoc.cli.flow_runs import flows_ready, print_report, run_flow
 from medoc.series import ALL, GAP_FILLING, SERIES, Maker, makers, series_made_by
 
 app = typer.Typer()
@@ -42,7 +42,7 @@ def gapfill(
     with _ready(GAP_FILLING, first, last, series, config, store):
         from medoc.flows import gapfill as flows
 
-        print_report(lambda: flows.gapfill(first, last, series, force, dry_run, fit))
+        print_report(run_flow(flows.gapfill, first, last, series, force, dry_run, fit))
 
 
 def _add_command(maker: Maker) -> None:
@@ -62,7 +62,7 @@ def _add_command(maker: Maker) -> None:
         with _ready(maker, first, last, series, config, store, source):
             from medoc.flows.following import flow_of
 
-            print_report(lambda: flow_of(maker.command)(first, last, series, force, dry_run))
+            print_report(run_flow(flow_of(maker.command), first, last, series, force, dry_run))
 
     make.__doc__ = maker.summary
     app.command(maker.command)(make)
@@ -73,7 +73,7 @@ def _ready(
     maker: Maker, first: date | None, last: date | None, series: str,
     config: Path | None, store: str | None, source: Path | None = None,
 ) -> Iterator[None]:  # fmt: skip
-    """Wrong dates, series and stores are refused before Prefect is started."""
+    """Wrong dates, series and stores are refused before Prefect is imported."""
     from medoc import clock
     from medoc.dates import requested_days
     from medoc.planning.job import following_job

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from medoc.cli import options
-from medoc.cli.flow_runs import flows_ready, print_report
+from medoc.cli.flow_runs import flows_ready, print_report, run_flow
 from medoc.series import WHAT_FORCE_DOES, lines
 
 if TYPE_CHECKING:
@@ -43,11 +43,11 @@ def run(
 
     settings = load_settings(config, store=store, source=source, bbox=bbox, resolution=resolution)
     first, last = options.dates(start, end)
-    requested_days(first, last, clock.today())  # refuses wrong dates before Prefect is started
+    requested_days(first, last, clock.today())  # refuses wrong dates before Prefect is imported
     with flows_ready(settings, with_workers=not dry_run):
         from medoc.flows.production import flow_of
 
-        print_report(lambda: flow_of(line)(first, last, force, dry_run))
+        print_report(run_flow(flow_of(line), first, last, force, dry_run))
 
 
 @app.command()
@@ -70,7 +70,7 @@ def dismiss(
     with flows_ready(settings):
         from medoc.flows import production
 
-        print_report(lambda: production.dismiss(line, first, last))
+        print_report(run_flow(production.dismiss, line, first, last))
 
 
 @app.command()
@@ -96,7 +96,7 @@ def reprocess(
     with flows_ready(settings, with_workers=not dry_run):
         from medoc.flows import production
 
-        print_report(lambda: production.reprocess(first, last, dry_run, derive_only))
+        print_report(run_flow(production.reprocess, first, last, dry_run, derive_only))
 
 
 @app.command()
@@ -113,4 +113,4 @@ def retention(
     with flows_ready(settings):
         from medoc.flows import retention as flows
 
-        print_report(lambda: flows.retention(dry_run))
+        print_report(run_flow(flows.retention, dry_run))

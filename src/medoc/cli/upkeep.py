@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from medoc.cli import options
-from medoc.cli.flow_runs import flows_ready, print_report
+from medoc.cli.flow_runs import flows_ready, print_report, run_flow
 from medoc.dates import parse_date
 from medoc.series import ALL, every_series
 
@@ -37,13 +37,10 @@ def verify(
     with flows_ready(settings):
         from medoc.flows import verify as flows
 
+        report = run_flow(flows.verify, first, last, repair)
         if not as_json:
-            print_report(lambda: flows.verify(first, last, repair))
+            print_report(report)
             return
-        try:
-            report = flows.verify(first, last, repair)
-        except RunFailed as failure:
-            report = failure.report
         if report.verification:
             print(
                 report.verification.model_dump_json(exclude={"routine_runs"}, ensure_ascii=True), flush=True
@@ -72,7 +69,7 @@ def withdraw(
     with flows_ready(settings):
         from medoc.flows import withdrawal
 
-        print_report(lambda: withdrawal.withdraw(first, why, last, series))
+        print_report(run_flow(withdrawal.withdraw, first, why, last, series))
 
 
 @app.command()
@@ -95,7 +92,7 @@ def restore(
     with flows_ready(settings):
         from medoc.flows import withdrawal
 
-        print_report(lambda: withdrawal.restore(first, last, previous, series, why))
+        print_report(run_flow(withdrawal.restore, first, last, previous, series, why))
 
 
 @app.command()
@@ -109,7 +106,7 @@ def summarise(series: SeriesName = ALL, store: options.Store = None, config: opt
     with flows_ready(load_settings(config, store=store)):
         from medoc.flows import summarise as flows
 
-        print_report(lambda: flows.summarise(series))
+        print_report(run_flow(flows.summarise, series))
 
 
 @app.command()
@@ -123,4 +120,4 @@ def migrate(store: options.Store = None, config: options.Config = None) -> None:
     with flows_ready(load_settings(config, store=store)):
         from medoc.flows import migrate as flows
 
-        print_report(flows.migrate)
+        print_report(run_flow(flows.migrate))

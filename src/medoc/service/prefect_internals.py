@@ -4,7 +4,6 @@ pyproject.toml bounds Prefect's version for their sake, and a test fails when on
 """
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from starlette.types import ASGIApp
@@ -33,37 +32,3 @@ def runner_that_calls(on_sigterm: Callable[[], object]) -> "Runner":
 
     # Schedules stay on while the service is down, so that a missed run is made up when it is back.
     return PromptRunner("medoc", limit=None, prefetch_seconds=0, pause_on_shutdown=False)
-
-
-def temporary_app(database: Path) -> ASGIApp:
-    """Prefect's API alone, on a new SQLite file. Its tables are made straight from Prefect's models, since
-    the public way, which migrates an empty database step by step, takes longer than a day's granules."""
-    from prefect.context import refresh_global_settings_context
-    from prefect.server.api.server import create_app
-
-    refresh_global_settings_context()  # Prefect reads its variables on import, which may have been earlier
-    _create_tables(database)
-    return create_app(ephemeral=True)
-
-
-def _create_tables(database: Path) -> None:
-    import sqlalchemy
-    from prefect.server.database.orm_models import Base
-    from sqlalchemy.schema import CreateIndex, CreateTable
-
-    engine = sqlalchemy.create_engine(f"sqlite:///{database}")
-    with engine.begin() as connection:
-        connection.exec_driver_sql("PRAGMA synchronous = OFF")
-        for table in Base.metadata.tables.values():
-            connection.execute(CreateTable(table))
-            for index in table.indexes:
-                if index.unique:  # upserts need these; the others only speed up a large database
-                    connection.execute(CreateIndex(index, if_not_exists=True))
-    engine.dispose()
-
-
-def drain_events() -> None:
-    """Send the events that are still queued. Once the server has gone, they would be retried for ever."""
-    from prefect.events.worker import EventsWorker
-
-    EventsWorker.drain_all(timeout=10)

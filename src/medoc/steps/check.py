@@ -23,15 +23,17 @@ _CELLS_THAT_SHOW_A_LAKE = 250_000
 
 
 class CheckedDay(StepResult):
-    picture: bytes  # a PNG of the chlorophyll that was read back
+    picture: bytes | None = None  # a PNG of the chlorophyll that was read back
 
 
-def check_day(job: SeriesJob, day: DaySummary) -> CheckedDay:
-    """Raise a StoreError if the day fails its check, and else draw it as it was read back."""
-    from medoc.plots.maps import thumbnail_png
-
+def check_day(job: SeriesJob, day: DaySummary, with_picture: bool) -> CheckedDay:
+    """Raise a StoreError if the day fails its check."""
     if fault := check_days(job, [day]).get(day.date):
         raise StoreError(fault)
+    if not with_picture:
+        return CheckedDay()
+    from medoc.plots.maps import thumbnail_png
+
     chl = job.held.read_published(day.date, ["CHL"])["CHL"]
     water = water_of(job.store, most_days=2 if job.grid.size <= _CELLS_THAT_SHOW_A_LAKE else 0)
     return CheckedDay(picture=thumbnail_png(chl, job.grid, "CHL", 640, water))

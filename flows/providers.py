@@ -79,7 +79,9 @@ class Providers:
                 # A stall that began after the days of this run is left for a later run to tell.
                 if not (notice and notice.kind == "stalled" and self._newest[sensor] >= self.last_day):
                     notices[sensor] = notice
-        self._unusable |= {name: one.message for name, one in notices.items() if one and one.is_fatal}
+        self._unusable |= {
+            name: notice.message for name, notice in notices.items() if notice and notice.is_fatal
+        }
         new = keep_notices(job.store, job.line, notices, self.dry_run) if notices else []
         self.report.warnings += [notice.message for notice in new if not notice.is_fatal]
         return unanswered

@@ -125,21 +125,21 @@ def _parsed(name: str) -> tuple[Granule | None, NameFacts]:
 
 
 def _nasa(name: str, match: re.Match[str]) -> tuple[Granule | None, NameFacts]:
-    sensor = next((one for one in SENSORS.values() if match["prefix"] in one.prefixes), None)
+    sensor = next((known for known in SENSORS.values() if match["prefix"] in known.prefixes), None)
     start, near_real_time = _utc(match["start"]), bool(_NEAR_REAL_TIME.search(match.string))
     return Granule(name, sensor.name, start, near_real_time, "nasa") if sensor else None, _swath_facts(match)
 
 
 def _old_nasa(name: str, match: re.Match[str]) -> tuple[Granule | None, NameFacts]:
     outline = match.string.replace(match["start"], "#", 1)
-    sensor = next((one for one in SENSORS.values() if one.old_name and re.match(one.old_name, outline)), None)
+    sensor = next((old for old in SENSORS.values() if old.old_name and re.match(old.old_name, outline)), None)
     start, near_real_time = _utc(match["start"], "%Y%j%H%M%S"), bool(_NEAR_REAL_TIME.search(match.string))
     facts = replace(_swath_facts(match), old_style=True)
     return Granule(name, sensor.name, start, near_real_time, "nasa") if sensor else None, facts
 
 
 def _sentinel(name: str, match: re.Match[str]) -> tuple[Granule | None, NameFacts]:
-    sensor = next((one for one in SENSORS.values() if one.satellite == match["satellite"]), None)
+    sensor = next((known for known in SENSORS.values() if known.satellite == match["satellite"]), None)
     end = found.groupdict("") if (found := _SENTINEL_END.search(match.string)) else {}
     producer: Producer = "polymer" if "POLYMER" in match.string else "eumetsat"
     version = end.get("collection", "") if producer == "eumetsat" else ""

@@ -33,7 +33,7 @@ def export_calibration(store: Store, calibration: str, output: str | Path, overw
         maps = _with_bias_apart(maps)
     # Each day's variables in turn, since they are decoded together.
     places = sorted(
-        ((place, name) for name, one in maps.items() for place in np.ndindex(one.shape[:-2])),
+        ((place, name) for name, array in maps.items() for place in np.ndindex(array.shape[:-2])),
         key=lambda item: (len(item[0]), item[0]),
     )
     with (
@@ -53,10 +53,10 @@ def _with_bias_apart(maps: xr.Dataset) -> xr.Dataset:
         return maps
     apart = maps.drop_dims(["sensor", "band"])
     for sensor, band in product(maps.sensor.values, maps.band.values):
-        one = maps.bias.sel(sensor=sensor, band=band)
+        bias = maps.bias.sel(sensor=sensor, band=band)
         name = f"bias_{sensor}_{band:.0f}".replace("-", "_").replace(" ", "_")
-        apart[name] = one.variable
-        apart[name].attrs = one.attrs | {"sensor": sensor, "reference": one.reference.item(), "band": band}
+        apart[name] = bias.variable
+        apart[name].attrs = bias.attrs | {"sensor": sensor, "reference": bias.reference.item(), "band": band}
     return apart
 
 
@@ -65,13 +65,13 @@ def _frame(maps: xr.Dataset) -> xr.Dataset:
     return maps.drop_vars(list(maps)).reset_coords()
 
 
-def _attributes(one: xr.DataArray) -> dict[str, Any]:
-    labels = " ".join(str(name) for name in one.coords if name not in one.dims)
-    return one.attrs | ({"coordinates": labels} if labels else {})
+def _attributes(array: xr.DataArray) -> dict[str, Any]:
+    labels = " ".join(str(name) for name in array.coords if name not in array.dims)
+    return array.attrs | ({"coordinates": labels} if labels else {})
 
 
-def _chunk(one: xr.DataArray) -> tuple[int, ...]:
-    return *[1] * (one.ndim - 2), *map(min, _TILE, one.shape[-2:])
+def _chunk(array: xr.DataArray) -> tuple[int, ...]:
+    return *[1] * (array.ndim - 2), *map(min, _TILE, array.shape[-2:])
 
 
 @contextmanager
@@ -86,12 +86,12 @@ def _netcdf_arrays(maps: xr.Dataset, grid: Grid, path: Path) -> Iterator[Mapping
             path, engine="netcdf4", encoding={name: {"_FillValue": None} for name in frame.coords}
         )
         with netCDF4.Dataset(path, "a") as file:
-            for name, one in maps.items():
+            for name, stored in maps.items():
                 array = file.createVariable(
-                    str(name), "f4", tuple(map(str, one.dims)), chunksizes=_chunk(one), fill_value=np.nan,
-                    zlib=True, complevel=1,
+                    str(name), "f4", tuple(map(str, stored.dims)), chunksizes=_chunk(stored),
+                    fill_value=np.nan, zlib=True, complevel=1,
                 )  # fmt: skip
-                array.setncatts(_attributes(one))
+                array.setncatts(_attributes(stored))
                 array.set_var_chunk_cache(size=0)  # or each variable keeps 16 MB
             georeference(file, grid)
             yield file.variables
@@ -106,9 +106,9 @@ def _zarr_arrays(maps: xr.Dataset, _grid: Grid, path: Path) -> Iterator[Mapping[
     group = zarr.open_group(path, zarr_format=2)
     yield {
         name: group.create_array(
-            str(name), shape=one.shape, chunks=_chunk(one), dtype="f4", fill_value=np.nan,
-            attributes=_attributes(one) | {"_ARRAY_DIMENSIONS": list(map(str, one.dims))},
+            str(name), shape=array.shape, chunks=_chunk(array), dtype="f4", fill_value=np.nan,
+            attributes=_attributes(array) | {"_ARRAY_DIMENSIONS": list(map(str, array.dims))},
         )
-        for name, one in maps.items()
+        for name, array in maps.items()
     }  # fmt: skip
     zarr.consolidate_metadata(path, zarr_format=2)

@@ -111,7 +111,7 @@ def parse_dataset_id(text: str) -> NamedDataset:
             f"Unknown data set {text!r}; did you mean {nearest(name, known)}? Or leave --dataset-id out."
         )
     family, dataset, series, lattice = known[name]
-    return NamedDataset(name, next(one for one in DATASETS if one == dataset), series, lattice, family)
+    return NamedDataset(name, next(known for known in DATASETS if known == dataset), series, lattice, family)
 
 
 def _every_name(producer: str) -> Iterator[tuple[str, tuple[Family, str, Series, Lattice]]]:

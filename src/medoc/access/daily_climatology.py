@@ -107,7 +107,7 @@ class DailyClimatology:
         known = {f"{name}_{end}": (name, end) for name in self.climatology.variables for end in _STATISTIC_OF}
         sources: dict[str, tuple[str, str]] = {}
         for asked in list(names) or ["CHL"]:
-            found = {key: one for key, one in known.items() if asked.upper() in (key.upper(), one[0])}
+            found = {key: entry for key, entry in known.items() if asked.upper() in (key.upper(), entry[0])}
             if not found:
                 raise UsageError(
                     f"The climatology has no {asked}; did you mean {nearest(asked, known)}? It has the "

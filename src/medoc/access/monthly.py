@@ -58,7 +58,7 @@ def monthly_cube(chosen: Selection, wanted: Wanted, title: str, advance: Advance
     groups = groups_of(chosen, "month")
     steps = list(groups)
     # A variable's statistics side by side, since they are made together.
-    wanted = sorted(wanted, key=lambda one: chosen.names.index(one[0]))
+    wanted = sorted(wanted, key=lambda pair: chosen.names.index(pair[0]))
     sources = {name + ending: (name, _STATISTIC_OF[ending]) for name, ending in wanted}
     read = read_statistics(
         groups,

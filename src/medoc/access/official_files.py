@@ -111,7 +111,7 @@ def _months(
 ) -> Asked:
     of_series: list[Dataset] = ["pp"] if "PP" in held.names else ["plankton", "transp"]
     datasets = [named.dataset] if named else of_series
-    wanted = [one for dataset in datasets for one in monthly.wanted_of(dataset)]
+    wanted = [pair for dataset in datasets for pair in monthly.wanted_of(dataset)]
     chosen = monthly.select_months(held, held.grid, wanted, first, last)
 
     def warn() -> None:

@@ -29,8 +29,8 @@ class ArchiveEngine(BackendEntrypoint):
         from medoc.archive.dataset import open_archive
 
         days = open_archive(filename_or_obj, series, variables=variables)
-        for one in days.data_vars.values():
-            one.encoding["preferred_chunks"] = {"time": 1}  # what `chunks={}` gives to Dask
+        for array in days.data_vars.values():
+            array.encoding["preferred_chunks"] = {"time": 1}  # what `chunks={}` gives to Dask
         if not decode_times:
             days["time"] = xr.coders.CFDatetimeCoder().encode(days["time"].variable)
         dropped = [drop_variables] if isinstance(drop_variables, str) else list(drop_variables or ())

@@ -67,7 +67,7 @@ def open_climatology(store: Store, grid: Grid, settings: MergeSettings | None = 
 def climatologies_held(store: Store, grid: Grid) -> list[Climatology]:
     """Those of every calibration that the store keeps, the newest first."""
     manifests = [read_manifest(store, calibration) for calibration in held_calibrations(store)]
-    return [Climatology(store, one) for one in manifests if one.climatology_slots and one.grid == grid]
+    return [Climatology(store, held) for held in manifests if held.climatology_slots and held.grid == grid]
 
 
 def usual_values(

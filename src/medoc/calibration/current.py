@@ -71,7 +71,7 @@ def _pointer(store: Store) -> bytes | None:
     """The file that names the current calibration. If one was ever published, its absence is damage."""
     if (raw := store.read(POINTER)) is not None:
         return raw
-    manifests = [one.key for one in store.list(VERSIONS) if one.key.endswith("/manifest.json")]
+    manifests = [file.key for file in store.list(VERSIONS) if file.key.endswith("/manifest.json")]
     # A first calibration writes its manifest, then the pointer, and only then deletes its work files.
     if all(store.list(key.replace(VERSIONS, WORK).removesuffix("manifest.json")) for key in manifests):
         return None

@@ -128,7 +128,7 @@ def _attributes(manifest: Manifest) -> dict[str, str]:
         "sensor_name": ",".join(manifest.sensor_days),
     }
     if manifest.climatology_slots:
-        attributes["algorithms"] = "; ".join(f"{name}: {one}" for name, one in manifest.algorithms.items())
+        attributes["algorithms"] = "; ".join(f"{name}: {used}" for name, used in manifest.algorithms.items())
     return attributes | ({"simulated": "true"} if manifest.simulated else {})
 
 
@@ -179,5 +179,5 @@ class _Maps(BackendArray):
         picked = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
         *leading, rows, columns = map(np.atleast_1d, picked)
         cells = np.add.outer(rows * self.shape[-1], columns).ravel().astype(np.int32)
-        maps = [self._read_map(*place, cells) for place in product(*(one.tolist() for one in leading))]
-        return np.array(maps, np.float32).reshape([len(one) for one in picked if np.ndim(one)])
+        maps = [self._read_map(*place, cells) for place in product(*(axis.tolist() for axis in leading))]
+        return np.array(maps, np.float32).reshape([len(axis) for axis in picked if np.ndim(axis)])

@@ -106,7 +106,7 @@ def read_tile(
     for first in range(0, len(wanted), _READ_AHEAD):
         batch = wanted[first : first + _READ_AHEAD]
         threads = 1 if store.is_local else 8
-        found = in_parallel(lambda one: _read(store, one[0], one[1], tile), batch, threads)
+        found = in_parallel(lambda sample: _read(store, sample[0], sample[1], tile), batch, threads)
         yield from ((sample.day, cells) for (sample, _), cells in zip(batch, found, strict=True))
 
 

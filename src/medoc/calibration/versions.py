@@ -111,7 +111,8 @@ def clear_away(store: Store, current: str, pinned: Collection[str], kept: int) -
             store.delete(manifest_key(id_))
             _delete(store, files)
     with suppress(StoreError):  # while a recipe cannot be read, no sample is known to be unused
-        used = {key for id_ in remaining for one in samples_of(store, id_) for key in (one.key, one.note_key)}
+        samples = (sample for id_ in remaining for sample in samples_of(store, id_))
+        used = {key for sample in samples for key in (sample.key, sample.note_key)}
         unused = [entry for entry in store.list(SAMPLES) if entry.key not in used]
         _delete(store, [entry for entry in unused if now - entry.modified > _ABANDONED_AFTER])
 

@@ -33,7 +33,7 @@ class Constants:
     )
 
 
-NAMES = tuple(one.name for one in fields(Constants))
+NAMES = tuple(field.name for field in fields(Constants))
 
 
 def at_size(value: float, slope: float, km: float) -> float:

@@ -60,7 +60,9 @@ def fit_constants(waters: Waters, cases: Sequence[Case], start: Constants) -> Fi
             break
         change, here = change + step, there
     fitted = Constants(*np.round(origin + change, 3).tolist())
-    before, after = (float(np.sqrt(np.mean(_errors(waters, unseen, one) ** 2))) for one in (start, fitted))
+    before, after = (
+        float(np.sqrt(np.mean(_errors(waters, unseen, tried) ** 2))) for tried in (start, fitted)
+    )
     return Fit(fitted, before, after)
 
 

@@ -85,14 +85,14 @@ def fill_gaps(
             filled[place][seen], error[place][seen] = own[seen], 0
 
     time = stack.maps.dims[0]
-    coordinates = {key: one for key, one in stack.maps.coords.items() if time not in one.dims}
+    coordinates = {key: axis for key, axis in stack.maps.coords.items() if time not in axis.dims}
     coordinates[time] = stack.maps[time] if dates is None else _times(stack, wanted)
     comment = f"{stack.maps.attrs.get('comment', '')} Reconstructed where OBSERVED is false.".strip()
     attributes = _ATTRIBUTES | {name: stack.maps.attrs | {"comment": comment}}
     age = np.where(np.isnan(filled), np.float32("nan"), _ages(stack, wanted))
     arrays = {name: filled, "OBSERVED": observed, "FILL_ERROR": error, "AGE": age}
     result = xr.Dataset(
-        {key: (stack.maps.dims, one, attributes[key]) for key, one in arrays.items()}, coordinates
+        {key: (stack.maps.dims, array, attributes[key]) for key, array in arrays.items()}, coordinates
     )
     return result.transpose(*values.dims, missing_dims="ignore") if time in values.dims else result
 
@@ -116,8 +116,8 @@ def _ages(stack: Stack, wanted: Days) -> Field:
 
 def _ever_observed(stack: Stack) -> Mask:
     seen = np.zeros(stack.maps.shape[1:], bool)
-    for one in stack.maps:
-        seen |= _is_value(one.values)
+    for day_map in stack.maps:
+        seen |= _is_value(day_map.values)
     return seen
 
 
@@ -133,7 +133,7 @@ def _sea(stack: Stack, sea: ArrayLike) -> Mask:
 def _usual(stack: Stack, climatology: tuple[ArrayLike, ArrayLike], cells: NDArray[np.intp]) -> Usual:
     if not isinstance(climatology, tuple | list) or len(climatology) != 2:
         raise UsageError("`climatology` is a pair of maps. Give the usual value, and its standard deviation.")
-    centre, deviation = (stack.map_like(one, "`climatology`").take(cells) for one in climatology)
+    centre, deviation = (stack.map_like(maps, "`climatology`").take(cells) for maps in climatology)
     return Usual.of(centre, deviation)
 
 

@@ -190,7 +190,7 @@ def _coordinate(values: xr.DataArray, axis: str) -> Hashable:
     # A bare y or x may count rows, or kilometres, so any other coordinate of the axis goes before it.
     if found and (described(found[0]) or str(found[0]).lower() not in ("y", "x")):
         return found[0]
-    others = giving([name for name, one in values.coords.items() if one.ndim and name not in values.dims])
+    others = giving([name for name, axis in values.coords.items() if axis.ndim and name not in values.dims])
     if others and values[others[0]].ndim > 1:
         raise UsageError(
             f"The grid is irregular: {others[0]!r} has two dimensions. Regrid to even steps first."

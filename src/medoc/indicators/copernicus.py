@@ -80,7 +80,7 @@ def _filled(values: Monthly) -> Monthly:
 def _line_and_season(known: NDArray[np.intp], values: Monthly, months: NDArray[np.intp]) -> Monthly:
     """At `months`, the least-squares fit of one slope, with a level for each month of the year."""
     seen, which, counts = np.unique(known % YEAR, return_inverse=True, return_counts=True)
-    mean_time, mean_value = (np.bincount(which, one) / counts for one in (known, values))
+    mean_time, mean_value = (np.bincount(which, array) / counts for array in (known, values))
     lags = known - mean_time[which]
     slope = lags @ values / (lags @ lags or 1)
     # A month of the year that is never seen lies between its neighbours.

@@ -36,13 +36,13 @@ class Overlap:
 
 def find_overlaps(overpasses: Sequence[Cells]) -> Iterator[Overlap]:
     """The overlap of every two overpasses that have one. No overlap depends on a third overpass."""
-    for first, one in enumerate(overpasses):
-        positions = np.empty((2, len(one)), np.int32)
+    for first, overpass in enumerate(overpasses):
+        positions = np.empty((2, len(overpass)), np.int32)
         for second in range(first + 1, len(overpasses)):
-            if count := _intersect(one.index, overpasses[second].index, positions):
+            if count := _intersect(overpass.index, overpasses[second].index, positions):
                 stride = math.ceil(math.sqrt(count / WHOLE_CELLS))
                 in_first, in_second = positions[:, :count:stride].copy()
-                yield Overlap((first, second), (in_first, in_second), one.index[in_first], stride)
+                yield Overlap((first, second), (in_first, in_second), overpass.index[in_first], stride)
 
 
 @njit(cache=True, nogil=True)
@@ -65,10 +65,10 @@ def median_differences(overpasses: Sequence[Cells], overlaps: Sequence[Overlap])
 
     Between the overpasses of two sensors, a drift in it shows an ageing sensor before the product does.
     """
-    cells = sum(len(one.index) * one.stride for one in overlaps)
-    stride = max(cells / _ENOUGH_CELLS, *(one.stride for one in overlaps))
+    cells = sum(len(overlap.index) * overlap.stride for overlap in overlaps)
+    stride = max(cells / _ENOUGH_CELLS, *(overlap.stride for overlap in overlaps))
     # Small overlaps were sampled more densely, and must not count for more.
-    samples = [one.values(overpasses, round(stride / one.stride)) for one in overlaps]
+    samples = [overlap.values(overpasses, round(stride / overlap.stride)) for overlap in overlaps]
     medians: list[float | None] = []
     for first, second in zip(*np.concatenate(samples, axis=2), strict=True):
         ratios = first[second > 0] / second[second > 0]

@@ -47,12 +47,12 @@ class Bulletin:
 
     def text(self, dashboard: str, store: str) -> str:
         """The dashboard's address comes first, since some services cut a long message."""
-        others = [one.title for one in self.standing if one not in self.new and one not in self.recalled]
+        others = [finding.title for finding in self.standing if finding not in self.new + self.recalled]
         paragraphs = [
             f"Dashboard: {dashboard}\nStore: {store}",
             *(_in_full("New", finding) for finding in self.new),
             *(f"Cleared: {title}" for title in self.cleared),
-            *(f"Came and went: {one.title}\n{one.detail[:_LONGEST_DETAIL]}" for one in self.passed),
+            *(f"Came and went: {brief.title}\n{brief.detail[:_LONGEST_DETAIL]}" for brief in self.passed),
             *(_in_full("Still", finding) for finding in self.recalled),
             *([f"As before: {'; '.join(others)}"] if others else []),
         ]
@@ -76,17 +76,19 @@ def bulletin(
     old = [finding for finding in standing if finding not in new]
     # All are recalled with the first that is due, so that a day has one reminder.
     recalled = old if any(now - told[finding.key].at >= RECALL_AFTER for finding in old) else []
-    gone = {key: one for key, one in told.items() if key not in keys}
+    gone = {key: heard_of for key, heard_of in told.items() if key not in keys}
     known = {} if complete else dict(gone)
-    for one in standing:
-        heard = now if one in new or recalled else told[one.key].at
-        known[one.key] = Told(title=one.title, level=one.level, subjects=one.subjects, at=heard)
+    for finding in standing:
+        heard = now if finding in new or recalled else told[finding.key].at
+        known[finding.key] = Told(
+            title=finding.title, level=finding.level, subjects=finding.subjects, at=heard
+        )
     return Bulletin(
         standing,
         new,
         recalled,
-        cleared=[one.title for one in gone.values() if complete],
-        passed=[one for one in unheard if complete and one.key not in keys and one.key not in told],
+        cleared=[heard_of.title for heard_of in gone.values() if complete],
+        passed=[finding for finding in unheard if complete and finding.key not in {*keys, *told}],
         told=known,
     )
 

@@ -114,8 +114,10 @@ def _credentials(settings: Settings) -> list[Check]:
         return [Check("credentials", "ok", "None are needed, since granules come from a folder.")]
     problems = credential_problems(settings)
     found = "Earthdata Login and EUMETSAT" if uses_eumetsat(settings) else "Earthdata Login"
-    checks = [Check("credentials", "FAILED" if one.fatal else "warning", one.message) for one in problems]
-    if not any(one.fatal for one in problems):
+    checks = [
+        Check("credentials", "FAILED" if fault.fatal else "warning", fault.message) for fault in problems
+    ]
+    if not any(fault.fatal for fault in problems):
         checks += _past_refusals(settings)
     if settings.rep_input == "copernicus" and not copernicus_user():
         checks.append(Check("credentials", "warning", f"{NO_COPERNICUS_USER}."))

@@ -140,17 +140,17 @@ def _credentials(seen: Observation) -> Iterator[Finding]:
 
 def _damage(seen: Observation) -> Iterator[Finding]:
     if seen.damage:
-        days = sorted({one.date for one in seen.damage if one.date})
+        days = sorted({fault.date for fault in seen.damage if fault.date})
         where = "the store" if not days else days[0] if len(days) == 1 else count_of(len(days), "day")
         detail = (f"{_ranges(days)}. " if len(days) > 1 else "") + str(seen.damage[0])
-        subjects = tuple(sorted({f"{one.series} {one.date}" for one in seen.damage}))
+        subjects = tuple(sorted({f"{fault.series} {fault.date}" for fault in seen.damage}))
         yield Finding("problem", f"Damage in {where}", detail, runbook.DAMAGE, subjects=subjects)
 
 
 def _maps(seen: Observation) -> Iterator[Finding]:
     if seen.map_faults:
         failed, why = max(seen.map_faults.items(), key=lambda fault: fault[0].date)
-        others = len({one.date for one in seen.map_faults}) - 1
+        others = len({undrawn.date for undrawn in seen.map_faults}) - 1
         title = f"The map of {failed.date} cannot be drawn"
         detail = f"{failed.variable}: {why}" + (
             f" Nor can those of {count_of(others, 'other day')}." if others else ""
@@ -239,10 +239,10 @@ def _freshness(seen: Observation) -> Iterator[Finding]:
 
 
 def _collections(seen: Observation) -> Iterator[Finding]:
-    for kind, (level, one, several) in _NOTICE_WORDS.items():
+    for kind, (level, of_one, several) in _NOTICE_WORDS.items():
         if notices := [notice for notice in seen.notices if notice.kind == kind]:
             sensors = tuple(dict.fromkeys(notice.sensor for notice in notices))
-            title = f"{sensors[0]} {one}" if len(sensors) == 1 else f"{len(sensors)} sensors {several}"
+            title = f"{sensors[0]} {of_one}" if len(sensors) == 1 else f"{len(sensors)} sensors {several}"
             detail = " ".join(dict.fromkeys(notice.message for notice in notices))
             yield Finding(level, title, detail, runbook.STALLED_SENSOR, f"collection {kind}", sensors)
 

@@ -118,7 +118,7 @@ def _archive(seen: Observation) -> Iterator[GaugeMetricFamily]:
         "series_days",
         "Days held.",
         "series",
-        {name: len(seen.days_of(one)) for name, one in every_series().items()},
+        {name: len(seen.days_of(series)) for name, series in every_series().items()},
     )
     yield _gauge("days_awaiting_dt", "Days that are still NRT.", len(seen.awaiting_dt))
     yield _gauge("days_dt_overdue", "Days still NRT a week after the DT deadline.", len(seen.dt_overdue))
@@ -141,7 +141,7 @@ def _following(seen: Observation) -> Iterator[GaugeMetricFamily]:
         "series",
         seen.days_due,
     )
-    newest = {name: days[-1].fill for name, one in FOLLOWING.items() if (days := seen.days_of(one))}
+    newest = {name: days[-1].fill for name, series in FOLLOWING.items() if (days := seen.days_of(series))}
     yield _gauges(
         "fill_trial_rmse",
         "RMS error, in log10, of the newest gap-free day's trial on hidden clouds.",
@@ -217,7 +217,7 @@ def _runs(seen: Observation) -> Iterator[GaugeMetricFamily]:
         "last_run_ending",
         "1 for the way in which a flow's last run ended, and 0 for the others.",
         "flow ending",
-        {(flow, one): one == ending_of(run.last) for flow, run in runs.items() for one in get_args(Ending)},
+        {(flow, way): way == ending_of(run.last) for flow, run in runs.items() for way in get_args(Ending)},
     )
     yield _gauge(
         "unfinished_backfills",

@@ -64,7 +64,8 @@ class Notifier:
         with self._lock:
             self._looks += 1
             if self._has_settled(found, complete):
-                seen, self._brief = [*self._brief, *(one for one in found if one.level != "note")], []
+                seen = self._brief + [finding for finding in found if finding.level != "note"]
+                self._brief = []
                 for mailbox in self._mailboxes:
                     mailbox.unheard |= {finding.key: finding for finding in seen}
                     self._post(mailbox, found, complete)
@@ -77,7 +78,7 @@ class Notifier:
                 mailbox.sending.join(seconds)
 
     def _has_settled(self, found: Sequence[Finding], complete: bool) -> bool:
-        outline = {(one.key, one.level, one.subjects) for one in found}, complete
+        outline = {(finding.key, finding.level, finding.subjects) for finding in found}, complete
         if outline != self._settled or self._brief:
             self._changed_at = self._changed_at or self._looks
             if self._looks - self._changed_at < GATHERING_LOOKS:

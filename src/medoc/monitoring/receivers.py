@@ -55,8 +55,8 @@ class Receiver:
 def receivers() -> list[Receiver]:
     """Without the quotes and commas that come along when a list is pasted."""
     words = _BETWEEN_ADDRESSES.split(os.environ.get(NOTIFY_VARIABLE, ""))
-    addresses = (word.strip("\"',") for word in words)
-    return [Receiver(number, one) for number, one in enumerate(dict.fromkeys(filter(None, addresses)), 1)]
+    addresses = dict.fromkeys(filter(None, (word.strip("\"',") for word in words)))
+    return [Receiver(number, address) for number, address in enumerate(addresses, 1)]
 
 
 def site_receivers(sites: Sequence[str]) -> list[tuple[Receiver, list[str]]]:

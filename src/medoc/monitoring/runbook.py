@@ -148,7 +148,7 @@ SITES = Procedure(
     "Tell those by other means meanwhile.",
 )
 
-PROCEDURES = tuple(one for one in list(globals().values()) if isinstance(one, Procedure))
+PROCEDURES = tuple(value for value in list(globals().values()) if isinstance(value, Procedure))
 
 # What an operator sets out to do. No finding or alert leads to these.
 ROUTINES = (

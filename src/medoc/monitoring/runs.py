@@ -104,7 +104,7 @@ def last_of_each_flow(stored: Mapping[str, LastRun], runs: Sequence[RunReport]) 
         if counts:
             before = last.get(run.flow) or LastRun(last=run)
             last[run.flow] = LastRun(
-                last=max(before.last, run, key=lambda one: one.finished_at),
+                last=max(before.last, run, key=lambda report: report.finished_at),
                 last_success=before.last_success,
                 failures_in_a_row=before.failures_in_a_row + 1,
             )

@@ -25,17 +25,17 @@ def fit_amounts(rrs: Array, aw: Array, bbw: Array, aph: Array, adg: Array, bbp: 
     """
     bands, count = rrs.shape
     amounts = np.empty((3, count))
-    one = np.empty((bands, 6))
+    spectrum = np.empty((bands, 6))
     for i in range(count):
         used = 0
         for b in range(bands):
             if not math.isnan(rrs[b, i]):
-                one[used, 0], one[used, 1], one[used, 2] = rrs[b, i], aw[b], bbw[b]
-                one[used, 3], one[used, 4], one[used, 5] = aph[b, i], adg[b], bbp[b, i]
+                spectrum[used, 0], spectrum[used, 1], spectrum[used, 2] = rrs[b, i], aw[b], bbw[b]
+                spectrum[used, 3], spectrum[used, 4], spectrum[used, 5] = aph[b, i], adg[b], bbp[b, i]
                 used += 1
-        x = _linear_solution(one, used)
+        x = _linear_solution(spectrum, used)
         if refine:
-            x = _refined(one, used, x)
+            x = _refined(spectrum, used, x)
         amounts[0, i], amounts[1, i], amounts[2, i] = x
     return amounts
 
@@ -65,40 +65,45 @@ def _solve(m: Symmetric, v: Vector, damping: float) -> Vector:
 
 
 @njit(error_model="numpy")
-def _linear_solution(one: Array, used: int) -> Vector:
+def _linear_solution(spectrum: Array, used: int) -> Vector:
     m, v = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     for b in range(used):
-        u = (math.sqrt(GORDON_G0**2 + 4 * GORDON_G1 * one[b, 0]) - GORDON_G0) / (2 * GORDON_G1)
-        water = one[b, 2] * (1 - u) - one[b, 1] * u
-        m, v = _add_equation(m, v, one[b, 3] * u, one[b, 4] * u, one[b, 5] * (u - 1), water)
+        u = (math.sqrt(GORDON_G0**2 + 4 * GORDON_G1 * spectrum[b, 0]) - GORDON_G0) / (2 * GORDON_G1)
+        water = spectrum[b, 2] * (1 - u) - spectrum[b, 1] * u
+        m, v = _add_equation(m, v, spectrum[b, 3] * u, spectrum[b, 4] * u, spectrum[b, 5] * (u - 1), water)
     return _solve(m, v, 0.0)
 
 
 @njit(error_model="numpy")
-def _linearise(one: Array, used: int, x: Vector) -> tuple[float, Symmetric, Vector]:
+def _linearise(spectrum: Array, used: int, x: Vector) -> tuple[float, Symmetric, Vector]:
     """The sum of squared residuals at x, and the normal equations of the next step."""
     cost, m, v = 0.0, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     for b in range(used):
-        a = one[b, 1] + x[0] * one[b, 3] + x[1] * one[b, 4]
-        bb = one[b, 2] + x[2] * one[b, 5]
+        a = spectrum[b, 1] + x[0] * spectrum[b, 3] + x[1] * spectrum[b, 4]
+        bb = spectrum[b, 2] + x[2] * spectrum[b, 5]
         share = 1 / (a + bb)
         u = bb * share
-        residual = one[b, 0] - (GORDON_G0 + GORDON_G1 * u) * u
+        residual = spectrum[b, 0] - (GORDON_G0 + GORDON_G1 * u) * u
         gain = (GORDON_G0 + 2 * GORDON_G1 * u) * share
         cost += residual * residual if a > 0 and bb > 0 else math.inf
         m, v = _add_equation(
-            m, v, -gain * u * one[b, 3], -gain * u * one[b, 4], gain * (1 - u) * one[b, 5], residual
+            m,
+            v,
+            -gain * u * spectrum[b, 3],
+            -gain * u * spectrum[b, 4],
+            gain * (1 - u) * spectrum[b, 5],
+            residual,
         )
     return cost, m, v
 
 
 @njit(error_model="numpy")
-def _refined(one: Array, used: int, start: Vector) -> Vector:
+def _refined(spectrum: Array, used: int, start: Vector) -> Vector:
     size = 0.0
     for b in range(used):
-        size += one[b, 0] ** 2
+        size += spectrum[b, 0] ** 2
     x = (max(start[0], 0.01), max(start[1], 0.001), max(start[2], 0.0001))
-    cost, m, v = _linearise(one, used, x)
+    cost, m, v = _linearise(spectrum, used, x)
     damping = 1e-4
     for _ in range(_MOST_STEPS):
         step = _solve(m, v, 0.0)
@@ -106,7 +111,7 @@ def _refined(one: Array, used: int, start: Vector) -> Vector:
             return x
         step = _solve(m, v, damping)
         trial = (x[0] + step[0], x[1] + step[1], x[2] + step[2])
-        new_cost, new_m, new_v = _linearise(one, used, trial)
+        new_cost, new_m, new_v = _linearise(spectrum, used, trial)
         if new_cost <= cost:
             x, cost, m, v, damping = trial, new_cost, new_m, new_v, damping / 10
         else:

@@ -44,7 +44,8 @@ class Logins:
     def refusals(self) -> list[str]:
         """The message of each refused login or licence, once."""
         standings = list(_STANDINGS.get(self.run, {}).values())
-        return [text for one in standings for text in (one.refusal, *one.unlicensed.values()) if text]
+        said = ((standing.refusal, *standing.unlicensed.values()) for standing in standings)
+        return [text for texts in said for text in texts if text]
 
     def refusal_for(self, granule: Granule) -> str | None:
         """The message of the refusal that stops this granule from being downloaded, if any."""

@@ -59,7 +59,7 @@ class Housekeeper:
             await self._interrupt(run, Crashed(message="The service died while it was running."))
         for run in await self._runs.of_deployments(BROKEN, state={"name": {"any_": [INTERRUPTED]}}):
             await self._resume(run)
-        for deployment in [await self._client.read_deployment(one) for one in self._runs.deployments]:
+        for deployment in [await self._client.read_deployment(key) for key in self._runs.deployments]:
             if (limit := deployment.global_concurrency_limit) and limit.active_slots:
                 update = GlobalConcurrencyLimitUpdate(active_slots=0)
                 await self._client.update_global_concurrency_limit(limit.name, update)

@@ -74,9 +74,10 @@ class PrefectRuns:
         """A schedule that was deleted in the UI, alone or with its deployment, starts no run either."""
         ours = DeploymentFilter.model_validate({"id": {"any_": list(self.deployments)}})
         starts_runs = dict.fromkeys(scheduled, False) | {
-            one.name: not one.paused and any(schedule.active for schedule in one.schedules)
-            for one in await self.client.read_deployments(deployment_filter=ours)
-            if one.schedules
+            deployment.name: not deployment.paused
+            and any(schedule.active for schedule in deployment.schedules)
+            for deployment in await self.client.read_deployments(deployment_filter=ours)
+            if deployment.schedules
         }
         return [flow for flow, starts in starts_runs.items() if not starts]
 

@@ -36,7 +36,8 @@ async def _serve(tell_parent: Callable[[str], None]) -> None:
     # The archive allows a run to be killed at any moment, so a stop need not wait for any.
     runner = runner_that_calls(lambda: loop.call_soon_threadsafe(stopping.set))
     async with get_client() as client, asyncio.TaskGroup() as tasks:
-        runs = PrefectRuns(client, {await runner.aadd_deployment(one): one.name for one in wanted})
+        names = {await runner.aadd_deployment(deployment): deployment.name for deployment in wanted}
+        runs = PrefectRuns(client, names)
         housekeeper = Housekeeper(runs, settings)
         leader, follower = Leader(runs, settings), Follower(runs, settings)
 

@@ -100,7 +100,7 @@ class ProductSettings(Group):
                 )
         # One that is stored anyway must not look like a change.
         return tuple(
-            name for name, one in VARIABLES.items() if one.derived_from and name in map(str.upper, names)
+            name for name, entry in VARIABLES.items() if entry.derived_from and name in map(str.upper, names)
         )
 
     @field_validator("custom_algorithms", mode="before")

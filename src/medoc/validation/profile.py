@@ -106,9 +106,9 @@ def profile(
         reduce_cast(cast, to_first_optical_depth(cast, method) if is_float else method, housing)
         for cast in read_casts(tables, by)
     ]
-    if not any(one.bands for one in reduced):
+    if not any(station.bands for station in reduced):
         raise UsageError(f"{tables[0].source} has no numbers under Ed, Lu or Eu. Export the cast again.")
-    if not housing and any("Lu" in band.traces for one in reduced for band in one.bands):
+    if not housing and any("Lu" in band.traces for station in reduced for band in station.bands):
         log.info("Self-shading is not corrected. To correct it, give the housing's --radius.")
     if picture:
         from medoc.plots.casts import fits_figure
@@ -116,12 +116,12 @@ def profile(
 
         picture.write_picture(lambda: fits_figure(light_panels(reduced), sigma))
     if wide:
-        return _written(pd.DataFrame([one.across() for one in reduced]), file)
-    names_tell = len({one.cast.station for one in reduced}) == len(reduced)
+        return _written(pd.DataFrame([station.across() for station in reduced]), file)
+    names_tell = len({station.cast.station for station in reduced}) == len(reduced)
     rows = [
-        {"station": one.cast.station} | ({} if names_tell else one.cast.place()) | band.results
-        for one in reduced
-        for band in one.bands
+        {"station": station.cast.station} | ({} if names_tell else station.cast.place()) | band.results
+        for station in reduced
+        for band in station.bands
     ]
     return _written(pd.DataFrame(rows).drop(columns=["station"] if len(reduced) == 1 else []), file)
 
@@ -178,4 +178,4 @@ def _pigment(
         from medoc.validation.profiles.panels import pigment_panels
 
         picture.write_picture(lambda: pigment_figure(pigment_panels(weighed)))
-    return pd.DataFrame([one.results for one in weighed])
+    return pd.DataFrame([cast.results for cast in weighed])

@@ -1,8 +1,8 @@
 """Fit an algorithm to a table of measurements, and judge it on rows that the fit has not seen."""
 
-import fnmatch
 import logging
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Unpack
 
@@ -165,7 +165,7 @@ def _labelled(table: Table, rule: str) -> Mask:
         raise UsageError(f"--case2 {rule!r} names no value. Write it as COLUMN=VALUE, such as site=AAOT.")
     labels, of_row = np.unique(table.text(table.column(column.strip())), return_inverse=True)
     wanted = [pattern.strip().lower() for pattern in patterns.split(",")]
-    matches = [any(fnmatch.fnmatchcase(label.lower(), one) for one in wanted) for label in labels.tolist()]
+    matches = [any(fnmatchcase(label.lower(), pattern) for pattern in wanted) for label in labels.tolist()]
     if not any(matches):
         guess = nearest(patterns, labels[:1000].tolist())
         raise UsageError(f"No row of {table.source} has {rule}. Did you mean {column}={guess}?")
@@ -219,15 +219,16 @@ def _held_out(
 
 def _scores(found: dict[str, Retrieval], sample: TrainingSet) -> dict[str, dict[str, float]]:
     """Figures on the rows where all have a value, so that none gains by failing on the hard ones."""
-    shared = np.isfinite([sample.measured, *(one["value"] for one in found.values())]).all(axis=0)
+    shared = np.isfinite([sample.measured, *(retrieval["value"] for retrieval in found.values())]).all(axis=0)
     scores: dict[str, dict[str, float]] = {}
-    for name, one in found.items():
-        is_blend = "case2_weight" in one
+    for name, retrieval in found.items():
+        is_blend = "case2_weight" in retrieval
         scores[name] = {"n": len(sample.measured)}
         if shared.any() or not is_blend:
-            scores[name] = compare(sample.measured[shared], one["value"][shared], log=True)
+            scores[name] = compare(sample.measured[shared], retrieval["value"][shared], log=True)
         if is_blend:
-            scores[name]["agreement"] = 100 * float(np.mean((one["case2_weight"] > 0.5) == sample.case2))
+            is_case2 = retrieval["case2_weight"] > 0.5
+            scores[name]["agreement"] = 100 * float(np.mean(is_case2 == sample.case2))
     return scores
 
 

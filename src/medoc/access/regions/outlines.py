@@ -86,7 +86,8 @@ def _fields(layer: Layer) -> list[str]:
 def _field(layer: Layer, asked: str) -> str | None:
     """Shapefiles often have their fields' names in capitals."""
     fields = _fields(layer)
-    return asked if asked in fields else next((one for one in fields if one.lower() == asked.lower()), None)
+    alike = (field for field in fields if field.lower() == asked.lower())
+    return asked if asked in fields else next(alike, None)
 
 
 def _names(layer: Layer, source: str, asked: str | None, named: bool, unnamed: str) -> list[str]:
@@ -152,7 +153,7 @@ def _mended(shape: Any, is_in_degrees: bool, name: str, source: str) -> Any:
     # Of a collection, only the polygons.
     parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shape)))
     polygons = parts[shapely.get_dimensions(parts) == 2]
-    shape = shapely.multipolygons([_unbroken(one) for one in polygons] if is_in_degrees else polygons)
+    shape = shapely.multipolygons([_unbroken(polygon) for polygon in polygons] if is_in_degrees else polygons)
     if shape.is_valid:
         return shape
     mended = shapely.make_valid(shape, method="structure", keep_collapsed=False)

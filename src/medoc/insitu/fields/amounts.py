@@ -78,7 +78,7 @@ def _warn_if_implausible(table: Columns, names: Sequence[str], columns: Sequence
     outside = [(values < kind.low) | (values > kind.high) for values in columns]
     for name, values, odd in zip(names, columns, outside, strict=True):
         if odd.any():
-            row, count = int(odd.argmax()), sum(int(one.sum()) for one in outside)
+            row, count = int(odd.argmax()), sum(int(rows.sum()) for rows in outside)
             table.say(
                 f"{table.where(row)}: {values[row]:g} {kind.unit} in {name!r} is implausible for the sea "
                 f"({count:,} in all). Such values are used as they are: check the unit and the missing value."

@@ -86,7 +86,9 @@ def fill_chart(days: Sequence[DayStatus]) -> Chart | None:
     for day in days:
         if day.fill and day.fill.trial_rmse is not None:
             curves.setdefault(day.series, {})[day.date] = 10**day.fill.trial_rmse - 1
-    return _chart([(name, f"sensor-{at}", one) for at, (name, one) in enumerate(curves.items())], "{:g} %")
+    return _chart(
+        [(name, f"sensor-{at}", curve) for at, (name, curve) in enumerate(curves.items())], "{:g} %"
+    )
 
 
 def _style(sensor: str) -> str:

@@ -33,7 +33,7 @@ def report_html(
         resamples=resamples,
         notes=notes,
         comparisons=comparisons,
-        pictures=[embedded(partial(panel_figure, one, comparisons, log)) for one in comparisons],
+        pictures=[embedded(partial(panel_figure, panel, comparisons, log)) for panel in comparisons],
         groups=groups,
         best={label: _best(results) if rivals else {} for label, results in groups.items()},
         rivals=rivals,

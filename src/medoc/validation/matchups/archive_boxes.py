@@ -29,7 +29,7 @@ def match_archive(
     stations: Stations, stored_names: Mapping[str, str], protocol: Protocol, store: str, series: str | None
 ) -> None:
     """Without a `series`, a day comes from the default one if that holds it, and else from any other."""
-    preferred_last = sorted(series_in(ALL), key=lambda one: one == DEFAULT_SERIES)
+    preferred_last = sorted(series_in(ALL), key=lambda member: member == DEFAULT_SERIES)
     readers = [HeldDays(store, choice) for choice in ([series] if series else preferred_last)]
     held = list(dict.fromkeys(name for reader in readers for name in reader.offered))
     names = {name: name if name in held else stored for name, stored in stored_names.items()}
@@ -66,7 +66,8 @@ def match_archive(
             stations.describe(rows, flags=[names_of(int(bits)) for bits in centres])
         if record := reader.provenance(day):
             made_like[day] = first_alike.setdefault(record.fingerprint, record)
-            brdf = brdf_status(one.brdf_corrected for one in record.granule_records if one.status == "used")
+            used = (granule for granule in record.granule_records if granule.status == "used")
+            brdf = brdf_status(granule.brdf_corrected for granule in used)
             stations.describe(rows, satellite_brdf=brdf, simulated=str(record.simulated).lower())
             if record.credit:
                 if "credit" not in stations.details:

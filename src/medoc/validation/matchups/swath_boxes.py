@@ -71,8 +71,8 @@ def _granules(source: Path, sensors: Sequence[str]) -> list[Granule]:
     """Refined ones first, so that they win a tie with their near-real-time twins."""
     if not source.exists():
         raise UsageError(f"--source {source} does not exist. Give a granule, or a folder of them.")
-    if one := identify(source):
-        found = [one]
+    if named := identify(source):
+        found = [named]
     elif source.is_file() or source.suffix.upper() == ".SEN3":
         raise UsageError(f"--source {source} cannot be used: {why_no_granule(source)}")
     else:

@@ -20,19 +20,17 @@ _Station = TypeVar("_Station")
 def light_panels(stations: Sequence[LightCast]) -> list[list[LightPanel]]:
     """For each station, a panel for each kind of light that any of them measured."""
     stations = _first(stations)
-    lights = [
-        light for light in LIGHTS if any(light in band.traces for one in stations for band in one.bands)
-    ]
-    return [[_light_panel(station, light) for light in lights] for station in stations]
+    measured = {light for station in stations for band in station.bands for light in band.traces}
+    return [[_light_panel(station, light) for light in LIGHTS if light in measured] for station in stations]
 
 
 def pigment_panels(stations: Sequence[PigmentCast]) -> list[PigmentPanel]:
     return [
         PigmentPanel(
-            one.cast.station, by_depth(one.cast.column("depth"), one.chlorophyll), one.bottles,
-            one.weighted.k, one.weighted.pigment,
+            station.cast.station, by_depth(station.cast.column("depth"), station.chlorophyll),
+            station.bottles, station.weighted.k, station.weighted.pigment,
         )
-        for one in _first(stations)
+        for station in _first(stations)
     ]  # fmt: skip
 
 

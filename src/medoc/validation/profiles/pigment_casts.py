@@ -71,25 +71,24 @@ def _bottles_of_each(casts: Sequence[Cast], bottles: Sequence[Cast] | None) -> l
     """
     if bottles is None:
         return [[cast] for cast in casts]
-    if len(casts) == len({(one.cruise, one.station) for one in bottles}) == 1 and not (
-        casts[0].station and bottles[0].station
-    ):
+    sampled_stations = {(bottled.cruise, bottled.station) for bottled in bottles}
+    if len(casts) == len(sampled_stations) == 1 and not (casts[0].station and bottles[0].station):
         return [bottles]
     by_station: dict[str, list[Cast]] = {}
-    for one in bottles:
-        by_station.setdefault(one.station.casefold(), []).append(one)
+    for bottled in bottles:
+        by_station.setdefault(bottled.station.casefold(), []).append(bottled)
     visits = Counter((cast.cruise, cast.station) for cast in casts)
-    where = {id(one): coordinates(one.samples[:1])[0].tolist() for one in (*casts, *bottles)}
+    where = {id(sampled): coordinates(sampled.samples[:1])[0].tolist() for sampled in (*casts, *bottles)}
 
-    def of_another_visit(one: Cast, cast: Cast) -> bool:
+    def of_another_visit(bottled: Cast, cast: Cast) -> bool:
         is_revisited = visits[cast.cruise, cast.station] > 1
-        return is_revisited and are_apart(where[id(one)], where[id(cast)], not cast.station, _SAME_DAY)
+        return is_revisited and are_apart(where[id(bottled)], where[id(cast)], not cast.station, _SAME_DAY)
 
     return [
         [
-            one
-            for one in by_station.get(cast.station.casefold(), ())
-            if len({one.cruise, cast.cruise} - {""}) < 2 and not of_another_visit(one, cast)
+            bottled
+            for bottled in by_station.get(cast.station.casefold(), ())
+            if len({bottled.cruise, cast.cruise} - {""}) < 2 and not of_another_visit(bottled, cast)
         ]
         for cast in casts
     ]
@@ -97,7 +96,7 @@ def _bottles_of_each(casts: Sequence[Cast], bottles: Sequence[Cast] | None) -> l
 
 def _samples(own: Sequence[Cast]) -> tuple[Floats, Floats]:
     depth, chlorophyll = (
-        np.concatenate([[], *(one.column(name) for one in own)]) for name in ("depth", "chl")
+        np.concatenate([[], *(bottled.column(name) for bottled in own)]) for name in ("depth", "chl")
     )
     held = np.isfinite(depth) & np.isfinite(chlorophyll)
     return depth[held], chlorophyll[held]

@@ -18,8 +18,8 @@ def coordinates(samples: pd.DataFrame) -> NDArray[np.float64]:
     return np.asarray(known, float)
 
 
-def are_apart(one: list[float], other: list[float], by_place: bool, longest: float = LONGEST_VISIT) -> bool:
-    seconds, north, east = (abs(a - b) for a, b in zip(one, other, strict=True))
+def are_apart(place: list[float], other: list[float], by_place: bool, longest: float = LONGEST_VISIT) -> bool:
+    seconds, north, east = (abs(a - b) for a, b in zip(place, other, strict=True))
     widest = WIDEST_STATION if by_place else _LONGEST_DRIFT
     return seconds > longest or north > widest or min(east, 360 - east) > widest
 

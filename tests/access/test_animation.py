@@ -48,7 +48,7 @@ def test_classes_are_animated_too_and_a_gap_is_named(variable, tmp_path, caplog)
     build_archive(tmp_path / "store")
     path = medoc.plot(tmp_path / "a.gif", variable=variable, date="2024-05", dpi=40, store=tmp_path / "store")
     assert len(frames_of(path)) == 4
-    assert "Absent, since no run has made them: 2024-05-28" in caplog.text
+    assert "Absent, for lack of an input or of a run: 2024-05-28" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def test_a_month_of_a_polygon_with_a_hole_agrees_with_gdal_and_scipy(here, cli):
     assert result.out.startswith(
         "region,time,variable,count,coverage,mean,median,std,min,max,p97.5,days,mean_kind\nBay,2024-05-01,"
     )
-    assert "Absent, since no run has made them: 2024-05-28" in result.err
+    assert "Absent, for lack of an input or of a run: 2024-05-28" in result.err
     rows = pd.read_csv(io.StringIO(result.out)).set_index("variable")
     for name, mean in (("CHL", stats.gmean), ("RRS670", np.average)):
         values, areas = pooled(may(name), by_gdal(BAY))

@@ -109,7 +109,7 @@ class Selection:
             "Expired, and removed by retention": self.expired,
             "Withdrawn by the operator": [day for day in self.withdrawn if day not in awaiting],
             "To be made again, since they drew on a withdrawn day": self._asked(awaiting),
-            "Absent, since no run has made them": self.absent,
+            "Absent, for lack of an input or of a run": self.absent,
         }
         return found + [f"{why}: {runs_of(days)}." for why, days in lacking.items() if days]
 
@@ -193,7 +193,7 @@ def _why_none(held: HeldDays, start: date | None, end: date | None) -> str:
         return ""
     if start and start == end:
         return f"{start} " + (
-            "has expired: retention removed it." if expired else "is absent: no run has made it."
+            "has expired: retention removed it." if expired else "is absent: it had no input, or no run."
         )
     asked = " ".join([f"from {start}"] * bool(start) + [f"up to {end}"] * bool(end)) or "at all"
     why = f"retention removed the expired days {runs_of(expired)}" if expired else "all are absent"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from medoc.cells import Cells
 from medoc.copernicus import BASIN, DATA_SETS, GLOBE, SENSOR_MASK, DataSet
-from medoc.errors import GranuleError
+from medoc.errors import DayAbsent, GranuleError
 from medoc.granules import parse_name
 from medoc.grid import Box, Grid
 from medoc.quality import Flags
-from medoc.readers.gridded import GriddedDay, Sampling
-from medoc.readers.hdf5 import ContentError
+from medoc.readers.gridded import LARGEST_RRS, GriddedDay, Sampling
+from medoc.readers.hdf5 import ContentError, open_file
 from medoc.readers.occci import NETCDF_LOCK, check_format
 from medoc.readers.provenance import RENAME
 
@@ -32,7 +32,7 @@ _CELLS_AT_ONCE = 4_000_000
 
 
 def unpacked(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[np.float32]:
-    """With NaN for fill. The valid range is not applied: SENSORMASK has values above its own."""
+    """With NaN for fill; in place, if float32. The valid range is not applied, as SENSORMASK exceeds it."""
     values = stored.astype(np.float32, copy=False)
     for fill in {
         float(fill) for key in ("_FillValue", "missing_value") for fill in _numbers(attributes, key)
@@ -107,6 +107,10 @@ class Contents:
     version: str  # empty unless an attribute states it
 
     @property
+    def whole(self) -> tuple[slice, slice]:
+        return slice(0, len(self.latitudes)), slice(0, len(self.longitudes))
+
+    @property
     def box(self) -> Box:
         """The outer edges of its cells, within ±180."""
         (height, width), east = self.dataset.grid.steps, self.longitudes
@@ -138,7 +142,7 @@ def contents_of(path: Path) -> Contents | None:
 
 def read_file(
     path: Path, days: Sequence[date], version: str, grid: Grid, reject_negative: bool
-) -> Iterator[GriddedDay | GranuleError]:
+) -> Iterator[GriddedDay | GranuleError | DayAbsent]:
     """One result for each of the days. A damaged part of the file fails only the days in it."""
     try:
         with _opened(path) as file:
@@ -154,14 +158,16 @@ def read_file(
         yield from [error] * len(days)
         return
     reading = Reading(held.dataset, sampling, version, simulated, held.dataset.credit(), reject_negative)
+    names = (*held.dataset.bands, SENSOR_MASK)
 
-    def read(steps: list[int]) -> Iterator[GriddedDay | GranuleError]:
+    def read(steps: list[int]) -> Iterator[GriddedDay | GranuleError | DayAbsent]:
         try:
-            maps = _maps(path, held, slice(steps[0], steps[-1] + 1), sampling)
+            maps = _maps(path, held, slice(steps[0], steps[-1] + 1), sampling.window, names)
+            absent = {step: _why_absent(path, held, step, maps[step - steps[0]], sampling) for step in steps}
         except GranuleError as error:
             yield from (day for step in steps for day in read([step])) if steps[1:] else [error]
         else:
-            yield from (reading.day(maps[step - steps[0]]) for step in steps)
+            yield from (absent[step] or reading.day(maps[step - steps[0]]) for step in steps)
 
     if not sampling.share:
         yield from [reading.outside()] * len(days)
@@ -170,19 +176,51 @@ def read_file(
         yield from read(slab)
 
 
-def _maps(path: Path, held: Contents, steps: slice, sampling: Sampling) -> NDArray[np.float32]:
-    """(day, variable, row, column)."""
-    cut = dict(zip(held.dimensions, (steps, *sampling.window), strict=True))
-    with _opened(path, checked=True) as file:
-        names = [name for name in (*held.dataset.bands, SENSOR_MASK) if name in file.variables]
-        maps = np.empty((steps.stop - steps.start, len(names), *sampling.window_shape), np.float32)
-        for place, name in enumerate(names):
-            variable = file[name]
-            variable.set_auto_maskandscale(False)
-            stored = variable[tuple(cut[axis] for axis in variable.dimensions)]
-            order = [variable.dimensions.index(axis) for axis in held.dimensions]
-            maps[:, place] = unpacked(stored, variable.__dict__).transpose(order)
+def _maps(
+    path: Path, held: Contents, steps: slice, window: tuple[slice, slice], wanted: Sequence[str]
+) -> NDArray[np.float32]:
+    """(day, variable, row, column), of those variables that the file has."""
+    from medoc.readers.raster import Raster  # late, since a search needs no numba
+
+    cuts = dict(zip(held.dimensions, (steps, *window), strict=True))
+    days, rows, columns = (cut.stop - cut.start for cut in cuts.values())
+    with _opened(path, checked=True) as file, ExitStack() as files:
+        variables = [file[name] for name in wanted if name in file.variables]
+        deflated = [variable.name for variable in variables if (variable.filters() or {}).get("zlib")]
+        chunks = open_file(path, files) if deflated else None
+        maps = np.empty((days, len(variables), rows, columns), np.float32)
+        for place, variable in enumerate(variables):
+            cut = tuple(cuts[axis] for axis in variable.dimensions)
+            as_stored = maps[:, place].transpose(
+                [held.dimensions.index(axis) for axis in variable.dimensions]
+            )
+            # HDF5 counts only the days that were written of this variable, and NetCDF those of any.
+            if chunks and variable.name in deflated and chunks[variable.name].shape == variable.shape:
+                Raster(chunks[variable.name]).copy_into(as_stored, cut)
+            else:
+                variable.set_auto_maskandscale(False)
+                as_stored[...] = variable[cut]
+            unpacked(as_stored, variable.__dict__)
     return maps
+
+
+def _why_absent(
+    path: Path, held: Contents, step: int, maps: NDArray[np.float32], sampling: Sampling
+) -> DayAbsent | None:
+    """The toolbox writes a refused or missing chunk as blank, so only values elsewhere show cloud."""
+    needed = held.dataset.bands[: -1 if held.dataset == BASIN else None]  # whose red may rightly be blank
+    blank = [band for band, values in zip(needed, maps, strict=False) if _is_blank(values)]
+    if not blank:
+        return None
+    is_all_read = sampling.window_shape == (len(held.latitudes), len(held.longitudes))
+    if not (is_all_read or _is_blank(_maps(path, held, slice(step, step + 1), held.whole, blank[:1]))):
+        return None
+    what = "the day" if len(blank) == len(needed) else blank[0]
+    return DayAbsent(f"{what} is blank all over {path.name}, which may be cloud or a failed download")
+
+
+def _is_blank(values: NDArray[np.float32]) -> bool:
+    return not np.fmin.reduce(values, axis=None) < LARGEST_RRS
 
 
 @contextmanager

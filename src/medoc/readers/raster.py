@@ -6,6 +6,7 @@ checksum. Any other layout or filter goes through HDF5.
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import deflate
@@ -63,6 +64,20 @@ class Raster:
             if wanted is None or wanted[part].any():
                 out[part] = self._block(corner)[_shifted(part, top, left)]
         return out.view(f"u{self.dtype.itemsize}")
+
+    def copy_into(self, out: NDArray[Any], cut: Sequence[slice]) -> None:
+        """The stored values in a slice of each axis, whatever the axes are."""
+        starts = (
+            range(own.start - own.start % size, own.stop, size)
+            for own, size in zip(cut, self._chunk, strict=True)
+        )
+        for corner in product(*starts):
+            into, out_of = [], []
+            for own, start, size in zip(cut, corner, self._chunk, strict=True):
+                first, stop = max(own.start, start), min(own.stop, start + size)
+                into.append(slice(first - own.start, stop - own.start))
+                out_of.append(slice(first - start, stop - start))
+            out[tuple(into)] = self._block(corner)[tuple(out_of)]
 
     def planes(self, indices: Sequence[int], window: Window, wanted: Wanted = None) -> NDArray[np.float32]:
         """Some bands of a (line, pixel, band) variable, unpacked, as (band, line, pixel)."""

@@ -3,12 +3,13 @@
 import shutil
 from datetime import date, timedelta
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
 
 from medoc.copernicus import BASIN, GLOBE
-from medoc.errors import GranuleError
+from medoc.errors import DayAbsent, GranuleError
 from medoc.grid import Box, Grid
 from medoc.providers.copernicus.days import read_days
 from medoc.providers.copernicus.files import best_for
@@ -31,6 +32,12 @@ def read(folder, grid=GRID):
     return list(read_days(sorted(list_folder(folder).granules, key=lambda g: g.day), grid, Settings()))
 
 
+def deflated(days, **more):
+    for variable in days.data_vars.values():
+        variable.encoding = {"zlib": True, **more}
+    return days
+
+
 def packed(days):
     encoding = {"dtype": "int32", "scale_factor": 1e-9, "add_offset": 0.01, "_FillValue": -(2**31) + 1}
     for band in BASIN.bands:
@@ -49,6 +56,9 @@ def packed(days):
         lambda days: days.drop_encoding().assign_coords(time=days.time + np.timedelta64(12, "h")),
         lambda days: days.drop_vars("SENSORMASK"),
         lambda days: packed(days.copy(deep=True)),
+        lambda days: deflated(days.copy(deep=True), chunksizes=(2, 7, 11)),
+        lambda days: deflated(days.transpose("longitude", "time", "latitude").copy(deep=True), shuffle=False),
+        lambda days: deflated(days.astype("f8"), fletcher32=True),
     ],
 )
 def test_a_subset_reads_alike_however_it_was_saved(tmp_path, subset, saved):
@@ -74,6 +84,47 @@ def test_a_blank_red_costs_no_spectrum_and_a_mask_above_its_valid_range_is_kept(
 def test_a_subset_that_states_its_version_has_it(tmp_path, subset):
     subset.assign_attrs({"subset:datasetId": f"{BASIN.name}_202411"}).to_netcdf(tmp_path / "bay.nc")
     assert {day.version for day in read(tmp_path)} == {"202411"}
+
+
+def test_a_day_or_band_that_is_blank_all_over_the_file_is_absent_and_not_cloudy(tmp_path, subset):
+    changed = subset.copy(deep=True)
+    for name in BASIN.variables:
+        changed[name][0] = changed[name][2, :, :20] = np.nan
+    changed.RRS412[1] = np.nan
+    changed.to_netcdf(tmp_path / "bay.nc")
+    for grid, cells in ((GRID, 19 * GRID.rows), (Grid.covering(SMALL_BOX._replace(east=18.2)), 0)):
+        blank, without_a_band, half_cloudy = read(tmp_path, grid)
+        assert isinstance(blank, DayAbsent) and "the day is blank all over bay.nc" in str(blank)
+        assert isinstance(without_a_band, DayAbsent) and "RRS412 is blank" in str(without_a_band)
+        assert len(half_cloudy.cells) == cells
+
+
+def test_a_damaged_chunk_fails_its_own_day(tmp_path, subset):
+    deflated(subset.copy(deep=True), chunksizes=(1, 20, 20)).to_netcdf(path := tmp_path / "bay.nc")
+    with h5py.File(path) as file:
+        chunk = file["RRS490"].id.get_chunk_info_by_coord((1, 20, 0))
+    with path.open("r+b") as file:
+        file.seek(chunk.byte_offset + chunk.size // 2)
+        file.write(bytes(8))
+    first, damaged, last = read(tmp_path)
+    assert len(first.cells) == len(last.cells) == GRID.size
+    assert isinstance(damaged, GranuleError) and "RRS490 is damaged" in str(damaged)
+
+
+@pytest.mark.parametrize(("factor", "version"), [(1, "202311"), (1.001, "unknown")])
+def test_a_subset_has_the_version_of_a_file_with_the_same_values(tmp_path, subset, factor, version):
+    changed = subset.assign(RRS443=subset.RRS443 * np.float32(factor)).copy(deep=True)
+    for name in BASIN.variables:
+        changed[name][1] = np.nan  # which tells nothing
+    changed.isel(longitude=slice(2, None)).to_netcdf(tmp_path / "bay.nc")
+    for day in (FIRST + timedelta(1), LAST):
+        write_daily_file(tmp_path / f"{BASIN.name}_202311", day)
+    granules, _ = best_for(list_folder(tmp_path).granules, GRID)
+    assert {granule.day.day: granule.version for granule in granules} == {
+        1: version,
+        2: "202311",
+        3: "202311",
+    }
 
 
 def titled(days, old, new):

@@ -24,10 +24,6 @@ from medoc.series import REPROCESSED
 
 log = logging.getLogger(__name__)
 
-AVOIDING_STEPS = (
-    "Days that were all made alike need none: run `medoc calibrate` and `medoc reprocess`, or ask for "
-    "--series rep."
-)
 _SHORT_YEARS = 10
 
 
@@ -99,6 +95,13 @@ class MonthlyRecord:
         changes = zip(self.months[1:], pairwise(self._makings), strict=True)
         return {month.first: pair for month, pair in changes if pair[0] != pair[1]}
 
+    @property
+    def avoiding_steps(self) -> str:
+        remedy = "run `medoc calibrate` and `medoc reprocess`, or ask for --series rep"
+        if all(making.source.is_gridded for making in self._makings):
+            remedy = "`medoc reprocess` makes them again from the provider's current version"
+        return f"Days that were all made alike need none: {remedy}."
+
     def check_length(self) -> None:
         first, last, length = self.chosen.days[0], self.chosen.days[-1], self.length
         if length < FEWEST_MONTHS:
@@ -127,7 +130,7 @@ class MonthlyRecord:
             log.warning(
                 "%s A step is fitted at each change, which widens the interval. %s",
                 " ".join(self.step_sentences()),
-                AVOIDING_STEPS,
+                self.avoiding_steps,
             )
         if self.length < _SHORT_YEARS * YEAR:
             log.warning(

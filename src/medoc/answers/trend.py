@@ -20,7 +20,7 @@ from medoc.access.regions.outlines import listed
 from medoc.access.regions.region import Region, joined, regions_of
 from medoc.access.selection import select
 from medoc.answers.gathering import Gathering, defensible
-from medoc.answers.record import AVOIDING_STEPS, MonthlyRecord
+from medoc.answers.record import MonthlyRecord
 from medoc.answers.target import Target, labels_of, mean_kind
 from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.archive.days import HeldDays
@@ -188,7 +188,7 @@ def _table(
         needs += f", with {FEWEST_DAYS} days in each month" * (statistic not in MEANS)
         lack = f"Too few months have a value for a trend of {listed(sparse)}: {needs}."
         if len(sparse) == len(regions):
-            steps = f" Each step takes a year more. {AVOIDING_STEPS}" * bool(record.steps)
+            steps = f" Each step takes a year more. {record.avoiding_steps}" * bool(record.steps)
             raise UsageError(f"{lack} Try a larger region, or a gap-free series.{steps}")
         log.warning("%s", lack)
     unit = 1 if has_per_cent(name) else np.nan

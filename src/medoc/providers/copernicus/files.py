@@ -1,17 +1,22 @@
 """The days in a folder's files of Copernicus Marine: official daily files, and subsets of many days."""
 
+from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, date, datetime, time
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
 from medoc.copernicus import UNKNOWN_VERSION
 from medoc.granules import COPERNICUS, Granule, parse_name
 from medoc.grid import Box, Grid
-from medoc.readers.copernicus import Contents, contents_of, version_in
-from medoc.readers.gridded import Sampling
+from medoc.readers.copernicus import Contents, contents_of, read_file, version_in
+from medoc.readers.gridded import GriddedDay, Sampling
 
 _NEARLY_ALL = 0.9
+# Of the days that two files share: the most that are tried, since in a bay many are all cloud.
+_DAYS_COMPARED = 20
 
 
 @lru_cache(maxsize=1024)
@@ -56,7 +61,7 @@ def best_for(granules: list[Granule], grid: Grid) -> tuple[list[Granule], list[s
 
     Of equals it is the later version, the final before the interim, and then the file that was written last.
     """
-    shares, warnings = {}, {}
+    granules, shares, warnings = _with_versions_shown(granules, grid), {}, {}
     for path, granule in {granule.location: granule for granule in granules}.items():
         subset = _subset(granule)
         shares[path] = Sampling(subset.latitudes, subset.longitudes, grid).share if subset else 1
@@ -79,3 +84,33 @@ def best_for(granules: list[Granule], grid: Grid) -> tuple[list[Granule], list[s
     best = {granule.day: granule for granule in sorted(granules, key=merit) if shares[granule.location]}
     used = {granule.location for granule in best.values()}
     return list(best.values()), [why for path, why in warnings.items() if path in used or not shares[path]]
+
+
+def _with_versions_shown(granules: list[Granule], grid: Grid) -> list[Granule]:
+    """A file that does not tell its version has that of one which does, if a day of both is the same."""
+    told: dict[date, list[Granule]] = defaultdict(list)
+    for granule in sorted(granules, key=lambda granule: granule.version, reverse=True):
+        if granule.version != UNKNOWN_VERSION:
+            told[granule.day].append(granule)
+    shared: dict[tuple[str, str], list[tuple[Granule, Granule]]] = defaultdict(list)
+    for granule in sorted(granules, key=lambda granule: granule.day):
+        for other in told[granule.day] if granule.version == UNKNOWN_VERSION else ():
+            shared[granule.location, other.version].append((granule, other))
+    versions: dict[str, str] = {}
+    for (path, version), pairs in shared.items():
+        # The oldest day that tells anything decides, since the newest are rewritten within a version.
+        answers = (_are_the_same(pair, grid) for pair in pairs[:_DAYS_COMPARED])
+        if path not in versions and next((answer for answer in answers if answer is not None), False):
+            versions[path] = version
+    return [replace(granule, version=versions.get(granule.location, granule.version)) for granule in granules]
+
+
+def _are_the_same(files: tuple[Granule, Granule], grid: Grid) -> bool | None:
+    """Whether they give the same reflectance, to the last bit; None if no cell has a value in both."""
+    days = (next(read_file(Path(file.location), [file.day], file.version, grid, False)) for file in files)
+    cells = [day.cells for day in days if isinstance(day, GriddedDay)]
+    if len(cells) < 2:
+        return None
+    shared, *places = np.intersect1d(cells[0].index, cells[1].index, return_indices=True)
+    ours, theirs = (own.values[:, place] for own, place in zip(cells, places, strict=True))
+    return np.array_equal(ours, theirs, equal_nan=True) if len(shared) else None

@@ -10,6 +10,7 @@ from speed import (
     basin_history,
     bay_history,
     bytes_read,
+    first_fill,
     fleet_day,
     latency,
     one_day,
@@ -29,6 +30,7 @@ PARTS = USUAL_PARTS | {
     "sites": sites,
     "bay": bay_history,
     "basin": basin_history,
+    "first": first_fill,
 }
 
 
@@ -42,14 +44,14 @@ def main():
         "--granules", type=Path, default=Path("build/bench/granules"), help="the day's folder"
     )
     parser.add_argument("--fleet", type=Path, help="the fleet's folder; by default `fleet` beside the day's")
+    parser.add_argument("--years", type=int, help="of the history: by default 3 for bay, and 25 for first")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {', '.join(sorted(unknown))}; choose from {', '.join(PARTS)}")
     print(f"Simulated granules; {len(CORES)} cores, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as work:
-        bench = Bench(
-            arguments.granules, arguments.fleet or arguments.granules.with_name("fleet"), Path(work)
-        )
+        fleet = arguments.fleet or arguments.granules.with_name("fleet")
+        bench = Bench(arguments.granules, fleet, Path(work), arguments.years)
         for name, part in PARTS.items():  # in this order, so that the first run is the one that compiles
             if name in (arguments.parts or USUAL_PARTS):
                 part.run(bench)

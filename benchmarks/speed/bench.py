@@ -22,8 +22,8 @@ _SMALL_BOX = "--bbox=17,34,20,37"
 
 
 class Bench:
-    def __init__(self, granules, fleet, work):
-        self._granules, self._fleet, self.work = granules, fleet, work
+    def __init__(self, granules, fleet, work, years=None):
+        self._granules, self._fleet, self.work, self.years = granules, fleet, work, years
         self._baselines = {}
         self._warm_for = set()
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import psutil
 
 CORES = sorted(os.sched_getaffinity(0))[:2]
-_ENVIRONMENT = {
+ENVIRONMENT = {
     name: value for name, value in os.environ.items() if not name.startswith(("MEDOC_", "PREFECT_"))
 }
 
@@ -24,14 +24,15 @@ class Measured:
     cpu: float  # seconds, of the process and its children
 
 
-def measure(command, cores=CORES, **variables):
+def measure(command, cores=CORES, folder=None, **variables):
     with tempfile.TemporaryFile("w+") as output:
         started = time.perf_counter()
         process = psutil.Popen(
             [sys.executable, *map(str, command)],
+            cwd=folder,
             stdout=output,
             stderr=subprocess.STDOUT,
-            env=_ENVIRONMENT | variables,
+            env=ENVIRONMENT | variables,
             preexec_fn=lambda: os.sched_setaffinity(0, cores),
         )
         memory, cpu = [], {}

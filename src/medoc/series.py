@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
+from unicodedata import normalize
 
 from medoc.errors import UsageError
 
@@ -63,6 +64,12 @@ class OutsideGrid:
     possible: tuple[float, float] = (float("-inf"), float("inf"))  # any other value counts as a gap
     nearby_days: int = 0  # a gap takes the mean of the nearest days that have a value, up to this far
     reach_km: float = 0  # and what is left, such as the coast, takes the nearest value up to this far
+    of_the_water: bool = False  # the sea's value says nothing of a lake, which has its own or none
+
+    def offset_of(self, units: str) -> float | None:
+        """What to add to values in those units; None if they are not taken."""
+        spelt = re.sub(r"[\s_^*.·]", "", normalize("NFKC", units)).lower().replace("−", "-")
+        return next((offset for pattern, offset in self.units if re.fullmatch(pattern, spelt)), None)
 
 
 @dataclass(frozen=True)
@@ -115,6 +122,11 @@ class Series:
     @property
     def level(self) -> str:
         return "L4" if self.made_from else "L3"
+
+    @property
+    def main_variable(self) -> str:
+        """What a command shows when it is given no variable."""
+        return getattr(self.variables[0], "name", str(self.variables[0])) if self.variables else "CHL"
 
     @property
     def is_gap_filled(self) -> bool:
@@ -191,19 +203,19 @@ TEMPERATURE = OutsideGrid(
     kindred_names=r".*GHRSST.*[.]nc4?",
     example="20240525090000-JPL-L4_GHRSST-SSTfnd-MUR25-GLOB-v02.0-fv04.2.nc",
     units=(("(deg(rees?)?)?k(elvins?)?", -273.15), ("(deg(rees?)?|°)?c(elsius)?", 0)),
-    possible=(-3, 45), reach_km=60,
+    possible=(-3, 45), reach_km=60, of_the_water=True,
 )  # fmt: skip
 LIGHT = OutsideGrid(
     "PAR", "par", r"(\w+[.]|[A-Z])(?P<day>[0-9]{7,8})[.]L3m[._]DAY[._](\w+_)?PAR[._].*nc4?",
     collections=lambda settings: settings.par_collections,
     kindred_names=r".*[.]L3[mb][._].*[.]nc4?",
     example="AQUA_MODIS.20240525.L3m.DAY.PAR.par.9km.nc",
-    units=(("(einsteins?|e|mol(es?)?(photons|quanta)?)(m-2d(ay)?-1|/m2/d(ay)?)", 0),),
+    units=(("(einsteins?|e|mol(es?)?(photons|quanta)?)(m-2d(ay)?-1|d(ay)?-1m-2|/m2/?d(ay)?)", 0),),
     possible=(0, 90), nearby_days=2, reach_km=40,
 )  # fmt: skip
 PRODUCTION = Maker(
     "productivity", "Model primary production from chlorophyll, temperature and light.",
-    "medoc.steps.productivity:productivity", step="productivity",
+    "medoc.steps.productivity:productivity", step="productivity", revision=2,
     parameters=lambda settings: {"model": settings.productivity_model},
     is_served=lambda settings: settings.productivity_follows_gapfill,
 )  # fmt: skip

@@ -9,12 +9,20 @@ import pytest
 import xarray as xr
 
 import medoc
-from medoc.errors import GranuleError
+from medoc.archive.days import HeldDays
+from medoc.errors import GranuleError, ProviderError
 from medoc.grid import Box, Grid
+from medoc.planning.following import plan_following
+from medoc.planning.job import following_job
+from medoc.providers.download import fetch
+from medoc.providers.grid_files import in_catalogue, in_folder
 from medoc.readers.outside_grid import read_outside_grid
-from medoc.series import LIGHT, TEMPERATURE
+from medoc.series import LIGHT, PRODUCTIVITY, TEMPERATURE
+from medoc.settings import Settings
 from medoc.simulator.outside_files import write_light, write_temperature
 from medoc.simulator.provider import LocalProvider
+from medoc.steps.batch import make_batch
+from medoc.steps.following import Following
 from support.cloudy_days import GRID, observe
 from support.days import after
 from support.following import fill
@@ -50,7 +58,6 @@ def test_days_wait_fail_improve_and_never_shrink(prefect_api, tmp_path, cli, mon
         for name, value in provider.environment().items():
             monkeypatch.setenv(name, value)
         monkeypatch.setenv("MEDOC_WORKERS", "1")
-        monkeypatch.setenv("MEDOC_PAR_COLLECTIONS", "OB_CLOUD/MODISA_L3m_PAR,OB_CLOUD/MODISA_L3m_PAR_NRT")
         provider.add(*(write_temperature(tmp_path, after(number), sloping, AROUND) for number in (0, 1)))
         provider.add(write_light(tmp_path, after(0), light_of(30), AROUND))
         provider.add(write_light(tmp_path, after(1), light_of(44, gap=True), AROUND, near_real_time=True))
@@ -105,6 +112,103 @@ def test_the_coast_takes_the_nearest_sea_and_the_interior_nothing(tmp_path):
     assert np.isnan(milan)
 
 
+def follow(store, folder):
+    """The outcome of each day that a run would look at."""
+    job = following_job(PRODUCTIVITY, Settings(store=str(store), source=folder))
+    agenda = plan_following(job)
+    made = make_batch(job, Following, {plan.day: (plan.day, plan.grids) for plan in agenda.to_make})
+    return [day.outcome for day in agenda.settled + made.days]
+
+
+def test_a_lake_has_its_own_temperature_or_none(tmp_path):
+    store, latium = tmp_path / "store", Grid.covering(Box(11.7, 41.9, 12.4, 42.2))
+    observe(store, 0, grid=latium, clear=True)
+    fill(store, [DAY])
+    write_light(tmp_path, DAY, light_of(40))
+    path = write_temperature(tmp_path, DAY, lambda *_: 18)
+
+    def at_sea_and_on_bracciano():
+        assert follow(store, tmp_path) == ["published"]
+        day = medoc.open_archive(store, "productivity").isel(time=0)
+        places = (41.95, 11.8), (42.12, 12.23)
+        return [day.sel(latitude=north, longitude=east, method="nearest") for north, east in places]
+
+    sea, lake = at_sea_and_on_bracciano()
+    assert pytest.approx(18, abs=0.02) == sea.SST and sea.PP > 0
+    assert lake.SST.isnull() and lake.PP.isnull()
+
+    place = {
+        "time": [np.datetime64(DAY, "ns")],
+        "lat": np.arange(41, 43, 0.01),
+        "lon": np.arange(11, 13, 0.01),
+    }
+    fine = xr.Dataset(coords=place)
+    on_the_lake = np.hypot(fine.lat - 42.12, fine.lon - 12.23) < 0.05
+    values = xr.where(on_the_lake, 24.0, xr.where(fine.lon + 0 * fine.lat < 11.9, 18, np.nan))
+    values.expand_dims(time=place["time"]).assign_attrs(units="degC").rename("analysed_sst").to_netcdf(path)
+    sea, lake = at_sea_and_on_bracciano()
+    assert pytest.approx((18, 24), abs=0.02) == (sea.SST, lake.SST)
+
+
+def test_final_light_replaces_early_light_that_covered_more_or_has_gone(tmp_path):
+    store, wide = tmp_path / "store", Grid(500, 1800, 4, 300)
+    observe(store, 0, grid=wide, clear=True)
+    fill(store, [DAY])
+    write_temperature(tmp_path, DAY)
+    early = [write_light(tmp_path, after(number), light_of(30), near_real_time=True) for number in (0, 1)]
+    assert follow(store, tmp_path) == ["published"]
+    for path in early:
+        path.unlink()
+    assert follow(store, tmp_path) == ["kept"]
+
+    def up_to(east):
+        return lambda latitude, longitude, day: np.where(longitude < east, 50, np.nan)
+
+    write_light(tmp_path, DAY, up_to(wide.box.east - 1))
+    assert follow(store, tmp_path) == ["published"]
+    assert np.nanmin(HeldDays(store, PRODUCTIVITY).read("PAR", [DAY])) == pytest.approx(50, abs=0.05)
+    write_light(tmp_path, DAY, up_to(wide.box.east - 2))
+    assert follow(store, tmp_path) == ["kept"]  # among final files, the fuller stays
+
+
+def test_a_near_real_time_temperature_gives_way_by_its_name(tmp_path):
+    name = "20240525000000-GOS-L4_GHRSST-SSTfnd-OISST_{}-MED-v02.0-fv02.0.nc"
+    for kind in ("HR_REP", "UHR_NRT"):
+        (tmp_path / name.format(kind)).touch()
+    assert [file.name for file in in_folder([TEMPERATURE], tmp_path).files.values()] == [
+        name.format("HR_REP")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("login", "told"),
+    [("token", {"data": "Bearer", "podaac": "Bearer"}), ("password", {"login": "Basic"})],
+)
+def test_each_host_gets_only_its_own_credentials(tmp_path, monkeypatch, login, told):
+    with LocalProvider() as provider:
+        for name, value in provider.environment(login).items():
+            monkeypatch.setenv(name, value)
+        provider.add(write_temperature(tmp_path, DAY, box=AROUND), write_light(tmp_path, DAY, box=AROUND))
+        settings = Settings(**provider.settings().model_dump())
+        temperature, light = in_catalogue([TEMPERATURE, LIGHT], [[DAY]], settings).files.values()
+
+        untrusting = provider.settings(download_hosts=provider.url("data"))
+        with pytest.raises(ProviderError, match="not a trusted host"), fetch(temperature, AROUND, untrusting):
+            pass
+        assert {request.site for request in provider.requests} == {"cmr"}
+
+        for file in light, temperature:
+            with fetch(file, AROUND, settings) as path:
+                assert path.read_bytes() == (tmp_path / file.name).read_bytes()
+        sent = [(request.site, request.headers) for request in provider.requests]
+        assert {
+            site: said["authorization"].split()[0] for site, said in sent if "authorization" in said
+        } == told
+        sessions = {(said["cookie"], site) for site, said in sent if "cookie" in said}
+        assert len(sessions) == len(dict(sessions))  # no cookie went to two hosts
+        assert login == "token" or {"data", "podaac"} <= {site for _, site in sessions}
+
+
 def test_a_region_across_the_seam_of_a_file_is_whole(tmp_path):
     place = {"time": [np.datetime64(DAY, "ns")], "lat": np.arange(45, 30, -1.0), "lon": np.arange(0.5, 360)}
     values = np.broadcast_to(15 + (place["lon"] + 180) % 360 - 180, (1, 15, 360))
@@ -148,8 +252,6 @@ def test_another_day_or_period_is_refused(tmp_path):
 
 
 def test_a_real_map_of_another_variable_is_refused(shared, tmp_path):
-    from medoc.providers.grid_files import in_folder
-
     real = shutil.copy(shared / "data/providers/A2016241.L3m_DAY_POC_poc_4km.nc", tmp_path)
     offers = in_folder([TEMPERATURE, LIGHT], tmp_path)
     assert not offers.files

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
+from medoc.geography.masks import is_inland
+
 KM_PER_DEGREE = 111.2
 Axis = NDArray[np.float64]
 
@@ -39,6 +41,11 @@ class CoarseMap:
         width *= np.cos(np.radians(self.latitudes.mean()))
         distance, nearest = distance_transform_edt(gaps, (height, width), return_indices=True)
         return replace(self, values=np.where(distance <= km, self.values[tuple(nearest)], np.float32("nan")))
+
+    def of_lakes(self) -> Self:
+        """Without the cells whose centre is at sea or on its shore."""
+        inland = is_inland(*np.meshgrid(self.latitudes, self.longitudes, indexing="ij"))
+        return replace(self, values=np.where(inland, self.values, np.float32("nan")))
 
     def at(self, latitudes: Axis, longitudes: Axis) -> NDArray[np.float32]:
         """Interpolated bilinearly. A place has no value beside a gap, or outside the map."""

@@ -66,6 +66,13 @@ def is_inland(latitude: NDArray[Any], longitude: NDArray[Any]) -> NDArray[np.boo
     return inland
 
 
+def inland_mask(grid: Grid) -> NDArray[np.bool_]:
+    """`is_inland` at the centres of the grid's cells."""
+    if all(places.min() >= 0 for places in _places(grid)):
+        return _window("inland", grid)
+    return is_inland(*np.meshgrid(grid.latitudes, grid.longitudes, indexing="ij"))
+
+
 def land_for_maps(grid: Grid) -> NDArray[np.bool_]:
     """Land anywhere on Earth: at 1 km around the Mediterranean, and at 4 km, for drawing only, elsewhere."""
     land = land_mask(grid)

@@ -64,8 +64,11 @@ class FollowingPlan:
 
     @property
     def inputs(self) -> str:
-        is_early = any(file.near_real_time for file in self.grids.values())
-        return f"{self._sources_digest} {digest(self.grid_versions)}{_EARLY * is_early}"
+        return f"{self._sources_digest} {digest(self.grid_versions)}{_EARLY * self._is_early}"
+
+    @property
+    def _is_early(self) -> bool:
+        return any(file.near_real_time for file in self.grids.values())
 
     @property
     def _sources_digest(self) -> str:
@@ -84,6 +87,10 @@ class FollowingPlan:
         """Whether that day is what this plan would make, if the files of outside grids were as they were."""
         is_alike = (held.fingerprint, held.complete) == (self.fingerprint, self.complete)
         return is_alike and self.has_sources_of(held) and not held.failed_check
+
+    def only_revises(self, held: DaySummary) -> bool:
+        """Whether it brings that day nothing but other files of outside grids, which are no more final."""
+        return self.differs_only_in_grids(held) and (self._is_early or not held.inputs.endswith(_EARLY))
 
     def gives(self, held: DaySummary) -> bool:
         """Whether that day is what this plan would make."""
@@ -187,12 +194,15 @@ def _is_settled(plan: FollowingPlan, made: DaySummary) -> bool:
 
 
 def _files_gone(job: SeriesJob, plan: FollowingPlan) -> list[str]:
-    """The files that the held day drew on, and for which there is now none, or only a less final one."""
+    """The final files that the held day drew on, and for which there is now none, or only an early one.
+
+    A producer removes its near-real-time files in time, so the loss of one is no reason to wait.
+    """
     record = job.held.provenance(plan.day)
     return [
         version.partition(" ")[0]
         for key, version in (record.grids if record else {}).items()
-        if key not in plan.grids or (plan.grids[key].near_real_time and not version.endswith(_EARLY))
+        if not version.endswith(_EARLY) and (key not in plan.grids or plan.grids[key].near_real_time)
     ]
 
 

@@ -203,8 +203,8 @@ class _Login:
 
     def _unlicensed(self, cause: str) -> LicenceError:
         return LicenceError(
-            f"NASA refuses the granules of {self.sensor}: {cause}. Accept it, and authorise OB.DAAC's "
-            f"application, in your profile at {self.settings.earthdata_login_url}."
+            f"NASA refuses the granules of {self.sensor}: {cause}. Accept it, and authorise the application "
+            f"of {origin(self.url)}, in your profile at {self.settings.earthdata_login_url}."
         )
 
     def _refused(self, cause: str) -> LoginError:

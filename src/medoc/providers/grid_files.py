@@ -51,7 +51,7 @@ def named_file(grid: OutsideGrid, name: str) -> Granule | None:
         day = datetime.strptime(named["day"], layout).replace(tzinfo=UTC)
     except ValueError:  # digits that are no date
         return None
-    return Granule(name, grid.name, day, ".NRT." in name, "nasa")
+    return Granule(name, grid.name, day, bool(re.search("[._-]NRT[._-]", name)), "nasa")
 
 
 def in_folder(grids: Sequence[OutsideGrid], folder: Path) -> GridOffers:

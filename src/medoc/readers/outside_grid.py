@@ -1,6 +1,5 @@
 """Read the region's part of one day of another producer's map, and refuse a file that is something else."""
 
-import re
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -85,12 +84,10 @@ def _cut(found: xr.DataArray, rows: NDArray[np.intp], columns: NDArray[np.intp])
 
 def _in_units(values: NDArray[np.float32], units: str, outside: OutsideGrid) -> NDArray[np.float32]:
     if outside.units:
-        spelt = re.sub(r"[\s_^*.]", "", units).lower()
-        offsets = [offset for pattern, offset in outside.units if re.fullmatch(pattern, spelt)]
-        if not offsets:
+        if (offset := outside.offset_of(units)) is None:
             stated = f"is in {units!r}" if units else "states no units"
             raise _Unfit(f"{stated}, which medoc cannot take for {outside.name}")
-        values = values + np.float32(offsets[0])
+        values = values + np.float32(offset)
     lowest, highest = outside.possible
     impossible = (values < lowest) | (values > highest)
     if impossible.sum() > np.isfinite(values).sum() / 2:

@@ -74,8 +74,10 @@ class ProviderSettings(Group):
     """Versions of the collections in place of the built-in ones, as `SENSOR=VERSION`."""
     sst_collections: ListOf[Collection] = Field(("POCLOUD/MUR25-JPL-L4-GLOB-v04.2",), min_length=1)
     """GHRSST Level-4 collections in NASA's catalogue, as `PROVIDER/SHORT_NAME[/VERSION]`, the best first."""
-    par_collections: ListOf[Collection] = Field(("OB_CLOUD/MODISA_L3m_PAR/2022.0",), min_length=1)
-    """The same for Level-3 daily PAR. Add a near-real-time one for production of the last weeks."""
+    par_collections: ListOf[Collection] = Field(
+        ("OB_CLOUD/MODISA_L3m_PAR/2022.0", "OB_CLOUD/MODISA_L3m_PAR_NRT/2022.0"), min_length=1
+    )
+    """The same for Level-3 daily PAR."""
     earthdata_login_url: Address = "https://urs.earthdata.nasa.gov"
     """Earthdata Login, the only host that is sent the user name and password."""
     download_hosts: ListOf[Host] = (

@@ -46,7 +46,8 @@ class NasaService:
         self.versions: dict[str, list[str]] = {}
         self.signature = secrets.token_hex(16)
         self._holdings, self._url_of = holdings, url_of
-        self._code, self._cookie = secrets.token_hex(8), f"asf-urs={secrets.token_hex(16)}"
+        self._code = secrets.token_hex(8)
+        self._cookies = {site: f"asf-urs={secrets.token_hex(16)}" for site in ("data", "podaac")}
 
     def catalogue(self, request: Request) -> Reply:
         if request.path not in ("/search/granules.umm_json", "/search/collections.json"):
@@ -105,7 +106,9 @@ class NasaService:
     def _record(self, holding: Holding, short_name: str) -> dict[str, Any]:
         granule, version = holding.granule, self._versions(holding.granule.sensor)[0]
         name = f"../../../{granule.name}" if self._holdings.strikes("path_in_name", holding) else granule.name
-        host = self._url_of("foreign" if self._holdings.strikes("foreign_host", holding) else "data")
+        host = self._url_of(
+            "foreign" if self._holdings.strikes("foreign_host", holding) else _site_of(holding)
+        )
         file: dict[str, Any] = {"Name": name, "SizeInBytes": holding.path.stat().st_size}
         if self._holdings.strikes("stale_size", holding):
             file["SizeInBytes"] -= 4321
@@ -141,13 +144,14 @@ class NasaService:
         }
 
     def data_host(self, request: Request) -> Reply:
+        cookie = self._cookies[request.site]
         if request.path == "/login" and request.parameter("error"):
             return page("Could Not Login", 401)
         if request.path == "/login" and request.parameter("code") == self._code:
-            return redirect(_BUCKET + quote(request.parameter("state")), 301, self._cookie)
+            return redirect(_BUCKET + quote(request.parameter("state")), 301, cookie)
         name, authorization = request.path.removeprefix(_BUCKET), request.headers.get("authorization", "")
         to_login = redirect(f"{self._url_of('login')}/oauth/authorize?{urlencode({'state': name})}")
-        if authorization != f"Bearer {self.token}" and self._cookie not in request.headers.get("cookie", ""):
+        if authorization != f"Bearer {self.token}" and cookie not in request.headers.get("cookie", ""):
             if authorization.startswith("Bearer ") and authorization.count(".") == 2:  # a JWT, but not ours
                 return json_reply({"error": "invalid_token"}, 401)
             return to_login
@@ -163,7 +167,7 @@ class NasaService:
                 {"error_description": "EULA Acceptance Failure", "resolution_url": approval}, 403
             )
         host = self._url_of("foreign" if self._holdings.strikes("foreign_redirect", holding) else "signed")
-        return redirect(f"{host}/{quote(name)}?X-Amz-Signature={self.signature}", 303, self._cookie)
+        return redirect(f"{host}/{quote(name)}?X-Amz-Signature={self.signature}", 303, cookie)
 
     def login_host(self, request: Request) -> Reply:
         if "authorization" not in request.headers:
@@ -171,10 +175,11 @@ class NasaService:
         if request.headers["authorization"] != basic(USER, PASSWORD):
             return Reply(401, b"HTTP Basic: Access denied.\n")
         holding = self._holdings.get(request.parameter("state"))
+        host = self._url_of(_site_of(holding))
         if holding and self._holdings.strikes("licence", holding):
-            return redirect(f"{self._url_of('data')}/login?error=access_denied")
+            return redirect(f"{host}/login?error=access_denied")
         query = urlencode({"code": self._code, "state": request.parameter("state")})
-        return redirect(f"{self._url_of('data')}/login?{query}", cookie="urs_user_already_logged=yes")
+        return redirect(f"{host}/login?{query}", cookie="urs_user_already_logged=yes")
 
     def signed_host(self, request: Request) -> Reply:
         if "authorization" in request.headers:
@@ -184,6 +189,10 @@ class NasaService:
         if (holding := self._holdings.get(request.path.lstrip("/"))) is None:
             return Reply(404)
         return self._holdings.send(request, holding, holding.contents())
+
+
+def _site_of(holding: Holding | None) -> str:
+    return "podaac" if holding and holding.granule.sensor == "SST" else "data"
 
 
 def _cursor(holding: Holding) -> list[str]:

@@ -14,9 +14,9 @@ from medoc.simulator.web import Request, Sites
 class LocalProvider:
     """Serves from its construction until `close`, or the end of a `with` block.
 
-    Its sites are `cmr`, `data`, `login`, `signed`, `eumetsat`, `thredds`, `copernicus`, and `foreign`, an
-    untrusted host. `bytes_a_second` is the speed of a link that they all share, and `latency` the seconds
-    before each reply.
+    Its sites are `cmr`, `data`, `podaac` (the temperature's host), `login`, `signed`, `eumetsat`, `thredds`,
+    `copernicus`, and `foreign`, an untrusted host. `bytes_a_second` is the speed of a link that they all
+    share, and `latency` the seconds before each reply.
     """
 
     def __init__(self, bytes_a_second: float | None = None, latency: float = 0) -> None:
@@ -30,6 +30,7 @@ class LocalProvider:
             {
                 "cmr": self.nasa.catalogue,
                 "data": self.nasa.data_host,
+                "podaac": self.nasa.data_host,
                 "login": self.nasa.login_host,
                 "signed": self.nasa.signed_host,
                 "foreign": self.nasa.signed_host,
@@ -95,7 +96,7 @@ class LocalProvider:
         return {
             "cmr_url": self.url("cmr"),
             "earthdata_login_url": self.url("login"),
-            "download_hosts": self.url("data"),
+            "download_hosts": f"{self.url('data')},{self.url('podaac')}",
             "eumetsat_url": self.url("eumetsat"),
             "occci_url": f"{self.url('thredds')}/thredds",
             "copernicus_url": self.url("copernicus") + copernicus_service.CONFIGURATION,

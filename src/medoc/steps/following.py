@@ -19,7 +19,7 @@ from medoc.planning.calibrations import calibration_for
 from medoc.planning.following import FollowingPlan, Planner, local_offers, maker_of, source_of
 from medoc.planning.job import SeriesJob
 from medoc.planning.rules import Objection
-from medoc.records import DayRecord, DayReport, credit_of
+from medoc.records import DayRecord, DayReport, FillFacts, credit_of
 from medoc.steps.commit import MadeDay
 from medoc.variables import Usual, core_variables, variable
 
@@ -138,19 +138,21 @@ class Following:
         def objection(held: DayRecord | None) -> Objection | None:
             if changed := self._changed_sources(plan):
                 return Objection("kept", f"{job.series}: {min(changed)} has just been withdrawn or replaced")
-            if (
-                grids
-                and held
-                and not job.force
-                and plan.differs_only_in_grids(held)
-                and len(index) < held.cells
-            ):
+            if grids and held and not job.force and plan.only_revises(held) and len(index) < held.cells:
                 return Objection("kept", f"{job.series}: the new files cover less; --force takes them")
             is_done = held and plan.gives(held) and not job.force
             return Objection("kept", f"{job.series}: another run has just made it") if is_done else None
 
-        facts = {**made.facts, "simulated": True} if simulated else made.facts
+        facts = {"fill": self._fill_of_source(plan, index), **made.facts}
+        facts |= {"simulated": True} if simulated else {}
         return MadeDay(self._provenance(plan).model_copy(update=facts), index, values, objection)
+
+    def _fill_of_source(self, plan: FollowingPlan, index: NDArray[np.int32]) -> FillFacts | None:
+        """What labels a day "gap-filled" wherever it is shown, if it is made from one that is."""
+        if not (plan.nearest and plan.nearest.fill):
+            return None
+        observed = int(np.count_nonzero(self._given["OBSERVED"].take(index) == 1))
+        return FillFacts(days=plan.nearest.fill.days, observed_cells=observed)
 
     @cached_property
     def _outside(self) -> "OutsideMaps":

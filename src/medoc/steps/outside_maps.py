@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.geography.coarse_maps import CoarseMap
+from medoc.geography.masks import inland_mask
 from medoc.granules import Granule
 from medoc.planning.job import SeriesJob
 from medoc.providers.download import fetch
@@ -27,9 +28,16 @@ class OutsideMaps:
     def of_day(self, files: Mapping[str, Granule]) -> tuple[dict[str, NDArray[np.float32]], bool]:
         """The maps by their grids' names, and whether any is simulated. A file that fails raises."""
         self._read = {file: found for file, found in self._read.items() if file in files.values()}
-        grid, whole = self._job.grid, {grid.name: self._whole(grid, files) for grid in self._job.series.grids}
-        maps = {name: found.at(grid.latitudes, grid.longitudes) for name, found in whole.items()}
+        whole = {outside: self._whole(outside, files) for outside in self._job.series.grids}
+        maps = {outside.name: self._on_our_grid(outside, found) for outside, found in whole.items()}
         return maps, any(found.simulated for found in whole.values())
+
+    def _on_our_grid(self, outside: OutsideGrid, found: CoarseMap) -> NDArray[np.float32]:
+        centres = self._job.grid.latitudes, self._job.grid.longitudes
+        values = found.reaching(outside.reach_km).at(*centres)
+        if outside.of_the_water:
+            np.copyto(values, found.of_lakes().at(*centres), where=inland_mask(self._job.grid))
+        return values
 
     def _whole(self, outside: OutsideGrid, files: Mapping[str, Granule]) -> CoarseMap:
         found = self._map(outside, files[outside.name])
@@ -37,7 +45,7 @@ class OutsideMaps:
             if np.isnan(found.values).any():
                 keys = key_of(outside, -away), key_of(outside, away)
                 found = found.filled_from([self._map(outside, files[key]) for key in keys if key in files])
-        return found.reaching(outside.reach_km)
+        return found
 
     def _map(self, outside: OutsideGrid, file: Granule) -> CoarseMap:
         if file not in self._read:

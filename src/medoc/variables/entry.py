@@ -127,6 +127,7 @@ class Variable:
             "long_name": self.long_name,
             "standard_name": self.standard_name,
             "units": None if self.flags else self.units,
+            "units_metadata": "temperature: on_scale" if self.units == "degree_Celsius" else None,
             "valid_min": self.valid_min,
             "valid_max": self.valid_max,
             "comment": self.comment,

@@ -45,10 +45,14 @@ def parse_date(value: str | date, option: str = "date") -> date:
     return value
 
 
+def check_order(start: date | None, end: date | None) -> None:
+    if start and end and end < start:
+        raise UsageError(f"The range is reversed: it starts on {start} and ends on {end}. Swap the dates.")
+
+
 def check_range(start: date, end: date, today: date) -> None:
     """Refuse a range of days that the chain can never make."""
-    if end < start:
-        raise UsageError(f"The range is reversed: it starts on {start} and ends on {end}. Swap the dates.")
+    check_order(start, end)
     if start < ORIGIN:
         raise UsageError(f"{start} is before the record begins. Start on {ORIGIN} or later.")
     if end > today:

@@ -79,6 +79,11 @@ class DaySummary(BaseModel):
     awaits_remaking: bool = Field(default=False, exclude_if=lambda awaits: not awaits)
     fill: FillFacts | None = Field(default=None, exclude_if=lambda fill: fill is None)
 
+    @property
+    def edition(self) -> str:
+        """The version and resolution of the gridded input that it was made from; empty for any other day."""
+        return self.fingerprint.partition("+")[2]
+
 
 def credit_of(days: Iterable[DaySummary]) -> str:
     """The lines that a file made from these days must carry, each once; empty if none."""

@@ -21,7 +21,7 @@ from medoc.calibration.dataset import credit_attributes
 from medoc.calibration.manifest import read_manifest
 from medoc.calibration.summary import describe_periods
 from medoc.calibration.versions import held_calibrations
-from medoc.dates import days_between
+from medoc.dates import check_order, days_between
 from medoc.errors import UsageError, nearest
 from medoc.grid import Grid
 from medoc.series import REPROCESSED
@@ -154,8 +154,7 @@ def _chosen(settings: Settings) -> Climatology:
 def _days_of_year(first: date | None, last: date | None) -> list[date]:
     year = (first or last or date(YEAR, 1, 1)).year
     first, last = first or date(year, 1, 1), last or date(year, 12, 31)
-    if last < first:
-        raise UsageError(f"The range is reversed: it starts on {first} and ends on {last}. Swap the dates.")
+    check_order(first, last)
     last = first + min(last - first, timedelta(days=366))
     days = {day.replace(year=YEAR) for day in days_between(first, last)}
     if {date(YEAR, 2, 28), date(YEAR, 3, 1)} <= days:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 
-from medoc.dates import days_between, parse_date
+from medoc.dates import days_between, parse_date, spells
 from medoc.errors import UsageError
 
 When = str | date | None
@@ -105,12 +105,9 @@ def period_of(day: date, period: str, months: Sequence[int] = ALL_MONTHS) -> tup
     if period == "year":
         return date(day.year, 1, 1), date(day.year, 12, 31)
     if period == "month":
-        first = day.replace(day=1)
-        length = 31 if day.month == 12 else (first.replace(month=day.month + 1) - first).days
-    else:
-        first = day - timedelta(days=(day.timetuple().tm_yday - 1) % 8)
-        length = min(8, (day.replace(month=12, day=31) - first).days + 1)
-    return first, first + timedelta(days=length - 1)
+        return day.replace(day=1), day.replace(day=calendar.monthrange(day.year, day.month)[1])
+    first = day - timedelta(days=(day.timetuple().tm_yday - 1) % 8)
+    return first, first + timedelta(days=min(7, (day.replace(month=12, day=31) - first).days))
 
 
 def _opening_month(months: Sequence[int]) -> int:
@@ -158,14 +155,9 @@ def span_of(value: str | date, option: str) -> tuple[date, date]:
 
 def runs_of(days: Iterable[date], most: int = 5) -> str:
     """Days in short: 2024-05-01 to 2024-05-03, 2024-05-07."""
-    runs: list[list[date]] = []
-    for day in sorted(days):
-        if runs and day - runs[-1][-1] == timedelta(days=1):
-            runs[-1].append(day)
-        else:
-            runs.append([day])
-    rest = sum(map(len, runs[most:]))
-    return ", ".join(span_text(run[0], run[-1]) for run in runs[:most]) + f" and {rest} more" * bool(rest)
+    runs = spells(days)
+    rest = sum((last - first).days + 1 for first, last in runs[most:])
+    return ", ".join(span_text(*run) for run in runs[:most]) + f" and {rest} more" * bool(rest)
 
 
 def span_text(first: date, last: date) -> str:

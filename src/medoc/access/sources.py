@@ -38,7 +38,7 @@ def sources_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, So
             provenance = observed.provenance(summary.date)
             level = _level(summary, provenance.processing if provenance else {})
             known[key] = Source(
-                line, level, _algorithm(observed, name, summary, algorithms), bool(_edition(summary))
+                line, level, _algorithm(observed, name, summary, algorithms), bool(summary.edition)
             )
         found[day] = known[key]
     return found
@@ -50,13 +50,9 @@ def observed_days(held: HeldDays) -> HeldDays:
     return HeldDays(held.store, source) if source else held
 
 
-def _edition(day: DaySummary) -> str:
-    return day.fingerprint.partition("+")[2]
-
-
 def _level(day: DaySummary, processing: Mapping[str, Any]) -> str:
-    if edition := _edition(day):
-        return f"{next(iter(GRIDDED.keys() & day.sensor_status), OC_CCI.name)} {edition}"
+    if day.edition:
+        return f"{next(iter(GRIDDED.keys() & day.sensor_status), OC_CCI.name)} {day.edition}"
     calibration = processing.get("bias_calibration", processing.get("calibration"))
     is_corrected = calibration and processing.get("merge", {}).get("bias_correction", True)
     return f"calibration {calibration}" if is_corrected else UNCORRECTED

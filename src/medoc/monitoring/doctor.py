@@ -39,7 +39,7 @@ def examine(settings: Settings, online: bool = False) -> list[Check]:
     checks = [Check("settings", "ok", f"Set: {changed}." if changed else "All are at their defaults.")]
     checks += _credentials(settings)
     if settings.source:
-        checks += _source(settings, settings.source)
+        checks += _source(settings.source)
     checks.append(_attempt("store", partial(check_store, settings)))
     checks += [_disk(disk, settings.min_free_gb) for disk in disks(settings)]
     if api := os.environ.get("PREFECT_API_URL", "").strip():
@@ -49,14 +49,6 @@ def examine(settings: Settings, online: bool = False) -> list[Check]:
     if online:
         checks += _providers(settings)
     return checks
-
-
-def check_source(settings: Settings) -> str:
-    if settings.source and not settings.source.is_dir():
-        raise UsageError(
-            f"--source {settings.source} is not a folder. Give the folder that holds the granules."
-        )
-    return f"{settings.source} is a folder."
 
 
 def check_store(settings: Settings) -> str:
@@ -155,11 +147,12 @@ def _past_refusals(settings: Settings) -> list[Check]:
     ]
 
 
-def _source(settings: Settings, folder: Path) -> Iterator[Check]:
-    if (check := _attempt("source", partial(check_source, settings))).verdict != "ok":
-        yield check
+def _source(folder: Path) -> Iterator[Check]:
+    try:
+        listing = list_folder(folder)
+    except UsageError as error:
+        yield Check("source", "FAILED", str(error))
         return
-    listing = list_folder(folder)
     if listing.granules:
         yield Check("source", "ok", f"{folder} holds {count_of(len(listing.granules), 'granule')}.")
     else:

@@ -16,7 +16,6 @@ from medoc.planning.job import Job
 from medoc.planning.notices import collection_notices, has_stalled
 from medoc.planning.offers import Offers, is_searched
 from medoc.planning.overpasses import once_each
-from medoc.planning.parameters import edition_of
 from medoc.planning.rules import DayPlan, completed, may_be_complete, objection, objection_at_a_glance
 from medoc.providers.folder import checksum_of, is_local
 from medoc.records import DayRecord, DayReport, DaySummary, Outcome
@@ -189,7 +188,7 @@ def days_to_reprocess(job: Job, asked: list[date] | None) -> tuple[set[date], se
 def mixes_editions(job: Job) -> bool:
     """Whether the days come from several versions of a gridded input. All are then searched for again."""
     days = job.held.summaries.values() if job.series.homogeneous else ()
-    return len({edition_of(day) for day in days if day.mode == job.mode}) > 1
+    return len({day.edition for day in days if day.mode == job.mode}) > 1
 
 
 def days_to_derive(job: Job, asked: list[date] | None) -> dict[date, bool]:

@@ -11,7 +11,6 @@ from typing import Any
 
 from medoc.planning.processing import ANY_DAY, OF_THE_SHIFT, DayInputs, Processing
 from medoc.planning.revisions import STEPS, Step, revisions_in
-from medoc.records import DaySummary
 from medoc.sensors import SENSORS
 from medoc.settings.merging import MergeMethod
 
@@ -138,8 +137,3 @@ def fingerprint_of(made: Processing, until: Step = "derive") -> str:
 def with_edition(fingerprint: str, edition: str) -> str:
     """A gridded input's version and resolution change the numbers too, but only a day's file tells them."""
     return f"{fingerprint}+{edition}" if edition else fingerprint
-
-
-def edition_of(day: DaySummary) -> str:
-    """The version and resolution of the gridded input that a day was made from; empty for any other day."""
-    return day.fingerprint.partition("+")[2]

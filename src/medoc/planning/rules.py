@@ -11,7 +11,7 @@ from medoc.granules import Granule, facts_of, parse_name
 from medoc.planning import fleet
 from medoc.planning.job import Job
 from medoc.planning.overpasses import Pass, counterparts, without_counterpart
-from medoc.planning.parameters import digest, edition_of
+from medoc.planning.parameters import digest
 from medoc.planning.redelivery import damage_of
 from medoc.planning.staleness import Staleness
 from medoc.records import DayRecord, DaySummary, GranuleRecord, Outcome
@@ -168,7 +168,7 @@ def _same_processing(job: Job, plan: DayPlan, held: DaySummary) -> bool:
     if not job.remakes_stale:
         return True
     is_stale = Staleness(job.processing, job.settings).step(held)
-    return edition_of(held) == job.edition_of(plan.granules) and not is_stale
+    return held.edition == job.edition_of(plan.granules) and not is_stale
 
 
 def _brings_news(plan: DayPlan, inputs: Sequence[Pass], held: DayRecord) -> bool:

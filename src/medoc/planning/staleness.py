@@ -11,7 +11,7 @@ from datetime import date
 
 from medoc.copernicus import DATA_SETS, UNKNOWN_VERSION
 from medoc.planning.fleet import is_wanted
-from medoc.planning.parameters import PARAMETERS, edition_of, fingerprint_of, with_edition
+from medoc.planning.parameters import PARAMETERS, fingerprint_of, with_edition
 from medoc.planning.processing import DayInputs, Processing
 from medoc.planning.revisions import STEPS, Step
 from medoc.records import DayRecord, DaySummary
@@ -57,13 +57,13 @@ class Staleness:
     def comparable_fingerprint(self, day: DaySummary) -> str:
         """The day's fingerprint as this release would write it, so that days made alike have the same."""
         if not self._differing_steps(day):
-            return with_edition(self._fingerprint, edition_of(day))
+            return with_edition(self._fingerprint, day.edition)
         if day.fingerprint not in self._comparable and (made := self._processing_of(day)):
-            self._comparable[day.fingerprint] = with_edition(fingerprint_of(made), edition_of(day))
+            self._comparable[day.fingerprint] = with_edition(fingerprint_of(made), day.edition)
         return self._comparable.get(day.fingerprint, day.fingerprint)
 
     def _differing_steps(self, day: DaySummary) -> tuple[Step, ...]:
-        if day.fingerprint == with_edition(self._fingerprint, edition_of(day)):
+        if day.fingerprint == with_edition(self._fingerprint, day.edition):
             return ()
         if (made := self._processing_of(day)) is None:
             return STEPS

@@ -81,7 +81,7 @@ def survey(
     if sensor in GRIDDED and near_real_time:
         return None
     if sensor == OC_CCI.name:
-        return Survey(OC_CCI.provider, sensor, thredds.version(settings), thredds.newest(settings))
+        return Survey(OC_CCI.provider, sensor, settings.occci_version, thredds.newest(settings))
     if sensor == COPERNICUS.name:
         dataset, version, last = copernicus.newest(box, settings)
         return Survey(COPERNICUS.provider, dataset.name, version, last)

@@ -26,10 +26,14 @@ class Listing:
     is_empty: bool = True  # of files of any kind
 
 
-def list_folder(folder: Path) -> Listing:
-    """Every granule under `folder`. A file is opened only if its name does not identify it."""
+def check_folder(folder: Path) -> None:
     if not folder.is_dir():
         raise UsageError(f"--source {folder} is not a folder. Give the folder that holds the granules.")
+
+
+def list_folder(folder: Path) -> Listing:
+    """Every granule under `folder`. A file is opened only if its name does not identify it."""
+    check_folder(folder)
     listing = Listing()
     visited: set[str] = set()
 

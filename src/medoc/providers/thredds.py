@@ -68,10 +68,6 @@ def search(start: date, end: date, settings: ProviderSettings) -> list[Granule]:
     return [granule for path, found in listings.items() for granule in _granules(found, path, settings)]
 
 
-def version(settings: ProviderSettings) -> str:
-    return settings.occci_version
-
-
 def newest(settings: ProviderSettings) -> Granule | None:
     """The last day of the version in the settings. Years are listed backwards until one has a file."""
     for year in range(clock.today().year, _FIRST_YEAR - 1, -1):

@@ -15,8 +15,9 @@ from filelock import FileLock, Timeout
 from starlette.applications import Starlette
 
 from medoc.errors import MedocError
-from medoc.monitoring.doctor import check_prefect, check_source, check_store
+from medoc.monitoring.doctor import check_prefect, check_store
 from medoc.providers.credentials import credential_problems
+from medoc.providers.folder import check_folder
 from medoc.service import addresses
 from medoc.service.child_process import ChildProcess
 from medoc.service.dashboard.app import create_app
@@ -41,7 +42,8 @@ def serve(settings: Settings) -> None:
         listener = stack.enter_context(
             addresses.listen(settings.host, settings.dashboard_port, "--dashboard-port")
         )
-        check_source(settings)
+        if settings.source:
+            check_folder(settings.source)
         check_store(settings)
         if external:
             check_prefect(external)

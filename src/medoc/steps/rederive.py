@@ -9,7 +9,7 @@ from medoc import clock
 from medoc.archive.days import HeldDays
 from medoc.cells import Cells
 from medoc.planning.job import Job
-from medoc.planning.parameters import edition_of, fingerprint_of, with_edition
+from medoc.planning.parameters import fingerprint_of, with_edition
 from medoc.planning.processing import Processing
 from medoc.planning.rules import Objection
 from medoc.quality import Flags
@@ -47,7 +47,7 @@ def _derived_again(job: Job, days: HeldDays, held: DayRecord, processing: Proces
     done, left_out = quality_index_note(job, products, no_quality_index)
     record = held.model_copy(
         update={
-            "fingerprint": with_edition(fingerprint_of(processing), edition_of(held)),
+            "fingerprint": with_edition(fingerprint_of(processing), held.edition),
             "processing": processing.description,
             "made_at": clock.now(),
             "steps": [*steps, *done, _STEP],

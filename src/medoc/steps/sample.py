@@ -9,6 +9,7 @@ import numpy as np
 from medoc.archive.days import HeldDays
 from medoc.calibration.samples import Sample, save_sample
 from medoc.cells import Cells
+from medoc.dates import check_order
 from medoc.errors import UsageError
 from medoc.planning.job import Job
 from medoc.planning.parameters import digest
@@ -81,8 +82,7 @@ def held_days(job: Job, name: str, start: date | None, end: date | None) -> tupl
         raise UsageError(
             "--from-series makes a climatology, and the setting `climatology` is off. Switch it on."
         )
-    if start and end and end < start:
-        raise UsageError(f"The range is reversed: it starts on {start} and ends on {end}. Swap the dates.")
+    check_order(start, end)
     held = HeldDays(job.store, series, missing_ok=True).summaries.values()
     days = [
         day for day in held if (start or date.min) <= day.date <= (end or date.max) and not day.failed_check

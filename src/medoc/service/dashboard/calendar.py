@@ -1,9 +1,9 @@
 """The dashboard's calendar: a square for each day of two years."""
 
-from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date
 
+from medoc.access.periods import period_of
 from medoc.dates import days_between
 from medoc.monitoring.observation import Observation
 from medoc.monitoring.status import DayStatus
@@ -64,9 +64,7 @@ def months_until(seen: Observation, end: date) -> list[Month]:
         return Square(day, "missing" if expected else "none", None)
 
     starts = [add_months(end, back) for back in range(1 - MONTHS, 1)]
-    return [
-        Month(start, [square(day) for day in days_between(start, _last_of_month(start))]) for start in starts
-    ]
+    return [Month(start, list(map(square, days_between(*period_of(start, "month"))))) for start in starts]
 
 
 def _expected_spans(seen: Observation) -> list[tuple[date, date]]:
@@ -78,7 +76,3 @@ def _expected_spans(seen: Observation) -> list[tuple[date, date]]:
         for series in SERIES.values()
         if (days := seen.days_of(series))
     ]
-
-
-def _last_of_month(day: date) -> date:
-    return day.replace(day=monthrange(day.year, day.month)[1])

@@ -79,14 +79,14 @@ def _explorer_url(day: DayStatus, variable: str) -> str:
     return f"/explore?series={day.series}&variable={variable}&date={day.date}"
 
 
-_templates = Environment(
+TEMPLATES = Environment(
     loader=PackageLoader("medoc.service.dashboard"),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters.update(
+TEMPLATES.filters.update(
     with_code=_with_code,
     per_cent=_per_cent,
     span=_span,
@@ -103,4 +103,4 @@ _templates.filters.update(
 
 
 def page(template: str, status_code: int = 200, **values: Any) -> HTMLResponse:
-    return HTMLResponse(_templates.get_template(template).render(values), status_code)
+    return HTMLResponse(TEMPLATES.get_template(template).render(values), status_code)

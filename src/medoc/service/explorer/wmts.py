@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import PackageLoader
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -14,6 +14,7 @@ from medoc.grid import ONE_KM, Lattice
 from medoc.plots.scales import Classes, fixed_scale
 from medoc.plots.tiles import PIXELS
 from medoc.records import credit_of
+from medoc.service.dashboard.markup import TEMPLATES
 from medoc.service.explorer.holdings import Holdings, is_filled, title_of
 from medoc.service.explorer.refusals import fault_in_words
 from medoc.variables import variable
@@ -27,13 +28,7 @@ _MOST_SINGLE_DAYS = 400
 # Some clients add these to any address of capabilities.
 _CUSTOMARY = ("service", "request", "version", "acceptversions")
 
-_templates = Environment(
-    loader=PackageLoader("medoc.service.explorer"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+_templates = TEMPLATES.overlay(loader=PackageLoader("medoc.service.explorer"))
 
 
 def capabilities(holdings: Holdings, public_address: str | None, request: Request) -> Response:

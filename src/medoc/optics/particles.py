@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from medoc.optics.constants import Array
 from medoc.optics.empirical import mix_logarithms
+from medoc.optics.qaa import lacks_needed_red
 from medoc.optics.regions import ramp
 from medoc.optics.spectra import Spectra
 
@@ -39,8 +40,6 @@ def organic_carbon(rrs: Spectra, is_open_sea: NDArray[np.bool_]) -> Array:
     al. 2019 as the red rises clear of its noise. So without a red there is a value only in the open sea,
     and green water needs a plausible one.
     """
-    from medoc.optics.qaa import lacks_needed_red  # late: it loads numba
-
     blue, cyan, teal, green = (np.where(rrs[band] > 0, rrs[band], np.nan) for band in (443, 490, 510, 555))
     red = rrs[670]
     stramski = 203.2 * (blue / green) ** -1.034

@@ -1,17 +1,18 @@
 """The quasi-analytical algorithm (QAA; Lee et al. 2002 and its updates): from Rrs to optical properties."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from medoc.optics.bands import BLUE, CYAN, GREEN, RED, VIOLET
+from medoc.optics.bands import BLUE, GREEN, RED, VIOLET
 from medoc.optics.constants import Array, Constants
 from medoc.optics.qaa_versions import QaaVersion
 from medoc.optics.spectra import Spectra
 
+_LN10 = math.log(10)
 _LARGEST = 5.0  # m-1; beyond it Mélin & Sclep 2015 take an inversion to have failed
 
 
@@ -31,6 +32,7 @@ class Iops(NamedTuple):
         return (least > 0) & (np.maximum(np.maximum(self.aph, self.adg), self.bbp) < _LARGEST)
 
 
+@np.errstate(all="ignore")
 def invert(rrs: Array, water: Constants, version: QaaVersion) -> Iops:
     """Invert Rrs (sr-1), shaped (5, n), at the five bands at which `water` is given.
 
@@ -38,86 +40,65 @@ def invert(rrs: Array, water: Constants, version: QaaVersion) -> Iops:
     a positive blue, cyan and green value everything is NaN; without a positive violet one, aph and adg are.
     Other results come back as computed, unphysical ones too: see `Iops.physical`.
     """
-    found = np.empty((len(Iops._fields), rrs.shape[1]))
-    _invert(np.ascontiguousarray(rrs, np.float64), water.nm, water.aw, water.bbw, version, found)
-    return Iops(*found)
+    violet, blue, *_ = rrs = np.asarray(rrs, np.float64)
+    bbp, eta, q = backscattering(rrs[BLUE:], water, version)
+    nm, aw, bbw = water.nm, water.aw, water.bbw
+    a = (bbw[BLUE] + bbp) / _bb_over_a(_below(blue), version)
+    bb_violet = bbw[VIOLET] + bbp * np.exp(eta * math.log(nm[BLUE] / nm[VIOLET]))
+    a_violet = bb_violet / _bb_over_a(_below(np.where(violet > 0, violet, np.nan)), version)
+    rest, rest_violet = a - aw[BLUE], a_violet - aw[VIOLET]
+    slope, zeta = 0.015 + 0.002 / (0.6 + q), 0.74 + 0.2 / (0.8 + q)
+    xi = np.exp(slope * (version.blue_gap or nm[BLUE] - nm[VIOLET]))
+    aph = rest - (rest_violet - zeta * rest) / (xi - zeta)
+    if version.bound_aph:
+        share = aph / a
+        bounded = a * (-0.8 + 1.4 * rest / rest_violet).clip(0.15, 0.6)
+        aph = np.where((share >= 0.15) & (share <= 0.6), aph, bounded)
+    return Iops(aph, rest - aph, bbp, slope, eta, a)
 
 
-@njit(inline="always")
-def _below(rrs: float) -> float:
+@np.errstate(all="ignore")
+def backscattering(rrs: Iterable[Array], water: Constants, version: QaaVersion) -> tuple[Array, Array, Array]:
+    """QAA's first steps, from Rrs at its bands but the violet: `bbp`, `eta`, and blue over green rrs."""
+    blue, cyan, green, red = rrs
+    green = np.where((blue > 0) & (cyan > 0) & (green > 0), green, np.nan)
+    red, lacking = red.copy(), np.flatnonzero(~_is_plausible(red, green))
+    red[lacking] = 1.27 * green[lacking] ** 1.47 + 0.00018 * (cyan[lacking] / green[lacking]) ** -3.19
+    above = blue, cyan, green, red
+    r_blue, _, r_green, r_red = below = tuple(map(_below, above))
+    q = r_blue / r_green
+    eta = 2 * (1 - 1.2 * np.exp(-0.9 * q))
+
+    def bbp_from(band: int, reflectance: Array, absorption: Array, eta: Array) -> Array:
+        at_band = _bb_over_a(reflectance, version) * (water.aw[band] + absorption) - water.bbw[band]
+        return np.asarray(at_band * np.exp(eta * math.log(water.nm[band] / water.nm[BLUE])))
+
+    b, c, g, r = above if version.chi_above_water else below
+    chi = np.log((b + c) / (g + 5 * r**2 / c)) / _LN10
+    bbp = bbp_from(GREEN, r_green, np.exp(_LN10 * (version.h0 + chi * (version.h1 + chi * version.h2))), eta)
+    if len(turbid := np.flatnonzero(red >= version.turbid_red)):
+        b, c, _, r = (band[turbid] for band in (below if version.red_below_water else above))
+        absorption = version.red_scale * (r / (b + version.red_weight * c)) ** version.red_power
+        bbp[turbid] = bbp_from(RED, r_red[turbid], absorption, eta[turbid])
+    return bbp, eta, q
+
+
+def _below(rrs: Array) -> Array:
     return rrs / (0.52 + 1.7 * rrs)
 
 
-@njit(inline="always")
-def _bb_over_a(below: float, version: QaaVersion) -> float:
-    u = (math.sqrt(version.g0**2 + 4 * version.g1 * below) - version.g0) / (2 * version.g1)
-    return u / (1 - u)
+def _bb_over_a(below: Array, version: QaaVersion) -> Array:
+    u = (np.sqrt(version.g0**2 + 4 * version.g1 * below) - version.g0) / (2 * version.g1)
+    return np.asarray(u / (1 - u))
 
 
-def _is_plausible(red: Any, green: Any) -> Any:
-    # 0.9 green^1.7 <= red <= 20 green^1.5, in whole powers, which cost a tenth of fractional ones.
-    return (red > 0) & ((red / 0.9) ** 10 >= green**17) & (red**2 <= 400 * green**3)
+def _is_plausible(red: Array, green: Array) -> NDArray[np.bool_]:
+    return (red > 0) & (red >= 0.9 * green**1.7) & (red * red <= 400 * green * green * green)
 
 
+@np.errstate(invalid="ignore")
 def lacks_needed_red(rrs: Spectra) -> NDArray[np.bool_]:
     """Green water without a plausible red. QAA's estimate of it there makes absorption far too high."""
     lacking = rrs[490.0] < 0.8 * rrs[555.0]
     lacking[lacking] = ~_is_plausible(rrs[670.0][lacking], rrs[555.0][lacking])
     return lacking
-
-
-_is_one_plausible = njit(inline="always")(_is_plausible)
-
-
-@njit(inline="always")
-def _plausible_red(red: float, cyan: float, green: float) -> float:
-    if _is_one_plausible(red, green):
-        return red
-    return 1.27 * math.pow(green, 1.47) + 0.00018 * math.pow(cyan / green, -3.19)
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _invert(rrs: Array, nm: Array, aw: Array, bbw: Array, version: QaaVersion, found: Array) -> None:
-    blue_gap = version.blue_gap if version.blue_gap else nm[BLUE] - nm[VIOLET]
-    log_green, log_red = math.log(nm[GREEN] / nm[BLUE]), math.log(nm[RED] / nm[BLUE])
-    log_violet = math.log(nm[BLUE] / nm[VIOLET])
-    ln10 = math.log(10)
-    for i in range(rrs.shape[1]):
-        violet, blue, cyan, green = rrs[VIOLET, i], rrs[BLUE, i], rrs[CYAN, i], rrs[GREEN, i]
-        if not (blue > 0 and cyan > 0 and green > 0):
-            for row in range(len(found)):
-                found[row, i] = np.nan
-            continue
-        red = _plausible_red(rrs[RED, i], cyan, green)
-        r_blue, r_cyan, r_green, r_red = _below(blue), _below(cyan), _below(green), _below(red)
-        q = r_blue / r_green
-        eta = 2 * (1 - 1.2 * math.exp(-0.9 * q))
-
-        if red < version.turbid_red:
-            if version.chi_above_water:
-                chi = math.log((blue + cyan) / (green + 5 * red**2 / cyan)) / ln10
-            else:
-                chi = math.log((r_blue + r_cyan) / (r_green + 5 * r_red**2 / r_cyan)) / ln10
-            a_green = aw[GREEN] + math.exp(ln10 * (version.h0 + chi * (version.h1 + chi * version.h2)))
-            bbp = (_bb_over_a(r_green, version) * a_green - bbw[GREEN]) * math.exp(eta * log_green)
-        else:
-            if version.red_below_water:
-                ratio = r_red / (r_blue + version.red_weight * r_cyan)
-            else:
-                ratio = red / (blue + version.red_weight * cyan)
-            a_red = aw[RED] + version.red_scale * math.pow(ratio, version.red_power)
-            bbp = (_bb_over_a(r_red, version) * a_red - bbw[RED]) * math.exp(eta * log_red)
-
-        a = (bbw[BLUE] + bbp) / _bb_over_a(r_blue, version)
-        slope = 0.015 + 0.002 / (0.6 + q)
-        aph = adg = np.nan
-        if violet > 0:
-            a_violet = (bbw[VIOLET] + bbp * math.exp(eta * log_violet)) / _bb_over_a(_below(violet), version)
-            rest, rest_violet = a - aw[BLUE], a_violet - aw[VIOLET]
-            zeta = 0.74 + 0.2 / (0.8 + q)
-            aph = rest - (rest_violet - zeta * rest) / (math.exp(slope * blue_gap) - zeta)
-            if version.bound_aph and not 0.15 <= aph / a <= 0.6:
-                aph = a * min(max(-0.8 + 1.4 * rest / rest_violet, 0.15), 0.6)
-            adg = rest - aph
-        found[0, i], found[1, i], found[2, i] = aph, adg, bbp
-        found[3, i], found[4, i], found[5, i] = slope, eta, a

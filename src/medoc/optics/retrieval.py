@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.optics import empirical, semi_analytical
-from medoc.optics.band_shift import shift
 from medoc.optics.bands import QAA_BANDS
 from medoc.optics.constants import RED_FROM, Array, constants_at
 from medoc.optics.declarations import (
@@ -99,6 +98,8 @@ def at_bands(
     """`usable` Rrs by wavelength, with those of `bands` that it lacks added by the band shift."""
     spectra = dict(zip(wavelengths, rrs, strict=True))
     if lacking := sorted(set(bands) - set(wavelengths)):
+        from medoc.optics.band_shift import shift  # late: it loads numba
+
         spectra.update(zip(lacking, shift(rrs, wavelengths, lacking, options)[0], strict=True))
     return spectra
 

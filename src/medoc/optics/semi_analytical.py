@@ -10,7 +10,6 @@ from medoc.optics.constants import RED_FROM, Array, constants_at, morel_bbw
 from medoc.optics.declarations import LIMITS, Giop, Gsm
 from medoc.optics.empirical import band_ratio
 from medoc.optics.forward import below_surface, gordon_rrs
-from medoc.optics.least_squares import fit_amounts
 from medoc.optics.qaa import invert
 from medoc.optics.qaa_versions import QaaVersion
 from medoc.optics.spectra import Spectra
@@ -68,6 +67,8 @@ def giop(algorithm: Giop, rrs: Spectra) -> Retrieval:
 
 def solve(below: Array, aph: Array, adg: Array, bbp: Array, refine: bool = True) -> tuple[Array, Array]:
     """Chlorophyll, adg443 and bbp443, shaped (3, n), and the rrs that they model, with no judgement."""
+    from medoc.optics.least_squares import fit_amounts  # late: it loads numba
+
     amounts = fit_amounts(np.ascontiguousarray(below), _AT.aw, _BBW, aph, adg, bbp, refine)
     a = _AT.aw[:, None] + amounts[0] * aph + amounts[1] * adg[:, None]
     return amounts, gordon_rrs(a, _BBW[:, None] + amounts[2] * bbp)

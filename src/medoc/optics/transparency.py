@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
 
 from medoc.optics.bands import QAA_BANDS
 from medoc.optics.constants import Array, constants_at
-from medoc.optics.qaa import invert, lacks_needed_red
+from medoc.optics.qaa import backscattering, lacks_needed_red
 from medoc.optics.qaa_versions import QAA_VERSIONS
 from medoc.optics.spectra import Spectra
 
@@ -16,6 +17,7 @@ from medoc.optics.spectra import Spectra
 SUN_ZENITH = 30.0
 # The version with which these formulas are published and checked, whichever the band shift uses.
 _QAA = QAA_VERSIONS["v6-nasa"]
+_AT_QAA = constants_at(QAA_BANDS)
 _SECCHI_BANDS = (443.0, 490.0, 510.0, 555.0, 670.0)
 _ONE_PER_CENT = 4.605  # the optical depth that leaves that much of the light
 
@@ -30,12 +32,12 @@ class WaterColumn:
 
     @classmethod
     def of(cls, rrs: Spectra) -> Self:
-        found = invert(np.array([rrs[band] for band in QAA_BANDS]), constants_at(QAA_BANDS), _QAA)
-        return cls(rrs, np.where((found.bbp > 0) & ~lacks_needed_red(rrs), found.bbp, np.nan), found.eta)
+        bbp, eta, _ = backscattering((rrs[band] for band in QAA_BANDS[1:]), _AT_QAA, _QAA)
+        return cls(rrs, np.where((bbp > 0) & ~lacks_needed_red(rrs), bbp, np.nan), eta)
 
     def totals(self, band: float) -> tuple[Array, Array]:
         """Absorption and backscattering (m-1), water included. Absorption needs a positive Rrs."""
-        bb = _bbw(band) + self.bbp443 * (443 / band) ** self.eta
+        bb = _bbw(band) + self.bbp443 * np.exp(math.log(443 / band) * self.eta)
         above = np.where(self.rrs[band] > 0, self.rrs[band], np.nan)
         below = above / (0.52 + 1.7 * above)
         u = (np.sqrt(_QAA.g0**2 + 4 * _QAA.g1 * below) - _QAA.g0) / (2 * _QAA.g1)
@@ -49,10 +51,11 @@ class WaterColumn:
 
     def secchi_depth(self) -> Array:
         """The depth (m) at which a white disc is lost to sight, in the clearest band (Lee et al. 2015)."""
-        kd = np.array([self.kd(band) for band in _SECCHI_BANDS])
-        clearest = np.nan_to_num(kd, nan=np.inf).argmin(axis=0)[None]
-        rrs = np.take_along_axis(np.array([self.rrs[band] for band in _SECCHI_BANDS]), clearest, 0)[0]
-        depth = np.log(np.abs(0.14 - rrs) / 0.013) / (2.5 * np.take_along_axis(kd, clearest, 0)[0])
+        least, rrs = np.full((2, len(self.eta)), np.inf)
+        for band in _SECCHI_BANDS:
+            kd = self.kd(band)
+            least, rrs = np.fmin(kd, least), np.where(kd < least, self.rrs[band], rrs)
+        depth = np.log(np.abs(0.14 - rrs) / 0.013) / (2.5 * least)
         return np.where(depth > 0, depth, np.nan)
 
     def euphotic_depth(self) -> Array:
@@ -70,5 +73,6 @@ class WaterColumn:
         return np.asarray(depth)
 
 
+@cache
 def _bbw(band: float) -> float:
     return float(constants_at([band]).bbw[0])

@@ -39,6 +39,19 @@ def test_a_subset_and_the_opened_archive_hold_the_formula_s_values(here, known_s
     assert "POC" not in medoc.open_archive(known_store)
 
 
+@pytest.mark.parametrize("suffix", ["nc", "zarr"])
+def test_variables_that_are_derived_together_and_in_parts_are_as_each_alone(
+    here, known_store, monkeypatch, suffix
+):
+    names = ["MICRO", "ZSD", "CHL", "PICO", "ZEU", "POC", "NANO"]
+    alone = medoc.open_archive(known_store, variables=names).load()
+    monkeypatch.setattr("medoc.archive.deriving._CELLS_IN_A_PART", 4999)  # which ends inside rows and days
+    cut = xr.load_dataset(str(medoc.subset(variables=names, output_filename=f"cut.{suffix}")))
+    for name in names:
+        assert alone[name].count()
+        np.testing.assert_array_equal(cut[name], alone[name])
+
+
 def test_a_mean_averages_the_daily_values(here):
     mean = xr.load_dataset(str(medoc.composite(FIRST, SECOND, period="range", variables=["POC"])))
     days = xr.DataArray([carbon(known_maps(day)) for day in (FIRST, SECOND)])

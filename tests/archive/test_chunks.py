@@ -1,16 +1,20 @@
-"""Our encoder against zarr-python's decoder."""
+"""Our encoder against zarr-python's decoder, and our decoder against the cells that were stored."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import zarr
 from hypothesis import given
 from hypothesis import strategies as st
+from zarr.abc.store import SuffixByteRequest
 from zarr.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
 from medoc.archive.chunks import encode_day
 from medoc.archive.documents import map_document
 from medoc.archive.layout import Layout, record_key, to_json
+from medoc.archive.map_reading import read_maps
 from medoc.grid import Grid
 from medoc.variables import variable
 
@@ -45,6 +49,32 @@ def test_any_cells_on_any_layout_come_back_in_place(shape, chunk, shard, share, 
     np.testing.assert_allclose(
         round_trip(layout, name, index, cells), expected, rtol=2.0**-11 * 1.001 * floating
     )
+
+
+@given(pairs(1, 30), pairs(2, 7), pairs(4, 30), st.floats(0, 1), st.data())
+def test_any_rows_and_columns_of_any_layout_are_read_in_their_order(shape, chunk, shard, share, data):
+    layout, random = Layout.choose(Grid(0, 0, *shape), chunk, shard), np.random.default_rng(0)
+    days = random.integers(1, 99, (3, *shape), np.int32) * (random.random((3, *shape)) < share**4)
+    stored = {
+        record_key(part, slot): shard
+        for slot, day in enumerate(days)
+        for part, shard in encode_day(layout, np.arange(0), {"SENSORMASK": day}).items()
+    }
+
+    def fetch(key, part):
+        if key not in stored or part is None:
+            return stored.get(key)
+        is_suffix = isinstance(part, SuffixByteRequest)
+        return stored[key][-part.suffix :] if is_suffix else stored[key][part.start : part.end]
+
+    session = SimpleNamespace(fetch_parts=lambda parts: [fetch(*part) for part in parts])
+    rows, columns = cells = [
+        np.arange(side)[data.draw(st.slices(side) | st.lists(st.integers(0, side - 1), min_size=1))]
+        for side in shape
+    ]
+    maps = np.zeros((2, len(rows), len(columns)), np.int32)
+    read_maps(session, layout, "SENSORMASK", [2, 0], list(maps), cells, has_checksums=True)
+    np.testing.assert_array_equal(maps, days[np.ix_([2, 0], rows, columns)])
 
 
 def test_rounding_is_small_and_unbiased():

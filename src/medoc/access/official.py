@@ -10,6 +10,7 @@ import h5py
 from medoc.access.catalogue import dataset_id, family_of
 from medoc.access.cube import Cube, Field, Step
 from medoc.access.formats import netcdf
+from medoc.access.in_turn import InTurn
 from medoc.access.metadata import DATASETS, global_attributes, variables_of
 from medoc.archive.days import HeldDays
 from medoc.grid import Grid
@@ -42,15 +43,14 @@ def day_cube(
     """`own` are the operator's global attributes, such as the licence. `added` are derived variables."""
     record, grid = held.provenance(day), held.grid
     assert record, f"{day} is not among the days held"
+    names = variables_of(dataset, [*held.names, *added])
+    in_turn = InTurn(held, names)
     return Cube(
         grid,
         [Step(day, day, record.mode, record.simulated)],
-        [
-            Field.of_variable(name, held.made_with.attributes(name, [record]))
-            for name in variables_of(dataset, [*held.names, *added])
-        ],
+        [Field.of_variable(name, held.made_with.attributes(name, [record])) for name in names],
         _attributes(held, record, dataset, own),
-        lambda name, _steps, _rows: held.read(name, [day], grid),
+        lambda name, _steps, _rows: in_turn.read(name, [day], grid),
     )
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from medoc.access.catalogue import SHIFTED_BANDS, NamedDataset, parse_dataset_id
 from medoc.access.cube import Cube, has_value
+from medoc.access.in_turn import InTurn
 from medoc.access.metadata import global_attributes, variables_of
 from medoc.access.output import Output, Response, short_list
 from medoc.access.periods import first_day, last_day
@@ -229,11 +230,11 @@ def _climatology(settings: Settings, named: NamedDataset, request: _Request) -> 
 
 def _days(chosen: Selection, inside: NDArray[np.bool_] | None, request: _Request) -> Response:
     days, names, grid, output = chosen.days, chosen.names, chosen.grid, request.output
-    seen = np.zeros(len(days), bool)
+    seen, in_turn = np.zeros(len(days), bool), InTurn(chosen.held, names)
     with progress("Subset", len(days) * len(names) * grid.size, request.shows_progress) as advance:
 
         def read(name: str, steps: slice, rows: slice) -> NDArray[Any]:
-            values = chosen.read(name, days[steps], rows)
+            values = in_turn.read(name, days[steps], chosen.band(rows))
             if not seen[steps].all() and name != "QUALITY":  # which is set under cloud too
                 seen[steps] |= has_value(values).any(
                     axis=(1, 2), where=True if inside is None else inside[rows]

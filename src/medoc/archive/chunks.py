@@ -4,7 +4,6 @@ zarr-python would want whole maps, and would compress them once for the record a
 Here only chunks that hold a value are ever built, straight from the day's sparse cells.
 """
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -14,13 +13,12 @@ from numcodecs import CRC32C, BitRound, VLenUTF8, Zstd, blosc
 from numpy.typing import DTypeLike, NDArray
 
 from medoc.archive.layout import Document, Layout
-from medoc.storage.objects import in_parallel
+from medoc.storage.objects import CORES, in_parallel
 from medoc.variables import Variable, variable
 
 # Of a float32's 23. The error is at most 2^-11, or 0.049 %, of the value.
 MANTISSA_BITS = 10
 NO_CHUNK = 2**64 - 1
-_MOST_THREADS = 4
 _MOST_THREADS_ON_A_LARGE_GRID = 2  # where each holds half a gigabyte
 
 # A day's shards, by their ids from `Layout.shard_ids`.
@@ -101,19 +99,26 @@ def encode_day(layout: Layout, index: NDArray[np.integer], values: Mapping[str, 
         chunks = _compress(layout, variable(name), cells, *places)
         return _assemble(layout, name, chunks)
 
-    most = _MOST_THREADS_ON_A_LARGE_GRID if layout.grid.is_large else _MOST_THREADS
-    encoded = in_parallel(encode, values, threads=min(os.cpu_count() or 1, most))
+    threads = min(CORES, _MOST_THREADS_ON_A_LARGE_GRID) if layout.grid.is_large else CORES
+    encoded = in_parallel(encode, values, threads)
     return {shard_id: shard for shards in encoded for shard_id, shard in shards.items()}
 
 
 def chunks_of(layout: Layout, shard: bytes) -> dict[int, bytes]:
     """A shard's chunks by their place in it, still compressed. Raises Damaged if its index is."""
-    count = layout.chunks_in_shard[0] * layout.chunks_in_shard[1]
+    return {place: shard[start:stop] for place, (start, stop) in extents_in(layout, shard).items()}
+
+
+def index_bytes(layout: Layout) -> int:
+    return 16 * layout.chunks_in_shard[0] * layout.chunks_in_shard[1] + 4
+
+
+def extents_in(layout: Layout, end: bytes) -> dict[int, tuple[int, int]]:
+    """Where each of a shard's chunks starts and stops, from the index at its end. Raises Damaged."""
+    length = index_bytes(layout)
     with decoding("a shard's index"):
-        table = np.frombuffer(unsealed(shard[-(16 * count + 4) :]), "<u8").reshape(count, 2).tolist()
-    return {
-        place: shard[start : start + size] for place, (start, size) in enumerate(table) if start != NO_CHUNK
-    }
+        table = np.frombuffer(unsealed(end[-length:]), "<u8").reshape(length // 16, 2).tolist()
+    return {place: (start, start + size) for place, (start, size) in enumerate(table) if start != NO_CHUNK}
 
 
 def _packed(data: Any) -> bytes:

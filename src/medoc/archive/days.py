@@ -17,15 +17,16 @@ from medoc.archive.claims import PATIENCE_SECONDS
 from medoc.archive.day_summaries import DaySummaries
 from medoc.archive.layout import LARGEST_SHARD, Document, Layout, record_key, variable_of
 from medoc.archive.made_with import MadeWith
+from medoc.archive.map_reading import Cut
 from medoc.archive.month_means import MonthMeans, MonthSums
-from medoc.archive.pinned import Cut, PinnedSeries
+from medoc.archive.pinned import PinnedSeries
 from medoc.archive.record import Snapshot, StoredDay
 from medoc.archive.repository import BRANCH, EMPTY
 from medoc.archive.summaries.pieces import Revisions
 from medoc.dates import ORIGIN, slot_of
 from medoc.errors import UsageError, suggestion
 from medoc.grid import Grid
-from medoc.optics.regions import Places
+from medoc.optics.methods import Methods
 from medoc.records import DayRecord, DaySummary, Intervention
 from medoc.series import (
     ALL,
@@ -40,7 +41,7 @@ from medoc.series import (
 )
 from medoc.settings import load_settings
 from medoc.storage.store import Store
-from medoc.variables import RRS_VARIABLES, VARIABLES, core_variables, variable
+from medoc.variables import VARIABLES, core_variables, variable
 
 AWAITS_REMAKE = "drew on a day that is withdrawn, and will be made again"
 
@@ -50,6 +51,7 @@ Location = Store | str | os.PathLike[str]
 CHEAPEST_WINDOW = LARGEST_SHARD
 # Enough to keep the connections busy, and few enough that whole maps are not held twice.
 _DAYS_AT_ONCE = 16
+_MOST_DAYS_AT_ONCE = 64  # of a small window
 # Of each stored variable, while another is derived from it or a mean is taken.
 _VALUES_AT_ONCE = 4_000_000
 
@@ -241,9 +243,9 @@ class HeldDays:
         NaN, or 0 in a flag, is no value, as on a day that is not held. A variable that is not stored is
         derived, on each day by the algorithms that made that day.
         """
-        rows, columns = self._cuts(window)
-        read = self._derived if variable(name).derived_from else self._stored
-        return read(name, days, rows, columns)
+        if variable(name).derived_from:
+            return next(self.derive([name], days, window))
+        return self._stored(name, days, *self._cuts(window))
 
     def month_means(
         self,
@@ -341,35 +343,31 @@ class HeldDays:
             if name not in pinned.variables or not values.size:
                 continue
             places = np.flatnonzero((slots >= 0) & ~pinned.shelf.fill(name, slots, *indices, values))
-            for first in range(0, len(places), _DAYS_AT_ONCE):
-                batch = places[first : first + _DAYS_AT_ONCE]
-                values[batch] = pinned.read(name, [days[place] for place in batch], rows, columns)
+            at_once = max(_DAYS_AT_ONCE, min(_MOST_DAYS_AT_ONCE, _VALUES_AT_ONCE // values[0].size))
+            for first in range(0, len(places), at_once):
+                batch = places[first : first + at_once]
+                pinned.read(
+                    name, [days[place] for place in batch], indices, [values[place] for place in batch]
+                )
         return values
 
-    def _derived(self, name: str, days: Sequence[date], rows: Cut, columns: Cut) -> NDArray[Any]:
-        entry = variable(name)
-        latitudes, longitudes = self.grid.latitudes[rows], self.grid.longitudes[columns]
-        values = entry.blank((len(days), len(latitudes), len(longitudes)))
-        at_once = max(1, _VALUES_AT_ONCE // max(1, len(latitudes) * len(longitudes)))
+    def derive(
+        self, names: Sequence[str], days: Sequence[date], window: Grid | tuple[Cut, Cut] | None = None
+    ) -> Iterator[NDArray[Any]]:
+        """As `read`, in turn, for derived variables with the same sources, which share most of the work."""
+        from medoc.archive.deriving import Derivation  # late: it loads the optics
+
+        rows, columns = self._cuts(window)
+        derivation = Derivation(names, self.grid.latitudes[rows], self.grid.longitudes[columns])
+        at_once = max(1, _VALUES_AT_ONCE // max(1, derivation.cells))
         for first in range(0, len(days), at_once):
             batch = days[first : first + at_once]
-            sources = (*entry.derived_from, "QUALITY")  # which tells where the sea bed is seen
-            stored = {source: self._stored(source, batch, rows, columns) for source in sources}
-            for place, day in enumerate(batch):
-                row, column = cells = np.nonzero(~np.isnan(stored[entry.derived_from[0]][place]))
-                if len(row):
-                    known = {source: maps[place][cells] for source, maps in stored.items()}
-                    places = Places(latitudes[row], longitudes[column])
-                    values[first + place][cells] = self._derive(name, day, known, places)
-        return values
+            stored = {source: self._stored(source, batch, rows, columns) for source in derivation.sources}
+            derivation.add(stored, [self._methods(day) for day in batch])
+        return map(derivation.maps, names)
 
-    def _derive(self, name: str, day: date, known: dict[str, NDArray[Any]], places: Places) -> NDArray[Any]:
-        from medoc.products import Inputs, compute  # late: it loads the compiled optics
-
-        has_spectra = known.keys() >= set(RRS_VARIABLES)
-        rrs = np.array([known[band] for band in RRS_VARIABLES]) if has_spectra else None
-        methods = self.made_with.settings(self.summaries[day]).methods
-        return compute([name], Inputs(methods, rrs, places, known=known))[name]
+    def _methods(self, day: date) -> Methods | None:
+        return self.made_with.methods(self.summaries[day]) if day in self.summaries else None
 
     def _lacks(self, name: str) -> UsageError:
         if name.upper() in PRODUCTIVITY.variables:

@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any
 
 from medoc.optics.description import in_words, made_by
+from medoc.optics.methods import Methods
 from medoc.records import DayRecord, DaySummary
 from medoc.series import PRODUCTION
 from medoc.settings.products import ProductSettings
@@ -19,6 +20,7 @@ class MadeWith:
     def __init__(self, record_of: Callable[[date], DayRecord | None]) -> None:
         self._record_of = record_of
         self._processing: dict[str, Mapping[str, Any]] = {}
+        self._methods: dict[str, Methods] = {}
 
     def description(self, day: DaySummary) -> Mapping[str, Any] | None:
         """As `optics.description.describe` gave it; None if the provenance has none."""
@@ -29,6 +31,12 @@ class MadeWith:
         return ProductSettings(
             **{name: stored[name] for name in stored if name in ProductSettings.model_fields}
         )
+
+    def methods(self, day: DaySummary) -> Methods:
+        """The same object for all the days that were made alike."""
+        if day.fingerprint not in self._methods or day.fingerprint not in self._processing:
+            self._methods[day.fingerprint] = self.settings(day).methods
+        return self._methods[day.fingerprint]
 
     def had_depths(self, day: DaySummary) -> bool:
         """Whether a map of depths told where the bed shows."""

@@ -5,7 +5,6 @@ from datetime import date
 from typing import Any, TypeVar
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from medoc.archive import modes
@@ -14,6 +13,7 @@ from medoc.archive.axis import ATTRIBUTE
 from medoc.archive.chunks import decoding
 from medoc.archive.format_1 import Format1Snapshot, readable
 from medoc.archive.layout import SUMMARY_CHUNK, Document
+from medoc.archive.map_reading import Indices, read_maps
 from medoc.archive.record import Snapshot, StoredDay
 from medoc.archive.repository import UNREADABLE
 from medoc.archive.summaries.shelf import Shelf
@@ -21,8 +21,6 @@ from medoc.dates import ORIGIN, day_of, slot_of
 from medoc.errors import StoreError
 from medoc.records import DaySummary
 from medoc.series import Mode
-
-Cut = slice | NDArray[np.integer]
 
 _Result = TypeVar("_Result")
 
@@ -79,17 +77,18 @@ class PinnedSeries:
     def stored(self, day: date) -> StoredDay:
         return self._on_snapshot([day], lambda snapshot: snapshot.day(slot_of(day)))
 
-    def read(self, name: str, days: Sequence[date], rows: Cut, columns: Cut) -> NDArray[Any]:
-        slots = np.array([slot_of(day) for day in days])
-        # zarr-python reads a whole shard in one request only when it is asked for by slices.
-        times = slice(slots[0], slots[-1] + 1) if (np.diff(slots) == 1).all() else slots
+    def read(
+        self, name: str, days: Sequence[date], cells: tuple[Indices, Indices], maps: Sequence[NDArray[Any]]
+    ) -> None:
+        """Put those rows and columns of each day into its map, which must be blank."""
+        slots, layout = list(map(slot_of, days)), self.archive.existing_layout()
 
-        def read_from(snapshot: Snapshot) -> NDArray[Any]:
+        def read_from(snapshot: Snapshot) -> None:
+            has_checksums = not isinstance(snapshot, Format1Snapshot)
             with decoding(f"a map of {name} from {min(days)} to {max(days)}"):
-                array: Any = zarr.open_array(snapshot.session.zarr_store, path=name, mode="r", zarr_format=3)
-                return np.asarray(array.oindex[times, rows, columns])
+                read_maps(snapshot.session, layout, name, slots, maps, cells, has_checksums)
 
-        return self._on_snapshot(days, read_from)
+        self._on_snapshot(days, read_from)
 
     def _on_snapshot(self, days: Sequence[date], action: Callable[[Snapshot], _Result]) -> _Result:
         """Retention may have removed the snapshot. Then the newest serves, if those days are unchanged."""

@@ -16,7 +16,7 @@ import tempfile
 import threading
 import time
 import traceback
-from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from functools import cache, cached_property, lru_cache, partial
@@ -25,6 +25,7 @@ from typing import Any, TypeVar
 
 import certifi
 import icechunk
+from zarr.abc.store import ByteRequest
 from zarr.buffer import default_buffer_prototype
 
 from medoc.archive.chunks import Damaged, decoding
@@ -70,13 +71,20 @@ class Session:
 
     def fetch(self, keys: Iterable[str], maps: bool = False) -> dict[str, bytes | None]:
         """Chunks by key; None for one that was never written. `maps` allows more time."""
-        wanted, prototype = list(keys), default_buffer_prototype()
+        wanted = list(keys)
+        return dict(zip(wanted, self.fetch_parts([(key, None) for key in wanted], maps), strict=True))
+
+    def fetch_parts(
+        self, parts: Sequence[tuple[str, ByteRequest | None]], maps: bool = True
+    ) -> list[bytes | None]:
+        """The same for some bytes of each chunk. None is all of them."""
+        prototype = default_buffer_prototype()
 
         async def fetch_all() -> list[Any]:
-            return await asyncio.gather(*(self.zarr_store.get(key, prototype) for key in wanted))
+            return await asyncio.gather(*(self.zarr_store.get(key, prototype, part) for key, part in parts))
 
-        found = zip(wanted, _wait_for(fetch_all(), maps), strict=True)
-        return {key: None if data is None else data.to_bytes() for key, data in found}
+        found = _wait_for(fetch_all(), maps) if parts else []
+        return [None if data is None else data.to_bytes() for data in found]
 
     def has(self, key: str) -> bool:
         return _wait_for(self.zarr_store.exists(key))

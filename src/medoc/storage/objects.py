@@ -1,11 +1,14 @@
 """What a folder and a bucket have in common."""
 
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from typing import NamedTuple, TypeVar
 
 CONNECTIONS = 8
+# Threads for codecs and numpy. More would only queue for the interpreter's lock.
+CORES = min(os.cpu_count() or 1, 4)
 
 # Takes an object's bytes, or None if it does not exist. Returns its new bytes, or None to leave it.
 Rewrite = Callable[[bytes | None], bytes | None]

@@ -13,11 +13,13 @@ import deflate
 import h5py
 import netCDF4
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import NDArray
 
 from medoc.access.cube import FILL, Cube
 from medoc.archive.documents import WGS_84
 from medoc.grid import Grid
+from medoc.storage.objects import CORES, in_parallel
 
 _DIMENSIONS = ("time", "latitude", "longitude")
 _OF_THE_VARIABLES_TYPE = ("valid_min", "valid_max", "flag_values", "flag_masks")
@@ -28,7 +30,7 @@ _LIBRARY = threading.Lock()
 def write(cube: Cube, path: Path, compression: int = 1) -> None:
     with _LIBRARY, as_os_error():
         _write_header(cube, path, compression)
-    # We deflate the chunks ourselves, since libdeflate is faster than the zlib inside HDF5.
+    # We deflate the chunks ourselves, on every core, and with quicker libraries than the zlib inside HDF5.
     file = h5py.File(path, "r+")
     try:
         for field in cube.fields:
@@ -99,22 +101,29 @@ def _typed(attributes: dict[str, Any], dtype: np.dtype[Any]) -> dict[str, Any]:
 
 
 def _write_chunks(array: Any, values: NDArray[Any], first_step: int, compression: int) -> None:
-    shape, dtype = array.chunks, array.dtype
-    for corner in product(*(range(0, end, side) for end, side in zip(values.shape, shape, strict=True))):
+    shape, dtype, fill = array.chunks, array.dtype, array.fillvalue
+
+    def encoded(corner: tuple[int, ...]) -> bytes | None:
         part = values[tuple(slice(start, start + side) for start, side in zip(corner, shape, strict=True))]
-        chunk = np.full(shape, array.fillvalue, dtype)
-        inside = chunk[tuple(slice(side) for side in part.shape)]
+        missing = np.isnan(part) if dtype.kind == "f" else None
+        if missing is not None and missing.all():
+            return None
+        chunk = np.empty(shape, dtype) if part.shape == shape else np.full(shape, fill, dtype)
+        inside = chunk[tuple(map(slice, part.shape))]
         inside[...] = part
-        if dtype.kind == "f":
-            missing = np.isnan(inside)
-            if missing.all():
-                continue
+        if missing is not None:
             inside[missing] = FILL
-        data = _deflated(chunk, compression) if compression else chunk.tobytes()
-        array.id.write_direct_chunk((first_step + corner[0], *corner[1:]), data)
+        return _deflated(chunk, compression) if compression else chunk.tobytes()
+
+    corners = list(product(*(range(0, end, side) for end, side in zip(values.shape, shape, strict=True))))
+    for corner, data in zip(corners, in_parallel(encoded, corners, CORES), strict=True):
+        if data is not None:
+            array.id.write_direct_chunk((first_step + corner[0], *corner[1:]), data)
 
 
 def _deflated(chunk: NDArray[Any], level: int) -> bytes:
     """What HDF5's shuffle and deflate filters would make of the chunk."""
-    shuffled = chunk.view(np.uint8).reshape(-1, chunk.itemsize).T.tobytes()
+    shuffled = np.ascontiguousarray(chunk.view(np.uint8).reshape(-1, chunk.itemsize).T).data
+    if level == 1:  # ISA-L's level 2 packs about as tightly as zlib's 1, in a tenth of the time
+        return isal_zlib.compress(shuffled, 2)
     return bytes(deflate.zlib_compress(shuffled, level))

@@ -124,11 +124,6 @@ class Series:
         return "L4" if self.made_from else "L3"
 
     @property
-    def main_variable(self) -> str:
-        """What a command shows when it is given no variable."""
-        return getattr(self.variables[0], "name", str(self.variables[0])) if self.variables else "CHL"
-
-    @property
     def is_gap_filled(self) -> bool:
         """Whether its values under cloud are reconstructed, or are computed from values that were."""
         return bool(self.maker and self.made_from and (self.maker.fills_gaps or self.made_from.is_gap_filled))
@@ -147,6 +142,16 @@ class Series:
     def followers(self) -> list["Series"]:
         """The series that are made from this one."""
         return [series for series in FOLLOWING.values() if series.made_from == self]
+
+    def lender_of(self, name: str) -> "Series | None":
+        """The series whose variable of that name may stand in a table beside this one's.
+
+        A series with outside grids lends those to the series that it comes from, and borrows from its source.
+        """
+        if self.grids and self.made_from and name in self.made_from.variables:
+            return self.made_from
+        made_from_this = (other for other in FOLLOWING.values() if self in (other.made_from, other.observed))
+        return next((other for other in made_from_this if name in (grid.name for grid in other.grids)), None)
 
     def gives_way(self, mode: Mode, held: Mode) -> bool:
         """Whether a day of `mode` may never replace one of `held`, as NRT may not replace DT."""
@@ -258,6 +263,12 @@ def series_in(choice: str | Series) -> list[Series]:
     if choice == ALL:
         return sorted(SERIES.values(), key=lambda series: series.rank)
     return [series_named(choice)]
+
+
+def main_variable(choice: str | Series) -> str:
+    """What a command shows of a series when it is given no variable."""
+    first = next(iter(series_in(choice)[0].variables), "CHL")
+    return first if isinstance(first, str) else first.name
 
 
 def outside_grid_of(file_name: str) -> OutsideGrid | None:

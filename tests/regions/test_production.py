@@ -1,12 +1,12 @@
 """Primary production: the models, and its way to tables, files and pictures."""
 
-import json
 import runpy
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pystac
 import pytest
 import xarray as xr
 from pyproj import Geod
@@ -14,6 +14,7 @@ from pyproj import Geod
 import medoc
 from medoc.access.stac import KEY, update_collection
 from medoc.errors import UsageError
+from medoc.grid import Box, Grid
 from medoc.storage.store import Store
 from support.cloudy_days import GRID, observe
 from support.days import after
@@ -46,11 +47,19 @@ def test_a_table_follows_the_setting_and_its_units(monkeypatch):
     table = pd.DataFrame(ALBORAN)
     in_kelvin = table.drop(columns="sst").assign(**{"SST (K)": 291.15})
     assert medoc.retrieve(in_kelvin, variable="PP").PP[0] == pytest.approx(1471.276, rel=1e-3)
+    for sst, par in ("water_temperature", "PAR [mol m⁻² d⁻¹]"), ("SST (°C)", "PAR (Einstein/m2/day)"):
+        renamed = table.rename(columns={"sst": sst, "par": par})
+        assert medoc.retrieve(renamed, variable="PP").PP[0] == pytest.approx(1471.276, rel=1e-3)
     monkeypatch.setenv("MEDOC_PRODUCTIVITY_MODEL", "Eppley")
     assert medoc.retrieve(table, variable="PP").PP[0] == pytest.approx(929.3792, rel=1e-3)
     for wrong, said in (
         (table.assign(sst=291.15), "too high for °C"),
         (table.rename(columns={"par": "PAR (umol m-2 s-1)"}), "the day's total"),
+        (table.rename(columns={"par": "PAR (µE m-2 s-1)"}), "the day's total"),
+        (table.rename(columns={"par": "PAR [einstein per second]"}), "the day's total"),
+        (table.rename(columns={"sst": "Temperature (air)"}), "the air's"),
+        (table.rename(columns={"sst": "SST [degrees Fahrenheit]"}), "in Fahrenheit"),
+        (table.rename(columns={"sst": "SST (K)"}), "too low for °C"),
         (table.drop(columns="par"), "needs the day's light"),
         (table.drop(columns="date"), "needs the day's length"),
     ):
@@ -65,7 +74,7 @@ def test_a_cell_has_the_production_of_its_row(store):
     np.testing.assert_allclose(made[0, :, 7], expected, rtol=2e-3, equal_nan=False)
 
 
-def test_the_official_files_are_at_4_km_and_labelled(store, tmp_path):
+def test_the_official_files_are_at_4_km_and_labelled(store, tmp_path, findings):
     fine = medoc.open_archive(store, "productivity").PP.load()
     coarse = fine.coarsen(latitude=4, longitude=4, boundary="pad").mean()
     np.testing.assert_allclose(medoc.open_archive(store, dataset_id=DAILY).PP, coarse, rtol=1e-3)
@@ -78,6 +87,7 @@ def test_the_official_files_are_at_4_km_and_labelled(store, tmp_path):
         assert (monthly.PP_count == 2).all() and monthly.PP_error.notnull().all()
         assert daily.simulated == "true" and "Gaps are filled" in daily.summary
         assert daily.PP.algorithm == "VGPM"
+    assert findings(day, "cf:1.11") == findings(month, "cf:1.11") == set()
     own = medoc.export(after(0), period="month", series="productivity", store=store, dry_run=True)
     assert [path.name[18:] for path in own] == ["medoc_obs-oc_med_bgc-pp_nrt_l4-multi-1km_P1M.nc"]
 
@@ -92,11 +102,32 @@ def test_a_total_covers_all_the_water_and_all_the_days(store):
     days = medoc.zonal(**asked)
     np.testing.assert_allclose(days.total, tonnes, rtol=3e-3)
     assert days.gap_filled.all() and days.simulated.all()
-    assert medoc.zonal(period="month", **asked).total[0] == pytest.approx(31 * tonnes.mean(), rel=3e-3)
+    both = medoc.zonal(period="range", **asked)
+    assert both.total[0] == pytest.approx(tonnes.sum(), rel=3e-3)
+    month = medoc.zonal(period="month", **asked)
+    assert np.isnan(month.total[0]) and "80 % of the region's sea" in month.note[0]
     spring = medoc.zonal(start="2024-03", end="2024-05", period="range", **asked)
     assert np.isnan(spring.total[0]) and "1 of its 3 months" in spring.note[0]
     with pytest.raises(UsageError, match="Only primary production has a total"):
         medoc.zonal(statistic="total", store=store)
+
+
+def test_a_total_leaves_lakes_out_and_bridges_only_small_gaps(tmp_path):
+    store, latium = str(tmp_path / "store"), Grid.covering(Box(11.7, 41.9, 12.4, 42.2))
+    for number in range(5):
+        observe(store, number, grid=latium, clear=True)  # as if all the land were lakes
+    produce(store, [after(number) for number in (0, 1, 2, 4)])
+    asked = {"statistic": "total", "series": "productivity", "store": store}
+    cell = Geod(ellps="WGS84").polygon_area_perimeter(
+        12 + latium.steps[1] * np.array([0, 1, 1, 0]), 42 + latium.steps[0] * np.array([0, 0, 1, 1])
+    )[0]
+    tonnes = medoc.open_archive(store, "productivity").PP.sum(["latitude", "longitude"]).values * cell / 1e9
+    np.testing.assert_allclose(medoc.zonal(**asked).total, tonnes, rtol=5e-3)
+    assert medoc.zonal(period="range", **asked).total[0] == pytest.approx(5 * tonnes.mean(), rel=5e-3)
+    assert medoc.zonal(period="range", start=after(1), end=after(4), **asked).total.isna().all()
+
+    late = medoc.zonal(variables="CHL,SST", start=after(3), store=store)
+    assert late["mean"].notna().tolist() == [True, False]
 
 
 @pytest.mark.parametrize("period", ["day", "month"])
@@ -104,6 +135,10 @@ def test_temperature_stands_beside_chlorophyll(store, period):
     table = medoc.zonal(variables="CHL,SST", period=period, store=store).set_index("variable")["mean"]
     np.testing.assert_allclose(table["SST"], SST, rtol=1e-3)
     np.testing.assert_allclose(table["CHL"], medoc.zonal(period=period, store=store)["mean"])
+    asked = {"period": period, "store": store}
+    table = medoc.zonal(variables="PP,SST,CHL", series="productivity", **asked).set_index("variable")
+    np.testing.assert_allclose(table["mean"]["CHL"], medoc.zonal(series="gapfree", **asked)["mean"])
+    assert table.gap_filled.all()
 
 
 def test_a_change_of_model_is_warned_of(tmp_path, caplog):
@@ -116,7 +151,9 @@ def test_a_change_of_model_is_warned_of(tmp_path, caplog):
 
 
 def test_it_is_drawn_explored_and_catalogued(store, tmp_path):
-    assert medoc.plot(tmp_path / "pp.png", variable="PP", series="productivity", store=store).exists()
+    assert medoc.plot(tmp_path / "pp.png", series="productivity", store=store).exists()
+    with pytest.raises(UsageError, match="months"):  # two days are too few, but the variable is found
+        medoc.trend(series="productivity", store=store)
     with pytest.raises(UsageError, match="PP is in the series productivity"):
         medoc.plot(tmp_path / "none.png", variable="PP", store=store)
     with served(store) as explorer:
@@ -125,8 +162,9 @@ def test_it_is_drawn_explored_and_catalogued(store, tmp_path):
         assert explorer.get(f"/productivity/{after(1)}").status_code == 200
         assert "/productivity/2024-05-26/CHL.png" not in explorer.get("/").text
     update_collection(Store(store))
-    asset = json.loads((Path(store) / KEY).read_text())["assets"]["productivity"]
-    assert (asset["href"], list(asset["cube:variables"])) == ("../pp.zarr", ["PP", "SST", "PAR"])
+    asset = pystac.Collection.from_file(Path(store) / KEY).assets["productivity"]
+    assert list(asset.ext.cube.variables) == ["PP", "SST", "PAR"]
+    assert xr.open_zarr(asset.get_absolute_href()).SST.sel(time=str(after(1))).mean().values == SST
 
 
 def test_the_script_scores_the_shallowest_sample_of_each_profile(tmp_path):

@@ -12,6 +12,7 @@ from medoc.access.window import Bounds, window_of
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.output_files import ANIMATION, PICTURES, OutputFile, local_path
+from medoc.series import main_variable
 from medoc.variables import RRS_VARIABLES
 
 _DPI = range(30, 1201)
@@ -21,7 +22,7 @@ MOST_FRAMES, _MOST_DPI_OF_A_FRAME = 1100, 300  # three years of days
 def plot(
     output: str | Path,
     *,
-    variable: str = "CHL",
+    variable: str | None = None,
     date: str | dt.date | None = None,
     start: str | dt.date | None = None,
     end: str | dt.date | None = None,
@@ -44,7 +45,7 @@ def plot(
 
     Args:
         output: A .png, .pdf or .svg file; or a .gif, which shows each day of the range in turn, up to 1,100.
-        variable: Any variable of the archive.
+        variable: Any variable of the archive; by default CHL, or PP in a productivity series.
         date: A day, a month (2024-05) or a year. By default the newest day; for a time series or an
             animation, all days.
         start, end: A range of days, in place of `date`. A map or a spectrum shows its mean.
@@ -103,6 +104,7 @@ def plot(
     picture = OutputFile.asked(path, overwrite, suffixes=(*PICTURES, ANIMATION), store=held.store.location)
     if not (first or last) and (spectrum or not (point or is_animated)):
         first = last = max(held.summaries, default=None)
+    variable = variable or main_variable(held.series)
     chosen = select(held, window_of(held.grid, bounds), RRS_VARIABLES if spectrum else variable, first, last)
     if len(chosen.names) > 1 and not spectrum:
         raise UsageError(f"A picture shows one variable, not {variable!r}. Make one for each.")

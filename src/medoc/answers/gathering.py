@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from medoc.access.cube import batches
 from medoc.access.periods import FEWEST_DAYS, Period, month_number
 from medoc.access.progress import Advance
-from medoc.access.regions.region import Piece, Region, pieces_by_window
+from medoc.access.regions.region import Region, pieces_by_window
 from medoc.access.selection import Selection
 from medoc.answers.totals import why_no_total
+from medoc.geography.masks import inland_mask
 from medoc.grid import Grid
 from medoc.indicators.long_tally import LongTally, interval_names
 from medoc.indicators.resampling import BLOCK_DAYS, FEWEST_BLOCKS
@@ -40,10 +41,8 @@ class Block(NamedTuple):
 
 
 class Gathering:
-    def __init__(self, chosen: Selection, regions: Sequence[Region], beside: Selection | None = None) -> None:
-        """The variables of `beside` are read from its series."""
+    def __init__(self, chosen: Selection, regions: Sequence[Region]) -> None:
         self._held, self._regions = chosen.held, regions
-        self._elsewhere = dict.fromkeys(beside.names, beside.held) if beside else {}
         self._windows = list(pieces_by_window(regions, chosen.held, _WINDOW_CELLS))
         # For each window, the cells that have given a value.
         self._seen = [np.zeros(window.shape, bool) for window, _ in self._windows]
@@ -51,21 +50,22 @@ class Gathering:
     def water_cells(self) -> list[int]:
         """For each region: the cells known as water, and any others that have given a value so far."""
         cells = [0] * len(self._regions)
-        for piece, water in self._waters():
-            cells[piece.region] += int(np.count_nonzero(water))
-        return cells
-
-    def water_areas(self) -> list[float]:
-        """The areas of those cells, where one on the equator has 1."""
-        areas = [0.0] * len(self._regions)
-        for piece, water in self._waters():
-            areas[piece.region] += float((water * piece.areas).sum())
-        return areas
-
-    def _waters(self) -> Iterator[tuple[Piece, NDArray[np.bool_]]]:
         for (_, pieces), seen in zip(self._windows, self._seen, strict=True):
             for piece in pieces:
-                yield piece, piece.water | (piece.inside & seen[piece.rows, piece.columns])
+                water = piece.water | (piece.inside & seen[piece.rows, piece.columns])
+                cells[piece.region] += int(np.count_nonzero(water))
+        return cells
+
+    def seas(self) -> NDArray[np.float64]:
+        """(2, region): the same without the lakes that gave none; and their area, in cells of the equator."""
+        sizes = np.zeros((2, len(self._regions)))
+        for (window, pieces), seen in zip(self._windows, self._seen, strict=True):
+            inland = inland_mask(window)
+            for piece in pieces:
+                cut = piece.rows, piece.columns
+                sea = (piece.water & ~inland[cut]) | (piece.inside & seen[cut])
+                sizes[:, piece.region] += np.count_nonzero(sea), (sea * piece.areas).sum()
+        return sizes
 
     def tallies(
         self, name: str, wanted: Sequence[Wanted], periods: Sequence[Period], advance: Advance
@@ -92,9 +92,7 @@ class Gathering:
         for place, month in enumerate(months):
             tallies, days = [Tally(of_region) for of_region in wanted], np.zeros(len(wanted), np.uint32)
             for (window, pieces), seen in zip(self._windows, self._seen, strict=True):
-                means = self._elsewhere.get(name, self._held).month_means(
-                    name, month.days, window, not wanted[0].geometric
-                )
+                means = self._held.month_means(name, month.days, window, not wanted[0].geometric)
                 seen |= (known := means.seen > 0)
                 for piece in pieces:
                     cut = piece.rows, piece.columns
@@ -138,7 +136,7 @@ class Gathering:
 
     def _read(self, name: str, days: Sequence[date], window: Grid) -> Values:
         """Classes too are given as floats, with NaN for no value."""
-        maps, entry = self._elsewhere.get(name, self._held).read(name, days, window), variable(name)
+        maps, entry = self._held.read(name, days, window), variable(name)
         if not entry.flags:
             return maps
         # Where 0 is a class, as in OBSERVED and QUALITY, only the chlorophyll tells it from no value.

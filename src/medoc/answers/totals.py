@@ -12,16 +12,21 @@ from medoc.indicators.tallies import Tally
 
 _METRES_IN_A_DEGREE = 111_195.08  # on the sphere of the Earth's mean radius
 _MILLIGRAMS_IN_A_TONNE = 1e9
+# Production differs twofold across the basin and through a month, so what is seen must be most of the whole.
+_LEAST_COVERAGE = 0.8
+TOO_LITTLE = f"A total takes values in {100 * _LEAST_COVERAGE:g} % of the region's sea and the period's days."
 
 
-def tonnes_per_mean(areas: Sequence[float], periods: Sequence[Period], grid: Grid) -> NDArray[np.float64]:
-    """(region, period): what a mean of 1 mg m-2 d-1 comes to. `areas` are in cells of the equator.
+def tonnes_per_mean(
+    seas: NDArray[np.float64], counts: NDArray[np.int64], periods: Sequence[Period], grid: Grid
+) -> NDArray[np.float64]:
+    """(region, period): what a mean of 1 mg m-2 d-1 comes to, or NaN if its `counts` of values are too few.
 
-    All the water and all the days count, so a cell or a day without a value is taken to be like the others.
+    All of `Gathering.seas` and all the days count, so one without a value is taken to be like the others.
     """
-    square_metres = np.array(areas) * np.prod(grid.steps) * _METRES_IN_A_DEGREE**2
-    days = [sum(period.lengths.values()) for period in periods]
-    return np.outer(square_metres, days) / _MILLIGRAMS_IN_A_TONNE
+    (cells, areas), days = seas, [sum(period.lengths.values()) for period in periods]
+    tonnes = np.outer(areas * np.prod(grid.steps) * _METRES_IN_A_DEGREE**2, days) / _MILLIGRAMS_IN_A_TONNE
+    return np.where(counts >= _LEAST_COVERAGE * np.outer(cells, days), tonnes, np.nan)
 
 
 def why_no_total(tally: Tally, period: Period) -> str:

@@ -29,6 +29,7 @@ from medoc.grid import Grid
 from medoc.indicators.tallies import MEANS, Wanted
 from medoc.indicators.trends import Method, Model, mean_of_months, monthly_trend, months_needed
 from medoc.output_files import PICTURES
+from medoc.series import main_variable
 from medoc.variables import variable as described
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ log = logging.getLogger(__name__)
 def trend(
     polygons: Any = None,
     *,
-    variable: str = "CHL",
+    variable: str | None = None,
     start: str | date | None = None,
     end: str | date | None = None,
     statistic: str = "mean",
@@ -61,7 +62,7 @@ def trend(
 
     Args:
         polygons, name_field: The regions or sites, as for `zonal`. By default the region is the store's sea.
-        variable: One variable that is a quantity.
+        variable: One variable that is a quantity; by default CHL, or PP in a productivity series.
         start, end: The first and last day, month or year; the archive's own by default. Whole months count.
         statistic: What is taken of each month, as by `zonal`: mean, arithmetic_mean, median or such as p90.
         method: regression; or copernicus, for Sen's slope after X-11, as in the Copernicus Marine indicator.
@@ -90,7 +91,7 @@ def trend(
     )
     if map and target.suffix not in (*PICTURES, *MAP_FILES):
         raise UsageError("A map needs a file. Give -o with a name that ends in .nc, .zarr, .tif or .png.")
-    chosen = select(held, held.grid, variable or "CHL", first, last)
+    chosen = select(held, held.grid, variable or main_variable(held.series), first, last)
     _check_variable(chosen.names)
     regions = regions_of(polygons, name_field, held.grid, held.store)
     window = joined(regions, held.grid).grid

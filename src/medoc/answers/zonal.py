@@ -2,11 +2,12 @@
 
 import logging
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,13 +30,13 @@ from medoc.access.selection import Selection, select
 from medoc.access.sources import sources_of
 from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.target import Target, labels_of, mean_kind
-from medoc.answers.totals import tonnes_per_mean
+from medoc.answers.totals import TOO_LITTLE, tonnes_per_mean
 from medoc.archive.days import HeldDays, names_in
 from medoc.errors import UsageError
 from medoc.indicators.long_tally import interval_names
 from medoc.indicators.tallies import MEANS, TOTAL, Values, Wanted
 from medoc.output_files import PICTURES
-from medoc.series import FOLLOWING, PRODUCTION
+from medoc.series import Series, main_variable, series_in
 from medoc.variables import variable as described
 
 if TYPE_CHECKING:
@@ -72,15 +73,15 @@ def zonal(
         polygons: A GIS file, such as GeoJSON, KML or a zipped shapefile; or a GeoJSON mapping, a shapely
             polygon or a GeoDataFrame. Points and lines stand for the water within their `radius_km`, 3 by
             default, as do those of a table with name, latitude and longitude. By default, the store's sea.
-        variable, variables: One variable or several, under either keyword; CHL by default. For one that
-            holds classes, such as WTM, the share of each is given. SST and PAR come from the productivity
-            series, beside those of any other.
+        variable, variables: One variable or several, under either keyword; by default CHL, or PP in a
+            productivity series. For one that holds classes, such as WTM, the share of each is given. SST and
+            PAR may stand beside the variables of any series, and gap-free CHL beside production.
         start, end: The first and last day; `start` alone is that one day, month (2024-05) or year.
             By default, all that is held.
         period: day, 8day, month or year, for every whole such period that the dates touch; or range, for one.
         statistic: One or several of mean (the default), arithmetic_mean, median, std, min, max and
             percentiles such as p90. Means are weighted by area, and chlorophyll's `mean` is geometric.
-            `total` is PP over all the region's water and the period's days, in tonnes of carbon.
+            `total` is PP over all the region's sea and the period's days, in tonnes of carbon.
         months: Only these months of each year, such as "3-10" or [6, 7, 8]. With "11-2" a year is a winter.
         limit: Add `share_above`, the share of the values that exceed it. By default, a site's `limit`.
         name_field: The property that names a region; `name` by default. Features of one name are joined.
@@ -106,10 +107,10 @@ def zonal(
     first, last = whole_periods(*days_asked(start, end), period, season)
     held = HeldDays.open(store, config, series)
     target = Target.asked(output, overwrite, suffixes=(".csv", *PICTURES), store=held.store.location)
-    names = names_in(variable) + names_in(variables) or ["PP" if "PP" in held.names else "CHL"]
-    chosen, beside = _selections(held, names, first, last)
+    names = names_in(variable) + names_in(variables) or [main_variable(held.series)]
+    chosen, *beside = _selections(held, names, first, last)
     chosen = chosen.in_months(season)
-    wanted = _wanted([*chosen.names, *(beside.names if beside else ())], asked, limit)
+    wanted = _wanted([name for part in (chosen, *beside) for name in part.names], asked, limit)
     if TOTAL in asked and target.suffix in PICTURES and (len(asked) > 1 or limit is not None):
         raise UsageError("A total is in tonnes, and shares no axis. Draw it alone, or ask for a .csv file.")
     regions = regions_of(polygons, name_field, held.grid, held.store)
@@ -144,18 +145,22 @@ def zonal(
 
 def _selections(
     held: HeldDays, names: Sequence[str], first: date | None, last: date | None
-) -> tuple[Selection, Selection | None]:
-    """The days asked for; and, for temperature or light beside them, those of the productivity series."""
-    borrowed = [name for name in names if name.upper() in ("SST", "PAR") and name.upper() not in held.names]
-    for series in FOLLOWING.values() if borrowed else ():
-        if series.maker == PRODUCTION and held.series in (str(series.made_from), str(series.observed)):
-            other = HeldDays(held.store, series)
-            if not other.version:
-                raise UsageError(f"No day has {borrowed[0].upper()} yet. Run `medoc {series.command}`.")
-            beside = select(other, other.grid, borrowed, first, last)
-            own = [name for name in names if name not in borrowed]
-            return (select(held, held.grid, own, first, last), beside) if own else (beside, None)
-    return select(held, held.grid, names, first, last), None
+) -> list[Selection]:
+    """One for each series that gives any of the variables. The first decides the table's days."""
+    own, of_lenders = series_in(held.series), defaultdict[Series | None, list[str]](list, {None: []})
+    for name in names:
+        is_own = name.upper() in held.offered or own[1:]
+        of_lenders[None if is_own else own[0].lender_of(name.upper())].append(name)
+    found: list[Selection] = []
+    for lender, its_names in filter(itemgetter(1), of_lenders.items()):
+        days = HeldDays(held.store, lender) if lender else held
+        if lender and not days.version:
+            raise UsageError(f"No day has {its_names[0].upper()} yet. Run `medoc {lender.command}`.")
+        if found:  # temperature comes later than chlorophyll, and a day without it is still a row
+            found.append(replace(found[0], held=days, names=days.chosen_names(its_names)))
+        else:
+            found.append(select(days, days.grid, its_names, first, last))
+    return found
 
 
 def _wanted(names: Sequence[str], statistics: Sequence[str], limit: float | None) -> dict[str, Wanted]:
@@ -200,7 +205,7 @@ def _table(
     regions: Sequence[Region],
     wanted: Mapping[str, list[Wanted]],
     periods: Sequence[Period],
-    beside: Selection | None,
+    beside: Sequence[Selection],
 ) -> pd.DataFrame:
     shape = len(regions), len(periods), len(wanted)
     kinds = [of_region for of_name in wanted.values() for of_region in of_name]
@@ -214,17 +219,24 @@ def _table(
     columns |= {name: np.full(shape, np.nan) for name in dict.fromkeys(ends if periods[0].is_long else ())}
     notes = np.full(shape, "", object)
 
-    gathering = Gathering(chosen, regions, beside)
+    gatherings: dict[str, Gathering] = {}
+    for part in chosen, *beside:
+        gatherings |= dict.fromkeys(part.names, Gathering(part, regions))
     with progress("Zonal", len(chosen.days) * len(wanted)) as advance:
         for layer, (name, of_regions) in enumerate(wanted.items()):
-            for period, region, tally, days in gathering.tallies(name, of_regions, periods, advance):
+            for period, region, tally, days in gatherings[name].tallies(name, of_regions, periods, advance):
                 results, notes[region, period, layer] = defensible(tally, days, periods[period])
                 for column, value in {"count": tally.count, "days": days, **results}.items():
                     columns[column][region, period, layer] = value
-    possible = np.outer(gathering.water_cells(), [sum(period.lengths.values()) for period in periods])
-    columns["coverage"] = columns["count"] / possible.clip(1)[:, :, None]
-    for name in [name for name in columns if name.startswith(TOTAL)]:
-        columns[name] *= tonnes_per_mean(gathering.water_areas(), periods, chosen.grid)[:, :, None]
+    lengths = [sum(period.lengths.values()) for period in periods]
+    for layer, name in enumerate(wanted):
+        counts = columns["count"][..., layer]
+        columns["coverage"][..., layer] = counts / np.outer(gatherings[name].water_cells(), lengths).clip(1)
+        if TOTAL in wanted[name][0].statistics:
+            tonnes = tonnes_per_mean(gatherings[name].seas(), counts, periods, chosen.grid)
+            notes[..., layer][np.isnan(tonnes) & ~np.isnan(columns[TOTAL][..., layer])] = TOO_LITTLE
+            for column in [column for column in columns if column.startswith(TOTAL)]:
+                columns[column][..., layer] *= tonnes
 
     times = np.array([period.first for period in periods], "datetime64[s]")
     keys = [[region.name for region in regions], times, list(wanted)]
@@ -232,7 +244,8 @@ def _table(
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
     table["mean_kind"] = table.variable.map({name: mean_kind(name) for name in wanted})
     labels = labels_of(chosen)
-    if beside and any(day.simulated for day in beside.summaries):
+    lent = (part.held.summaries[day] for part in beside for day in chosen.days if day in part.held.summaries)
+    if any(day.simulated for day in lent):
         labels["simulated"] = True
     return table.assign(**labels, **({"note": notes.ravel()} if (notes != "").any() else {}))
 

@@ -216,7 +216,9 @@ def plot(
             "--output", "-o", metavar="FILE", help="A .png, .pdf or .svg file; or a .gif of each day in turn."
         ),
     ],
-    variable: Annotated[str, variable_option("Any variable.")] = "CHL",
+    variable: Annotated[
+        str | None, variable_option("Any variable. By default CHL, or production's PP.")
+    ] = None,
     date: Annotated[
         str | None,
         _option(

@@ -79,7 +79,9 @@ def zonal(
 @app.command()
 def trend(
     polygons: Polygons = None,
-    variable: Annotated[str, variable_option("One variable.")] = "CHL",
+    variable: Annotated[
+        str | None, variable_option("One variable. By default CHL, or production's PP.")
+    ] = None,
     start: Annotated[str | None, start_option("First month; the oldest by default.")] = None,
     end: Annotated[str | None, end_option("Last month; the newest by default.")] = None,
     statistic: Annotated[

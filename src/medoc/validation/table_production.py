@@ -1,6 +1,7 @@
 """Primary production for the rows of a table."""
 
 import logging
+import re
 from collections.abc import Sequence
 from typing import Any, get_args
 
@@ -14,15 +15,20 @@ from medoc.insitu.fields.spectra import band_sets
 from medoc.insitu.formats.sheet import Floats
 from medoc.insitu.tables import Table
 from medoc.optics.production import Model, day_length, primary_production
+from medoc.series import LIGHT, TEMPERATURE
 from medoc.settings import Settings
 from medoc.variables import variable
 
 log = logging.getLogger(__name__)
 
 MODELS: dict[str, Model] = {model.upper(): model for model in get_args(Model)}
-_TEMPERATURES = ("sst", "analysedsst", "seasurfacetemperature", "temperature", "temp", "wt")
-_LIGHTS = ("par", "surfacepar", "dailypar")
-_ZERO_CELSIUS = 273.15
+_TEMPERATURES = (
+    "sst", "sstc", "analysedsst", "seasurfacetemperature", "seatemperature", "watertemperature",
+    "temperaturewater", "watertemp", "temperature", "temp", "tempc", "wt",
+)  # fmt: skip
+_LIGHTS = ("par", "surfacepar", "dailypar", "parmolm2d", "parmolm2d1", "parmolm2day")
+_NOT_THE_SEAS_CELSIUS = re.compile(r"(\b|_|deg)(f|fahrenheit|air)\b", re.I)
+_UNIT_OF_LIGHT = re.compile(r"\b[uµμm]?e\b|einst|mol|quant|photon|lux|/|[-⁻][12¹²]")
 
 
 def is_production(name: str) -> bool:
@@ -63,18 +69,20 @@ def _chlorophyll(table: Table, settings: Settings, prefix: str | None, depths: F
 
 
 def _temperature(table: Table) -> Floats:
+    """A unit that is not known passes as °C, since the range then shows up kelvin."""
     name = _column(table, _TEMPERATURES, "the sea's temperature", "sst, in °C")
-    unit = (table.unit(name) or table.labels[name].remark).lower().removeprefix("deg").lstrip("° ")
-    is_kelvin = unit in ("k", "kelvin")
-    if unit in ("f", "fahrenheit"):
-        raise UsageError(f"{table.source}: {name!r} is in Fahrenheit. Convert it to °C.")
-    return _within_range(table, name, table.numbers(name) - _ZERO_CELSIUS * is_kelvin, "SST")
+    told = table.unit(name) or table.labels[name].remark
+    if _NOT_THE_SEAS_CELSIUS.search(f"{told} {table.labels[name].remark}"):
+        raise UsageError(f"{table.source}: {name!r} is the air's, or in Fahrenheit. Give the sea's, in °C.")
+    return _within_range(table, name, table.numbers(name) + (TEMPERATURE.offset_of(told) or 0), "SST")
 
 
 def _light(table: Table) -> Floats:
     name = _column(table, _LIGHTS, "the day's light", "par, in mol m-2 d-1")
-    if (unit := table.unit(name)) and not ("d" in unit.lower() and unit.lower().startswith(("mol", "e"))):
-        raise UsageError(f"{table.source}: {name!r} is in {unit!r}. Give the day's total, in mol m-2 d-1.")
+    remark = table.labels[name].remark
+    told = table.unit(name) or (remark if _UNIT_OF_LIGHT.search(remark) else "")
+    if told and LIGHT.offset_of(told) is None:
+        raise UsageError(f"{table.source}: {name!r} is in {told!r}. Give the day's total, in mol m-2 d-1.")
     return _within_range(table, name, table.numbers(name), "PAR")
 
 
@@ -92,5 +100,9 @@ def _within_range(table: Table, name: str, values: Floats, of: str) -> Floats:
         raise UsageError(
             f"{table.where(row)}: {values[row]:g} in {name!r} is too high for {entry.shown_units}. "
             "Convert the column, or leave the cell empty."
+        )
+    if (values < entry.valid_min).all():
+        raise UsageError(
+            f"{table.source}: all of {name!r} is too low for {entry.shown_units}. Check its unit."
         )
     return entry.valid(values)

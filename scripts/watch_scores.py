@@ -1,9 +1,9 @@
-"""Choose the rule of `medoc watch` on half of the sites, and score it on the others.
+"""Choose the rule of `medoc watch` on one simulated sea, and score it on another.
 
-python scripts/watch_scores.py [VANCOUVER.nc] [--picture alarms.png]
+python scripts/watch_scores.py [VANCOUVER.nc] [--choose] [--picture alarms.png]
 
-The simulated sea has five years held and two watched. The real stack has four months, so no season is known
-there, and no truth: its alarms are counted, and the picture shows ten of them.
+Each sea has its own sites, cloud, noise and years, of which five are held and ten watched. The real stack has
+four months, so no season is known there, and no truth: its alarms are counted, and the picture shows ten.
 """
 
 import argparse
@@ -22,18 +22,20 @@ from medoc.indicators.blooms import MEMORY_DAYS, RECENT_DAYS, RULE, SEASON_DAYS,
 from medoc.simulator.clouds import cloud_cover
 from medoc.simulator.sea import constituents
 
-SITES, YEARS_HELD, YEARS_WATCHED, YEAR = 400, 5, 2, 365
+SITES, YEARS_HELD, YEARS_WATCHED, YEAR = 400, 5, 10, 365
+CHOSEN_ON, SCORED_ON = 1, 2  # seeds
 CLOUD, NOISE = 0.4, 0.05  # the noise, in log10, is once for a site's day and once more for each cell
-FOUND, FALSE_ALARMS = 0.95, 1.0
+# The shares that a rule must find: of sudden blooms, with room for chance over 95 %; and of slow ones.
+SUDDEN_FOUND, SLOW_FOUND = 0.957, 0.8
+# The rise of a slow bloom on each day of a window: it grows for ten days, and stands for four.
+SLOW = np.log10(3) * np.clip((np.arange(MEMORY_DAYS + 1) - 1) / 10, 0, 1)
 WITH_YEARS = {
-    "least_rise": (0.1, 0.14),
-    "over_season": (0.22, 0.24, 0.26, 0.28),
-    # More would hide a bloom that grows slowly, which the planted ones do not.
-    "carry": (0, 0.3),
-    "alone": (0.14, 0.18),
-    "slack": (0.12, 0.18),
+    "over_season": (0.3, 0.34, 0.38),
+    "swings": (3, 3.25, 3.5, 3.75),
+    "leap": (0.3, 0.33),
+    "leap_ends": (0.16, 0.2),
 }
-WITHOUT_YEARS = {"rise_without_years": (0.18, 0.2, 0.22, 0.24, 0.26, 0.301), "spreads": (0, 1, 1.5, 2)}
+WITHOUT_YEARS = {"over_usual": (0.28, 0.3, 0.32, 0.34), "spreads": (1.5, 2, 3)}
 # All are in the northern half, which the rule is not chosen on.
 PLACES = {
     "Georgia Strait, middle": (49.3, -123.8), "Georgia Strait, north": (49.85, -124.9),
@@ -43,9 +45,9 @@ PLACES = {
 }  # fmt: skip
 
 
-def simulated_levels():
+def simulated_levels(seed):
     """(day, cell) of sites of 5 × 5 cells, half of them within 10 km or so of the shore."""
-    random = np.random.default_rng(1)
+    random = np.random.default_rng(seed)
     north, east = random.uniform((31, -5), (45.5, 36), (40_000, 2)).T
     wet = ~is_land(north, east)
     coastal = np.any([is_land(north + up, east + right) for up, right in product((-0.1, 0.1), repeat=2)], 0)
@@ -55,10 +57,10 @@ def simulated_levels():
     longitude = (east[chosen, None] + 0.013 * right).astype(np.float32).ravel()
     days = []
     for number in range((YEARS_HELD + YEARS_WATCHED) * YEAR + SEASON_DAYS):
-        noon = datetime(2015, 1, 1, 12, tzinfo=UTC) + timedelta(number)
+        noon = datetime(1999 + 16 * seed, 1, 1, 12, tzinfo=UTC) + timedelta(number)
         levels = np.log10(constituents(latitude, longitude, noon.date())[0])
         levels += random.normal(0, NOISE, len(levels)) + np.repeat(random.normal(0, NOISE, SITES), 25)
-        cloudy = cloud_cover(CLOUD, MEDITERRANEAN.box, noon, 1)(latitude, longitude)
+        cloudy = cloud_cover(CLOUD, MEDITERRANEAN.box, noon, seed)(latitude, longitude)
         days.append(np.where(cloudy, np.nan, levels))
     return np.array(days, np.float32), Places.of_sizes([25] * SITES)
 
@@ -87,48 +89,47 @@ def of_sites(views, sites):
     return View(*(field[:, sites] for field in views))
 
 
-def windows(views):
-    """As `verdict_of` takes them, for all days at once."""
-    padded = [np.pad(field, ((MEMORY_DAYS, 0), (0, 0)), constant_values=np.nan) for field in views]
-    days = len(views.level)
-    return [View(*(field[back : back + days] for field in padded)) for back in range(MEMORY_DAYS + 1)]
+def windows(views, days, sites):
+    """As `verdict_of` takes them, for each pair of a day and a site."""
+    padded = np.pad(views, ((0, 0), (MEMORY_DAYS, 0), (0, 0)), constant_values=np.nan)
+    return [View(*padded[:, days + back, sites]) for back in range(MEMORY_DAYS + 1)]
 
 
 def alarms(views, rule):
     """(day, site): where the service would send one."""
-    verdict = blooms.verdict_of(windows(views), rule=rule)
-    standing, sent = np.zeros(views.level.shape[1], bool), []
-    for high, calm in zip(verdict.high, verdict.calm, strict=True):
-        sent.append(high & ~standing)
-        standing = (standing | high) & ~calm
+    calm = blooms.verdict_of([views], rule=rule).calm  # which no earlier view changes
+    high, others = np.zeros_like(calm), np.nonzero(~calm & ~np.isnan(views.level))
+    high[others] = blooms.verdict_of(windows(views, *others), rule=rule).high
+    standing, sent = np.zeros(calm.shape[1], bool), []
+    for is_high, is_calm in zip(high, calm, strict=True):
+        sent.append(is_high & ~standing)
+        standing = (standing | is_high) & ~is_calm
     return np.array(sent)
 
 
-def found(views, rule, factor, count):
-    """The share of blooms found, of those planted on `count` views running, at every fifth day and site."""
-    window = [View(*(field[::5] for field in view)) for view in windows(views)]
-    seen = ~np.isnan([view.rise for view in window])
-    from_last = np.cumsum(seen[::-1], axis=0)[::-1]
-    planted = seen & (from_last <= count)
-    window = [
-        view._replace(rise=view.rise + np.log10(factor) * on)
-        for view, on in zip(window, planted, strict=True)
-    ]
-    # One that is found on its first view counts, though the second is too low.
-    first = [
-        view._replace(level=np.where(left < count, np.nan, view.level))
-        for view, left in zip(window, from_last, strict=True)
-    ]
-    high = blooms.verdict_of(window, rule=rule).high
-    for end in range(1, len(window)) if count > 1 else ():
-        if (planted[end - 1] & seen[-1]).any():
-            high |= planted[end - 1] & blooms.verdict_of(first[:end], rule=rule).high
-    return high[seen[-1] & (from_last[0] >= count)].mean()
+def found(views, rule):
+    """The shares of planted blooms: 3 times the sea by the second view, 5 times by the first, and slow."""
+    seen = ~np.isnan(views.rise)
+    last_seen = np.maximum.accumulate(np.where(seen, np.arange(len(seen))[:, None], -1))
+    days, sites = np.nonzero(seen[1:] & (last_seen[:-1] >= 0))
+    days, sites = (axis[:: 1 + len(axis) // 50_000] for axis in (days + 1, sites))
+    first_days = last_seen[days - 1, sites]
+    first, second = (windows(views, last, sites) for last in (first_days, days))
+    ago = np.arange(MEMORY_DAYS, -1, -1)[:, None]
+
+    def is_high(window, rises):
+        planted = [view._replace(rise=view.rise + rise) for view, rise in zip(window, rises, strict=True)]
+        return blooms.verdict_of(planted, rule=rule).high
+
+    thrice = is_high(first, np.log10(3) * (ago == 0)) | is_high(
+        second, np.log10(3) * (ago <= days - first_days)
+    )
+    return thrice.mean(), is_high(second, np.log10(5) * (ago == 0)).mean(), is_high(second, SLOW).mean()
 
 
-def scores(views, rule):
-    yearly = alarms(views, rule).mean(axis=0) * YEAR
-    return found(views, rule, 3, 2), found(views, rule, 5, 1), yearly.mean(), yearly.max()
+def rates(views, rule):
+    """Each site's alarms a year."""
+    return alarms(views, rule).mean(axis=0) * YEAR
 
 
 def without_years(views):
@@ -140,22 +141,19 @@ def variants(rule, choices):
 
 
 def choose(simulated, real):
-    """With years held, the rule with the most room to its targets. Then, of those that still find enough
-    simulated blooms with or without years, the one with the fewest alarms on the real stack.
+    """With years held: of the rules that find enough blooms, the one with the fewest alarms, where a noisy
+    site weighs more than several quiet ones. Without: of those with under one simulated alarm a year, the one
+    that finds most on the real stack, whose own alarms may be true.
     """
 
-    def missed(views, rule):
-        return (1 - min(found(views, rule, 3, 2), found(views, rule, 5, 1))) / (1 - FOUND)
+    def finds_enough(rule):
+        *sudden, slow = found(simulated, rule)
+        return min(sudden) >= SUDDEN_FOUND and slow >= SLOW_FOUND
 
-    def load(rule):
-        return max(missed(simulated, rule), alarms(simulated, rule).mean() * YEAR / FALSE_ALARMS)
-
-    best = min(variants(replace(RULE, spreads=0), WITH_YEARS), key=load)
-    quietest = sorted(variants(best, WITHOUT_YEARS), key=lambda rule: alarms(real, rule).mean())
-    allowed = max(1, load(best))
-    return next(
-        rule for rule in quietest if missed(without_years(simulated), rule) <= 1 and load(rule) <= allowed
-    )
+    quietest = sorted(variants(RULE, WITH_YEARS), key=lambda rule: np.mean(rates(simulated, rule) ** 2))
+    rules = variants(next(filter(finds_enough, quietest)), WITHOUT_YEARS)
+    quiet = (rule for rule in rules if rates(without_years(simulated), rule).mean() < 1)
+    return max(quiet, key=lambda rule: sum(found(real, rule)))
 
 
 def draw(stack, points, views, sent, path):
@@ -183,32 +181,36 @@ def main():
         "stack", nargs="?", type=Path, default=Path("../shared/data/stacks/vancouver_2021.nc")
     )
     parser.add_argument("--picture", type=Path)
+    parser.add_argument("--choose", action="store_true", help="choose the rule again, and score nothing")
     arguments = parser.parse_args()
-    simulated = views_of(*simulated_levels(), YEARS_HELD * YEAR + SEASON_DAYS, YEARS_HELD)
+    levels = simulated_levels(CHOSEN_ON if arguments.choose else SCORED_ON)
+    simulated = views_of(*levels, YEARS_HELD * YEAR + SEASON_DAYS, YEARS_HELD)
     stack = xr.load_dataset(arguments.stack)
     points = np.argwhere(stack.sea.values[2:-2:5, 2:-2:5]) * 5 + 2
     real, is_southern = views_of(*real_levels(stack, points), 0), stack.latitude.values[points[:, 0]] < 49
+    if arguments.choose:
+        rule = choose(simulated, of_sites(real, is_southern))
+        print(f"Chosen: {rule}, which is {'' if rule == RULE else 'NOT '}the default.")
+        return
 
-    rule = choose(of_sites(simulated, np.s_[::2]), of_sites(real, is_southern))
-    print(f"Chosen: {rule}, which is {'' if rule == RULE else 'NOT '}the default.\n")
-    held_out = of_sites(simulated, np.s_[1::2])
-    halves = {
-        "Simulated, five years held": held_out,
-        "Simulated, no year held": without_years(held_out),
-        "Vancouver, north of 49° N": of_sites(real, ~is_southern),
+    cases = {
+        "Simulated, five years held": (simulated, RULE),
+        **{f"With {swings} swings": (simulated, replace(RULE, swings=swings)) for swings in (2, 5)},
+        "With the steady bar at 4 times": (simulated._replace(swing=simulated.swing + 1), RULE),
+        "Simulated, no year held": (without_years(simulated), RULE),
+        "Vancouver, north of 49° N": (of_sites(real, ~is_southern), RULE),
     }
-    print(
-        "| Sites left out | 3 times, by the second view | 5 times, by the first | Alarms a year | At most |"
-    )
-    for name, views in halves.items():
-        print("| {} | {:.1%} | {:.1%} | {:.2f} | {:.1f} |".format(name, *scores(views, rule)))
+    print("| | 3 times, second view | 5 times, first | Slow | Alarms a year | Worst site | Sites over one |")
+    for name, case in cases.items():
+        shares, yearly = " | ".join(f"{share:.1%}" for share in found(*case)), rates(*case)
+        print(f"| {name} | {shares} | {yearly.mean():.2f} | {yearly.max():.1f} | {np.mean(yearly > 1):.1%} |")
 
     named = [
         (abs(stack.latitude.values - north).argmin(), abs(stack.longitude.values - east).argmin())
         for north, east in PLACES.values()
     ]
     views = views_of(*real_levels(stack, named), 0)
-    sent = alarms(views, rule)
+    sent = alarms(views, RULE)
     for name, own, levels in zip(PLACES, sent.T, views.level.T, strict=True):
         dates = ", ".join(str(day)[5:10] for day in stack.time.values[own])
         print(f"{name}: {np.isfinite(levels).sum()} views, {own.sum()} alarms {dates}")

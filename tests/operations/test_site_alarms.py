@@ -20,6 +20,7 @@ from medoc.service.dashboard.app import create_app
 from medoc.service.sites.lookout import Lookout
 from medoc.service.watch import Watch
 from medoc.settings import Settings
+from support.production import SST, produce
 from support.sites import CELLS, day, put, quiet_weeks, sea, write_sites
 from support.webhook import SECRET, Webhook
 
@@ -223,3 +224,12 @@ def test_a_view_with_nothing_to_judge_it_by_ends_no_alarm(settings, hook, monkey
 def test_no_name_joins_two_addresses_into_one(monkeypatch, name):
     monkeypatch.setenv(VARIABLE, f"Farm=json://127.0.0.1/a,{name}=json://127.0.0.1/b")
     assert [heard for _, heard in site_receivers(["Farm", name])] == [["Farm"], [name]]
+
+
+def test_the_pages_gain_the_temperature_when_it_is_made(settings):
+    pages = client(settings)
+    assert "SST" not in pages.get("/api/sites").json()["sites"][0]
+    produce(settings.store, [day(-5)])
+    [farm, _] = pages.get("/api/sites").json()["sites"]
+    assert (farm["SST"], farm["SST_age"]) == (SST, 0)
+    assert all("18.0&nbsp;°C" in pages.get(path).text for path in ("/sites", farm["page"]))

@@ -12,7 +12,9 @@ from medoc.archive.withdrawal import withdraw_days
 from medoc.grid import Box, Grid
 from medoc.indicators.sea_distance import distances_by_sea
 from medoc.quality import Quality
+from medoc.series import PRODUCTIVITY
 from support.access import put_maps
+from support.production import SST, produce
 from support.sites import SEA, USUAL, day, put, quiet_weeks, sea, write_sites
 
 CELL_KM = 1.17  # across, at 35° N
@@ -76,7 +78,45 @@ def test_a_limit_needs_no_past_and_equal_is_not_over(store, tmp_path, cli):
     assert list(farm(0, 1).status) == ["normal", "high"]
     result = cli("watch", "sites.csv")
     assert "The limit of 'Intake' is no number above 0" in result.err
-    assert "too few earlier views" in result.out
+    assert "'Intake': `not seen`, since it takes 3 earlier views" in result.err
+
+
+def test_a_site_with_too_short_a_past_is_never_normal(store):
+    """The farm is in a bloom from the store's first day, and one reaches the intake on its second."""
+    put(store, {0: sea(Farm=8), 1: sea(Farm=8, Intake=8), 2: sea(Farm=8), 3: sea(Farm=8)})
+    table = medoc.watch("sites.csv", start=day(0), end=day(3))
+    assert list(table.status[:3]) == ["not seen"] * 3
+    assert list(table.status[4:]) == ["not seen", "high", "not seen", "normal"]
+    assert (table.CHL[0], table.days_since_seen[0]) == (2, 0)
+    assert table.note[0] == "observed, but too few earlier views to judge it"
+
+
+@pytest.mark.parametrize(
+    ("swings", "factors", "status"),
+    [
+        (False, np.geomspace(1, 3, 20), "high"),
+        (True, np.geomspace(1, 3, 20), "normal"),
+        (True, np.geomspace(1, 5, 20), "high"),
+        (True, [1] * 18 + [3, 3], "high"),
+    ],
+)
+def test_in_water_that_swings_a_bloom_must_be_sudden_or_large(store, swings, factors, status):
+    earlier = {-8: 0.5, -4: 1, 0: 1, 4: 2} if swings else dict.fromkeys((-8, -4, 0, 4), 1)
+    years = {-365 * year + step: sea(Farm=factor) for year in (1, 2) for step, factor in earlier.items()}
+    put(store, years | quiet_weeks() | {step: sea(Farm=factor) for step, factor in enumerate(factors, -19)})
+    assert farm(0).status[0] == status
+
+
+def test_the_temperature_stands_beside_the_chlorophyll(store):
+    put(store, {-1: USUAL, 0: USUAL, 4: USUAL})
+    assert "SST" not in farm(0)
+    produce(store, [day(0)])
+    table = farm(-1, 4)
+    assert list(table.columns[10:12]) == ["SST", "SST_age"]
+    assert list(table.SST.fillna(-1)) == [-1, SST, SST, SST, SST, -1]
+    assert list(table.SST_age[1:5]) == [0, 1, 2, 3]
+    withdraw_days(Archive(str(store), PRODUCTIVITY), day(0), day(0), "dust")
+    assert "SST" not in farm(0)
 
 
 @pytest.mark.parametrize(("years_with_it", "status"), [((1, 2, 3), "normal"), ((1,), "high")])

@@ -1,7 +1,6 @@
 """Whether chlorophyll is high at each site, or near it."""
 
 import logging
-from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +22,7 @@ from medoc.answers.zonal import MOST_ROWS
 from medoc.archive.days import HeldDays
 from medoc.dates import days_between
 from medoc.errors import UsageError
+from medoc.indicators.blooms import FEWEST_VIEWS
 from medoc.output_files import PICTURES
 from medoc.series import ALL
 
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_NUMBERS = {"CHL": float, "usual": float, "days_since_seen": float, "nearest_km": float}
+_NUMBERS = ("CHL", "usual", "days_since_seen", "nearest_km", "SST", "SST_age")
 
 
 def watch(
@@ -67,7 +67,9 @@ def watch(
         A row for each site and day. `status` is normal, high or not seen. `CHL` is the geometric mean of the
         cells seen, and `usual` that of the same cells in recent weeks. `nearest_km` is the way by sea to a
         high patch seen within 50 km, and `approach` is nearer, farther or steady. `doubt` names what else
-        may have raised the value, and `note` explains the status.
+        may have raised the value, and `note` explains the status. A site with too short a past and no limit
+        is not seen, though it has a `CHL`. Where the store has a productivity series, `SST` is the
+        temperature in °C, of `SST_age` days before: three at most.
 
     Example:
         >>> site = {"type": "Point", "coordinates": [-2.7, 36.5]}
@@ -94,19 +96,23 @@ def watch(
             states.append(watcher.states(day))
             advance(1)
     of_sites = dict(zip((site.name for site in watched), zip(*states, strict=True), strict=True))
-    table = pd.DataFrame([row_of(name, state, held) for name, own in of_sites.items() for state in own])
-    table = table.astype(_NUMBERS).assign(time=np.array(table.time, "datetime64[s]"), **labels_of(chosen))
+    has_sst = watcher.temperatures.are_held
+    table = pd.DataFrame(
+        [row_of(name, state, held, has_sst) for name, own in of_sites.items() for state in own]
+    )
+    table = table.astype({name: float for name in _NUMBERS if name in table})
+    table = table.assign(time=np.array(table.time, "datetime64[s]"), **labels_of(chosen))
     chosen.warn_of_gaps()
     if watcher.past.lacks_an_offset(chosen.days[-1]):
         log.warning(
             "REP is not used, since its offset from the rolling archive is not known. That takes %d days "
             "near this season which both hold.", FEWEST_DAYS,
         )  # fmt: skip
-    if unjudged := [name for name, own in of_sites.items() if _lacks_a_past(own)]:
+    if unjudged := [name for name, own in of_sites.items() if own[-1].is_unjudged]:
         log.warning(
-            "Too few earlier days show what is usual at %s, so only a `limit` can make it high.",
-            listed(unjudged),
-        )
+            "%s: `not seen`, since it takes %d earlier views to call a site normal. "
+            "Make the weeks before, or give it a `limit`.", listed(unjudged), FEWEST_VIEWS,
+        )  # fmt: skip
 
     def draw() -> "Figure":
         from medoc.answers.watching.pictures import series_picture
@@ -117,7 +123,7 @@ def watch(
     return table
 
 
-def row_of(site: str, state: State, held: HeldDays) -> dict[str, Any]:
+def row_of(site: str, state: State, held: HeldDays, has_sst: bool) -> dict[str, Any]:
     absence = "the day is withdrawn" if state.day in held.withdrawn else "the day is not held"
     return {
         "site": site,
@@ -130,8 +136,4 @@ def row_of(site: str, state: State, held: HeldDays) -> dict[str, Any]:
         "approach": state.approach,
         "doubt": state.doubt,
         "note": state.note if state.day in held.modes else absence,
-    }
-
-
-def _lacks_a_past(states: Sequence[State]) -> bool:
-    return {state.usual for state in states if state.status != "not seen"} == {None}
+    } | ({"SST": state.temperature, "SST_age": state.temperature_age} if has_sst else {})

@@ -18,26 +18,33 @@ Mask = NDArray[np.bool_]
 RECENT_DAYS, MEMORY_DAYS = 60, 14
 SEASON_DAYS, SEASON_YEARS = 10, 5  # either side of the date, in each of so many earlier years
 FEWEST_VIEWS, _ENOUGH_VIEWS, _FEWEST_YEARS = 3, 5, 2
-_LASTING_VIEWS = 2
 LEAST_SHARE_SEEN = 0.2
-# However much a place varies, this is well above its recent weeks.
-SURE_RISE = math.log10(2.5)
+# However much a place varies, these are well above its recent weeks, and far above its season.
+SURE_RISE, _SURE_OVER_SEASON = math.log10(2.5), math.log10(4)
+_LEAST_RISE = 0.1  # over the recent weeks, for a leap
+_OVER_PEAK = 0.03  # over the peak that most earlier years reached
+_LAST_VIEWS_WEIGHT = 0.6  # in the level from which a place leaps; the views before it have the rest
 _NEAR_THE_LIMIT = math.log10(1.25)
 _SIGMAS_IN_A_MEDIAN_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True)
 class Rule:
-    """In log10, but for `spreads`. scripts/watch_scores.py chooses the defaults."""
+    """A place is high over its steady bar, or over a lower one that it reached by a leap.
 
-    least_rise: float = 0.1  # over the recent weeks
-    rise_without_years: float = 0.26  # the same, where no season is known to tell an ordinary rise
-    spreads: float = 1.5  # the same, in the place's own standard deviations
-    over_season: float = 0.26  # over the season's ordinary level
-    over_peak: float = 0.03  # over the peak that most earlier years reached
+    Eddies and plumes carry some places far up and down, but take many days over it. So the steady bar is set
+    by a place's own swings, and a leap tells a bloom within them. scripts/watch_scores.py chooses the bars.
+    """
+
+    over_season: float = 0.38  # the least steady bar, over the season's ordinary level
+    swings: float = 3.25  # the same, in standard deviations of the earlier years
+    over_usual: float = 0.32  # the least steady bar where no season is known, over the recent weeks
+    spreads: float = 1.5  # the same, in standard deviations of those weeks
+    leap: float = 0.3  # over the last views
+    steps: float = 2.5  # the same, in standard deviations of the change from one view to the next
+    leap_ends: float = 0.2  # how far over the season, or else the usual, a leap must end
     alone: float = 0.14  # the further rise at which one view is enough
-    carry: float = 0.3  # the share of the anomaly before two views that is expected to last into them
-    slack: float = 0.12  # how far under the bar a view may be, and still bear out another
+    slack: float = 0.08  # how far under the bar a view may be, and still bear out another
 
 
 RULE = Rule()
@@ -64,19 +71,23 @@ class Places(NamedTuple):
 
 
 class View(NamedTuple):
-    """One day at each place. All but `level` are NaN where too little is known."""
+    """One day at each place. What too few views tell is NaN."""
 
     level: Levels
     usual: Levels  # of the cells that were seen, or of all if the place was not
     rise: Levels  # over the usual
+    earlier_views: Levels  # how many there are to judge by
     spread: Levels  # the standard deviation of the rise in the recent weeks
+    step: Levels  # and of its change from one view to the next
     season: Levels  # the ordinary rise of earlier years near this date, over the same usual
-    peak: Levels  # and the highest that most of them reached
+    peak: Levels  # the highest that most of them reached
+    swing: Levels  # and their standard deviation
 
 
 class Verdict(NamedTuple):
     high: Mask
-    calm: Mask  # seen, and so clearly not high that an alarm may end
+    normal: Mask  # seen, and with a past or a limit to show that it is not high
+    calm: Mask  # so clearly normal that an alarm may end
     over_limit: Mask
     raised: Mask  # over the bar on this view, which may not yet be borne out
 
@@ -86,29 +97,41 @@ def view_of(today: Levels, before: Levels, years: Sequence[Levels], places: Plac
 
     Each cell is compared with itself. Otherwise a cloud over a site's clear half would look like a bloom.
     """
-    usual_cells = _usual(before, years)
-    rises = today - usual_cells
-    level, rise = places.means(today), places.means(rises)
+    usual_cells = _usual(before, years, 1)
+    level, rise = places.means(today), places.means(today - usual_cells)
     usual = np.where(np.isnan(level), places.means(usual_cells), level - rise)
-    deviations = np.abs(places.means(before[:-MEMORY_DAYS] - usual_cells))
-    spread = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(deviations, _ENOUGH_VIEWS)
-    season = peak = np.full_like(level, np.nan)
-    if len(years) >= _FEWEST_YEARS:
-        earlier = [places.means(year - usual_cells) for year in years]
-        # The lower of two middle years, since a bloom in half of the years is not what the season brings.
-        peak = _median(np.array([np.fmax.reduce(year) for year in earlier]), _FEWEST_YEARS, lower=True)
-        season = np.minimum(_median(np.concatenate(earlier), 1), peak)
-    return View(level, usual, rise, spread, season, peak)
+    recent, *earlier = (places.means(days - usual_cells) for days in (before, *years))
+    count = np.sum(~np.isnan(np.concatenate([recent, *earlier])), axis=0, dtype=np.float32)
+    spread = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(recent[:-MEMORY_DAYS]), _ENOUGH_VIEWS)
+    views = np.take_along_axis(recent, np.isnan(recent).argsort(axis=0, kind="stable"), axis=0)
+    step = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(np.diff(views, axis=0)), _ENOUGH_VIEWS)
+    season, peak = _season(earlier, level)
+    swing = season
+    if earlier:
+        squares = (np.concatenate(earlier) - season) ** 2
+        swing = np.sqrt(np.nansum(squares, axis=0) / np.sum(squares >= 0, axis=0, dtype=np.float32).clip(1))
+    return View(level, usual, rise, count, spread, step, season, peak, swing)
 
 
-def _usual(before: Levels, years: Sequence[Levels]) -> Levels:
+def _usual(before: Levels, years: Sequence[Levels], fewest: int) -> Levels:
     """In a young store or after long cloud, the last fortnight counts too, or else the season serves."""
     usual = _median(before[:-MEMORY_DAYS], _ENOUGH_VIEWS)
     lacking = np.isnan(usual)
     usual[lacking] = _median(before[:, lacking], FEWEST_VIEWS, lower=True)
     if years and (lacking := np.isnan(usual)).any():
         usual[lacking] = _median(np.concatenate([year[:, lacking] for year in years]), _ENOUGH_VIEWS)
+    lacking = np.isnan(usual)
+    usual[lacking] = _median(before[:, lacking], fewest, lower=True)
     return usual
+
+
+def _season(years: Sequence[Levels], like: Levels) -> tuple[Levels, Levels]:
+    """The ordinary level of those years, and the peak that most of them reached."""
+    if len(years) < _FEWEST_YEARS:
+        return np.full_like(like, np.nan), np.full_like(like, np.nan)
+    # The lower of two middle years, since a bloom in half of the years is not what the season brings.
+    peak = _median(np.array([np.fmax.reduce(year) for year in years]), _FEWEST_YEARS, lower=True)
+    return np.minimum(_median(np.concatenate(years), 1), peak), peak
 
 
 def _median(values: Levels, fewest: int, lower: bool = False) -> Levels:
@@ -123,48 +146,55 @@ def verdict_of(views: Sequence[View], limits: Levels | float = math.nan, rule: R
     """Of the last of the views, which are those of a day and the MEMORY_DAYS before it. `limits` are levels.
 
     A place turns high on one view far over its bar, or on two running that are over it on average. It stays
-    so until a view is clearly under the bar. No older view counts, so any range of days gives one answer.
-    A bloom that lasts becomes its own recent weeks, so two views far over the season are high regardless.
+    so until a view is clearly under any bar. No older view counts, so any range of days gives one answer.
     """
-    blooming = lasting = np.zeros(views[-1].level.shape, bool)
-    far_views = np.zeros(blooming.shape, int)
-    last_excess, last_level = np.full((2, *blooming.shape), np.nan)
-    last_anomaly = anomaly_before = np.zeros(blooming.shape)
+    blooming = np.zeros(views[-1].level.shape, bool)
+    # The anomaly of the views up to the last, and of those before it, from which two views have leapt.
+    last_excess, last_level, lately, formerly = np.full((4, *blooming.shape), np.nan, np.float32)
     for view in views:
-        least = np.where(np.isnan(view.peak), rule.rise_without_years, rule.least_rise)
-        own_bar = np.fmin(np.fmax(rule.spreads * view.spread, least), SURE_RISE)
-        excess = view.rise - np.fmax(own_bar, unusual := _unusual(view, rule))
-        is_near, is_seen = (excess > -rule.slack) & (view.rise > rule.least_rise), ~np.isnan(view.level)
-        # Eddies last for days, so a rise means less in water that was already rich, and more in poor water.
-        twice = (last_excess > -rule.slack) & ((excess + last_excess) / 2 > rule.carry * anomaly_before)
+        is_seen, ordinary = ~np.isnan(view.level), np.nan_to_num(view.season)
+        steady = _steady_bar(view, rule)
+        lowest = np.fmax(np.maximum(ordinary + rule.leap_ends, _LEAST_RISE), view.peak + _OVER_PEAK)
+        leap = ordinary + np.fmin(np.maximum(rule.steps * view.step, rule.leap), SURE_RISE)
+        excess, second = (
+            view.rise - np.fmin(np.maximum(start + leap, lowest), steady) for start in (lately, formerly)
+        )
+        is_near = view.rise > np.minimum(np.maximum(lowest - rule.slack, _LEAST_RISE), steady - rule.slack)
+        twice = (np.minimum(last_excess, second) > -rule.slack) & (last_excess + second > 0)
         blooming = np.where(is_seen, is_near & (blooming | twice | (excess > rule.alone)), blooming)
-        far_views = np.where(is_seen, (far_views + 1) * (view.rise > unusual + rule.alone), far_views)
-        lasts = (lasting | (far_views >= _LASTING_VIEWS)) & (view.rise > unusual - rule.slack)
-        lasting = np.where(is_seen, lasts, lasting)
         # Water that hovers at its limit would otherwise end and begin an alarm every other day.
         hovering = (last_level > limits) & (view.level > limits - _NEAR_THE_LIMIT)
-        anomaly = np.nan_to_num(view.rise - np.nan_to_num(view.season)).clip(
-            -rule.over_season, rule.over_season
-        )
-        anomaly_before = np.where(is_seen, last_anomaly, anomaly_before)
-        last_anomaly = np.where(is_seen, anomaly, last_anomaly)
+        anomaly = view.rise - ordinary
+        blended = np.where(np.isnan(lately), anomaly, lately + _LAST_VIEWS_WEIGHT * (anomaly - lately))
+        formerly, lately = np.where(is_seen, lately, formerly), np.where(is_seen, blended, lately)
         last_excess = np.where(is_seen, excess, last_excess)
         last_level = np.where(is_seen, view.level, last_level)
     over_limit = view.level > limits
-    high = is_seen & (blooming | lasting | over_limit)
-    can_be_judged = is_seen & ~(np.isnan(view.rise) & np.isnan(limits))
-    return Verdict(high, can_be_judged & ~(high | is_near | hovering), over_limit, excess > 0)
+    high = is_seen & (blooming | over_limit)
+    # One or two earlier views can show a bloom, but not that there is none: they may be of the same bloom.
+    has_a_past = ~np.isnan(view.rise) & (view.earlier_views >= FEWEST_VIEWS)
+    normal = is_seen & ~high & (has_a_past | ~np.isnan(limits))
+    return Verdict(high, normal, normal & ~(is_near | hovering), over_limit, excess > 0)
 
 
-def _unusual(view: View, rule: Rule) -> Levels:
-    """The rise that is unusual for the season. The peak allows for a yearly bloom that is early or late."""
-    return np.asarray(np.maximum(view.season + rule.over_season, view.peak + rule.over_peak))
+def _steady_bar(view: View, rule: Rule) -> Levels:
+    """The rise that is high however slowly it came.
 
-
-def patch_bars(view: View, rule: Rule = RULE) -> Levels:
-    """For blocks of sea, the level over which each is high, and NaN in those that are not.
-
-    Among thousands of blocks some are always raised by chance, so the bar is the highest that a site has.
+    Where the season is known, that alone sets it, since a bloom that lasts becomes its own recent weeks. The
+    peak allows for a yearly bloom that is early or late.
     """
-    bar = np.fmax(SURE_RISE, _unusual(view, rule))
-    return np.where(view.rise > bar, view.usual + bar, np.float32("nan"))
+    over_season = np.clip(rule.swings * view.swing, rule.over_season, _SURE_OVER_SEASON)
+    over_usual = np.fmin(np.maximum(rule.spreads * view.spread, rule.over_usual), SURE_RISE)
+    unusual = np.maximum(view.season + over_season, view.peak + _OVER_PEAK)
+    return np.where(np.isnan(unusual), over_usual, unusual)
+
+
+def patch_bars(today: Levels, before: Levels, years: Sequence[Levels], rule: Rule = RULE) -> Levels:
+    """For blocks of sea, given as to `view_of`: the level over which each is high, and NaN if it is not.
+
+    Among thousands of blocks some are always raised by chance, so the bar is higher than most sites have.
+    """
+    usual = _usual(before, years, FEWEST_VIEWS)
+    season, peak = _season(years, usual)
+    bar = np.fmax(usual + SURE_RISE, np.maximum(season + rule.leap, peak + _OVER_PEAK))
+    return np.where(today > bar, bar, np.float32("nan"))

@@ -113,8 +113,8 @@ class Past:
         """Have them in memory, at the cost of those that were needed longest ago."""
         for series, reader in self._readers.items():
             lacking = sorted({new for new in versions if new.series == series and new not in self._kept})
-            maps = self._area.maps(reader, "CHL", [version.day for version in lacking])
-            self._kept.update(zip(lacking, map(self._area.levels, maps), strict=True))
+            levels = self._area.read_levels(reader, [version.day for version in lacking])
+            self._kept.update(zip(lacking, levels, strict=True))
         for version in versions:
             self._kept[version] = self._kept.pop(version)
         while len(self._kept) > max(2 * len(versions), _BYTES_KEPT // (4 * self._area.size + 1000)):

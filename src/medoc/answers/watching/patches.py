@@ -1,19 +1,19 @@
 """Patches of high chlorophyll on a day, and how they stand to a site."""
 
 from collections.abc import Iterable
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import convolve
 
 from medoc.answers.watching.area import Area
 from medoc.answers.watching.states import Approach
-from medoc.indicators.blooms import View, patch_bars
+from medoc.archive.days import HeldDays
+from medoc.indicators.blooms import Levels
 
 APPROACH_DAYS = 5  # how long ago a patch may have been seen, to be compared
 _LEAST_MOVE_KM = 1.5
-_NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
 class Patches(NamedTuple):
@@ -29,13 +29,21 @@ class Patches(NamedTuple):
         return float(distances.min(where=self.high, initial=np.inf))
 
 
-def patches_of(area: Area, chlorophyll: NDArray[np.float32], blocks: View) -> Patches:
-    """A high block that touches no other is more often a cloud's edge than a bloom, and is left out."""
-    bars = patch_bars(blocks)
-    is_high = np.zeros(area.blocks_shape, np.uint8)
+def patches_of(area: Area, held: HeldDays, day: date, bars: Levels) -> Patches | None:
+    """From the bars of the high blocks; None if there is no patch.
+
+    A high block that touches no other is more often a cloud's edge than a bloom, and is left out.
+    """
+    is_high = np.zeros(area.blocks_shape, bool)
     is_high.flat[area.block_numbers] = ~np.isnan(bars)
-    bars[convolve(is_high, _NEIGHBOURS, mode="constant").flat[area.block_numbers] < 2] = np.nan
-    return Patches(chlorophyll > 0, area.cells_over(chlorophyll, bars))
+    rimmed, (rows, columns) = np.pad(is_high, 1).view(np.uint8), is_high.shape
+    around = np.sum([rimmed[up : up + rows, right : right + columns] for up, right in np.ndindex(3, 3)], 0)
+    if not (in_a_patch := (is_high & (around > 1)).flat[area.block_numbers]).any():
+        return None
+    [chlorophyll] = area.wet.read(held, "CHL", [day])
+    return Patches(
+        area.mask(chlorophyll > 0), area.cells_over(chlorophyll, np.where(in_a_patch, bars, np.nan))
+    )
 
 
 def approach_of(today: Patches, earlier: Iterable[Patches], distances: NDArray[np.float32]) -> Approach:

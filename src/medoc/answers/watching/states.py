@@ -26,20 +26,29 @@ class State:
     days_since_seen: int | None = None
     nearest_km: float | None = None
     approach: Approach = ""
+    temperature: float | None = None  # in °C
+    temperature_age: int | None = None  # in days
+
+    @property
+    def is_unjudged(self) -> bool:
+        """It was observed, but neither a past nor a limit can show that it is normal."""
+        return self.status == "not seen" and self.chlorophyll is not None
 
     @property
     def doubt(self) -> str:
-        return "" if self.status == "not seen" else ", ".join(in_words(self.flags))
+        return "" if self.chlorophyll is None else ", ".join(in_words(self.flags))
 
     @property
     def note(self) -> str:
         """Why the status is what it is, where the numbers do not tell."""
-        if self.status == "not seen":
+        if self.chlorophyll is None:
             return ", ".join(in_words(self.flags))
+        if self.is_unjudged and not self.is_raised:
+            return "observed, but too few earlier views to judge it"
         if self.is_over_limit:
             return "over its limit"
-        if self.chlorophyll is None or self.usual is None:
-            return "too few earlier views to know what is usual"
+        if self.usual is None:
+            return "under its limit; too few earlier views to know what is usual"
         if self.status == "high":
             has_lasted = self.season_peak and self.usual > 2 * self.season_peak
             return "above other years, as in its recent weeks" if has_lasted else ""

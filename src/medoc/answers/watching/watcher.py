@@ -15,8 +15,9 @@ from medoc.answers.watching.past import Grounds, Past, Version
 from medoc.answers.watching.patches import APPROACH_DAYS, Patches, approach_of, patches_of
 from medoc.answers.watching.sites import Site
 from medoc.answers.watching.states import Approach, State
+from medoc.answers.watching.temperatures import Temperatures
 from medoc.archive.days import HeldDays
-from medoc.indicators.blooms import MEMORY_DAYS, RECENT_DAYS, Places, View, verdict_of, view_of
+from medoc.indicators.blooms import MEMORY_DAYS, RECENT_DAYS, View, patch_bars, verdict_of, view_of
 from medoc.quality import DOUBTS, REASONS
 
 _DAYS_KEPT = 256
@@ -42,24 +43,29 @@ class Watcher:
         """Take the store as it is now."""
         self.held = held
         self.past.follow(held)
+        self.temperatures = Temperatures(self._area, held)
         self._grounds = lru_cache(_DAYS_KEPT)(self.past.grounds)
 
     def states(self, day: date) -> list[State]:
         """Of each site, in full. Ask for days in order, so that each is read once."""
-        found = zip(self.bare_states(day), self._ages(day), self._nearest(day), strict=True)
+        warmth, warmth_age = self.temperatures.on(day)
+        found = zip(self.bare_states(day), self._ages(day), self._nearest(day), warmth, strict=True)
         return [
-            replace(state, days_since_seen=age, nearest_km=0.0)
-            if state.status == "high"
-            else replace(state, days_since_seen=age, nearest_km=km, approach=approach)
-            for state, age, (km, approach) in found
-        ]
+            replace(
+                state, days_since_seen=age, temperature=degrees,
+                temperature_age=None if degrees is None else warmth_age,
+                nearest_km=0.0 if state.status == "high" else km,
+                approach="" if state.status == "high" else approach,
+            )
+            for state, age, (km, approach), degrees in found
+        ]  # fmt: skip
 
     def bare_states(self, day: date, with_flags: bool = True) -> list[State]:
         """Without the age of the last view and the nearest patch, which cost more."""
         days = [day - timedelta(back) for back in range(MEMORY_DAYS, -1, -1)]
         views = [self._view(self._grounds(earlier)) for earlier in days]
         view, verdict = views[-1], verdict_of(views, self._limits)
-        statuses = np.where(np.isnan(view.level), "not seen", np.where(verdict.high, "high", "normal"))
+        statuses = np.select([verdict.high, verdict.normal], ["high", "normal"], "not seen")
         amounts = (_amounts(levels) for levels in (view.level, view.usual, view.usual + view.peak))
         tests = (test.tolist() for test in (verdict.calm, verdict.over_limit, verdict.raised))
         today = self._grounds(day).today
@@ -84,8 +90,8 @@ class Watcher:
         if "QUALITY" not in self.held.names:
             return [0] * len(self.sites)
         area, [levels] = self._area, self.past.own_levels([today.day], self._area.of_sites)
-        [quality] = area.maps(self.held, "QUALITY", [today.day])
-        flags, is_seen = quality[area.site_cells], ~np.isnan(area.sites.means(levels))
+        [flags] = area.in_sites.read(self.held, "QUALITY", [today.day])
+        is_seen = ~np.isnan(area.sites.means(levels))
         any_cell, found = area.sites._replace(fewest=np.array(1)), np.zeros(len(self.sites), int)
         for of_views, kinds in ((True, DOUBTS), (False, REASONS)):
             for flag in kinds:
@@ -93,20 +99,18 @@ class Watcher:
                 found |= flag.where((is_seen == of_views) & (shares >= _FLAGGED_SHARE))
         return list(map(int, found))
 
-    def _patches_on(self, grounds: Grounds) -> Patches:
-        assert grounds.today
-        today, before, years = self.past.levels(grounds, self._area.of_blocks)
-        [chlorophyll] = self._area.maps(self.held, "CHL", [grounds.today.day])
-        blocks = Places(np.arange(len(today)), np.ones(len(today), np.intp))
-        return patches_of(self._area, chlorophyll, view_of(today, before, years, blocks))
+    def _patches_on(self, grounds: Grounds) -> Patches | None:
+        if not grounds.today:
+            return None
+        bars = patch_bars(*self.past.levels(grounds, self._area.of_blocks))
+        return patches_of(self._area, self.held, grounds.today.day, bars)
 
     def _distances_from(self, site: Site) -> NDArray[np.float32]:
         return site.distances(self._area.water[overlap(self._area.grid, site.reach)])
 
     def _nearest(self, day: date) -> Iterator[tuple[float | None, Approach]]:
         days = (day - timedelta(back) for back in range(1, APPROACH_DAYS + 1))
-        earlier = [grounds for grounds in map(self._grounds, days) if grounds.today]
-        today = self._patches(self._grounds(day)) if day in self.held.modes else None
+        today, earlier = self._patches(self._grounds(day)), list(map(self._grounds, days))
         earlier_patches = lru_cache(None)(lambda place: self._patches(earlier[place]))
         for site in self.sites:
             cut = overlap(self._area.grid, site.reach)
@@ -114,7 +118,7 @@ class Watcher:
             if not near or (km := near.nearest(self._distances(site))) == math.inf:
                 yield None, ""
                 continue
-            before = (earlier_patches(place).within(cut) for place in range(len(earlier)))
+            before = (then.within(cut) for then in map(earlier_patches, range(len(earlier))) if then)
             yield round(km, 1), approach_of(near, before, self._distances(site))
 
 

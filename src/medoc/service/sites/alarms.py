@@ -40,7 +40,7 @@ def news_for(entry: Entry, told: Told | None, withdrawn: Set[date]) -> News | No
             return News(Told(kind="taken back", day=told.day), None, told.day)
         if view and view.is_calm and view.day >= told.day:
             level = min(view.chlorophyll or 0, view.usual or 0)
-            has_settled = told.usual is not None and level > told.usual * 10**RULE.rise_without_years
+            has_settled = told.usual is not None and level > told.usual * 10**RULE.leap
             return News(Told(kind="ended", day=view.day), view, told.day, has_settled)
         return None
     is_past = told and view and told.kind == "ended" and view.day <= told.day and told.day not in withdrawn

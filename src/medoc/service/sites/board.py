@@ -33,6 +33,7 @@ class Board:
     held: HeldDays
     day: date
     entries: dict[str, Entry]  # by the sites' names
+    has_temperatures: bool
 
     @classmethod
     def of(cls, watcher: Watcher) -> Self:
@@ -41,7 +42,7 @@ class Board:
         earlier = days_between(day - timedelta(MEMORY_DAYS), day - timedelta(1))
         states = zip(*map(watcher.bare_states, earlier), watcher.states(day), strict=True)
         entries = map(Entry, watcher.sites, states)
-        return cls(held, day, {entry.site.name: entry for entry in entries})
+        return cls(held, day, {entry.site.name: entry for entry in entries}, watcher.temperatures.are_held)
 
     @cached_property
     def is_simulated(self) -> bool:

@@ -15,7 +15,7 @@ from medoc.dates import days_between
 from medoc.errors import MedocError
 from medoc.indicators.blooms import MEMORY_DAYS, RECENT_DAYS
 from medoc.monitoring.receivers import site_receivers
-from medoc.series import ALL, DEFAULT_SERIES
+from medoc.series import ALL, DEFAULT_SERIES, PRODUCTIVITY, PRODUCTIVITY_REP
 from medoc.service.addresses import dashboard_address
 from medoc.service.environment import state_folder
 from medoc.service.looking import looking
@@ -61,7 +61,7 @@ class Lookout:
     def board(self) -> Board | None:
         """Of the store as it is now; None while that has no day. Raises a MedocError if it cannot be read."""
         with self._lock:
-            if (version := version_of(self._store, ALL)) != self._latest[0]:
+            if (version := self._version()) != self._latest[0]:
                 try:
                     self._latest, self._history = (version, self._work_out()), {}
                 except Exception:
@@ -69,10 +69,14 @@ class Lookout:
                     raise
             return self._latest[1]
 
+    def _version(self) -> str:
+        """Of the observed days, and of those that hold the temperature."""
+        return " ".join(version_of(self._store, series) for series in (ALL, PRODUCTIVITY, PRODUCTIVITY_REP))
+
     def board_at_once(self) -> Board | None:
         """For a probe, which cannot wait: the last board, unless a day has been withdrawn since."""
         version, board = self._latest
-        if board and version_of(self._store, ALL) != version:
+        if board and self._version() != version:
             return (
                 board if HeldDays(self._store, board.held.series).withdrawn <= board.held.withdrawn else None
             )

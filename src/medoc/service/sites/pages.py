@@ -50,7 +50,7 @@ class SitePages:
             return JSONResponse({"day": None, "sites": [], "left_out": []})
         links = self._lookout.links
         sites = [
-            row_of(name, entry.now, board.held)
+            row_of(name, entry.now, board.held, board.has_temperatures)
             | dict(
                 zip(("latitude", "longitude"), (round(angle, 5) for angle in entry.site.centre), strict=True)
             )

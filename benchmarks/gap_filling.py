@@ -1,4 +1,5 @@
 """The CPU time and memory of filling a range of days on the full Mediterranean grid, and the fill's error.
+Then those of the same days' primary production, from global maps of the producers' sizes.
 
     python benchmarks/gap_filling.py [DAYS [PICTURE.png]]
 
@@ -12,6 +13,7 @@ import tempfile
 import time
 from datetime import UTC, date, datetime, timedelta
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 
@@ -21,11 +23,13 @@ from medoc.filling.constants import DAYS_AFTER, DAYS_BEFORE
 from medoc.filling.fill import logarithms
 from medoc.geography.masks import land_mask
 from medoc.grid import MEDITERRANEAN as GRID
+from medoc.grid import Box
 from medoc.planning.job import following_job
 from medoc.records import DayRecord
-from medoc.series import GAP_FREE
+from medoc.series import GAP_FREE, LIGHT, PRODUCTIVITY
 from medoc.settings import Settings
 from medoc.simulator.clouds import cloud_cover
+from medoc.simulator.outside_files import write_light, write_temperature
 from medoc.simulator.sea import constituents
 from medoc.steps.batch import make_batch
 from medoc.steps.following import Following
@@ -82,10 +86,18 @@ def simulate(store, count):
         )
 
 
-def timed_fill(store, days):
-    """CPU seconds and peak GB of one task of the flow: reading, filling, committing and checking."""
+def simulate_maps(folder, days):
+    world, near = Box(-180, -90, 180, 90), LIGHT.nearby_days
+    for number in range(-near, len(days) + near):
+        for write in write_temperature, write_light:
+            write(folder, days[0] + timedelta(number), box=world)
+
+
+def timed(series, store, days, maps=None):
+    """CPU seconds and peak GB of one task of the flow: reading, making, committing and checking."""
     start = time.process_time()
-    made = make_batch(following_job(GAP_FREE, Settings(store=store)), Following, dict.fromkeys(days))
+    job = following_job(series, Settings(store=store, source=maps))
+    made = make_batch(job, Following, dict.fromkeys(days))
     assert all(day.outcome == "published" for day in made.days), made
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
     return time.process_time() - start, peak
@@ -97,7 +109,9 @@ def main(store, count, picture=None):
     # Each in a process of its own, whose peak memory is then its own too.
     with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         pool.apply(simulate, (store, numbers.stop + DAYS_AFTER))
-        seconds, peak = pool.apply(timed_fill, (store, days))
+        seconds, peak = pool.apply(timed, (GAP_FREE, store, days))
+        pool.apply(simulate_maps, (maps := Path(store).with_name("maps"), days))
+        production_seconds, production_peak = pool.apply(timed, (PRODUCTIVITY, store, days, maps))
     filled = HeldDays(store, GAP_FREE)
     for number, day in zip(numbers, days, strict=True):
         chl, sigma, seen = (filled.read(name, [day])[0][SEA] for name in ("CHL", "FILL_ERROR", "OBSERVED"))
@@ -110,6 +124,7 @@ def main(store, count, picture=None):
         )
         pairs.append((small_map(np.where(seen, logs, np.nan)), small_map(logs)))
     print(f"A day of {SEA.sum():,} sea cells takes {seconds / count:.1f} s of CPU. Peak: {peak:.2f} GB.")
+    print(f"Its production takes {production_seconds / seconds:.2f} of that. Peak: {production_peak:.2f} GB.")
     if picture:
         draw(pairs, picture)
 

@@ -140,7 +140,7 @@ def test_a_winter_warns_only_of_its_own_gaps(tmp_path, cli):
     for day in (date(2023, 2, 27), date(2023, 11, 2), date(2024, 1, 1)):
         put_known(tmp_path, day, names=["CHL"])
     said = cli("zonal", "--store", tmp_path, "--months", "11-2", "--period", "year").err
-    assert "made them: 2023-02-28, 2023-11-01, 2023-11-03 to 2023-12-31." in said
+    assert "of a run: 2023-02-28, 2023-11-01, 2023-11-03 to 2023-12-31." in said
 
 
 def test_the_size_of_the_pieces_changes_nothing(here, monkeypatch):

@@ -9,7 +9,9 @@ from playwright.sync_api import expect
 
 from medoc import clock
 from medoc.simulator.granules import SMALL_BOX
+from medoc.simulator.outside_files import write_light, write_temperature
 from medoc.simulator.provider import LocalProvider
+from support.explorer_page import wait_for_map
 from support.other_site import assert_other_sites_are_kept_out
 from support.service import PATIENCE_SECONDS, REBOUND, Service, chromium, get, is_running, wait_for
 
@@ -18,11 +20,13 @@ expect.set_options(timeout=PATIENCE_SECONDS * 1000 / 2)
 
 
 @pytest.fixture(scope="module")
-def service(tmp_path_factory, granules):
+def service(tmp_path_factory, granules, days):
     with LocalProvider() as provider:
-        provider.add(*granules.iterdir())
+        maps = tmp_path_factory.mktemp("maps")
+        light = write_light(maps, days[1], lambda *_: 40, near_real_time=True)
+        provider.add(*granules.iterdir(), write_temperature(maps, days[1], lambda *_: 18), light)
         variables = provider.environment() | {"MEDOC_SENSORS": "MODIS-Aqua,VIIRS-NOAA20"}
-        variables["MEDOC_GAPFILL_FOLLOWS_LINES"] = "true"
+        variables["MEDOC_GAPFILL_FOLLOWS_LINES"] = variables["MEDOC_PRODUCTIVITY_FOLLOWS_GAPFILL"] = "true"
         with Service(
             tmp_path_factory.mktemp("service"), f"--bbox={SMALL_BOX}", variables=variables
         ) as service:
@@ -106,6 +110,14 @@ def test_gapfill_follows_the_backfill_by_itself(service, page, days):
     expect(page.get_by_role("heading", name="All is well")).to_be_visible()
     page.get_by_alt_text(f"The gap-free map of {days[1]}").click()
     expect(page.get_by_role("heading", name="The fill")).to_be_visible()
+
+
+def test_production_follows_the_gap_free_day_by_itself(service, page, days):
+    [run] = wait_for(lambda: service.prefect.runs("productivity"), "productivity to be started")
+    assert service.prefect.ending(run["id"])["type"] == "COMPLETED"
+    wait_for(lambda: get(f"{service.dashboard}/productivity/{days[1]}").status_code == 200, "its day")
+    page.goto(f"{service.dashboard}/explore?series=productivity")
+    wait_for_map(page, "PP")
 
 
 def test_a_reversed_range_sent_to_the_api_fails_its_run(service, days):

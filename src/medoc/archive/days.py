@@ -28,17 +28,7 @@ from medoc.errors import UsageError, suggestion
 from medoc.grid import Grid
 from medoc.optics.methods import Methods
 from medoc.records import DayRecord, DaySummary, Intervention
-from medoc.series import (
-    ALL,
-    DEFAULT_SERIES,
-    PRODUCTIVITY,
-    PRODUCTIVITY_REP,
-    REPROCESSED,
-    SERIES,
-    Mode,
-    Series,
-    series_in,
-)
+from medoc.series import ALL, DEFAULT_SERIES, FOLLOWING, REPROCESSED, SERIES, Mode, Series, series_in
 from medoc.settings import load_settings
 from medoc.storage.store import Store
 from medoc.variables import VARIABLES, core_variables, variable
@@ -370,21 +360,23 @@ class HeldDays:
         return self.made_with.methods(self.summaries[day]) if day in self.summaries else None
 
     def _lacks(self, name: str) -> UsageError:
-        if name.upper() in PRODUCTIVITY.variables:
+        maker = self._archives[0].series.maker
+        holders = [series for series in FOLLOWING.values() if name.upper() in core_variables(series)]
+        if holders and name.upper() not in VARIABLES:
             return UsageError(
-                f"{name.upper()} is in the series {PRODUCTIVITY} and {PRODUCTIVITY_REP}, which "
-                f"`medoc {PRODUCTIVITY.command}` makes. Name one with --series."
+                f"{name.upper()} is in the series {' and '.join(map(str, holders))}, which "
+                f"`medoc {holders[0].command}` makes. Name one with --series."
             )
         if entry := VARIABLES.get(name.upper()):
-            if "PP" in self.names:
-                return UsageError(
-                    f"The {self.title} has no {entry.name}. Choose from {', '.join(self.names)} with -v, "
-                    "or read another series."
-                )
-            if "FILL_ERROR" in self.names:
+            if maker and maker.fills_gaps:
                 return UsageError(
                     f"A gap-free series has no {entry.name}, since only chlorophyll is filled. "
                     "Read it from the series rolling or rep."
+                )
+            if maker:
+                return UsageError(
+                    f"The {self.title} has no {entry.name}. Choose from {', '.join(self.names)} with -v, "
+                    "or read another series."
                 )
             if lacking := [source for source in entry.derived_from if source not in self.names]:
                 return UsageError(f"{entry.name} is derived from {lacking[0]}, which the archive lacks.")

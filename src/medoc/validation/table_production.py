@@ -101,7 +101,7 @@ def _within_range(table: Table, name: str, values: Floats, of: str) -> Floats:
             f"{table.where(row)}: {values[row]:g} in {name!r} is too high for {entry.shown_units}. "
             "Convert the column, or leave the cell empty."
         )
-    if (values < entry.valid_min).all():
+    if len(values) and (values < entry.valid_min).all():
         raise UsageError(
             f"{table.source}: all of {name!r} is too low for {entry.shown_units}. Check its unit."
         )

@@ -55,6 +55,7 @@ def test_a_store_that_breaks_shows_on_every_page_and_then_recovers(store, browse
     identity.write_text("{")
     assert "The store cannot be read" in Page(browse.get("/")).text
     assert [browse.get(path).status_code for path in ("/day/2025-06-14", "/freshness")] == [503, 503]
+    assert str(store) in Page(browse.get("/")).text and str(store) not in browse.get("/freshness").text
     assert browse.get("/healthz").status_code == 200
     identity.write_bytes(good)
     assert "All is well" in Page(browse.get("/")).text

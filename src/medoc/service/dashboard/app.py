@@ -68,7 +68,8 @@ def create_app(
             "newest_day": seen.newest.date.isoformat() if seen.newest else None,
             "age_days": (seen.now.date() - seen.newest.date).days if seen.newest else None,
             "limit_days": FRESH_DAYS,
-            "error": seen.error if is_operator(request) else seen.error and "The store cannot be read.",
+            # An uptime monitor passes this on, and the cause would name the store.
+            "error": seen.error and "The store cannot be read. The dashboard tells why.",
         }
         return JSONResponse(answer, 200 if seen.fresh else 503)
 

@@ -211,3 +211,15 @@ def test_flags_and_units_decide_what_is_matched(store, tmp_path, cli):
     ]
     assert (pairs.insitu[0], pairs.satellite[0]) == (0.95, 1)
     assert "1 of 4 values of 'CPHL (ng/l)' are left out: 1 flagged bad" in result.err
+
+
+def test_a_sample_from_below_the_surface_layer_is_not_compared(store, tmp_path, cli):
+    table = stations(*[(10, 10)] * 5, depth=[0, 10, 60, -60, NAN], Rrs443=0.004)
+    pairs = medoc.matchup(table, ["CHL", "RRS443"], store=store)
+    deep = "no in situ value: deeper than 10 m"
+    assert pairs.status.tolist() == ["ok", "ok", deep, deep, "ok"]
+    assert set(pairs.status_RRS443) == {"ok"}
+    path = written(tmp_path, table.to_csv(index=False))
+    assert set(printed(cli("matchup", path, "--store", store, "--max-depth", 60)).status) == {"ok"}
+    weather = stations((10, 10), **{"Pressure (hPa)": 1013})
+    assert medoc.matchup(weather, store=store).status.tolist() == ["ok"]

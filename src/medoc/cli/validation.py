@@ -63,6 +63,7 @@ def matchup(
     min_valid: Annotated[int | None, typer.Option(metavar="N", help="Valid pixels needed.")] = None,
     max_cv: Annotated[float | None, typer.Option(metavar="F", help="CV to stay under: 0.2 is 20 %.")] = None,
     hours: Annotated[float | None, typer.Option(metavar="H", help="Most hours from the overpass.")] = None,
+    max_depth: Annotated[float, typer.Option(metavar="M", help="Leave out samples from deeper.")] = 10.0,
     column: Annotated[
         str | None, typer.Option(metavar="COL", help="The measurement, if its name does not tell; or none.")
     ] = None,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from medoc.errors import UsageError
-from medoc.insitu.fields.measurements import Measurement, measurement_columns, read_measurement
+from medoc.insitu.fields.measurements import Measurement, measurement_columns, read_measurement, sample_depths
 from medoc.insitu.fields.spectra import MeasuredRrs, read_reflectance
 from medoc.insitu.fields.vocabulary import STATIONS
 from medoc.insitu.tables import Reading, Source, Table, read_table
@@ -47,6 +47,7 @@ def matchup(
     min_valid: int | None = None,
     max_cv: float | None = None,
     hours: float | None = None,
+    max_depth: float = 10.0,
     column: str | None = None,
     prefix: str | None = None,
     brdf: str | None = None,
@@ -71,6 +72,7 @@ def matchup(
         protocol: `volpe2019`, `volpe2007`, `sancak2005`, `pieri2015` or `basilicata2018`.
         window, min_valid, max_cv, hours: Change the protocol's pixels on a side, least count of valid
             pixels, largest CV (a fraction) and largest time from the overpass.
+        max_depth: Samples from deeper than this, in metres, are not compared: a satellite sees the surface.
         column: The first variable's measurement, where its name does not tell; `none` for no measurement.
         prefix: Which set of Rrs columns was measured, where there are several.
         brdf: Whether the measured Rrs is `corrected` or `uncorrected` for the BRDF, where the file does not
@@ -98,6 +100,8 @@ def matchup(
     file = OutputFile.asked(output, overwrite, inputs=(insitu, config, source), store=settings.store)
     if brdf not in (None, *_BRDF):
         raise UsageError(f"--brdf {brdf!r} is unknown. Give {' or '.join(_BRDF)}.")
+    if not max_depth >= 0:
+        raise UsageError(f"--max-depth {max_depth:g} is out of range. Give metres downwards, or inf for any.")
     sensors = one_or_several(sensor or ()) + one_or_several(sensors or ())
     if sensors and source is None:
         raise UsageError("The archive merges its sensors. Give --sensor together with --source.")
@@ -113,7 +117,7 @@ def matchup(
         )
     spectra = read_reflectance(table, prefix) if any(quantity.band for quantity in quantities) else None
     stations = Stations(table, [quantity.name for quantity in quantities], rules.hours is not None)
-    measured = _measurements(table, quantities, spectra, column, settings)
+    measured = _measurements(table, quantities, spectra, column, max_depth, settings)
     kept = _kept(table, one_or_several(keep))
     if source is None:
         from medoc.validation.matchups.archive_boxes import match_archive
@@ -154,6 +158,7 @@ def _measurements(
     quantities: Sequence[Quantity],
     spectra: MeasuredRrs | None,
     column: str | None,
+    max_depth: float,
     settings: Settings,
 ) -> dict[str, Measurement | None]:
     """None for a variable whose satellite value alone is wanted."""
@@ -170,6 +175,11 @@ def _measurements(
             measured[quantity.name] = Measurement(values, spectra.doubts(table, quantity.band))
         else:
             measured[quantity.name] = read_measurement(table, quantity.name)
+        # Rrs belongs to the surface, whatever the depth of the row that it stands in.
+        if not quantity.band and (sample := measured[quantity.name]):
+            deep = (sample_depths(table) > max_depth) & ~np.isnan(sample.values)
+            doubts = np.where(deep, f"deeper than {max_depth:g} m", sample.doubts)
+            measured[quantity.name] = Measurement(np.where(deep, np.nan, sample.values), doubts)
     if measured[first.name] is None and not column:
         hint = table.hint(first.name, "; the nearest is {!r}")
         raise UsageError(

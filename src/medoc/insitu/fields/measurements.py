@@ -73,6 +73,15 @@ def read_measurement(
     return best
 
 
+def sample_depths(table: Columns) -> Floats:
+    """Metres below the surface, or NaN where the table does not tell."""
+    name = table.first_of(vocabulary.DEPTHS)
+    # A `pressure` in another unit than decibars is the air's.
+    if name is None or ((unit := table.unit(name)) and not vocabulary.DEPTH.factor(unit)):
+        return np.full(len(table), np.nan)
+    return np.abs(read_amount(table, name, vocabulary.DEPTH))
+
+
 def _of_one_parameter(table: Columns, variable: str, column: str) -> Measurement | None:
     """In a table of one parameter a row, `column` may name a parameter, or the column of all their values."""
     parameters = table.parameters

@@ -97,6 +97,15 @@ def test_bundled_resampling_of_many_pairs_gives_the_standard_error():
     assert high - low == pytest.approx(2 * 1.96 * scipy_stats.sem(y - x), rel=0.1)
 
 
+def test_replicates_do_not_narrow_the_interval():
+    x, y = sample(100)
+    days = pd.date_range("2020-01-01", periods=100)
+    once = pd.DataFrame({"time": days, "lat": 43.4, "lon": 7.9, "x": x, "y": y})
+    [scores] = medoc.stats(pd.concat([once] * 9), "x", "y").itertuples()
+    assert scores.n == 900
+    assert scores.bias_high - scores.bias_low == pytest.approx(2 * 1.96 * scipy_stats.sem(y - x), rel=0.1)
+
+
 def test_too_few_points_give_no_statistics(tmp_path, cli):
     path = written(tmp_path, "x,y,site\n1,2,a\n2,3,a\n3,,a\n")
     assert "too few points" in refusal(cli("stats", path, "--x", "x", "--y", "y", "--json"))

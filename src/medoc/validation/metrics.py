@@ -18,7 +18,7 @@ FIGURES = (
     "slope", "intercept", "r", "r2", "r2_adjusted", "rmsd", "bias", "mae", "ratio", "rpd", "apd", "log_bias",
     "log_mae",
 )  # fmt: skip
-# Beyond this many pairs, random bundles of pairs are resampled in place of single ones.
+# Beyond this many visits, random bundles of them are resampled in place of single ones.
 _MAX_BUNDLES = 4000
 _RESAMPLES_AT_ONCE = 250
 
@@ -39,14 +39,24 @@ def compare(x: ArrayLike, y: ArrayLike, log: bool = False) -> dict[str, float]:
 
 @np.errstate(all="ignore")
 def intervals(
-    x: ArrayLike, y: ArrayLike, log: bool = False, resamples: int = 1000, seed: int = 0
+    x: ArrayLike,
+    y: ArrayLike,
+    log: bool = False,
+    resamples: int = 1000,
+    seed: int = 0,
+    visits: NDArray[np.intp] | None = None,
 ) -> dict[str, tuple[float, float]]:
-    """The 95 % percentile-bootstrap interval of each figure. It takes the pairs as independent."""
+    """The 95 % percentile-bootstrap interval of each figure.
+
+    Pairs with the same number in `visits` share their errors, as replicates do, and are drawn together.
+    """
     pairs, random = _Pairs.of(x, y, log), np.random.default_rng(seed)
-    count = min(pairs.x.size, _MAX_BUNDLES)
+    numbers = np.arange(pairs.x.size) if visits is None else visits[np.isfinite(x) & np.isfinite(y)]
+    distinct, visit = np.unique(numbers, return_inverse=True)
+    count = min(distinct.size, _MAX_BUNDLES)
     if count < MIN_PAIRS or resamples < 1:
         return dict.fromkeys(FIGURES, (np.nan, np.nan))
-    bundle = random.permutation(pairs.x.size) % count
+    bundle = random.permutation(distinct.size)[visit] % count
     totals = {name: np.bincount(bundle, term, count) for name, term in pairs.terms()}
     matrix, parts = np.array(list(totals.values())), []
     for start in range(0, resamples, _RESAMPLES_AT_ONCE):

@@ -64,7 +64,8 @@ def stats(
         unique: Leave out rows that repeat an earlier one in every cell.
         uncertainty: The column of one standard deviation of each `y`; by default `<y>_UNCERTAINTY`, if there
             is one. medoc's own keep their units. Any other is in those of `y`, or with `log` in log10.
-        resamples: How many bootstrap samples make the 95 % intervals; 0 for none.
+        resamples: How many bootstrap samples make the 95 % intervals; 0 for none. The rows of one day and
+            place are drawn together, so an interval needs three such visits.
         plot: Write a scatter plot to this PNG, SVG or PDF file.
         report: Write a self-contained HTML report to this file.
         overwrite: Replace those files if they exist.
@@ -94,7 +95,7 @@ def stats(
     barred = {"repeat an earlier row": table.repeats()} if unique else {}
     if common:
         barred["lack another estimate"] = np.asarray(np.isnan(list(values.values())).any(axis=(0, 1)))
-    comparisons = []
+    comparisons, visits = [], groups.visits(table)
     for (x_name, y_name), sigma in zip(names, _uncertainties(table, names, uncertainty), strict=True):
         xs, ys, unused = _usable(x_name, y_name, *values[x_name, y_name], barred)
         split: groups.Groups = {ALL: np.arange(len(table))}
@@ -107,7 +108,8 @@ def stats(
         if by_flag:
             split |= groups.by_flag(table, np.isfinite(xs))
         results = [
-            {"x": x_name, "y": y_name, "group": label} | _figures(xs[rows], ys[rows], log, resamples)
+            {"x": x_name, "y": y_name, "group": label}
+            | _figures(xs[rows], ys[rows], visits[rows], log, resamples)
             for label, rows in split.items()
         ]
         if sigma:
@@ -166,9 +168,9 @@ def _usable(
     return np.where(left_out, np.nan, xs), np.where(left_out, np.nan, ys), unused
 
 
-def _figures(x: Floats, y: Floats, log: bool, resamples: int) -> dict[str, Any]:
+def _figures(x: Floats, y: Floats, visits: NDArray[np.intp], log: bool, resamples: int) -> dict[str, Any]:
     figures = compare(x, y, log)
-    for name, (low, high) in intervals(x, y, log, resamples).items():
+    for name, (low, high) in intervals(x, y, log, resamples, visits=visits).items():
         figures |= {f"{name}_low": low, f"{name}_high": high}
     return figures
 

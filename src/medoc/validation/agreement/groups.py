@@ -63,6 +63,18 @@ def _labels(table: Table, name: str) -> np.ndarray:
     return table.text(name)
 
 
+def visits(table: Table) -> NDArray[np.intp]:
+    """A number that the rows of one day and one square of 0.1° share. A row without those has its own."""
+    own = np.arange(len(table))
+    try:
+        days, (latitude, longitude) = table.times().astype("datetime64[D]"), table.positions()
+    except UsageError:  # two columns of numbers are all that a comparison needs
+        return own
+    places = pd.DataFrame({"day": days, "latitude": latitude.round(1), "longitude": longitude.round(1)})
+    shared = places.groupby(list(places)).ngroup()
+    return np.where(shared.isna(), own, len(table) + shared).astype(np.intp)
+
+
 def by_flag(table: Table, paired: NDArray[np.bool_]) -> Groups:
     """The rows that raise no Level-2 flag, and those that raise each common one. The groups overlap."""
     if table.find(FLAGS_COLUMN) is None:

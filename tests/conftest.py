@@ -42,7 +42,8 @@ def shared():
     """The folder of real files and check values, which lies beside the checkout and is never committed."""
     if not SHARED.is_dir():
         why = f"the real test data are not in {SHARED}"
-        pytest.fail(why) if os.environ.get("CI") else pytest.skip(why)
+        is_required = os.environ.get("CI") and not os.environ.get("WITHOUT_REAL_FILES")
+        pytest.fail(why) if is_required else pytest.skip(why)
     return SHARED
 
 

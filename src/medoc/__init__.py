@@ -6,7 +6,7 @@ The names in `__all__` are the public Python API. Each is imported on first use,
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "MedocError", "algorithms", "assess", "compare", "composite", "export", "fill_gaps", "matchup",

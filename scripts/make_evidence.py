@@ -38,7 +38,7 @@ RUNNABLE = [
     if entry.bands and entry.product != "CLASS" and entry.name != "MedChl-spectral"
 ]
 SHIFTED_SENSORS = ("MODIS-Aqua", "VIIRS-SNPP", "VIIRS-NOAA20", "OLCI-A")
-RIVALS = ("blend", "MedOC4", "OC4adj", "BRIC", "OC4v4", "OCI")
+RIVALS = ("MedOC4", "OC4adj", "OC4v4")
 
 
 def markdown(rows: dict[str, dict[str, str]], corner: str = "") -> str:
@@ -116,26 +116,20 @@ def explanation(nomad: pd.DataFrame, modis: pd.DataFrame, pairs: pd.DataFrame) -
     table = {title: {name: errors(rows.CHL, rows[name]) for name in RIVALS} for title, rows in parts.items()}
     return {
         "parts": markdown(table, "Mediterranean rows"),
-        "mooring": len(mooring),
         "pairs": len(pairs),
-        "excess": 100 * (excess - 1),
         "green": 100 * (1 - (pairs.seawifs_green / pairs.insitu_green).median()),
-        "bias": {title: compare(rows.CHL, rows.MedOC4)["log_bias"] for title, rows in parts.items()},
         "prosope": int(nomad.cruise.str.startswith("prosope").sum()),
         "samples": int(nomad.CHL.notna().sum()),
     }
 
 
-def unshifted_apd(folder: Path) -> dict[int, dict[str, float]]:
-    """With MODIS's own bands put in the place of SeaWiFS's, by the green band that is taken."""
+def unshifted_apd(folder: Path) -> dict[str, float]:
+    """With MODIS's own bands put in the place of SeaWiFS's, and so 547 nm for the green."""
     rows = pd.read_csv(folder / "insitu/modis_hplc_matchups.csv")
     rows = rows[in_mediterranean(rows.lat, rows.lon)]
-    found = {}
-    for green in (547, 555):
-        x = np.log10(np.maximum(rows.Rrs_443, rows.Rrs_488) / rows[f"Rrs_{green}"]).to_numpy()
-        estimates = {name: curve(SETTINGS.algorithm(name), x) for name in ("MedOC4", "OC4v4")}
-        found[green] = {name: round(compare(rows.chla_hplc, chl)["apd"]) for name, chl in estimates.items()}
-    return found
+    x = np.log10(np.maximum(rows.Rrs_443, rows.Rrs_488) / rows.Rrs_547).to_numpy()
+    estimates = {name: curve(SETTINGS.algorithm(name), x) for name in ("MedOC4", "OC4v4")}
+    return {name: round(compare(rows.chla_hplc, chl)["apd"]) for name, chl in estimates.items()}
 
 
 def tuning(modis: pd.DataFrame) -> str:
@@ -167,20 +161,22 @@ def spectra_sets(folder: Path) -> dict[str, interp1d]:
 
 
 def shift_errors(sets: dict[str, interp1d]) -> str:
+    """In each band, the median error of the sensor that does worst."""
+
+    def medians(rrs_at: interp1d, settings: ProductSettings) -> np.ndarray:
+        found = []
+        for sensor in SHIFTED_SENSORS:
+            bands = SENSORS[sensor].bands
+            shifted, _ = shift_to_common(rrs_at(bands), bands, settings.shift_options)
+            found.append(100 * np.median(np.abs(shifted / rrs_at(COMMON_BANDS) - 1), axis=1))
+        return np.array(found)
+
     rows = {}
     for title, rrs_at in sets.items():
-        for sensor in SHIFTED_SENSORS:
-            bands, medians = SENSORS[sensor].bands, []
-            for settings in (SETTINGS, ProductSettings(band_shift=False)):
-                shifted, _ = shift_to_common(rrs_at(bands), bands, settings.shift_options)
-                medians.append(100 * np.median(np.abs(shifted / rrs_at(COMMON_BANDS) - 1), axis=1))
-            row = {
-                f"{band:.0f}": f"{error:.1f}" for band, error in zip(COMMON_BANDS, medians[0], strict=True)
-            }
-            rows[f"{title}: {sensor}"] = row | {
-                "Mean": f"{medians[0].mean():.2f}",
-                "Unshifted": f"{medians[1].mean():.1f}",
-            }
+        shifted, unshifted = medians(rrs_at, SETTINGS), medians(rrs_at, ProductSettings(band_shift=False))
+        worst = zip(COMMON_BANDS, shifted.max(axis=0), strict=True)
+        rows[title] = {f"{band:.0f}": f"{error:.1f}" for band, error in worst}
+        rows[title] |= {"Mean": f"{shifted.mean():.1f}", "Unshifted": f"{unshifted.mean():.1f}"}
     return markdown(rows, "Spectra")
 
 
@@ -256,7 +252,8 @@ def default_chlorophyll(nomad: pd.DataFrame, folder: Path, docs: Path) -> dict[s
         "All reference rows": reference,
         "Those that read over 3 mg m⁻³": reference[reference.MedChl > 3],
     }
-    judged |= groups | {f"{name}, other seas, reading over 3": some for name, some in abroad.items()}
+    judged |= {title: some for title, some in groups.items() if title.startswith("Monitoring")}
+    judged |= {f"{name}, other seas, reading over 3": some for name, some in abroad.items()}
     covered = {
         f"{title} ({len(some)})": {
             "Ratio": f"{10 ** some.error.mean():.2f}",
@@ -269,7 +266,7 @@ def default_chlorophyll(nomad: pd.DataFrame, folder: Path, docs: Path) -> dict[s
     return {
         "table": markdown(table, "Rows (N)"),
         "ranges": markdown(ranges),
-        "first": next(iter(found.values())),
+        "first": next(iter(found.values()))["MedChl"],
         "covered": markdown(covered, "Rows (N)"),
         "nested": scores.nested_coverage(rows),
         "sigmas": (reference.error.abs() / reference.sigma).quantile(0.95),
@@ -283,7 +280,7 @@ def make(folder: Path, docs: Path) -> None:
     nomad, modis_rrs = read_nomad(folder), read_modis(folder)
     modis, pairs, sets = retrieved(modis_rrs), boussole_ratios(folder), spectra_sets(folder)
     nomad_med, modis_med = nomad[nomad.med], modis[modis.med]
-    boards = {"NOMAD, Med.": nomad_med, "NOMAD, all": nomad, "MODIS, Med.": modis_med, "MODIS, all": modis}
+    boards = {"NOMAD, Med.": nomad_med, "NOMAD, all": nomad, "MODIS, Med.": modis_med}
     template = jinja2.Template(
         Path(__file__).with_name("evidence.md.j2").read_text("utf-8"), undefined=jinja2.StrictUndefined
     )
@@ -291,8 +288,8 @@ def make(folder: Path, docs: Path) -> None:
         (docs / part).mkdir(exist_ok=True)
     page = template.render(
         default=default_chlorophyll(nomad, folder, docs),
-        chl=scoreboard(boards, "CHL"),
-        kd=scoreboard(dict(list(boards.items())[:2]), "KD490"),
+        chl=scoreboard({"MODIS, Med.": modis_med, "NOMAD, all": nomad}, "CHL"),
+        kd=scoreboard({"NOMAD, all": nomad}, "KD490"),
         apd={
             title: {name: compare(rows.CHL, rows[name])["apd"] for name in RIVALS}
             for title, rows in boards.items()

@@ -29,7 +29,7 @@ def on_config(config):
     contents = (Path(config.docs_dir) / "README.md").read_text("utf-8")
     config.nav = [{"Contents": "README.md"}]
     for section in contents.split("\n## ")[1:]:
-        pages = re.findall(r"^\| \[(.+?)\]\((.+?)\)", section, re.M)
+        pages = re.findall(r"^- \[(.+?)\]\((.+?)\)", section, re.M)
         config.nav.append({section.partition("\n")[0]: [{title: path} for title, path in pages]})
 
 

@@ -33,6 +33,7 @@ Array = NDArray[Any]
 MONTHS = np.arange(120)
 SEASON, NOISE = 0.25, 0.08  # in log10: the season's amplitude, and a month's standard deviation
 YEAR, WINTER = (date(2023, 1, 1), date(2023, 12, 31)), (date(2022, 11, 1), date(2023, 2, 28))
+FOUND = "Trends found, %"
 
 
 class Score(NamedTuple):
@@ -64,7 +65,7 @@ def found(logarithms: Array, sources: Array | None = None) -> float:
 
 def simulated_trends(count: int) -> Iterator[Score]:
     random, shape, winter = np.random.default_rng(0), (count, len(MONTHS)), np.cos(2 * np.pi * MONTHS / 12)
-    usual, measure = SEASON * winter - 0.7, "p < 0.05"
+    usual, measure = SEASON * winter - 0.7, FOUND
     for correlation in (0, 0.5, 0.7):
         noise, case = (
             NOISE * persistent(random, shape, correlation),
@@ -86,9 +87,12 @@ def simulated_trends(count: int) -> Iterator[Score]:
         yield Score(f"A trend of {percent} % a year, months correlated by 0.5", measure, found(rising), least)
     trend = trend_of(rising)
     holds = (trend.percent_low <= 1) & (trend.percent_high >= 1)
-    yield Score("The same", "The interval holds it", 100 * holds.mean(), 90)
+    yield Score("The same, counting intervals that hold it", measure, 100 * holds.mean(), 90)
     yield Score(
-        "A map without a trend", "Cells coloured", 100 * discoveries(trend_of(flat).p_value).mean(), most=0.5
+        "The cells of a map without a trend",
+        measure,
+        100 * discoveries(trend_of(flat).p_value).mean(),
+        most=0.5,
     )
 
 
@@ -110,7 +114,7 @@ def shuffled_trends(folder: Path, count: int) -> Iterator[Score]:
         orders = np.array([random.permutation(len(years)) for _ in range(count)])
         # The worse of all its years, and of ten of them.
         worst = max(found(years[order].reshape(count, -1)) for order in (orders, orders[:, :10]))
-        yield Score(f"{name}, with its years shuffled", "p < 0.05", worst, most=8)
+        yield Score(f"{name}, with its years shuffled", FOUND, worst, most=8)
 
 
 def yearly_statistics(values: Array, period: Period) -> dict[str, float]:
@@ -155,23 +159,35 @@ def cloudy_years(
             holds[name].append(low <= truth <= high)
             ends[name].append([low, high])
     for name, usual in under_a_clear_sky(np.array(seas)).items():
-        yield Score(f"The {name} of {subject}", "Mean error", 100 * float(np.mean(errors[name])), -3, 3)
-        yield Score("The same", "The interval holds it", 100 * float(np.mean(holds[name])), 90)
+        case = f"The {name} of {subject}"
+        yield Score(case, "Mean error", 100 * float(np.mean(errors[name])), -3, 3)
+        yield Score(case, "The interval holds it", 100 * float(np.mean(holds[name])), 90)
         share = np.mean([low <= usual <= high for low, high in ends[name]])
-        yield Score("The same", "It holds that of all the years", 100 * float(share))
+        yield Score(case, "It holds that of all the years", 100 * float(share))
+
+
+def print_table(corner: str, scores: list[Score]) -> None:
+    """A row for each case, and a column for each measure."""
+    measures = list(dict.fromkeys(score.measure for score in scores))
+    print(f"| {corner} | {' | '.join(measures)} |\n|---|{'--:|' * len(measures)}")
+    for case, row in groupby(scores, lambda score: score.case):
+        print(f"| {case} | {' | '.join(f'{score.percent:.1f}' for score in row)} |")
+    print()
 
 
 def main(count: int, real: Path | None) -> int:
-    scores = [*simulated_trends(count), *(shuffled_trends(real, count) if real else ())]
-    scores += cloudy_years(count, "a bay's year", YEAR, 50, 1)
-    scores += cloudy_years(count, "one cell's year", YEAR, 1, 1)
-    scores += cloudy_years(count, "a small site's winter", WINTER, 10, 0.2)
-    print("| Case | Measure | Result | Target |\n|---|---|--:|---|")
-    for case, measure, percent, least, most in scores:
-        sign, bound = ("±" if least == -most else "≤", most) if most < np.inf else ("≥", least)
-        target = f"{sign} {bound:g} %" if np.isfinite(bound) else ""
-        print(f"| {case} | {measure} | {percent:.1f} % | {target} |")
-    return int(any(not score.least <= score.percent <= score.most for score in scores))
+    trends = [*simulated_trends(count), *(shuffled_trends(real, count) if real else ())]
+    years = [
+        *cloudy_years(count, "a bay's year", YEAR, 50, 1),
+        *cloudy_years(count, "one cell's year", YEAR, 1, 1),
+        *cloudy_years(count, "a small site's winter", WINTER, 10, 0.2),
+    ]
+    print_table("Series", trends)
+    print_table("In %", years)
+    missed = [score for score in trends + years if not score.least <= score.percent <= score.most]
+    for score in missed:
+        print(f"A target is missed: {score}", file=sys.stderr)
+    return int(bool(missed))
 
 
 if __name__ == "__main__":

@@ -31,13 +31,11 @@ def markdown(header: list[str], rows: list[list[str]], text_columns: int) -> str
     return "\n".join("| " + " | ".join(line) + " |" for line in (header, rule, *rows))
 
 
-def scored(name: str, data: str, measured: pd.Series, estimated: pd.Series) -> list[str]:
-    measured = measured[measured > 0]
-    ratio = (estimated / measured).dropna()
-    figures = (
-        [f"{ratio.median():.2f}", f"{100 * (ratio - 1).abs().median():.0f} %"] if len(ratio) else ["", ""]
-    )
-    return [f"`{name}`", data, f"{len(ratio):,} of {len(measured):,}", *figures]
+def scored(measured: pd.Series, estimated: pd.Series) -> str:
+    ratio = (estimated / measured[measured > 0]).dropna()
+    if ratio.empty:
+        return ""
+    return f"{ratio.median():.2f}, {100 * (ratio - 1).abs().median():.0f} % ({len(ratio):,})"
 
 
 def water_quality(folder: Path) -> str:
@@ -48,31 +46,29 @@ def water_quality(folder: Path) -> str:
     coast = medoc.retrieve(read_coastlooc(folder), "KD2S", variables=["KD_LEE", "KD490", "SPM", "POC"])
     coast["poc_mg_m3"] = 1000 * coast.poc_g_m3
 
-    def by_sea(rows: pd.DataFrame, source: str) -> dict[str, pd.DataFrame]:
-        inside = in_mediterranean(rows.lat, rows.lon)
-        return {f"{source}, Mediterranean": rows[inside], f"{source}, elsewhere": rows[~inside]}
-
-    nomads, coasts = by_sea(nomad, "NOMAD"), by_sea(coast, "COASTLOOC")
-    glorias = {
+    both = pd.concat([nomad.rename(columns={"kd489": "kd490"}), coast], join="inner", ignore_index=True)
+    sets = {
+        "NOMAD": nomad,
+        "COASTLOOC": coast,
+        "Both, over 0.8 m⁻¹": both[both.kd490 > 0.8],
         "GLORIA, coasts": gloria[gloria.water == "sea"],
         "GLORIA, lakes": gloria[gloria.water != "sea"],
     }
-    both = pd.concat([nomad.rename(columns={"kd489": "kd490"}), coast], join="inner", ignore_index=True)
-    turbid = {"Both, measured over 0.8 m⁻¹": both[both.kd490 > 0.8]}
     trials = [
-        ("KD490", nomads, "kd489"), ("KD490", coasts, "kd490"), ("KD490", turbid, "kd490"),
-        ("KD2S", turbid, "kd490"),
-        ("ZSD", glorias, "secchi_m"), ("KD_LEE", nomads, "kd489"), ("KD_LEE", coasts, "kd490"),
-        ("ZEU", nomads, "z_01"), ("SPM", coasts, "spm_g_m3"), ("SPM", glorias, "tss_g_m3"),
-        ("POC", nomads, "poc"), ("POC", coasts, "poc_mg_m3"),
+        ("KD490", "NOMAD", "kd489"), ("KD490", "COASTLOOC", "kd490"),
+        ("KD490", "Both, over 0.8 m⁻¹", "kd490"), ("KD2S", "Both, over 0.8 m⁻¹", "kd490"),
+        ("KD_LEE", "NOMAD", "kd489"), ("KD_LEE", "COASTLOOC", "kd490"),
+        ("ZSD", "GLORIA, coasts", "secchi_m"), ("ZSD", "GLORIA, lakes", "secchi_m"), ("ZEU", "NOMAD", "z_01"),
+        ("SPM", "COASTLOOC", "spm_g_m3"), ("SPM", "GLORIA, coasts", "tss_g_m3"),
+        ("SPM", "GLORIA, lakes", "tss_g_m3"), ("POC", "NOMAD", "poc"), ("POC", "COASTLOOC", "poc_mg_m3"),
     ]  # fmt: skip
-    rows = [
-        scored(name, data, stations[column], stations[name])
-        for name, sets, column in trials
-        for data, stations in sets.items()
-        if stations[column].notna().any()
-    ]
-    return markdown(["Variable", "Measurements", "With a value", "Median ratio", "Median error"], rows, 2)
+    rows = []
+    for name, source, column in trials:
+        stations = sets[source]
+        inside = in_mediterranean(stations.lat, stations.lon) & (source != "GLORIA, lakes")
+        by_sea = (scored(part[column], part[name]) for part in (stations[inside], stations[~inside]))
+        rows.append([f"`{name}`", source, *by_sea])
+    return markdown(["Variable", "Measurements", "Mediterranean", "Elsewhere"], rows, 2)
 
 
 def measured_shares(samples: pd.DataFrame, weights: tuple[float, ...]) -> pd.DataFrame:
@@ -95,21 +91,23 @@ def phytoplankton(folder: Path) -> str:
     coastal = samples.cruise.str.lower().str.contains("coastlooc")
     later = ~coastal & (samples.date >= "2018")
     uitz, recalled = (measured_shares(samples, weights) for weights in WEIGHTS.values())
-    columns = {
-        "Open sea, Uitz": uitz[~coastal],
-        "Open sea, recalled": recalled[~coastal],
-        "Since 2018, recalled": recalled[later],
-        "Coasts, recalled": recalled[coastal],
+    sets = {
+        "Open sea, by the weights of Uitz et al. 2006": uitz[~coastal],
+        "Open sea": recalled[~coastal],
+        "Open sea, since 2018": recalled[later],
+        "Coasts": recalled[coastal],
     }
+    kinds = {"Sizes": names[:3], "Types": names[3:9], "Brewin's sizes": names[9:]}
 
     def errors(name: str, shares: pd.DataFrame) -> pd.Series:
-        return (estimated[name] - shares[name.removesuffix("_BREWIN")]).dropna()
+        return (estimated[name] - shares[name.removesuffix("_BREWIN")]).dropna().abs()
 
-    rows = [["Samples", *(f"{len(errors('MICRO', shares)):,}" for shares in columns.values())]]
-    for name in names:
-        found = (errors(name, shares) for shares in columns.values())
-        rows.append([f"`{name}`", *(f"{np.abs(one).mean():.2f} ({one.mean():+.2f})" for one in found)])
-    return markdown(["", *columns], rows, 1)
+    rows = []
+    for title, shares in sets.items():
+        means = ([errors(name, shares).mean() for name in groups] for groups in kinds.values())
+        spans = (" to ".join(sorted({f"{min(mean):.2f}", f"{max(mean):.2f}"})) for mean in means)
+        rows.append([f"{title} ({len(errors('MICRO', shares)):,})", *spans])
+    return markdown(["Samples", *kinds], rows, 1)
 
 
 if __name__ == "__main__":

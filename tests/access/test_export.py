@@ -3,7 +3,6 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
-from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -112,8 +111,24 @@ def test_subsets_and_composites_pass_cf_and_a_broken_file_does_not(here, finding
     assert any("greenness" in message for *_, message in findings(path, "cf:1.11"))
 
 
-def test_every_difference_from_the_official_header_is_documented(shared, tmp_path):
-    """Line by line: an official attribute is ours too, or docs/data/copernicus.md names it."""
+# Where we mean to differ from the official header, which xarray printed from a toolbox session
+# (github.com/Kissyfur/pigment-retrieval-from-olci, commit 88c8e62).
+OWN_ATTRIBUTES = {
+    # Our time has no fixed extent, Rrs may be negative, and SENSORMASK has more sensors and CF's flags.
+    *("valid_min", "valid_max", "units"),
+    # Our own words, and our own granules.
+    *("long_name", "comment", "history", "references", "title", "Conventions"),
+    *("start_time", "stop_time", "sensor_name"),
+    # These name the producer.
+    *("software_name", "software_version", "naming_authority", "creation_date", "creation_time"),
+    *("cmems_product_id", "cmems_production_unit", "contact", "institution", "citation"),
+    *("distribution_statement", "product_version", "file_quality_index"),
+    # Left out.
+    *("platform", "sensor", "parameter_code", "site_name", "grid_mapping"),
+}
+
+
+def test_the_header_differs_from_the_official_one_only_where_we_mean_it_to(shared, tmp_path):
     day, names = date(2023, 4, 29), [*RRS_VARIABLES, *(f"QI_{name}" for name in RRS_VARIABLES), "SENSORMASK"]
     empty = np.broadcast_to(np.float32("nan"), MEDITERRANEAN.shape)
     put_maps(tmp_path / "store", day, "NRT", dict.fromkeys(["CHL", *names], empty), MEDITERRANEAN)
@@ -131,7 +146,6 @@ def test_every_difference_from_the_official_header_is_documented(shared, tmp_pat
     with netCDF4.Dataset(path) as file:
         assert f"time:valid_min = {file['time'][0]:.0f} ;" in header
 
-    page = (Path(__file__).parents[2] / "docs/data/copernicus.md").read_text()
     lines = re.findall(r"^\t\t(\w*):(\w+) = (.*) ;$", header, re.M)
     differing = []
     for name, attribute, official in lines:
@@ -139,8 +153,8 @@ def test_every_difference_from_the_official_header_is_documented(shared, tmp_pat
         same = own == np.float32(official) if isinstance(own, np.number) else own == official.strip()
         if not same:
             differing.append(attribute)
-            assert f"`{attribute}`" in page, f"{name}:{attribute} is {own!r}, and officially {official!r}"
-    assert f"{len(lines) - len(differing)} of its {len(lines)} attribute lines" in page
+            assert attribute in OWN_ATTRIBUTES, f"{name}:{attribute} is {own!r}, and officially {official!r}"
+    assert (len(lines) - len(differing), len(lines)) == (73, 129)
     ours.close()
 
 

@@ -51,7 +51,9 @@ def test_the_scores_of_the_manual_hold(shared):
     root = Path(__file__).parents[2]
     command = sys.executable, root / "scripts/statistics_scores.py", "--real", shared / "data/series"
     scores = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert scores.count("\n") > 20 and scores in (root / "docs/science/statistics.md").read_text()
+    trends, years = scores.strip().split("\n\n")
+    page = (root / "docs/science/statistics.md").read_text()
+    assert scores.count("\n") > 20 and trends in page and years in page
 
 
 @given(seeds, st.integers(60, 130), st.integers(1, 3))

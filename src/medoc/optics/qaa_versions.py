@@ -24,7 +24,11 @@ QaaVersionName = Literal["v6-nasa", "v6-cnr", "v6-early", "v5"]
 QAA_VERSIONS: dict[QaaVersionName, QaaVersion] = {
     # Lee et al. 2002 with the update of 2014, as NASA OBPG runs it.
     "v6-nasa": QaaVersion(),
-    # As CNR-ISMAR runs it, with the range check of NASA's version.
+    # As CNR-ISMAR runs it, which does better on the IOCCG spectra. We depart from its routine in four ways:
+    # - the range check of aph443 is NASA's, since CNR's lacks two pairs of brackets;
+    # - the measured red is shifted, even where QAA replaced it for the inversion;
+    # - NOAA-20's absorption is taken at 445 nm, where it was measured, which moves its spectra by 0.4 %;
+    # - water's backscattering is Zhang's, as in Mélin & Sclep, and its absorption is from a finer table.
     "v6-cnr": QaaVersion(0.089, 0.1245, -1.1459, -1.3658, -0.4693, red_below_water=True, blue_gap=27.0),
     # These two as in the ESA OC-CCI processors.
     "v6-early": QaaVersion(

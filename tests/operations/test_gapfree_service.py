@@ -68,7 +68,7 @@ def test_followers_are_started_once_after_a_backfill_and_not_while_it_runs(store
     async def story(client):
         ids = {
             name: await client.create_deployment(await client.create_flow_from_name(str(uuid.uuid4())), name)
-            for name in ("backfill", "gapfill", "summarise")
+            for name in ("backfill", "dt", "calibrate", "gapfill", "summarise")
         }
         runs = PrefectRuns(client, {id: name for name, id in ids.items()})
         follower = Follower(runs, Settings(store=store, watch_seconds=0.1))
@@ -89,8 +89,15 @@ def test_followers_are_started_once_after_a_backfill_and_not_while_it_runs(store
         await client.set_flow_run_state(backfill.id, Completed(), force=True)
         assert await started() == [{"series": "rolling"}]
         assert await started() == []
+
+        # REP's gaps wait for the climatology, but not the rolling archive. Its summaries wait for neither.
+        await client.create_flow_run_from_deployment(ids["dt"], state=Running())
+        calibrate = await client.create_flow_run_from_deployment(ids["calibrate"], state=Running())
         publish(store, ago(2), "REP")
+        assert await started() == []
+        await client.set_flow_run_state(calibrate.id, Completed(), force=True)
         assert await started() == [{"series": "rep"}]
+        await client.create_flow_run_from_deployment(ids["calibrate"], state=Running())
 
         monkeypatch.setattr("medoc.archive.summaries.upkeep.FEWEST_DAYS", 2)
         follower = Follower(runs, Settings(store=store, watch_seconds=0.1, gapfill_follows_lines=False))

@@ -11,7 +11,7 @@ from medoc.archive.days import version_of
 from medoc.archive.summaries.upkeep import Upkeep
 from medoc.planning.following import plan_following
 from medoc.planning.job import following_job
-from medoc.series import FOLLOWING, Series, every_series
+from medoc.series import FOLLOWING, REPROCESSED, ROLLING, Series, every_series
 from medoc.service.prefect_runs import PrefectRuns
 from medoc.settings import Settings
 
@@ -34,6 +34,14 @@ class _Followed:
     since: float = 0.0
     asked_at: float | None = None  # when it was last asked whether that snapshot leaves work to do
 
+    @property
+    def not_waited_for(self) -> set[str]:
+        """The flows that change nothing which this one reads. Gap filling reads the climatology too."""
+        flows = {_SUMMARISE, "calibrate"} if self.command == _SUMMARISE else {_SUMMARISE}
+        if (self.source.observed or self.source) == REPROCESSED:
+            flows |= {line.name for line in ROLLING.lines}
+        return flows
+
 
 class Follower:
     def __init__(self, runs: PrefectRuns, settings: Settings) -> None:
@@ -51,9 +59,9 @@ class Follower:
     async def look(self) -> None:
         under_way = await self._runs.under_way()
         running = {run.deployment_id for run in under_way}
-        # Summaries change no day, so nothing waits for them.
-        still = _STILL_DURING_A_RUN if running - {self._deployments[_SUMMARISE]} else self._still
+        flows = {self._runs.deployments.get(deployment) for deployment in running if deployment}
         for followed in self._followed:
+            still = _STILL_DURING_A_RUN if flows - followed.not_waited_for else self._still
             deployment, source = self._deployments[followed.command], followed.source
             if await asyncio.to_thread(self._is_due, followed, still, deployment in running):
                 await self._runs.client.create_flow_run_from_deployment(

@@ -2,10 +2,13 @@
 
 from datetime import date, timedelta
 
+import numpy as np
 import pytest
 
 import medoc
 from medoc.archive.archive import Archive
+from medoc.archive.days import HeldDays
+from medoc.errors import StoreError
 from medoc.planning.job import following_job
 from medoc.series import GAP_FREE
 from medoc.settings import Settings
@@ -14,9 +17,11 @@ from medoc.simulator.occci_file import write_occci
 from medoc.simulator.scene import Scene
 from medoc.steps import occci
 from medoc.steps.batch import make_batch
+from medoc.steps.day_by_day import DayByDay
 from medoc.steps.following import Following
 from medoc.tasks import batch
 from support.cloudy_days import observe
+from support.damage import flip, recorded_key
 from support.days import after
 from support.worker_faults import break_step
 
@@ -78,3 +83,18 @@ def test_a_day_that_kills_its_worker_fails_alone(operator, files, monkeypatch):
     report = operator.run("rep")
     assert [day.outcome for day in report.days] == ["published"] * 2 + ["failed"] + ["published"] * 2
     assert ["2005-05-03: in the batch step" in error for error in report.all_errors] == [True]
+
+
+def test_days_that_are_read_together_are_their_own_and_a_damaged_one_fails_alone(tmp_path):
+    store, numbers = str(tmp_path / "store"), (0, 1, 2, 64)
+    for number in numbers:
+        observe(store, number)
+    published = {number: HeldDays(store).read_published(after(number), ["CHL"])["CHL"] for number in numbers}
+    flip(store, recorded_key(store, day=after(1)))
+    maps = DayByDay(HeldDays(store))
+    with pytest.raises(StoreError):
+        maps.read("CHL", after(1))
+    for number in (0, 2, 64, 64):
+        np.testing.assert_array_equal(values := maps.read("CHL", after(number)), published[number])
+        values[:] = 0
+    assert np.isnan(maps.read("CHL", after(63))).all()

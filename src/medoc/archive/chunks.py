@@ -100,7 +100,7 @@ def encode_day(layout: Layout, index: NDArray[np.integer], values: Mapping[str, 
         return _assemble(layout, name, chunks)
 
     threads = min(CORES, _MOST_THREADS_ON_A_LARGE_GRID) if layout.grid.is_large else CORES
-    encoded = in_parallel(encode, values, threads)
+    encoded = in_parallel(encode, values, threads if len(numbers) > 1 else 1)  # a bay is not worth a thread
     return {shard_id: shard for shards in encoded for shard_id, shard in shards.items()}
 
 

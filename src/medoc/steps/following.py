@@ -19,8 +19,9 @@ from medoc.planning.calibrations import calibration_for
 from medoc.planning.following import FollowingPlan, Planner, local_offers, maker_of, source_of
 from medoc.planning.job import SeriesJob
 from medoc.planning.rules import Objection
-from medoc.records import DayRecord, DayReport, FillFacts, credit_of
+from medoc.records import DayRecord, DayReport, DaySummary, FillFacts, credit_of
 from medoc.steps.commit import MadeDay
+from medoc.steps.day_by_day import DayByDay
 from medoc.variables import Usual, core_variables, variable
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class Given:
 
     def __init__(self, job: SeriesJob, source: HeldDays) -> None:
         self.grid, self.settings = job.grid, job.settings
-        self._job, self._source = job, source
+        self._job, self._source = job, DayByDay(source)
         self._kept: dict[tuple[object, date | None], Any] = {}
 
     def move_to(self, plan: FollowingPlan, outside: Maps | None = None) -> None:
@@ -65,8 +66,7 @@ class Given:
         """The source's map of a day of the window. It is empty for a day that is not drawn on."""
         if day not in self.plan.drawn_on:
             return variable(name).blank(self.grid.shape)
-        maps: NDArray[Any] = self._source.read(name, [day])[0]
-        return maps
+        return self._source.read(name, day)
 
     def once(self, function: Callable[["Given"], _Kept]) -> _Kept:
         """`function(self)`, worked out once for the whole batch."""
@@ -112,6 +112,7 @@ class Following:
         self._function = resolve_name(maker.function) if isinstance(maker.function, str) else maker.function
         self._source = self._newest = source_of(job)
         self._planner, self._given = Planner(job, self._source.summaries), Given(job, self._source)
+        self._inherited: dict[str, dict[str, Any]] = {}  # by the fingerprint of the source's days
 
     def make(self, report: DayReport) -> MadeDay | Objection:
         job, day, grids = self._job, report.date, self._job.series.grids
@@ -169,11 +170,16 @@ class Following:
             day.date for day in plan.sources if day.date not in now or now[day.date].made_at != day.made_at
         ]
 
+    def _inherited_from(self, day: DaySummary) -> dict[str, Any]:
+        if day.fingerprint not in self._inherited:
+            processing = record.processing if (record := self._source.provenance(day.date)) else {}
+            self._inherited[day.fingerprint] = {
+                key: processing[key] for key in _INHERITED if key in processing
+            }
+        return self._inherited[day.fingerprint]
+
     def _provenance(self, plan: FollowingPlan) -> DayRecord:
-        nearest = self._source.provenance(plan.nearest.date) if plan.nearest else None
-        processing = {
-            key: nearest.processing[key] for key in _INHERITED if nearest and key in nearest.processing
-        }
+        processing = self._inherited_from(plan.nearest) if plan.nearest else {}
         return DayRecord(
             date=plan.day,
             mode=plan.mode,

@@ -15,6 +15,7 @@ from medoc.planning.rules import Objection
 from medoc.quality import Flags
 from medoc.records import DayRecord, DayReport
 from medoc.steps.commit import MadeDay
+from medoc.steps.day_by_day import DayByDay
 from medoc.steps.derive import products_of, qaa_failures, quality_index_note
 from medoc.steps.merge import QUALITY_INDEX
 from medoc.variables import RRS_VARIABLES
@@ -30,15 +31,16 @@ class Rederiving:
 
     def __init__(self, job: Job, plans: object) -> None:
         self._job, self._days, self._staleness = job, HeldDays(job.store, job.series), job.staleness()
+        self._maps = DayByDay(self._days)
 
     def make(self, report: DayReport) -> MadeDay | Objection:
         held = self._days.provenance(report.date)
         if held and held.mode == self._job.mode and (processing := self._staleness.once_derived(held)):
-            return _derived_again(self._job, self._days, held, processing)
+            return _derived_again(self._job, self._maps, held, processing)
         return _REPLACED
 
 
-def _derived_again(job: Job, days: HeldDays, held: DayRecord, processing: Processing) -> MadeDay:
+def _derived_again(job: Job, days: DayByDay, held: DayRecord, processing: Processing) -> MadeDay:
     day = held.date
     products, no_quality_index = products_of(job, day, *_stored_spectra(days, day))
     index = products.pop("index")
@@ -59,7 +61,7 @@ def _derived_again(job: Job, days: HeldDays, held: DayRecord, processing: Proces
     return MadeDay(record, index, products, lambda now: None if now == held else _REPLACED)
 
 
-def _stored_spectra(days: HeldDays, day: date) -> tuple[Cells, NDArray[np.int32], Flags]:
-    cells = Cells.from_maps([days.read(name, [day]) for name in RRS_VARIABLES], len(RRS_VARIABLES) - 1)
-    flags = days.read("QUALITY", [day]).ravel().astype(np.uint16)  # with what only the granules knew
-    return cells, days.read("SENSORMASK", [day]).ravel()[cells.index], flags
+def _stored_spectra(days: DayByDay, day: date) -> tuple[Cells, NDArray[np.int32], Flags]:
+    cells = Cells.from_maps([days.read(name, day) for name in RRS_VARIABLES], len(RRS_VARIABLES) - 1)
+    flags = days.read("QUALITY", day).ravel().astype(np.uint16)  # with what only the granules knew
+    return cells, days.read("SENSORMASK", day).ravel()[cells.index], flags

@@ -19,6 +19,7 @@ from medoc.planning.rules import DayPlan, inputs_digest
 from medoc.records import DayReport, DaySummary
 from medoc.series import SERIES, Series
 from medoc.settings import Settings
+from medoc.steps.day_by_day import DayByDay
 from medoc.steps.result import StepResult
 from medoc.steps.review import Review
 from medoc.steps.shift import SensorDay, load_overpasses
@@ -103,12 +104,11 @@ def identity_of_held(day: DaySummary) -> str:
 def keep_held(job: Job, series: Series, days: Sequence[date]) -> SampledDays:
     """Sample the stored Rrs of a series' days, where they have chlorophyll."""
     held, samples = HeldDays(job.store, series), []
+    maps = DayByDay(held)
     for day in days:
-        if record := held.provenance(day):
-            cells = Cells.from_maps(
-                [held.read(name, [day]) for name in RRS_VARIABLES], len(RRS_VARIABLES) - 1
-            )
-            cells = cells.where(~np.isnan(held.read("CHL", [day]).take(cells.index)))
+        if record := held.summaries.get(day):
+            cells = Cells.from_maps([maps.read(name, day) for name in RRS_VARIABLES], len(RRS_VARIABLES) - 1)
+            cells = cells.where(~np.isnan(maps.read("CHL", day).take(cells.index)))
             samples.append(
                 save_sample(
                     job.store, day, {series.title: cells}, job.grid,

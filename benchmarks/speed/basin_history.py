@@ -29,6 +29,7 @@ def run(bench):
     bench.medoc(
         "run", "rep", "--source", folder, "--start", DAY, f"--bbox={BAY}", "--store", bench.new_store()
     )
+    _bands(xr.open_dataset(first))  # so that xarray's imports are not timed
     reading = timed(lambda: [_bands(xr.open_dataset(path)) for path in folder.iterdir()])
     _compare(bench, "daily files", reading, "--source", folder)
 

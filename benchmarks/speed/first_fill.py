@@ -14,7 +14,9 @@ import psutil
 
 from medoc import clock
 from medoc.archive.days import HeldDays
+from medoc.archive.summaries.upkeep import Upkeep
 from medoc.grid import Grid
+from medoc.series import every_series
 from medoc.service.prefect_internals import RUN_ID_VARIABLE
 from medoc.simulator.granules import THREE_SENSORS, write_granule
 from medoc.simulator.provider import LocalProvider
@@ -29,6 +31,8 @@ LOOK_SECONDS = 2
 
 def run(bench):
     years, today = bench.years or 25, clock.today()
+    if years < 3:
+        sys.exit("A trend takes three years.")
     first, last = date(today.year - years, 1, 1), today - timedelta(days=3)
     heading(f"The first fill of a bay of {Grid.covering(BAY)}, from {first.year}")
     (folder := bench.work / "first").mkdir()
@@ -49,9 +53,12 @@ def run(bench):
         predicted = medoc("setup", f"--bbox={BAY}", "--since", first.year)
         with _serving(folder, variables) as service, ThreadPoolExecutor() as user:
             trend = anomaly = None
-            while not (anomaly and service.is_finished()):
+            while not (anomaly and service.is_finished() and _is_summarised(folder / "medoc-store")):
                 time.sleep(LOOK_SECONDS)
                 ended = service.look()
+                for answer in (trend, anomaly):
+                    if answer and answer.done():
+                        answer.result()  # which ends the benchmark if the command failed
                 if not trend and {"rep", "nrt"} <= ended:  # when the manual says to ask
                     trend = user.submit(answered, "trend", "--series", "all")
                     anomaly = user.submit(answered, "plot", "--statistic", "anomaly", "-o", "today.png")
@@ -71,6 +78,10 @@ def run(bench):
     print("\n`setup` had predicted, for whole granules where these are cut to the bay:")
     print(predicted[predicted.index("Roughly") : predicted.index("Next,")])
     print(trend.result()[0], anomaly.result()[0], sep="\n")
+
+
+def _is_summarised(store):
+    return not any(Upkeep(store, series).is_due for series in every_series().values())
 
 
 def _offer(provider, folder, first, last):

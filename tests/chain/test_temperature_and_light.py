@@ -18,7 +18,7 @@ from medoc.providers.download import fetch
 from medoc.providers.grid_files import in_catalogue, in_folder
 from medoc.readers.outside_grid import read_outside_grid
 from medoc.series import LIGHT, PRODUCTIVITY, TEMPERATURE
-from medoc.settings import Settings
+from medoc.settings import Settings, load_settings
 from medoc.simulator.outside_files import write_light, write_temperature
 from medoc.simulator.provider import LocalProvider
 from medoc.steps.batch import make_batch
@@ -114,7 +114,7 @@ def test_the_coast_takes_the_nearest_sea_and_the_interior_nothing(tmp_path):
 
 def follow(store, folder):
     """The outcome of each day that a run would look at."""
-    job = following_job(PRODUCTIVITY, Settings(store=str(store), source=folder))
+    job = following_job(PRODUCTIVITY, load_settings(store=str(store), source=folder))
     agenda = plan_following(job)
     made = make_batch(job, Following, {plan.day: (plan.day, plan.grids) for plan in agenda.to_make})
     return [day.outcome for day in agenda.settled + made.days]
@@ -169,6 +169,27 @@ def test_final_light_replaces_early_light_that_covered_more_or_has_gone(tmp_path
     assert np.nanmin(HeldDays(store, PRODUCTIVITY).read("PAR", [DAY])) == pytest.approx(50, abs=0.05)
     write_light(tmp_path, DAY, up_to(wide.box.east - 2))
     assert follow(store, tmp_path) == ["kept"]  # among final files, the fuller stays
+
+
+def test_after_a_withdrawal_production_waits_for_its_chlorophyll(tmp_path, cli, monkeypatch):
+    store, exported = tmp_path / "store", tmp_path / "exported"
+    monkeypatch.setenv("MEDOC_EXPORT_DIRECTORY", str(exported))
+    days = [after(0), after(1)]
+    for number, day in enumerate(days):
+        observe(store, number)
+        write_temperature(tmp_path, day, box=AROUND)
+        write_light(tmp_path, day, light_of(40), AROUND)
+    fill(store, days)
+    assert follow(store, tmp_path) == ["published"] * 2
+    assert len(list(exported.glob("*-pp_*"))) == 2
+
+    assert cli("withdraw", "--start", DAY, "--why", "dust", "--store", store).status == 0
+    assert follow(store, tmp_path) == ["waiting"] * 2
+    assert not HeldDays(store, PRODUCTIVITY).modes and not list(exported.glob("*-pp_*"))
+    fill(store, days)
+    assert follow(store, tmp_path) == ["published"] * 2
+    remade = HeldDays(store, PRODUCTIVITY).summaries[DAY]
+    assert (remade.cells, remade.fill.observed_cells) == (GRID.size, 0)
 
 
 def test_a_near_real_time_temperature_gives_way_by_its_name(tmp_path):

@@ -160,7 +160,8 @@ def test_it_is_drawn_explored_and_catalogued(store, tmp_path):
     with served(store) as explorer:
         listed = explorer.get("/api/days", params={"series": "productivity"}).json()
         assert [entry["name"] for entry in listed["variables"]] == ["PP", "SST", "PAR"]
-        assert explorer.get(f"/productivity/{after(1)}").status_code == 200
+        page = explorer.get(f"/productivity/{after(1)}").text
+        assert "AQUA_MODIS.20240526.L3m.DAY.PAR" in page and f"{after(1)} to {after(1)}" not in page
         assert "/productivity/2024-05-26/CHL.png" not in explorer.get("/").text
     update_collection(Store(store))
     asset = pystac.Collection.from_file(Path(store) / KEY).assets["productivity"]

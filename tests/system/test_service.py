@@ -118,6 +118,7 @@ def test_production_follows_the_gap_free_day_by_itself(service, page, days):
     wait_for(lambda: get(f"{service.dashboard}/productivity/{days[1]}").status_code == 200, "its day")
     page.goto(f"{service.dashboard}/explore?series=productivity")
     wait_for_map(page, "PP")
+    expect(page.locator("#hatching")).to_be_hidden()  # the series does not know which cells were filled
 
 
 def test_a_reversed_range_sent_to_the_api_fails_its_run(service, days):

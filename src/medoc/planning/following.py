@@ -156,6 +156,10 @@ def plan_following(
     for day in sorted(days if asked is None else days.intersection(asked)):
         if day in withdrawn and not withdrawn[day].awaits_remaking:
             agenda.settle(day, "kept", f"{job.series}: {WITHDRAWN}")
+        elif _would_be_blank(job, planner, day, day in held and day in source.withdrawn):
+            if day in held or day in withdrawn:
+                why = f"{job.series}: the {source.title} has no sound day to make it from"
+                agenda.settle(day, "kept" if day in held else "waiting", why)
         elif skips_settled and day in held and _is_settled(planner.plan(day), held[day]):
             agenda.settle(day, "unchanged", f"{job.series}: the same inputs")
         elif day in held or day in withdrawn or planner.has_sources(day):
@@ -186,6 +190,14 @@ def plan_following(
             agenda.outdated.add(day)
     agenda.settled.sort(key=lambda report: report.date)
     return agenda
+
+
+def _would_be_blank(job: SeriesJob, planner: Planner, day: date, shows_withdrawn: bool) -> bool:
+    """Without its source's day, a day would be published empty, and pass for one under cloud.
+
+    That is still better than to go on showing what came from a withdrawn day.
+    """
+    return not (maker_of(job).fills_gaps or planner.has_sources(day) or shows_withdrawn)
 
 
 def _is_settled(plan: FollowingPlan, made: DaySummary) -> bool:

@@ -47,7 +47,8 @@ function showKey() {
   byId("key").title = variable.comment ?? "";
   byId("ramp").hidden = Boolean(key.classes);
   byId("usual-range").hidden = !state.range;
-  byId("hatching").hidden = !state.archive.filled_from || variable.name === "OBSERVED";
+  const canHatch = state.archive.variables.some(({ name }) => name === "OBSERVED");
+  byId("hatching").hidden = !canHatch || variable.name === "OBSERVED";
   byId("hatch").checked = Boolean(state.filled);
   say("key-fault");
   byId("classes").replaceChildren(

@@ -156,7 +156,8 @@ def test_with_rrs_the_groups_are_shares_of_the_chain_s_chlorophyll():
 @pytest.mark.parametrize(
     ("change", "empty"),
     [
-        ({"Rrs670": -1e-4}, {"SPM", "TUR"}),
+        ({"Rrs670": -1e-4}, set()),
+        ({"Rrs670": -5e-4}, {"SPM", "TUR"}),
         ({"Rrs670": np.nan}, {"SPM", "TUR", "HUE", "FU"}),
         ({"Rrs555": -1e-4}, {"ZSD", "KD_LEE", "ZEU", "POC", "HUE", "FU"}),
         ({"Rrs555": 0.0002, "Rrs510": 0.001}, {"ZSD", "KD_LEE", "ZEU"}),  # darker than pure water
@@ -168,6 +169,14 @@ def test_a_variable_is_empty_where_its_method_does_not_hold(change, empty):
     found = medoc.retrieve(pd.DataFrame([MODERATE, MODERATE | change]), variables=names)[names]
     assert found.iloc[0].notna().all()
     assert set(found.columns[found.iloc[1].isna()]) == empty
+
+
+def test_noise_in_the_red_hardly_moves_the_suspended_matter_of_clear_water():
+    red = 1.3e-4
+    noisy = particles.suspended_matter(np.random.default_rng(0).normal(red, red, 20_000))
+    truth = particles.suspended_matter(np.array([red])).item()
+    assert np.nanmedian(noisy) == pytest.approx(truth, rel=0.03)
+    assert np.nanmean(noisy) == pytest.approx(truth, rel=0.12)  # 29 % high without the negative values
 
 
 def test_the_red_band_gives_nothing_from_half_of_its_saturation_on():

@@ -11,13 +11,16 @@ from medoc.optics.spectra import Spectra
 
 # The water's reflectance at 670 nm tends to this as the load grows. From half of it on, it tells little.
 _SATURATION = 0.1747
+# Rrs (sr-1). Noise takes the red of clear water this far below zero, three times its uncertainty. Leaving
+# those values out would raise every mean, so they count as the darkest red, which still has a logarithm.
+_NOISE, _DARKEST = -4e-4, 1e-5
 
 
 def suspended_matter(rrs670: Array) -> Array:
     """Suspended particulate matter (g m-3) from Rrs (sr-1), by Nechad et al. 2010.
 
-    It is NaN where the red is negative or near saturation. The paper's offset, 1.44 g m-3, is left out as
-    other processors leave it: it would triple the values of Mediterranean coasts.
+    It is NaN where the red is near saturation, or more negative than noise. The paper's offset, 1.44 g m-3,
+    is left out as other processors leave it: it would triple the values of Mediterranean coasts.
     """
     return 384.11 * _unsaturated(rrs670)
 
@@ -28,8 +31,8 @@ def turbidity(rrs670: Array) -> Array:
 
 
 def _unsaturated(rrs670: Array) -> Array:
-    reflectance = np.pi * np.asarray(rrs670, np.float64)
-    reflectance = np.where((reflectance >= 0) & (reflectance < _SATURATION / 2), reflectance, np.nan)
+    reflectance = np.pi * np.maximum(rrs670, _DARKEST, dtype=np.float64)
+    reflectance = np.where((rrs670 >= _NOISE) & (reflectance < _SATURATION / 2), reflectance, np.nan)
     return reflectance / (1 - reflectance / _SATURATION)
 
 

@@ -60,6 +60,11 @@ REVISIONS: list[Revision] = [
             and (day.has_an_uncorrected_sensor or any(map(has_kinds, day.sensors)))
         ),
     ),
+    Revision(
+        "derive",
+        "SPM and TUR keep a red that noise has made negative",
+        lambda made, day: not {"SPM", "TUR"}.isdisjoint(made.products.stored_variables),
+    ),
 ]
 
 

@@ -12,7 +12,7 @@ from medoc.variables.core import RRS_VARIABLES
 from medoc.variables.entry import Colours, Variable, Water
 
 _BY_QAA = "For a sun 30 degrees from the zenith. Empty where QAA fails."
-_BY_RED = "Empty where Rrs at 670 nm is negative or near saturation. Offshore it is close to its noise."
+_BY_RED = "Empty where Rrs at 670 nm is under -0.0004 or near saturation. Offshore it is close to its noise."
 
 
 def _carbon(water: Water) -> Array:

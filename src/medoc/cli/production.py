@@ -32,7 +32,7 @@ def run(
     store: options.Store = None,
     config: options.Config = None,
 ) -> None:
-    """Make the days of a line from satellite granules.
+    """Make quick (nrt), final (dt) or historical (rep) days.
 
     With dates it makes those days. Without, it makes the recent days that are missing or have new inputs,
     or with --source all such days in the folder.
@@ -52,7 +52,7 @@ def run(
 
 @app.command()
 def dismiss(
-    line: Annotated[LineName, typer.Argument(case_sensitive=False, help="The line of the backfill.")],
+    line: Annotated[LineName, typer.Argument(case_sensitive=False, help="The kind of day that it makes.")],
     start: options.First,
     end: options.End = None,
     store: options.Store = None,

@@ -60,7 +60,7 @@ def withdraw(
 ) -> None:
     """Hide bad days from readers until `medoc restore`.
 
-    Their values stay in the record.
+    Their values stay in the store.
     """
     from medoc.settings import load_settings
 

@@ -27,7 +27,7 @@ STORE_UNREACHABLE = Procedure(
     "Store unreachable",
     "The archive cannot be read.",
     "Check the disk or the S3 server, `AWS_ENDPOINT_URL` and the `AWS_*` keys. "
-    "`medoc doctor` tries a read and a write. If the store answers but its record cannot be read, run "
+    "`medoc doctor` tries a read and a write. If the store answers but its days cannot be read, run "
     "`medoc verify --repair`.",
 )
 CREDENTIALS = Procedure(
@@ -54,13 +54,13 @@ DAMAGE = Procedure(
     "Damage",
     "`verify` found a day that is lost or altered in one of its two copies, or a damaged calibration.",
     "Run `medoc verify --repair`. It mends either copy from the other, and marks a day lost in both as "
-    "missing, so that its line's next run makes it. A calibration has no second copy: restore it, or "
+    "missing, so that the next run makes it. A calibration has no second copy: restore it, or "
     "build it again. If damage comes back, check the disk or the S3 server.",
 )
 MAP_FAILS = Procedure(
     "Map cannot be drawn",
     "The newest day's chlorophyll cannot be read from the plain Zarr, or a map that was asked for failed.",
-    "Run `medoc verify --repair`, which mends the plain Zarr from the record. If it finds nothing, "
+    "Run `medoc verify --repair`, which mends the plain Zarr. If it finds nothing, "
     "the service's log has the fault.",
 )
 NO_NEW_DAY = Procedure(
@@ -127,7 +127,7 @@ SENSOR_DRIFT = Procedure(
 MISSING_DAYS = Procedure(
     "Missing days",
     "The rolling archive has gaps between its days, or a repair has given a day up as lost.",
-    "Start a `backfill` of those dates with the line `dt`. If it says that some have no refined granules "
+    "Start a `backfill` of those dates with `dt`. If it says that some have no refined granules "
     "yet, backfill those with `nrt`.",
 )
 STALE_DAYS = Procedure(
@@ -158,7 +158,7 @@ ROUTINES = (
         "Hide it with `medoc withdraw --start DATE --why TEXT`; `medoc restore --start DATE --why TEXT` "
         "shows it again. "
         "If its previous version was good, remove the cause and run `medoc restore --start DATE --previous` "
-        "within a week. To make it anew, restore it and run its line with `--force`.",
+        "within a week. To make it anew, restore it and run it again with `--force`.",
     ),
     Procedure(
         "Back up",
@@ -172,7 +172,7 @@ ROUTINES = (
         "The store is lost, or `medoc verify --repair` cannot mend it.",
         "Stop the service. Move what is left of `record/` away, but leave the plain Zarrs and `provenance/`: "
         "they may have days that are newer than the backup. Copy the backup in, and run `medoc verify "
-        "--repair`, which takes those days into the record and writes the plain Zarrs. Start the service; it "
+        "--repair`, which takes those days in and writes the plain Zarrs. Start the service; it "
         "makes the days that are still missing.",
     ),
     Procedure(

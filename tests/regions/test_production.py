@@ -50,7 +50,8 @@ def test_a_table_follows_the_setting_and_its_units(monkeypatch):
     for sst, par in ("water_temperature", "PAR [mol m⁻² d⁻¹]"), ("SST (°C)", "PAR (Einstein/m2/day)"):
         renamed = table.rename(columns={"sst": sst, "par": par})
         assert medoc.retrieve(renamed, variable="PP").PP[0] == pytest.approx(1471.276, rel=1e-3)
-    assert medoc.retrieve(pd.concat([table, table.assign(sst=-99)]), "VGPM").VGPM.isna().tolist() == [0, 1]
+    rows = pd.concat([table.assign(depth=2), table.assign(sst=-99), table.assign(depth=80)])
+    assert medoc.retrieve(rows, "VGPM").VGPM.isna().tolist() == [False, True, True]
     monkeypatch.setenv("MEDOC_PRODUCTIVITY_MODEL", "Eppley")
     assert medoc.retrieve(table, variable="PP").PP[0] == pytest.approx(929.3792, rel=1e-3)
     for wrong, said in (

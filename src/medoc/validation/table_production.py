@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from medoc.errors import UsageError
-from medoc.insitu.fields.measurements import column_among
+from medoc.insitu.fields.measurements import column_among, sample_depths
 from medoc.insitu.fields.spectra import band_sets
 from medoc.insitu.formats.sheet import Floats
 from medoc.insitu.tables import Table
@@ -27,6 +27,7 @@ _TEMPERATURES = (
     "temperaturewater", "watertemp", "temperature", "temp", "tempc", "wt",
 )  # fmt: skip
 _LIGHTS = ("par", "surfacepar", "dailypar", "parmolm2d", "parmolm2d1", "parmolm2day")
+_SURFACE_METRES = 10
 _NOT_THE_SEAS_CELSIUS = re.compile(r"(\b|_|deg)(f|fahrenheit|air)\b", re.I)
 _UNIT_OF_LIGHT = re.compile(r"\b[uµμm]?e\b|einst|mol|quant|photon|lux|/|[-⁻][12¹²]")
 
@@ -65,7 +66,12 @@ def _chlorophyll(table: Table, settings: Settings, prefix: str | None, depths: F
         return table_variables(table, ["CHL"], settings, prefix, depths)["CHL"]
     if (measured := table.measured("CHL")) is None:
         raise UsageError(f"{table.source}: production needs chlorophyll. Add a column chl, or Rrs.")
-    return np.where(measured > 0, measured, np.nan)
+    if deep := np.count_nonzero(is_deep := sample_depths(table) > _SURFACE_METRES):
+        log.warning(
+            "%s: production needs the surface's chlorophyll. Rows from below %d m get none: %d of %d.",
+            table.source, _SURFACE_METRES, deep, len(table),
+        )  # fmt: skip
+    return np.where((measured > 0) & ~is_deep, measured, np.nan)
 
 
 def _temperature(table: Table) -> Floats:

@@ -3,9 +3,8 @@
 import contextvars
 import logging
 from collections import deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from datetime import date
 
 import httpx
 from prefect.client.orchestration import get_client
@@ -17,15 +16,13 @@ from medoc.flows.day_run import DayFlow, DayRun
 from medoc.flows.writing import check_means
 from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan
-from medoc.steps import scratch
+from medoc.steps import tidying
 from medoc.tasks.unrecorded import is_recorded
 
 log = logging.getLogger(__name__)
 
 # While one day is merged and written, the next keeps the other workers and the network busy.
 _DAYS_AT_ONCE, _DAYS_AT_ONCE_ON_A_CLUSTER = 2, 8
-# Scratch files of other days are spared for ten minutes, as another run may need them. Ours may go at once.
-_FINISHED_DAYS_REMEMBERED = 1000
 
 
 def run_days(
@@ -42,8 +39,7 @@ def run_days(
     """
     at_once = _days_at_once(job)
     waiting = deque(plans)
-    running: dict[Future[None], DayRun] = {}
-    finished: deque[date] = deque(maxlen=_FINISHED_DAYS_REMEMBERED)
+    running: dict[Future[MedocError | None], DayRun] = {}
     done = failures = 0
     fault: MedocError | None = None
     threads = ThreadPoolExecutor(at_once)
@@ -51,15 +47,13 @@ def run_days(
         while waiting or running:
             while waiting and len(running) < at_once:
                 day = DayRun(job, waiting.popleft(), name)
-                running[threads.submit(contextvars.copy_context().run, _run, day_flow, day)] = day
+                running[threads.submit(contextvars.copy_context().run, _run_and_tidy, day_flow, day)] = day
             ended = wait(running, return_when=FIRST_COMPLETED).done.pop()
             day = running.pop(ended)
-            ended.result()
+            fault = ended.result() or fault
             done, failures = done + 1, failures + (day.report.outcome == "failed")
-            finished.append(day.plan.day)
             log.info("%s  %s  [%d/%d]", day.plan.day, day.report.outcome, done, len(plans))
             yield day
-            fault = fault or _look_after_store(day, finished, [busy.plan.day for busy in running.values()])
             if fault or failures == most_failures:
                 waiting.clear()
     finally:
@@ -68,14 +62,18 @@ def run_days(
         raise fault
 
 
-def _look_after_store(ended: DayRun, finished: Collection[date], busy: Collection[date]) -> MedocError | None:
-    """Cut the scratch area back to its size. Gives the error, if there is one, that must end the run."""
-    job = ended.job
+def _run_and_tidy(day_flow: DayFlow, day: DayRun) -> MedocError | None:
+    """Gives the error, if there is one, that must end the whole run."""
+    job = day.job
     try:
-        if ended.report.errors:
+        mark = tidying.mark_at_work(job.store, day.plan.day)
+        _run(day_flow, day)
+        if day.report.errors:
             check_means(job)
-        scratch.trim(job.store, job.settings.scratch_gb * 1e9, clock.now(), finished, busy)
+        tidying.tidy(job, day.plan, day.report, mark, clock.now())
     except MedocError as error:
+        if day.report.outcome == "failed" and not day.report.message:
+            day.report.message = "it was not begun"
         return error
     return None
 

@@ -25,7 +25,7 @@ def test_a_store_that_falters_ends_the_run_once_the_days_under_way_are_reported(
 
     for day in DAYS:
         operator.deliver(AQUA, day, nrt=True)
-    monkeypatch.setattr("medoc.steps.scratch.trim", falter)
+    monkeypatch.setattr("medoc.steps.tidying.tidy", falter)
     report = operator.run("nrt", DAYS[0], DAYS[-1])
     assert report.all_errors == ["The store does not answer."]
     assert [(day.date, day.outcome) for day in report.days] == [(day, "published") for day in DAYS[1:]]

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import medoc
+from medoc import clock
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
 from medoc.grid import Grid
@@ -231,6 +232,7 @@ def test_a_change_of_settings_is_stale_until_reprocessed(run, cli, source, store
 
 
 def test_a_later_step_s_change_prepares_no_granule_again(run, source, store, monkeypatch):
+    monkeypatch.setattr(clock, "today", lambda: DAY + timedelta(3))
     granule(source)
     run("dt")
     prepared = {path: path.stat().st_mtime_ns for path in store.glob("scratch/*/granule-*")}
@@ -258,6 +260,7 @@ def test_excluding_a_sensor_outdates_those_days_alone(run, cli, source, store, d
 def test_two_workers_batches_and_no_scratch_give_the_product_of_one(
     run, source, store, tmp_path, monkeypatch
 ):
+    monkeypatch.setattr(clock, "today", lambda: DAY + timedelta(3))
     for offset in range(3):
         for sensor in (AQUA, NOAA20):
             granule(source, sensor, DAY + timedelta(offset), cloud=0.3, noise=0.02, stripes=0.02, seed=offset)

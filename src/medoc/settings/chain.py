@@ -76,7 +76,7 @@ class ChainSettings(Group):
     dask_address: str | None = None
     """The scheduler of a Dask cluster that runs the tasks, such as `tcp://scheduler:8786`."""
     scratch_gb: float = Field(5, ge=0)
-    """The size to which `<store>/scratch` is cut back. A full Mediterranean day takes about 0.2 GB."""
+    """The most that `<store>/scratch` keeps for late granules. A Mediterranean day takes about 0.1 GB."""
     batch_days: int = Field(366, ge=1, le=36500)
     """The most days that a run searches for and plans at once."""
 

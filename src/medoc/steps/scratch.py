@@ -1,9 +1,8 @@
 """Intermediate results under `<store>/scratch/`, which workers share. All of it is disposable."""
 
 import io
-from collections import defaultdict
-from collections.abc import Collection, Mapping
-from datetime import date, datetime, timedelta
+from collections.abc import Mapping
+from datetime import date
 from typing import Any, TypeVar
 
 import deflate
@@ -13,11 +12,9 @@ from pydantic import BaseModel
 
 from medoc.cells import Cells
 from medoc.errors import StoreError
-from medoc.storage.store import Store, StoredObject
+from medoc.storage.store import Store
 
 PREFIX = "scratch/"
-# Another run may be in the middle of a day that it wrote this recently.
-_IN_USE_FOR = timedelta(minutes=10)
 # A file is in memory beside its arrays, and a day at 300 m has 3 GB of them. So an array larger than any of
 # a 1 km basin day gets a file of its own, and this mark stands in its place.
 _LARGE_BYTES, _APART = 64_000_000, np.array("apart")
@@ -97,20 +94,3 @@ def find_note(store: Store, key: str, kind: type[_Note]) -> _Note | None:
         return kind.model_validate_json(text)
     except ValueError:
         return None
-
-
-def trim(
-    store: Store, limit_bytes: float, now: datetime, finished: Collection[date], busy: Collection[date]
-) -> None:
-    """Delete whole days, the longest untouched first, until the rest fits the limit."""
-    by_day: dict[str, list[StoredObject]] = defaultdict(list)
-    for entry in store.list(PREFIX):
-        by_day[entry.key.removeprefix(PREFIX).partition("/")[0]].append(entry)
-    excess = sum(entry.size for entries in by_day.values() for entry in entries) - limit_bytes
-    touched = {day: max(entry.modified for entry in entries) for day, entries in by_day.items()}
-    ours, spared = {str(day) for day in finished}, {str(day) for day in busy}
-    for day in sorted(by_day, key=touched.__getitem__):
-        if excess > 0 and day not in spared and (day in ours or now - touched[day] > _IN_USE_FOR):
-            for entry in by_day[day]:
-                store.delete(entry.key)
-                excess -= entry.size

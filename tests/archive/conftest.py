@@ -1,6 +1,7 @@
 import pytest
 
 from support.s3_gateway import gateway_to
+from support.users import Operator
 from support.writers import writer_factory
 
 
@@ -16,6 +17,11 @@ def gateway(s3_store, s3_server):
     with gateway_to(s3_server["AWS_ENDPOINT_URL"]) as relay:
         relay.variables = {"AWS_ENDPOINT_URL": relay.url}
         yield relay
+
+
+@pytest.fixture
+def operator(cli, tmp_path_factory):
+    return Operator(cli, tmp_path_factory.mktemp("inbox"))
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""kill -9 at every stage of a write. The record stays whole, and `repair` alone mends the plain Zarr."""
+"""kill -9 at every stage of a write. `open_archive` stays whole, and the next run mends the plain Zarr."""
 
 import itertools
 import shutil
@@ -7,30 +7,12 @@ from datetime import date
 
 import pytest
 
-from medoc.archive import modes
-from medoc.archive.archive import Archive
-from medoc.archive.dataset import open_archive
-from medoc.archive.days import HeldDays
-from support.days import DAY, NAMES, after, contents, level_of, open_plain, put_day
+from support.days import DAY, NAMES, after, contents, put_day
 from support.interleaving import kill_at_request
+from support.users import shown
 from support.writers import KILLED
 
 pytestmark = pytest.mark.system
-
-
-def shown(store, day):
-    """What a plain reader takes the day to be: the level of its values, or a mode without any."""
-    plain = open_plain(store)
-    mode = int(plain["mode"].sel(time=str(day))) if str(day) in plain.indexes["time"] else modes.ABSENT
-    return level_of(plain, day) if mode in modes.HELD else modes.NAMES[mode]
-
-
-def recorded(store, day):
-    record = HeldDays(store).provenance(day)
-    if record is None:
-        return "expired" if day in HeldDays(store).expired else "absent"
-    assert level_of(open_archive(store), day) == int(record.inputs)
-    return int(record.inputs)
 
 
 @dataclass
@@ -38,7 +20,7 @@ class Scene:
     held: list  # offset, mode and level of the days written beforehand
     job: str
     options: dict
-    states: set  # all that a kill may leave of the day, in the record and in the plain Zarr
+    states: set  # all that a kill may leave of the day, for `open_archive` and for xarray
     day: date = DAY
     skipped: str | None = None  # requests at which REPLACING is killed already
 
@@ -46,13 +28,11 @@ class Scene:
         for offset, mode, level in self.held:
             put_day(store, after(offset), mode, level)
 
-    def look(self, store):
+    def look(self, operator, store):
+        held = operator.held(store)
         for offset, _, level in self.held:
-            assert (
-                after(offset) == self.day
-                or shown(store, after(offset)) == recorded(store, after(offset)) == level
-            )
-        return recorded(store, self.day), shown(store, self.day)
+            assert after(offset) == self.day or shown(store, after(offset)) == held[after(offset)] == level
+        return held.get(self.day, "absent"), shown(store, self.day)
 
 
 REPLACING = Scene([(0, "NRT", 1)], "write", {"level": 2}, {(1, 1), (2, 1), (2, "updating"), (2, 2)})
@@ -74,31 +54,36 @@ EXPIRING = Scene(
 )
 
 
-def check_and_repair(scene, store):
-    state = scene.look(store)
+def both_copies(store):
+    """The store's files but for the reports, to which every run adds its own."""
+    return [entry for entry in contents(store) if not entry.key.startswith("reports/")]
+
+
+def check_and_repair(operator, scene, store):
+    state = scene.look(operator, store)
     assert state in scene.states
-    mended = Archive(store).repair()
+    mended = operator.next_run(store)
     assert shown(store, scene.day) == state[0]
     assert set(mended) <= {scene.day}
     if state[0] == "expired":
         assert not [entry for entry in contents(store) if "l3.zarr/CHL/c/0/" in entry.key]
     if mended:
-        before = contents(store)
-        assert Archive(store).repair() == []
-        assert contents(store) == before
+        before = both_copies(store)
+        assert operator.next_run(store) == []
+        assert both_copies(store) == before
     return state
 
 
 @pytest.mark.parametrize(
     "scene", [REPLACING, EXTENDING, EXPIRING], ids=["replacing", "extending", "expiring"]
 )
-def test_at_every_change_of_a_file(scene, tmp_path, writer):
+def test_at_every_change_of_a_file(scene, tmp_path, writer, operator):
     scene.prepare(tmp_path / "prepared")
     seen = set()
     for number in itertools.count():
         store = str(shutil.copytree(tmp_path / "prepared", tmp_path / str(number)))
         outcome = writer(scene.job, store, trouble=["kill at change", number], **scene.options).go().outcome()
-        seen.add(check_and_repair(scene, store))
+        seen.add(check_and_repair(operator, scene, store))
         assert not [entry for entry in contents(store) if "claims" in entry.key]
         if outcome != KILLED:
             break
@@ -111,7 +96,7 @@ def test_at_every_change_of_a_file(scene, tmp_path, writer):
     [REPLACING, EXTENDING, EXPIRING],
     ids=["replacing", "extending", "expiring"],
 )
-def test_at_every_write_to_s3(scene, s3_store, gateway, writer):
+def test_at_every_write_to_s3(scene, s3_store, gateway, writer, operator):
     seen = set()
     for number in itertools.count():
         store = f"{s3_store}/{number}"
@@ -119,7 +104,7 @@ def test_at_every_write_to_s3(scene, s3_store, gateway, writer):
         process = writer(scene.job, store, gateway.variables, **scene.options)
         kill_at_request(gateway, process, number, scene.skipped)
         outcome = process.go().outcome()
-        seen.add(check_and_repair(scene, store))
+        seen.add(check_and_repair(operator, scene, store))
         if outcome != KILLED:
             break
     assert "result" in outcome
@@ -138,51 +123,51 @@ def test_at_every_write_to_s3(scene, s3_store, gateway, writer):
     ],
     ids=str,
 )
-def test_inside_icechunks_own_commit_on_disk(store, writer, trouble):
+def test_inside_icechunks_own_commit_on_disk(store, writer, operator, trouble):
     scene = REPLACING
     scene.prepare(store)
     outcome = writer("write", store, trouble=trouble, level=2).go().outcome()
-    state = check_and_repair(scene, store)
+    state = check_and_repair(operator, scene, store)
     if trouble[0] == "kill past size":
         assert (outcome, state) == (KILLED, (1, 1))
     assert put_day(store, level=4) is None
-    assert scene.look(store) == (4, 4)
+    assert scene.look(operator, store) == (4, 4)
 
 
-def check_first_run_can_be_repeated(store):
-    Archive(store).repair()
-    if HeldDays(store, missing_ok=True).provenance(DAY):
-        assert shown(store, DAY) == recorded(store, DAY) == 2
+def check_first_run_can_be_repeated(operator, store):
+    operator.next_run(store)
+    if held := operator.held(store):
+        assert shown(store) == held[DAY] == 2
     assert put_day(store, level=3) is None
-    assert shown(store, DAY) == recorded(store, DAY) == 3
+    assert shown(store) == operator.held(store)[DAY] == 3
 
 
-def test_while_the_store_is_created_on_disk(tmp_path, writer):
+def test_while_the_store_is_created_on_disk(tmp_path, writer, operator):
     # Later stages are those of any other day, so every third will do.
     for number in itertools.chain(range(5), itertools.count(5, 3)):
         store = str(tmp_path / str(number))
         outcome = writer("write", store, trouble=["kill at change", number], level=2).go().outcome()
-        check_first_run_can_be_repeated(store)
+        check_first_run_can_be_repeated(operator, store)
         if outcome != KILLED:
             break
     assert number > 9
 
 
-def test_while_the_store_is_created_on_s3(s3_store, gateway, writer):
+def test_while_the_store_is_created_on_s3(s3_store, gateway, writer, operator):
     for number in itertools.chain(range(4), itertools.count(4, 5)):
         store = f"{s3_store}/{number}"
         process = writer("write", store, gateway.variables, level=2)
         kill_at_request(gateway, process, number)
         outcome = process.go().outcome()
-        check_first_run_can_be_repeated(store)
+        check_first_run_can_be_repeated(operator, store)
         if outcome != KILLED:
             break
     assert number > 8
 
 
-def test_a_repair_that_is_killed_is_repaired(store, writer):
+def test_a_repair_that_is_killed_is_repaired(store, writer, operator):
     put_day(store, mode="NRT", level=1)
     assert writer("write", store, trouble=["kill at change", 2], level=2).go().outcome() == KILLED
-    assert REPLACING.look(store) == (2, 1)
+    assert REPLACING.look(operator, store) == (2, 1)
     assert writer("repair", store, trouble=["kill at change", 2]).go().outcome() == KILLED
-    assert check_and_repair(REPLACING, store) == (2, "updating")
+    assert check_and_repair(operator, REPLACING, store) == (2, "updating")

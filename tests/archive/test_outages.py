@@ -9,13 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from medoc.archive import modes, repository
-from medoc.archive.archive import Archive
-from medoc.archive.dataset import open_archive
-from medoc.archive.days import HeldDays
+from medoc.archive import repository
 from medoc.errors import StoreError
 from support.days import DAY, after, level_of, open_plain, put_day
 from support.s3_gateway import CUT, FULL
+from support.users import plain_modes
 from support.writers import DONE
 
 
@@ -31,20 +29,19 @@ def assert_clear(outcome, store, *words):
     assert all(word in message for word in (store, *words)), message
 
 
-def assert_unharmed(store):
-    """Give the record's level for the day, and the plain Zarr's unless that says "updating"."""
+def assert_unharmed(operator, store):
+    """Give the day's level in `open_archive`, and in the plain Zarr unless that says "updating"."""
     plain = open_plain(store)
     assert level_of(plain, after(-1)) == 5
-    level = level_of(open_archive(store))
-    mode = int(plain["mode"][-1])
-    shown = None if mode == modes.UPDATING else level_of(plain)
-    assert (mode, shown) in [(modes.NRT, 1), (modes.DT, 2), (modes.UPDATING, None)]
-    Archive(store).repair()
+    level, mode = operator.held(store)[DAY], plain_modes(plain)[DAY]
+    shown = None if mode == "updating" else level_of(plain)
+    assert (mode, shown) in [("NRT", 1), ("DT", 2), ("updating", None)]
+    operator.next_run(store)
     assert level_of(open_plain(store)) == level
     return level, shown
 
 
-def test_the_disk_fills_at_each_of_our_files(tmp_path, writer):
+def test_the_disk_fills_at_each_of_our_files(tmp_path, writer, operator):
     seen = []
     for number in itertools.count():
         store = str(tmp_path / str(number))
@@ -54,18 +51,18 @@ def test_the_disk_fills_at_each_of_our_files(tmp_path, writer):
             break
         assert_clear(outcome, store, "No space left on device", "Free some space")
         assert not list(Path(store, ".staging").glob("[!.]*"))
-        if HeldDays(store).published_mode(DAY, patience=0) == "updating":
+        if plain_modes(open_plain(store))[DAY] == "updating":
             assert level_of(open_plain(store)) == 2  # only the last byte-sized write failed
-        seen.append(assert_unharmed(store))
+        seen.append(assert_unharmed(operator, store))
     assert {(1, 1), (2, 1)} <= set(seen)
 
 
 @pytest.mark.parametrize("size", [100, 2000], ids=["a chunk", "the snapshot"])
-def test_the_disk_refuses_icechunk(store, writer, size):
+def test_the_disk_refuses_icechunk(store, writer, operator, size):
     prepare(store)
     outcome = writer("write", store, trouble=["fail past size", size], level=2).go().outcome()
     assert_clear(outcome, store, "File too large")
-    assert assert_unharmed(store) == (1, 1)
+    assert assert_unharmed(operator, store) == (1, 1)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +78,7 @@ def test_the_disk_refuses_icechunk(store, writer, size):
         (FULL, "l3.zarr/CHL/", (2, None)),
     ],
 )
-def test_s3_goes_away_or_fills(s3_store, gateway, writer, fate, part, state):
+def test_s3_goes_away_or_fills(s3_store, gateway, operator, writer, fate, part, state):
     prepare(s3_store)
     failing = []
 
@@ -93,10 +90,10 @@ def test_s3_goes_away_or_fills(s3_store, gateway, writer, fate, part, state):
     gateway.before = before
     outcome = writer("write", s3_store, gateway.variables, level=2).go().outcome()
     assert_clear(outcome, s3_store, "does not answer" if fate == CUT else "No space is left")
-    assert assert_unharmed(s3_store) == state
+    assert assert_unharmed(operator, s3_store) == state
 
 
-def test_a_passing_fault_of_s3_is_ridden_out(s3_store, gateway, writer):
+def test_a_passing_fault_of_s3_is_ridden_out(s3_store, gateway, operator, writer):
     prepare(s3_store)
     unlucky = {"/chunks/", "ref.json", "l3.zarr/CHL/", "l3.zarr/mode/"}
 
@@ -108,10 +105,10 @@ def test_a_passing_fault_of_s3_is_ridden_out(s3_store, gateway, writer):
     gateway.before = before
     assert writer("write", s3_store, gateway.variables, level=2).go().outcome() == DONE
     assert not unlucky
-    assert assert_unharmed(s3_store) == (2, 2)
+    assert assert_unharmed(operator, s3_store) == (2, 2)
 
 
-def test_a_server_that_falls_silent_does_not_hang_the_run(s3_store, gateway, monkeypatch):
+def test_a_server_that_falls_silent_does_not_hang_the_run(s3_store, gateway, operator, monkeypatch):
     prepare(s3_store)
     woken = threading.Event()
     gateway.before = lambda method, path: (
@@ -123,13 +120,13 @@ def test_a_server_that_falls_silent_does_not_hang_the_run(s3_store, gateway, mon
         with pytest.raises(StoreError, match="does not answer"):
             put_day(s3_store, level=2)
     woken.set()
-    assert assert_unharmed(s3_store) == (1, 1)
+    assert assert_unharmed(operator, s3_store) == (1, 1)
 
 
 ON_A_SMALL_DISK = """
 import json, os, shutil, sys
+from medoc import open_archive
 from medoc.archive.archive import Archive
-from medoc.archive.dataset import open_archive
 from medoc.errors import StoreError
 from support.days import after, level_of, open_plain, put_day
 

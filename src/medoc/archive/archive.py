@@ -44,7 +44,7 @@ class NewDay(Generic[_Objection]):
     index: NDArray[np.int32]  # of its cells in the grid
     # For each variable, one value for each of those cells, or a whole map of flags. Others are cleared.
     values: Mapping[str, NDArray[Any]]
-    # It is given the day that is held at the moment of the commit. It returns why that must stay, or None.
+    # A last check inside the commit. Given the day held by then, it returns why to keep that, or None.
     veto: Callable[[DayRecord | None], _Objection | None] | None = None
 
 
@@ -141,7 +141,7 @@ class Archive:
                 for slot, edit in edits.items()
                 if edit.shards is not None and edit.flag in modes.HELD
             }
-            # Even without a commit, if one was tried: it may have landed though its answer was lost.
+            # Also after a commit that seemed to fail: S3 may have taken it, and lost only its answer.
             if claim.taken:
                 Mirror(self.record, layout).publish(claim, claim.slots, written)
 
@@ -157,7 +157,7 @@ class Archive:
             return [day_of(slot) for slot in sorted(mirror.mend())]
 
     def set_aside(self, slot: int, shards: Shards) -> None:
-        """Keep shards that are about to be replaced, though nothing proves them wrong."""
+        """Save in quarantine/ the shards that a repair will replace, since they may be the right ones."""
         folder = f"quarantine/{self.series}/{day_of(slot)}/{clock.now():%Y%m%dT%H%M%S}"
         for shard_id, shard in shards.items():
             self.store.write(f"{folder}/{shard_id}", shard)
@@ -172,7 +172,7 @@ class Archive:
         return self._layout
 
     def _unchecked_layout(self) -> Layout | None:
-        """Enough to tell whether there is a store, and of which format. Its grid must not be used."""
+        """What medoc.json says, before it is compared with the arrays. Trust its format, and not its grid."""
         self._unchecked = self._unchecked or read_layout(self.store)
         return self._unchecked
 
@@ -185,7 +185,7 @@ class Archive:
         return layout
 
     def grid(self) -> Grid | None:
-        """None where there is no store yet. Every series has the same."""
+        """The grid that all of the store's series share. None where there is no store yet."""
         layout = self.layout()
         return layout.grid if layout else None
 
@@ -223,7 +223,7 @@ class Archive:
         """
         if not self._has_record and self._unchecked_layout():
             self._has_record = self.record.exists()
-            # It is asked again, since a racing first run may have made it meanwhile.
+            # Look once more: another first run may have made the record between our two looks.
             if not self._has_record and self.was_written():
                 if not self.record.exists():
                     raise StoreError(

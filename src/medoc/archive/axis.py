@@ -30,7 +30,7 @@ _SHARD_KEY = re.compile(r"([^/]+)/(c[/.])?(\d+)([/.])(\d+)\4(\d+)")
 
 @dataclass(frozen=True)
 class Axis:
-    """The default is the record's own, which never moves."""
+    """A time axis: its first day, and how it names chunks. `Axis()` is the record's, which never moves."""
 
     start: int = 0  # the slot of its first day
     spelling: int = 0  # an index of SPELLINGS
@@ -38,13 +38,13 @@ class Axis:
 
     @classmethod
     def of(cls, root: Document) -> Self:
-        """From a series' root document. Raises LookupError, TypeError or ValueError if that is damaged."""
+        """The axis that a root zarr.json names. Damage raises LookupError, TypeError or ValueError."""
         stored = json.loads(root["attributes"][ATTRIBUTE])
         start, spelling = slot_of(date.fromisoformat(stored["start"])), range(4).index(stored["spelling"])
         return cls(start, spelling, int(stored["moves"]))
 
     def attributes(self) -> Document:
-        """For the root document. It is text, so that xarray can save it in a netCDF file."""
+        """The root's attributes that name this axis: as text, so that xarray can save them in NetCDF."""
         stored = {"start": str(day_of(self.start)), "spelling": self.spelling, "moves": self.moves}
         return {"medoc_format": FORMAT, ATTRIBUTE: json.dumps(stored)}
 
@@ -55,7 +55,7 @@ class Axis:
 
     @property
     def index_location(self) -> str | None:
-        """None unless `time` and `mode` share their files with another spelling."""
+        """Which end of a file that two spellings share has this one's index. None if no file is shared."""
         return _INDEX_LOCATION.get(self.spelling)
 
     def of_coordinate(self, name: str) -> Self:
@@ -78,7 +78,7 @@ class Axis:
         return _half(file, self.index_location) if file is not None and self.index_location else file
 
     def file_with(self, chunk: bytes, file: bytes | None) -> bytes:
-        """The reverse of `chunk_in`. It keeps the other spelling's half of the file."""
+        """The file with this axis' chunk put in. Where two spellings share it, the other's chunk is kept."""
         if not self.index_location:
             return chunk
         try:

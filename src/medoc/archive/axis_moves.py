@@ -35,7 +35,7 @@ class AxisMoves:
         self._marks = f"{self._plain.notes}retired-axes/"
 
     def axis_for(self, base: Snapshot, slot: int, first_planned: date | None) -> Axis:
-        """The axis after a day is added at `slot`. If it must go back, it goes back for the whole run."""
+        """An axis with room for `slot`. It moves back to the run's oldest day, so as to move only once."""
         if base.axis and base.axis.start <= slot:
             return base.axis
         start = min(slot, max(slot_of(first_planned), 0)) if first_planned else slot
@@ -44,25 +44,25 @@ class AxisMoves:
     def moved(self, axis: Axis, start: int) -> Axis:
         """The axis that follows, which begins at `start` or earlier.
 
-        There are spellings for three moves a day. So the second one that goes back takes a year more than it
-        needs, and the third goes back far enough for any day.
+        Each move needs an unused spelling, and an old one is free again only after a day. So three moves in a
+        day are the most: the second back takes a spare year, and the third goes to 1997, before any day.
         """
         free = self.free_spellings(axis)
         if len(free) < 2:
             start = 0
         elif len(free) == 2 and start < axis.start:
             start = max(start - _SPARE_DAYS, 0)
-        # None is free only after a repair has set the axis back.
+        # Only after a repair has set the axis back can every spelling be taken. One is then reused.
         return Axis(start, (free or _in_turn(axis))[0], axis.moves + 1)
 
     def free_spellings(self, axis: Axis) -> list[int]:
-        """Those that no reader may rely on. The first has rested longest."""
+        """The spellings under which no reader can still be asking for chunks, the longest unused first."""
         root = self._plain.root()
         taken = {root.axis.spelling if root else None, *self.retired()}
         return [spelling for spelling in _in_turn(axis) if spelling not in taken]
 
     def prepare(self, claim: Claim, snapshot: Snapshot, axis: Axis, root: Root | None) -> set[int]:
-        """Lay out `axis` beside the root's, with links to the shards that are known to be up to date.
+        """Build `axis` beside the one that readers use, by linking the shards known to be up to date.
 
         Returns the slots that must still be copied from the record. Their mode is "updating".
         """
@@ -127,7 +127,7 @@ class AxisMoves:
         return [spelling for spelling in range(len(SPELLINGS)) if str(spelling) in names]
 
     def due(self) -> list[int]:
-        """The retired spellings whose marks are over a day old, or make no sense."""
+        """The spellings whose files may be deleted: retired over a day ago, or at an unknown time."""
         now, marks = clock.now(), {spelling: self._marked_at(spelling) for spelling in self.retired()}
         return [spelling for spelling, since in marks.items() if not since or now - since > RETIRED_FOR]
 
@@ -159,7 +159,7 @@ class AxisMoves:
         return None
 
     def _is_plausible(self, spelling: int, shards_written: list[datetime]) -> bool:
-        """A mark that is older than its own file, or than the shards that it retired, had a wrong clock."""
+        """Whether the time of retirement can be believed: a right clock puts it after the shards' times."""
         since, latest = self._marked_at(spelling), clock.now() + _CLOCK_SLACK
         written = shards_written + [file.modified for file in self._store.list(f"{self._marks}{spelling}")]
         return since is not None and not any(since + _CLOCK_SLACK < time < latest for time in written)
@@ -170,7 +170,7 @@ class AxisMoves:
 
 
 def ahead_or_overtaken(record: Record, plain: PlainZarr, snapshot: Snapshot) -> Exception:
-    """What to raise when the plain Zarr is newer than a snapshot."""
+    """Why the plain Zarr is newer than a snapshot: the record has lost days, or another run has written."""
     return plain.ahead_of_record() if record.newest_id() == snapshot.id else Overtaken()
 
 

@@ -35,7 +35,7 @@ class BegunRun(BaseModel):
 
     @property
     def key(self) -> str:
-        """Another try at the same days takes the place of this one."""
+        """Where the note is kept. It goes by the line and the days, so that a second try replaces it."""
         return f"{_FOLDER}{'_'.join(map(str, [self.line, *(self.dates or ())]))}.json"
 
 
@@ -58,7 +58,7 @@ def forget_backfills(store: Store, line: str, first: date, last: date) -> None:
 
 @contextmanager
 def noting(store: Store, report: RunReport, dates: tuple[date, date] | None, forced: bool) -> Iterator[None]:
-    """Keep the run's note while it works. A store that cannot take the note is left to the run to tell of."""
+    """Keep the run's note while it works. If the store refuses the note, the run reports why."""
     run = BegunRun(
         line=report.flow,
         run_id=report.run_id,
@@ -72,7 +72,7 @@ def noting(store: Store, report: RunReport, dates: tuple[date, date] | None, for
     def renew() -> None:
         run.heard_at = clock.now()
         with suppress(StoreError):
-            if store.exists(run.key):  # or it was dismissed, or the store's disk has dropped out
+            if store.exists(run.key):  # a dismissed note stays gone, and so does an unmounted store
                 store.write(run.key, run.model_dump_json().encode())
 
     def keep_renewing() -> None:
@@ -96,7 +96,7 @@ def noting(store: Store, report: RunReport, dates: tuple[date, date] | None, for
     finally:
         ended.set()
         renewing.join()
-        # The line's next run does the work of one that had no dates.
+        # Only a failed backfill keeps its note. What a run without dates left, the next one makes.
         if error and dates:
             run.error = error
             renew()

@@ -35,7 +35,7 @@ _Edits = dict[str, bytes | None]
 class DayEdit:
     flag: int
     provenance: DayRecord | None
-    shards: Shards | None = None  # in the place of all that the day has; None keeps those
+    shards: Shards | None = None  # they replace all of the day's maps; None keeps its maps
     revision: int | None = None  # by default the next one
 
 
@@ -45,11 +45,11 @@ class Changeset:
     days: Mapping[int, DayEdit] = field(default_factory=dict)  # by slot
     axis: Axis | None = None  # by default the base's
     maps: Mapping[str, Document] = field(default_factory=dict)  # the variables to add, or to describe anew
-    removes_days: bool = False  # only retention, withdrawal, repair and migration may
+    removes_days: bool = False  # without it, a commit that would lose a day is refused
     rewrites_coordinates: bool = False
 
     def days_held(self, base: Snapshot) -> int:
-        """How many days the series holds after it."""
+        """How many days the series will hold once this is committed on top of `base`."""
         added = sum(day.flag in modes.HELD for day in self.days.values())
         return len(set(base.held_slots) - set(self.days)) + added
 

@@ -23,7 +23,7 @@ PATIENCE_SECONDS = 20.0
 
 
 class Claim:
-    """`take` writes the claim. Leaving the context removes it, except after an error."""
+    """`take` writes the claim. Leaving the context removes it, unless an error leaves days to mend."""
 
     def __init__(self, record: Record, slots: Iterable[int] = (), purpose: str = "") -> None:
         self._store = record.store

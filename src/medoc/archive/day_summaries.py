@@ -1,4 +1,4 @@
-"""The `DaySummary` of every day held. Those of decades are parsed only as they are used."""
+"""The `DaySummary` of every day held. Each is parsed when it is first used, as there may be 10,000."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date

@@ -22,7 +22,7 @@ MIGRATION_BRANCH = "format-2"
 
 
 class Format1Snapshot(Snapshot):
-    """Gives its lists and coordinates as format 2 has them. zarr-python reads the maps of either format."""
+    """Adds the checksums that format 1 lacks to its lists and coordinates, so that one reader serves."""
 
     def fetch(self, keys: Iterable[str]) -> list[bytes | None]:
         wanted = list(keys)
@@ -37,7 +37,7 @@ def readable(snapshot: Snapshot) -> Snapshot:
 
 
 def has_format_1(plain: PlainZarr) -> bool:
-    """False if its root is missing or damaged."""
+    """Whether the plain Zarr says that it has format 1. False if its zarr.json is missing or damaged."""
     with suppress(ValueError, AttributeError):
         return _says_format_1(json.loads(plain.store.read(plain.key(ROOT)) or b""))
     return False
@@ -48,7 +48,7 @@ def _says_format_1(root: Document) -> bool:
 
 
 def refuse(layout: Layout, record: Record) -> None:
-    """For a writer."""
+    """Raise a UsageError if the series must not be written: it has format 1, or is in mid-migration."""
     if layout.format == 1:
         raise UsageError(
             f"The store {record.store} has format 1, which has no checksums and can only be read. "
@@ -61,7 +61,7 @@ def refuse(layout: Layout, record: Record) -> None:
 
 
 def plain_modes(plain: PlainZarr) -> NDArray[np.uint8]:
-    """By slot, up to 2042. All are absent if the list is damaged."""
+    """The mode of each slot in a plain Zarr of format 1. All read as absent if that list is damaged."""
     with suppress(ValueError):
         return unpack_numbers(sealed(plain.store.read(plain.key("mode/c/0")) or b""), np.uint8, TIME_CHUNK)
     return np.zeros(TIME_CHUNK, np.uint8)

@@ -52,7 +52,7 @@ def altered_identity(store: Store, series: Series) -> StoreError:
 
 
 def snapshot_agrees(snapshot: Snapshot, layout: Layout) -> bool | None:
-    """None if it has no arrays."""
+    """Whether the snapshot's arrays have the layout's grid, chunks and day. None if it has no arrays."""
     if not snapshot.documents:
         return None
     return _agrees(layout, snapshot.documents, snapshot.fetch(f"{name}/c/0" for name in _COORDINATES))
@@ -60,7 +60,7 @@ def snapshot_agrees(snapshot: Snapshot, layout: Layout) -> bool | None:
 
 def _newest_agrees(record: Record, layout: Layout) -> bool | None:
     snapshot = readable(record.snapshot())
-    # An old record under a new medoc.json may also be in mid-migration, or restored from an old backup.
+    # medoc.json says format 2 over a record of format 1. A migration or an old backup may explain that.
     is_unexplained = isinstance(snapshot, Format1Snapshot) and layout.format != 1
     if (
         is_unexplained
@@ -81,7 +81,7 @@ def _plain_agrees(plain: PlainZarr, layout: Layout) -> bool | None:
 def _agrees(
     layout: Layout, documents: Mapping[str, Document], coordinates: list[bytes | None]
 ) -> bool | None:
-    """None if the copy is too damaged to tell."""
+    """Whether one copy's metadata and coordinates fit the layout. None if they are too damaged to tell."""
     try:
         shapes = {_shapes(document) for document in documents.values() if len(document.get("shape", ())) == 3}
         size = tuple(documents[name]["shape"][0] for name in _COORDINATES)

@@ -42,7 +42,7 @@ class Layout:
     def choose(
         cls, grid: Grid, chunk: tuple[int, int] = CHUNK, largest_shard: tuple[int, int] = LARGEST_SHARD
     ) -> Self:
-        """For a new store, whose day is the solar day at the centre of its box."""
+        """The layout of a new store. Its day is the solar day at the centre of its box."""
         rows, columns = min(chunk[0], grid.rows), min(chunk[1], grid.columns)
         down = blocks(min(grid.rows, largest_shard[0]), rows)
         across = blocks(min(grid.columns, largest_shard[1]), columns)

@@ -35,9 +35,9 @@ from medoc.storage.store import IDENTITY, Store
 
 log = logging.getLogger(__name__)
 
-# In the names of its claims, so that those of a killed migration do not hold up the next.
+# Marks a migration's claims, so that the next migration does not take a killed one for a live writer.
 _PURPOSE = "migration-"
-# For manifests, provenance and checksums.
+# The room that is needed beyond the maps, for manifests, provenance and checksums.
 _SPARE_SHARE, _SPARE_BYTES = 0.05, 2**20
 
 
@@ -158,7 +158,7 @@ class _NewRecord:
     def _shards(self, slot: int) -> tuple[Shards | None, str]:
         """A day's shards in format 2, or None if they are lost, and any reason to doubt them.
 
-        A checksum would vouch for damage too, so the two old copies are compared first.
+        Format 1 has no checksums, and new ones would make damage look sound. So its copies are compared.
         """
         recorded = self._record.salvage(self._source, self._layout, slot)
         published = self.archive.plain.shards(Axis(), self._layout.shard_ids(self._source.variables), slot)
@@ -209,7 +209,7 @@ def _damaged(archive: Archive, how: str) -> StoreError:
 
 
 def _check_space(store: Store, archives: list[Archive]) -> None:
-    """Both copies are made again, less what an earlier attempt has left."""
+    """Refuse to begin without room to write both copies anew. What an earlier attempt wrote counts."""
     needed = float(_SPARE_BYTES)
     for archive in archives:
         built = archive.record.opened(archive.record.tip(MIGRATION_BRANCH))

@@ -65,7 +65,7 @@ class Mirror:
             log.debug("Another run changed the series meanwhile; copying again.")
 
     def _copy(self, claim: Claim, work: _Work, snapshot: Snapshot) -> bool:
-        """One round of `publish`. True if it was the last."""
+        """Copy once from this snapshot. False if another run has since changed what was copied."""
         written, work.written = work.written, {}  # a second round reads the shards from the record
         root, axis = self._plain.root(), snapshot.axis
         if root and (not axis or root.is_newer_than(axis, len(snapshot.modes))):
@@ -115,7 +115,7 @@ class Mirror:
     def _copy_days(
         self, claim: Claim, snapshot: Snapshot, axis: Axis, slots: set[int], fresh: Mapping[int, Shards]
     ) -> set[int]:
-        """The `fresh` days go in together. The others are compared first, and go one at a time."""
+        """Copy those days. The `fresh` ones are in memory; of the others, only what differs is written."""
         shard_ids = self._layout.shard_ids(snapshot.variables)
         held = sorted(slot for slot in slots if snapshot.mode(slot) in modes.HELD)
         wanted = {slot: {key: fresh[slot].get(key) for key in shard_ids} for slot in held if slot in fresh}
@@ -196,7 +196,7 @@ class Mirror:
     ) -> bool:
         """Write the coordinates and each array's metadata, and last the root's. True if anything was written.
 
-        With `trusted`, a root that is up to date is taken to mean that all the rest is.
+        With `trusted`, an up-to-date root is taken as proof that the rest is, which spares reading it.
         """
         wanted, end = metadata(snapshot), len(snapshot.modes)
         new_root = Root.parse(wanted.pop(ROOT))

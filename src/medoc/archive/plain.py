@@ -32,7 +32,7 @@ REPAIR = "Run `medoc verify --repair`."
 
 @dataclass(frozen=True)
 class Root:
-    """What the root document, from which readers take everything, says."""
+    """The plain Zarr's root zarr.json. Readers take the time axis and every array's shape from it."""
 
     axis: Axis
     end: int  # the slot after its last day
@@ -126,7 +126,7 @@ class PlainZarr:
         return {shard_id: data for shard_id, key in keys.items() if (data := found[key]) is not None}
 
     def modes(self, axis: Axis, end: int) -> NDArray[np.uint8] | None:
-        """By slot, from slot 0 up to `end`. None if `mode` is damaged."""
+        """The mode of each slot from 0 up to `end`. None if the array `mode` is damaged."""
         files = self.fetch(
             axis.key("mode", number) for number in range(blocks(end - axis.start, TIME_CHUNK))
         ).values()
@@ -167,7 +167,7 @@ class PlainZarr:
         return f"{self.notes}{day_of(slot)}.json"
 
     def provenance(self, slot: int) -> StoredDay | None:
-        """What the day's shards were copied as. None if that is missing or damaged."""
+        """The day's provenance and digests, as of its last copy. None if that file is missing or damaged."""
         file = self.store.read(self.provenance_key(slot))
         with suppress(Damaged):
             return None if file is None else StoredDay.from_file(file)

@@ -22,7 +22,7 @@ def check_present(store: Store, state_folder: Path) -> None:
 
 
 def refuse_if_seen(store: Store, state_folder: Path) -> None:
-    """For a store that is not there."""
+    """Raise a StoreError if this store, which is not there now, was noted before."""
     if _note(store, state_folder).exists():
         raise StoreError(
             f"The store {store} has vanished: it had a {IDENTITY}, and has none now. Mount its disk again, "

@@ -99,7 +99,7 @@ class Snapshot:
 
     @cached_property
     def revisions(self) -> NDArray[np.uint32]:
-        """By slot, up to the newest day ever written."""
+        """How often each slot's day has changed, up to the newest day ever written."""
         revisions = np.trim_zeros(self._numbers(REVISION, np.uint32), "b")
         if self.documents and not len(revisions):
             raise Damaged("its list of days is missing")
@@ -107,7 +107,7 @@ class Snapshot:
 
     @cached_property
     def modes(self) -> NDArray[np.uint8]:
-        """By slot, as long as `revisions`."""
+        """The mode of each slot, up to the newest day ever written."""
         return self._numbers("mode", np.uint8)[: len(self.revisions)]
 
     def slots(self, *flags: int) -> list[int]:
@@ -197,9 +197,9 @@ class Record(Repository):
                         raise
 
     def lineage(self, snapshot_id: str) -> str:
-        """The snapshot that began this count of revisions. Those of another lineage mean other values.
+        """The id of the record's first commit. A record built anew has another, and counts revisions anew.
 
-        Each commit hands it on, since retention removes that snapshot itself.
+        Every commit stores the id, since retention removes that first commit.
         """
         return str(self.commit_of(snapshot_id).metadata.get("lineage", snapshot_id))
 
@@ -231,7 +231,7 @@ class Record(Repository):
         return bool(self.unless_damaged(read_all))
 
     def salvage(self, snapshot: Snapshot, layout: Layout, slot: int) -> Shards:
-        """A day's shards, unchecked. One that the snapshot lists but cannot read has no bytes."""
+        """All that can be read of a day's shards, unchecked. One that cannot be read is left empty."""
         shard_ids = layout.shard_ids(snapshot.variables) if snapshot.revision(slot) else []
         shards = self.unless_damaged(partial(snapshot.unchecked_shards, shard_ids, slot))
         if shards is None:

@@ -49,12 +49,12 @@ def recent_reports(store: Store, limit: int = 50) -> list[RunReport]:
 
 
 def newest_report_key(store: Store) -> str | None:
-    """Changes with every report, and costs one listing."""
+    """The newest report's name: a cheap way to tell whether any run has ended since the last look."""
     return max((stored.key for stored in store.list(_RUNS)), default=None)
 
 
 def last_runs(store: Store) -> dict[str, LastRun]:
-    """By flow, for each that has ever run."""
+    """The last run of each flow that has ever run, by the flow's name."""
     keys = [stored.key for stored in store.list(_LAST) if stored.key.endswith(".json")]
     runs = in_parallel(lambda key: _last_run(store, key, store.read(key)), keys)
     return {run.last.flow: run for run in runs if run}
@@ -95,7 +95,7 @@ def _after(held: LastRun | None, report: RunReport) -> LastRun:
 
 
 def _read_report(store: Store, key: str) -> RunReport | None:
-    """None if it was pruned since it was listed."""
+    """One run's report. None if it was pruned since it was listed."""
     data = store.read(key)
     try:
         return None if data is None else RunReport.model_validate_json(data)

@@ -111,7 +111,7 @@ class _Due:
         return cutoff, {slot for slot in base.unexpired_slots if cutoff and slot < slot_of(cutoff)}
 
     def expire(self) -> None:
-        """In one commit."""
+        """Expire them all in one commit. They are found again, since a run may have written meanwhile."""
         with self._archive.transaction() as transaction:
             while transaction.is_open:
                 with transaction.attempt() as base:
@@ -122,7 +122,7 @@ class _Due:
         self.committed = True
 
     def clear_plain_copy(self) -> None:
-        """Ahead of the commit, to make room for it. The record has the days until then."""
+        """On a full disk, make room for the commit by deleting the plain Zarr's maps of these days first."""
         if not self._root or self.committed:
             return
         plain, axis = self._archive.plain, self._root.axis
@@ -132,7 +132,7 @@ class _Due:
             try:
                 plain.set_modes(axis, updating)
                 plain.delete(keys)
-            except StoreFull:  # not even for that, so for a moment the days read as cloudy
+            except StoreFull:  # no room even to mark them, so for a moment the days read as cloudy
                 plain.delete(keys)
                 plain.set_modes(axis, updating)
 
@@ -152,7 +152,7 @@ def collect_garbage(archive: Archive, history: timedelta = timedelta(0)) -> int:
         others = [] if archive.store.is_local else open_claims(record)
         spared_from = min([now, *(claim.modified for claim in others)])
         snapshots = [info for info in record.history(record.newest_id()) if info.parent_id]
-        # The first snapshot that is old enough stays: it has what the commits after it replaced.
+        # The newest snapshot older than `history` stays, so that the commit after it can be rolled back.
         old = (info for info in snapshots if not history or clock.now() - _committed_at(info) >= history)
         try:
             freed = record.drop_history(next(old, None), spared_from)
@@ -210,6 +210,6 @@ def _is_worth_moving(archive: Archive, base: Snapshot, axis: Axis) -> bool:
     # empty slots at the start may be about to be filled.
     if not blank.any() and moves.retired():
         return False
-    # The last free spelling is kept for going back. Without hard links, a move copies every shard.
+    # One spelling must stay free for a backfill's move. Without hard links, a move copies every shard.
     free, size = archive.store.free_bytes(), sum(file.size for file in archive.plain.shard_files().values())
     return len(moves.free_spellings(axis)) > 1 and (free is None or free >= size + _FEWEST_FREE_BYTES)

@@ -62,7 +62,7 @@ class Transaction:
                 self._begin_again_if_overtaken(self.base.id, error)
 
     def commit(self, changeset: Changeset) -> None:
-        """Inside `attempt`. A changeset that changes nothing makes no commit."""
+        """Call this inside `attempt`. A changeset that changes nothing makes no commit."""
         assert self._session
         if not (edits := changeset.edits(self.base, self._layout, self._record.series)):
             return
@@ -107,7 +107,7 @@ class Transaction:
     def _metadata(self, changeset: Changeset) -> dict[str, object]:
         """What is stored with a commit. Refuses one that would lose days.
 
-        Each commit counts its days, so a misread base is caught by something other than its own arrays.
+        Each commit stores how many days it holds. Arrays that give another count were misread.
         """
         before, after = len(self.base.held_slots), changeset.days_held(self.base)
         counted = self._record.commit_of(self.base.id).metadata.get("days", before)

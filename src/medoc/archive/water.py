@@ -52,7 +52,7 @@ def water_of(store: Store | str, window: Grid | None = None, most_days: int = DA
 
 
 def note_water(store: Store | str) -> None:
-    """Read the days that have changed since the last note, and note what they saw. For a run, at its end."""
+    """Add to the store's note the water seen on days that have changed. Every run ends with this."""
     for archive in _observed_series(store):
         sightings = _Sightings.noted(archive, archive.existing_layout().grid)
         if sightings.catch_up(archive):
@@ -112,7 +112,7 @@ class _Sightings:
         revisions, flags = np.pad(revisions, beyond), np.pad(flags, beyond)
         if (revisions == noted).all():
             return False
-        # A lake is still there when the day that saw it has expired, if nothing else befell that day.
+        # Expiring raises a day's revision by one. That is no change here: the lake it saw is still there.
         changed = revisions != noted + ((flags == modes.EXPIRED) & (revisions != noted))
         lost = (self.witness != _UNSEEN) & changed[self.witness]
         self.witness[lost] = _UNSEEN

@@ -80,7 +80,7 @@ def _days_since_a_stall(job: Job, held: Mapping[date, DaySummary]) -> set[date]:
 
 
 def in_batches(days: list[date], size: int) -> list[list[date]]:
-    """Split sorted days into runs to search for at once. One old day must not widen a search to all since."""
+    """Split sorted days into runs to search for at once. A long gap ends a run, and is not searched."""
     batches: list[list[date]] = []
     for day in days:
         if not batches or (day - batches[-1][-1]).days > _WIDEST_GAP_DAYS or len(batches[-1]) == size:
@@ -192,7 +192,7 @@ def mixes_editions(job: Job) -> bool:
 
 
 def days_to_derive(job: Job, asked: list[date] | None) -> dict[date, bool]:
-    """The line's days whose products are out of date, and for each whether that is all that is."""
+    """The line's days whose products are out of date. True for each whose earlier steps are up to date."""
     staleness, wanted = job.staleness(), set(asked or ())
     return {
         day.date: staleness.step(day) == "derive"

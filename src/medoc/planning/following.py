@@ -80,7 +80,7 @@ class FollowingPlan:
 
     @property
     def complete(self) -> bool:
-        """It is compared by itself, since marking a source's day complete leaves its version as it was."""
+        """Whether all its source days are complete. One can become so without being made again."""
         return all(source.complete for source in self.sources)
 
     def differs_only_in_grids(self, held: DaySummary) -> bool:

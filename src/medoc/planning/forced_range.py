@@ -28,7 +28,7 @@ def note_finished(job: Job, days: list[date]) -> None:
 
 
 def _key(job: Job, days: list[date]) -> str:
-    """With other settings, sensors or inputs it is another run, which starts from the beginning."""
+    """Where the start is noted. With other settings, sensors or inputs, a run starts afresh."""
     settings = job.settings
     alike = digest(
         fingerprint_of(job.processing), sorted(job.sources), settings.source, settings.olci_provider

@@ -68,7 +68,7 @@ def following_job(series: Series, settings: Settings, force: bool = False) -> Se
 
 @dataclass(frozen=True, kw_only=True)
 class Job(SeriesJob):
-    """The job of a line."""
+    """One run's work on one line: NRT, DT or REP."""
 
     line: Line
     processing: Processing

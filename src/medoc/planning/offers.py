@@ -20,12 +20,10 @@ class Offers:
     failed_searches: dict[str, str] = field(default_factory=dict)  # sensor -> why
     left_aside: dict[date, str] = field(default_factory=dict)  # why a day's granules are not this line's
     warnings: list[str] = field(default_factory=list)
-    refusal: str | None = None  # of a folder in which this line can use no file
-    may_be_waiting: bool = False  # whether that folder is empty or serves another line, as an inbox may
-    newest: dict[str, date] = field(
-        default_factory=dict
-    )  # the last day of each sensor's collection, if known
-    last_listed: dict[str, date] = field(default_factory=dict)  # the same, as far as the search itself shows
+    refusal: str | None = None  # why no file in the source folder is of use to this line
+    may_be_waiting: bool = False  # that is no fault: the folder is empty, or serves another line
+    newest: dict[str, date] = field(default_factory=dict)  # by sensor, the last day of its whole collection
+    last_listed: dict[str, date] = field(default_factory=dict)  # by sensor, the last day that a search found
 
     def add(self, job: Job, granules: list[Granule]) -> None:
         for granule in granules:
@@ -51,7 +49,7 @@ class Offers:
 
 
 def _is_too_coarse(job: Job, granule: Granule) -> bool:
-    """A fine lattice takes no product that has a full-resolution twin, and other sensors only when named."""
+    """A store of 300 m refuses reduced-resolution OLCI, and 1 km sensors that the settings do not name."""
     if not job.grid.lattice.is_fine or granule.gridded:
         return False
     if granule.sensor in FULL_RESOLUTION:

@@ -135,5 +135,5 @@ def fingerprint_of(made: Processing, until: Step = "derive") -> str:
 
 
 def with_edition(fingerprint: str, edition: str) -> str:
-    """A gridded input's version and resolution change the numbers too, but only a day's file tells them."""
+    """Add a gridded input's version and resolution. They change the numbers, and no setting tells them."""
     return f"{fingerprint}+{edition}" if edition else fingerprint

@@ -71,7 +71,7 @@ REVISIONS: list[Revision] = [
 def revisions_in(made: Processing, step: Step, day: DayInputs = ANY_DAY) -> list[int]:
     """The numbers of a step's revisions that the code had, and that touch such a day."""
     count = ((step == "derive" and made.derive_version) or made.version) - 1
-    # Those of a later release than this one are not known, so they are taken to touch everything.
+    # A day made by a later release counts revisions that we do not know. Each is taken to touch it.
     known = [*REVISIONS, *[Revision(step, "of a later release")] * (count - len(REVISIONS))][:count]
     return [
         number

@@ -28,8 +28,8 @@ class DayPlan:
     today: date
     granules: tuple[Granule, ...]
     failed_searches: tuple[str, ...] = ()
-    moved_on: tuple[str, ...] = ()  # it has reached a later day, so it has all that it will have of this one
-    stalled: tuple[str, ...] = ()  # its newest granule is older than the deadline
+    moved_on: tuple[str, ...] = ()  # sensors with granules of a later day, so no more will come for this one
+    stalled: tuple[str, ...] = ()  # sensors whose newest granule is older than the deadline
 
     def by_sensor(self) -> dict[str, list[Granule]]:
         sensors = sorted({granule.sensor for granule in self.granules})
@@ -87,7 +87,7 @@ def objection(job: Job, plan: DayPlan, inputs: Sequence[Pass], held: DayRecord |
         return found
     if held and _same_processing(job, plan, held) and not _brings_news(plan, inputs, held):
         return Objection("unchanged", "no new or revised granule")
-    # The review has compared them too, but another run may have published the day since.
+    # Look for damaged re-deliveries once more: another run may have published the day since the review.
     sound = [
         granule
         for granule in inputs
@@ -200,7 +200,7 @@ def _lost(job: Job, plan: DayPlan, inputs: Sequence[Pass], held: DayRecord) -> l
 
 
 def _would_be_coarser(job: Job, plan: DayPlan, inputs: Sequence[Pass], held: DayRecord) -> Objection | None:
-    """Finer inputs give way to coarser ones only at the operator's word."""
+    """Object if a granule of the held day would be replaced by a coarser one, unless that was asked for."""
     for old in [] if job.force else _used(job, plan, held):
         for new in counterparts(old, inputs):
             fine, coarse = (facts_of(granule.name).pixel_km for granule in (old, new))

@@ -109,7 +109,7 @@ def mixture_warning(fingerprints: Iterable[str], series: Series) -> str | None:
 
 
 def _naming_the_version(fingerprints: Iterable[str]) -> str:
-    """The remedy that needs no download, where some days are of files that do not tell their version."""
+    """A remedy for days whose files named no version: they may be of the same one as the other days."""
     versions = {found for text in fingerprints for found in re.findall(r"\+v(\w+)-(\d)km", text)}
     named = sorted(found for found in versions if found[0] != UNKNOWN_VERSION)
     if not named or len(named) == len(versions):

@@ -100,7 +100,7 @@ class DayCopies:
         snapshot, recorded = max(copies, key=lambda copy: copy[0].revision(self._slot))
         flag, revision = snapshot.mode(self._slot), snapshot.revision(self._slot)
         published, shown, provenance = self._published, self._shown, self._stand_in(snapshot, flag)
-        # The plain Zarr's last slot had a day even if no trace is left, or its axis would be shorter.
+        # The axis ends at the newest day, so its last slot had a day even if no file of it is left.
         was_published = published or shown or self._slot == self._survey.end - 1
         if flag not in modes.RECORDED and (revision or not was_published):
             return Diagnosis(self._slot, StoredDay(flag=flag, provenance=provenance), {})
@@ -124,7 +124,7 @@ class DayCopies:
         return None
 
     def _compare(self, found: Diagnosis) -> None:
-        """Enter how each copy differs from what the day should be."""
+        """Add to `found.problems` each way in which a copy differs from what the day should be."""
         day, name, held = found.day, self._survey.archive.series.zarr, self._days[0]
         if found.lost:
             found.problems.append("neither copy has it whole")
@@ -164,7 +164,7 @@ class DayCopies:
         return decode_shard(self._survey.layout, self._survey.maps[variable_of(shard_id)], shard_id, shard)
 
     def _stand_in(self, snapshot: Snapshot | None, flag: int) -> DayRecord | None:
-        """Provenance for a day that has lost its own: its summary if that is left, or else the least."""
+        """Provenance for a day that has lost its own: from its summary, or else just its date and mode."""
         summaries = (snapshot and self._attempt(partial(snapshot.summaries, modes.RECORDED))) or []
         fields = next((dict(day) for day in summaries if slot_of(day.date) == self._slot), None)
         if not fields and flag in modes.HELD:

@@ -22,6 +22,7 @@ from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
 from medoc.archive.days import HeldDays
 from medoc.archive.layout import Layout, ensure_layout
+from medoc.archive.published import Published
 from medoc.geography.masks import basin_mask
 from medoc.grid import MEDITERRANEAN as GRID
 from medoc.products import derive_products
@@ -130,7 +131,7 @@ def main():
         started = time.process_time()
         write(f"{folder}/on-disk", CHOSEN, 0, index, values)
         written = time.process_time()
-        HeldDays(f"{folder}/on-disk").read_published(FIRST, values)
+        Published(HeldDays(f"{folder}/on-disk")).read_day(FIRST, values)
         print(f"\nOn disk, in CPU time: writing the day {written - started:.2f} s, ", end="")
         print(f"reading it all back {time.process_time() - written:.2f} s")
 

@@ -19,6 +19,7 @@ from numcodecs.checksum32 import CRC32C
 from medoc.archive import record as records
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
+from medoc.archive.published import Published
 from medoc.storage import folder as folders
 from medoc.variables import CORE_VARIABLES
 
@@ -39,7 +40,7 @@ def timed(what, function):
 def main(store="demo/store"):
     source = HeldDays(store)
     record = source.provenance(min(source.modes))
-    maps = source.read_published(record.date, [*CORE_VARIABLES, "CHL_UNCERTAINTY"])
+    maps = Published(source).read_day(record.date, [*CORE_VARIABLES, "CHL_UNCERTAINTY"])
     index = np.flatnonzero(np.isfinite(maps["RRS443"]))
     values = {name: cells.ravel()[index] for name, cells in maps.items()}
 
@@ -53,7 +54,7 @@ def main(store="demo/store"):
         for offset in range(DAYS):
             day = record.model_copy(update={"date": record.date + timedelta(offset)})
             timed("Publishing", archive.write_day)(day, index, values)
-            timed("Reading back", HeldDays(folder).read_published)(day.date, CORE_VARIABLES)
+            timed("Reading back", Published(HeldDays(folder)).read_day)(day.date, CORE_VARIABLES)
     print("| | Seconds a day |\n|---|---|")
     for what, total in seconds.items():
         print(f"| {what} | {total / DAYS:.2f} |")

@@ -11,7 +11,6 @@ from prefect.utilities.annotations import quote
 
 from medoc.flows.artifacts import Progress
 from medoc.flows.writing import check_means
-from medoc.monitoring.summaries import count_of
 from medoc.planning.agenda import in_batches
 from medoc.planning.job import SeriesJob
 from medoc.records import DayReport
@@ -19,6 +18,7 @@ from medoc.steps.batch import Batch, StartMaking
 from medoc.steps.processes import worker_count
 from medoc.tasks.batch import make_batch
 from medoc.tasks.common import Future
+from medoc.text import count_of
 from medoc.workers.process import WorkerLost
 
 log = logging.getLogger(__name__)

@@ -24,7 +24,7 @@ from medoc.flows.line import add_day
 from medoc.flows.production import DryRun
 from medoc.flows.products import build_pieces, update_climatology
 from medoc.flows.providers import Providers
-from medoc.monitoring.summaries import count_of, describe_inputs
+from medoc.monitoring.summaries import describe_inputs
 from medoc.planning.agenda import in_batches, inputs_of
 from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan
@@ -35,6 +35,7 @@ from medoc.steps import sample as sampling
 from medoc.storage.objects import in_parallel
 from medoc.tasks.calibrate import keep_held, keep_sample, review_sample
 from medoc.tasks.search import search_folder
+from medoc.text import count_of
 from medoc.workers.cluster import check_scheduler
 
 log = logging.getLogger(__name__)

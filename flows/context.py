@@ -22,11 +22,11 @@ from medoc.errors import MedocError, StoreError, UsageError
 from medoc.flows.artifacts import leave_summary
 from medoc.flows.cancellation import note_start
 from medoc.monitoring.runs import REFUSED
-from medoc.monitoring.summaries import count_of
 from medoc.records import RunFailed, RunReport
 from medoc.settings import Settings, load_settings
 from medoc.storage.store import Store
 from medoc.tasks.unrecorded import running_tasks
+from medoc.text import count_of
 from medoc.workers.cluster import scheduler_fault
 
 log = logging.getLogger(__name__)

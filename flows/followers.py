@@ -5,13 +5,13 @@ from datetime import date, timedelta
 
 from medoc.archive.days import HeldDays
 from medoc.flows.following import bring_up_to_date
-from medoc.monitoring.summaries import count_of
 from medoc.planning.following import Planner, maker_of, source_of
 from medoc.planning.job import SeriesJob, following_job
 from medoc.records import DayReport, RunReport
 from medoc.series import WIDEST_WINDOW, Series
 from medoc.settings import Settings
 from medoc.tasks import upkeep
+from medoc.text import count_of
 
 
 def hide_followers(settings: Settings, source: Series, report: RunReport) -> None:

@@ -15,12 +15,12 @@ from medoc.flows.batches import BatchSize, make_in_batches
 from medoc.flows.context import command_flow, current_settings, reporting
 from medoc.flows.production import DryRun, End
 from medoc.flows.writing import begin, finish
-from medoc.monitoring.summaries import count_of
 from medoc.planning.following import plan_following, source_of
 from medoc.planning.job import SeriesJob, following_job
 from medoc.records import DayReport, RunReport
 from medoc.series import ALL, Maker, makers, series_made_by
 from medoc.steps.following import Following
+from medoc.text import count_of
 
 Start = Annotated[date | None, Field(description="First day. Without it, every day that needs it.")]
 SeriesName = Annotated[str, Field(description="The series to make it from: rolling, rep or all.")]

@@ -11,12 +11,12 @@ from medoc.errors import UsageError
 from medoc.flows.context import command_flow, current_settings, reporting
 from medoc.flows.following import Force, SeriesName, Start, follow
 from medoc.flows.production import DryRun, End
-from medoc.monitoring.summaries import count_of
 from medoc.planning.following import source_of
 from medoc.planning.job import SeriesJob, following_job
 from medoc.records import RunReport
 from medoc.series import ALL, GAP_FILLING, series_made_by
 from medoc.tasks import fit_fill as tasks
+from medoc.text import count_of
 
 
 @command_flow

@@ -14,7 +14,7 @@ from medoc.flows.day import make_day
 from medoc.flows.in_flight import run_days
 from medoc.flows.providers import Providers
 from medoc.flows.writing import begin
-from medoc.monitoring.summaries import count_of, describe_inputs
+from medoc.monitoring.summaries import describe_inputs
 from medoc.planning.agenda import days_in_folder, days_to_ask_for, in_batches, plan_days
 from medoc.planning.forced_range import forced_since, note_finished
 from medoc.planning.job import Job
@@ -24,6 +24,7 @@ from medoc.records import DayReport, RunReport
 from medoc.steps.gridded import FromGridded
 from medoc.tasks.complete import complete
 from medoc.tasks.search import search_folder
+from medoc.text import count_of
 
 log = logging.getLogger(__name__)
 

@@ -3,10 +3,10 @@
 from medoc.archive.archive import Archive
 from medoc.archive.layout import FORMAT
 from medoc.flows.context import command_flow, current_settings, reporting
-from medoc.monitoring.summaries import count_of
 from medoc.records import RunReport
 from medoc.series import DEFAULT_SERIES
 from medoc.tasks import upkeep
+from medoc.text import count_of
 
 
 @command_flow

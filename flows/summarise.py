@@ -7,10 +7,10 @@ from pydantic import Field
 from medoc.archive.archive import Archive
 from medoc.archive.summaries.upkeep import FEWEST_DAYS
 from medoc.flows.context import command_flow, current_settings, reporting
-from medoc.monitoring.summaries import count_of
 from medoc.records import RunReport
 from medoc.series import ALL, every_series, series_named
 from medoc.tasks.summarise import summarise_series
+from medoc.text import count_of
 
 
 @command_flow

@@ -10,9 +10,9 @@ from medoc.archive.archive import Archive
 from medoc.archive.integrity.verify import CALIBRATION
 from medoc.dates import requested_days
 from medoc.flows.context import command_flow, current_settings, reporting
-from medoc.monitoring.summaries import count_of
 from medoc.records import Damage, DayReport, Outcome, RunReport, Verification
 from medoc.tasks import upkeep
+from medoc.text import count_of
 
 _REMEDY = "Run `medoc verify --repair`."
 _AFTER_A_REPAIR = "The repair did not mend it; see the runbook."

@@ -57,6 +57,15 @@ def one_or_several(names: str | Iterable[str] | None) -> list[str]:
     return [names] if isinstance(names, str) else list(() if names is None else names)
 
 
+def names_in(asked: str | Iterable[str] | None) -> list[str]:
+    """The names that a user gave, one by one or with commas or spaces between them."""
+    return [name for text in one_or_several(asked) for name in re.split(r"[,\s]+", str(text)) if name]
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def in_columns(rows: Sequence[Sequence[str]], sides: str = "") -> list[str]:
     """A table's lines. `sides` has a < or a > for each column, which by default all keep to the left."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

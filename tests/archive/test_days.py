@@ -12,6 +12,7 @@ import pytest
 from medoc.archive.archive import Archive, NewDay
 from medoc.archive.dataset import open_archive
 from medoc.archive.days import HeldDays
+from medoc.archive.published import Published
 from medoc.archive.retention import apply_retention
 from medoc.errors import StoreError, UsageError
 from medoc.grid import Grid
@@ -51,9 +52,9 @@ def test_a_day_is_one_commit_with_its_provenance(any_store):
     )
     history = [commit.message for commit in Archive(any_store).record.history(held.version)]
     assert history[:-1] == ["DT 2024-05-25", "DT 2023-07-30"]
-    published = [held.published_mode(after(offset)) for offset in (-1, 0, 1)]
+    published = [Published(held).modes([after(offset)])[0] for offset in (-1, 0, 1)]
     assert published == ["absent", "DT", "absent"]
-    np.testing.assert_equal(held.read_published(DAY, NAMES), day_maps(2))
+    np.testing.assert_equal(Published(held).read_day(DAY, NAMES), day_maps(2))
 
 
 def test_nrt_never_replaces_dt_and_the_refusal_writes_nothing(any_store):
@@ -92,7 +93,7 @@ def test_the_two_series_are_apart(store):
     assert not Path(store, "l3.zarr").exists()
     put_day(store, mode="NRT", level=2)
     assert (level_of(open_plain(store, "rep.zarr")), level_of(open_plain(store))) == (1, 2)
-    assert HeldDays(store, "rep").published_mode(DAY) == "REP"
+    assert Published(HeldDays(store, "rep")).modes([DAY])[0] == "REP"
     with pytest.raises(ValueError, match="no slot in the rolling series"):
         Archive(store).write_day(day_record(mode="REP"), *day_cells(1))
 
@@ -125,7 +126,7 @@ def test_a_cloudy_day_is_a_day_and_stores_no_map(any_store):
     assert Archive(any_store).write_day(day_record(), np.empty(0, np.int32), nothing) is None
     assert open_archive(any_store).CHL.shape == (1, *GRID.shape)
     assert open_archive(any_store).CHL.isnull().all()
-    assert HeldDays(any_store).published_mode(DAY) == "DT"
+    assert Published(HeldDays(any_store)).modes([DAY])[0] == "DT"
     assert not [entry for entry in contents(any_store) if "CHL/c/" in entry.key]
 
 
@@ -174,7 +175,7 @@ def test_a_damaged_published_map_is_noticed(store):
     shard = Path(store, shard_key(store))
     shard.write_bytes(shard.read_bytes()[:-9])
     with pytest.raises(StoreError, match="2024-05-25 cannot be read from"):
-        HeldDays(store).read_published(DAY, NAMES)
+        Published(HeldDays(store)).read_day(DAY, NAMES)
 
 
 @pytest.mark.parametrize("lost", ["chunks", "manifests", "snapshots"])

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from medoc.archive import repository
+from medoc.archive import connection
 from medoc.errors import StoreError
 from support.days import DAY, after, level_of, open_plain, put_day
 from support.s3_gateway import CUT, FULL
@@ -116,7 +116,7 @@ def test_a_server_that_falls_silent_does_not_hang_the_run(s3_store, gateway, ope
     )
     with monkeypatch.context() as patch:
         patch.setenv("AWS_ENDPOINT_URL", gateway.url)
-        patch.setattr(repository, "SECONDS_FOR_METADATA", 3)
+        patch.setattr(connection, "SECONDS_FOR_METADATA", 3)
         with pytest.raises(StoreError, match="does not answer"):
             put_day(s3_store, level=2)
     woken.set()

@@ -10,6 +10,7 @@ import xarray as xr
 from medoc.archive import modes
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
+from medoc.archive.published import Published
 from medoc.variables import CORE_VARIABLES
 from support.days import DAY, GRID, after, contents, day_maps, level_of, open_plain, put_day
 
@@ -62,7 +63,7 @@ def test_later_days_read_back_with_their_own_times_and_values(any_store):
         np.testing.assert_array_equal(plain.time, np.arange(DAY, after(offset + 1), dtype="M8[D]"))
         assert level_of(plain, after(offset)) == level
         assert list(HeldDays(any_store).summaries)[-1] == after(offset)
-        assert earlier_client.published_mode(after(offset)) == "DT"
+        assert Published(earlier_client).modes([after(offset)])[0] == "DT"
 
 
 def test_absent_days_cost_nothing(store):

@@ -6,6 +6,7 @@ from medoc.archive import modes
 from medoc.archive.archive import Archive
 from medoc.archive.changesets import Changeset, DayEdit
 from medoc.archive.days import HeldDays
+from medoc.archive.published import Published
 from medoc.archive.record import Snapshot
 from medoc.errors import StoreError
 from medoc.storage.store import Store
@@ -44,7 +45,7 @@ def test_a_damaged_list_of_days_in_the_plain_zarr_is_no_absent_day(store):
     put_day(store)
     cut(store, "l3.zarr/mode/c/0")
     with pytest.raises(StoreError, match="its list of days is damaged"):
-        HeldDays(store).published_mode(after(0))
+        Published(HeldDays(store)).modes([after(0)])[0]
 
 
 def test_a_damaged_claim_stands_for_every_day(store):

@@ -12,6 +12,7 @@ from medoc.archive.archive import Archive
 from medoc.archive.dataset import open_archive
 from medoc.archive.days import HeldDays
 from medoc.archive.integrity.verify import routine_share
+from medoc.archive.published import Published
 from medoc.archive.reports import last_verification
 from medoc.archive.retention import apply_retention
 from medoc.archive.withdrawal import restore_days, withdraw_days
@@ -60,7 +61,7 @@ def test_a_lost_shard_of_the_plain_zarr_is_no_cloudy_day(any_store):
     fill(any_store)
     lose(any_store, shard_key(any_store))
     with pytest.raises(StoreError, match=r"a shard of CHL is missing\. Run `medoc verify --repair`"):
-        HeldDays(any_store).read_published(DAY, ["CHL"])
+        Published(HeldDays(any_store)).read_day(DAY, ["CHL"])
     assert_found_and_mended(any_store, "2024-05-25: l3.zarr lacks shards of CHL")
 
 

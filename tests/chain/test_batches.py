@@ -8,6 +8,7 @@ import pytest
 import medoc
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
+from medoc.archive.published import Published
 from medoc.errors import StoreError
 from medoc.planning.job import following_job
 from medoc.series import GAP_FREE
@@ -89,7 +90,9 @@ def test_days_that_are_read_together_are_their_own_and_a_damaged_one_fails_alone
     store, numbers = str(tmp_path / "store"), (0, 1, 2, 64)
     for number in numbers:
         observe(store, number)
-    published = {number: HeldDays(store).read_published(after(number), ["CHL"])["CHL"] for number in numbers}
+    published = {
+        number: Published(HeldDays(store)).read_day(after(number), ["CHL"])["CHL"] for number in numbers
+    }
     flip(store, recorded_key(store, day=after(1)))
     maps = DayByDay(HeldDays(store))
     with pytest.raises(StoreError):

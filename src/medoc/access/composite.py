@@ -26,8 +26,9 @@ from medoc.access.periods import FEWEST_DAYS, Period, days_asked, months_named, 
 from medoc.access.progress import progress
 from medoc.access.selection import Selection, select
 from medoc.access.window import Bounds, window_of
-from medoc.archive.days import HeldDays, names_in
+from medoc.archive.days import HeldDays
 from medoc.indicators.tallies import percent_of
+from medoc.text import names_in
 from medoc.variables import variable
 
 log = logging.getLogger(__name__)

@@ -57,8 +57,8 @@ def export(
     from medoc.access.official import write_file
     from medoc.access.official_files import files_asked
     from medoc.access.progress import progress
-    from medoc.archive.days import names_in
     from medoc.output_files import check_target, local_path
+    from medoc.text import names_in
 
     if overwrite and skip_existing:
         raise UsageError("--overwrite and --skip-existing contradict each other. Give one of them.")

@@ -15,12 +15,12 @@ from medoc.access.cube import batches
 from medoc.access.periods import Period, month_number
 from medoc.access.progress import Advance
 from medoc.access.selection import Selection
-from medoc.archive.days import names_in
 from medoc.archive.month_means import MonthMeans, MonthSums
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.indicators.percentiles import percentiles_over_days
 from medoc.indicators.tallies import percent_of
+from medoc.text import names_in
 from medoc.variables import variable
 
 STATISTICS = ("mean", "count", "std", "anomaly")

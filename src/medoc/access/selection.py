@@ -15,7 +15,7 @@ from medoc.access.cube import Field, Step
 from medoc.access.periods import ALL_MONTHS, Period, period_of, runs_of
 from medoc.archive.days import AWAITS_REMAKE, HeldDays
 from medoc.archive.water import water_of
-from medoc.dates import days_between
+from medoc.dates import check_order, days_between
 from medoc.errors import UsageError
 from medoc.geography.masks import land_for_maps
 from medoc.grid import Grid
@@ -175,8 +175,7 @@ def select(
 ) -> Selection:
     """The days held from `start` to `end`; an end that is None is the archive's own."""
     names = held.chosen_names(variables)
-    if start and end and end < start:
-        raise UsageError(f"The range is reversed: it starts on {start} and ends on {end}. Swap the dates.")
+    check_order(start, end)
     days = sorted(day for day in held.summaries if (start or date.min) <= day <= (end or date.max))
     if not days:
         raise UsageError(f"{_why_none(held, start, end)} {held.describe()}".strip())

@@ -20,11 +20,12 @@ from medoc.access.periods import first_day, last_day
 from medoc.access.progress import progress
 from medoc.access.selection import Selection, select
 from medoc.access.window import Bounds, window_of
-from medoc.archive.days import HeldDays, names_in
+from medoc.archive.days import HeldDays
 from medoc.errors import UsageError, suggestion
 from medoc.grid import Grid
 from medoc.settings import Settings, load_settings
 from medoc.storage.store import Store
+from medoc.text import names_in
 
 log = logging.getLogger(__name__)
 

@@ -18,11 +18,12 @@ from medoc.access.selection import select
 from medoc.access.subset import check_options, subset
 from medoc.access.window import Bounds, window_of
 from medoc.archive.dataset import dataset_of
-from medoc.archive.days import HeldDays, names_in
+from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.series import Series
 from medoc.settings import load_settings
 from medoc.storage.store import Store
+from medoc.text import names_in
 
 _MOST_MEGABYTES = 2000
 

@@ -20,13 +20,14 @@ from medoc.access.sources import sources_of
 from medoc.access.window import Bounds, window_of
 from medoc.answers.other_maps import OtherMaps
 from medoc.answers.target import Target, labels_of
-from medoc.archive.days import HeldDays, names_in
+from medoc.archive.days import HeldDays
 from medoc.errors import UsageError, suggestion
 from medoc.grid import Grid
 from medoc.indicators.agreement import Agreement
 from medoc.output_files import PICTURES, local_path
 from medoc.records import credit_of
 from medoc.series import ALL, REPROCESSED, ROLLING, every_series
+from medoc.text import names_in
 from medoc.variables import variable as described
 
 if TYPE_CHECKING:

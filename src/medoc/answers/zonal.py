@@ -31,12 +31,13 @@ from medoc.access.sources import sources_of
 from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.target import Target, labels_of, mean_kind
 from medoc.answers.totals import TOO_LITTLE, tonnes_per_mean
-from medoc.archive.days import HeldDays, names_in
+from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.indicators.long_tally import interval_names
 from medoc.indicators.tallies import MEANS, TOTAL, Values, Wanted
 from medoc.output_files import PICTURES
 from medoc.series import Series, main_variable, series_in
+from medoc.text import names_in
 from medoc.variables import variable as described
 
 if TYPE_CHECKING:

@@ -1,8 +1,6 @@
 """The one reader of a store's days."""
 
 import os
-import re
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from functools import cached_property
@@ -13,24 +11,24 @@ from numpy.typing import NDArray
 
 from medoc.archive import modes
 from medoc.archive.archive import Archive
-from medoc.archive.claims import PATIENCE_SECONDS
 from medoc.archive.day_summaries import DaySummaries
-from medoc.archive.layout import LARGEST_SHARD, Document, Layout, record_key, variable_of
+from medoc.archive.lacking import lacking_variable
+from medoc.archive.layout import LARGEST_SHARD, Document, Layout
 from medoc.archive.made_with import MadeWith
 from medoc.archive.map_reading import Cut
 from medoc.archive.month_means import MonthMeans, MonthSums
 from medoc.archive.pinned import PinnedSeries
-from medoc.archive.record import Snapshot, StoredDay
+from medoc.archive.record import StoredDay
 from medoc.archive.repository import BRANCH, EMPTY
 from medoc.archive.summaries.pieces import Revisions
-from medoc.dates import ORIGIN, slot_of
-from medoc.errors import UsageError, suggestion
+from medoc.dates import ORIGIN
 from medoc.grid import Grid
 from medoc.optics.methods import Methods
 from medoc.records import DayRecord, DaySummary, Intervention
-from medoc.series import ALL, DEFAULT_SERIES, FOLLOWING, REPROCESSED, SERIES, Mode, Series, series_in
+from medoc.series import ALL, DEFAULT_SERIES, REPROCESSED, SERIES, Mode, Series, series_in
 from medoc.settings import load_settings
 from medoc.storage.store import Store
+from medoc.text import names_in
 from medoc.variables import VARIABLES, core_variables, variable
 
 AWAITS_REMAKE = "drew on a day that is withdrawn, and will be made again"
@@ -98,6 +96,10 @@ class HeldDays:
     def day_offset(self) -> timedelta:
         """Local time less UTC, for the store's days."""
         return self.layout.day_offset
+
+    @property
+    def is_format_1(self) -> bool:
+        return any(pinned.is_format_1 for pinned in self._pinned)
 
     @property
     def version(self) -> str:
@@ -222,7 +224,7 @@ class HeldDays:
         names = names_in(asked)
         for name in names:
             if name.upper() not in self.offered:
-                raise self._lacks(name)
+                raise lacking_variable(self, name)
         return list(dict.fromkeys(name.upper() for name in names)) or self.names
 
     def read(
@@ -258,42 +260,6 @@ class HeldDays:
             for day, values in zip(batch, self.read(name, batch, (rows, columns)), strict=True):
                 sums.add(day, values)
         return sums.means()
-
-    def read_published(self, day: date, names: Iterable[str]) -> dict[str, NDArray[Any]]:
-        """The day's maps as zarr-python reads them now from the plain Zarr."""
-        if not any(pinned.is_format_1 for pinned in self._pinned):
-            self.published_mode(day)
-        return {name: maps[0] for name, maps in self.read_published_days([day], names).items()}
-
-    def read_published_days(self, days: Sequence[date], names: Iterable[str]) -> dict[str, NDArray[Any]]:
-        """The same as (day, row, column), with no wait for a day that is being updated.
-
-        A shard that is damaged, or that only the record has, raises a StoreError and never reads as cloud.
-        """
-        archive = self._archives[0]
-        if any(pinned.is_format_1 for pinned in self._pinned):  # whose plain Zarr nothing writes or mends
-            return {name: self.read(name, days) for name in names}
-        maps, absent = archive.plain.read_maps(self.layout, list(map(slot_of, days)), names)
-
-        def recorded(newest: Snapshot) -> list[tuple[str, int]]:
-            of_held_days = (shard for shard in absent if newest.mode(shard[1]) in modes.HELD)
-            return [shard for shard in of_held_days if newest.session.has(record_key(*shard))]
-
-        if absent and archive.has_record() and (lost := archive.record.on_newest(recorded)):
-            shard_id, slot = lost[0]
-            raise archive.plain.unreadable(slot, f"a shard of {variable_of(shard_id)} is missing")
-        return maps
-
-    def published_mode(self, day: date, patience: float = PATIENCE_SECONDS) -> str:
-        """The day's `mode` in the plain Zarr now, such as "DT". It waits that long for "updating" to end."""
-        return self.published_modes([day], patience)[0]
-
-    def published_modes(self, days: Sequence[date], patience: float = PATIENCE_SECONDS) -> list[str]:
-        plain, deadline = self._archives[0].plain, time.monotonic() + patience
-        slots = list(map(slot_of, days))
-        while modes.UPDATING in (flags := plain.visible_modes(slots)) and time.monotonic() < deadline:
-            time.sleep(0.1)
-        return [modes.NAMES[flag] for flag in flags]
 
     def describe(self) -> str:
         """What is held, and what another series holds that might serve instead."""
@@ -359,43 +325,6 @@ class HeldDays:
     def _methods(self, day: date) -> Methods | None:
         return self.made_with.methods(self.summaries[day]) if day in self.summaries else None
 
-    def _lacks(self, name: str) -> UsageError:
-        maker = self._archives[0].series.maker
-        holders = [series for series in FOLLOWING.values() if name.upper() in core_variables(series)]
-        if holders and name.upper() not in VARIABLES:
-            return UsageError(
-                f"{name.upper()} is in the series {' and '.join(map(str, holders))}, which "
-                f"`medoc {holders[0].command}` makes. Name one with --series."
-            )
-        if entry := VARIABLES.get(name.upper()):
-            if maker and maker.fills_gaps:
-                return UsageError(
-                    f"A gap-free series has no {entry.name}, since only chlorophyll is filled. "
-                    "Read it from the series rolling or rep."
-                )
-            if maker:
-                return UsageError(
-                    f"The {self.title} has no {entry.name}. Choose from {', '.join(self.names)} with -v, "
-                    "or read another series."
-                )
-            if lacking := [source for source in entry.derived_from if source not in self.names]:
-                return UsageError(f"{entry.name} is derived from {lacking[0]}, which the archive lacks.")
-            return UsageError(
-                f"No day was made with {entry.name}: it is newer than the days, or their algorithm has "
-                "none. `medoc reprocess --derive-only` derives their products again."
-            )
-        if name.upper().startswith("QI_") and name.upper()[3:] in self.offered:
-            return UsageError(
-                f"{name.upper()} needs a climatology, and these days were made without one. Build it with "
-                "`medoc calibrate`, then run `medoc reprocess`; or leave the variable out."
-            )
-        stem, _, ending = name.upper().rpartition("_")
-        if stem in self.offered and ending in ("COUNT", "ERROR"):
-            return UsageError(f"Only monthly means have {name}. Ask for a data set whose name ends in P1M.")
-        return UsageError(
-            f"Unknown variable {name!r}{suggestion(name, self.offered)} Known: {', '.join(self.offered)}."
-        )
-
 
 def version_of(store: Location, series: Series | str) -> str:
     """The `version` that the series would have if it were opened now. It takes one small read."""
@@ -406,12 +335,6 @@ def version_of(store: Location, series: Series | str) -> str:
         for archive in archives
     )
     return "-".join(snapshot for snapshot in newest if snapshot not in ("", EMPTY))
-
-
-def names_in(asked: str | Iterable[str] | None) -> list[str]:
-    """The names that a user gave, one by one or with commas or spaces between them."""
-    texts = [asked] if isinstance(asked, str) else list(() if asked is None else asked)
-    return [name for text in texts for name in re.split(r"[,\s]+", str(text)) if name]
 
 
 def _extent(days: Sequence[date]) -> str:

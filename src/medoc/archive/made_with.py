@@ -11,6 +11,7 @@ from medoc.optics.methods import Methods
 from medoc.records import DayRecord, DaySummary
 from medoc.series import PRODUCTION
 from medoc.settings.products import ProductSettings
+from medoc.text import count_of
 from medoc.variables import VARIABLES
 
 
@@ -98,4 +99,4 @@ def _is_share_of_chl(name: str) -> bool:
 
 
 def _shares(counts: Counter[str]) -> str:
-    return "; ".join(f"{label} on {days:,} day{'s' * (days != 1)}" for label, days in counts.items())
+    return "; ".join(f"{label} on {count_of(days, 'day')}" for label, days in counts.items())

@@ -1,38 +1,33 @@
-"""All use of Icechunk, and everything that works round it. No other module imports it.
+"""A series' Icechunk repository, and what works round Icechunk. Only `connection` imports it too.
 
 Where its API has no way to do a job, this touches its files. That relies on version 1 of its storage
 specification, and tests/archive/test_icechunk.py fails if the files change.
 """
 
 import asyncio
-import atexit
 import copy
 import inspect
 import json
 import os
 import re
-import sys
 import tempfile
-import threading
-import time
-import traceback
-from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
-from functools import cache, cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import certifi
 import icechunk
 from zarr.abc.store import ByteRequest
 from zarr.buffer import default_buffer_prototype
 
 from medoc.archive.chunks import Damaged, decoding
-from medoc.archive.layout import SUMMARY_CHUNK, Document
+from medoc.archive.connection import configuration, explain, s3_storage, wait_for
+from medoc.archive.layout import Document
 from medoc.errors import StoreError, StoreFull
 from medoc.series import Series
-from medoc.storage.folder import FULL, REMEDIES, force_to_disk
+from medoc.storage.folder import FULL, force_to_disk
 from medoc.storage.store import Store
 
 BRANCH = "main"
@@ -44,14 +39,10 @@ Commit = icechunk.SnapshotInfo
 # New bytes by key; None deletes.
 Edits = Mapping[str, bytes | None]
 
-SECONDS_FOR_METADATA = 120.0
-SECONDS_FOR_MAPS = 900.0
 _IMMUTABLE = ("chunks", "manifests", "snapshots", "transactions")
 _TRIES = 3
 
 _Result = TypeVar("_Result")
-_trusting = threading.Lock()
-_trusted: set[Path] = set()
 
 # Icechunk warns that commits to a local disk may race. Ours hold a lock.
 if "ICECHUNK_LOG" not in os.environ:
@@ -83,15 +74,15 @@ class Session:
         async def fetch_all() -> list[Any]:
             return await asyncio.gather(*(self.zarr_store.get(key, prototype, part) for key, part in parts))
 
-        found = _wait_for(fetch_all(), maps) if parts else []
+        found = wait_for(fetch_all(), maps) if parts else []
         return [None if data is None else data.to_bytes() for data in found]
 
     def has(self, key: str) -> bool:
-        return _wait_for(self.zarr_store.exists(key))
+        return wait_for(self.zarr_store.exists(key))
 
     def every_key(self) -> list[str]:
         """This reads every manifest."""
-        return _wait_for(_listed(self.zarr_store.list()), maps=True)
+        return wait_for(_listed(self.zarr_store.list()), maps=True)
 
     def documents(self) -> dict[str, Document]:
         """The metadata of the root, named "", and of the nodes just below it. Empty before the first day.
@@ -101,7 +92,7 @@ class Session:
         """
         if self.snapshot_id == EMPTY:
             return {}
-        listed = _wait_for(_listed(self.zarr_store.list_dir(""))) if self.has("time/zarr.json") else []
+        listed = wait_for(_listed(self.zarr_store.list_dir(""))) if self.has("time/zarr.json") else []
         names = sorted(set(listed) - {"zarr.json"})
         found = self.fetch(["zarr.json", *(f"{name}/zarr.json" for name in names)])
         if not ({"time", "mode"} <= set(names) and all(found.values())):
@@ -130,7 +121,7 @@ class Session:
                 if outcome is not None:
                     raise outcome
 
-        _wait_for(send_all(), maps=True)
+        wait_for(send_all(), maps=True)
         self._sent = edits
 
     def rebase(self) -> bool:
@@ -139,7 +130,7 @@ class Session:
             return False
         solver = icechunk.BasicConflictSolver(on_chunk_conflict=icechunk.VersionSelection.UseOurs)
         try:
-            _wait_for(self.raw.rebase_async(solver))
+            wait_for(self.raw.rebase_async(solver))
         except (icechunk.RebaseFailedError, icechunk.IcechunkError):
             return False
         return True
@@ -193,24 +184,24 @@ class Repository:
 
     def _new_client(self) -> icechunk.Repository:
         """One with nothing cached. Dropping history rewrites a snapshot, which an older one may hold."""
-        location, configuration = self.store.url(self.prefix), _configuration(self.store)
+        location, settings = self.store.url(self.prefix), configuration(self.store)
         if self.store.is_local:
             storage = icechunk.local_filesystem_storage(location)
-            return _wait_for(icechunk.Repository.open_async(storage, configuration))
-        client = _wait_for(icechunk.Repository.open_async(_s3_storage(location), configuration))
+            return wait_for(icechunk.Repository.open_async(storage, settings))
+        client = wait_for(icechunk.Repository.open_async(s3_storage(location), settings))
         # Opening connects with Icechunk's own retries, which last a minute. A copy connects with ours.
         return copy.deepcopy(client)
 
     def session(self, snapshot_id: str | None = None) -> Session:
         """For reading the snapshot named, or else the newest."""
         branch = None if snapshot_id else BRANCH
-        return Session(_wait_for(self._client.readonly_session_async(branch, snapshot_id=snapshot_id)))
+        return Session(wait_for(self._client.readonly_session_async(branch, snapshot_id=snapshot_id)))
 
     def newest_id(self, branch: str = BRANCH) -> str:
-        return _wait_for(self._client.lookup_branch_async(branch))
+        return wait_for(self._client.lookup_branch_async(branch))
 
     def commit_of(self, snapshot_id: str) -> Commit:
-        return _wait_for(self._client.lookup_snapshot_async(snapshot_id))
+        return wait_for(self._client.lookup_snapshot_async(snapshot_id))
 
     def history(self, snapshot_id: str) -> list[Commit]:
         """That snapshot and those before it, newest first."""
@@ -218,7 +209,7 @@ class Repository:
         async def walk(client: icechunk.Repository) -> list[Commit]:
             return await _listed(client.async_ancestry(snapshot_id=snapshot_id))
 
-        return _wait_for(walk(self._new_client()), maps=True)
+        return wait_for(walk(self._new_client()), maps=True)
 
     def unless_damaged(self, action: Callable[[], _Result]) -> _Result | None:
         """The result of a read, or None if a file that it needs is lost or damaged.
@@ -242,19 +233,19 @@ class Repository:
         """Raise a StoreError unless Icechunk's own S3 client, which is not ours, can reach the bucket."""
         if not self.store.is_local:
             with self.failing("reach"):
-                _wait_for(icechunk.Repository.exists_async(_s3_storage(self.store.url(".probe"))))
+                wait_for(icechunk.Repository.exists_async(s3_storage(self.store.url(".probe"))))
 
     def begin(self, branch: str) -> Session:
         """For changing the newest snapshot of a branch."""
-        return Session(_wait_for(self._client.writable_session_async(branch)), self._local_files())
+        return Session(wait_for(self._client.writable_session_async(branch)), self._local_files())
 
     def commit(self, session: Session, branch: str, message: str, metadata: dict[str, Any]) -> None:
         """On disk, the new files are forced to it before the branch names them. Icechunk forces nothing."""
         if not self.store.is_local:
-            _wait_for(session.raw.commit_async(message, metadata=metadata))
+            wait_for(session.raw.commit_async(message, metadata=metadata))
             return
         base = session.snapshot_id
-        snapshot_id = _wait_for(session.raw.flush_async(message, metadata=metadata))
+        snapshot_id = wait_for(session.raw.flush_async(message, metadata=metadata))
         new = [Path(name) for name in self._local_files() - session.older_files]
         force_to_disk([*new, *(path.parent for path in new), Path(self.store.url(self.prefix))])
         if not self.point(branch, snapshot_id, base):
@@ -325,7 +316,7 @@ class Repository:
         except (*UNREADABLE, OSError) as error:
             if "service error" in str(error) and verb not in ("read", "reach"):
                 self.store.check_writable()  # for the server's own reason, which Icechunk drops
-            cause = _explain(error)
+            cause = explain(error)
             kind = StoreFull if cause.endswith(FULL) else StoreError
             raise kind(f"Cannot {verb} the record {self.store.url(self.prefix)}: {cause}") from error
 
@@ -346,118 +337,6 @@ def _named_snapshot(reference: bytes | None) -> str | None:
     return found[1].decode() if found else None
 
 
-def _explain(error: Exception) -> str:
-    """The cause and the remedy, out of the many lines of an Icechunk error."""
-    text = str(error)
-    number = re.search(r"(?:os error|Errno) (\d+)", text)
-    if number and int(number[1]) in REMEDIES:
-        return f"{os.strerror(int(number[1]))}. {REMEDIES[int(number[1])]}"
-    if re.search(
-        r"dispatch failure|streaming error|timed? ?out|connection (refused|reset|closed)", text, re.I
-    ):
-        return "the server does not answer. Check that it runs, and AWS_ENDPOINT_URL; then run again."
-    if "service error" in text and re.search(r"Authorization|Signature|Redirect|AccessDenied", text):
-        return "the server refuses Icechunk's client. Check AWS_REGION and the keys; then run again."
-    cause = " ".join(re.sub(r"^\s*[x×|│`├╰][->─▶]* ", "", text.partition("context:")[0], flags=re.M).split())
-    return f"{cause[:300].rstrip('. |')}. Run again; if it lasts, run `medoc verify --repair`."
-
-
-def _configuration(store: Store) -> icechunk.RepositoryConfig:
-    by_time: dict[Any, int] = {icechunk.ManifestSplitDimCondition.Axis(0): SUMMARY_CHUNK}
-    manifests = icechunk.ManifestConfig(
-        preload=icechunk.ManifestPreloadConfig(0, icechunk.ManifestPreloadCondition.false()),
-        splitting=icechunk.ManifestSplittingConfig.from_dict(
-            {icechunk.ManifestSplitCondition.AnyArray(): by_time}
-        ),
-    )
-    retries = icechunk.StorageRetriesSettings(max_tries=4, initial_backoff_ms=200, max_backoff_ms=2000)
-    storage = None if store.is_local else icechunk.StorageSettings(retries=retries)
-    return icechunk.RepositoryConfig(manifest=manifests, storage=storage)
-
-
 @lru_cache(maxsize=8)
 def _shared_client(location: str, series: Series, _connection: tuple[object, ...]) -> icechunk.Repository:
     return Repository(Store(location), series)._new_client()
-
-
-def _s3_storage(location: str) -> icechunk.Storage:
-    """Unlike botocore, Icechunk neither corrects a wrong region nor reads AWS_CA_BUNDLE, so it is told."""
-    from medoc.storage.bucket import SILENCE_SECONDS, Bucket
-
-    bucket = Bucket(location)
-    amazon = bucket.endpoint.endswith(".amazonaws.com") and "AWS_ENDPOINT_URL" not in os.environ
-    storage = partial(
-        icechunk.s3_storage,
-        bucket=bucket.name,
-        region=bucket.region(),
-        endpoint_url=None if amazon else bucket.endpoint,
-        allow_http=bucket.endpoint.startswith("http://"),
-        force_path_style=not amazon,
-        from_env=True,
-        network_stream_timeout_seconds=SILENCE_SECONDS,
-    )
-    if authorities := bucket.private_certificates():
-        _trust(Path(authorities), storage(prefix=f"{bucket.prefix}.probe"))
-    return storage(prefix=bucket.prefix.rstrip("/"))
-
-
-def _trust(authorities: Path, storage: icechunk.Storage) -> None:
-    """Icechunk reads SSL_CERT_FILE once in a process, as it first connects. So that is set for one request.
-
-    The clients of the providers read it too, and one may be made meanwhile. So the usual authorities stay in.
-    """
-    with _trusting, tempfile.NamedTemporaryFile(suffix=".pem") as file:
-        if authorities in _trusted:
-            return
-        before = os.environ.get("SSL_CERT_FILE")
-        file.write(authorities.read_bytes() + b"\n" + Path(before or certifi.where()).read_bytes())
-        file.flush()
-        os.environ["SSL_CERT_FILE"] = file.name
-        try:
-            _wait_for(icechunk.Repository.exists_async(storage))
-            _trusted.add(authorities)
-        finally:
-            del os.environ["SSL_CERT_FILE"]
-            os.environ.update({"SSL_CERT_FILE": before} if before else {})
-
-
-def _wait_for(work: Awaitable[_Result], maps: bool = False) -> _Result:
-    """The result of `work`, or a TimeoutError. Any thread may call this, even one with its own loop.
-
-    Icechunk's blocking calls wait for ever on a silent server. Only its asynchronous ones can be cut short.
-    """
-    seconds = SECONDS_FOR_MAPS if maps else SECONDS_FOR_METADATA
-
-    async def bounded() -> _Result:
-        try:
-            return await asyncio.wait_for(work, seconds)
-        except TimeoutError:
-            raise TimeoutError(f"timed out after {seconds:.0f} s") from None
-        except Exception as error:
-            # Icechunk panics on some damaged files, and the class of that error cannot be imported.
-            if type(error).__name__ == "RustPanic":
-                raise Damaged("a file cannot be decoded") from error
-            raise
-
-    return asyncio.run_coroutine_threadsafe(bounded(), _loop(os.getpid())).result()
-
-
-@cache
-def _loop(_process: int) -> asyncio.AbstractEventLoop:
-    """One for each process, since its thread does not survive a fork."""
-    loop = asyncio.new_event_loop()
-    threading.Thread(target=loop.run_forever, name="medoc-icechunk", daemon=True).start()
-    return loop
-
-
-@atexit.register
-def _let_icechunk_finish() -> None:
-    """Wait for Icechunk's threads to finish handing results to asyncio.
-
-    They abort the process if Python shuts down meanwhile, and Icechunk has no call that joins them.
-    """
-    for _ in range(1000):
-        stacks = (traceback.walk_stack(frame) for frame in sys._current_frames().values())
-        if not any(frame.f_code.co_name == "call_soon_threadsafe" for stack in stacks for frame, _ in stack):
-            return
-        time.sleep(0.005)

@@ -15,7 +15,6 @@ from medoc.archive.reports import last_runs
 from medoc.errors import MedocError, UsageError
 from medoc.monitoring.check import Check
 from medoc.monitoring.disks import Disk, disks
-from medoc.monitoring.summaries import count_of
 from medoc.planning.job import Job
 from medoc.providers.credentials import (
     NO_COPERNICUS_USER,
@@ -28,6 +27,7 @@ from medoc.records import RunReport
 from medoc.series import DEFAULT_SERIES, SERIES, every_series
 from medoc.settings import Settings
 from medoc.storage.store import Store
+from medoc.text import count_of
 from medoc.workers.cluster import scheduler_fault
 
 WAIT_SECONDS = 10

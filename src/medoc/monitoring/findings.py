@@ -14,10 +14,10 @@ from medoc.monitoring.history import WINDOW_DAYS
 from medoc.monitoring.observation import Observation
 from medoc.monitoring.runs import CUT_SHORT, Ending, ending_of
 from medoc.monitoring.status import mixture_of
-from medoc.monitoring.summaries import count_of
 from medoc.planning.notices import Kind
 from medoc.series import DEFAULT_SERIES, SERIES
 from medoc.settings.service import NOTIFY_VARIABLE
+from medoc.text import count_of
 
 SILENT_DAYS = 3
 FAILURES_IN_A_ROW = 3

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
+from medoc.archive.published import Published
 from medoc.archive.water import water_of
 from medoc.errors import MedocError, StoreError
 from medoc.monitoring.status import DayStatus
@@ -89,7 +90,7 @@ class Maps:
 
     def _read(self, wanted: DayMap) -> NDArray[Any]:
         held = HeldDays(self._store, wanted.series)
-        return held.read_published(wanted.date, [wanted.variable])[wanted.variable]
+        return Published(held).read_day(wanted.date, [wanted.variable])[wanted.variable]
 
     def _draw(self, wanted: DayMap) -> bytes:
         from medoc.plots.maps import map_png, thumbnail_png

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from medoc.granules import Granule
 from medoc.records import DayReport, DaySummary, RunReport
+from medoc.text import count_of
 
 _MOST_LINES = 40
 
@@ -61,7 +62,3 @@ def describe_inputs(granules: Sequence[Granule]) -> str:
     megabytes = sum(granule.size or 0 for granule in granules) / 1e6
     sensors = ", ".join(sorted({granule.sensor for granule in granules}))
     return f"{count_of(len(granules), 'granule')} ({megabytes:,.0f} MB) of {sensors}"
-
-
-def count_of(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

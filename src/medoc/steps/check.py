@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.archive.days import HeldDays
+from medoc.archive.published import Published
 from medoc.archive.water import water_of
 from medoc.errors import StoreError
 from medoc.granules import COPERNICUS
@@ -34,7 +35,7 @@ def check_day(job: SeriesJob, day: DaySummary, with_picture: bool) -> CheckedDay
         return CheckedDay()
     from medoc.plots.maps import thumbnail_png
 
-    chl = job.held.read_published(day.date, ["CHL"])["CHL"]
+    chl = Published(job.held).read_day(day.date, ["CHL"])["CHL"]
     water = water_of(job.store, most_days=2 if job.grid.size <= _CELLS_THAT_SHOW_A_LAKE else 0)
     return CheckedDay(picture=thumbnail_png(chl, job.grid, "CHL", 640, water))
 
@@ -60,7 +61,7 @@ def _problems(job: SeriesJob, held: HeldDays, days: Sequence[DaySummary]) -> lis
     names, dates = core_variables(job.series), [day.date for day in days]
 
     def check_maps(some: Sequence[str]) -> list[list[str]]:
-        maps = held.read_published_days(dates, some)
+        maps = Published(held).read_days(dates, some)
         return [
             [
                 problem
@@ -73,7 +74,7 @@ def _problems(job: SeriesJob, held: HeldDays, days: Sequence[DaySummary]) -> lis
     problems: list[list[str]] = [[] for _ in days]
     at_once = max(1, _CELLS_AT_ONCE // (job.grid.size * len(days)))
     try:
-        for own, day, mode in zip(problems, days, held.published_modes(dates), strict=True):
+        for own, day, mode in zip(problems, days, Published(held).modes(dates), strict=True):
             if mode != day.mode:
                 own.append(f"its mode reads {mode} in place of {day.mode}")
         groups = [names[first : first + at_once] for first in range(0, len(names), at_once)]

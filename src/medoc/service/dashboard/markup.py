@@ -13,9 +13,9 @@ from medoc.archive.journal import Deed
 from medoc.monitoring.commands import pasteable
 from medoc.monitoring.runs import ending_of
 from medoc.monitoring.status import DayStatus
-from medoc.monitoring.summaries import count_of
 from medoc.records import RunReport
 from medoc.series import DEFAULT_SERIES, Series, every_series, lines
+from medoc.text import count_of
 
 _IDLE = ("waiting", "kept")
 

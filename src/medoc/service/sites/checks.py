@@ -4,8 +4,8 @@ from medoc.access.regions.outlines import listed, read_outlines
 from medoc.errors import UsageError
 from medoc.monitoring.check import Check
 from medoc.monitoring.receivers import site_receivers
-from medoc.monitoring.summaries import count_of
 from medoc.settings import Settings
+from medoc.text import count_of
 
 
 def check_sites(settings: Settings) -> list[Check]:

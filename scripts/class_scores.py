@@ -1,6 +1,6 @@
 """How often the classes of `assess` are right, on simulated bodies. It fails if the target is missed.
 
-python scripts/class_scores.py [--seas 100]
+python scripts/class_scores.py [--seas 400]
 
 A sea is six years of days with a season, weather that lasts, and winters cloudier than the summers. Each
 serves for a coast of 25 bodies of type AC-T05, which differ in their true level and in our error there. They
@@ -39,6 +39,8 @@ CASES = {
     "The same size, reading high on average": (WIDE, True),
     f"With bottles on {BOTTLE_DAYS} days": (WIDE, True),
     "Each body assessed alone": (WIDE, True),
+    "True P90 from 0.15 to 0.6": ((0.15, 0.6), True),
+    "True P90 from 0.6 to 6": ((0.6, 6), True),
     "True P90 from 0.9 to 4 only": (NARROW, True),
     "The same, with a shared error": (NARROW, True),
     "The same, with bottles": (NARROW, True),
@@ -66,7 +68,7 @@ def sampled(random: np.random.Generator) -> tuple[float, np.ndarray]:
 
 def outcomes(seas: int) -> Iterator[tuple[str, float, bool]]:
     """For each body: its case, its confidence, and whether its class is right."""
-    random, level_error = np.random.default_rng(0), np.sqrt(USUAL.whole**2 - USUAL.shape**2)
+    random, level_error = np.random.default_rng(2), np.sqrt(USUAL.whole**2 - USUAL.shape**2)
     for _ in range(seas):
         p90, draws = sampled(random)
         for case, (truths, _) in CASES.items():
@@ -97,13 +99,14 @@ def scores(seas: int) -> pd.DataFrame:
     """In per cent."""
     bodies = pd.DataFrame(outcomes(seas), columns=["case", "confidence", "right"])
     bodies["sure"] = bodies.confidence >= SURE
+    bodies["their confidence"] = bodies.confidence.where(bodies.sure)
     bodies["sure and right"] = bodies.right.astype(float).where(bodies.sure)
     return 100 * bodies.groupby("case", sort=False).mean()
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seas", type=int, default=100)
+    parser.add_argument("--seas", type=int, default=400)
     table = scores(parser.parse_args().seas)
     print(table.round(1).to_string())
     sys.exit(any(table["sure and right"][case] < 100 * SURE for case, (_, held) in CASES.items() if held))

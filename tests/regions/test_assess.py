@@ -285,7 +285,7 @@ def test_sure_classes_are_right_however_wide_the_coasts_levels_are(truths, error
         assert np.average(is_right[sure], weights=often[sure]) >= least
 
 
-def test_only_the_spread_of_the_other_bodies_makes_an_outer_class_surer():
+def test_only_what_our_error_cannot_explain_in_the_other_bodies_makes_an_outer_class_surer():
     def reach_of_the_first(values, bed_error=0):
         beliefs = [Belief(np.array([value]), SHELF_ERROR, bed_error) for value in values]
         return reaches([(belief, WATER_TYPES["AC-T05"]) for belief in beliefs])[0]
@@ -295,6 +295,9 @@ def test_only_the_spread_of_the_other_bodies_makes_an_outer_class_surer():
     assert reach_of_the_first(wide, bed_error=0.5) == 0
     assert reach_of_the_first(narrow) == reach_of_the_first(3 * narrow) == 0
     assert reach_of_the_first([0.01, *narrow]) == reach_of_the_first([0.01]) == 0
+    # A coast reads a twentieth of the narrow one, which no error that its bodies share can explain.
+    assert 0.3 < reach_of_the_first(narrow / 20) < np.log10(20) - 3 * SHELF_ERROR
+    assert reach_of_the_first([30, *narrow / 20]) == 0
 
 
 def test_a_coast_of_every_level_makes_its_clean_body_sure():
@@ -349,3 +352,4 @@ def test_the_page_of_the_manual_leads_to_a_report_in_which_a_name_stays_text(cli
     assert report.count('src="data:image/png') == report.count("src=") == 3
     for words in ("indicative", "simulated", "Bottles</b> on 24 days", "their bed: 6 cells", "<b>Trend:"):
         assert words in report
+    assert "<b>Good or better: 1</b>" in report

@@ -22,8 +22,10 @@ _NARROWEST = min(
 # A bed's error in standard deviations, at even steps of probability. Half of the time it adds nothing.
 _OF_A_BED = ndtri(np.linspace(0, 1, 41)[1::2]).clip(0)
 # Those that are tried, in log10.
-_REACHES, _SHARED_ERRORS = np.linspace(0, 2, 41), np.linspace(-2, 2, 81)
-_RULED_OUT = ndtri(0.001) ** 2 / 2  # the loss of log-likelihood that chance gives once in 1,000 times
+_REACHES, _SHIFTS = np.linspace(0, 2, 41), np.linspace(-2, 2, 81)
+_RULED_OUT = ndtri(0.02) ** 2 / 2  # the loss of log-likelihood that chance gives once in 50 times
+# In standard deviations, once in 1,000 times: an error that is shared misleads about a whole coast at once.
+_MOST_SHARED = ndtri(0.999)
 
 
 @dataclass(frozen=True)
@@ -82,20 +84,24 @@ class Belief:
 def reaches(bodies: Sequence[tuple[Belief, Boundaries]]) -> NDArray[np.float64]:
     """For each body, how far the others prove the coast's levels to reach beyond the nearest ends, in log10.
 
-    It is the least reach that their values do not rule out. Only their spread counts, since neighbours may
-    share an error; and a body that may hold a bed proves nothing.
+    It is the least reach on the body's side that their values do not rule out. Their spread counts, and so
+    does a shift of them all, but only beyond the error that they may share. A body that may hold a bed proves
+    nothing.
     """
-    scores = np.zeros((len(bodies), len(_REACHES), len(_SHARED_ERRORS)))
-    for score, (belief, boundaries) in zip(scores, bodies, strict=True):
+    scores, sides = np.zeros((len(bodies), len(_REACHES), len(_SHIFTS))), np.zeros((len(bodies), 1, 1))
+    for score, side, (belief, boundaries) in zip(scores, sides, bodies, strict=True):
+        logs, (low, high) = np.log10(belief.draws), np.log10(_nearest_ends(boundaries))
+        side[:] = np.sign(logs.mean() - (low + high) / 2)
         if not belief.bed_error:
-            logs, (low, high) = np.log10(belief.draws), np.log10(_nearest_ends(boundaries))
             low, high = low - _REACHES[:, None], high + _REACHES[:, None]
-            level, error = logs.mean() - _SHARED_ERRORS, np.hypot(belief.error, logs.std())
+            level, error = logs.mean() - _SHIFTS, np.hypot(belief.error, logs.std())
             within = _normal_between((low - level) / error, (high - level) / error)
             score[:] = np.log((within + np.finfo(float).tiny) / (high - low))
-    of_others = (scores.sum(axis=0) - scores).max(axis=2)
-    is_possible = of_others >= of_others.max(axis=1, keepdims=True) - _RULED_OUT
-    return np.asarray(_REACHES[is_possible.argmax(axis=1)])
+    of_others = scores.sum(axis=0) - scores
+    is_possible = of_others >= of_others.max(axis=(1, 2), keepdims=True) - _RULED_OUT
+    shared = _MOST_SHARED * max((belief.error for belief, _ in bodies), default=0)
+    proven = _REACHES[:, None] + (sides * _SHIFTS - shared).clip(0)
+    return np.asarray(proven.min(axis=(1, 2), where=is_possible, initial=np.inf))
 
 
 def _nearest_ends(boundaries: Boundaries) -> tuple[float, float]:

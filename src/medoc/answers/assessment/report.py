@@ -28,6 +28,7 @@ from medoc.plots.classes import CLASS_COLOURS, Body, classes_map, years_figure
 from medoc.plots.report import embedded, render
 
 _MARGIN = 0.15  # of the map, round the bodies
+_SURE = 0.8
 
 
 def report_html(
@@ -41,12 +42,17 @@ def report_html(
     chosen, rows = record.chosen, table.to_dict("records")
     for row, verdict, trend in zip(rows, verdicts, _trends(verdicts, record), strict=True):
         row |= {"verdict": verdict, "trend": trend, "chart": _chart(verdict, row, chosen)}
-    counts = Counter(table["class"])
+    counts, classed = Counter(table["class"]), [row for row in rows if row["verdict"].band]
     return render(
         "medoc.answers",
         "assessment.html",
         rows=rows,
         counts={name: counts[name] for name in (*CLASSES, UNKNOWN) if counts[name]},
+        good=[round(row["good_or_better"], 2) >= _SURE for row in classed if row["verdict"].band.is_good],
+        worse=[
+            round(1 - row["good_or_better"], 2) >= _SURE for row in classed if not row["verdict"].band.is_good
+        ],
+        sure=_SURE,
         source=PurePath(source).name,
         bottles=bottles and PurePath(bottles).name,
         start=chosen.start,

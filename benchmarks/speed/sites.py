@@ -47,6 +47,8 @@ def run(bench):
         put(offset)
     note_water(store)  # as each run does at its end
     command = bench.medoc("watch", sites, "--store", store)
+    pd.read_csv(sites)[:1].to_csv(site := bench.work / "site.csv", index=False)
+    alone = bench.medoc("watch", site, "--store", store)
     held = HeldDays(store)
     Board.of(watcher := Watcher(sites_of(sites, None, held), held))
     put(2)
@@ -59,6 +61,8 @@ def run(bench):
     row("**The look over the making**", f"**{seconds / making.seconds:.2f}**")
     row("Sites that are high", sum(entry.now.status == "high" for entry in board.entries.values()))
     row(
-        "`medoc watch`, which reads the weeks before too",
+        "`medoc watch`, which reads the weeks before",
         f"{command.seconds:.1f} s, {max(command.memory):.2f} GB",
     )
+    row("**The command over the making**", f"**{command.seconds / making.seconds:.2f}**")
+    row("The command for one site", f"{alone.seconds:.1f} s")

@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 # With the knight's moves, a straight way comes out at most 3 % too long.
 _STEPS = ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (1, -2), (2, 1), (2, -1))
@@ -18,6 +16,9 @@ def distances_by_sea(
 
     `cell_km` is a cell's height and width.
     """
+    from scipy.sparse import coo_array  # late: most days have no patch to measure from
+    from scipy.sparse.csgraph import dijkstra
+
     (rows, columns), padded = water.shape, np.pad(water, 2)
 
     def water_at(up: int, right: int) -> NDArray[np.bool_]:

@@ -49,13 +49,12 @@ class Watcher:
     def states(self, day: date) -> list[State]:
         """Of each site, in full. Ask for days in order, so that each is read once."""
         warmth, warmth_age = self.temperatures.on(day)
-        found = zip(self.bare_states(day), self._ages(day), self._nearest(day), warmth, strict=True)
+        bare = self.bare_states(day)
+        found = zip(bare, self._ages(day), self._nearest(day, bare), warmth, strict=True)
         return [
             replace(
-                state, days_since_seen=age, temperature=degrees,
+                state, days_since_seen=age, nearest_km=km, approach=approach, temperature=degrees,
                 temperature_age=None if degrees is None else warmth_age,
-                nearest_km=0.0 if state.status == "high" else km,
-                approach="" if state.status == "high" else approach,
             )
             for state, age, (km, approach), degrees in found
         ]  # fmt: skip
@@ -108,11 +107,14 @@ class Watcher:
     def _distances_from(self, site: Site) -> NDArray[np.float32]:
         return site.distances(self._area.water[overlap(self._area.grid, site.reach)])
 
-    def _nearest(self, day: date) -> Iterator[tuple[float | None, Approach]]:
+    def _nearest(self, day: date, states: Sequence[State]) -> Iterator[tuple[float | None, Approach]]:
         days = (day - timedelta(back) for back in range(1, APPROACH_DAYS + 1))
         today, earlier = self._patches(self._grounds(day)), list(map(self._grounds, days))
         earlier_patches = lru_cache(None)(lambda place: self._patches(earlier[place]))
-        for site in self.sites:
+        for site, state in zip(self.sites, states, strict=True):
+            if state.status == "high":
+                yield 0.0, ""
+                continue
             cut = overlap(self._area.grid, site.reach)
             near = today.within(cut) if today and today.high[cut].any() else None
             if not near or (km := near.nearest(self._distances(site))) == math.inf:

@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from medoc.grid import Box
-from medoc.readers import read_swath
 from medoc.readers.cutout import bounds
 from medoc.readers.identify import identify
+from medoc.readers.swath import read_swath
 from medoc.sensors import SENSORS
 from medoc.settings.swath import SwathSettings
 from medoc.steps.swath import destriping_of

@@ -8,8 +8,8 @@ import medoc
 from medoc.errors import UsageError
 from medoc.grid import Box
 from medoc.quality import Quality
-from medoc.readers import read_swath
 from medoc.readers.identify import identify
+from medoc.readers.swath import read_swath
 from support.depths import chart
 
 BANDS = ["Rrs412", "Rrs443", "Rrs490", "Rrs510", "Rrs555", "Rrs670"]

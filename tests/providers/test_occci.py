@@ -11,7 +11,8 @@ from medoc.granules import OC_CCI
 from medoc.grid import Box, Grid
 from medoc.providers.download import fetch
 from medoc.quality import Quality
-from medoc.readers.occci import classic_is_whole, read_occci
+from medoc.readers.netcdf import classic_is_whole
+from medoc.readers.occci import read_occci
 from medoc.settings import load_settings
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.occci_file import write_occci

@@ -8,8 +8,8 @@ import pytest
 
 from medoc.errors import GranuleError
 from medoc.grid import Grid
-from medoc.readers import read_swath
 from medoc.readers.identify import identify
+from medoc.readers.swath import read_swath
 from support.swaths import (
     AQUA,
     GRID,

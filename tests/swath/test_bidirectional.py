@@ -7,8 +7,8 @@ import pytest
 
 from medoc.errors import GranuleError
 from medoc.optics.bidirectional import coefficients, factors
-from medoc.readers import read_swath
 from medoc.readers.identify import identify
+from medoc.readers.swath import read_swath
 from support.swaths import GRID, Pixels, add, prepare, write_sen3
 
 # Turbid water with the sun 30° and the sensor 45° from the zenith, and 150° between their azimuths.

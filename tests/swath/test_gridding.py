@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from medoc.cells import Cells
 from medoc.grid import ONE_KM, Box, Grid, Lattice
-from medoc.readers import read_swath
 from medoc.readers.identify import identify
+from medoc.readers.swath import read_swath
 from medoc.simulator.granules import SMALL_BOX, write_granule
 from medoc.simulator.scene import Scene
 from medoc.swath.gridding import grid_average

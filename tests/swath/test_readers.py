@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from medoc.errors import GranuleError
 from medoc.grid import Grid
-from medoc.readers import read_swath
 from medoc.readers.identify import identify, sensor_on
 from medoc.readers.raster import Raster
+from medoc.readers.swath import read_swath
 from medoc.sensors import SENSORS
 from medoc.simulator import eumetsat_file
 from medoc.simulator.granules import SMALL_BOX, write_granule

@@ -10,8 +10,8 @@ from pyresample import geometry, kd_tree
 
 from medoc.errors import GranuleError
 from medoc.grid import MEDITERRANEAN, Box, Grid
-from medoc.readers import read_swath
 from medoc.readers.identify import identify
+from medoc.readers.swath import read_swath
 from support.swaths import maps, prepare
 
 GLOBE = Box(-180, -90, 180, 90)

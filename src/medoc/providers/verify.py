@@ -8,7 +8,7 @@ import h5py
 
 from medoc.providers.retry import PassingFault
 from medoc.readers.hdf5 import HDF5_SIGNATURE
-from medoc.readers.occci import CLASSIC_SIGNATURE, classic_is_whole
+from medoc.readers.netcdf import CLASSIC_SIGNATURE, classic_is_whole
 
 
 class BadFile(PassingFault):

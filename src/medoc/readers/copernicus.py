@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -19,16 +19,16 @@ from medoc.grid import Box, Grid
 from medoc.quality import Flags
 from medoc.readers.gridded import LARGEST_RRS, GriddedDay, Sampling
 from medoc.readers.hdf5 import ContentError, open_file
-from medoc.readers.occci import NETCDF_LOCK, check_format
+from medoc.readers.netcdf import NETCDF_LOCK, days_of, degrees_along, opened
 from medoc.readers.provenance import RENAME
 
 # The identifier of any of its ocean-colour data sets, in a file's name or title.
 IDENTIFIER = re.compile(
     r"(cmems|c3s)_obs-oc_(?P<sea>[a-z]+)_bgc-(?P<content>[a-z-]+)_(?P<age>[a-z]+)_l\d-[\w-]+?_P1[DM]", re.I
 )
-_FETCH_AGAIN = "Fetch it again, or take it out of the source folder."
 # Cells of all the days that are unpacked together: about 110 MB.
 _CELLS_AT_ONCE = 4_000_000
+_UNUSABLE = "{} cannot be used"
 
 
 def unpacked(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[np.float32]:
@@ -47,14 +47,6 @@ def unpacked(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[np.
 
 def _numbers(attributes: Mapping[str, Any], key: str) -> list[Any]:
     return [] if attributes.get(key) is None else np.ravel(attributes[key]).tolist()
-
-
-def days_of(times: NDArray[Any], units: str) -> list[date]:
-    """Its producers count from different years, in days or seconds."""
-    import netCDF4
-
-    moments: Any = netCDF4.num2date(times, units, only_use_cftime_datetimes=False)
-    return [date(moment.year, moment.month, moment.day) for moment in moments]
 
 
 def slabs(steps: Sequence[int], sampling: Sampling, group: Callable[[int], int]) -> Iterator[list[int]]:
@@ -136,7 +128,7 @@ def contents_of(path: Path) -> Contents | None:
                     return None
         except (OSError, RuntimeError, LookupError, ValueError):  # under a name that promises nothing
             return None
-    with _opened(path) as file:
+    with opened(path, _UNUSABLE.format(path)) as file:
         return _contents(file, path.name)
 
 
@@ -145,7 +137,7 @@ def read_file(
 ) -> Iterator[GriddedDay | GranuleError | DayAbsent]:
     """One result for each of the days. A damaged part of the file fails only the days in it."""
     try:
-        with _opened(path) as file:
+        with opened(path, _UNUSABLE.format(path)) as file:
             held = _contents(file, path.name)
             sampling, simulated = (
                 Sampling(held.latitudes, held.longitudes, grid),
@@ -184,7 +176,7 @@ def _maps(
 
     cuts = dict(zip(held.dimensions, (steps, *window), strict=True))
     days, rows, columns = (cut.stop - cut.start for cut in cuts.values())
-    with _opened(path, checked=True) as file, ExitStack() as files:
+    with opened(path, _UNUSABLE.format(path), checked=True) as file, ExitStack() as files:
         variables = [file[name] for name in wanted if name in file.variables]
         deflated = [variable.name for variable in variables if (variable.filters() or {}).get("zlib")]
         chunks = open_file(path, files) if deflated else None
@@ -221,24 +213,6 @@ def _why_absent(
 
 def _is_blank(values: NDArray[np.float32]) -> bool:
     return not np.fmin.reduce(values, axis=None) < LARGEST_RRS
-
-
-@contextmanager
-def _opened(path: Path, checked: bool = False) -> Iterator[Any]:
-    import netCDF4
-
-    try:
-        if not checked:
-            check_format(path)
-        with NETCDF_LOCK, netCDF4.Dataset(path) as file:
-            yield file
-        return
-    except ContentError as error:
-        cause, remedy = (*error.args, _FETCH_AGAIN)[:2]
-    except (OSError, RuntimeError, LookupError, ValueError, TypeError) as error:
-        cause = f"it is cut short or damaged ({getattr(error, 'strerror', None) or error})"
-        remedy = _FETCH_AGAIN
-    raise GranuleError(f"{path} cannot be used: {cause}. {remedy}")
 
 
 def _is_theirs(file: Any) -> bool:
@@ -282,7 +256,7 @@ def _contents(file: Any, name: str) -> Contents:
     dimensions = time.name, latitude.name, longitude.name
     if odd := [band for band in dataset.bands if sorted(file[band].dimensions) != sorted(dimensions)]:
         raise ContentError(f"its {odd[0]} is not a map for each day", remedy)
-    north, east = (np.ma.filled(axis[:].astype(np.float64), np.nan) for axis in (latitude, longitude))
+    north, east = degrees_along(latitude), degrees_along(longitude)
     if min(len(north), len(east)) < 2:
         raise ContentError("it has a single row or column of cells", "Download a wider box.")
     if not is_on_lattice(north, east, dataset):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from medoc.errors import UsageError
 from medoc.geography.masks import land_for_maps
 from medoc.grid import Grid
-from medoc.readers.occci import NETCDF_LOCK
+from medoc.readers.netcdf import NETCDF_LOCK, degrees_along
 
 _HEIGHTS = ("elevation", "z", "altitude", "height", "topo", "rose", "band1")
 _DEPTHS = ("depth", "deptho", "bathymetry", "bathy", "bathy_metry", "h")
@@ -206,9 +206,7 @@ class _Chart:
 
     def __init__(self, file: Any) -> None:
         latitude, longitude = (self._axis(file, axis) for axis in _AXES)
-        self.latitudes, self.longitudes = (
-            np.ma.filled(axis[:].astype(float), np.nan) for axis in (latitude, longitude)
-        )
+        self.latitudes, self.longitudes = degrees_along(latitude), degrees_along(longitude)
         if not ((np.abs(self.latitudes) <= 90.1).all() and (np.abs(self.longitudes) <= 361).all()):
             raise _Unusable("its positions are not in degrees", _REMEDY)
         self._axes = (*latitude.dimensions, *longitude.dimensions)

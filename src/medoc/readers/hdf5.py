@@ -10,6 +10,7 @@ import numpy as np
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # A few spectra fail without a flag in any file. This many, with none that is whole, are damage.
 TOO_MANY_EMPTY = 50
+FETCH_AGAIN = "Fetch it again, or take it out of the source folder."
 
 Source = Path | BytesIO | RawIOBase
 

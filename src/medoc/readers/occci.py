@@ -1,7 +1,6 @@
 """Daily OC-CCI reflectance (versions 3 to 6, 1 km or 4 km, whole or cut by the server) on our grid."""
 
 import re
-import threading
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -10,16 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.cells import Cells
-from medoc.errors import GranuleError
 from medoc.granules import parse_name
 from medoc.grid import Grid
 from medoc.readers.gridded import LARGEST_RRS, GriddedDay, Sampling
-from medoc.readers.hdf5 import HDF5_SIGNATURE, TOO_MANY_EMPTY, ContentError
+from medoc.readers.hdf5 import TOO_MANY_EMPTY, ContentError
+from medoc.readers.netcdf import degrees_along, opened
 from medoc.readers.provenance import RENAME
 from medoc.sensors import COMMON_BANDS, SENSORS
 
-# The subset service answers in NetCDF-3; the files themselves are NetCDF-4.
-CLASSIC_SIGNATURE = b"CDF"
 BAND_NAME = re.compile(r"Rrs_(\d{3})")
 # The variables that count each sensor's observations. Version 5 knew one OLCI.
 SENSORS_BY_COUNT = {
@@ -31,51 +28,15 @@ SENSORS_BY_COUNT = {
     "OLCI-A_nobs": "OLCI-A",
     "OLCI-B_nobs": "OLCI-B",
 }
-# The NetCDF library is not safe in threads.
-NETCDF_LOCK = threading.Lock()
 
-_FETCH_AGAIN = "Fetch it again, or take it out of the source folder."
 _USE_ANOTHER = "Use the daily reflectance files on the geographic grid, named 1D_DAILY and GEO."
 _FARTHEST_BAND = 10  # nm from one of ours
 
 
 def read_occci(path: Path, grid: Grid, reject_negative: bool = True) -> GriddedDay:
-    import netCDF4
-
     path = Path(path)
-    try:
-        check_format(path)
-        with NETCDF_LOCK, netCDF4.Dataset(path) as dataset:
-            return _read(dataset, grid, path.name, reject_negative)
-    except ContentError as error:
-        cause, remedy = (*error.args, _FETCH_AGAIN)[:2]
-    except (OSError, RuntimeError, LookupError, ValueError, TypeError) as error:
-        cause = f"it is cut short or damaged ({getattr(error, 'strerror', None) or error})"
-        remedy = _FETCH_AGAIN
-    raise GranuleError(f"{path.name} cannot be read: {cause}. {remedy}")
-
-
-def classic_is_whole(path: Path) -> bool:
-    """The NetCDF library reads a cut NetCDF-3 file without complaint, as zeros. scipy's reader notices."""
-    from scipy.io import netcdf_file
-
-    with path.open("rb") as stream:
-        try:
-            with netcdf_file(stream, mmap=False):
-                return True
-        except (ValueError, TypeError, LookupError, OverflowError, MemoryError):
-            return False
-
-
-def check_format(path: Path) -> None:
-    with path.open("rb") as stream:
-        start = stream.read(512)
-    if not start.startswith((HDF5_SIGNATURE, CLASSIC_SIGNATURE)):
-        raise ContentError(
-            "it is a web page, not data" if b"<html" in start.lower() else "it is no NetCDF file"
-        )
-    if start.startswith(CLASSIC_SIGNATURE) and not classic_is_whole(path):
-        raise ContentError("it is cut short")
+    with opened(path, f"{path.name} cannot be read") as dataset:
+        return _read(dataset, grid, path.name, reject_negative)
 
 
 def _read(dataset: Any, grid: Grid, name: str, reject_negative: bool) -> GriddedDay:
@@ -85,8 +46,7 @@ def _read(dataset: Any, grid: Grid, name: str, reject_negative: bool) -> Gridded
         )
     bands = _bands(dataset)
     latitude, longitude = _axis(dataset, "lat", "latitude"), _axis(dataset, "lon", "longitude")
-    north, east = (np.ma.filled(axis[:].astype(np.float64), np.nan) for axis in (latitude, longitude))
-    sampling = Sampling(north, east, grid)
+    sampling = Sampling(degrees_along(latitude), degrees_along(longitude), grid)
     named = parse_name(name)
     if named and (day := _stated_day(dataset)) not in (None, named.day):
         raise ContentError(f"it is named for {named.day}, but holds {day}", RENAME)

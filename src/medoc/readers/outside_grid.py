@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from medoc.errors import GranuleError
 from medoc.geography.coarse_maps import KM_PER_DEGREE, CoarseMap
 from medoc.grid import Grid
-from medoc.readers.occci import NETCDF_LOCK
+from medoc.readers.netcdf import NETCDF_LOCK
 from medoc.series import OutsideGrid
 
 # NASA's day follows the orbits across the date line, and so lasts some hours more than 24.

@@ -9,14 +9,13 @@ from zipfile import BadZipFile
 from medoc.errors import GranuleError
 from medoc.granules import Granule
 from medoc.readers.eumetsat import open_eumetsat
-from medoc.readers.hdf5 import ContentError, Source
+from medoc.readers.hdf5 import FETCH_AGAIN, ContentError, Source
 from medoc.readers.level2 import Level2File
 from medoc.readers.nasa import open_nasa
 from medoc.readers.polymer import open_polymer
 from medoc.sensors import SENSORS
 
 _OPENERS = {"nasa": open_nasa, "eumetsat": open_eumetsat, "polymer": open_polymer}
-_REMEDY = "Fetch it again, or take it out of the source folder."
 # h5py has no class of its own: it maps each fault of a damaged file to one of Python's.
 DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, EOFError, BadZipFile, zlib.error)
 
@@ -32,10 +31,10 @@ def open_level2(source: Source | str, granule: Granule) -> Iterator[Level2File]:
                 Path(source) if isinstance(source, str) else source, granule, files
             )
     except ContentError as error:
-        cause, remedy = (*error.args, _REMEDY)[:2]
+        cause, remedy = (*error.args, FETCH_AGAIN)[:2]
         raise GranuleError(f"{granule.name} cannot be used: {cause}. {remedy}") from None
     except DAMAGE as error:
         cause = getattr(error, "errno", None) and getattr(error, "strerror", None)
         raise GranuleError(
-            f"{granule.name} cannot be read: {cause or f'it is damaged ({error})'}. {_REMEDY}"
+            f"{granule.name} cannot be read: {cause or f'it is damaged ({error})'}. {FETCH_AGAIN}"
         ) from error

@@ -5,7 +5,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from medoc.readers.occci import NETCDF_LOCK
+from medoc.readers.netcdf import NETCDF_LOCK
 from medoc.simulator.netcdf import whole_or_absent
 
 

@@ -12,7 +12,7 @@ import netCDF4
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from medoc.readers.occci import NETCDF_LOCK
+from medoc.readers.netcdf import NETCDF_LOCK
 
 SIMULATED = "Simulated by medoc from a made-up sea. Not an observation."
 _DEFLATE_LEVEL = 4

@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 
 from medoc.granules import OC_CCI
-from medoc.readers.occci import NETCDF_LOCK
+from medoc.readers.netcdf import NETCDF_LOCK
 from medoc.simulator.holdings import Holding, ProviderHoldings
 from medoc.simulator.netcdf import add_variable, new_dataset
 from medoc.simulator.web import Reply, Request, page

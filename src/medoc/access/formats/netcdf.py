@@ -2,7 +2,6 @@
 
 import errno
 import re
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import product
@@ -19,16 +18,15 @@ from numpy.typing import NDArray
 from medoc.access.cube import FILL, Cube
 from medoc.archive.documents import WGS_84
 from medoc.grid import Grid
+from medoc.readers.netcdf import NETCDF_LOCK
 from medoc.storage.objects import CORES, in_parallel
 
 _DIMENSIONS = ("time", "latitude", "longitude")
 _OF_THE_VARIABLES_TYPE = ("valid_min", "valid_max", "flag_values", "flag_masks")
-# The netCDF library is not safe in threads, and flows export several days at once.
-_LIBRARY = threading.Lock()
 
 
 def write(cube: Cube, path: Path, compression: int = 1) -> None:
-    with _LIBRARY, as_os_error():
+    with NETCDF_LOCK, as_os_error():
         _write_header(cube, path, compression)
     # We deflate the chunks ourselves, on every core, and with quicker libraries than the zlib inside HDF5.
     file = h5py.File(path, "r+")

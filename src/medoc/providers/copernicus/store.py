@@ -24,7 +24,8 @@ from medoc.providers.addresses import quoted
 from medoc.providers.copernicus import service
 from medoc.providers.copernicus.catalogue import Edition
 from medoc.providers.retry import PassingFault
-from medoc.readers.copernicus import days_of, is_on_lattice, unpacked
+from medoc.readers.copernicus import is_on_lattice, unpacked
+from medoc.readers.netcdf import days_of
 from medoc.settings.providers import ProviderSettings
 
 AXES = ["time", "latitude", "longitude"]

@@ -1,0 +1,72 @@
+"""Opening gridded files with the NetCDF library, their axes, and saying what is wrong with one."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from medoc.errors import GranuleError
+from medoc.readers.hdf5 import FETCH_AGAIN, HDF5_SIGNATURE, ContentError
+
+CLASSIC_SIGNATURE = b"CDF"  # of NetCDF-3, in which a subset service may answer
+# The NetCDF library is not safe in threads. Whatever reads or writes with it holds this one lock.
+NETCDF_LOCK = threading.Lock()
+
+
+@contextmanager
+def opened(path: Path, subject: str, checked: bool = False) -> Iterator[Any]:
+    """The open file. A fault in it, or in the block, becomes a GranuleError that begins with `subject`."""
+    import netCDF4
+
+    try:
+        if not checked:
+            _check_format(path)
+        with NETCDF_LOCK, netCDF4.Dataset(path) as file:
+            yield file
+        return
+    except ContentError as error:
+        cause, remedy = (*error.args, FETCH_AGAIN)[:2]
+    except (OSError, RuntimeError, LookupError, ValueError, TypeError) as error:
+        cause = f"it is cut short or damaged ({getattr(error, 'strerror', None) or error})"
+        remedy = FETCH_AGAIN
+    raise GranuleError(f"{subject}: {cause}. {remedy}")
+
+
+def classic_is_whole(path: Path) -> bool:
+    """The NetCDF library reads a cut NetCDF-3 file without complaint, as zeros. scipy's reader notices."""
+    from scipy.io import netcdf_file
+
+    with path.open("rb") as stream:
+        try:
+            with netcdf_file(stream, mmap=False):
+                return True
+        except (ValueError, TypeError, LookupError, OverflowError, MemoryError):
+            return False
+
+
+def _check_format(path: Path) -> None:
+    with path.open("rb") as stream:
+        start = stream.read(512)
+    if not start.startswith((HDF5_SIGNATURE, CLASSIC_SIGNATURE)):
+        raise ContentError(
+            "it is a web page, not data" if b"<html" in start.lower() else "it is no NetCDF file"
+        )
+    if start.startswith(CLASSIC_SIGNATURE) and not classic_is_whole(path):
+        raise ContentError("it is cut short")
+
+
+def degrees_along(axis: Any) -> NDArray[np.float64]:
+    return np.asarray(np.ma.filled(axis[:].astype(np.float64), np.nan))
+
+
+def days_of(times: NDArray[Any], units: str) -> list[date]:
+    """The days of a time axis. Producers count from different years, in days or seconds."""
+    import netCDF4
+
+    moments: Any = netCDF4.num2date(times, units, only_use_cftime_datetimes=False)
+    return [date(moment.year, moment.month, moment.day) for moment in moments]

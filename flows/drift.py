@@ -1,14 +1,10 @@
 """The flow that compares the archive with measurements at sea."""
 
-import logging
-
 from medoc.errors import MedocError, UsageError
 from medoc.flows.context import command_flow, current_settings, reporting
 from medoc.monitoring.sea_drift import match_the_sea
 from medoc.records import RunReport
 from medoc.storage.store import Store
-
-log = logging.getLogger(__name__)
 
 
 @command_flow

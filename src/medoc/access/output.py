@@ -1,6 +1,5 @@
 """The file of a subset or a composite: its name, its format, and the account that is given of it."""
 
-import logging
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -13,8 +12,6 @@ from medoc.access.selection import Selection, warn
 from medoc.errors import UsageError
 from medoc.output_files import check_target, local_path, staged
 from medoc.storage.store import Store
-
-log = logging.getLogger(__name__)
 
 _SUFFIXES = {"netcdf": (".nc", ".nc4"), "zarr": (".zarr",), "csv": (".csv",), "geotiff": (".tif", ".tiff")}
 _FORMAT_OF_SUFFIX = {suffix: name for name, suffixes in _SUFFIXES.items() for suffix in suffixes}

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from medoc.access.catalogue import NamedDataset, parse_dataset_id
+from medoc.access.chunk_windows import overlap
 from medoc.access.coarse_days import CoarseDays
 from medoc.access.metadata import variables_of
 from medoc.access.periods import first_day, last_day
@@ -93,14 +94,9 @@ def open_archive(
         names = names or variables_of(named.dataset, held.names)
     chosen = select(held, window_of(held.grid, bounds, method), names, start, end)
     chosen.warn_of_gaps()
-    row, column = (
-        chosen.grid.first_row - held.grid.first_row,
-        chosen.grid.first_column - held.grid.first_column,
-    )
-    days = dataset_of(held, chosen.names)
-    return days.sel(time=slice(np.datetime64(chosen.start), np.datetime64(chosen.end))).isel(
-        latitude=slice(row, row + chosen.grid.rows), longitude=slice(column, column + chosen.grid.columns)
-    )
+    rows, columns = overlap(held.grid, chosen.grid)
+    days = dataset_of(held, chosen.names).isel(latitude=rows, longitude=columns)
+    return days.sel(time=slice(np.datetime64(chosen.start), np.datetime64(chosen.end)))
 
 
 def _is_averaged(named: NamedDataset, store: Store) -> bool:

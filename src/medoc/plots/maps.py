@@ -12,13 +12,7 @@ from medoc.plots.scales import scale_of
 
 
 def map_png(
-    values: NDArray[Any],
-    grid: Grid,
-    name: str,
-    title: str,
-    subtitle: str = "",
-    width: int = 1600,
-    water: Water = None,
+    values: NDArray[Any], grid: Grid, name: str, title: str, width: int = 1600, water: Water = None
 ) -> bytes:
     """A map of one variable with axes and a key, at most `width` pixels wide, on the variable's fixed scale.
 
@@ -28,9 +22,7 @@ def map_png(
     from medoc.plots.page import DRAWING, PAGE_WIDTH, picture_bytes
 
     with DRAWING:
-        figure = map_figure(
-            values, grid, scale_of(name, values), title, subtitle, width / PAGE_WIDTH, water=water
-        )
+        figure = map_figure(values, grid, scale_of(name, values), title, "", width / PAGE_WIDTH, water=water)
         return picture_bytes(figure, "png")
 
 

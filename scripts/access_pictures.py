@@ -1,16 +1,17 @@
-"""The pictures of docs/data/access.md, drawn by `medoc.plot` from two simulated months."""
+"""The pictures of docs/data/access.md, and the explorer's, from two simulated months. Needs `chromium`."""
 
 import tempfile
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 
 import numpy as np
+from dashboard_picture import photograph
 from PIL import Image
 
 import medoc
 from medoc.archive.archive import Archive
 from medoc.dates import days_between
-from medoc.geography.masks import land_for_maps
+from medoc.geography.masks import coverage, land_for_maps
 from medoc.grid import Box, Grid
 from medoc.products import derive_products, places_of
 from medoc.records import DayRecord
@@ -31,6 +32,7 @@ def write_day(archive: Archive, day: date) -> None:
     rrs = REALISTIC.truth(GRID, day).reshape(6, -1)[:, index]
     mode = "DT" if day < date(2024, 5, 22) else "NRT"
     record = DayRecord(date=day, mode=mode, fingerprint="", made_at=noon, simulated=True, cells=len(index))
+    record.coverage = coverage(index, GRID)
     archive.write_day(record, index, derive_products(rrs, Settings(), places_of(index, GRID)))
 
 
@@ -50,6 +52,8 @@ def main() -> None:
                 IMAGES / f"{name}.png", store=f"{folder}/store", dpi=110, overwrite=True, **options
             )
             Image.open(path).convert("RGB").save(path, optimize=True)
+        explorer = "/explore?date=2024-05-25&view=42.7,6.7,7&point={latitude},{longitude}".format(**BOUSSOLE)
+        photograph(Settings(store=f"{folder}/store"), explorer, IMAGES / "explorer.png", 1100, 640)
 
 
 if __name__ == "__main__":

@@ -105,11 +105,8 @@ def simulate_archive(settings: Settings) -> None:
         write_report(job.store, RunReport(flow=flow, started_at=ended, finished_at=ended, days=days))
 
 
-def main(store: str, picture: str) -> None:
-    # With a source folder, the dashboard asks for no credentials.
-    settings = Settings(store=store, source=Path(store), sensors=tuple(FLEET))
-    if not Path(store).exists():
-        simulate_archive(settings)
+def photograph(settings: Settings, address: str, picture: str | Path, width: int, height: int) -> None:
+    """Save the page that the service gives at this address."""
     app = create_app(Observer(settings, patience_seconds=120), "http://127.0.0.1:4200")
     with (
         socket.create_server(("127.0.0.1", 0)) as listener,
@@ -117,10 +114,19 @@ def main(store: str, picture: str) -> None:
         sync_playwright() as driver,
     ):
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=CHROMIUM_FLAGS)
-        page = browser.new_page(viewport={"width": 1280, "height": 900})
-        page.goto(f"http://127.0.0.1:{listener.getsockname()[1]}/", timeout=120_000)
+        page = browser.new_page(viewport={"width": width, "height": height})
+        port = listener.getsockname()[1]
+        page.goto(f"http://127.0.0.1:{port}{address}", timeout=120_000, wait_until="networkidle")
         shot = Image.open(io.BytesIO(page.screenshot(full_page=True)))
     shot.convert("RGB").save(picture, optimize=True)
+
+
+def main(store: str, picture: str) -> None:
+    # With a source folder, the dashboard asks for no credentials.
+    settings = Settings(store=store, source=Path(store), sensors=tuple(FLEET))
+    if not Path(store).exists():
+        simulate_archive(settings)
+    photograph(settings, "/", picture, 1280, 900)
 
 
 if __name__ == "__main__":

@@ -4,12 +4,16 @@ A calibration is built in pieces, each of one tile or of one day of the year. So
 pieces of the whole job: the full grid for a week, and one full tile for years. Each stage runs in a fresh
 process. The sensor days are simulated: real land, 50 % cloud, 2 % noise.
 
-    python benchmarks/calibration.py [--years 5]
+    python benchmarks/calibration.py [--years 5] [--against PYTHON]
+
+PYTHON is that of another release, which then does the same work, for the ratios of the two.
 """
 
 import argparse
 import multiprocessing
+import os
 import re
+import subprocess
 import tempfile
 import time
 from collections import defaultdict
@@ -28,10 +32,12 @@ from medoc.grid import MEDITERRANEAN, Grid
 from medoc.settings import Settings
 from medoc.steps.merge import merge_day
 from medoc.storage.store import Store
+from medoc.workers.process import _DEFAULT_VARIABLES as OF_A_WORKER
 
 ONE_TILE = Grid(450, 1800, 128, 128)
 GAINS = {"MODIS-Aqua": 1.0, "VIIRS-SNPP": 1.08, "VIIRS-NOAA20": 0.95}
 FIRST_DAY = date(2019, 1, 1)
+SUMMARY = "\nScaled to the basin: {:.2f} hours of CPU, and {:.2f} GB of climatology."
 
 
 @cache
@@ -78,10 +84,16 @@ def run_measuring(costs, pieces):
     return results
 
 
+def timed_samples(store, grid, days):
+    found = [measured(save_sample, store, day, sensor_days(grid, day), grid) for day in days]
+    return [sample for sample, _, _ in found], (sum(seconds for _, seconds, _ in found), found[-1][2])
+
+
 def calibrate(title, store, grid, days, **settings):
-    days = [FIRST_DAY + timedelta(offset) for offset in range(days)]
-    samples = [save_sample(store, day, sensor_days(grid, day), grid) for day in days]
-    costs = defaultdict(lambda: (0, 0))
+    """The manifest, and each stage's seconds and peak."""
+    days, costs = [FIRST_DAY + timedelta(offset) for offset in range(days)], defaultdict(lambda: (0, 0))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        samples, costs["samples"] = process.submit(timed_samples, store, grid, days).result()
     run = partial(run_measuring, costs)
     manifest = calibrate_samples(store, grid, Basis.of(store, grid), samples, Settings(**settings), run)
     print(f"\n{title}, {len(sea_of(grid)):,} sea cells, {len(GAINS)} sensors")
@@ -90,7 +102,7 @@ def calibrate(title, store, grid, days, **settings):
     for kind in ("samples", "bias", "climatology"):
         sizes = [e.size for e in store.list("calibration/") if f"/{kind}/" in e.key and "." not in e.key]
         print(f"  {kind:18}{len(sizes):7} files, the largest {max(sizes) / 1e6:.2f} MB")
-    return manifest
+    return manifest, costs
 
 
 def time_a_day(store, calibration):
@@ -127,7 +139,25 @@ def time_a_day(store, calibration):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--years", type=int, default=5)
-    years = parser.parse_args().years
+    parser.add_argument("--against", metavar="PYTHON")
+    options = parser.parse_args()
+    os.environ.update(OF_A_WORKER)
+    ours = measure(options.years)
+    print(SUMMARY.format(*ours))
+    if options.against:
+        command = [options.against, __file__, "--years", str(options.years)]
+        printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+        print(f"\nThe other release:\n{printed}")
+        theirs = map(float, re.search(SUMMARY.replace("{:.2f}", "(.+)"), printed).groups())
+        print(
+            "Ours over theirs: {:.2f} of the time, and {:.2f} of the size.".format(
+                *np.divide(ours, [*theirs])
+            )
+        )
+
+
+def measure(years):
+    """For the basin, the hours of CPU and the climatology's GB."""
     with tempfile.TemporaryDirectory() as folder:
         store = Store(f"{folder}/week")
         # A short smoothing and a high count leave few maps to make, each as large as any.
@@ -137,12 +167,14 @@ def main():
             "climatology_days": 3,
             "climatology_min_count": 6,
         }
-        manifest = calibrate("The full grid for a week", store, MEDITERRANEAN, 7, **few)
+        manifest, week = calibrate("The full grid for a week", store, MEDITERRANEAN, 7, **few)
         time_a_day(store, manifest.id)
-        # One season's climatology, since the other four cost the same.
-        winters = [f"{s}:{2019 + n}-01-02:{2019 + n}-03-13" for s in GAINS for n in range(years)]
-        title = f"One tile for {years} years, with the climatology of 73 days"
-        calibrate(title, Store(f"{folder}/years"), ONE_TILE, 365 * years, climatology_sensors=winters)
+        store = Store(f"{folder}/years")
+        manifest, tile = calibrate(f"One tile for {years} years", store, ONE_TILE, 365 * years)
+        size = sum(len(store.read(manifest.climatology_key(slot))) for slot in manifest.climatology_slots)
+    tiles = len(sea_of(MEDITERRANEAN)) / len(sea_of(ONE_TILE))
+    building = sum(seconds for stage, (seconds, _) in tile.items() if stage != "samples")
+    return (building * tiles + week["samples"][0] / 7 * 365 * years) / 3600, size * tiles / 1e9
 
 
 if __name__ == "__main__":

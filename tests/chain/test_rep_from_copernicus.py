@@ -135,7 +135,9 @@ def test_a_blank_red_stays_blank_and_costs_no_chlorophyll(operator, tmp_path):
         for tile in tiles_of(GRID)
         for _, cells in read_tile(job.store, [(sample, sample.sensors)], tile)
     )
-    assert len(again.index) == sum(len(cells) for own in sampled for cells in own.values()) == GRID.size
+    assert (
+        len(again.index) == sum(layers[-1].sum() for own in sampled for layers in own.values()) == GRID.size
+    )
 
     # The days of a batch are checked together, and a damaged one fails alone.
     Path(operator.store, shard_key(operator.store, day=SECOND, series="rep")).write_bytes(b"damaged")

@@ -311,13 +311,14 @@ def test_the_climatology_spans_eleven_days_of_every_year_across_the_years_end(tm
     climatology = open_climatology(store, GRID)
     plain = {"mean": np.nanmean, "median": np.nanmedian, "min": np.nanmin, "max": np.nanmax}
     for statistic, function in plain.items():
-        np.testing.assert_allclose(
-            climatology.read("RRS670", new_year, statistic), function(window[:, 5], 0), 0.0021
-        )
-        np.testing.assert_allclose(climatology.read("CHL", new_year, statistic), function(chl, 0), 0.01)
+        for name, values, share in (("RRS670", window[:, 5], 0.0021), ("CHL", chl, 0.01)):
+            rounding = 0.01 * (statistic in ("min", "max"))
+            found = climatology.read(name, new_year, statistic)
+            np.testing.assert_allclose(found, function(values, 0), share + rounding)
     np.testing.assert_array_equal(climatology.read("CHL", new_year, "count"), np.isfinite(chl).sum(axis=0))
     mode = climatology.read("CHL", new_year, "mode")
-    assert ((mode > 0.99 * np.nanmin(chl, 0)) & (mode < 1.01 * np.nanmax(chl, 0))).all()
+    least, most = (climatology.read("CHL", new_year, extreme) for extreme in ("min", "max"))
+    assert ((least <= mode) & (mode <= most)).all()
     np.testing.assert_array_equal(
         climatology.read("CHL", new_year, "mode", Grid(502, 1905, 3, 4)), mode[2:5, 5:9]
     )

@@ -99,7 +99,7 @@ def test_a_wrong_export_is_refused(sound, cli, words, message, tmp_path, monkeyp
 
 @pytest.mark.parametrize("harm", ["lost", "emptied", "zeroed"])
 @pytest.mark.parametrize(
-    "pattern", ["current.json", "versions/*/manifest.json", "versions/*/*/132", "*/*/bias/*/131"]
+    "pattern", ["current.json", "versions/*/manifest.json", "versions/*/*/day-132", "*/*/bias/*/131"]
 )
 def test_a_harmed_file_is_named_and_never_taken_for_no_calibration_or_no_value(store, cli, pattern, harm):
     (path,) = (store / "calibration").glob(pattern)

@@ -191,7 +191,7 @@ def test_a_calibration_for_another_grid_is_refused_by_name(tmp_path):
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    Store(tmp_path).write("calibration/current.json", json.dumps({"format": 2}).encode())
+    Store(tmp_path).write("calibration/current.json", json.dumps({"format": 3}).encode())
     with pytest.raises(StoreError, match="Upgrade medoc"):
         current(tmp_path)
 
@@ -205,7 +205,7 @@ HARMS = {
 
 
 @pytest.mark.parametrize("harm", HARMS)
-@pytest.mark.parametrize("name", ["current.json", "manifest.json", f"{SNPP}/131", "climatology/132"])
+@pytest.mark.parametrize("name", ["current.json", "manifest.json", f"{SNPP}/131", "day-132"])
 def test_a_damaged_file_is_named_and_its_remedy_works(tmp_path, name, harm):
     calibrate(tmp_path)
     [path] = tmp_path.glob(f"calibration/**/{name}")

@@ -131,23 +131,29 @@ def half_sample_mode(values):
     return values.mean()
 
 
-@given(st.integers(1, 40), seeds)
-def test_the_statistics_are_numpys(samples, seed):
+@given(st.integers(1, 300), st.sampled_from([9, 9, 9, 140]), seeds)
+def test_the_statistics_are_numpys(samples, cells, seed):
     random = np.random.default_rng(seed)
-    values = np.where(random.random((samples, 9)) < 0.7, random.lognormal(size=(samples, 9)), np.nan)
-    found = statistics(values.astype(np.float32), fewest=3)
+    values = np.where(
+        random.random((samples, cells)) < random.random(cells),
+        random.lognormal(size=(samples, cells)),
+        np.nan,
+    )
+    found = statistics(values[None].astype(np.float32), fewest=3)
     plain = {"mean": np.mean, "median": np.median, "min": np.min, "max": np.max, "count": len}
     plain |= {"std": lambda held: np.std(held, ddof=1), "mode": half_sample_mode}
     assert set(found) == set(plain)
-    for cell, column in enumerate(values.astype(np.float32).T):
+    for cell, column in list(enumerate(values.astype(np.float32).T))[-15:]:
         held = np.sort(column[np.isfinite(column)])
         for name, function in plain.items():
-            np.testing.assert_allclose(found[name][cell], function(held) if len(held) >= 3 else np.nan, 1e-5)
+            np.testing.assert_allclose(
+                found[name][0, cell], function(held) if len(held) >= 3 else np.nan, 1e-5
+            )
 
 
 def test_the_mode_of_a_lognormal_lies_where_its_density_peaks():
     values = np.random.default_rng(0).lognormal(0, 0.5, (2000, 50)).astype(np.float32)
-    assert statistics(values, 2)["mode"].mean() == pytest.approx(np.exp(-0.25), rel=0.05)
+    assert statistics(values[None], 2)["mode"].mean() == pytest.approx(np.exp(-0.25), rel=0.05)
 
 
 def test_a_date_has_one_slot_in_every_year():

@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 import pytest
 
-from medoc.cells import Cells
 from medoc.dates import days_between
 from medoc.merging.bias import RatioClimatology, triangle, weekly_means
 from medoc.merging.year import slot_in_year
@@ -44,18 +43,14 @@ def papers_bias(sensor, reference, slot):
 
 
 def our_bias(sensor, reference, slots, fewest_days=1):
+    def layers(values):
+        return np.array([np.nan_to_num(values), np.isfinite(values)], np.float32).reshape(2, -1)
+
     days = (
-        (
-            day,
-            {
-                "sensor": Cells.from_maps(sensor[day][None]),
-                "reference": Cells.from_maps(reference[day][None]),
-            },
-        )
-        for day in sorted(sensor)
+        (day, {"sensor": layers(sensor[day]), "reference": layers(reference[day])}) for day in sorted(sensor)
     )
     ratios = RatioClimatology(SHAPE, 1)
-    for day, weeks in weekly_means(days, 12, 3):
+    for day, weeks in weekly_means(days, 3):
         ratios.add(slot_in_year(day), weeks["sensor"], weeks["reference"])
     return [None if bias is None else bias.reshape(SHAPE) for bias in ratios.smoothed(slots, 60, fewest_days)]
 

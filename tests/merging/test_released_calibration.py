@@ -1,4 +1,4 @@
-"""A calibration that version 0.1.0 stored is read, and extended, as it is."""
+"""A calibration that an earlier release stored is read, and extended, as it is."""
 
 from datetime import date
 
@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import medoc
-from medoc.calibration.current import current_id
+from medoc.calibration.current import current_id, folder_of
 from medoc.calibration.manifest import read_manifest
 from medoc.calibration.maps import DayMaps
 from medoc.calibration.pieces import Basis, calibrate_samples
+from medoc.calibration.recipe import read_recipe
 from medoc.calibration.samples import save_sample
 from medoc.settings import Settings
 from medoc.storage.store import Store
@@ -35,9 +36,51 @@ def test_its_climatology_gives_the_quality_index_that_was_stored_with_it(store):
     assert np.median(np.abs(found - day.QI_CHL.values.ravel())) < 0.03
 
 
-def test_built_again_from_its_samples_it_keeps_its_id(store):
+def built_again(store):
     settings = Settings(chl_algorithm="blend", kd_algorithm="KD2S")
-    assert calibrate_samples(store, GRID, Basis.of(store, GRID), [], settings, force=True).id == CALIBRATION
+    return calibrate_samples(store, GRID, Basis.of(store, GRID), [], settings, force=True)
+
+
+def test_built_again_from_its_samples_it_keeps_its_id_and_its_values(store):
+    before = medoc.open_calibration(store).load()
+    assert built_again(store).id == CALIBRATION
+    after = medoc.open_calibration(store)
+    assert list(after) == list(before)
+    for name in before:
+        is_rounded = name.endswith(("_std", "_mode", "_min", "_max"))
+        np.testing.assert_allclose(
+            after[name], before[name], 0.0111 * is_rounded, 1e-8 * is_rounded, err_msg=name
+        )
+    assert len(store.list(f"{folder_of(CALIBRATION)}climatology/")) == before.sizes["dayofyear"]
+
+
+def test_a_run_that_is_killed_while_it_builds_it_again_leaves_it_whole(store, monkeypatch):
+    before, write = medoc.open_calibration(store).load(), Store.write
+
+    def killed(store, key, data):
+        if key.endswith("manifest.json"):
+            raise KeyboardInterrupt
+        write(store, key, data)
+
+    monkeypatch.setattr(Store, "write", killed)
+    with pytest.raises(KeyboardInterrupt):
+        built_again(store)
+    assert medoc.open_calibration(store).identical(before)
+
+
+def test_what_an_earlier_release_left_half_built_is_not_taken_up(store):
+    before, old = medoc.open_calibration(store).CHL_median.load(), read_manifest(store, CALIBRATION)
+    basis, work = Basis.of(store, GRID), read_recipe(store, CALIBRATION).work
+    for season in range(5):
+        store.write(
+            f"{work}climatology/{season}/0", store.read(old.climatology_key(old.climatology_slots[0]))
+        )
+    store.delete_all(
+        [f"{folder_of(CALIBRATION)}manifest.json", old.climatology_key(old.climatology_slots[-1])]
+    )
+    calibrate_samples(store, GRID, basis, [], Settings(chl_algorithm="blend", kd_algorithm="KD2S"))
+    assert medoc.open_calibration(store).CHL_median.identical(before)
+    assert not store.list(work)
 
 
 @pytest.mark.parametrize("release", [released_store, lambda folder: format_2_store(folder).store])

@@ -12,9 +12,7 @@ from medoc.calibration.references import in_bias_period
 from medoc.calibration.samples import read_tile
 from medoc.calibration.tiles import Tile, tiles_of
 from medoc.calibration.work import discarded, gather
-from medoc.cells import Cells
 from medoc.merging import pyramid
-from medoc.merging.bias import RatioClimatology, weekly_means
 from medoc.merging.blocks import Blocks
 from medoc.merging.year import slot_in_year
 from medoc.storage.store import Store
@@ -24,6 +22,8 @@ _BANDS = len(CORRECTED_BANDS)
 
 def build_bias_tile(store: Store, recipe: Recipe, sensor: str, tile: Tile) -> None:
     """Store a tile's bias for every fifth day, and then the number of its cells that the sensor ever saw."""
+    from medoc.merging.bias import RatioClimatology, weekly_means
+
     key = _tile_key(recipe, sensor, tile)
     if store.exists(key):
         return
@@ -34,12 +34,8 @@ def build_bias_tile(store: Store, recipe: Recipe, sensor: str, tile: Tile) -> No
         if (sensors := {sensor, reference}.intersection(recipe.sensors_of(sample)))
         and in_bias_period(sensor, sample.day, settings)
     ]
-    days = (
-        (day, {name: Cells(cells.index, cells.values[:_BANDS]) for name, cells in sensors.items()})
-        for day, sensors in read_tile(store, wanted, tile)
-    )
     ratios, seen = RatioClimatology(tile.shape, _BANDS), np.zeros(tile.size, bool)
-    for day, weeks in weekly_means(days, tile.size, settings.bias_mean_days):
+    for day, weeks in weekly_means(read_tile(store, wanted, tile, _BANDS), settings.bias_mean_days):
         if sensor in weeks:
             seen |= weeks[sensor].seen
             if reference in weeks:

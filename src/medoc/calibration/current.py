@@ -7,7 +7,8 @@ from medoc.grid import Grid
 from medoc.settings.merging import MergeSettings
 from medoc.storage.store import Store
 
-FORMAT = 1
+# In format 1 each day of a climatology stands alone. Samples and bias maps are the same in both.
+FORMAT = 2
 PREFIX = "calibration/"
 POINTER = f"{PREFIX}current.json"
 VERSIONS = f"{PREFIX}versions/"
@@ -48,8 +49,8 @@ def pointed_at(store: Store) -> str | None:
     return None if raw is None else _parsed(store, POINTER, raw)[0]
 
 
-def pointer_to(calibration: str, grid: Grid) -> bytes:
-    return json.dumps({"format": FORMAT, "id": calibration, "grid": grid.to_json()}).encode()
+def pointer_to(calibration: str, grid: Grid, its_format: int) -> bytes:
+    return json.dumps({"format": its_format, "id": calibration, "grid": grid.to_json()}).encode()
 
 
 def damaged(store: Store, key: str) -> DamagedCalibration:

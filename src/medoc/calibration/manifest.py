@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, JsonValue
 
 from medoc.calibration.current import FORMAT, damaged, folder_of
@@ -25,6 +26,8 @@ KNOTS = SLOTS // KNOT_DAYS
 FADING_DAYS, _MAPS_IN_THE_MEAN = 60, 4
 # The size of the blocks of the coarse map that stands in where a cell has no bias of its own.
 FILL_KM = 20.0
+# So many days of a climatology are stored as changes from the middle one.
+WEEK_DAYS = 7
 STATISTICS = ("median", "std", "mean", "mode", "min", "max", "count")
 
 
@@ -53,8 +56,8 @@ class Link(BaseModel):
 
     def _beside(self, slot: int) -> list[tuple[int, int]]:
         """The nearest knot on each side, and how many days away it is."""
-        sides = ({knot: side * (slot - knot * KNOT_DAYS) % SLOTS for knot in self.knots} for side in (1, -1))
-        return [min(days.items(), key=lambda item: item[1]) for days in sides]
+        sides = (side * (slot - np.array(self.knots) * KNOT_DAYS) % SLOTS for side in (1, -1))
+        return [(self.knots[days.argmin()], int(days.min())) for days in sides]
 
 
 class Manifest(BaseModel):
@@ -125,7 +128,21 @@ class Manifest(BaseModel):
         return f"{folder_of(self.id)}bias/{sensor}/{knot * KNOT_DAYS + 1:03}"
 
     def climatology_key(self, slot: int) -> str:
-        return f"{folder_of(self.id)}climatology/{slot + 1:03}"
+        # Each format has its own names, so that building one again never overwrites a part of the other.
+        return f"{folder_of(self.id)}climatology/{'' if self.format == 1 else 'day-'}{slot + 1:03}"
+
+    def way_to(self, slot: int) -> list[int]:
+        """The days of the climatology that are read, one after another, to get that day's."""
+        way = [slot]
+        while self.format > 1 and (nearer := towards_middle(way[0])) and nearer in self.climatology_slots:
+            way.insert(0, nearer)
+        return way
+
+
+def towards_middle(slot: int) -> int | None:
+    """The next day of the year towards the middle of its week; None for the middle itself."""
+    from_middle = slot % WEEK_DAYS - WEEK_DAYS // 2
+    return None if from_middle == 0 else slot + (1 if from_middle < 0 else -1)
 
 
 def manifest_key(calibration: str) -> str:

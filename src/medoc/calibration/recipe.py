@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from medoc.calibration.current import FORMAT, WORK, damaged, folder_of
+from medoc.calibration.current import WORK, damaged, folder_of
 from medoc.calibration.kinds import UNRECORDED, has_kinds, recorded_kind, sensor_of
 from medoc.calibration.manifest import Link, Manifest
 from medoc.calibration.references import choose_references
@@ -132,7 +132,8 @@ class Recipe(BaseModel):
             for sample in self.samples
             if (sensors := self.sensors_of(sample))
         ]
-        text = json.dumps([FORMAT, days, processing], sort_keys=True, default=str)
+        # The 1 stays whatever the format, since another id would make every day that used this one stale.
+        text = json.dumps([1, days, processing], sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def sensors_of(self, sample: Sample) -> list[str]:

@@ -8,10 +8,11 @@ import hashlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from medoc.calibration import codec
-from medoc.calibration.current import FORMAT, PREFIX
+from medoc.calibration.current import PREFIX
 from medoc.calibration.kinds import has_kinds
 from medoc.calibration.packs import pack, read_parts, unpack
 from medoc.calibration.tiles import Tile, tiles_of
@@ -63,15 +64,17 @@ def save_sample(
     series: str = "",
 ) -> Sample:
     sensors = sorted(name for name, cells in sensor_days.items() if len(cells))
-    content = hashlib.sha256(repr((FORMAT, tuple(grid.to_json().values()), sensors)).encode())
+    content = hashlib.sha256(repr((1, tuple(grid.to_json().values()), sensors)).encode())
     by_tile: list[list[bytes]] = [[] for _ in tiles_of(grid)]
     for name in sensors:
         index, codes = sensor_days[name].index, codec.to_codes(sensor_days[name].values)
         content.update(index.tobytes() + codes.tobytes())
-        maps = np.full((len(codes), grid.size), codec.MISSING, np.int16)
-        maps[:, index] = codes
+        places = np.full(grid.size, -1, np.int32)
+        places[index] = np.where((codes != codec.MISSING).any(axis=0), np.arange(len(index)), -1)
         for tile, parts in zip(tiles_of(grid), by_tile, strict=True):
-            parts.append(codec.encode(tile.cut(maps.reshape(-1, *grid.shape))))
+            own = tile.cut(places.reshape(grid.shape))
+            held = own >= 0
+            parts.append(codec.encode_held(held, codes.take(own[held], axis=1)) if held.any() else b"")
     sample = Sample(
         day=day,
         content=content.hexdigest()[:16],
@@ -100,17 +103,25 @@ def find_sample(store: Store, day: dt.date, inputs: str, series: str = "") -> Sa
 
 
 def read_tile(
-    store: Store, wanted: Sequence[tuple[Sample, Collection[str]]], tile: Tile
-) -> Iterator[tuple[dt.date, dict[str, Cells]]]:
-    """The wanted sensors of each sample in turn, with the cells numbered within the tile's window."""
+    store: Store, wanted: Sequence[tuple[Sample, Collection[str]]], tile: Tile, bands: int = len(COMMON_BANDS)
+) -> Iterator[tuple[dt.date, dict[str, NDArray[np.float32]]]]:
+    """The wanted sensors of each sample in turn, as (band + 1, cell of the tile's window).
+
+    The first bands' Rrs is followed by a layer that is 1 where the sensor saw the cell. All are 0 elsewhere.
+    """
+    from medoc.calibration.unpacking import observed_layers
+
     for first in range(0, len(wanted), _READ_AHEAD):
         batch = wanted[first : first + _READ_AHEAD]
-        threads = 1 if store.is_local else 8
-        found = in_parallel(lambda sample: _read(store, sample[0], sample[1], tile), batch, threads)
-        yield from ((sample.day, cells) for (sample, _), cells in zip(batch, found, strict=True))
+        found = in_parallel(lambda asked: _read(store, *asked, tile), batch, 1 if store.is_local else 8)
+        for (sample, _), sensors in zip(batch, found, strict=True):
+            yield sample.day, {name: observed_layers(*coded, bands) for name, coded in sensors.items()}
 
 
-def _read(store: Store, sample: Sample, sensors: Collection[str], tile: Tile) -> dict[str, Cells]:
+def _read(
+    store: Store, sample: Sample, sensors: Collection[str], tile: Tile
+) -> dict[str, tuple[NDArray[np.bool_], NDArray[np.uint8]]]:
+    """For each sensor, the cells that it saw, and their (low or high byte, band, cell) changes."""
     if not sample.has(tile):
         return {}
     found = {}
@@ -118,8 +129,8 @@ def _read(store: Store, sample: Sample, sensors: Collection[str], tile: Tile) ->
         parts = unpack(read_parts(store, sample.key, tile.number)[0], len(sample.sensors))
         for name, part in zip(sample.sensors, parts, strict=True):
             if part and name in sensors:
-                held, codes = codec.decode(part, len(COMMON_BANDS), tile.size)
-                found[name] = Cells(np.flatnonzero(held).astype(np.int32), codec.to_values(codes))
+                held, planes = codec.mask_in(codec.decompressed(part), tile.size)
+                found[name] = held, planes.reshape(2, len(COMMON_BANDS), np.count_nonzero(held))
     except ValueError:
         # Without its note the day is sampled again. The file stays, since its granules may be gone.
         store.delete(sample.note_key)

@@ -39,10 +39,9 @@ class Tile:
         """Which of the window's cells are not the rim."""
         return np.equal(_tile_of(self.index, self.grid), self.number)
 
-    def cut(self, maps: NDArray[np.int16]) -> NDArray[np.int16]:
-        """The (layer, window cell) part of (layer, row, column) maps."""
-        window = maps[:, self.rows.start : self.rows.stop, self.columns.start : self.columns.stop]
-        return window.reshape(len(maps), -1)
+    def cut(self, whole: NDArray[np.int32]) -> NDArray[np.int32]:
+        """The window's cells of a (row, column) map."""
+        return whole[self.rows.start : self.rows.stop, self.columns.start : self.columns.stop].ravel()
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ def finish(store: Store, manifest: Manifest, as_newest: bool = False) -> None:
 
 def publish(store: Store, manifest: Manifest, pointer_at_start: bytes | None) -> None:
     """Make the calibration current, unless another run has published since this one looked."""
-    pointer = pointer_to(manifest.id, manifest.grid)
+    pointer = pointer_to(manifest.id, manifest.grid, manifest.format)
     finish(store, manifest, as_newest=pointer != pointer_at_start)
 
     def switch(now: bytes | None) -> bytes | None:
@@ -98,6 +98,9 @@ def clear_away(store: Store, current: str, pinned: Collection[str], kept: int) -
     for id_ in keep & published.keys():
         with suppress(DamagedCalibration):
             keep.add(read_manifest(store, id_).granule_calibration or id_)
+    # What is left of the same calibration in an earlier format, whole or half built.
+    own = {manifest_key(current), recipe_key(current), *map_keys(read_manifest(store, current))}
+    _delete(store, [entry for entry in published[current] if entry.key not in own])
     work, versions = _by_folder(store, WORK), _by_folder(store, VERSIONS)
     remaining = []
     for id_ in {*work, *versions}:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
-from numpy.typing import NDArray
+from numba import njit
+from numpy.typing import ArrayLike, NDArray
 
 from medoc.cells import Cells
 from medoc.merging.year import SLOTS
@@ -20,9 +21,9 @@ LARGEST_RATIO = 3.0
 
 @dataclass(frozen=True)
 class Week:
-    """A sensor's weighted mean around a day."""
+    """A sensor's weighted mean around a day, before its division."""
 
-    mean: NDArray[np.float32]  # (band, cell), NaN where no day of the window has a value
+    sums: NDArray[np.float32]  # (band + 1, cell): of the weighted Rrs, and last of the weights
     seen: NDArray[np.bool_]  # on the day itself
 
 
@@ -33,51 +34,69 @@ def corrected(day: Cells, ratio: NDArray[np.float32]) -> Cells:
     return Cells(day.index, values)
 
 
-def triangle(distance: NDArray[np.integer] | int, reach: int) -> NDArray[np.float32]:
+def triangle(distance: ArrayLike, reach: int) -> NDArray[np.float32]:
     """Equation 2: the weight of a day at that distance, (N + 1 - |i|) / (N + 1), and 0 beyond N."""
     return np.asarray(np.maximum(1 - np.abs(distance) / (reach + 1), 0), np.float32)
 
 
 def weekly_means(
-    days: Iterable[tuple[date, Mapping[str, Cells]]], cells: int, reach: int
+    days: Iterable[tuple[date, Mapping[str, NDArray[np.float32]]]], reach: int
 ) -> Iterator[tuple[date, dict[str, Week]]]:
     """Each sensor's mean over ±`reach` days around each of the days, which come in order.
 
+    A day is (band + 1, cell): Rrs, and then θ of equation 1, which is 1 where observed. All are 0 elsewhere.
     Only one window of days is held, however long the series.
     """
-    window: dict[date, dict[str, NDArray[np.float32]]] = {}
+    window: dict[date, Mapping[str, NDArray[np.float32]]] = {}
     waiting: list[date] = []
     for day, sensors in days:
         while waiting and (day - waiting[0]).days > reach:
             yield waiting[0], _means_around(waiting.pop(0), window, reach)
         window = {held: maps for held, maps in window.items() if held >= day - timedelta(2 * reach)}
-        window[day] = {name: _with_validity(observed, cells) for name, observed in sensors.items()}
+        window[day] = sensors
         waiting.append(day)
     for day in waiting:
         yield day, _means_around(day, window, reach)
-
-
-def _with_validity(observed: Cells, cells: int) -> NDArray[np.float32]:
-    """(band + 1, cell): Rrs, and then θ of equation 1, which is 1 where observed. All are 0 elsewhere."""
-    layers = np.zeros((len(observed.values) + 1, cells), np.float32)
-    layers[:-1, observed.index], layers[-1, observed.index] = observed.values, 1
-    return layers
 
 
 def _means_around(
     centre: date, window: Mapping[date, Mapping[str, NDArray[np.float32]]], reach: int
 ) -> dict[str, Week]:
     sums: dict[str, NDArray[np.float32]] = {}
-    for day, sensors in window.items():
-        if weight := triangle((day - centre).days, reach):
-            for name, layers in sensors.items():
-                sums[name] = weight * layers + sums.get(name, np.float32(0))
+    for day, weight in zip(window, triangle([(day - centre).days for day in window], reach), strict=True):
+        for name, layers in window[day].items() if weight else ():
+            if name in sums:
+                _add_weighted(sums[name].ravel(), weight, layers.ravel())
+            else:
+                sums[name] = weight * layers
     seen = {name: layers[-1] > 0 for name, layers in window[centre].items()}
-    with np.errstate(invalid="ignore"):
-        return {
-            name: Week(total[:-1] / total[-1], seen.get(name, np.zeros(total.shape[1], bool)))
-            for name, total in sums.items()
-        }
+    return {name: Week(total, seen.get(name, np.zeros(total.shape[1], bool))) for name, total in sums.items()}
+
+
+@njit(cache=True, nogil=True)
+def _add_weighted(total: NDArray[np.float32], weight: np.float32, values: NDArray[np.float32]) -> None:
+    for place in range(len(total)):
+        total[place] += weight * values[place]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _add_ratios(
+    sums: NDArray[np.float32], sensor: NDArray[np.float32], reference: NDArray[np.float32]
+) -> NDArray[np.bool_]:
+    """Add the ratio of the two weeks' means in the cells where all bands are valid, and give those."""
+    bands, cells = sums.shape
+    ratios, valid = np.empty_like(sums), np.ones(cells, np.bool_)
+    for band in range(bands):
+        for cell in range(cells):
+            ratio = (
+                sensor[band, cell] * reference[bands, cell] / (reference[band, cell] * sensor[bands, cell])
+            )
+            ratios[band, cell] = ratio
+            valid[cell] &= (ratio > 1 / LARGEST_RATIO) & (ratio < LARGEST_RATIO)
+    for band in range(bands):
+        for cell in range(cells):
+            sums[band, cell] += ratios[band, cell] if valid[cell] else np.float32(0)
+    return valid
 
 
 class RatioClimatology:
@@ -91,10 +110,7 @@ class RatioClimatology:
         self._observations = np.zeros((SLOTS, 2, cells), np.uint8)
 
     def add(self, slot: int, sensor: Week, reference: Week) -> None:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = sensor.mean / reference.mean
-        valid = ((ratio > 1 / LARGEST_RATIO) & (ratio < LARGEST_RATIO)).all(axis=0)
-        self._sums[slot] += np.where(valid, ratio, 0)
+        valid = _add_ratios(self._sums[slot], sensor.sums, reference.sums)
         self._years[slot] += valid
         self._observations[slot] += np.stack([sensor.seen, reference.seen]) & valid
 
@@ -108,23 +124,20 @@ class RatioClimatology:
         A slot in which no cell has a bias gives None.
         """
         held = np.flatnonzero(self._years.any(axis=1))
-        years = self._years[held]
-        daily = self._sums[held]
-        daily /= np.maximum(years, 1)[:, None]
-        valid, observations = (years > 0).astype(np.float32), self._observations[held]
-        for slot in slots:
-            weights = triangle((held - slot + SLOTS // 2) % SLOTS - SLOTS // 2, reach)
-            near = np.flatnonzero(weights)
-            enough = observations[near].sum(axis=0, dtype=np.int32).min(axis=0) >= fewest_days
+        weights = triangle((held - np.array(slots)[:, None] + SLOTS // 2) % SLOTS - SLOTS // 2, reach)
+        years, is_near = self._years[held], np.sign(weights)
+        days_seen = np.minimum(*(is_near @ self._observations[held, side] for side in range(2)))
+        totals = [
+            weights @ (self._sums[held, band] / np.maximum(years, 1)) for band in range(self._sums.shape[1])
+        ]
+        for enough, weight, *total in zip(
+            days_seen >= fewest_days, weights @ (years > 0), *totals, strict=True
+        ):
             if not enough.any():
                 yield None
                 continue
-            total, weight = np.zeros(daily.shape[1:], np.float32), np.zeros(valid.shape[1], np.float32)
-            for day in near:
-                total += weights[day] * daily[day]
-                weight += weights[day] * valid[day]
             with np.errstate(invalid="ignore"):
-                bias = self._over_3x3(total) / self._over_3x3(weight)
+                bias = self._over_3x3(np.array(total)) / self._over_3x3(weight)
             yield np.where(enough, bias, np.float32("nan"))
 
     def _over_3x3(self, values: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -186,7 +186,7 @@ def _steady_bar(view: View, rule: Rule) -> Levels:
     over_season = np.clip(rule.swings * view.swing, rule.over_season, _SURE_OVER_SEASON)
     over_usual = np.fmin(np.maximum(rule.spreads * view.spread, rule.over_usual), SURE_RISE)
     unusual = np.maximum(view.season + over_season, view.peak + _OVER_PEAK)
-    return np.where(np.isnan(unusual), over_usual, unusual)
+    return np.asarray(np.where(np.isnan(unusual), over_usual, unusual))
 
 
 def patch_bars(today: Levels, before: Levels, years: Sequence[Levels], rule: Rule = RULE) -> Levels:

@@ -50,7 +50,8 @@ def write_occci(
     if scene.land:
         seen &= ~is_land(latitude, longitude, coarse=True)
     bands = (412, 443, 490, 510, *((555, 670) if float(version) < 5 else (560, 665)))
-    rrs = np.broadcast_to(scene.sea(latitude[seen], longitude[seen], day, bands), (len(bands), seen.sum()))
+    spectra = np.asarray(scene.sea(latitude[seen], longitude[seen], day, bands))
+    rrs = np.broadcast_to(spectra, (len(bands), int(seen.sum())))
     maps = {f"Rrs_{band}": values for band, values in zip(bands, rrs, strict=True)}
     maps |= {"Rrs_443_rmsd": 0.1 * rrs[1], **_counts(day, float(version))}
 

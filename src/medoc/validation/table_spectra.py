@@ -38,7 +38,7 @@ def table_at_bands(
     # A negative value counts as measured here. It spoils its row, where a missing one may be bridged.
     for present, rows in _alike_rows(~np.isnan(rrs)):
         own = wavelengths[present].tolist()
-        found = at_bands(usable(rrs[np.ix_(present, rows)], own), own, bands, settings.shift_options)
+        found = at_bands(usable(rrs[:, rows][present], own), own, bands, settings.shift_options)
         for band in bands:
             spectra[band][rows] = found[band]
             shifted[band] += 0 if band in own else int(np.isfinite(found[band]).sum())

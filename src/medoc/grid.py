@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -214,6 +214,23 @@ class Grid:
 
 
 MEDITERRANEAN = Grid()
+
+
+def part_of(grid: Grid, rows: slice, columns: slice) -> Grid:
+    (top, bottom, _), (left, right, _) = rows.indices(grid.rows), columns.indices(grid.columns)
+    first_row, first_column = grid.first_row + top, grid.first_column + left
+    return replace(
+        grid, first_row=first_row, first_column=first_column, rows=bottom - top, columns=right - left
+    )
+
+
+def overlap(grid: Grid, other: Grid) -> tuple[slice, slice]:
+    """The rows and columns of `grid` that `other` has too."""
+    top, left = other.first_row - grid.first_row, other.first_column - grid.first_column
+    return (
+        slice(max(top, 0), max(top + other.rows, 0)),
+        slice(max(left, 0), max(left + other.columns, 0)),
+    )
 
 
 def _span(low: float, high: float, step: float) -> tuple[int, int]:

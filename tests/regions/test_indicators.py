@@ -6,9 +6,9 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from medoc.access.chunk_windows import overlap, windows_over
+from medoc.access.chunk_windows import windows_over
 from medoc.geography.polygons import cells_inside
-from medoc.grid import FOUR_KM, Box, Grid
+from medoc.grid import FOUR_KM, Box, Grid, overlap
 from medoc.indicators.long_tally import LongTally
 from medoc.indicators.percentiles import Histogram, percentiles_over_days
 from medoc.indicators.tallies import Tally, Wanted

@@ -1,32 +1,14 @@
 """The windows in which to read some cells of the archive, so that no chunk is fetched in vain."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.grid import Grid
+from medoc.grid import Grid, part_of
 
 # One large request is quicker than many small ones, so a large window may hold some chunks that nobody wants.
 _FEW_CHUNKS, _WANTED_SHARE = 16, 0.6
-
-
-def part_of(grid: Grid, rows: slice, columns: slice) -> Grid:
-    (top, bottom, _), (left, right, _) = rows.indices(grid.rows), columns.indices(grid.columns)
-    first_row, first_column = grid.first_row + top, grid.first_column + left
-    return replace(
-        grid, first_row=first_row, first_column=first_column, rows=bottom - top, columns=right - left
-    )
-
-
-def overlap(grid: Grid, other: Grid) -> tuple[slice, slice]:
-    """The rows and columns of `grid` that `other` has too."""
-    top, left = other.first_row - grid.first_row, other.first_column - grid.first_column
-    return (
-        slice(max(top, 0), max(top + other.rows, 0)),
-        slice(max(left, 0), max(left + other.columns, 0)),
-    )
 
 
 def trimmed(grid: Grid, wanted: NDArray[np.bool_]) -> tuple[Grid, NDArray[np.bool_]]:

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.access.chunk_windows import overlap
 from medoc.access.cube import batches
 from medoc.archive.days import HeldDays
 from medoc.archive.month_means import MonthMeans, MonthSums
-from medoc.grid import FOUR_KM, Grid
+from medoc.grid import FOUR_KM, Grid, overlap
 
 _SIDE = 4  # cells of 1 km along one of 4 km
 

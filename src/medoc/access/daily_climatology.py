@@ -23,7 +23,7 @@ from medoc.calibration.summary import describe_periods
 from medoc.calibration.versions import held_calibrations
 from medoc.dates import check_order, days_between
 from medoc.errors import UsageError, nearest
-from medoc.grid import Grid
+from medoc.grid import Grid, part_of
 from medoc.series import REPROCESSED
 from medoc.settings import Settings
 from medoc.storage.store import Store
@@ -71,8 +71,7 @@ class DailyClimatology:
 
         def read(field: str, steps: slice, rows: slice) -> NDArray[Any]:
             name, ending = sources[field]
-            first, end, _ = rows.indices(window.rows)
-            band = replace(window, first_row=window.first_row + first, rows=end - first)
+            band = part_of(window, rows, slice(None))
             maps = np.stack(
                 [self.climatology.read(name, day, _STATISTIC_OF[ending], band) for day in self.days[steps]]
             )

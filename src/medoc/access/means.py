@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.access.baselines import Baseline
-from medoc.access.chunk_windows import overlap, windows_over
+from medoc.access.chunk_windows import windows_over
 from medoc.access.cube import batches
 from medoc.access.periods import Period, month_number
 from medoc.access.progress import Advance
 from medoc.access.selection import Selection
 from medoc.archive.month_means import MonthMeans, MonthSums
 from medoc.errors import UsageError
-from medoc.grid import Grid
+from medoc.grid import Grid, overlap
 from medoc.indicators.percentiles import percentiles_over_days
 from medoc.indicators.tallies import percent_of
 from medoc.text import names_in

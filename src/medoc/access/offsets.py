@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.access.chunk_windows import overlap, part_of
 from medoc.access.sources import observed_days, sources_of
 from medoc.archive.days import HeldDays
-from medoc.grid import Grid
+from medoc.grid import Grid, overlap, part_of
 from medoc.series import REPROCESSED, every_series
 from medoc.variables import variable
 

@@ -18,7 +18,7 @@ from medoc.archive.water import water_of
 from medoc.dates import check_order, days_between
 from medoc.errors import UsageError
 from medoc.geography.masks import land_for_maps
-from medoc.grid import Grid
+from medoc.grid import Grid, part_of
 from medoc.quality import REASONS, Quality, in_words, is_rejected
 from medoc.records import DaySummary
 from medoc.variables import variable
@@ -81,8 +81,7 @@ class Selection:
         return self.held.read(name, days, self.band(rows))
 
     def band(self, rows: slice) -> Grid:
-        first, end, _ = rows.indices(self.grid.rows)
-        return replace(self.grid, first_row=self.grid.first_row + first, rows=end - first)
+        return part_of(self.grid, rows, slice(None))
 
     def field(self, name: str) -> Field:
         return Field.of_variable(name, self.held.made_with.attributes(name, self.summaries))

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from medoc.access.catalogue import NamedDataset, parse_dataset_id
-from medoc.access.chunk_windows import overlap
 from medoc.access.coarse_days import CoarseDays
 from medoc.access.metadata import variables_of
 from medoc.access.periods import first_day, last_day
@@ -21,6 +20,7 @@ from medoc.access.window import Bounds, window_of
 from medoc.archive.dataset import dataset_of
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
+from medoc.grid import overlap
 from medoc.series import Series
 from medoc.settings import load_settings
 from medoc.storage.store import Store

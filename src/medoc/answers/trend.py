@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from medoc.access.chunk_windows import overlap
 from medoc.access.means import statistics_named
 from medoc.access.periods import FEWEST_DAYS, first_day, last_day, whole_periods
 from medoc.access.progress import progress
@@ -25,7 +24,7 @@ from medoc.answers.target import Target, labels_of, mean_kind
 from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
-from medoc.grid import Grid
+from medoc.grid import Grid, overlap
 from medoc.indicators.tallies import MEANS, Wanted
 from medoc.indicators.trends import Method, Model, mean_of_months, monthly_trend, months_needed
 from medoc.output_files import PICTURES

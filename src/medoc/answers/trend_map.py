@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.access.chunk_windows import overlap
 from medoc.access.composite import groups_of
 from medoc.access.cube import Cube, Field
 from medoc.access.means import percentile_maps, statistics
@@ -19,7 +18,7 @@ from medoc.access.progress import Advance, progress
 from medoc.access.regions.region import Region, joined, pieces_by_window
 from medoc.answers.record import MonthlyRecord
 from medoc.answers.target import Target, statistic_in_words
-from medoc.grid import Grid
+from medoc.grid import Grid, overlap
 from medoc.indicators.tallies import percent_of
 from medoc.indicators.trends import FALSE_DISCOVERIES, Model, Trend, discoveries, monthly_trend
 from medoc.variables import variable

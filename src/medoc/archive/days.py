@@ -22,7 +22,7 @@ from medoc.archive.record import StoredDay
 from medoc.archive.repository import BRANCH, EMPTY
 from medoc.archive.summaries.pieces import Revisions
 from medoc.dates import ORIGIN
-from medoc.grid import Grid
+from medoc.grid import Grid, overlap
 from medoc.optics.methods import Methods
 from medoc.records import DayRecord, DaySummary, Intervention
 from medoc.series import ALL, DEFAULT_SERIES, REPROCESSED, SERIES, Mode, Series, series_in
@@ -274,10 +274,9 @@ class HeldDays:
         return text if self.modes else f"{text} Make some with medoc run."
 
     def _cuts(self, window: Grid | tuple[Cut, Cut] | None) -> tuple[Cut, Cut]:
-        if not isinstance(window, Grid):
-            return window or (slice(None), slice(None))
-        top, left = window.first_row - self.grid.first_row, window.first_column - self.grid.first_column
-        return slice(top, top + window.rows), slice(left, left + window.columns)
+        if isinstance(window, Grid):
+            return overlap(self.grid, window)
+        return window or (slice(None), slice(None))
 
     def _shares(self, days: Sequence[date]) -> Iterator[tuple[PinnedSeries, NDArray[np.intp]]]:
         """Each series that gives any of the days, with their slots. A day that it does not give has -1."""

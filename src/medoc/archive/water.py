@@ -24,7 +24,7 @@ from medoc.archive.record import Snapshot
 from medoc.dates import day_of
 from medoc.errors import StoreError
 from medoc.geography.masks import land_for_maps
-from medoc.grid import Grid
+from medoc.grid import Grid, overlap
 from medoc.quality import Quality
 from medoc.series import SERIES
 from medoc.storage.store import Store
@@ -79,16 +79,14 @@ class _Sightings:
 
     @classmethod
     def noted(cls, archive: Archive, window: Grid) -> Self:
-        grid = archive.existing_layout().grid
-        top, left = window.first_row - grid.first_row, window.first_column - grid.first_column
-        cut = slice(top, top + window.rows), slice(left, left + window.columns)
+        cut = overlap(archive.existing_layout().grid, window)
         witness, seen_again = np.full(window.shape, _UNSEEN, np.int16), np.zeros(window.shape, bool)
         try:
             with np.load(BytesIO(archive.store.read(_key(archive)) or b"")) as file:
                 note = dict(file)
         except (EOFError, ValueError, BadZipFile, zlib.error):  # absent or damaged: the days tell the same
             return cls(window, cut, witness, seen_again, np.zeros(0, np.uint32))
-        row, column = note["row"] - top, note["column"] - left
+        row, column = note["row"] - cut[0].start, note["column"] - cut[1].start
         inside = (row >= 0) & (row < window.rows) & (column >= 0) & (column < window.columns)
         cells = row[inside], column[inside]
         witness[cells], seen_again[cells] = note["witness"][inside], note["seen_again"][inside]

@@ -132,7 +132,7 @@ def _list(store: "Store") -> None:
     held, current = held_calibrations(store), pointed_at(store)
     for calibration, files in held.items():
         title = (
-            f"{'current, ' if calibration == current else ''}{sum(one.size for one in files) / 1e6:,.1f} MB"
+            f"{'current, ' if calibration == current else ''}{sum(file.size for file in files) / 1e6:,.1f} MB"
         )
         print("\n".join(describe_calibration(read_manifest(store, calibration), title)))
     for calibration in [*held, *filter(None, [current])]:

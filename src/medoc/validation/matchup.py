@@ -128,7 +128,9 @@ def matchup(
         from medoc.optics.retrieval import warn_if_unconfirmed
         from medoc.validation.matchups.swath_boxes import match_granules
 
-        warn_if_unconfirmed(one for quantity in quantities for one in quantity.algorithms(settings))
+        warn_if_unconfirmed(
+            algorithm for quantity in quantities for algorithm in quantity.algorithms(settings)
+        )
         match_granules(stations, quantities, rules, Path(source), sensors, settings)
 
     columns = _columns(stations, measured)

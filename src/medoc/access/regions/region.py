@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from medoc.access.chunk_windows import overlap, part_of, trimmed, windows_over
+from medoc.access.chunk_windows import trimmed, windows_over
 from medoc.access.regions.outlines import Outlines, listed, read_outlines
 from medoc.access.regions.sites import DEFAULT_RADIUS_KM, limit_in, surroundings
 from medoc.archive.days import HeldDays
@@ -19,7 +19,7 @@ from medoc.archive.water import water_of
 from medoc.errors import UsageError
 from medoc.geography.masks import land_for_maps
 from medoc.geography.polygons import cells_inside
-from medoc.grid import Grid
+from medoc.grid import Grid, overlap, part_of
 from medoc.storage.store import Store
 
 log = logging.getLogger(__name__)

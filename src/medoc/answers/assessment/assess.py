@@ -10,7 +10,6 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from medoc.access.chunk_windows import overlap
 from medoc.access.periods import Period, first_day, last_day, month_number
 from medoc.access.regions.outlines import Outlines, listed, read_outlines
 from medoc.access.regions.region import regions_in
@@ -24,6 +23,7 @@ from medoc.answers.record import MonthlyRecord
 from medoc.answers.target import Target, labels_of
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
+from medoc.grid import overlap
 from medoc.indicators.own_error import is_measured, own_error
 from medoc.indicators.regression import YEAR
 from medoc.insitu.tables import Reading, Source, read_table

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from medoc.access.chunk_windows import overlap, part_of
 from medoc.access.metadata import modes_of, sensors_of
 from medoc.access.periods import month_number
 from medoc.access.regions.region import joined
@@ -21,6 +20,7 @@ from medoc.answers.assessment.bottles import SURFACE_METRES
 from medoc.answers.assessment.verdicts import Verdict
 from medoc.answers.record import MonthlyRecord
 from medoc.archive.water import water_of
+from medoc.grid import overlap, part_of
 from medoc.indicators.classes import CLASSES, UNKNOWN
 from medoc.indicators.regression import YEAR
 from medoc.indicators.trends import Model, monthly_trend

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.access.chunk_windows import overlap
 from medoc.access.cube import batches
 from medoc.access.regions.region import Region, pieces_by_window
 from medoc.access.selection import Selection
-from medoc.grid import Grid
+from medoc.grid import Grid, overlap
 from medoc.indicators.own_error import OPEN_SEA, OTHER_SEAS, SHELF, SHELF_METRES
 from medoc.optics.regions import Places, in_basin
 from medoc.quality import Quality

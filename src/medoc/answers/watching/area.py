@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.access.chunk_windows import overlap, windows_over
+from medoc.access.chunk_windows import windows_over
 from medoc.access.cube import batches
 from medoc.access.regions.region import Cells, joined
 from medoc.answers.watching.sites import Site
 from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
-from medoc.grid import Grid
+from medoc.grid import Grid, overlap
 from medoc.indicators.blooms import Levels, Places
 from medoc.variables import variable
 

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.access.chunk_windows import overlap, part_of
 from medoc.access.regions.outlines import listed
 from medoc.access.regions.region import Region, limits_of, regions_of
 from medoc.access.regions.sites import KM_PER_DEGREE
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
-from medoc.grid import Grid
+from medoc.grid import Grid, overlap, part_of
 from medoc.indicators.sea_distance import distances_by_sea
 
 REACH_KM = 50

@@ -9,7 +9,6 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.access.chunk_windows import overlap
 from medoc.answers.watching.area import Area
 from medoc.answers.watching.past import Grounds, Past, Version
 from medoc.answers.watching.patches import APPROACH_DAYS, Patches, approach_of, patches_of
@@ -17,6 +16,7 @@ from medoc.answers.watching.sites import Site
 from medoc.answers.watching.states import Approach, State
 from medoc.answers.watching.temperatures import Temperatures
 from medoc.archive.days import HeldDays
+from medoc.grid import overlap
 from medoc.indicators.blooms import MEMORY_DAYS, RECENT_DAYS, View, patch_bars, verdict_of, view_of
 from medoc.quality import DOUBTS, REASONS
 

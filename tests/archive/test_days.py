@@ -12,6 +12,7 @@ import pytest
 from medoc.archive.archive import Archive, NewDay
 from medoc.archive.dataset import open_archive
 from medoc.archive.days import HeldDays
+from medoc.archive.layout import Layout, ensure_layout
 from medoc.archive.published import Published
 from medoc.archive.retention import apply_retention
 from medoc.errors import StoreError, UsageError
@@ -212,3 +213,19 @@ def test_the_cost_of_looking_does_not_grow_with_the_days_held(s3_store, gateway,
     for offset in (-700, -400, -1, 1):
         put_day(s3_store, after(offset))
     assert requests() <= with_one + 1 < 18
+
+
+def test_a_census_counts_every_chunk_and_notices_metadata_that_would_misread_them(store):
+    ensure_layout(Archive(store).store, Layout.choose(GRID, (7, 9), (14, 18)))
+    for offset in (0, 2):
+        put_day(store, after(offset), level=1 + offset)
+    census = Published(HeldDays(store)).census([after(0), after(1), after(2)], ["CHL"])["CHL"]
+    assert census[after(1)].cells == 0
+    for offset in (0, 2):
+        chl = open_plain(store).CHL.sel(time=str(after(offset)))
+        assert census[after(offset)] == (int(chl.count()), float(chl.min()), float(chl.max()))
+
+    root = Path(store, "l3.zarr/zarr.json")
+    root.write_text(root.read_text().replace('"float32"', '"int32"').replace('"NaN"', "0"))
+    with pytest.raises(StoreError, match="the metadata of CHL do not fit"):
+        Published(HeldDays(store)).census([DAY], ["CHL"])

@@ -58,6 +58,13 @@ class Root:
         return self.axis.moves > axis.moves or self.end > end
 
 
+@dataclass(frozen=True)
+class OpenDays:
+    group: Any  # as zarr-python opens it, with only these days' shards
+    start: int  # the slot at which its time axis begins
+    shards: dict[tuple[str, int], bytes | None]  # by id and slot; None where there is no file
+
+
 class PlainZarr:
     def __init__(self, store: Store, series: Series) -> None:
         self.store, self._folder = store, series.zarr
@@ -193,31 +200,20 @@ class PlainZarr:
             raise self.unreadable(min(on_axis), "its list of days is damaged")
         return [int(flags[slot]) if slot in on_axis else 0 for slot in slots]
 
-    def read_maps(
-        self, layout: Layout, slots: Sequence[int], names: Iterable[str]
-    ) -> tuple[dict[str, NDArray[Any]], list[tuple[str, int]]]:
-        """The days' maps as zarr-python reads them from the root document on, and the absent shards.
-
-        Each of those is an id and a slot. An error names the first day, whichever has the fault.
-        """
-        root, names = self.root(), list(names)
+    def open_days(self, layout: Layout, slots: Sequence[int], names: Iterable[str]) -> OpenDays:
+        """Fetch the days' shards, and open them from the root document on. Raises Damaged."""
+        root = self.root()
         if root is None or not root.axis.start <= min(slots) <= max(slots) < root.end:
-            raise self.unreadable(slots[0], "it is not on the time axis")
+            raise Damaged("it is not on the time axis")
         places = np.subtract(slots, root.axis.start)
         keys = {root.axis.shard_key(*shard): shard for shard in product(layout.shard_ids(names), slots)}
         times = [root.axis.key("time", number) for number in set((places // TIME_CHUNK).tolist())]
         found = self.fetch([*times, *keys]) | {ROOT: root.text}
-        # zarr-python copies whole chunks for a slice, and goes cell by cell for a list.
-        cut = slice(int(places[0]), int(places[-1]) + 1) if (np.diff(places) == 1).all() else places
-        try:
-            with decoding("the day"):
-                group: Any = zarr.open_group(_in_memory(found), mode="r", use_consolidated=True)
-                if not np.array_equal(group["time"].oindex[cut], slots):
-                    raise ValueError("the time axis is wrong")
-                maps = {name: group[name].oindex[cut] for name in names}
-        except Damaged as error:
-            raise self.unreadable(slots[0], str(error)) from error
-        return maps, [shard for key, shard in keys.items() if found[key] is None]
+        with decoding("the day"):
+            group: Any = zarr.open_group(_in_memory(found), mode="r", use_consolidated=True)
+            if not np.array_equal(group["time"].oindex[places], slots):
+                raise ValueError("the time axis is wrong")
+        return OpenDays(group, root.axis.start, {shard: found[key] for key, shard in keys.items()})
 
     def unreadable(self, slot: int, cause: str) -> StoreError:
         return StoreError(f"{day_of(slot)} cannot be read from {self}: {cause}. {REPAIR}")

@@ -2,23 +2,19 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from medoc.archive.days import HeldDays
-from medoc.archive.published import Published
+from medoc.archive.published import Census, Published
 from medoc.archive.water import water_of
 from medoc.errors import StoreError
 from medoc.granules import COPERNICUS
 from medoc.planning.job import SeriesJob
 from medoc.records import DayRecord, DaySummary
 from medoc.steps.result import StepResult
-from medoc.storage.objects import in_parallel
 from medoc.variables import RRS_VARIABLES, core_variables, variable
 
-_CELLS_AT_ONCE = 4_000_000  # over all the maps that a thread holds
 # In a thumbnail of more cells than this, a lake that no run has noted yet is not worth reading days for.
 _CELLS_THAT_SHOW_A_LAKE = 250_000
 
@@ -41,7 +37,7 @@ def check_day(job: SeriesJob, day: DaySummary, with_picture: bool) -> CheckedDay
 
 
 def check_days(job: SeriesJob, days: Sequence[DaySummary]) -> dict[date, str]:
-    """Require each day's mode, all its cells, and values in range, as zarr-python reads them.
+    """Require each day's mode, all its cells, and values in range, in the plain Zarr.
 
     Returns the faults. Each also goes into its day's provenance, so that the next run makes the day again.
     """
@@ -60,27 +56,14 @@ def _problems(job: SeriesJob, held: HeldDays, days: Sequence[DaySummary]) -> lis
     """Each day's. The days are read together, since opening the Zarr costs more than reading a bay's day."""
     names, dates = core_variables(job.series), [day.date for day in days]
 
-    def check_maps(some: Sequence[str]) -> list[list[str]]:
-        maps = Published(held).read_days(dates, some)
-        return [
-            [
-                problem
-                for name, values in maps.items()
-                for problem in _problems_of(name, values[place], day.cells, name in _in_every_cell(job, day))
-            ]
-            for place, day in enumerate(days)
-        ]
-
     problems: list[list[str]] = [[] for _ in days]
-    at_once = max(1, _CELLS_AT_ONCE // (job.grid.size * len(days)))
     try:
         for own, day, mode in zip(problems, days, Published(held).modes(dates), strict=True):
             if mode != day.mode:
                 own.append(f"its mode reads {mode} in place of {day.mode}")
-        groups = [names[first : first + at_once] for first in range(0, len(names), at_once)]
-        for found in in_parallel(check_maps, groups, threads=2):
-            for own, more in zip(problems, found, strict=True):
-                own += more
+        for name, found in Published(held).census(dates, names).items():
+            for own, day in zip(problems, days, strict=True):
+                own += _problems_of(name, found[day.date], day.cells, name in _in_every_cell(job, day))
     except StoreError as error:
         if len(days) > 1:  # only the day that cannot be read fails
             return [_problems(job, held, [day])[0] for day in days]
@@ -104,14 +87,12 @@ def _mark(job: SeriesJob, day: DaySummary, why: str) -> bool:
     return job.archive.amend_record(day.date, marked)
 
 
-def _problems_of(name: str, values: NDArray[Any], made: int, is_in_every_cell: bool) -> list[str]:
-    if values.dtype.kind != "f":
-        return []
-    problems, declared = [], variable(name)
-    cells = values.size - np.count_nonzero(np.isnan(values))
+def _problems_of(name: str, found: Census, made: int, is_in_every_cell: bool) -> list[str]:
+    problems, declared, (cells, low, high) = list[str](), variable(name), found
+    if np.dtype(declared.dtype).kind != "f":
+        return problems
     if cells > made or (is_in_every_cell and cells < made):
         problems.append(f"{name} has {cells:,} cells where {made:,} were made")
-    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if low < declared.valid_min or high > declared.valid_max:
         problems.append(f"{name} runs from {low:.3g} to {high:.3g}, outside its valid range")
     return problems

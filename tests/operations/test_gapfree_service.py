@@ -3,7 +3,9 @@
 import asyncio
 import json
 import uuid
+from unittest.mock import Mock
 
+import httpx
 import pytest
 
 from medoc.archive.archive import Archive
@@ -87,6 +89,11 @@ def test_followers_are_started_once_after_a_backfill_and_not_while_it_runs(store
         publish(store, ago(2))
         assert await started() == []
         await client.set_flow_run_state(backfill.id, Completed(), force=True)
+        with monkeypatch.context() as outage, pytest.raises(httpx.ConnectError):
+            outage.setattr(
+                client, "create_flow_run_from_deployment", Mock(side_effect=httpx.ConnectError(""))
+            )
+            await started()
         assert await started() == [{"series": "rolling"}]
         assert await started() == []
 

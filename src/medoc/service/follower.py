@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import httpx
+
 from medoc.archive.days import version_of
 from medoc.archive.summaries.upkeep import Upkeep
 from medoc.planning.following import plan_following
@@ -63,11 +65,15 @@ class Follower:
         for followed in self._followed:
             still = _STILL_DURING_A_RUN if flows - followed.not_waited_for else self._still
             deployment, source = self._deployments[followed.command], followed.source
-            if await asyncio.to_thread(self._is_due, followed, still, deployment in running):
-                await self._runs.client.create_flow_run_from_deployment(
-                    deployment, parameters={"series": source.name}
-                )
-                log.info("The %s has changed; starting %s.", source.title, followed.command)
+            try:
+                if await asyncio.to_thread(self._is_due, followed, still, deployment in running):
+                    await self._runs.client.create_flow_run_from_deployment(
+                        deployment, parameters={"series": source.name}
+                    )
+                    log.info("The %s has changed; starting %s.", source.title, followed.command)
+            except (asyncio.CancelledError, httpx.HTTPError):
+                followed.asked_at = None  # a look that was cut short must not cost an hour
+                raise
 
     def _is_due(self, followed: _Followed, still: float, is_running: bool) -> bool:
         now = time.monotonic()

@@ -99,6 +99,7 @@ def files(tmp_path_factory, prefect_api):
                 main(["run", line, "--source", str(granules), f"--bbox={BOX}", "--store", str(store)])
     medoc.open_archive(store).CHL.rename("chlor_a").to_netcdf(folder / "daily_chlorophyll.nc")
     write_measurements(folder)
+    shutil.copytree(store, folder / "demo/coast")
     (folder / "demo/sites.csv").write_text(
         f"name,latitude,longitude\nFish farm,{(BOX.south + BOX.north) / 2},{(BOX.west + BOX.east) / 2}\n"
     )

@@ -101,7 +101,7 @@ def view_of(today: Levels, before: Levels, years: Sequence[Levels], places: Plac
     level, rise = places.means(today), places.means(today - usual_cells)
     usual = np.where(np.isnan(level), places.means(usual_cells), level - rise)
     recent, *earlier = (places.means(days - usual_cells) for days in (before, *years))
-    count = np.sum(~np.isnan(np.concatenate([recent, *earlier])), axis=0, dtype=np.float32)
+    count = np.count_nonzero(~np.isnan(np.concatenate([recent, *earlier])), axis=0).astype(np.float32)
     spread = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(recent[:-MEMORY_DAYS]), _ENOUGH_VIEWS)
     views = np.take_along_axis(recent, np.isnan(recent).argsort(axis=0, kind="stable"), axis=0)
     step = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(np.diff(views, axis=0)), _ENOUGH_VIEWS)
@@ -150,7 +150,7 @@ def verdict_of(views: Sequence[View], limits: Levels | float = math.nan, rule: R
     """
     blooming = np.zeros(views[-1].level.shape, bool)
     # The anomaly of the views up to the last, and of those before it, from which two views have leapt.
-    last_excess, last_level, lately, formerly = np.full((4, *blooming.shape), np.nan, np.float32)
+    last_excess = last_level = lately = formerly = np.full_like(views[-1].level, np.nan)
     for view in views:
         is_seen, ordinary = ~np.isnan(view.level), np.nan_to_num(view.season)
         steady = _steady_bar(view, rule)

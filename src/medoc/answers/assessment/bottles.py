@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 from medoc.access.regions.region import Region
 from medoc.access.selection import Selection
 from medoc.errors import UsageError
-from medoc.insitu.fields.amounts import read_amount
-from medoc.insitu.fields.measurements import read_measurement
-from medoc.insitu.fields.vocabulary import DEPTH, DEPTHS
+from medoc.insitu.fields.measurements import read_measurement, sample_depths
 from medoc.insitu.tables import Table
 from medoc.validation.matchups.archive_boxes import match_archive
 from medoc.validation.matchups.protocols import DEFAULT_PROTOCOL, protocol_for
@@ -39,10 +37,7 @@ class Bottles:
         self.source, self._values = table.source, measured.values
         self._stations = Stations(table, ["CHL"], needs_clock=False)
         self._leave_out(~(self._values > 0), "no positive value")
-        if depth := table.first_of(DEPTHS):
-            self._leave_out(
-                abs(read_amount(table, depth, DEPTH)) > SURFACE_METRES, f"below {SURFACE_METRES} m"
-            )
+        self._leave_out(sample_depths(table) > SURFACE_METRES, f"below {SURFACE_METRES} m")
 
     def differences(
         self, chosen: Selection, regions: Sequence[Region], shapes: Mapping[str, Any], bed: NDArray[np.bool_]

@@ -115,7 +115,9 @@ def retrieve(
     Prints the table as CSV, with a column added for each algorithm. Bands are found from the column names,
     and shifted where an algorithm needs others.
     """
-    given = dict(locals(), algorithm=algorithm or (), variables=variables or (), output=output or "-")
+    given: dict[str, Any] = dict(
+        locals(), algorithm=algorithm or (), variables=variables or (), output=output or "-"
+    )
     import medoc
 
     medoc.retrieve(**given, as_text=True)

@@ -1,7 +1,7 @@
 """Commands that operate the service: setup, serve and doctor."""
 
 import os
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -56,7 +56,7 @@ def serve(
 
     It uses the Prefect server that PREFECT_API_URL names, or else starts one. Ctrl-C or SIGTERM stops it.
     """
-    given = dict(locals(), allow_no_login=allow_no_login or None)
+    given: dict[str, Any] = dict(locals(), allow_no_login=allow_no_login or None)
     from medoc.service.serve import serve as run_service
     from medoc.settings import load_settings
     from medoc.settings.loading import CONFIG_VARIABLE, settings_file

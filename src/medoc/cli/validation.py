@@ -1,7 +1,7 @@
 """Commands on measurements at sea: matchup, stats and profile."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -86,7 +86,7 @@ def matchup(
 
     By default: the same day, the median of 3 x 3 pixels, at least 5 valid, and a CV under 20 %.
     """
-    given = dict(locals(), keep=keep or (), output=output or "-")
+    given: dict[str, Any] = dict(locals(), keep=keep or (), output=output or "-")
     from medoc.validation.matchup import matchup
 
     matchup(**given)
@@ -129,7 +129,7 @@ def stats(
     sheet: SheetName = None,
 ) -> None:
     """Compare estimates with measurements: regression, errors and their intervals."""
-    given = dict(locals(), edges=_numbers(edges, "--edges", "0.1,0.4,1"))
+    given: dict[str, Any] = dict(locals(), edges=_numbers(edges, "--edges", "0.1,0.4,1"))
     del given["json"]
     from medoc.validation.stats import as_json, as_text, stats
 
@@ -188,7 +188,7 @@ def profile(
     sheet: SheetName = None,
 ) -> None:
     """Reduce radiometer casts to Kd and Rrs, or a chlorophyll profile to its weighted pigment."""
-    given = dict(
+    given: dict[str, Any] = dict(
         locals(),
         layer=_numbers(layer, "--layer", "0.3,3"),
         diffuse_ratio=_spectral(diffuse_ratio, "--diffuse-ratio") or 0.0,

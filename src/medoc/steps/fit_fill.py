@@ -1,6 +1,6 @@
 """Fit the fill's constants to an archive's own days."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import date
 
 import numpy as np
@@ -11,7 +11,7 @@ from medoc.filling.fill import logarithms
 from medoc.filling.fitting import Case, fit_constants
 from medoc.filling.trial import clouds_to_hide
 from medoc.filling.waters import Mask
-from medoc.grid import Grid
+from medoc.grid import Grid, part_of
 from medoc.planning.following import Planner, source_of
 from medoc.planning.job import SeriesJob
 from medoc.steps.fill import waters_of
@@ -62,9 +62,4 @@ def _most_water(water: Mask, grid: Grid) -> tuple[Grid, slice, slice]:
         for column in range(0, grid.columns - width + 1, _SIDE // 4)
     ]
     rows, columns = max(cuts, key=lambda cut: np.count_nonzero(water[cut]))
-    first_row, first_column = grid.first_row + rows.start, grid.first_column + columns.start
-    return (
-        replace(grid, first_row=first_row, first_column=first_column, rows=height, columns=width),
-        rows,
-        columns,
-    )
+    return part_of(grid, rows, columns), rows, columns

@@ -11,6 +11,7 @@ from prefect.utilities.annotations import quote
 
 from medoc.flows.artifacts import Progress
 from medoc.flows.writing import check_means
+from medoc.grid import Grid
 from medoc.planning.agenda import in_batches
 from medoc.planning.job import SeriesJob
 from medoc.records import DayReport
@@ -34,6 +35,9 @@ class BatchSize:
     cells: int = 130_000_000
     at_once: int | None = None  # batches on one machine; by default one for each worker
 
+    def days_on(self, grid: Grid) -> int:
+        return min(self.days, 1 + self.cells // grid.size)
+
 
 def make_in_batches(
     job: SeriesJob, start: StartMaking, plans: Mapping[date, object], most: BatchSize
@@ -46,7 +50,7 @@ def make_in_batches(
         replace(job, first_planned=job.first_planned or days[0]),
         _batches_at_once(job, most.at_once),
     )
-    size = min(most.days, 1 + most.cells // job.grid.size, ceil(len(days) / at_once))
+    size = min(most.days_on(job.grid), ceil(len(days) / at_once))
     waiting = deque(reversed(in_batches(days, size)))
     running: deque[tuple[list[date], Future[Batch]]] = deque()
     progress, done = Progress(job.series.name, len(days)), 0

@@ -16,6 +16,7 @@ from medoc.calibration.summary import describe_periods, shortcomings
 from medoc.dates import check_range, days_between
 from medoc.errors import MedocError, UsageError
 from medoc.flows.artifacts import Progress
+from medoc.flows.batches import BatchSize
 from medoc.flows.context import command_flow, current_settings, reporting
 from medoc.flows.day import prepare_and_shift
 from medoc.flows.day_run import DayRun, day_flow
@@ -42,8 +43,6 @@ log = logging.getLogger(__name__)
 
 # By then it is the login or the network, and the years that are left would fail as well.
 _MOST_FAILED_DAYS = 10
-# A step has a time limit.
-_DAYS_OF_A_TASK, _CELLS_OF_A_TASK = 366, 130_000_000
 
 
 @command_flow
@@ -117,25 +116,32 @@ def _build(
     report.warnings += shortcomings(manifest, settings)
 
 
-def _sample_held(
-    job: Job, series: Series, days: list[DaySummary], report: RunReport, dry_run: bool
-) -> list[Sample]:
-    found = in_parallel(
-        lambda day: find_sample(job.store, day.date, sampling.identity_of_held(day), series.name), days
-    )
+def _sampled_before(
+    job: Job, identities: dict[date, str], report: RunReport, series: str = ""
+) -> tuple[list[Sample], list[date]]:
+    """The samples that the store holds of these inputs, and the days that have none."""
+    found = in_parallel(lambda day: find_sample(job.store, day, identities[day], series), list(identities))
     samples = [sample for sample in found if sample]
-    wanted = [day.date for day, sample in zip(days, found, strict=True) if not sample]
     report.days += [
         DayReport(date=sample.day, outcome="unchanged", message="sampled before") for sample in samples
     ]
+    return samples, [day for day, sample in zip(identities, found, strict=True) if not sample]
+
+
+def _planned(day: date, inputs: str) -> DayReport:
+    return DayReport(date=day, outcome="planned", message=f"would be sampled from {inputs}")
+
+
+def _sample_held(
+    job: Job, series: Series, days: list[DaySummary], report: RunReport, dry_run: bool
+) -> list[Sample]:
+    identities = {day.date: sampling.identity_of_held(day) for day in days}
+    samples, wanted = _sampled_before(job, identities, report, series.name)
     if dry_run:
-        report.days += [
-            DayReport(date=day, outcome="planned", message=f"would be sampled from the {series.title}")
-            for day in wanted
-        ]
+        report.days += [_planned(day, f"the {series.title}") for day in wanted]
         return samples
     progress = Progress("calibrate", len(days))
-    for batch in in_batches(wanted, min(_DAYS_OF_A_TASK, 1 + _CELLS_OF_A_TASK // job.grid.size)):
+    for batch in in_batches(wanted, BatchSize().days_on(job.grid)):
         taken = keep_held(job, series, batch).samples
         report.days += [
             DayReport(date=sample.day, outcome="sampled", message=series.title) for sample in taken
@@ -176,21 +182,12 @@ def _plans(job: Job, days: list[date], report: RunReport, dry_run: bool) -> list
 def _take_samples(
     job: Job, plans: list[DayPlan], basis: Basis, report: RunReport, dry_run: bool
 ) -> list[Sample]:
-    held = in_parallel(lambda plan: find_sample(job.store, plan.day, sampling.identity_of(job, plan)), plans)
-    samples = [sample for sample in held if sample]
-    report.days += [
-        DayReport(date=sample.day, outcome="unchanged", message="sampled before") for sample in samples
-    ]
-    wanted = [plan for plan, sample in zip(plans, held, strict=True) if not sample]
+    samples, lacking = _sampled_before(
+        job, {plan.day: sampling.identity_of(job, plan) for plan in plans}, report
+    )
+    wanted = [plan for plan in plans if plan.day in lacking]
     if dry_run:
-        report.days += [
-            DayReport(
-                date=plan.day,
-                outcome="planned",
-                message=f"would be sampled from {describe_inputs(plan.granules)}",
-            )
-            for plan in wanted
-        ]
+        report.days += [_planned(plan.day, describe_inputs(plan.granules)) for plan in wanted]
         return samples
     log.info("calibrate: %s to sample, and %s sampled before.", count_of(len(wanted), "day"), len(samples))
     progress, failures = Progress("calibrate", len(plans)), 0

@@ -16,6 +16,7 @@ from prefect.states import Failed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from medoc import clock
+from medoc.archive.archive import Archive
 from medoc.archive.presence import check_present
 from medoc.archive.reports import write_report
 from medoc.errors import MedocError, StoreError, UsageError
@@ -57,6 +58,12 @@ def using(settings: Settings) -> Iterator[None]:
 def current_settings() -> Settings:
     """Settings are not flow parameters, so that nobody can choose a store or a folder from Prefect's UI."""
     return _settings.get() or load_settings()
+
+
+def settings_of_existing_store() -> Settings:
+    """For a flow that makes no store. A mistyped name must not become one, with a single report in it."""
+    Archive((settings := current_settings()).store).existing_layout()
+    return settings
 
 
 class SettingsTaskRunner(TaskRunner[Any]):

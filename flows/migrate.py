@@ -1,8 +1,7 @@
 """The flow that upgrades a store to the newest format."""
 
-from medoc.archive.archive import Archive
 from medoc.archive.layout import FORMAT
-from medoc.flows.context import command_flow, current_settings, reporting
+from medoc.flows.context import command_flow, reporting, settings_of_existing_store
 from medoc.records import RunReport
 from medoc.series import DEFAULT_SERIES
 from medoc.tasks import upkeep
@@ -12,8 +11,7 @@ from medoc.text import count_of
 @command_flow
 def migrate() -> RunReport:
     """Upgrade a store of format 1. No value changes. Run again, it goes on where it stopped."""
-    settings = current_settings()
-    Archive(settings.store).existing_layout()  # a mistyped name must not become a store with one report in it
+    settings = settings_of_existing_store()
     with reporting("migrate", settings) as report:
         if (days := upkeep.migrate(settings)) is None:
             report.notes.append(f"the store has format {FORMAT} already")

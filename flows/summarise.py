@@ -6,7 +6,7 @@ from pydantic import Field
 
 from medoc.archive.archive import Archive
 from medoc.archive.summaries.upkeep import FEWEST_DAYS
-from medoc.flows.context import command_flow, current_settings, reporting
+from medoc.flows.context import command_flow, reporting, settings_of_existing_store
 from medoc.records import RunReport
 from medoc.series import ALL, every_series, series_named
 from medoc.tasks.summarise import summarise_series
@@ -16,9 +16,8 @@ from medoc.text import count_of
 @command_flow
 def summarise(series: Annotated[str, Field(description="The name of a series, or all.")] = ALL) -> RunReport:
     """Bring each month's means, and the copy along time, up to date. Only what has changed is made."""
-    settings = current_settings()
+    settings = settings_of_existing_store()
     asked = list(every_series().values()) if series.lower() == ALL else [series_named(series.lower())]
-    Archive(settings.store).existing_layout()  # a mistyped name must not become a store with one report in it
     with reporting("summarise", settings) as report:
         for each in asked:
             if not Archive(settings.store, each).has_record():

@@ -9,7 +9,7 @@ from medoc import clock
 from medoc.archive.archive import Archive
 from medoc.archive.integrity.verify import CALIBRATION
 from medoc.dates import requested_days
-from medoc.flows.context import command_flow, current_settings, reporting
+from medoc.flows.context import command_flow, current_settings, reporting, settings_of_existing_store
 from medoc.records import Damage, DayReport, Outcome, RunReport, Verification
 from medoc.tasks import upkeep
 from medoc.text import count_of
@@ -30,10 +30,8 @@ def verify(
     ] = False,
 ) -> RunReport:
     """Read both copies of the days, and the calibration, against their checksums. Damage fails it."""
-    settings = current_settings()
     requested_days(start, end, clock.today())
-    if not routine:  # a mistyped name must not become a store with one report in it
-        Archive(settings.store).existing_layout()
+    settings = current_settings() if routine else settings_of_existing_store()
     with reporting("verify", settings, only_reads=not repair) as report:
         if Archive(settings.store).layout():
             found = report.verification = upkeep.verify(settings, start, end or start, repair, routine)

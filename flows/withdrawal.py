@@ -6,12 +6,11 @@ from typing import Annotated
 from pydantic import Field
 
 from medoc import clock
-from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
 from medoc.archive.journal import Action, Deed, enter
 from medoc.dates import requested_days, spells
 from medoc.errors import UsageError
-from medoc.flows.context import command_flow, current_settings, reporting
+from medoc.flows.context import command_flow, reporting, settings_of_existing_store
 from medoc.flows.followers import catch_up, hide_followers, restore_following
 from medoc.flows.products import follow_withdrawals
 from medoc.records import DayReport, RunReport
@@ -36,7 +35,7 @@ def withdraw(
 ) -> RunReport:
     """Hide days from readers until they are restored. Their values stay in the record."""
     why = _reason(why)
-    settings, days = _begin(start, end)
+    settings, days = settings_of_existing_store(), requested_days(start, end, clock.today()) or []
     with reporting("withdraw", settings) as report:
         for target in series_in(series):
             done = upkeep.withdraw(settings, target, days[0], days[-1], why)
@@ -67,7 +66,7 @@ def restore(
 ) -> RunReport:
     """Bring withdrawn days back, or return days to the version before their present one."""
     why = why and _reason(why)
-    settings, days = _begin(start, end)
+    settings, days = settings_of_existing_store(), requested_days(start, end, clock.today()) or []
     # A following day's previous version is of other sources, so only whoever names its series gets that.
     chosen = list(every_series().values()) if series == ALL and not previous else series_in(series)
     with reporting("restore", settings) as report:
@@ -137,12 +136,6 @@ def _enter(
         for first, last in spells(days)
     ]
     enter(Store(settings.store), deeds)
-
-
-def _begin(start: date, end: date | None) -> tuple[Settings, list[date]]:
-    settings, days = current_settings(), requested_days(start, end, clock.today())
-    Archive(settings.store).existing_layout()  # a mistyped name must not become a store with one report in it
-    return settings, days or []
 
 
 def _span(days: list[date]) -> str:

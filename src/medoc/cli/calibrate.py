@@ -8,7 +8,7 @@ import typer
 
 from medoc.cli import options
 from medoc.cli.flow_runs import flows_ready, print_report, run_flow
-from medoc.dates import check_range, parse_date
+from medoc.dates import parse_date
 from medoc.errors import UsageError
 
 if TYPE_CHECKING:
@@ -55,7 +55,6 @@ def calibrate(
     An interrupted run resumes when it is started again.
     Without dates, it rebuilds the climatology from its samples after a change of algorithm.
     """
-    from medoc import clock
     from medoc.settings import load_settings
     from medoc.storage.store import Store
 
@@ -72,28 +71,14 @@ def calibrate(
             chosen = "current" if settings.calibration == "none" else settings.calibration
             print(export_calibration(Store(settings.store), chosen, export, overwrite))
         return _list(Store(settings.store)) if list_held else None
-    first = last = None
-    if from_series is not None:
-        first, last = (
-            parse_date(day, flag) if day else None for day, flag in ((start, "--start"), (end, "--end"))
-        )
-    elif start is not None:
-        first, last = parse_date(start, "--start"), parse_date(start if end is None else end, "--end")
-        check_range(first, last, clock.today())
+    first = parse_date(start, "--start") if start is not None else None
+    last = parse_date(end, "--end") if end is not None else None
 
-    from medoc.calibration.current import current_id
     from medoc.calibration.manifest import read_manifest
-    from medoc.calibration.pieces import NO_PERIOD, outdated_climatology
     from medoc.calibration.summary import describe_calibration
-    from medoc.steps.sample import held_days, open_job
+    from medoc.steps.sample import open_job
 
     job = open_job(settings)
-    if from_series is not None:
-        held_days(job, from_series, first, last)  # refuses a wrong request before Prefect is imported
-    elif first is None and (end or replace or not outdated_climatology(job.store, job.grid, settings)):
-        raise UsageError(NO_PERIOD)
-    if not replace:
-        current_id(job.store, job.grid)  # refuses another grid's before Prefect is imported
     before, succeeded = _legible_id(job.store), False
     with flows_ready(settings):
         from medoc.flows import calibrate as flows

@@ -1,8 +1,5 @@
 """The commands of the series that follow another. Each maker has one."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +7,7 @@ import typer
 
 from medoc.cli import options
 from medoc.cli.flow_runs import flows_ready, print_report, run_flow
-from medoc.series import ALL, GAP_FILLING, SERIES, Maker, makers, series_made_by
+from medoc.series import ALL, GAP_FILLING, SERIES, Maker, makers
 
 app = typer.Typer()
 
@@ -38,8 +35,10 @@ def gapfill(
 
     It fills the days that are new, and those near a day that has changed.
     """
+    from medoc.settings import load_settings
+
     first, last = options.dates(start, end)
-    with _ready(GAP_FILLING, first, last, series, config, store):
+    with flows_ready(load_settings(config, store=store)):
         from medoc.flows import gapfill as flows
 
         print_report(run_flow(flows.gapfill, first, last, series, force, dry_run, fit))
@@ -58,32 +57,16 @@ def _add_command(maker: Maker) -> None:
         store: options.Store = None,
         config: options.Config = None,
     ) -> None:
+        from medoc.settings import load_settings
+
         first, last = options.dates(start, end)
-        with _ready(maker, first, last, series, config, store, source):
+        with flows_ready(load_settings(config, store=store, source=source)):
             from medoc.flows.following import flow_of
 
             print_report(run_flow(flow_of(maker.command), first, last, series, force, dry_run))
 
     make.__doc__ = maker.summary
     app.command(maker.command)(make)
-
-
-@contextmanager
-def _ready(
-    maker: Maker, first: date | None, last: date | None, series: str,
-    config: Path | None, store: str | None, source: Path | None = None,
-) -> Iterator[None]:  # fmt: skip
-    """Wrong dates, series and stores are refused before Prefect is imported."""
-    from medoc import clock
-    from medoc.dates import requested_days
-    from medoc.planning.job import following_job
-    from medoc.settings import load_settings
-
-    settings = load_settings(config, store=store, source=source)
-    requested_days(first, last, clock.today())
-    following_job(series_made_by(maker, series)[0], settings)
-    with flows_ready(settings):
-        yield
 
 
 for _maker in makers().values():

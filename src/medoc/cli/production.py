@@ -37,13 +37,10 @@ def run(
     With dates it makes those days. Without, it makes the recent days that are missing or have new inputs,
     or with --source all such days in the folder.
     """
-    from medoc import clock
-    from medoc.dates import requested_days
     from medoc.settings import load_settings
 
     settings = load_settings(config, store=store, source=source, bbox=bbox, resolution=resolution)
     first, last = options.dates(start, end)
-    requested_days(first, last, clock.today())  # refuses wrong dates before Prefect is imported
     with flows_ready(settings, with_workers=not dry_run):
         from medoc.flows.production import flow_of
 

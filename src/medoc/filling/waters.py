@@ -130,9 +130,11 @@ def _touching(sea: Mask) -> list[_Shore]:
 
 def _joined(shores: list[_Shore], row: Indices, column: Indices) -> tuple[int, Indices]:
     """Number the groups of patches that are connected inside one block, given each one's block."""
-    inside = [place[one.first] == place[one.second] for one, place in zip(shores, (row, column), strict=True)]
-    first = np.concatenate([one.first[kept] for one, kept in zip(shores, inside, strict=True)])
-    second = np.concatenate([one.second[kept] for one, kept in zip(shores, inside, strict=True)])
+    inside = [
+        place[shore.first] == place[shore.second] for shore, place in zip(shores, (row, column), strict=True)
+    ]
+    first = np.concatenate([shore.first[kept] for shore, kept in zip(shores, inside, strict=True)])
+    second = np.concatenate([shore.second[kept] for shore, kept in zip(shores, inside, strict=True)])
     graph = coo_array((np.ones(len(first)), (first, second)), shape=(len(row), len(row)))
     count, groups = connected_components(graph, directed=False)
     return count, groups.astype(np.int32)
@@ -174,7 +176,7 @@ def _add_neighbours(
         field, result = fields[day], results[day]
         for link in range(len(first)):
             # Unsigned, which spares numba its check for an index from the end.
-            one, other = np.uint32(first[link]), np.uint32(second[link])
-            here, there = field[one], field[other]
-            result[one] += share * into_first[link] * (there - own * here)
-            result[other] += share * into_second[link] * (here - own * there)
+            start, end = np.uint32(first[link]), np.uint32(second[link])
+            here, there = field[start], field[end]
+            result[start] += share * into_first[link] * (there - own * here)
+            result[end] += share * into_second[link] * (here - own * there)

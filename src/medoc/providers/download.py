@@ -14,7 +14,7 @@ from medoc.grid import Box
 from medoc.providers import cache, earthdata, eumetsat, thredds
 from medoc.providers.addresses import safe_name
 from medoc.providers.connections import connection, downloads_wait
-from medoc.providers.folder import PARTS
+from medoc.providers.folder import PARTS, is_local
 from medoc.providers.logins import Logins
 from medoc.providers.parts_or_whole import IN_VAIN, WHOLE, note_effort, note_speed, parts_are_sooner
 from medoc.providers.ranges import Copied, RemoteFile
@@ -48,12 +48,15 @@ def fetch(
     logins: Logins | None = None,
     parts: Parts | None = None,
 ) -> Iterator[Path]:
-    """The granule's file or .SEN3 folder, which stays in the cache at least until the context ends.
+    """The granule's file or .SEN3 folder, where it lies or else in the cache, until the context ends.
 
     A GranuleError raised inside the context makes the next fetch download the granule again. Once `logins`
     has met a refusal, a granule that is not cached raises the same LoginError, and the provider is not asked.
     Given `parts`, the file may be a partial copy, and its name then ends in PARTS.
     """
+    if is_local(granule):
+        yield Path(granule.location)
+        return
     entry = _entry(granule, str(box) if granule.gridded else "", settings)
     parts = parts if _may_come_in_parts(granule, settings) and not entry.is_sealed else None
     if parts:

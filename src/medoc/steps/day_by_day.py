@@ -7,7 +7,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from medoc.archive.days import HeldDays
+from medoc.cells import Cells
 from medoc.errors import StoreError
+from medoc.variables import RRS_VARIABLES
 
 _MOST_DAYS, _MOST_CELLS = 64, 500_000  # in a run of days
 _RUNS_KEPT = 24  # of all variables together
@@ -28,6 +30,10 @@ class DayByDay:
             maps = self._run(name, number)
         values: NDArray[Any] = self._held.read(name, [day])[0] if maps is None else maps[place].copy()
         return values
+
+    def spectra(self, day: date) -> Cells:
+        """The cells that have Rrs in every band but the red, which may be blank."""
+        return Cells.from_maps([self.read(name, day) for name in RRS_VARIABLES], len(RRS_VARIABLES) - 1)
 
     def _read_run(self, name: str, number: int) -> NDArray[Any] | None:
         """None if one of its days is damaged, which must not fail the others."""

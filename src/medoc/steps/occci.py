@@ -2,15 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
 
 from medoc.errors import MedocError
 from medoc.granules import Granule
 from medoc.grid import Grid
 from medoc.providers.download import fetch
-from medoc.providers.folder import is_local
 from medoc.readers.gridded import GriddedDay
 from medoc.readers.occci import read_occci
 from medoc.settings import Settings
@@ -21,11 +18,8 @@ def read_days(
     granules: Sequence[Granule], grid: Grid, settings: Settings
 ) -> Iterator[GriddedDay | MedocError]:
     def read(granule: Granule) -> GriddedDay | MedocError:
-        file = (
-            nullcontext(Path(granule.location)) if is_local(granule) else fetch(granule, grid.box, settings)
-        )
         try:
-            with file as path:
+            with fetch(granule, grid.box, settings) as path:
                 checksum = checksum_for(granule, path)
                 return replace(read_occci(path, grid, settings.reject_negative), checksum=checksum)
         except MedocError as error:

@@ -1,7 +1,6 @@
 """Fetch and read the files of outside grids, and make a day's map of each on our grid."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +10,6 @@ from medoc.geography.masks import inland_mask
 from medoc.granules import Granule
 from medoc.planning.job import SeriesJob
 from medoc.providers.download import fetch
-from medoc.providers.folder import is_local
 from medoc.providers.grid_files import key_of
 from medoc.providers.logins import Logins
 from medoc.readers.outside_grid import read_outside_grid
@@ -50,9 +48,6 @@ class OutsideMaps:
     def _map(self, outside: OutsideGrid, file: Granule) -> CoarseMap:
         if file not in self._read:
             job = self._job
-            if is_local(file):
-                self._read[file] = read_outside_grid(Path(file.location), outside, file.day, job.grid)
-            else:
-                with fetch(file, job.grid.box, job.settings, self._logins) as path:
-                    self._read[file] = read_outside_grid(path, outside, file.day, job.grid)
+            with fetch(file, job.grid.box, job.settings, self._logins) as path:
+                self._read[file] = read_outside_grid(path, outside, file.day, job.grid)
         return self._read[file]

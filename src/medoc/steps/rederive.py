@@ -18,7 +18,6 @@ from medoc.steps.commit import MadeDay
 from medoc.steps.day_by_day import DayByDay
 from medoc.steps.derive import products_of, qaa_failures, quality_index_note
 from medoc.steps.merge import QUALITY_INDEX
-from medoc.variables import RRS_VARIABLES
 
 _STEP = "products from the stored Rrs"
 _REPLACED = Objection("kept", "another run has changed it meanwhile")
@@ -62,6 +61,6 @@ def _derived_again(job: Job, days: DayByDay, held: DayRecord, processing: Proces
 
 
 def _stored_spectra(days: DayByDay, day: date) -> tuple[Cells, NDArray[np.int32], Flags]:
-    cells = Cells.from_maps([days.read(name, day) for name in RRS_VARIABLES], len(RRS_VARIABLES) - 1)
+    cells = days.spectra(day)
     flags = days.read("QUALITY", day).ravel().astype(np.uint16)  # with what only the granules knew
     return cells, days.read("SENSORMASK", day).ravel()[cells.index], flags

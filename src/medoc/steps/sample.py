@@ -8,7 +8,6 @@ import numpy as np
 
 from medoc.archive.days import HeldDays
 from medoc.calibration.samples import Sample, save_sample
-from medoc.cells import Cells
 from medoc.dates import check_order
 from medoc.errors import UsageError
 from medoc.planning.job import Job
@@ -24,7 +23,6 @@ from medoc.steps.result import StepResult
 from medoc.steps.review import Review
 from medoc.steps.shift import SensorDay, load_overpasses
 from medoc.swath.mosaic import mosaic
-from medoc.variables import RRS_VARIABLES
 
 
 class SampledDay(StepResult):
@@ -107,7 +105,7 @@ def keep_held(job: Job, series: Series, days: Sequence[date]) -> SampledDays:
     maps = DayByDay(held)
     for day in days:
         if record := held.summaries.get(day):
-            cells = Cells.from_maps([maps.read(name, day) for name in RRS_VARIABLES], len(RRS_VARIABLES) - 1)
+            cells = maps.spectra(day)
             cells = cells.where(~np.isnan(maps.read("CHL", day).take(cells.index)))
             samples.append(
                 save_sample(

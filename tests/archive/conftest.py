@@ -1,7 +1,7 @@
 import pytest
 
 from support.s3_gateway import gateway_to
-from support.users import Operator
+from support.users import User
 from support.writers import writer_factory
 
 
@@ -20,8 +20,8 @@ def gateway(s3_store, s3_server):
 
 
 @pytest.fixture
-def operator(cli, tmp_path_factory):
-    return Operator(cli, tmp_path_factory.mktemp("inbox"))
+def user(cli, tmp_path_factory):
+    return User(cli, tmp_path_factory.mktemp("inbox"))
 
 
 @pytest.fixture

@@ -29,19 +29,19 @@ def assert_clear(outcome, store, *words):
     assert all(word in message for word in (store, *words)), message
 
 
-def assert_unharmed(operator, store):
+def assert_unharmed(user, store):
     """Give the day's level in `open_archive`, and in the plain Zarr unless that says "updating"."""
     plain = open_plain(store)
     assert level_of(plain, after(-1)) == 5
-    level, mode = operator.held(store)[DAY], plain_modes(plain)[DAY]
+    level, mode = user.held(store)[DAY], plain_modes(plain)[DAY]
     shown = None if mode == "updating" else level_of(plain)
     assert (mode, shown) in [("NRT", 1), ("DT", 2), ("updating", None)]
-    operator.next_run(store)
+    user.next_run(store)
     assert level_of(open_plain(store)) == level
     return level, shown
 
 
-def test_the_disk_fills_at_each_of_our_files(tmp_path, writer, operator):
+def test_the_disk_fills_at_each_of_our_files(tmp_path, writer, user):
     seen = []
     for number in itertools.count():
         store = str(tmp_path / str(number))
@@ -53,16 +53,16 @@ def test_the_disk_fills_at_each_of_our_files(tmp_path, writer, operator):
         assert not list(Path(store, ".staging").glob("[!.]*"))
         if plain_modes(open_plain(store))[DAY] == "updating":
             assert level_of(open_plain(store)) == 2  # only the last byte-sized write failed
-        seen.append(assert_unharmed(operator, store))
+        seen.append(assert_unharmed(user, store))
     assert {(1, 1), (2, 1)} <= set(seen)
 
 
 @pytest.mark.parametrize("size", [100, 2000], ids=["a chunk", "the snapshot"])
-def test_the_disk_refuses_icechunk(store, writer, operator, size):
+def test_the_disk_refuses_icechunk(store, writer, user, size):
     prepare(store)
     outcome = writer("write", store, trouble=["fail past size", size], level=2).go().outcome()
     assert_clear(outcome, store, "File too large")
-    assert assert_unharmed(operator, store) == (1, 1)
+    assert assert_unharmed(user, store) == (1, 1)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_the_disk_refuses_icechunk(store, writer, operator, size):
         (FULL, "l3.zarr/CHL/", (2, None)),
     ],
 )
-def test_s3_goes_away_or_fills(s3_store, gateway, operator, writer, fate, part, state):
+def test_s3_goes_away_or_fills(s3_store, gateway, user, writer, fate, part, state):
     prepare(s3_store)
     failing = []
 
@@ -90,10 +90,10 @@ def test_s3_goes_away_or_fills(s3_store, gateway, operator, writer, fate, part, 
     gateway.before = before
     outcome = writer("write", s3_store, gateway.variables, level=2).go().outcome()
     assert_clear(outcome, s3_store, "does not answer" if fate == CUT else "No space is left")
-    assert assert_unharmed(operator, s3_store) == state
+    assert assert_unharmed(user, s3_store) == state
 
 
-def test_a_passing_fault_of_s3_is_ridden_out(s3_store, gateway, operator, writer):
+def test_a_passing_fault_of_s3_is_ridden_out(s3_store, gateway, user, writer):
     prepare(s3_store)
     unlucky = {"/chunks/", "ref.json", "l3.zarr/CHL/", "l3.zarr/mode/"}
 
@@ -105,10 +105,10 @@ def test_a_passing_fault_of_s3_is_ridden_out(s3_store, gateway, operator, writer
     gateway.before = before
     assert writer("write", s3_store, gateway.variables, level=2).go().outcome() == DONE
     assert not unlucky
-    assert assert_unharmed(operator, s3_store) == (2, 2)
+    assert assert_unharmed(user, s3_store) == (2, 2)
 
 
-def test_a_server_that_falls_silent_does_not_hang_the_run(s3_store, gateway, operator, monkeypatch):
+def test_a_server_that_falls_silent_does_not_hang_the_run(s3_store, gateway, user, monkeypatch):
     prepare(s3_store)
     woken = threading.Event()
     gateway.before = lambda method, path: (
@@ -120,7 +120,7 @@ def test_a_server_that_falls_silent_does_not_hang_the_run(s3_store, gateway, ope
         with pytest.raises(StoreError, match="does not answer"):
             put_day(s3_store, level=2)
     woken.set()
-    assert assert_unharmed(operator, s3_store) == (1, 1)
+    assert assert_unharmed(user, s3_store) == (1, 1)
 
 
 ON_A_SMALL_DISK = """

@@ -26,7 +26,7 @@ def shown(store, day=DAY):
     return level_of(plain, day) if mode in HELD else mode
 
 
-class Operator:
+class User:
     def __init__(self, cli, inbox):
         self._cli, self._inbox = cli, inbox
         (inbox / "AQUA_MODIS.20200101T120000.L2.OC.NRT.nc").touch()  # since an empty folder is refused

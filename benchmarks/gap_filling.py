@@ -2,28 +2,37 @@
 Then those of the same days' primary production, from global maps of the producers' sizes.
 
     python benchmarks/gap_filling.py [DAYS [PICTURE.png]]
+    python benchmarks/gap_filling.py --workers [STORE]
 
 The sea and its clouds are simulated, with 55 % cloud and noise of 0.02 in log10. The picture has the observed
 days beside the filled.
+
+`--workers` times two workers against one by the clock, on six days of the basin and three years of a bay, or
+on a copy of STORE: as a command, and as a flow whose workers are running already.
 """
 
+import os
 import resource
+import shutil
+import subprocess
 import sys
 import tempfile
 import time
+import zlib
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
-from medoc.archive.archive import Archive
+from medoc.archive.archive import Archive, NewDay
 from medoc.archive.days import HeldDays
 from medoc.filling.constants import DAYS_AFTER, DAYS_BEFORE
 from medoc.filling.fill import logarithms
 from medoc.geography.masks import land_mask
 from medoc.grid import MEDITERRANEAN as GRID
-from medoc.grid import Box
+from medoc.grid import Box, Grid
 from medoc.planning.job import following_job
 from medoc.records import DayRecord
 from medoc.series import GAP_FREE, LIGHT, PRODUCTIVITY
@@ -33,23 +42,28 @@ from medoc.simulator.outside_files import write_light, write_temperature
 from medoc.simulator.sea import constituents
 from medoc.steps.batch import make_batch
 from medoc.steps.following import Following
+from medoc.steps.processes import stop_pools
 
 FIRST = date(2024, 3, 1)
 SEA = ~land_mask(GRID)
-LATITUDE, LONGITUDE = (
-    np.broadcast_to(one, GRID.shape)[SEA].astype(np.float32)
-    for one in (GRID.latitudes[:, None], GRID.longitudes)
-)
+BAY = Grid.covering(Box(12.2, 44.8, 13.8, 45.8))
 
 
-def true_sea(number):
-    noise = np.random.default_rng(number).standard_normal(len(LATITUDE), np.float32)
-    return logarithms(constituents(LATITUDE, LONGITUDE, FIRST + timedelta(number))[0]) + 0.02 * noise
+@cache
+def places(grid):
+    """The latitudes and longitudes of the sea's cells."""
+    axes = grid.latitudes[:, None], grid.longitudes
+    return [np.broadcast_to(axis, grid.shape)[~land_mask(grid)].astype(np.float32) for axis in axes]
 
 
-def observed(number):
+def true_sea(number, grid=GRID):
+    chl = constituents(*places(grid), FIRST + timedelta(number))[0]
+    return logarithms(chl) + 0.02 * np.random.default_rng(abs(number)).standard_normal(len(chl), np.float32)
+
+
+def observed(number, grid):
     noon = datetime(FIRST.year, FIRST.month, FIRST.day, 12, tzinfo=UTC) + timedelta(number)
-    return np.where(cloud_cover(0.55, GRID.box, noon, 0)(LATITUDE, LONGITUDE), np.nan, true_sea(number))
+    return np.where(cloud_cover(0.55, grid.box, noon, 0)(*places(grid)), np.nan, true_sea(number, grid))
 
 
 def small_map(cells):
@@ -74,16 +88,18 @@ def draw(pairs, path):
     figure.savefig(path, dpi=100)
 
 
-def simulate(store, count):
-    archive, index = Archive(store), np.flatnonzero(SEA).astype(np.int32)
-    archive.ensure(GRID)
-    for number in range(count):
-        chl = 10 ** observed(number)
+def simulate(store, numbers, grid=GRID):
+    archive, index, days = Archive(store), np.flatnonzero(~land_mask(grid)).astype(np.int32), []
+    archive.ensure(grid)
+    for number in numbers:
+        chl = 10 ** observed(number, grid)
         clear, day = np.isfinite(chl), FIRST + timedelta(number)
         record = DayRecord(date=day, mode="DT", fingerprint="", made_at=datetime.now(UTC), simulated=True)
-        archive.write_day(
-            record, index[clear], {"CHL": chl[clear], "CHL_UNCERTAINTY": 0.2 + 0.01 * chl[clear]}
-        )
+        values = {"CHL": chl[clear], "CHL_UNCERTAINTY": 0.2 + 0.01 * chl[clear]}
+        days.append(NewDay(record, index[clear], values))
+        if len(days) * grid.size > GRID.size or number == numbers[-1]:
+            archive.write_days(days)
+            days = []
 
 
 def simulate_maps(folder, days):
@@ -108,7 +124,7 @@ def main(store, count, picture=None):
     days, pairs = [FIRST + timedelta(number) for number in numbers], []
     # Each in a process of its own, whose peak memory is then its own too.
     with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        pool.apply(simulate, (store, numbers.stop + DAYS_AFTER))
+        pool.apply(simulate, (store, range(numbers.stop + DAYS_AFTER)))
         seconds, peak = pool.apply(timed, (GAP_FREE, store, days))
         pool.apply(simulate_maps, (maps := Path(store).with_name("maps"), days))
         production_seconds, production_peak = pool.apply(timed, (PRODUCTIVITY, store, days, maps))
@@ -129,6 +145,52 @@ def main(store, count, picture=None):
         draw(pairs, picture)
 
 
+def by_the_clock(source, store, workers):
+    """The seconds of the command and of the flow, each on a fresh copy, and a digest of the filled days."""
+    from medoc.flows.context import run_unrecorded, using
+    from medoc.flows.gapfill import gapfill
+
+    def on_a_copy(run):
+        shutil.rmtree(store, ignore_errors=True)
+        shutil.copytree(source, store)
+        os.sync()
+        start = time.perf_counter()
+        run()
+        return time.perf_counter() - start
+
+    command = [Path(sys.executable).with_name("medoc"), "gapfill", "--store", store]
+    variables = os.environ | {"MEDOC_WORKERS": str(workers)}
+    cold = on_a_copy(lambda: subprocess.run(command, env=variables, check=True, capture_output=True))
+    days = sorted(HeldDays(store, GAP_FREE).summaries)
+    with using(Settings(store=store, workers=workers)):
+        run_unrecorded(gapfill, days[0], days[1], force=True)
+        warm = on_a_copy(lambda: run_unrecorded(gapfill))
+    stop_pools()
+    filled = HeldDays(store, GAP_FREE)
+    return cold, warm, [zlib.crc32(filled.read(name, days)) for name in ("CHL", "FILL_ERROR")]
+
+
+def compare_workers(folder, own=None):
+    sources = (
+        {own: own}
+        if own
+        else {"Six days of the basin": f"{folder}/basin", "Three years of a bay": f"{folder}/bay"}
+    )
+    if not own:
+        simulate(f"{folder}/basin", range(6))
+        simulate(f"{folder}/bay", range(-3 * 365, 0), BAY)
+    for title, source in sources.items():
+        (*alone, values), (*together, same) = (by_the_clock(source, f"{folder}/copy", n) for n in (1, 2))
+        assert values == same, "two workers gave other values than one"
+        for way, one_worker, two in zip(("command", "flow"), alone, together, strict=True):
+            print(
+                f"{title}, {way}: {two:.1f} s over {one_worker:.1f} s is {two / one_worker:.2f}", flush=True
+            )
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(f"{folder}/store", int(sys.argv[1]) if len(sys.argv) > 1 else 14, *sys.argv[2:3])
+        if sys.argv[1:2] == ["--workers"]:
+            compare_workers(folder, *sys.argv[2:3])
+        else:
+            main(f"{folder}/store", int(sys.argv[1]) if len(sys.argv) > 1 else 14, *sys.argv[2:3])

@@ -70,7 +70,7 @@ class Waters:
         """The mean over each block of level `to`, in which land counts as 0."""
         for at in range(level, to):
             means = np.zeros((*field.shape[:-1], self.levels[at + 1].size), np.float32)
-            _add_quarters(np.atleast_2d(field), self.levels[at].parent, np.atleast_2d(means))
+            _add_quarters(_by_day(field), self.levels[at].parent, _by_day(means))
             field = means
         return field
 
@@ -105,10 +105,14 @@ class Waters:
         return field
 
     def _mix(self, field: Field, level: int, share: float, own: float) -> Field:
+        mixed = _by_day(field)
         for links in self.levels[level].links:
-            source, field = np.atleast_2d(field), field.copy()
-            _add_neighbours(source, *links, np.float32(share), np.float32(own), np.atleast_2d(field))
-        return field
+            mixed = _with_neighbours(mixed, *links, share, own)
+        return mixed.reshape(field.shape)
+
+
+def _by_day(field: Field) -> Field:
+    return field if field.ndim == 2 else field[None]
 
 
 class _Shore(NamedTuple):
@@ -168,15 +172,16 @@ def _add_quarters(fields: Field, parent: Indices, means: Field) -> None:
 
 
 @njit(cache=True, nogil=True)
-def _add_neighbours(
+def _with_neighbours(
     fields: Field, first: Indices, second: Indices, into_first: Field, into_second: Field,
-    share: np.float32, own: np.float32, results: Field,
-) -> None:  # fmt: skip
+    share: float, own: float,
+) -> Field:  # fmt: skip
+    results, weight, kept = fields.copy(), np.float32(share), np.float32(own)
     for day in range(len(fields)):
         field, result = fields[day], results[day]
         for link in range(len(first)):
             # Unsigned, which spares numba its check for an index from the end.
-            start, end = np.uint32(first[link]), np.uint32(second[link])
-            here, there = field[start], field[end]
-            result[start] += share * into_first[link] * (there - own * here)
-            result[end] += share * into_second[link] * (here - own * there)
+            here, there = np.uint32(first[link]), np.uint32(second[link])
+            result[here] += weight * into_first[link] * (field[there] - kept * field[here])
+            result[there] += weight * into_second[link] * (field[here] - kept * field[there])
+    return results

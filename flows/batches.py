@@ -50,8 +50,9 @@ def make_in_batches(
         replace(job, first_planned=job.first_planned or days[0]),
         _batches_at_once(job, most.at_once),
     )
-    size = min(most.days_on(job.grid), ceil(len(days) / at_once))
-    waiting = deque(reversed(in_batches(days, size)))
+    # Batches of one size, as many for each worker, so that none is left to make the last alone.
+    rounds = ceil(len(days) / (at_once * most.days_on(job.grid)))
+    waiting = deque(reversed(in_batches(days, ceil(len(days) / (rounds * at_once)))))
     running: deque[tuple[list[date], Future[Batch]]] = deque()
     progress, done = Progress(job.series.name, len(days)), 0
     try:

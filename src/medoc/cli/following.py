@@ -38,7 +38,7 @@ def gapfill(
     from medoc.settings import load_settings
 
     first, last = options.dates(start, end)
-    with flows_ready(load_settings(config, store=store)):
+    with flows_ready(load_settings(config, store=store), with_workers=not dry_run):
         from medoc.flows import gapfill as flows
 
         print_report(run_flow(flows.gapfill, first, last, series, force, dry_run, fit))

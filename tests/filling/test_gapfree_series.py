@@ -1,6 +1,8 @@
 """The gap-free series: which days `gapfill` makes and when, what they hold, and how they are read."""
 
 import json
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -303,3 +305,19 @@ def test_bad_input_gets_one_message(filled, cli, monkeypatch, arguments, variabl
     monkeypatch.setenv("MEDOC_FILL_CONSTANTS", variable)
     result = cli("gapfill", "--store", filled, *arguments)
     assert (result.status, complaint in result.err) == (2, True), result.err
+
+
+@pytest.mark.system
+def test_two_workers_share_the_days_evenly_and_give_the_values_of_one(store, monkeypatch, caplog):
+    from medoc.flows import following
+
+    monkeypatch.setattr(following, "_BATCHES", replace(following._BATCHES, days=4))
+    for number in range(12):
+        observe(store, number)
+    filled = []
+    for workers in (1, 2):
+        caplog.clear()
+        assert len(numbers(gapfill(store, {"workers": workers}, force=True))) == 12
+        filled.append(open_plain(store, "l4.zarr")[["CHL", "FILL_ERROR"]].load())
+    xr.testing.assert_equal(*filled)
+    assert re.findall(r"\[(\d+)/12\]", caplog.text) == ["3", "6", "9", "12"]

@@ -12,9 +12,9 @@ from medoc.cells import Cells
 from medoc.grid import Grid
 from medoc.optics.doubts import Bed
 from medoc.optics.methods import Methods
-from medoc.optics.regions import Places
+from medoc.optics.regions import Places, in_basin
 from medoc.optics.retrieval import Optics, warn_if_unconfirmed
-from medoc.optics.spectra import blocks
+from medoc.optics.spectra import BLOCK, blocks
 from medoc.quality import Quality
 from medoc.settings.products import ProductSettings
 from medoc.variables import RRS_VARIABLES, VARIABLES, Usual, variable
@@ -90,10 +90,10 @@ def places_of(index: NDArray[np.int32], grid: Grid) -> Places:
     return Places(grid.latitudes[row], grid.longitudes[column])
 
 
-def compute(names: Iterable[str], inputs: Inputs) -> Products:
+def compute(names: Iterable[str], inputs: Inputs, block: int = BLOCK) -> Products:
     """Those variables. A value that cannot be had, or is outside its valid range, is NaN; in a flag, 0."""
     products = {name: variable(name).blank(len(inputs)) for name in names}
-    for cells in blocks(len(inputs)):
+    for cells in blocks(len(inputs), block):
         water = _Block(inputs, cells)
         for name, values in products.items():
             values[cells] = water[name]
@@ -127,6 +127,10 @@ class _Block:
         if self._inputs.places is None:
             return Places.unknown(len(range(len(self._inputs))[self._cells]))
         return self._inputs.places.take(self._cells)
+
+    @cached_property
+    def in_basin(self) -> NDArray[np.bool_]:
+        return in_basin(self.places)
 
     @property
     def sensor_mask(self) -> NDArray[np.int32]:

@@ -70,9 +70,9 @@ def test_zoom_change_the_day_click_a_point_and_save_its_series(store, site, page
 
     zoom = int(shared(page, "view").split(",")[2]) + 1
     page.get_by_role("button", name="Zoom in").click()
-    wait_for_map(page, f"/{SECOND}/{zoom}/")
+    wait_for_map(page, f"/{SECOND}/{zoom - 1}/")
     page.get_by_role("button", name="Previous day").click()
-    wait_for_map(page, f"/{FIRST}/{zoom}/")
+    wait_for_map(page, f"/{FIRST}/{zoom - 1}/")
     expect(page.locator("#about-day")).to_contain_text("25 May 2024DTsimulated")
     expect(page).to_have_url(re.compile(f"date={FIRST}&view=[^&]*,{zoom}$"))
 
@@ -98,20 +98,20 @@ def test_zoom_change_the_day_click_a_point_and_save_its_series(store, site, page
 
     expect(page).to_have_url(re.compile("point="))
     page.reload()
-    wait_for_map(page, f"/{FIRST}/{zoom}/")
+    wait_for_map(page, f"/{FIRST}/{zoom - 1}/")
     expect(reading).to_contain_text(f"{value:.3g} mg m⁻³")
 
 
 def test_by_keyboard_alone_to_a_reconstructed_value(store, site, page):
     _, place = central_cell(store, lambda days: days.CHL[0].isnull() & days.CHL[1].notnull())
     page.goto(f"{site}/explore?view={place[0]},{place[1]},9")
-    wait_for_map(page, f"/rolling/CHL/{SECOND}/9/")
+    wait_for_map(page, f"/rolling/CHL/{SECOND}/8/")
     for key in ("Tab", "Tab", "ArrowDown"):
         page.keyboard.press(key)
-    wait_for_map(page, f"/gapfree/CHL/{SECOND}/9/")
+    wait_for_map(page, f"/gapfree/CHL/{SECOND}/8/")
     for key in (*["Tab"] * 4, "+"):
         page.keyboard.press(key)
-    wait_for_map(page, f"/{SECOND}/10/")
+    wait_for_map(page, f"/{SECOND}/9/")
     page.keyboard.press("Enter")
     expect(page.locator("#reading")).to_contain_text(re.compile("OriginObservedSeen by(MODIS|VIIRS)"))
     page.keyboard.press(",")
@@ -127,7 +127,7 @@ def test_by_keyboard_alone_to_a_reconstructed_value(store, site, page):
 def test_a_drawn_box_downloads_its_subset_on_a_phone(store, site, page):
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(f"{site}/explore?variable=zsd&date={FIRST}&view=36.6,15.5,8")
-    wait_for_map(page, f"/ZSD/{FIRST}/8/")
+    wait_for_map(page, f"/ZSD/{FIRST}/7/")
     page.get_by_role("button", name="Download", exact=True).click()
     start, end = on_screen(page, 36.8, 15.2), on_screen(page, 36.4, 15.9)
     page.mouse.move(*start)

@@ -46,10 +46,10 @@ def value_at_sea(day):
 
 def test_back_undoes_each_choice_and_forward_makes_it_again(explorer, page):
     page.goto(f"{explorer}?date={DAY}&{VIEW}")
-    wait_for_map(page, f"/rolling/CHL/{DAY}/11/")
+    wait_for_map(page, f"/rolling/CHL/{DAY}/10/")
     page.get_by_label("Variable", exact=True).select_option("KD490")
     page.get_by_role("button", name="Zoom in").click()
-    wait_for_map(page, f"/rolling/KD490/{DAY}/12/")
+    wait_for_map(page, f"/rolling/KD490/{DAY}/11/")
     page.get_by_label("Series", exact=True).select_option("rep")
     wait_for_map(page, f"/rep/KD490/{DAY}/")
     page.get_by_role("button", name="Previous day").click()
@@ -58,13 +58,13 @@ def test_back_undoes_each_choice_and_forward_makes_it_again(explorer, page):
 
     page.go_back()
     expect(page.locator("#point")).to_be_hidden()
-    for tiles in (f"/rep/KD490/{DAY}/12/", f"/rolling/KD490/{DAY}/12/", f"/rolling/CHL/{DAY}/11/"):
+    for tiles in (f"/rep/KD490/{DAY}/11/", f"/rolling/KD490/{DAY}/11/", f"/rolling/CHL/{DAY}/10/"):
         page.go_back()
         wait_for_map(page, tiles)
     expect(page.get_by_label("Variable", exact=True)).to_have_value("CHL")
     expect(page.get_by_label("Series", exact=True)).to_have_value("rolling")
     page.go_forward()
-    wait_for_map(page, f"/rolling/KD490/{DAY}/12/")
+    wait_for_map(page, f"/rolling/KD490/{DAY}/11/")
 
 
 def test_a_shared_box_keeps_its_week_and_a_double_click_saves_one_geotiff(explorer, page):

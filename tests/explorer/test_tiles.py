@@ -42,6 +42,18 @@ def test_each_pixel_has_the_colour_of_the_cell_under_it(client, zoom):
     assert_shows(client, CHL, tile_at(*SEA, zoom)[0], known_maps(DAY)["CHL"])
 
 
+@pytest.mark.parametrize("layer", [f"tiles/{CHL}", f"tiles/rolling/ZSD/{DAY}", "explore/coast"])
+def test_a_doubled_tile_is_the_four_of_the_next_zoom(client, layer):
+    zoom, x, y = tile_at(*SEA, 7)[0]
+    four = [
+        [rgba(client.get(f"/{layer}/{zoom + 1}/{2 * x + right}/{2 * y + down}.png")) for right in (0, 1)]
+        for down in (0, 1)
+    ]
+    doubled = rgba(client.get(f"/{layer}/{zoom}/{x}/{y}@2x.png"))
+    assert doubled[..., 3].any()
+    np.testing.assert_array_equal(doubled, np.vstack([np.hstack(row) for row in four]))
+
+
 @pytest.mark.parametrize(
     ("layer", "day", "mode"),
     [

@@ -14,14 +14,15 @@ from medoc.products import Inputs, Products, compute
 from medoc.storage.objects import CORES, in_parallel
 from medoc.variables import RRS_VARIABLES, variable
 
-_CELLS_IN_A_PART = 2**18
+# A part is computed as one block. With shorter arrays, threads would mostly wait for the interpreter's lock.
+_CELLS_IN_A_PART = 2**17
 
 
 class _Part(NamedTuple):
-    """The results for a run of cells, where the days' maps are laid end to end."""
+    """The results for some lines, which are the rows of the days' maps laid end to end."""
 
     first: int
-    observed: NDArray[np.bool_]
+    observed: NDArray[np.bool_]  # (line, column)
     products: Products  # of the observed cells
 
 
@@ -37,31 +38,31 @@ class Derivation:
 
     def add(self, stored: Mapping[str, NDArray[Any]], methods: Sequence[Methods | None]) -> None:
         """The next days' maps of the sources, and what each day was made with; None if it is not held."""
-        start = 0
+        start, height = 0, max(1, _CELLS_IN_A_PART // max(1, len(self._longitudes)))
         for alike, days in groupby(methods):
-            stop = start + len(list(days)) * self.cells
-            runs = (
-                slice(at, min(at + _CELLS_IN_A_PART, stop)) for at in range(start, stop, _CELLS_IN_A_PART)
-            )
-            if alike:
+            stop = start + len(list(days)) * len(self._latitudes)
+            if alike and self.cells:
+                runs = (slice(line, min(line + height, stop)) for line in range(start, stop, height))
                 self._parts += in_parallel(partial(self._derive, stored, alike), runs, CORES)
             start = stop
         self._days += len(methods)
 
     def maps(self, name: str) -> NDArray[Any]:
         """(day, row, column) values."""
-        values = variable(name).blank(self._days * self.cells)
+        rows, columns = len(self._latitudes), len(self._longitudes)
+        lines = variable(name).blank((self._days * rows, columns))
         for first, observed, products in self._parts:
-            values[first : first + len(observed)][observed] = products.pop(name)
-        return values.reshape(self._days, len(self._latitudes), len(self._longitudes))
+            lines[first : first + len(observed)][observed] = products.pop(name)
+        return lines.reshape(self._days, rows, columns)
 
     def _derive(self, stored: Mapping[str, NDArray[Any]], methods: Methods, run: slice) -> _Part:
-        observed = ~np.isnan(stored[self.sources[0]].ravel()[run])
-        known = {source: maps.ravel()[run][observed] for source, maps in stored.items()}
-        rrs = (
-            np.array([known[band] for band in RRS_VARIABLES]) if known.keys() >= set(RRS_VARIABLES) else None
-        )
-        line, column = np.divmod(np.flatnonzero(observed) + run.start, len(self._longitudes))
-        places = Places(self._latitudes.take(line % len(self._latitudes)), self._longitudes[column])
-        products = compute(self._names, Inputs(methods, rrs, places, known=known))
-        return _Part(self._days * self.cells + run.start, observed, products)
+        lines = {source: maps.reshape(-1, len(self._longitudes))[run] for source, maps in stored.items()}
+        observed = ~np.isnan(lines[self.sources[0]])
+        known = {source: values[observed] for source, values in lines.items()}
+        has_spectra = known.keys() >= set(RRS_VARIABLES)
+        rrs = np.array([known[band] for band in RRS_VARIABLES]) if has_spectra else None
+        latitudes = self._latitudes[np.arange(run.start, run.stop) % len(self._latitudes), None]
+        axes = latitudes, self._longitudes
+        places = Places(*(np.broadcast_to(axis, observed.shape)[observed] for axis in axes))
+        products = compute(self._names, Inputs(methods, rrs, places, known=known), observed.size)
+        return _Part(self._days * len(self._latitudes) + run.start, observed, products)

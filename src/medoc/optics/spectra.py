@@ -29,6 +29,6 @@ def usable(rrs: NDArray[Any], wavelengths: Sequence[float]) -> Array:
     return copy
 
 
-def blocks(count: int) -> Iterator[slice]:
+def blocks(count: int, length: int = BLOCK) -> Iterator[slice]:
     """Runs of spectra so short that the arrays computed from one stay in the processor's cache."""
-    return (slice(start, start + BLOCK) for start in range(0, count, BLOCK))
+    return (slice(start, start + length) for start in range(0, count, length))

@@ -22,10 +22,11 @@ class Tile(NamedTuple):
     zoom: int
     x: int
     y: int
+    side: int = PIXELS
 
     def centres(self, margin: int = 0) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The latitude of each row of pixels, from the north, and the longitude of each column."""
-        pixels = (np.arange(-margin, PIXELS + margin) + 0.5) / PIXELS
+        pixels = (np.arange(-margin, self.side + margin) + 0.5) / self.side
         down, across = (self.y + pixels) / 2**self.zoom, (self.x + pixels) / 2**self.zoom
         return np.degrees(np.arctan(np.sinh(np.pi * (1 - 2 * down)))), 360 * across - 180
 

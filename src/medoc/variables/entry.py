@@ -40,6 +40,10 @@ class Water(Protocol):
         """Where the cells are."""
 
     @property
+    def in_basin(self) -> NDArray[np.bool_]:
+        """Whether they are in the Mediterranean."""
+
+    @property
     def sensor_mask(self) -> NDArray[np.int32]:
         """The sum of the bits of the sensors that saw the cell."""
 

@@ -7,7 +7,6 @@ import numpy as np
 from medoc.geography.masks import is_inland
 from medoc.optics.constants import Array
 from medoc.optics.phytoplankton import DI_CICCO_RANGE, brewin, di_cicco
-from medoc.optics.regions import in_basin
 from medoc.optics.water_type import CASE_1
 from medoc.variables.entry import Colours, Variable, Water
 
@@ -16,7 +15,7 @@ _HOLDS = "in the Mediterranean's Case I water of {:g} to {:g} mg m-3".format(*DI
 
 def _open_mediterranean_chl(water: Water) -> Array:
     """In coastal water Di Cicco's functions give a quarter of the chlorophyll to the wrong size."""
-    return np.where((water["WTM"] == CASE_1) & in_basin(water.places), water["CHL"], np.nan)
+    return np.where((water["WTM"] == CASE_1) & water.in_basin, water["CHL"], np.nan)
 
 
 def _group(name: str, what: str, lowest: float, highest: float, has_cf_name: bool = False) -> Variable:

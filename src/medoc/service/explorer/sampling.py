@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from medoc.access.chunk_windows import part_of
 from medoc.archive.days import CHEAPEST_WINDOW, HeldDays
 from medoc.grid import Grid
-from medoc.plots.tiles import PIXELS, Tile
+from medoc.plots.tiles import Tile
 from medoc.variables import variable
 
 # One day of the Mediterranean at 300 m, or fifteen at 1 km.
@@ -52,7 +52,7 @@ class Sampler:
     def under(self, tile: Tile, held: HeldDays, name: str, day: date) -> NDArray[Any]:
         """For each pixel, the value of the cell that holds its centre."""
         entry = variable(name)
-        values = entry.blank((PIXELS, PIXELS))
+        values = entry.blank((tile.side, tile.side))
         for piece in _pieces(tile, held.grid, bool(entry.derived_from)):
             values[piece.pixels] = piece.pick(self._block(held, name, day, piece.block))
         return values
@@ -69,7 +69,7 @@ def _pieces(tile: Tile, grid: Grid, is_derived: bool) -> list[_Piece]:
     rows, _ = grid.locate(latitudes, (west + east) / 2)
     _, columns = grid.locate((south + north) / 2, longitudes)
     cells_to_a_pixel = (longitudes[1] - longitudes[0]) / grid.lattice.longitude_step
-    height, width = _SMALL_BLOCK if is_derived or cells_to_a_pixel < 0.5 else _LARGE_BLOCK
+    height, width = _SMALL_BLOCK if cells_to_a_pixel < (1 if is_derived else 0.5) else _LARGE_BLOCK
     pieces = []
     for row, down in _by_block(rows, height):
         for column, across in _by_block(columns, width):

@@ -22,7 +22,9 @@ from medoc.variables import variable
 
 DEEPEST_ZOOM = 24
 NEWEST = ("latest", "default", "current")  # in the place of a date; the last two are WMTS's
-_HATCH = np.add.outer(np.arange(PIXELS), np.arange(PIXELS)) % 8 < 2
+# After a tile's y, it asks for the same place in twice the pixels each way, so a screen takes fewer requests.
+_DOUBLED = "@2x"
+_HATCH = np.add.outer(np.arange(2 * PIXELS), np.arange(2 * PIXELS)) % 8 < 2
 
 
 class _TileQuery(Query):
@@ -49,7 +51,8 @@ def data_tile(holdings: Holdings, sampler: Sampler, request: Request) -> Respons
     if name == "QUALITY":
         values = values | SEEN * (sampler.under(tile, held, "SENSORMASK", day) != 0)
     if query.filled and "OBSERVED" in held.offered:
-        values[_HATCH & (sampler.under(tile, held, "OBSERVED", day) == 0)] = variable(name).blank((1,))
+        is_hatched = _HATCH[: tile.side, : tile.side] & (sampler.under(tile, held, "OBSERVED", day) == 0)
+        values[is_hatched] = variable(name).blank((1,))
     png = tile_png(values, scale, ", ".join([name, str(day), *labels, *filter(None, [summary.credit])]))
     return Response(png, headers=headers, media_type="image/png")
 
@@ -71,9 +74,10 @@ def one_variable(held: HeldDays, asked: str) -> str:
 
 
 def _tile(request: Request) -> Tile:
-    texts = [request.path_params[name] for name in "zxy"]
+    zoom, x, y = (request.path_params[name] for name in "zxy")
+    texts, side = [zoom, x, y.removesuffix(_DOUBLED)], PIXELS * (2 if y.endswith(_DOUBLED) else 1)
     if all(text.isdecimal() and len(text) < 10 for text in texts):
-        tile = Tile(*map(int, texts))
+        tile = Tile(*map(int, texts))._replace(side=side)
         if tile.zoom <= DEEPEST_ZOOM and max(tile.x, tile.y) < 2**tile.zoom:
             return tile
     raise UsageError(

@@ -2,7 +2,7 @@
 
 import { address, ask } from "./api.js";
 import { refresh, retryLater } from "./archive.js";
-import { map, storeBounds } from "./map.js";
+import { LARGE_TILES, map, storeBounds } from "./map.js";
 import { byId, element, inWords, say } from "./page.js";
 import { change, shownDay, shownVariable, state, watch } from "./state.js";
 
@@ -19,9 +19,9 @@ const MEANINGS = {
   simulated: "Made from simulated data, and not from the sea",
 };
 
-export function tileAddress(version = null) {
+export function tileAddress(version = null, size = "") {
   const [min, max] = state.range ?? [null, null];
-  return address(`/tiles/${state.series}/${state.variable}/${state.date}/{z}/{x}/{y}.png`, {
+  return address(`/tiles/${state.series}/${state.variable}/${state.date}/{z}/{x}/{y}${size}.png`, {
     min,
     max,
     filled: state.archive.filled_from && state.filled,
@@ -53,7 +53,8 @@ function drawDay() {
   change({ drawn: null });
   if (!shownDay() || !shownVariable()) return shown?.remove();
   // With the version in its address, a tile of a replaced day cannot come from the browser's memory.
-  const layer = L.tileLayer(tileAddress(state.archive.version), {
+  const layer = L.tileLayer(tileAddress(state.archive.version, "@2x"), {
+    ...LARGE_TILES,
     bounds: storeBounds(),
     noWrap: true,
     zIndex: 2,

@@ -8,6 +8,8 @@ const WORLD = [
   [-85.05, -180],
   [85.05, 180],
 ];
+// A request costs the service more than its pixels do, so each covers four of the usual tiles.
+export const LARGE_TILES = { tileSize: 512, zoomOffset: -1 };
 export const map = L.map("map", {
   attributionControl: false,
   zoomControl: false,
@@ -68,7 +70,8 @@ function showView() {
 
 function startCoast() {
   let hasGaps = false;
-  const coast = L.tileLayer("/explore/coast/{z}/{x}/{y}.png", { noWrap: true, bounds: WORLD }).addTo(map);
+  const options = { ...LARGE_TILES, noWrap: true, bounds: WORLD };
+  const coast = L.tileLayer("/explore/coast/{z}/{x}/{y}@2x.png", options).addTo(map);
   coast.on("tileerror", () => ((hasGaps = true), retryLater()));
   watch(["attempt"], () => {
     if (hasGaps) coast.redraw();

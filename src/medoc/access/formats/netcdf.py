@@ -103,13 +103,13 @@ def _write_chunks(array: Any, values: NDArray[Any], first_step: int, compression
 
     def encoded(corner: tuple[int, ...]) -> bytes | None:
         part = values[tuple(slice(start, start + side) for start, side in zip(corner, shape, strict=True))]
-        missing = np.isnan(part) if dtype.kind == "f" else None
-        if missing is not None and missing.all():
+        missing = np.isnan(part) if dtype.kind == "f" else part == fill
+        if missing.all():
             return None
         chunk = np.empty(shape, dtype) if part.shape == shape else np.full(shape, fill, dtype)
         inside = chunk[tuple(map(slice, part.shape))]
         inside[...] = part
-        if missing is not None:
+        if dtype.kind == "f":
             inside[missing] = FILL
         return _deflated(chunk, compression) if compression else chunk.tobytes()
 
@@ -121,7 +121,10 @@ def _write_chunks(array: Any, values: NDArray[Any], first_step: int, compression
 
 def _deflated(chunk: NDArray[Any], level: int) -> bytes:
     """What HDF5's shuffle and deflate filters would make of the chunk."""
-    shuffled = np.ascontiguousarray(chunk.view(np.uint8).reshape(-1, chunk.itemsize).T).data
+    words = chunk.ravel().view(f"<u{chunk.itemsize}")
+    shuffled = np.empty((chunk.itemsize, len(words)), np.uint8)
+    for byte, plane in enumerate(shuffled):  # which takes half the time of a transposition
+        plane[:] = words >> 8 * byte
     if level == 1:  # ISA-L's level 2 packs about as tightly as zlib's 1, in a tenth of the time
-        return isal_zlib.compress(shuffled, 2)
-    return bytes(deflate.zlib_compress(shuffled, level))
+        return isal_zlib.compress(shuffled.data, 2)
+    return bytes(deflate.zlib_compress(shuffled.data, level))

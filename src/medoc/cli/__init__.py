@@ -27,6 +27,7 @@ from medoc.cli import (
 from medoc.cli.overview import CommandsByTask
 from medoc.cli.terminal import plain_output
 from medoc.errors import MedocError
+from medoc.start_up import tune_for_a_command
 from medoc.text import harmless
 
 app = typer.Typer(
@@ -83,6 +84,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         # The process is ours. Registered first, this runs after the libraries' own clean-up.
         atexit.register(_skip_teardown, status)
+        tune_for_a_command()
     try:
         _run(arguments)
     except SystemExit as stop:
@@ -91,8 +93,8 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _skip_teardown(status: list[object]) -> None:
-    """Unloading Prefect's modules one by one takes half a second, and serves nothing."""
-    if "prefect" in sys.modules and status and isinstance(status[0], int):
+    """Unloading the libraries' modules one by one takes up to half a second, and serves nothing."""
+    if status and isinstance(status[0], int):
         with suppress(OSError):
             sys.stdout.flush()
             sys.stderr.flush()

@@ -45,7 +45,7 @@ def test_variables_that_are_derived_together_and_in_parts_are_as_each_alone(
 ):
     names = ["MICRO", "ZSD", "CHL", "PICO", "ZEU", "POC", "NANO"]
     alone = medoc.open_archive(known_store, variables=names).load()
-    monkeypatch.setattr("medoc.archive.deriving._CELLS_IN_A_PART", 4999)  # so that parts span two days
+    monkeypatch.setattr("medoc.archive.deriving._CELLS_IN_A_PART", 1)
     cut = xr.load_dataset(str(medoc.subset(variables=names, output_filename=f"cut.{suffix}")))
     for name in names:
         assert alone[name].count()

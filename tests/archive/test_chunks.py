@@ -14,7 +14,8 @@ from zarr.storage import MemoryStore
 from medoc.archive.chunks import encode_day
 from medoc.archive.documents import map_document
 from medoc.archive.layout import Layout, record_key, to_json
-from medoc.archive.map_reading import read_maps
+from medoc.archive.map_reading import fetch_chunks, paste
+from medoc.dates import day_of
 from medoc.grid import Grid
 from medoc.variables import variable
 
@@ -73,7 +74,7 @@ def test_any_rows_and_columns_of_any_layout_are_read_in_their_order(shape, chunk
         for side in shape
     ]
     maps = np.zeros((2, len(rows), len(columns)), np.int32)
-    read_maps(session, layout, "SENSORMASK", [2, 0], list(maps), cells, has_checksums=True)
+    paste(fetch_chunks(session, layout, "SENSORMASK", [day_of(2), day_of(0)], cells, True), maps)
     np.testing.assert_array_equal(maps, days[np.ix_([2, 0], rows, columns)])
 
 

@@ -82,8 +82,8 @@ def maps(original, store):
 @pytest.fixture
 def days_read(monkeypatch):
     """Those whose maps have been read from the record."""
-    found, read = set(), PinnedSeries.read
-    monkeypatch.setattr(PinnedSeries, "read", lambda *given: found.update(given[2]) or read(*given))
+    found, read = set(), PinnedSeries.chunks
+    monkeypatch.setattr(PinnedSeries, "chunks", lambda *given: found.update(given[2]) or read(*given))
     return found
 
 

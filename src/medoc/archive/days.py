@@ -15,7 +15,7 @@ from medoc.archive.day_summaries import DaySummaries
 from medoc.archive.lacking import lacking_variable
 from medoc.archive.layout import LARGEST_SHARD, Document, Layout
 from medoc.archive.made_with import MadeWith
-from medoc.archive.map_reading import Cut
+from medoc.archive.map_reading import Cut, paste
 from medoc.archive.month_means import MonthMeans, MonthSums
 from medoc.archive.pinned import PinnedSeries
 from medoc.archive.record import StoredDay
@@ -23,7 +23,6 @@ from medoc.archive.repository import BRANCH, EMPTY
 from medoc.archive.summaries.pieces import Revisions
 from medoc.dates import ORIGIN
 from medoc.grid import Grid, overlap
-from medoc.optics.methods import Methods
 from medoc.records import DayRecord, DaySummary, Intervention
 from medoc.series import ALL, DEFAULT_SERIES, REPROCESSED, SERIES, Mode, Series, series_in
 from medoc.settings import load_settings
@@ -37,7 +36,7 @@ Location = Store | str | os.PathLike[str]
 
 # The rows and columns of the window that costs the least to read, by the cell.
 CHEAPEST_WINDOW = LARGEST_SHARD
-# Enough to keep the connections busy, and few enough that whole maps are not held twice.
+# Enough to keep the connections busy, and few enough that their shards take little memory.
 _DAYS_AT_ONCE = 16
 _MOST_DAYS_AT_ONCE = 64  # of a small window
 # Of each stored variable, while another is derived from it or a mean is taken.
@@ -298,12 +297,10 @@ class HeldDays:
             if name not in pinned.variables or not values.size:
                 continue
             places = np.flatnonzero((slots >= 0) & ~pinned.shelf.fill(name, slots, *indices, values))
-            at_once = max(_DAYS_AT_ONCE, min(_MOST_DAYS_AT_ONCE, _VALUES_AT_ONCE // values[0].size))
-            for first in range(0, len(places), at_once):
-                batch = places[first : first + at_once]
-                pinned.read(
-                    name, [days[place] for place in batch], indices, [values[place] for place in batch]
-                )
+            for batch in _batches(places, values[0].size, _DAYS_AT_ONCE):
+                chunks = pinned.chunks(name, [days[place] for place in batch], indices)
+                with pinned.reading():
+                    paste(chunks, [values[place] for place in batch])
         return values
 
     def derive(
@@ -312,17 +309,16 @@ class HeldDays:
         """As `read`, in turn, for derived variables with the same sources, which share most of the work."""
         from medoc.archive.deriving import Derivation  # late: it loads the optics
 
-        rows, columns = self._cuts(window)
-        derivation = Derivation(names, self.grid.latitudes[rows], self.grid.longitudes[columns])
-        at_once = max(1, _VALUES_AT_ONCE // max(1, derivation.cells))
-        for first in range(0, len(days), at_once):
-            batch = days[first : first + at_once]
-            stored = {source: self._stored(source, batch, rows, columns) for source in derivation.sources}
-            derivation.add(stored, [self._methods(day) for day in batch])
+        rows, columns = indices = self._indices(*self._cuts(window))
+        derivation = Derivation(names, len(days), self.grid.latitudes[rows], self.grid.longitudes[columns])
+        for pinned, slots in self._shares(days):
+            for batch in _batches(np.flatnonzero(slots >= 0), len(rows) * len(columns), 1):
+                own = [days[place] for place in batch]
+                chunks = {source: pinned.chunks(source, own, indices) for source in derivation.sources}
+                methods = [self.made_with.methods(self.summaries[day]) for day in own]
+                with pinned.reading():
+                    derivation.add(batch, chunks, methods)
         return map(derivation.maps, names)
-
-    def _methods(self, day: date) -> Methods | None:
-        return self.made_with.methods(self.summaries[day]) if day in self.summaries else None
 
 
 def version_of(store: Location, series: Series | str) -> str:
@@ -334,6 +330,11 @@ def version_of(store: Location, series: Series | str) -> str:
         for archive in archives
     )
     return "-".join(snapshot for snapshot in newest if snapshot not in ("", EMPTY))
+
+
+def _batches(places: NDArray[np.intp], cells: int, fewest: int) -> Iterator[list[int]]:
+    length = min(max(fewest, _VALUES_AT_ONCE // max(1, cells)), _MOST_DAYS_AT_ONCE)
+    return (places[first : first + length].tolist() for first in range(0, len(places), length))
 
 
 def _extent(days: Sequence[date]) -> str:

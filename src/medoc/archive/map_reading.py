@@ -3,7 +3,9 @@
 zarr-python reads the same bytes, but spends a millisecond on each day and half as long again on each chunk.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -12,10 +14,12 @@ from numcodecs import blosc
 from numpy.typing import NDArray
 from zarr.abc.store import RangeByteRequest, SuffixByteRequest
 
-from medoc.archive.chunks import extents_in, index_bytes, unsealed
+from medoc.archive.chunks import decoding, extents_in, index_bytes, unsealed
 from medoc.archive.layout import Layout, record_key
 from medoc.archive.repository import Session
+from medoc.dates import slot_of
 from medoc.storage.objects import CORES, in_parallel
+from medoc.variables import variable
 
 Indices = NDArray[np.integer]
 Cut = slice | Indices
@@ -32,41 +36,70 @@ class _Run(NamedTuple):
     places: Cut  # of the window
 
 
-def read_maps(
+class Chunk(NamedTuple):
+    """A stored chunk that a window of one day needs, still compressed."""
+
+    day: int  # its place among the days asked for
+    rows: _Run
+    columns: _Run
+    decode: Callable[[], NDArray[Any]]
+
+    @property
+    def key(self) -> tuple[int, int, int]:
+        """The same for every variable."""
+        return self.day, self.rows.chunk, self.columns.chunk
+
+    @property
+    def places(self) -> tuple[Cut, Cut]:
+        """Where its `values` go in the window."""
+        rows, columns = self.rows.places, self.columns.places
+        return rows if isinstance(rows, slice) or isinstance(columns, slice) else rows[:, None], columns
+
+    def values(self) -> NDArray[Any]:
+        """Those in the window. Raises Damaged."""
+        return self.decode()[self.rows.inside][:, self.columns.inside]
+
+
+def fetch_chunks(
     session: Session,
     layout: Layout,
     name: str,
-    slots: Sequence[int],
-    maps: Sequence[NDArray[Any]],
+    days: Sequence[date],
     cells: tuple[Indices, Indices],
     has_checksums: bool,
-) -> None:
-    """Put those rows and columns of each slot into its blank map. Call it inside `decoding`."""
-    down, across = layout.chunks_in_shard
+) -> list[Chunk]:
+    """Those that hold the rows and columns. A chunk without any value was never stored."""
+    (down, across), dtype = layout.chunks_in_shard, np.dtype(variable(name).dtype).newbyteorder("<")
     by_shard: dict[str, dict[int, tuple[_Run, _Run]]] = {}
     for rows, columns in product(*map(_runs, cells, layout.chunk)):
         shard = by_shard.setdefault(f"{name}/{rows.chunk // down}/{columns.chunk // across}", {})
         shard[rows.chunk % down * across + columns.chunk % across] = rows, columns
 
-    def decode(found: list[tuple[NDArray[Any], tuple[_Run, _Run], bytes]]) -> None:
-        for values, (rows, columns), data in found:
+    def decode(day: date, data: bytes) -> NDArray[Any]:
+        with decoding(f"the map of {name} on {day}"):
             raw = blosc.decompress(unsealed(data) if has_checksums else data)
-            chunk = np.frombuffer(raw, values.dtype.newbyteorder("<")).reshape(layout.chunk)
-            lines = rows.places
-            if not (isinstance(lines, slice) or isinstance(columns.places, slice)):
-                lines = lines[:, None]
-            values[lines, columns.places] = chunk[rows.inside][:, columns.inside]
+            return np.frombuffer(raw, dtype).reshape(layout.chunk)
 
+    found = []
     for shard_id, wanted in by_shard.items():
-        keys = [record_key(shard_id, slot) for slot in slots]
+        keys = [record_key(shard_id, slot_of(day)) for day in days]
         whole = len(wanted) >= _WHOLE_FROM * down * across
-        chunks = _chunks(session, layout, keys, sorted(wanted), whole)
-        found = [(maps[day], wanted[place], data) for day, place, data in chunks]
-        firsts = range(0, len(found), _CHUNKS_FOR_A_THREAD)
-        in_parallel(decode, (found[first : first + _CHUNKS_FOR_A_THREAD] for first in firsts), CORES)
+        for day, place, data in _stored(session, layout, keys, sorted(wanted), whole):
+            found.append(Chunk(day, *wanted[place], partial(decode, days[day], data)))
+    return found
 
 
-def _chunks(
+def paste(chunks: Sequence[Chunk], maps: Sequence[NDArray[Any]]) -> None:
+    """Decode each chunk into its day's map of the window."""
+
+    def paste_from(first: int) -> None:
+        for chunk in chunks[first : first + _CHUNKS_FOR_A_THREAD]:
+            maps[chunk.day][chunk.places] = chunk.values()
+
+    in_parallel(paste_from, range(0, len(chunks), _CHUNKS_FOR_A_THREAD), CORES)
+
+
+def _stored(
     session: Session, layout: Layout, keys: list[str], places: Sequence[int], whole: bool
 ) -> Iterator[tuple[int, int, bytes]]:
     """For each chunk that was written at one of those places: which shard, the place and the bytes."""

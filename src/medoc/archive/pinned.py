@@ -1,19 +1,18 @@
 """One series at one snapshot of its record. `HeldDays` reads one or several of these as one."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
 from datetime import date
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from medoc.archive import modes
 from medoc.archive.archive import Archive
 from medoc.archive.axis import ATTRIBUTE
-from medoc.archive.chunks import decoding
 from medoc.archive.format_1 import Format1Snapshot, readable
 from medoc.archive.layout import SUMMARY_CHUNK, Document
-from medoc.archive.map_reading import Indices, read_maps
+from medoc.archive.map_reading import Chunk, Indices, fetch_chunks
 from medoc.archive.record import Snapshot, StoredDay
 from medoc.archive.repository import UNREADABLE
 from medoc.archive.summaries.shelf import Shelf
@@ -77,18 +76,19 @@ class PinnedSeries:
     def stored(self, day: date) -> StoredDay:
         return self._on_snapshot([day], lambda snapshot: snapshot.day(slot_of(day)))
 
-    def read(
-        self, name: str, days: Sequence[date], cells: tuple[Indices, Indices], maps: Sequence[NDArray[Any]]
-    ) -> None:
-        """Put those rows and columns of each day into its map, which must be blank."""
-        slots, layout = list(map(slot_of, days)), self.archive.existing_layout()
+    def chunks(self, name: str, days: Sequence[date], cells: tuple[Indices, Indices]) -> list[Chunk]:
+        """Those that hold the days' rows and columns. Decode them inside `reading`."""
+        layout = self.archive.existing_layout()
 
-        def read_from(snapshot: Snapshot) -> None:
+        def fetch(snapshot: Snapshot) -> list[Chunk]:
             has_checksums = not isinstance(snapshot, Format1Snapshot)
-            with decoding(f"a map of {name} from {min(days)} to {max(days)}"):
-                read_maps(snapshot.session, layout, name, slots, maps, cells, has_checksums)
+            return fetch_chunks(snapshot.session, layout, name, days, cells, has_checksums)
 
-        self._on_snapshot(days, read_from)
+        return self._on_snapshot(days, fetch) if name in self.variables else []
+
+    def reading(self) -> AbstractContextManager[None]:
+        """Turns damage into a StoreError that names the record."""
+        return self.archive.record.failing("read")
 
     def _on_snapshot(self, days: Sequence[date], action: Callable[[Snapshot], _Result]) -> _Result:
         """Retention may have removed the snapshot. Then the newest serves, if those days are unchanged."""

@@ -35,26 +35,34 @@ class WaterColumn:
         bbp, eta, _ = backscattering((rrs[band] for band in QAA_BANDS[1:]), _AT_QAA, _QAA)
         return cls(rrs, np.where((bbp > 0) & ~lacks_needed_red(rrs), bbp, np.nan), eta)
 
+    @np.errstate(all="ignore")
     def totals(self, band: float) -> tuple[Array, Array]:
         """Absorption and backscattering (m-1), water included. Absorption needs a positive Rrs."""
         bb = _bbw(band) + self.bbp443 * np.exp(math.log(443 / band) * self.eta)
-        above = np.where(self.rrs[band] > 0, self.rrs[band], np.nan)
-        below = above / (0.52 + 1.7 * above)
-        u = (np.sqrt(_QAA.g0**2 + 4 * _QAA.g1 * below) - _QAA.g0) / (2 * _QAA.g1)
-        return np.where(u < 1, (1 - u) * bb / u, np.nan), bb
+        rrs = self.rrs[band]
+        u = np.sqrt(_QAA.g0**2 + 4 * _QAA.g1 * rrs / (0.52 + 1.7 * rrs))
+        u -= _QAA.g0
+        u *= 1 / (2 * _QAA.g1)
+        a = bb / u
+        a -= bb
+        a[~((rrs > 0) & (u < 1))] = np.nan
+        return a, bb
 
     def kd(self, band: float) -> Array:
         """The diffuse attenuation of downwelling light (m-1), by Lee et al. 2013."""
         a, bb = self.totals(band)
-        scattering = 4.259 * (1 - 0.265 * _bbw(band) / bb) * (1 - 0.52 * np.exp(-10.8 * a)) * bb
-        return np.asarray((1 + 0.005 * SUN_ZENITH) * a + scattering)
+        kd = 4.259 - 4.259 * 0.52 * np.exp(-10.8 * a)
+        kd *= bb - 0.265 * _bbw(band)
+        kd += (1 + 0.005 * SUN_ZENITH) * a
+        return np.asarray(kd)
 
     def secchi_depth(self) -> Array:
         """The depth (m) at which a white disc is lost to sight, in the clearest band (Lee et al. 2015)."""
         least, rrs = np.full((2, len(self.eta)), np.inf)
         for band in _SECCHI_BANDS:
             kd = self.kd(band)
-            least, rrs = np.fmin(kd, least), np.where(kd < least, self.rrs[band], rrs)
+            np.copyto(rrs, self.rrs[band], where=kd < least)
+            np.fmin(kd, least, out=least)
         depth = np.log(np.abs(0.14 - rrs) / 0.013) / (2.5 * least)
         return np.where(depth > 0, depth, np.nan)
 

@@ -8,8 +8,11 @@ the store is three months of the whole basin's chlorophyll.
 
 import argparse
 import logging
+import resource
 import shutil
+import sys
 import tempfile
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from datetime import UTC, date, datetime, timedelta
@@ -20,6 +23,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from stores import build as build_with_land
 
 import medoc
 from medoc.archive.archive import Archive, NewDay
@@ -28,8 +32,6 @@ from medoc.archive.summaries.upkeep import Upkeep
 from medoc.archive.water import note_water
 from medoc.grid import MEDITERRANEAN, Grid
 from medoc.records import DayRecord
-from regions import apart, timed
-from regions import build as build_with_land
 
 FIRST = date(2000, 1, 1)
 BAY = Grid(500, 1800, 47, 89)
@@ -123,10 +125,17 @@ def megabytes(folder: Path) -> float:
     return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file()) / 1e6
 
 
-def measured(action: Callable[[Path], None], store: Path) -> tuple[float, float]:
-    """CPU seconds and peak MB, in a process that has imported all that it needs."""
+def timed(action: Callable[..., None], *arguments: Any) -> tuple[float, float]:
+    start = time.process_time()
+    action(*arguments)
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return time.process_time() - start, memory
+
+
+def measured(action: Callable[..., None], *arguments: Any) -> tuple[float, float]:
+    """CPU seconds and peak MB, in a process of its own that has imported all that it needs."""
     with ProcessPoolExecutor(1, get_context("spawn"), _import_all) as pool:
-        return pool.submit(timed, action, store).result()[1:3]
+        return pool.submit(timed, action, *arguments).result()
 
 
 def _import_all() -> None:
@@ -140,7 +149,7 @@ def main(folder: Path, years: float) -> None:
     long, short = stores = [folder / f"{length:g}-years" for length in (years, years / 10)]
     for store, length in zip(stores, (years, years / 10), strict=True):
         if not store.exists():
-            apart(build, store, BAY, int(length * 365.25))
+            measured(build, store, BAY, int(length * 365.25))
         shutil.rmtree(store / "summaries", ignore_errors=True)
     by_xarray, reading = measured(point_by_xarray, long)[0], measured(read_days, long)[0]
     print(f"Without summaries, xarray reads a point in {by_xarray:.1f} s. The days take {reading:.1f} s.\n")
@@ -169,7 +178,7 @@ def main(folder: Path, years: float) -> None:
 
 def basin(folder: Path, days: int = 90) -> None:
     if not (store := folder / "basin").exists():
-        apart(build_with_land, store, MEDITERRANEAN, days)
+        measured(build_with_land, store, MEDITERRANEAN, days)
     shutil.rmtree(store / "summaries", ignore_errors=True)
     for action in (read_days, monthly_table, summarise, monthly_table):
         seconds, memory = measured(action, store)

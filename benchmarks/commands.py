@@ -1,0 +1,198 @@
+"""Everything that reads a store or a user's table, beside what a user would otherwise run.
+
+python benchmarks/commands.py [ROW ...]       a row's name, or how it begins
+
+A command or function runs once in a new process, with its imports. A route is asked of a running server,
+for a day that it has not read, and its rival has imported and opened all that it needs; both are the mean of
+five days. The simulated stores, which stores.py makes once, are:
+
+basin    six days of the Mediterranean with every variable, 100,000 measurements and 1,000 sites
+season   two months of its chlorophyll, without summaries, and 1,000 of each
+bay      ten years of 47 × 89 cells' chlorophyll, with summaries, 1,000 measurements and 20 sites
+raw      two years of that bay with every variable, one of them in both series, without summaries
+"""
+
+# ruff: noqa: E501 - a row is a line
+
+import argparse
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cache
+from http.client import HTTPConnection
+from pathlib import Path
+
+import psutil
+
+HERE = Path(__file__).resolve().parent
+DAYS = [f"2024-05-{day}" for day in range(25, 31)]
+ALL_STORED, A_MAP = "to_netcdf(days(lazy=True))", "warm: held.CHL.sel(time=day).load()"
+POINT, MONTHS = "-x 17.2 -X 17.2 -y 40.2 -Y 40.2", "monthly(days().CHL.load())"
+STRIP_MEANS = "by_strip(lambda values: np.exp(np.nanmean(np.log(values), axis=1)))"
+BOX_MEDIANS = "to_csv(at('table.csv', 3).median(['along_latitude', 'along_longitude']))"
+STRIP_P90 = "by_strip(lambda values: np.nanpercentile(values, 90))"
+
+
+def screen(path: str, zoom: int, across: range, down: range) -> str:
+    return "GET " + " ".join(path.format(f"{zoom}/{x}/{y}@2x") for y in down for x in across)
+
+
+CHL_TILES, ZSD_TILES = (f"/tiles/rolling/{name}/DAY/{{}}.png" for name in ("CHL", "ZSD"))
+LARGE_SCREEN = 5, range(15, 20), range(11, 14)  # 1920 × 960 pixels, filled by the basin
+
+# The store, our work, the other way, and the most that their ratio on the clock may be.
+# fmt: off
+ROWS = {
+    "subset-all":         ("basin", "medoc subset -o out", ALL_STORED, 0.35),
+    "export":             ("basin", "medoc export --start 2024-05 -o out", ALL_STORED, 0.7),
+    "subset-derived":     ("basin", "medoc subset -v ZSD -o out", "medoc subset -v KD490 -o out", 2.5),
+    "zonal-derived":      ("basin", "medoc zonal -v ZSD", "medoc zonal -v KD490", 2.5),
+    "tiles-large":        ("basin", screen(CHL_TILES, *LARGE_SCREEN), A_MAP, 2),
+    "tiles-close":        ("basin", screen(CHL_TILES, 7, range(68, 72), range(49, 51)), A_MAP),
+    "tiles-derived":      ("basin", screen(ZSD_TILES, *LARGE_SCREEN), A_MAP),
+    "tiles-coast":        ("basin", screen("/explore/coast/{}.png", *LARGE_SCREEN), A_MAP),
+    "status":             ("bay", "medoc status", "days()['mode'].load()"),
+    "verify-basin":       ("basin", "medoc verify", "days(lazy=True).count().load()"),
+    "verify-bay":         ("bay", "medoc verify", "days(lazy=True).count().load()"),
+    "subset-zarr":        ("basin", f"medoc subset -T {DAYS[0]} -o out/a.zarr", "days(True).isel(time=[0]).drop_encoding().to_zarr('out/a.zarr', zarr_format=2)"),
+    "subset-tiff":        ("basin", "medoc subset -v CHL -o out/a.tif", "to_netcdf(days(True).CHL)"),
+    "subset-csv":         ("basin", f"medoc subset -v CHL -T {DAYS[0]} -o out/a.csv", "to_csv(days().CHL[0])"),
+    "subset-point":       ("bay", f"medoc subset -v CHL {POINT} -o out/a.csv", "to_csv(point())"),
+    "subset-bay":         ("raw", "medoc subset -o out", ALL_STORED),
+    "subset-bay-derived": ("raw", "medoc subset -v ZSD -o out", "medoc subset -v KD490 -o out"),
+    "export-bay":         ("raw", "medoc export --start 2024-05 -o out", "for day in range(-30, 0): to_netcdf(days().isel(time=[day]))"),
+    "composite-bay":      ("bay", "medoc composite -v CHL -o out", f"to_netcdf({MONTHS})"),
+    "composite-basin":    ("season", "medoc composite -v CHL -o out", "to_netcdf(monthly(days(True).CHL))"),
+    "composite-p90":      ("bay", "medoc composite -v CHL --period range --statistic p90 -o out", "to_netcdf(days().CHL.load().quantile(0.9, 'time'))"),
+    "plot-map":           ("basin", "medoc plot -o out/a.png", "draw(days().CHL[-1])"),
+    "plot-point":         ("bay", "medoc plot -x 17.2 -y 40.2 -o out/a.png", "draw(point())"),
+    "zonal-basin":        ("season", "medoc zonal strips.geojson", STRIP_MEANS),
+    "zonal-bay":          ("bay", "medoc zonal strips.geojson", STRIP_MEANS),
+    "zonal-years":        ("bay", "medoc zonal strips.geojson --period year --statistic p90", STRIP_P90),
+    "trend-table":        ("bay", "medoc trend strips.geojson", STRIP_MEANS),
+    "trend-map":          ("bay", "medoc trend -o out/a.nc", f"to_netcdf(np.log({MONTHS}).polyfit('time', 1))"),
+    "assess":             ("bay", "medoc assess strips.geojson", STRIP_P90),
+    "compare":            ("raw", "medoc compare -v CHL", "import xarray as xr; xr.corr(days().CHL.load(), xr.open_zarr('store/rep.zarr', chunks=None).CHL[-365:].load())"),
+    "watch-basin":        ("season", "medoc watch sites.csv", "at('sites.csv', 7, 61).median(['time', 'along_latitude', 'along_longitude'])"),
+    "watch-bay":          ("bay", "medoc watch sites.csv -t 2023", "at('sites.csv', 7, 600).rolling(time=60, min_periods=1).mean()"),
+    "matchup-basin":      ("basin", "medoc matchup table.csv -v CHL", BOX_MEDIANS),
+    "matchup-bay":        ("bay", "medoc matchup table.csv -v CHL", BOX_MEDIANS),
+    "stats":              ("basin", "medoc stats table.csv --x chl --y estimate --log", "regression()"),
+    "retrieve":           ("basin", "medoc retrieve table.csv", "band_ratio().to_csv('out/a.csv')"),
+    "tune":               ("bay", "medoc tune table.csv", "band_ratio()"),
+    "read_insitu":        ("basin", "import medoc; medoc.read_insitu('table.csv')", "pd.read_csv('table.csv', parse_dates=['time'])"),
+    "open_archive-basin": ("basin", "import medoc; medoc.open_archive('store').load()", "days().load()"),
+    "open_archive-bay":   ("raw", "import medoc; medoc.open_archive('store').CHL.load()", "days().CHL.load()"),
+    "api-days":           ("bay", "GET /api/days", "warm: days()['mode'].load()"),
+    "api-point":          ("bay", "GET /api/point.json?latitude=40.2&longitude=17.2&start=2023&end=DAY", "warm: point()[-516:].load()"),
+    "api-subset":         ("basin", "GET /api/subset?variables=CHL&start=DAY&end=DAY", "warm: to_netcdf(held.CHL.sel(time=[day]))"),
+    "wmts":               ("bay", "GET /wmts/1.0.0/WMTSCapabilities.xml", "warm: days()['mode'].load()"),
+    "dashboard":          ("bay", "GET / /metrics /rep/DAY", "warm: days()['mode'].load()"),
+    "dashboard-map":      ("basin", "GET /day/DAY/CHL.png", A_MAP),
+}
+# fmt: on
+
+SERVER = """
+import socket, sys
+from medoc.start_up import tune_for_a_command
+tune_for_a_command()
+from medoc.monitoring.observer import Observer
+from medoc.service.dashboard.app import create_app
+from medoc.service.serve import serving
+from medoc.settings import Settings
+with serving(create_app(Observer(Settings(store="store"))), socket.socket(fileno=int(sys.argv[1]))):
+    sys.stdin.read()
+"""
+WARM = """
+import time
+held = days()
+for place, day in enumerate({days}):
+    if place == 1:
+        clock, cpu = time.perf_counter(), time.process_time()
+    {work}
+print((time.perf_counter() - clock) / place, (time.process_time() - cpu) / place)
+"""
+Cost = tuple[float, float, float]  # seconds on the clock and of CPU, and peak MB
+
+
+def start(folder: Path, *arguments: str, **options) -> subprocess.Popen:
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    (folder / "out").mkdir()
+    own = {"PYTHONPATH": str(HERE), "MEDOC_STORE": "store", "MEDOC_STATE_DIR": str(folder / "state")}
+    own["PYTHONDONTWRITEBYTECODE"] = ""  # as an installed package has its own
+    return subprocess.Popen([sys.executable, *arguments], cwd=folder, env=os.environ | own, **options)
+
+
+@cache
+def measure(folder: Path, work: str) -> Cost:
+    kind, _, rest = work.partition(" ")
+    if kind == "GET":
+        return served(folder, rest.split())
+    code = WARM.format(days=DAYS, work=rest) if kind == "warm:" else work
+    code = code if work.startswith("import medoc") else f"from usual import *\n{code}"
+    began, arguments = time.perf_counter(), ["-m", *shlex.split(work)] if kind == "medoc" else ["-c", code]
+    with (folder / "printed").open("w") as printed:
+        _, status, usage = os.wait4(start(folder, *arguments, stdout=printed, stderr=printed).pid, 0)
+    clock, cpu = time.perf_counter() - began, usage.ru_utime + usage.ru_stime
+    if status:
+        sys.exit(f"{work} failed:\n{(folder / 'printed').read_text()[-2000:]}")
+    if kind == "warm:":
+        clock, cpu = map(float, (folder / "printed").read_text().split()[-2:])
+    return clock, cpu, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def served(folder: Path, paths: list[str]) -> Cost:
+    """On six kept connections, as a browser asks. The client's CPU time is not counted."""
+
+    def fetch(connection: HTTPConnection, paths: list[str]) -> None:
+        for path in paths:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            if (answer := response.read()) and response.status != 200:
+                sys.exit(f"{path} failed: {answer[:2000].decode()}")
+
+    with socket.create_server(("127.0.0.1", 0)) as listener, ExitStack() as stack:
+        options = {"pass_fds": [listener.fileno()], "stdin": subprocess.PIPE}
+        child = stack.enter_context(start(folder, "-c", SERVER, str(listener.fileno()), **options))
+        server = psutil.Process(child.pid)
+        connections = [HTTPConnection(*listener.getsockname()) for _ in range(6)]
+        pool = stack.enter_context(ThreadPoolExecutor(6))
+        for place, day in enumerate(DAYS):
+            if place == 1:
+                clock, cpu = time.perf_counter(), sum(server.cpu_times()[:2])
+            asked = [path.replace("DAY", day) for path in paths]
+            list(pool.map(fetch, connections, (asked[first::6] for first in range(6))))
+        clock, cpu = time.perf_counter() - clock, sum(server.cpu_times()[:2]) - cpu
+        return clock / place, cpu / place, server.memory_info().rss / 1e6
+
+
+def report(root: Path, name: str, store: str, ours: str, other: str, most: float | None = None) -> None:
+    if not ((folder := root / store) / "strips.geojson").exists():  # which is written last
+        shutil.rmtree(folder, ignore_errors=True)
+        subprocess.run([sys.executable, HERE / "stores.py", folder], check=True)
+    (clock, cpu, memory), theirs = measure(folder, ours), measure(folder, other)
+    ratio = clock / theirs[0]
+    verdict = f" ({'within' if ratio <= most else 'OVER'} {most})" if most else ""
+    ratios = f"{ratio:.2f}{verdict} | {cpu / theirs[1]:.2f} | {memory:.0f} / {theirs[2]:.0f}"
+    print(f"| {name} | {store} | {clock:.3f} | {cpu:.3f} | {theirs[0]:.3f} | {ratios} |", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("rows", nargs="*", help=" ".join(ROWS))
+    parser.add_argument(
+        "--folder", type=Path, default=HERE.parent / "build/bench/commands", help="of the stores"
+    )
+    given = parser.parse_args()
+    if not (names := [name for name in ROWS if name.startswith(tuple(given.rows or [""]))]):
+        parser.error("No row has such a name.")
+    print("| Row | Store | Seconds | Of CPU | The other way | Ratio | Of CPU | MB, ours / the other |")
+    print("|---|---|--:|--:|--:|--:|--:|--:|")
+    for name in names:
+        report(given.folder.resolve(), name, *ROWS[name])

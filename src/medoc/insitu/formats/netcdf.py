@@ -12,8 +12,10 @@ MOST_VALUES = 2**27
 def read_netcdf(raw: bytes, source: str, levels: bool | None) -> Sheet:
     import netCDF4
 
+    from medoc.readers.netcdf import NETCDF_LOCK
+
     try:
-        with netCDF4.Dataset("in situ", memory=raw) as file:
+        with NETCDF_LOCK, netCDF4.Dataset("in situ", memory=raw) as file:
             if sum(variable.size for variable in file.variables.values()) > MOST_VALUES:
                 raise UsageError(f"{source} holds over {MOST_VALUES:,} values, the limit. Split it by time.")
             if is_argo(file):

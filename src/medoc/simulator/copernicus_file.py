@@ -1,7 +1,7 @@
 """Simulated Copernicus Marine reflectance: a day's maps, the official daily file and the toolbox's subset."""
 
 from collections.abc import Sequence
-from datetime import UTC, date, datetime
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 
 from medoc.copernicus import BASIN, SENSOR_MASK, DataSet, dataset_for
 from medoc.dates import days_between
-from medoc.geography.masks import is_land
 from medoc.grid import Box, Grid
 from medoc.sensors import SENSORS
 from medoc.simulator.granules import CLEAR, SMALL_BOX
-from medoc.simulator.netcdf import add_variable, new_dataset, whole_or_absent
+from medoc.simulator.netcdf import add_axis, add_variable, new_dataset, whole_or_absent
 from medoc.simulator.scene import Scene
 
 FILL = -999
@@ -35,10 +34,7 @@ def window_of(dataset: DataSet, box: Box) -> Grid:
 def maps_of(dataset: DataSet, window: Grid, day: date, scene: Scene) -> NDArray[np.float32]:
     """(variable, row, column), with FILL on land and under cloud."""
     longitude, latitude = np.array(np.meshgrid(window.longitudes, window.latitudes), np.float32)
-    noon = datetime(day.year, day.month, day.day, 12, tzinfo=UTC)
-    seen = ~scene.cloud_mask(window.box, noon)(latitude, longitude)
-    if scene.land:
-        seen &= ~is_land(latitude, longitude, coarse=True)
+    seen = scene.seen_at_noon(window.box, day, latitude, longitude)
     maps = np.full((len(dataset.variables), *window.shape), FILL, np.float32)
     maps[:6, seen] = scene.sea(latitude[seen], longitude[seen], day, dataset.wavelengths)
     flying = (SENSORS[name] for name in _MERGED)
@@ -86,11 +82,9 @@ def _write(path: Path, dataset: DataSet, box: Box, days: list[date], scene: Scen
     axes = ("time", "latitude", "longitude") if is_subset else ("time", "lat", "lon")
     attributes = {"title": dataset.name, "cmems_product_id": dataset.product}
     with whole_or_absent(path) as draft, new_dataset(draft, attributes) as file:
-        centres = (centres.astype(np.float32) for centres in (window.latitudes, window.longitudes))
-        described = zip(axes, (times, *centres), (units, "degrees_north", "degrees_east"), strict=True)
-        for axis, values, unit in described:
-            file.createDimension(axis, len(values))
-            add_variable(file, axis, values.dtype, [axis], values, units=unit)
+        add_axis(file, axes[0], "i4", times, units)
+        add_axis(file, axes[1], "f4", window.latitudes, "degrees_north")
+        add_axis(file, axes[2], "f4", window.longitudes, "degrees_east")
         maps = np.stack([maps_of(dataset, window, day, scene) for day in days], axis=1)
         chunks = None if is_subset else (1, *window.shape)
         for name, values in zip(dataset.variables, maps, strict=True):

@@ -63,6 +63,11 @@ def add_variable(
         variable[:] = values
 
 
+def add_axis(group: netCDF4.Dataset, name: str, dtype: DTypeLike, values: ArrayLike, units: str) -> None:
+    group.createDimension(name, np.size(values))
+    add_variable(group, name, dtype, [name], values, units=units)
+
+
 def write_lines(
     variable: h5py.Dataset, first_line: int, values: NDArray[Any], twins: Sequence[h5py.Dataset] = ()
 ) -> None:

@@ -1,18 +1,17 @@
 """A simulated day of OC-CCI reflectance, over a box of its global grid."""
 
 import math
-from datetime import UTC, date, datetime
+from datetime import date
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from medoc.geography.masks import is_land
 from medoc.grid import Box
 from medoc.readers.occci import SENSORS_BY_COUNT
 from medoc.sensors import SENSORS
 from medoc.simulator.granules import CLEAR, SMALL_BOX
-from medoc.simulator.netcdf import add_variable, new_dataset, whole_or_absent
+from medoc.simulator.netcdf import add_axis, add_variable, new_dataset, whole_or_absent
 from medoc.simulator.scene import Scene
 
 _FILL = 9.96921e36
@@ -46,9 +45,7 @@ def write_occci(
 
     rows, columns = centres(box.south, box.north)[::-1], centres(box.west, box.east)
     longitude, latitude = np.array(np.meshgrid(columns, rows), np.float32)
-    seen = ~scene.cloud_mask(box, datetime(day.year, day.month, day.day, 12, tzinfo=UTC))(latitude, longitude)
-    if scene.land:
-        seen &= ~is_land(latitude, longitude, coarse=True)
+    seen = scene.seen_at_noon(box, day, latitude, longitude)
     bands = (412, 443, 490, 510, *((555, 670) if float(version) < 5 else (560, 665)))
     spectra = np.asarray(scene.sea(latitude[seen], longitude[seen], day, bands))
     rrs = np.broadcast_to(spectra, (len(bands), int(seen.sum())))
@@ -62,13 +59,9 @@ def write_occci(
         "time_coverage_duration": f"P{days}D",
     }
     with whole_or_absent(path) as draft, new_dataset(draft, attributes) as dataset:
-        for name, values, units in (
-            ("time", np.array([(day - date(1970, 1, 1)).days], np.int32), "days since 1970-01-01 00:00:00"),
-            ("lat", rows, "degrees_north"),
-            ("lon", columns, "degrees_east"),
-        ):
-            dataset.createDimension(name, len(values))
-            add_variable(dataset, name, values.dtype, [name], values, units=units)
+        add_axis(dataset, "time", "i4", [(day - date(1970, 1, 1)).days], "days since 1970-01-01 00:00:00")
+        add_axis(dataset, "lat", "f8", rows, "degrees_north")
+        add_axis(dataset, "lon", "f8", columns, "degrees_east")
         chunks = (1, min(len(rows), 270), min(len(columns), 270))
         for name, values in maps.items():
             filled = np.full(seen.shape, _FILL, np.float32)

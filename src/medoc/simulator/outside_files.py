@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from medoc.geography.masks import is_land
 from medoc.grid import Box
-from medoc.simulator.netcdf import add_variable, new_dataset, whole_or_absent
+from medoc.simulator.netcdf import add_axis, add_variable, new_dataset, whole_or_absent
 
 Floats = NDArray[np.float64]
 Field = Callable[[Floats, Floats, date], ArrayLike]  # of latitude, longitude and day; NaN is no value
@@ -36,10 +35,10 @@ def write_temperature(folder: Path, day: date, field: Field = temperature, box: 
     latitudes, longitudes = _centres(box.south, box.north, 4), _centres(box.west, box.east, 4)
     packed = _packed(field, latitudes, longitudes, day, 0.001, 25, -32768)
     with whole_or_absent(path) as draft, new_dataset(draft, _coverage(moment - half, moment + half)) as file:
-        _add_axes(file, latitudes, longitudes)
-        file.createDimension("time", 1)
+        add_axis(file, "lat", "f4", latitudes, "degrees_north")
+        add_axis(file, "lon", "f4", longitudes, "degrees_east")
         seconds = (moment - _GHRSST_EPOCH).total_seconds()
-        add_variable(file, "time", "i4", ["time"], [seconds], units="seconds since 1981-01-01 00:00:00 UTC")
+        add_axis(file, "time", "i4", [seconds], "seconds since 1981-01-01 00:00:00 UTC")
         add_variable(
             file, "analysed_sst", "i2", ["time", "lat", "lon"], packed[None], fill=-32768,
             units="kelvin", scale_factor=0.001, add_offset=298.15,
@@ -57,7 +56,8 @@ def write_light(
     packed = _packed(field, latitudes, longitudes, day, 0.002, 65.5, -32767)
     attributes = _coverage(start, start + timedelta(hours=26)) | {"temporal_range": "day"}
     with whole_or_absent(path) as draft, new_dataset(draft, attributes) as file:
-        _add_axes(file, latitudes, longitudes)
+        add_axis(file, "lat", "f4", latitudes, "degrees_north")
+        add_axis(file, "lon", "f4", longitudes, "degrees_east")
         add_variable(
             file, "par", "i2", ["lat", "lon"], packed, fill=-32767,
             units="einstein m^-2 day^-1", scale_factor=0.002, add_offset=65.5,
@@ -83,9 +83,3 @@ def _packed(
 
 def _coverage(start: datetime, end: datetime) -> dict[str, str]:
     return {"time_coverage_start": f"{start:%Y%m%dT%H%M%SZ}", "time_coverage_end": f"{end:%Y%m%dT%H%M%SZ}"}
-
-
-def _add_axes(file: Any, latitudes: Floats, longitudes: Floats) -> None:
-    for name, centres, units in ("lat", latitudes, "degrees_north"), ("lon", longitudes, "degrees_east"):
-        file.createDimension(name, len(centres))
-        add_variable(file, name, "f4", [name], centres, units=units)

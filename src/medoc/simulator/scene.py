@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from medoc.geography.masks import is_land
 from medoc.grid import Box, Grid
 from medoc.sensors import COMMON_BANDS
 from medoc.simulator.clouds import CloudMask, cloud_cover
@@ -35,6 +36,12 @@ class Scene:
     def cloud_mask(self, box: Box, time: datetime) -> CloudMask:
         cloudy = self.cloud if callable(self.cloud) else cloud_cover(self.cloud, box, time, self.seed)
         return lambda latitude, longitude: np.broadcast_to(cloudy(latitude, longitude), latitude.shape)
+
+    def seen_at_noon(self, box: Box, day: date, latitude: Floats, longitude: Floats) -> NDArray[np.bool_]:
+        """Where a merged product has a value: neither under cloud nor on land."""
+        noon = datetime(day.year, day.month, day.day, 12, tzinfo=UTC)
+        seen = ~self.cloud_mask(box, noon)(latitude, longitude)
+        return seen & ~is_land(latitude, longitude, coarse=True) if self.land else seen
 
     def truth(self, grid: Grid, day: date, wavelengths: Sequence[float] = COMMON_BANDS) -> Floats:
         """True Rrs (band, row, column) in sr-1 at the cell centres, under land and cloud too."""

@@ -3,6 +3,7 @@
 import errno
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
@@ -33,10 +34,13 @@ def write(cube: Cube, path: Path, compression: int = 1) -> None:
     try:
         for field in cube.fields:
             file[field.name].resize(cube.shape)  # which writing a chunk directly does not do
-        for steps in cube.pieces():
-            for field in cube.fields:
+        with ThreadPoolExecutor(1) as writer:  # which writes one piece while the next is read
+            written = writer.submit(lambda: None)
+            for steps, field in product(cube.pieces(), cube.fields):
                 values = cube.read(field.name, steps, slice(None))
-                _write_chunks(file[field.name], values, steps.start, compression)
+                written.result()
+                written = writer.submit(_write_chunks, file[field.name], values, steps.start, compression)
+            written.result()
     finally:
         with as_os_error():
             file.close()

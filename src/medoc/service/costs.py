@@ -20,12 +20,12 @@ class _Rate(NamedTuple):
 
 
 # A small box's day is mostly folders and blocks of the disk.
-_HISTORY_BYTES, _HISTORY_SECONDS = _Rate(240e3, 36e6), _Rate(0.03, 2.8)
+_HISTORY_BYTES, _HISTORY_SECONDS = _Rate(240e3, 36e6), _Rate(0.03, 1.2)
 _ROLLING_BYTES, _ROLLING_SECONDS = _Rate(250e3, 51e6), _Rate(3, 4.7)
 _GRANULE_BYTES = _Rate(220e6, 1300e6)
 _HISTORY_DOWNLOAD = _Rate(10e3, 18e6)
 # Gap filling, the climatology's samples and the summaries together.
-_FOLLOWING_BYTES, _FOLLOWING_SECONDS = _Rate(100e3, 32e6), _Rate(0.1, 13)
+_FOLLOWING_BYTES, _FOLLOWING_SECONDS = _Rate(100e3, 32e6), _Rate(0.02, 13)
 _CLIMATOLOGY_BYTES = _Rate(0, 90e6)  # for each day of the year
 
 

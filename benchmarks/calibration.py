@@ -108,7 +108,8 @@ def calibrate(title, store, grid, days, **settings):
 def time_a_day(store, calibration):
     from medoc.calibration.climatology import usual_values
 
-    day, grid = FIRST_DAY + timedelta(3), MEDITERRANEAN
+    # Not the middle of its week, whose climatology is the quickest to read.
+    day, grid = FIRST_DAY + timedelta(4), MEDITERRANEAN
     sensors = sensor_days(grid, day)
     print(f"\nA day of {', '.join(f'{len(cells):,}' for cells in sensors.values())} cells; the best of three")
 

@@ -11,6 +11,7 @@ days beside the filled.
 on a copy of STORE: as a command, and as a flow whose workers are running already.
 """
 
+import logging
 import os
 import resource
 import shutil
@@ -146,7 +147,7 @@ def main(store, count, picture=None):
 
 
 def by_the_clock(source, store, workers):
-    """The seconds of the command and of the flow, each on a fresh copy, and a digest of the filled days."""
+    """The seconds of the command and of the flow, the cores that the command kept busy, and a digest."""
     from medoc.flows.context import run_unrecorded, using
     from medoc.flows.gapfill import gapfill
 
@@ -160,14 +161,16 @@ def by_the_clock(source, store, workers):
 
     command = [Path(sys.executable).with_name("medoc"), "gapfill", "--store", store]
     variables = os.environ | {"MEDOC_WORKERS": str(workers)}
+    before = os.times()
     cold = on_a_copy(lambda: subprocess.run(command, env=variables, check=True, capture_output=True))
+    busy = (sum(os.times()[2:4]) - sum(before[2:4])) / cold  # of the processes that have ended
     days = sorted(HeldDays(store, GAP_FREE).summaries)
     with using(Settings(store=store, workers=workers)):
         run_unrecorded(gapfill, days[0], days[1], force=True)
         warm = on_a_copy(lambda: run_unrecorded(gapfill))
     stop_pools()
     filled = HeldDays(store, GAP_FREE)
-    return cold, warm, [zlib.crc32(filled.read(name, days)) for name in ("CHL", "FILL_ERROR")]
+    return cold, warm, busy, [zlib.crc32(filled.read(name, days)) for name in ("CHL", "FILL_ERROR")]
 
 
 def compare_workers(folder, own=None):
@@ -179,13 +182,13 @@ def compare_workers(folder, own=None):
     if not own:
         simulate(f"{folder}/basin", range(6))
         simulate(f"{folder}/bay", range(-3 * 365, 0), BAY)
+    logging.disable(logging.INFO)
     for title, source in sources.items():
-        (*alone, values), (*together, same) = (by_the_clock(source, f"{folder}/copy", n) for n in (1, 2))
-        assert values == same, "two workers gave other values than one"
-        for way, one_worker, two in zip(("command", "flow"), alone, together, strict=True):
-            print(
-                f"{title}, {way}: {two:.1f} s over {one_worker:.1f} s is {two / one_worker:.2f}", flush=True
-            )
+        alone, together = (by_the_clock(source, f"{folder}/copy", workers) for workers in (1, 2))
+        assert alone[-1] == together[-1], "two workers gave other values than one"
+        for way, slow, quick in zip(("command", "flow"), alone, together, strict=False):
+            print(f"{title}, {way}: {quick:.1f} s over {slow:.1f} s is {quick / slow:.2f}")
+        print(f"The command kept {alone[2]:.2f} cores busy with one worker, and {together[2]:.2f} with two.")
 
 
 if __name__ == "__main__":

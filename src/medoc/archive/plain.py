@@ -23,7 +23,7 @@ from medoc.archive.record import Snapshot, StoredDay
 from medoc.dates import day_of, slot_of
 from medoc.errors import StoreError
 from medoc.series import Series
-from medoc.storage.objects import in_parallel
+from medoc.storage.objects import CONNECTIONS, in_parallel
 from medoc.storage.store import Store, StoredObject
 
 ROOT = "zarr.json"
@@ -79,7 +79,10 @@ class PlainZarr:
 
     def fetch(self, keys: Iterable[str]) -> dict[str, bytes | None]:
         wanted = list(keys)
-        return dict(zip(wanted, in_parallel(lambda key: self.store.read(self.key(key)), wanted), strict=True))
+        # On disk, starting a thread takes longer than reading a file.
+        threads = 1 if self.store.is_local else CONNECTIONS
+        found = in_parallel(lambda key: self.store.read(self.key(key)), wanted, threads)
+        return dict(zip(wanted, found, strict=True))
 
     def staged(self, objects: Mapping[str, bytes]) -> AbstractContextManager[Callable[[], None]]:
         return self.store.staged({self.key(key): data for key, data in objects.items()})

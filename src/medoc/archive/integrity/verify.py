@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from datetime import date
+from functools import partial
+from itertools import compress
 
 from medoc import clock
 from medoc.archive.archive import Archive
@@ -19,6 +21,7 @@ from medoc.errors import StoreError
 from medoc.records import Damage, Verification
 from medoc.series import every_series
 from medoc.settings.archive import ArchiveSettings
+from medoc.storage.objects import CONNECTIONS, in_parallel
 from medoc.storage.store import Store
 
 log = logging.getLogger(__name__)
@@ -26,6 +29,7 @@ log = logging.getLogger(__name__)
 CALIBRATION = "calibration"  # in the place of a series' name
 UNSOUND = "the record's newest snapshot, or something that it needs, is lost or damaged"
 _DAYS_BETWEEN_NOTICES = 100
+_CELLS_AT_ONCE = 12_000_000  # two days of the basin at 1 km
 
 # It is given all the slots that have a day, and returns those to verify.
 _Choice = Callable[[list[int]], list[int]]
@@ -118,11 +122,13 @@ def _examine(archive: Archive, choose: _Choice) -> tuple[int, list[Damage]]:
         if (survey := survey_newest(archive)) is None:
             return 0, [Damage(series=name, message=UNSOUND)]
         slots, suspects = choose(survey.slots()), []
-        for done, slot in enumerate(slots, start=1):
-            if DayCopies(survey, slot).diagnose().problems:
-                suspects.append(slot)
-            if done % _DAYS_BETWEEN_NOTICES == 0:
-                log.info("%s: %d of %d days read.", name, done, len(slots))
+        # A small day costs little but waiting for its files, and a large one takes much memory.
+        threads = min(CONNECTIONS, _CELLS_AT_ONCE // survey.layout.grid.size)
+        for first in range(0, len(slots), _DAYS_BETWEEN_NOTICES):
+            batch = slots[first : first + _DAYS_BETWEEN_NOTICES]
+            suspects += compress(batch, in_parallel(partial(_has_problems, survey), batch, threads))
+            if len(batch) == _DAYS_BETWEEN_NOTICES:
+                log.info("%s: %d of %d days read.", name, first + len(batch), len(slots))
         if not suspects and not list(survey.problems()):
             return len(slots), []
         with _without_writers(archive):
@@ -133,6 +139,10 @@ def _examine(archive: Archive, choose: _Choice) -> tuple[int, list[Damage]]:
                 if problems := DayCopies(survey, slot).diagnose().problems:
                     damage.append(Damage(series=name, date=day_of(slot), message="; ".join(problems)))
     return len(slots), damage
+
+
+def _has_problems(survey: Survey, slot: int) -> bool:
+    return bool(DayCopies(survey, slot).diagnose().problems)
 
 
 def _without_writers(archive: Archive) -> ExitStack:

@@ -121,7 +121,7 @@ def _examine(archive: Archive, choose: _Choice) -> tuple[int, list[Damage]]:
     with archive.record.failing("read"):
         if (survey := survey_newest(archive)) is None:
             return 0, [Damage(series=name, message=UNSOUND)]
-        slots, suspects = choose(survey.slots()), []
+        slots, suspects = choose(survey.slots()), list[int]()
         # A small day costs little but waiting for its files, and a large one takes much memory.
         threads = min(CONNECTIONS, _CELLS_AT_ONCE // survey.layout.grid.size)
         for first in range(0, len(slots), _DAYS_BETWEEN_NOTICES):

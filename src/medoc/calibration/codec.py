@@ -80,7 +80,7 @@ def held_in(
 ) -> tuple[NDArray[np.bool_], Codes, NDArray[np.uint8]]:
     """What `encode_held` was given, in all layers or the wanted ones."""
     held, rest = mask_in(raw, cells)
-    changes, ending = changes_in(rest, layers, np.count_nonzero(held), wanted)
+    changes, ending = changes_in(rest, layers, int(np.count_nonzero(held)), wanted)
     return held, np.cumsum(changes, axis=1, dtype=np.int16), ending
 
 

@@ -26,5 +26,5 @@ def _unpack(
         low, high, layer, code = planes[0, band], planes[1, band], out[band], 0
         for place in range(len(cells)):
             folded = np.int64(high[place]) << 8 | np.int64(low[place])
-            code += (folded >> 1) ^ -(folded & 1)
+            code += int((folded >> 1) ^ -(folded & 1))
             layer[cells[place]] = values[np.uint16(code)]

@@ -10,9 +10,8 @@ import numpy as np
 from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
-from medoc.access.chunk_windows import part_of
 from medoc.archive.days import CHEAPEST_WINDOW, HeldDays
-from medoc.grid import Grid
+from medoc.grid import Grid, part_of
 from medoc.plots.tiles import Tile
 from medoc.variables import variable
 

@@ -53,7 +53,7 @@ def main() -> None:
             )
             Image.open(path).convert("RGB").save(path, optimize=True)
         explorer = "/explore?date=2024-05-25&view=42.7,6.7,7&point={latitude},{longitude}".format(**BOUSSOLE)
-        photograph(Settings(store=f"{folder}/store"), explorer, IMAGES / "explorer.png", 1100, 640)
+        photograph(Settings(store=f"{folder}/store"), explorer, IMAGES / "explorer.png", 1100, 690)
 
 
 if __name__ == "__main__":

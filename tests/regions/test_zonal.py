@@ -13,13 +13,12 @@ from scipy import stats
 
 import medoc
 from medoc.access import cube
-from medoc.access.chunk_windows import overlap
 from medoc.answers import gathering
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
 from medoc.archive.withdrawal import withdraw_days
 from medoc.geography.masks import land_for_maps
-from medoc.grid import FOUR_KM, ONE_KM, THREE_HUNDRED_M, Box, Grid
+from medoc.grid import FOUR_KM, ONE_KM, THREE_HUNDRED_M, Box, Grid, overlap
 from medoc.records import FillFacts
 from support.access import ALBORAN, ROLLING, known_maps, put_known, put_maps
 from support.days import GRID, day_record

@@ -23,7 +23,7 @@ from medoc.archive.record import Snapshot, StoredDay
 from medoc.dates import day_of, slot_of
 from medoc.errors import StoreError
 from medoc.series import Series
-from medoc.storage.objects import CONNECTIONS, in_parallel
+from medoc.storage.objects import in_parallel
 from medoc.storage.store import Store, StoredObject
 
 ROOT = "zarr.json"
@@ -79,9 +79,7 @@ class PlainZarr:
 
     def fetch(self, keys: Iterable[str]) -> dict[str, bytes | None]:
         wanted = list(keys)
-        # On disk, starting a thread takes longer than reading a file.
-        threads = 1 if self.store.is_local else CONNECTIONS
-        found = in_parallel(lambda key: self.store.read(self.key(key)), wanted, threads)
+        found = in_parallel(lambda key: self.store.read(self.key(key)), wanted, self.store.connections)
         return dict(zip(wanted, found, strict=True))
 
     def staged(self, objects: Mapping[str, bytes]) -> AbstractContextManager[Callable[[], None]]:

@@ -18,6 +18,7 @@ from medoc.calibration.weeks import TileDay, decode_day
 from medoc.merging.blocks import Blocks
 from medoc.storage.store import Store
 
+# For each sensor. A day needs the two maps beside it, and out of season a few more for their mean.
 _KNOTS_KEPT = 6
 
 
@@ -29,7 +30,6 @@ class DayMaps:
 
     def move_to(self, slot: int) -> None:
         """Serve another day of the year. From now on the stored maps that days share are read once."""
-        # Only the newest are kept. A day needs the two beside it, and out of season a few for the mean.
         self._knots = dict(list((self._knots or {}).items())[-_KNOTS_KEPT * len(self.manifest.links) :])
         self.slot, self._biases = slot, {}
 

@@ -113,7 +113,7 @@ def read_tile(
 
     for first in range(0, len(wanted), _READ_AHEAD):
         batch = wanted[first : first + _READ_AHEAD]
-        found = in_parallel(lambda asked: _read(store, *asked, tile), batch, 1 if store.is_local else 8)
+        found = in_parallel(lambda asked: _read(store, *asked, tile), batch, store.connections)
         for (sample, _), sensors in zip(batch, found, strict=True):
             yield sample.day, {name: observed_layers(*coded, bands) for name, coded in sensors.items()}
 

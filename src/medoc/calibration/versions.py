@@ -21,7 +21,7 @@ from medoc.calibration.manifest import Manifest, manifest_key, read_manifest
 from medoc.calibration.recipe import recipe_key, samples_of
 from medoc.calibration.samples import SAMPLES
 from medoc.errors import MedocError, StoreError
-from medoc.storage.objects import StoredObject, in_parallel
+from medoc.storage.objects import StoredObject
 from medoc.storage.store import Store
 
 # Files that no calibration uses may be those of a run that is still going, or that will be resumed.
@@ -35,30 +35,29 @@ def map_keys(manifest: Manifest) -> list[str]:
 
 def finished(store: Store, calibration: str) -> Manifest | None:
     """The manifest of a calibration that the store holds whole."""
-    held = {entry.key for entry in store.list(folder_of(calibration))}
-    if manifest_key(calibration) in held:
-        with suppress(DamagedCalibration):
-            manifest = read_manifest(store, calibration)
-            return manifest if held.issuperset(map_keys(manifest)) else None
+    with suppress(DamagedCalibration):
+        check_whole(store, manifest := read_manifest(store, calibration))
+        return manifest
     return None
 
 
 def check_whole(store: Store, manifest: Manifest) -> None:
-    held = {entry.key for entry in store.list(folder_of(manifest.id))}
-    if lost := [key for key in map_keys(manifest) if key not in held]:
+    if lost := _lost(store, manifest):
         raise damaged(store, lost[0])
 
 
 def finish(store: Store, manifest: Manifest, as_newest: bool = False) -> None:
     """Write the manifest of a calibration whose maps are built."""
-    held = {entry.key for entry in store.list(folder_of(manifest.id))}
-    if lost := [key for key in map_keys(manifest) if key not in held]:
+    if lost := _lost(store, manifest):
         _delete(store, store.list(f"{WORK}{manifest.id}/"))
         raise StoreError(f"{store.url(lost[0])} vanished during the run. Run `medoc calibrate` again.")
     text = manifest.model_dump_json(indent=1).encode()
     # Calibrations are ordered by their manifests' times, so one that becomes current again is rewritten.
     if as_newest or store.read(manifest_key(manifest.id)) != text:
         store.write(manifest_key(manifest.id), text)
+    # What is left of the same calibration in another format, whole or half built.
+    own = {manifest_key(manifest.id), recipe_key(manifest.id), *map_keys(manifest)}
+    _delete(store, [entry for entry in store.list(folder_of(manifest.id)) if entry.key not in own])
 
 
 def publish(store: Store, manifest: Manifest, pointer_at_start: bytes | None) -> None:
@@ -98,9 +97,6 @@ def clear_away(store: Store, current: str, pinned: Collection[str], kept: int) -
     for id_ in keep & published.keys():
         with suppress(DamagedCalibration):
             keep.add(read_manifest(store, id_).granule_calibration or id_)
-    # What is left of the same calibration in an earlier format, whole or half built.
-    own = {manifest_key(current), recipe_key(current), *map_keys(read_manifest(store, current))}
-    _delete(store, [entry for entry in published[current] if entry.key not in own])
     work, versions = _by_folder(store, WORK), _by_folder(store, VERSIONS)
     remaining = []
     for id_ in {*work, *versions}:
@@ -120,6 +116,11 @@ def clear_away(store: Store, current: str, pinned: Collection[str], kept: int) -
         _delete(store, [entry for entry in unused if now - entry.modified > _ABANDONED_AFTER])
 
 
+def _lost(store: Store, manifest: Manifest) -> list[str]:
+    held = {entry.key for entry in store.list(folder_of(manifest.id))}
+    return [key for key in map_keys(manifest) if key not in held]
+
+
 def _by_folder(store: Store, prefix: str) -> defaultdict[str, list[StoredObject]]:
     files = defaultdict(list)
     for entry in store.list(prefix):
@@ -128,4 +129,4 @@ def _by_folder(store: Store, prefix: str) -> defaultdict[str, list[StoredObject]
 
 
 def _delete(store: Store, entries: list[StoredObject]) -> None:
-    in_parallel(store.delete, [entry.key for entry in entries], 1 if store.is_local else 8)
+    store.delete_all(entry.key for entry in entries)

@@ -21,7 +21,7 @@ def gather(
         except ValueError:
             raise discarded(store, key_of(tile)) from None
 
-    found = in_parallel(read, recipe.tiles, 1 if store.is_local else 8)
+    found = in_parallel(read, recipe.tiles, store.connections)
     by_number = {tile.number: parts for tile, parts in zip(recipe.tiles, found, strict=True)}
     return [by_number.get(tile.number, [b""] * count) for tile in tiles_of(recipe.grid)]
 

@@ -10,7 +10,7 @@ from urllib.parse import unquote, urlsplit
 
 from medoc.errors import StoreError, UsageError
 from medoc.storage.folder import Folder
-from medoc.storage.objects import Rewrite, StoredObject
+from medoc.storage.objects import CONNECTIONS, Rewrite, StoredObject
 
 if TYPE_CHECKING:
     from medoc.storage.bucket import Bucket
@@ -28,6 +28,11 @@ class Store:
     def __init__(self, location: "str | os.PathLike[str] | Store") -> None:
         self.location: str = location.location if isinstance(location, Store) else _tidy(os.fspath(location))
         self.is_local = not self.location.startswith("s3://")
+
+    @property
+    def connections(self) -> int:
+        """How many small objects are best asked for at once. On disk, threads would only cost time."""
+        return 1 if self.is_local else CONNECTIONS
 
     def __str__(self) -> str:
         return self.location

@@ -94,6 +94,19 @@ def test_every_file_carries_the_credit(operator, command, tmp_path):
     assert Heading(f"CHL\n{CREDIT}", "", 9).title == ["CHL"]
 
 
+def test_a_subsets_overcast_day_is_held_once_and_never_replaces_values(operator):
+    days = xr.load_dataset(path := write_subset(folder := operator.folder / "downloads", FIRST, LAST))
+    days = days.where(days.latitude == days.latitude[0])  # too few cells for their loss to look like damage
+    days.where(days.time != days.time[1]).to_netcdf(path)
+    assert outcomes(operator.run("rep", settings={"source": folder})) == ["published"] * 3
+    assert [operator.held(day, "rep").cells for day in (FIRST, SECOND)] == [GRID.columns, 0]
+    assert outcomes(operator.run("rep", settings={"source": folder})) == ["unchanged"] * 3
+
+    days.where(days.time != days.time[0]).to_netcdf(path)
+    assert outcomes(operator.run("rep", settings={"source": folder}))[:2] == ["kept", "published"]
+    assert [operator.held(day, "rep").cells for day in (FIRST, SECOND)] == [GRID.columns] * 2
+
+
 def test_a_folder_of_subsets_needs_no_setting_and_no_box(operator):
     del operator.settings["bbox"]
     write_subset(folder := operator.folder / "downloads", FIRST, LAST)

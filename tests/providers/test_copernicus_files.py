@@ -14,6 +14,8 @@ from medoc.grid import Box, Grid
 from medoc.providers.copernicus.days import read_days
 from medoc.providers.copernicus.files import best_for
 from medoc.providers.folder import list_folder
+from medoc.readers.copernicus import read_file
+from medoc.readers.gridded import GriddedDay
 from medoc.settings import Settings
 from medoc.simulator.copernicus_file import write_daily_file, write_subset
 from medoc.simulator.granules import SMALL_BOX
@@ -45,6 +47,12 @@ def packed(days):
     return days
 
 
+def in_nanoseconds(days, since):
+    days = days.drop_encoding()
+    days.time.encoding = {"units": f"nanoseconds since {since}", "dtype": "int64"}
+    return days
+
+
 @pytest.mark.parametrize(
     "saved",
     [
@@ -54,6 +62,8 @@ def packed(days):
         lambda days: days.isel(time=[2, 0, 1]),
         lambda days: days.drop_encoding().transpose("longitude", "time", "latitude"),
         lambda days: days.drop_encoding().assign_coords(time=days.time + np.timedelta64(12, "h")),
+        lambda days: in_nanoseconds(days, "1970-01-01"),
+        lambda days: in_nanoseconds(days, "2005-04-30 23:00:00.000000001"),
         lambda days: days.drop_vars("SENSORMASK"),
         lambda days: packed(days.copy(deep=True)),
         lambda days: deflated(days.copy(deep=True), chunksizes=(2, 7, 11)),
@@ -86,17 +96,42 @@ def test_a_subset_that_states_its_version_has_it(tmp_path, subset):
     assert {day.version for day in read(tmp_path)} == {"202411"}
 
 
-def test_a_day_or_band_that_is_blank_all_over_the_file_is_absent_and_not_cloudy(tmp_path, subset):
+def test_a_blank_day_is_cloudy_and_a_band_that_alone_is_blank_is_not(tmp_path, subset):
     changed = subset.copy(deep=True)
     for name in BASIN.variables:
         changed[name][0] = changed[name][2, :, :20] = np.nan
-    changed.RRS412[1] = np.nan
+    changed.RRS443[1] = np.nan
     changed.to_netcdf(tmp_path / "bay.nc")
     for grid, cells in ((GRID, 19 * GRID.rows), (Grid.covering(SMALL_BOX._replace(east=18.2)), 0)):
         blank, without_a_band, half_cloudy = read(tmp_path, grid)
-        assert isinstance(blank, DayAbsent) and "the day is blank all over bay.nc" in str(blank)
-        assert isinstance(without_a_band, DayAbsent) and "RRS412 is blank" in str(without_a_band)
-        assert len(half_cloudy.cells) == cells
+        assert (len(blank.cells), blank.is_blank) == (0, True)
+        assert isinstance(without_a_band, DayAbsent) and "RRS443 is blank all over" in str(without_a_band)
+        assert (len(half_cloudy.cells), half_cloudy.is_blank) == (cells, False)
+
+
+def repeated(subset, days):
+    return subset.isel(time=[0] * len(days)).assign_coords(time=np.array(days, "M8[ns]")).copy(deep=True)
+
+
+@pytest.mark.parametrize(("length", "kind"), [(30, GriddedDay), (31, DayAbsent)])
+def test_no_cloud_lasts_over_a_month_whichever_of_its_days_are_asked_for(tmp_path, subset, length, kind):
+    changed = repeated(subset, [FIRST + timedelta(number) for number in range(34)])
+    for name in BASIN.variables:
+        changed[name][1 : 1 + length] = np.nan
+    changed.to_netcdf(tmp_path / "bay.nc")
+    days = read(tmp_path)
+    assert {type(day) for day in days[1 : 1 + length]} == {kind}
+    assert len(days[0].cells) == len(days[1 + length].cells) == GRID.size
+    [alone] = read_file(tmp_path / "bay.nc", [FIRST + timedelta(length)], "", GRID, False)
+    assert isinstance(alone, kind)
+
+
+def test_no_cloud_covers_a_fifth_of_the_basin(tmp_path, subset):
+    wide = Grid.covering(Box(10, 32, 24, 43))
+    blank = subset.isel(time=[0]).drop_encoding().reindex(latitude=wide.latitudes, longitude=wide.longitudes)
+    deflated(blank * np.nan).to_netcdf(tmp_path / "sea.nc")
+    [day] = read(tmp_path)
+    assert isinstance(day, DayAbsent) and "wider than any cloud" in str(day)
 
 
 def test_a_damaged_chunk_fails_its_own_day(tmp_path, subset):
@@ -125,6 +160,20 @@ def test_a_subset_has_the_version_of_a_file_with_the_same_values(tmp_path, subse
         2: "202311",
         3: "202311",
     }
+
+
+@pytest.mark.parametrize(("changed_year", "version"), [(2008, "unknown"), (2012, "202311")])
+def test_equal_early_years_do_not_hide_another_version(tmp_path, subset, changed_year, version):
+    days = [FIRST.replace(year=year) for year in (2005, 2008, 2012)]
+    ours = repeated(subset, days)
+    (folder := tmp_path / f"{BASIN.name}_202311").mkdir()
+    ours.to_netcdf(folder / "theirs.nc")
+    ours.RRS443.loc[str(changed_year)] *= 1.05  # which in the last years happens within a version
+    repeated(subset, [date(2004, 1, 1)]).merge(ours, join="outer", compat="no_conflicts").to_netcdf(
+        tmp_path / "bay.nc"
+    )
+    granules, _ = best_for(list_folder(tmp_path).granules, GRID)
+    assert min(granules, key=lambda granule: granule.day).version == version
 
 
 def titled(days, old, new):

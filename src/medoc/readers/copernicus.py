@@ -3,8 +3,9 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,10 @@ IDENTIFIER = re.compile(
 # Cells of all the days that are unpacked together: about 110 MB.
 _CELLS_AT_ONCE = 4_000_000
 _UNUSABLE = "{} cannot be used"
+# A band may be blank where it would be negative, but not in more cells than these while others have them.
+FEW_CELLS = 10
+# In days, and in cells: a fifth of the Mediterranean's box.
+_LONGER_THAN_CLOUD, _WIDER_THAN_CLOUD = 31, 1_000_000
 
 
 def unpacked(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[np.float32]:
@@ -151,15 +156,24 @@ def read_file(
         return
     reading = Reading(held.dataset, sampling, version, simulated, held.dataset.credit(), reject_negative)
     names = (*held.dataset.bands, SENSOR_MASK)
+    blanks = _Blanks(path, held, sampling)
+
+    def day_of(step: int, maps: NDArray[np.float32]) -> GriddedDay | GranuleError | DayAbsent:
+        try:
+            absent = blanks.why_absent(step, maps)
+            return absent or replace(reading.day(maps), is_blank=blanks.is_blank(step))
+        except GranuleError as error:
+            return error
 
     def read(steps: list[int]) -> Iterator[GriddedDay | GranuleError | DayAbsent]:
         try:
             maps = _maps(path, held, slice(steps[0], steps[-1] + 1), sampling.window, names)
-            absent = {step: _why_absent(path, held, step, maps[step - steps[0]], sampling) for step in steps}
         except GranuleError as error:
             yield from (day for step in steps for day in read([step])) if steps[1:] else [error]
         else:
-            yield from (absent[step] or reading.day(maps[step - steps[0]]) for step in steps)
+            for step, own in enumerate(maps, steps[0]):
+                blanks.note(step, own)
+            yield from (day_of(step, maps[step - steps[0]]) for step in steps)
 
     if not sampling.share:
         yield from [reading.outside()] * len(days)
@@ -196,19 +210,46 @@ def _maps(
     return maps
 
 
-def _why_absent(
-    path: Path, held: Contents, step: int, maps: NDArray[np.float32], sampling: Sampling
-) -> DayAbsent | None:
-    """The toolbox writes a refused or missing chunk as blank, so only values elsewhere show cloud."""
-    needed = held.dataset.bands[: -1 if held.dataset == BASIN else None]  # whose red may rightly be blank
-    blank = [band for band, values in zip(needed, maps, strict=False) if _is_blank(values)]
-    if not blank:
-        return None
-    is_all_read = sampling.window_shape == (len(held.latitudes), len(held.longitudes))
-    if not (is_all_read or _is_blank(_maps(path, held, slice(step, step + 1), held.whole, blank[:1]))):
-        return None
-    what = "the day" if len(blank) == len(needed) else blank[0]
-    return DayAbsent(f"{what} is blank all over {path.name}, which may be cloud or a failed download")
+class _Blanks:
+    """The toolbox writes a refused chunk as blank. A blank is cloud, unless the file shows otherwise."""
+
+    def __init__(self, path: Path, held: Contents, sampling: Sampling) -> None:
+        self._path, self._held = path, held
+        self._shape = len(held.latitudes), len(held.longitudes)
+        self._is_all_read = sampling.window_shape == self._shape
+        self._needed = held.dataset.bands[: -1 if held.dataset == BASIN else None]  # its red may be blank
+        self._known: dict[tuple[int, str], bool] = {}
+
+    def note(self, step: int, maps: NDArray[np.float32]) -> None:
+        """What the window's maps tell, so that the file is seldom read again."""
+        for band, values in zip(self._needed, maps, strict=False):
+            if not (is_blank := _is_blank(values)) or self._is_all_read:
+                self._known[step, band] = is_blank
+
+    def is_blank(self, step: int, band: str | None = None) -> bool:
+        """All over the file. Without the first band there is no spectrum."""
+        if (key := (step, band or self._needed[0])) not in self._known:
+            whole = _maps(self._path, self._held, slice(step, step + 1), self._held.whole, key[1:])
+            self._known[key] = _is_blank(whole)
+        return self._known[key]
+
+    def why_absent(self, step: int, maps: NDArray[np.float32]) -> DayAbsent | None:
+        band = next((band for band in self._needed if self._known.get((step, band), True)), None)
+        if band is None or not self.is_blank(step, band):
+            return None
+        if np.count_nonzero(np.fmin.reduce(maps[:6]) < LARGEST_RRS) > FEW_CELLS:
+            why = f"{band} is blank all over {self._path.name} where other bands have values"
+        elif np.prod(self._shape) >= _WIDER_THAN_CLOUD:
+            why = f"the day is blank all over {self._path.name}, which is wider than any cloud"
+        elif self._days_blank_around(step) >= _LONGER_THAN_CLOUD:
+            why = f"{_LONGER_THAN_CLOUD} or more days in a row are blank all over {self._path.name}"
+        else:
+            return None
+        return DayAbsent(f"{why}: its download may have failed")
+
+    def _days_blank_around(self, step: int) -> int:
+        sides = range(step, -1, -1), range(step + 1, len(self._held.days))
+        return sum(len(list(takewhile(self.is_blank, side[:_LONGER_THAN_CLOUD]))) for side in sides)
 
 
 def _is_blank(values: NDArray[np.float32]) -> bool:

@@ -29,6 +29,7 @@ class GriddedDay:
     credit: str = ""  # what the producer's licence asks every derived file to say
     covered: int | None = None  # our cells that the source spans, clear or not, where it tells
     flags: Flags | None = None  # for each of the grid's cells, why its spectrum was dropped
+    is_blank: bool = False  # all over its file, as a failed download would be too
 
 
 class Sampling:

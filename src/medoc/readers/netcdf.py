@@ -68,5 +68,7 @@ def days_of(times: NDArray[Any], units: str) -> list[date]:
     """The days of a time axis. Producers count from different years, in days or seconds."""
     import netCDF4
 
+    if units.startswith("nanoseconds "):  # as xarray may write them, and the library cannot read
+        times, units = times // 1000, units.replace("nano", "micro", 1)
     moments: Any = netCDF4.num2date(times, units, only_use_cftime_datetimes=False)
     return [date(moment.year, moment.month, moment.day) for moment in moments]

@@ -12,7 +12,7 @@ from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan, Objection
 from medoc.quality import Quality
 from medoc.readers.gridded import GriddedDay
-from medoc.records import DayReport
+from medoc.records import DayRecord, DayReport
 from medoc.steps.batch import explained
 from medoc.steps.commit import MadeDay
 from medoc.steps.derive import products_of, quality_index_note
@@ -35,6 +35,8 @@ class FromGridded:
         held, (file,) = self._held.provenance(plan.day), plan.granules
         if isinstance(read, DayAbsent):
             return Objection("kept" if held else "not delivered", str(read))
+        if isinstance(read, GriddedDay) and read.is_blank and _has_values_to_keep(job, held, read.version):
+            return Objection("kept", "the day is blank all over its new file; --force takes that for cloud")
         attempt: ReadGranule | MedocError
         if isinstance(read, GriddedDay):
             record = granule_record(
@@ -69,6 +71,12 @@ class FromGridded:
         made = level_3_day(job, plan, reviewed.granules, facts, products, held)
         made.record.credit = read.credit
         return made
+
+
+def _has_values_to_keep(job: Job, held: DayRecord | None, version: str) -> bool:
+    """Another version may rightly see nothing, and must not leave a day of the old one in the series."""
+    is_alike = held and any(granule.version == version for granule in held.granule_records)
+    return bool(held and held.cells and is_alike and not job.force)
 
 
 def _read(job: Job, plans: Sequence[DayPlan]) -> Iterator[GriddedDay | MedocError]:

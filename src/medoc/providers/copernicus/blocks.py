@@ -15,11 +15,10 @@ from medoc.geography.masks import basin_mask
 from medoc.grid import ONE_KM, Grid
 from medoc.providers import cache
 from medoc.providers.copernicus.store import Chunk, Window, ZarrStore
+from medoc.readers.copernicus import FEW_CELLS
 from medoc.settings.providers import ProviderSettings
 
 NO_DATA = "Copernicus Marine has no data of the region"
-# The red may be blank in the clearest water, but not in more cells than these while other bands have them.
-_FEW_CELLS = 10
 _YEAR = 365
 
 
@@ -102,7 +101,7 @@ class Block:
         for name in store.variables:
             if arrays[name].chunks == shape and (packed := stored.get(Chunk(name, missing.place))):
                 seen = np.count_nonzero(arrays[name].unpacked(arrays[name].decoded(packed).copy()) > 0)
-                if seen > (_FEW_CELLS if missing.variable == bands[-1] else 0):
+                if seen > (FEW_CELLS if missing.variable == bands[-1] else 0):
                     return True
         days, rows, columns = store.extent(missing)
         if days.stop - days.start < _YEAR or store.edition.dataset.grid.lattice != ONE_KM:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from pathlib import Path
 
@@ -87,22 +87,29 @@ def best_for(granules: list[Granule], grid: Grid) -> tuple[list[Granule], list[s
 
 
 def _with_versions_shown(granules: list[Granule], grid: Grid) -> list[Granule]:
-    """A file that does not tell its version has that of one which does, if a day of both is the same."""
+    """A file that does not tell its version has that of one which does, if days of both are the same."""
     told: dict[date, list[Granule]] = defaultdict(list)
     for granule in sorted(granules, key=lambda granule: granule.version, reverse=True):
         if granule.version != UNKNOWN_VERSION:
             told[granule.day].append(granule)
     shared: dict[tuple[str, str], list[tuple[Granule, Granule]]] = defaultdict(list)
-    for granule in sorted(granules, key=lambda granule: granule.day):
+    for granule in (by_day := sorted(granules, key=lambda granule: granule.day)):
         for other in told[granule.day] if granule.version == UNKNOWN_VERSION else ():
             shared[granule.location, other.version].append((granule, other))
     versions: dict[str, str] = {}
+    last_days = {granule.location: granule.day for granule in by_day}
     for (path, version), pairs in shared.items():
-        # The oldest day that tells anything decides, since the newest are rewritten within a version.
-        answers = (_are_the_same(pair, grid) for pair in pairs[:_DAYS_COMPARED])
-        if path not in versions and next((answer for answer in answers if answer is not None), False):
+        # A new version may leave early years as they were. The last years are rewritten within a version.
+        settled = last_days[path] - timedelta(COPERNICUS.tail_days)
+        newest = [pair for pair in reversed(pairs) if pair[0].day <= settled]
+        if path not in versions and _first_answer(pairs, grid) and _first_answer(newest, grid) is not False:
             versions[path] = version
     return [replace(granule, version=versions.get(granule.location, granule.version)) for granule in granules]
+
+
+def _first_answer(pairs: list[tuple[Granule, Granule]], grid: Grid) -> bool | None:
+    answers = (_are_the_same(pair, grid) for pair in pairs[:_DAYS_COMPARED])
+    return next((answer for answer in answers if answer is not None), None)
 
 
 def _are_the_same(files: tuple[Granule, Granule], grid: Grid) -> bool | None:

@@ -31,7 +31,7 @@ SUDDEN_FOUND, SLOW_FOUND = 0.957, 0.8
 SLOW = np.log10(3) * np.clip((np.arange(MEMORY_DAYS + 1) - 1) / 10, 0, 1)
 WITH_YEARS = {
     "over_season": (0.3, 0.34, 0.38),
-    "swings": (3, 3.25, 3.5, 3.75),
+    "swings": (3.25, 3.5, 3.75, 4),
     "leap": (0.3, 0.33),
     "leap_ends": (0.16, 0.2),
 }
@@ -74,13 +74,14 @@ def real_levels(stack, points):
     return np.concatenate(cells, axis=1), Places.of_sizes([site.shape[1] for site in cells])
 
 
-def views_of(levels, places, first, years=0):
-    """A view whose fields are (day, site), from day `first` on."""
+def views_of(levels, places, first, years=0, last_years_rise=0):
+    """A view whose fields are (day, site), from day `first` on. Last year's season may have had a bloom."""
     padded = np.r_[np.full((RECENT_DAYS, levels.shape[1]), np.nan, np.float32), levels]
     views = []
     for day in range(first, len(levels)):
         middles = (day - back * YEAR for back in range(1, years + 1))
         seasons = [levels[middle - SEASON_DAYS : middle + SEASON_DAYS + 1] for middle in middles]
+        seasons[:1] = [season + np.float32(last_years_rise) for season in seasons[:1]]
         views.append(blooms.view_of(levels[day], padded[day : day + RECENT_DAYS], seasons, places))
     return View(*np.array(views).swapaxes(0, 1))
 
@@ -184,7 +185,8 @@ def main():
     parser.add_argument("--choose", action="store_true", help="choose the rule again, and score nothing")
     arguments = parser.parse_args()
     levels = simulated_levels(CHOSEN_ON if arguments.choose else SCORED_ON)
-    simulated = views_of(*levels, YEARS_HELD * YEAR + SEASON_DAYS, YEARS_HELD)
+    first = YEARS_HELD * YEAR + SEASON_DAYS
+    simulated = views_of(*levels, first, YEARS_HELD)
     stack = xr.load_dataset(arguments.stack)
     points = np.argwhere(stack.sea.values[2:-2:5, 2:-2:5]) * 5 + 2
     real, is_southern = views_of(*real_levels(stack, points), 0), stack.latitude.values[points[:, 0]] < 49
@@ -195,6 +197,8 @@ def main():
 
     cases = {
         "Simulated, five years held": (simulated, RULE),
+        "Last year's season tripled": (views_of(*levels, first, YEARS_HELD, np.log10(3)), RULE),
+        "Two years held": (views_of(*levels, first, 2), RULE),
         **{f"With {swings} swings": (simulated, replace(RULE, swings=swings)) for swings in (2, 5)},
         "With the steady bar at 4 times": (simulated._replace(swing=simulated.swing + 1), RULE),
         "Simulated, no year held": (without_years(simulated), RULE),

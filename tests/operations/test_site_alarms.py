@@ -233,3 +233,22 @@ def test_the_pages_gain_the_temperature_when_it_is_made(settings):
     [farm, _] = pages.get("/api/sites").json()["sites"]
     assert (farm["SST"], farm["SST_age"]) == (SST, 0)
     assert all("18.0&nbsp;°C" in pages.get(path).text for path in ("/sites", farm["page"]))
+
+
+def test_a_view_that_cannot_be_judged_is_still_the_last(settings, hook, tmp_path):
+    """The farm was high on the store's second day, and had cleared on its third."""
+    settings = settings.model_copy(update={"store": str(tmp_path / "young")})
+    put(settings.store, {0: sea(), 1: sea(Farm=8), 2: sea(), 3: sea(Farm=np.nan)})
+    assert look(Lookout(settings), hook) == []
+    said = client(settings).get("/sites").text
+    assert "Last seen 1 day earlier" in said and "not judged</b> then" in said
+
+
+def test_a_temperature_that_cannot_be_read_holds_up_no_alarm(settings, hook, tmp_path, caplog):
+    produce(settings.store, [day(-5)])
+    put(settings.store, {0: sea(Farm=5)})
+    for file in (tmp_path / "store/record/productivity").rglob("*"):
+        if file.is_file():
+            file.write_bytes(b"torn")
+    assert look(Lookout(settings), hook) == [HIGH]
+    assert "go without their temperature" in caplog.text

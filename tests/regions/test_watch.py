@@ -104,7 +104,27 @@ def test_in_water_that_swings_a_bloom_must_be_sudden_or_large(store, swings, fac
     earlier = {-8: 0.5, -4: 1, 0: 1, 4: 2} if swings else dict.fromkeys((-8, -4, 0, 4), 1)
     years = {-365 * year + step: sea(Farm=factor) for year in (1, 2) for step, factor in earlier.items()}
     put(store, years | quiet_weeks() | {step: sea(Farm=factor) for step, factor in enumerate(factors, -19)})
-    assert farm(0).status[0] == status
+    [[found, note]] = farm(0)[["status", "note"]].to_numpy()
+    assert (found, note) == (status, "above most other years, but under its bar" * (status == "normal"))
+
+
+@pytest.mark.parametrize("quiet_days", [1, 2, 4])
+def test_a_young_stores_bloom_does_not_become_the_usual_in_days(store, quiet_days):
+    put(store, {step: sea(Farm=1 if step < quiet_days else 8) for step in range(11)})
+    table = farm(quiet_days, 10)
+    assert (set(table.status), set(table.usual)) == ({"high"}, {USUAL})
+
+
+@pytest.mark.parametrize(("years", "with_it"), [(2, (1,)), (3, (1,)), (4, (1, 3))])
+def test_a_past_bloom_does_not_hide_the_same_one_now(store, years, with_it):
+    past = {
+        -365 * year + step: sea(Farm=3 if year in with_it and step else 1)
+        for year in range(1, years + 1)
+        for step in (-4, 0, 4)
+    }
+    growth = {step: sea(Farm=factor) for step, factor in enumerate([*np.geomspace(1, 3, 7), 3, 3], -8)}
+    put(store, past | dict.fromkeys(range(-45, -20, 5), USUAL) | growth)
+    assert farm(0).status[0] == "high"
 
 
 def test_the_temperature_stands_beside_the_chlorophyll(store):

@@ -24,6 +24,7 @@ SURE_RISE, _SURE_OVER_SEASON = math.log10(2.5), math.log10(4)
 _LEAST_RISE = 0.1  # over the recent weeks, for a leap
 _OVER_PEAK = 0.03  # over the peak that most earlier years reached
 _LAST_VIEWS_WEIGHT = 0.6  # in the level from which a place leaps; the views before it have the rest
+_PAST_BLOOM = math.log10(2)  # over the middle year's level
 _NEAR_THE_LIMIT = math.log10(1.25)
 _SIGMAS_IN_A_MEDIAN_DEVIATION = 1.4826
 
@@ -36,11 +37,11 @@ class Rule:
     by a place's own swings, and a leap tells a bloom within them. scripts/watch_scores.py chooses the bars.
     """
 
-    over_season: float = 0.38  # the least steady bar, over the season's ordinary level
-    swings: float = 3.25  # the same, in standard deviations of the earlier years
+    over_season: float = 0.34  # the least steady bar, over the season's ordinary level
+    swings: float = 3.75  # the same, in standard deviations of the earlier years
     over_usual: float = 0.32  # the least steady bar where no season is known, over the recent weeks
     spreads: float = 1.5  # the same, in standard deviations of those weeks
-    leap: float = 0.3  # over the last views
+    leap: float = 0.33  # over the last views
     steps: float = 2.5  # the same, in standard deviations of the change from one view to the next
     leap_ends: float = 0.2  # how far over the season, or else the usual, a leap must end
     alone: float = 0.14  # the further rise at which one view is enough
@@ -103,26 +104,32 @@ def view_of(today: Levels, before: Levels, years: Sequence[Levels], places: Plac
     recent, *earlier = (places.means(days - usual_cells) for days in (before, *years))
     count = np.count_nonzero(~np.isnan(np.concatenate([recent, *earlier])), axis=0).astype(np.float32)
     spread = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(recent[:-MEMORY_DAYS]), _ENOUGH_VIEWS)
-    views = np.take_along_axis(recent, np.isnan(recent).argsort(axis=0, kind="stable"), axis=0)
-    step = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(np.diff(views, axis=0)), _ENOUGH_VIEWS)
-    season, peak = _season(earlier, level)
-    swing = season
-    if earlier:
-        squares = (np.concatenate(earlier) - season) ** 2
-        swing = np.sqrt(np.nansum(squares, axis=0) / np.sum(squares >= 0, axis=0, dtype=np.float32).clip(1))
-    return View(level, usual, rise, count, spread, step, season, peak, swing)
+    step = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(np.diff(_seen_first(recent), axis=0)), _ENOUGH_VIEWS)
+    return View(level, usual, rise, count, spread, step, *_season_and_swing(earlier, level))
 
 
 def _usual(before: Levels, years: Sequence[Levels], fewest: int) -> Levels:
-    """In a young store or after long cloud, the last fortnight counts too, or else the season serves."""
+    """In a young store or after long cloud, the first few views serve, or else the season."""
     usual = _median(before[:-MEMORY_DAYS], _ENOUGH_VIEWS)
     lacking = np.isnan(usual)
-    usual[lacking] = _median(before[:, lacking], FEWEST_VIEWS, lower=True)
+    usual[lacking] = _first_level(before[:, lacking], FEWEST_VIEWS)
     if years and (lacking := np.isnan(usual)).any():
         usual[lacking] = _median(np.concatenate([year[:, lacking] for year in years]), _ENOUGH_VIEWS)
     lacking = np.isnan(usual)
-    usual[lacking] = _median(before[:, lacking], fewest, lower=True)
+    usual[lacking] = _first_level(before[:, lacking], fewest)
     return usual
+
+
+def _first_level(days: Levels, fewest: int) -> Levels:
+    """Later views are left out, and those far over the first, or a bloom would be the usual within days."""
+    views = _seen_first(days)[:_ENOUGH_VIEWS]
+    level = _median(np.where(views > views[0] + SURE_RISE, np.float32("nan"), views), 1, lower=True)
+    return np.where(np.count_nonzero(~np.isnan(views), axis=0) >= fewest, level, np.float32("nan"))
+
+
+def _seen_first(days: Levels) -> Levels:
+    """Each place's views in order, and then its NaN."""
+    return np.take_along_axis(days, np.isnan(days).argsort(axis=0, kind="stable"), axis=0)
 
 
 def _season(years: Sequence[Levels], like: Levels) -> tuple[Levels, Levels]:
@@ -132,6 +139,20 @@ def _season(years: Sequence[Levels], like: Levels) -> tuple[Levels, Levels]:
     # The lower of two middle years, since a bloom in half of the years is not what the season brings.
     peak = _median(np.array([np.fmax.reduce(year) for year in years]), _FEWEST_YEARS, lower=True)
     return np.minimum(_median(np.concatenate(years), 1), peak), peak
+
+
+def _season_and_swing(years: Sequence[Levels], like: Levels) -> tuple[Levels, Levels, Levels]:
+    """Without the blooms that only some years had, each of which would raise the bar over the next."""
+    season, peak = _season(years, like)
+    if len(years) < _FEWEST_YEARS:
+        return season, peak, season
+    middle = _median(np.array([_median(year, 1) for year in years]), 1, lower=True)
+    views = np.concatenate(years)
+    views[views > np.maximum(peak, middle + _PAST_BLOOM)] = np.nan
+    season = np.minimum(_median(views, 1), peak)
+    squares = (views - season) ** 2
+    variance = np.nansum(squares, axis=0) / np.sum(squares >= 0, axis=0, dtype=np.float32).clip(1)
+    return season, peak, np.sqrt(variance)
 
 
 def _median(values: Levels, fewest: int, lower: bool = False) -> Levels:

@@ -8,6 +8,7 @@ from medoc.quality import in_words
 
 Status = Literal["normal", "high", "not seen"]
 Approach = Literal["nearer", "farther", "steady", ""]
+_WELL_OVER = 1.25  # times the peak of other years, which a quiet sea often passes by a little
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +36,10 @@ class State:
         return self.status == "not seen" and self.chlorophyll is not None
 
     @property
+    def status_in_words(self) -> str:
+        return "not judged" if self.is_unjudged else self.status
+
+    @property
     def doubt(self) -> str:
         return "" if self.chlorophyll is None else ", ".join(in_words(self.flags))
 
@@ -54,4 +59,8 @@ class State:
             return "above other years, as in its recent weeks" if has_lasted else ""
         if self.is_raised:
             return "raised, and a second view will tell"
-        return "raised, as in other years" if self.season_peak and self.chlorophyll > 2 * self.usual else ""
+        if not self.season_peak:
+            return ""
+        if self.chlorophyll > _WELL_OVER * self.season_peak:
+            return "above most other years, but under its bar"
+        return "raised, as in other years" if self.chlorophyll > 2 * self.usual else ""

@@ -25,7 +25,7 @@ class Entry:
 
     @property
     def last_view(self) -> State | None:
-        return next((state for state in reversed(self.states) if state.status != "not seen"), None)
+        return next((state for state in reversed(self.states) if state.chlorophyll is not None), None)
 
 
 @dataclass(frozen=True)

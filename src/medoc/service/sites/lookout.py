@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from datetime import date, timedelta
 
 from medoc import clock
@@ -12,7 +12,7 @@ from medoc.answers.watching.states import State
 from medoc.answers.watching.watcher import Watcher
 from medoc.archive.days import HeldDays, version_of
 from medoc.dates import days_between
-from medoc.errors import MedocError
+from medoc.errors import MedocError, StoreError
 from medoc.indicators.blooms import MEMORY_DAYS, RECENT_DAYS
 from medoc.monitoring.receivers import site_receivers
 from medoc.series import ALL, DEFAULT_SERIES, PRODUCTIVITY, PRODUCTIVITY_REP
@@ -71,7 +71,10 @@ class Lookout:
 
     def _version(self) -> str:
         """Of the observed days, and of those that hold the temperature."""
-        return " ".join(version_of(self._store, series) for series in (ALL, PRODUCTIVITY, PRODUCTIVITY_REP))
+        version = version_of(self._store, ALL)
+        with suppress(StoreError):  # the watcher warns of it, and goes on without
+            version += " ".join(version_of(self._store, own) for own in (PRODUCTIVITY, PRODUCTIVITY_REP))
+        return version
 
     def board_at_once(self) -> Board | None:
         """For a probe, which cannot wait: the last board, unless a day has been withdrawn since."""

@@ -9,12 +9,13 @@ const markers = L.layerGroup();
 
 function marker(site) {
   const link = Object.assign(element("a", "", site.site), { href: site.page });
+  const status = site.status === "not seen" && site.CHL ? "not judged" : site.status;
   const look = { radius: 6, color: "#fff", weight: 2, fillColor: FILLS[site.status], fillOpacity: 1 };
   return L.circleMarker([site.latitude, site.longitude], {
     ...look,
     className: "site",
     bubblingMouseEvents: false,
-  }).bindPopup(element("span", "", link, `: ${site.status} on ${site.time}`));
+  }).bindPopup(element("span", "", link, `: ${status} on ${site.time}`));
 }
 
 async function showSites() {

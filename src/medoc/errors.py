@@ -29,6 +29,10 @@ class DayAbsent(ProviderError):
     """A day that a provider lists, and has no data of. It is neither cloudy nor a failure."""
 
 
+class NoCollection(ProviderError):
+    """A collection that the catalogue answers for, and does not have."""
+
+
 class NotCovered(ProviderError):
     """A box or a time that a data set does not reach. The message says what it covers."""
 

@@ -76,7 +76,9 @@ def test_days_wait_fail_improve_and_never_shrink(prefect_api, tmp_path, cli, mon
         assert final.name in run(status=1)
         np.testing.assert_allclose(held("PAR", 1), 30, atol=0.05)
         provider.heal()
-        run()
+        with monkeypatch.context() as renamed:
+            renamed.setenv("MEDOC_PAR_COLLECTIONS", "OB_CLOUD/MODISA_L3m_PAR,OB_CLOUD/RENAMED_NRT")
+            assert "has no collection OB_CLOUD/RENAMED_NRT" in run()
         np.testing.assert_allclose(held("PAR", 1), 50, atol=0.05)
         assert len(provider.downloads) == len(set(provider.downloads)) == 5
 

@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime
 from typing import Any
 from urllib.parse import urlencode
 
-from medoc.errors import ProviderError
+from medoc.errors import NoCollection, ProviderError
 from medoc.granules import Granule, parse_name
 from medoc.grid import Box
 from medoc.providers import http
@@ -73,7 +73,7 @@ def files_of(collection: str, start: date, end: date, settings: ProviderSettings
     records = _records(short_name, query | ({"version": version[0]} if version else {}), settings)
     # The catalogue answers for a collection that it lacks as for one that has no such days.
     if not records and not ((known := versions(short_name, settings)) and set(version) <= set(known)):
-        raise ProviderError(
+        raise NoCollection(
             f"NASA's catalogue has no collection {collection}. Correct it in the settings, or give --source."
         )
     try:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
-from medoc.errors import ProviderError
+from medoc.errors import NoCollection, ProviderError
 from medoc.granules import Granule
 from medoc.series import OutsideGrid
 from medoc.settings import Settings
@@ -95,7 +95,8 @@ def in_catalogue(
     offers = GridOffers()
     for grid in grids:
         margin = timedelta(grid.nearby_days)
-        for collection in reversed(grid.collections(settings)):
+        collections = grid.collections(settings)
+        for collection in reversed(collections):
             try:
                 for span in spans:
                     for listed in cmr.files_of(collection, span[0] - margin, span[-1] + margin, settings):
@@ -105,5 +106,7 @@ def in_catalogue(
                                 replace(listed, sensor=grid.name, start=file.start, near_real_time=is_early)
                             )
             except ProviderError as error:
-                offers.errors.append(str(error))
+                # A stand-in that does not exist hides no file, so the days of the best one go on.
+                is_harmless = isinstance(error, NoCollection) and collection != collections[0]
+                (offers.warnings if is_harmless else offers.errors).append(str(error))
     return offers

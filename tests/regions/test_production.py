@@ -125,7 +125,10 @@ def test_a_total_leaves_lakes_out_and_bridges_only_small_gaps(tmp_path):
     )[0]
     tonnes = medoc.open_archive(store, "productivity").PP.sum(["latitude", "longitude"]).values * cell / 1e9
     np.testing.assert_allclose(medoc.zonal(**asked).total, tonnes, rtol=5e-3)
-    assert medoc.zonal(period="range", **asked).total[0] == pytest.approx(5 * tonnes.mean(), rel=5e-3)
+    assert "note" not in medoc.zonal(**asked)
+    bridged = medoc.zonal(period="range", **asked)
+    assert bridged.total[0] == pytest.approx(5 * tonnes.mean(), rel=5e-3)
+    assert "scaled up from 80 % of the region's sea and the period's days" in bridged.note[0]
     assert medoc.zonal(period="range", start=after(1), end=after(4), **asked).total.isna().all()
 
     late = medoc.zonal(variables="CHL,SST", start=after(3), store=store)

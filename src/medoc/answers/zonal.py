@@ -30,7 +30,7 @@ from medoc.access.selection import Selection, select
 from medoc.access.sources import sources_of
 from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.target import Target, labels_of, mean_kind
-from medoc.answers.totals import TOO_LITTLE, tonnes_per_mean
+from medoc.answers.totals import TOO_LITTLE, how_scaled, tonnes_per_mean
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.indicators.long_tally import interval_names
@@ -234,10 +234,13 @@ def _table(
         counts = columns["count"][..., layer]
         columns["coverage"][..., layer] = counts / np.outer(gatherings[name].water_cells(), lengths).clip(1)
         if TOTAL in wanted[name][0].statistics:
-            tonnes = tonnes_per_mean(gatherings[name].seas(), counts, periods, chosen.grid)
+            tonnes, covered = tonnes_per_mean(gatherings[name].seas(), counts, periods, chosen.grid)
             notes[..., layer][np.isnan(tonnes) & ~np.isnan(columns[TOTAL][..., layer])] = TOO_LITTLE
             for column in [column for column in columns if column.startswith(TOTAL)]:
                 columns[column][..., layer] *= tonnes
+            for region, period in np.argwhere(~np.isnan(columns[TOTAL][..., layer])):
+                place = region, period, layer
+                notes[place] = f"{how_scaled(covered[region, period])} {notes[place]}".strip()
 
     times = np.array([period.first for period in periods], "datetime64[s]")
     keys = [[region.name for region in regions], times, list(wanted)]
@@ -266,6 +269,6 @@ def _warn_of_notes(table: pd.DataFrame) -> None:
         noted = table[table.note != ""]
         first = noted.iloc[0]
         log.warning(
-            "%d of the %d rows lack a value, and the column `note` says why. %r from %s: %s",
+            "%d of the %d rows lack a value or are in doubt, and the column `note` says why. %r from %s: %s",
             len(noted), len(table), first.region, first.time.date(), first.note,
         )  # fmt: skip

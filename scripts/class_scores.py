@@ -46,6 +46,8 @@ CASES = {
     "The same, with bottles": (NARROW, True),
     "If only the sampling error were counted": (WIDE, False),
 }
+# Here only an outlying error makes a body look sure, so the target cannot hold.
+OUTLIERS = {"True P90 from 0.9 to 4, with heavy tails": (NARROW, False)}
 SHELF_LEVEL = 0.14  # the mean error of the level that fit_p90_error.py prints
 
 
@@ -66,12 +68,12 @@ def sampled(random: np.random.Generator) -> tuple[float, np.ndarray]:
     return p90 / truth, draws[5::10] / truth  # they are in order, so a tenth of them will do
 
 
-def outcomes(seas: int) -> Iterator[tuple[str, float, bool]]:
+def outcomes(seas: int, cases: dict = CASES) -> Iterator[tuple[str, float, bool]]:
     """For each body: its case, its confidence, and whether its class is right."""
     random, level_error = np.random.default_rng(2), np.sqrt(USUAL.whole**2 - USUAL.shape**2)
     for _ in range(seas):
         p90, draws = sampled(random)
-        for case, (truths, _) in CASES.items():
+        for case, (truths, _) in cases.items():
             coast, shared = [], random.normal(0, level_error)
             for truth in np.exp(random.uniform(*np.log(truths), BODIES)):
                 level, error = random.normal(0, level_error), USUAL.whole
@@ -97,7 +99,9 @@ def outcomes(seas: int) -> Iterator[tuple[str, float, bool]]:
 
 def scores(seas: int) -> pd.DataFrame:
     """In per cent."""
-    bodies = pd.DataFrame(outcomes(seas), columns=["case", "confidence", "right"])
+    bodies = pd.DataFrame(
+        [*outcomes(seas), *outcomes(seas, OUTLIERS)], columns=["case", "confidence", "right"]
+    )
     bodies["sure"] = bodies.confidence >= SURE
     bodies["their confidence"] = bodies.confidence.where(bodies.sure)
     bodies["sure and right"] = bodies.right.astype(float).where(bodies.sure)

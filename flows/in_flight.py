@@ -66,11 +66,11 @@ def _run_and_tidy(day_flow: DayFlow, day: DayRun) -> MedocError | None:
     """Gives the error, if there is one, that must end the whole run."""
     job = day.job
     try:
-        mark = tidying.mark_at_work(job.store, day.plan.day)
-        _run(day_flow, day)
+        with tidying.at_work(job.store, day.plan.day):
+            _run(day_flow, day)
         if day.report.errors:
             check_means(job)
-        tidying.tidy(job, day.plan, day.report, mark, clock.now())
+        tidying.tidy(job, day.plan, day.report, clock.now())
     except MedocError as error:
         if day.report.outcome == "failed" and not day.report.message:
             day.report.message = "it was not begun"

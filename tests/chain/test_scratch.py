@@ -2,12 +2,14 @@
 
 import os
 import time
+from contextlib import ExitStack
 from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
-from medoc.steps.tidying import mark_at_work
+from medoc.errors import StoreError
+from medoc.steps.tidying import at_work
 from medoc.storage.store import Store
 from support.lines import AQUA, DAY, NOAA20
 
@@ -56,8 +58,55 @@ def test_the_files_of_a_day_on_which_another_run_works_stay_until_that_run_must_
     operator.settings |= {"sensors": [AQUA], "scratch_gb": 0}
     operator.deliver(AQUA)
     operator.run("dt", DAY)
-    mark_at_work(Store(operator.store), DAY)
-    assert (operator.outcome("dt", force=True), kept()) == ("published", ["granule", "overpasses"])
-    make_older(operator, DAY, hours=7)
-    assert operator.outcome("dt", force=True) == "published"
+    with at_work(Store(operator.store), DAY):
+        assert (operator.outcome("dt", force=True), kept()) == ("published", ["granule", "overpasses"])
+        make_older(operator, DAY, hours=7)
+        assert operator.outcome("dt", force=True) == "published"
+        assert not Store(operator.store).list("scratch/")
+
+
+def leave(operator, day, *kinds, **age):
+    for kind in kinds:
+        Store(operator.store).write(f"scratch/{day}/{kind}-0.npz", b"cells")
+    make_older(operator, day, **age)
+
+
+def test_of_what_a_killed_run_left_only_the_granules_stay(operator, kept):
+    operator.deliver(AQUA, nrt=True)
+    leave(operator, killed := DAY - timedelta(1), "at-work", "granule", "overpasses", "products", hours=7)
+    Store(operator.store).write("scratch/notes.txt", b"")
+    os.utime(Path(operator.store, "scratch/notes.txt"), (0, 0))
+    assert (operator.outcome("nrt"), kept(killed)) == ("published", ["granule"])
+
+
+def test_a_day_that_another_run_begins_while_older_ones_are_deleted_keeps_its_files(
+    operator, kept, monkeypatch
+):
+    operator.deliver(AQUA, nrt=True)
+    leave(operator, oldest := DAY - timedelta(2), "granule", days=30)
+    leave(operator, begun := DAY - timedelta(1), "granule", days=20)
+    delete_all = Store.delete_all
+    with ExitStack() as other_run:
+
+        def delete_as_it_begins(store, keys):
+            keys = list(keys)
+            if any(str(oldest) in key for key in keys):
+                other_run.enter_context(at_work(store, begun))
+            delete_all(store, keys)
+
+        monkeypatch.setattr(Store, "delete_all", delete_as_it_begins)
+        assert (operator.outcome("nrt"), kept(oldest), kept(begun)) == ("published", [], ["granule"])
+
+
+def test_a_run_that_a_full_store_ends_does_not_keep_the_next_from_tidying(operator, kept, monkeypatch):
+    def full(*arguments):
+        raise StoreError("No space is left.")
+
+    operator.settings |= {"sensors": [AQUA], "scratch_gb": 0}
+    operator.deliver(AQUA)
+    with monkeypatch.context() as patch:
+        patch.setattr("medoc.flows.day.publish.submit", full)
+        patch.setattr("medoc.flows.in_flight.check_means", full)
+        assert operator.outcome("dt") == "failed"
+    assert operator.outcome("dt") == "published"
     assert not Store(operator.store).list("scratch/")

@@ -1,10 +1,12 @@
 """Keep in the scratch area only what a late granule can still use: the prepared granules of its day."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import date, datetime, timedelta
 from uuid import uuid4
 
+from medoc.errors import StoreError
 from medoc.planning.job import Job
 from medoc.planning.rules import DayPlan
 from medoc.records import DayReport
@@ -17,35 +19,47 @@ _AT_WORK = "at-work"
 _LONGEST_WORK = timedelta(hours=6)
 
 
-def mark_at_work(store: Store, day: date) -> str:
-    """Keep every run from deleting the day's files, until `tidy` is given the mark that this returns."""
+@contextmanager
+def at_work(store: Store, day: date) -> Iterator[None]:
+    """Keep every run from deleting the day's files."""
     store.write(mark := key_for(day, _AT_WORK, uuid4().hex), b"")
-    return mark
+    try:
+        yield
+    finally:
+        with suppress(StoreError):  # it must not hide why the day ended, and the mark lapses by itself
+            store.delete(mark)
 
 
-def tidy(job: Job, plan: DayPlan, report: DayReport, mark: str, now: datetime) -> None:
+def tidy(job: Job, plan: DayPlan, report: DayReport, now: datetime) -> None:
     """After a day's run, delete what is of no more use, then the longest untouched days over the limit."""
     store, settings = job.store, job.settings
-    store.delete(mark)
+    _cut_back(store, str(plan.day), _keys_wanted(job, plan, report), now)
     days: dict[str, list[StoredObject]] = defaultdict(list)
     for file in store.list(PREFIX):
-        days[file.key.removeprefix(PREFIX).partition("/")[0]].append(file)
+        day, _, name = file.key.removeprefix(PREFIX).partition("/")
+        if name:  # a file outside the days' folders is not ours
+            days[day].append(file)
     excess = sum(file.size for files in days.values() for file in files) - settings.scratch_gb * 1e9
-    idle = {day: files for day, files in days.items() if not any(_is_at_work(file, now) for file in files)}
-
-    def delete(files: Collection[StoredObject]) -> int:
-        for file in files:
-            store.delete(file.key)
-        return sum(file.size for file in files)
-
-    if files := idle.get(str(plan.day)):
-        wanted = _keys_wanted(job, plan, report)
-        excess -= delete([file for file in files if not file.key.startswith(wanted)])
-        idle[str(plan.day)] = [file for file in files if file.key.startswith(wanted)]
-    touched = {day: max(file.modified for file in files) for day, files in idle.items() if files}
+    touched = {day: max(file.modified for file in files) for day, files in days.items()}
     for day in sorted(touched, key=touched.__getitem__):
-        if excess > 0 or (now - touched[day]).days >= settings.nrt_lookback_days:
-            excess -= delete(idle[day])
+        age, granules = now - touched[day], f"{PREFIX}{day}/granule-"
+        if excess > 0 or age.days >= settings.nrt_lookback_days:
+            excess -= _cut_back(store, day, (), now)
+        elif age > _LONGEST_WORK and not all(file.key.startswith(granules) for file in days[day]):
+            excess -= _cut_back(store, day, (granules,), now)  # what a killed run left
+
+
+def _cut_back(store: Store, day: str, wanted: tuple[str, ...], now: datetime) -> int:
+    """Delete the day's files whose keys do not begin like a wanted one, and give their size.
+
+    They are listed afresh, since a run may have begun the day while other days were being deleted.
+    """
+    files = store.list(f"{PREFIX}{day}/")
+    if any(_is_at_work(file, now) for file in files):
+        return 0
+    useless = [file for file in files if not file.key.startswith(wanted)]
+    store.delete_all(file.key for file in useless)
+    return sum(file.size for file in useless)
 
 
 def _is_at_work(file: StoredObject, now: datetime) -> bool:

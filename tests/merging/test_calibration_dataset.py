@@ -15,6 +15,7 @@ from medoc.calibration.pieces import Basis, calibrate_samples
 from medoc.dates import days_between
 from medoc.errors import StoreError
 from medoc.grid import Grid
+from medoc.readers.netcdf import NETCDF_LOCK
 from medoc.settings import Settings
 from medoc.storage.store import Store
 from support import released
@@ -62,6 +63,15 @@ def test_its_export_opens_without_medoc(sound, tmp_path, cli):
     exported = xr.load_dataset(LocalStore(target), engine="zarr")
     xr.testing.assert_identical(exported, medoc.open_calibration(sound).load())
     assert "--overwrite" in cli(*arguments).err
+
+
+def test_its_export_keeps_other_threads_out_of_the_netcdf_library(sound, tmp_path, cli, monkeypatch):
+    locked = []
+    monkeypatch.setattr(
+        "medoc.access.formats.netcdf.georeference", lambda *_: locked.append(NETCDF_LOCK.locked())
+    )
+    assert cli("calibrate", "--store", sound, "--export", tmp_path / "maps.nc").status == 0
+    assert locked == [True]
 
 
 def test_in_netcdf_each_sensor_and_band_has_a_variable(sound, tmp_path, cli):

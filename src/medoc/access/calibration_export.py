@@ -16,6 +16,7 @@ from medoc.calibration.manifest import read_manifest
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.output_files import check_target, local_path, staged
+from medoc.readers.netcdf import NETCDF_LOCK
 from medoc.storage.store import Store
 
 _TILE = (256, 512)
@@ -80,7 +81,7 @@ def _netcdf_arrays(maps: xr.Dataset, grid: Grid, path: Path) -> Iterator[Mapping
 
     from medoc.access.formats.netcdf import as_os_error, georeference
 
-    with as_os_error():
+    with NETCDF_LOCK, as_os_error():
         frame = _frame(maps).assign_attrs(history=f"written by medoc {__version__}")
         frame.to_netcdf(
             path, engine="netcdf4", encoding={name: {"_FillValue": None} for name in frame.coords}

@@ -66,6 +66,14 @@ def settings_of_existing_store() -> Settings:
     return settings
 
 
+def settings_of_begun_store() -> Settings:
+    """The same, but a store counts from its first report. The service's own runs may come even earlier."""
+    settings = current_settings()
+    if is_by_hand() and not Store(settings.store).list("reports/"):
+        Archive(settings.store).existing_layout()
+    return settings
+
+
 class SettingsTaskRunner(TaskRunner[Any]):
     """Stands for the runner that the settings ask for when a run starts: threads here, or a Dask cluster."""
 

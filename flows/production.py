@@ -15,7 +15,7 @@ from medoc.archive.begun import forget_backfills, noting
 from medoc.archive.journal import Action, Deed, enter
 from medoc.dates import requested_days
 from medoc.errors import StoreError
-from medoc.flows.context import command_flow, current_settings, reporting
+from medoc.flows.context import command_flow, current_settings, reporting, settings_of_begun_store
 from medoc.flows.line import produce
 from medoc.flows.products import derive_again, update_climatology
 from medoc.flows.writing import finish
@@ -77,9 +77,7 @@ def dismiss(
     end: End = None,
 ) -> RunReport:
     """Give up these days of an unfinished backfill, so that the dashboard stops asking for them."""
-    settings, days = current_settings(), requested_days(start, end, clock.today()) or []
-    if not Store(settings.store).list("reports/"):
-        Archive(settings.store).existing_layout()  # a mistyped name must not become a store
+    days, settings = requested_days(start, end, clock.today()) or [], settings_of_begun_store()
     with reporting("dismiss", settings) as report:
         _settle(Store(settings.store), "dismissed", line_named(line).name, days, report)
         report.notes.append(f"{line} backfills are no longer expected to make {days[0]} to {days[-1]}")
@@ -99,7 +97,7 @@ def reprocess(
 
     A day whose granules are gone gets its products from the stored Rrs, stays stale, and is reported.
     """
-    settings, asked = current_settings(), requested_days(start, end, clock.today())
+    asked, settings = requested_days(start, end, clock.today()), settings_of_begun_store()
     with reporting("reprocess", settings, dry_run) as report:
         if not dry_run:
             Archive(settings.store).check_format()

@@ -1,7 +1,7 @@
 """The flow that expires the rolling archive's oldest days."""
 
 from medoc import clock
-from medoc.flows.context import command_flow, current_settings, reporting
+from medoc.flows.context import command_flow, reporting, settings_of_begun_store
 from medoc.flows.production import DryRun
 from medoc.records import DayReport, RunReport
 from medoc.tasks.expire import expire
@@ -10,7 +10,7 @@ from medoc.tasks.expire import expire
 @command_flow
 def retention(dry_run: DryRun = False) -> RunReport:
     """Delete the days that have left the rolling archive, and free their space. No REP day is deleted."""
-    settings = current_settings()
+    settings = settings_of_begun_store()
     with reporting("retention", settings, dry_run) as report:
         result = expire(settings, clock.today(), dry_run)
         if result.gave_up_history:

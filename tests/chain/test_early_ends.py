@@ -67,3 +67,11 @@ def test_reprocess_tries_a_refused_login_once_for_all_lines(operator, monkeypatc
     report = operator.run("reprocess", settings=changed)
     assert [day.errors for day in report.days] == [report.refused_logins] * 2
     assert sum(request.site == "data" for request in operator.provider.requests) == 1
+
+
+@pytest.mark.parametrize("command", ["reprocess", "retention", "dismiss dt --start 2024-05-25"])
+def test_a_mistyped_store_is_refused_and_not_made(cli, tmp_path, command):
+    result = cli(*command.split(), "--store", tmp_path / "mistyped")
+    assert (result.status, result.out) == (1, "")
+    assert "There is no store at" in result.err
+    assert not (tmp_path / "mistyped").exists()

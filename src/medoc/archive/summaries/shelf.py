@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 # pays if it brings no more values for each day wanted than could be unpacked while that day's chunk is read.
 _FEWEST_DAYS, _FEW_CELLS, _VALUES_FOR_A_DAY = 4, 8192, 2**18
 _MOST_PATCHES = 256
-# Callers ask for a few days at a time, so the tiles that came last are kept.
+# Callers ask for a few days at a time, so the tiles that came last are kept, packed and unpacked.
 _BYTES_KEPT, _HEADERS_KEPT = 64_000_000, 128
 # A reader that lives long, as the explorer's does, sees new pieces after this many seconds.
 _LISTING_SECONDS = 60
@@ -49,6 +49,7 @@ class Shelf:
         self._listings: Cache[Any, Any] = TTLCache(4096, _LISTING_SECONDS)
         self._headers: Cache[Any, Any] = LRUCache(_HEADERS_KEPT)
         self._runs: Cache[Any, Any] = LRUCache(_BYTES_KEPT, lambda parts: sum(map(len, parts)))
+        self._maps: Cache[Any, Any] = LRUCache(_BYTES_KEPT // 2, lambda maps: max(maps.nbytes, 2**16))
 
     def __reduce__(self) -> tuple[type, tuple[Archive, str, Revisions]]:
         return type(self), (self._archive, self._snapshot_id, self.revisions)
@@ -107,14 +108,21 @@ class Shelf:
                 places = np.flatnonzero(wanted & self._matching(piece, self._header(piece), slots))
                 if not len(places):
                     continue
-                each = kinds.parts_of_a_tile(piece.span)
-                parts = self._parts(piece, tiles, each)
                 numbers, layers = np.divmod(slots[places] - piece.span.start, DAYS_IN_A_PART)
                 for number in np.unique(numbers).tolist():
-                    maps = patch.unpacked(parts[number::each], DAYS_TILE, values.dtype)
+                    key = piece.key, number, patch.rows.cells, patch.columns.cells
+                    maps = self._kept(
+                        self._maps, key, partial(self._days, piece, patch, number, values.dtype)
+                    )
                     values[places[numbers == number]] = maps[layers[numbers == number]]
                 filled[places] = True
         return filled
+
+    def _days(self, piece: Piece, patch: Patch, number: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+        """The maps in one part of each of the patch's tiles."""
+        each = kinds.parts_of_a_tile(piece.span)
+        parts = self._parts(piece, patch.tiles(DAYS_TILE), each)
+        return patch.unpacked(parts[number::each], DAYS_TILE, dtype).copy()  # without the rest of the tiles
 
     def _month(self, name: str, month: range, patch: Patch) -> NDArray[np.uint32] | None:
         for piece in self._pieces(kinds.means_folder(self._archive.series, name, patch)):

@@ -57,6 +57,8 @@ ROWS = {
     "tiles-close":        ("basin", screen(CHL_TILES, 7, range(68, 72), range(49, 51)), A_MAP),
     "tiles-derived":      ("basin", screen(ZSD_TILES, *LARGE_SCREEN), A_MAP),
     "tiles-coast":        ("basin", screen("/explore/coast/{}.png", *LARGE_SCREEN), A_MAP),
+    "help":               ("bay", "medoc --help", "pass"),
+    "variables":          ("bay", "medoc variables", "pass"),
     "status":             ("bay", "medoc status", "days()['mode'].load()"),
     "verify-basin":       ("basin", "medoc verify", "days(lazy=True).count().load()"),
     "verify-bay":         ("bay", "medoc verify", "days(lazy=True).count().load()"),
@@ -86,12 +88,14 @@ ROWS = {
     "stats":              ("basin", "medoc stats table.csv --x chl --y estimate --log", "regression()"),
     "retrieve":           ("basin", "medoc retrieve table.csv", "band_ratio().to_csv('out/a.csv')"),
     "tune":               ("bay", "medoc tune table.csv", "band_ratio()"),
+    "profile":            ("bay", "medoc profile casts.csv", "attenuation()"),
     "read_insitu":        ("basin", "import medoc; medoc.read_insitu('table.csv')", "pd.read_csv('table.csv', parse_dates=['time'])"),
     "open_archive-basin": ("basin", "import medoc; medoc.open_archive('store').load()", "days().load()"),
     "open_archive-bay":   ("raw", "import medoc; medoc.open_archive('store').CHL.load()", "days().CHL.load()"),
     "api-days":           ("bay", "GET /api/days", "warm: days()['mode'].load()"),
     "api-point":          ("bay", "GET /api/point.json?latitude=40.2&longitude=17.2&start=2023&end=DAY", "warm: point()[-516:].load()"),
     "api-subset":         ("basin", "GET /api/subset?variables=CHL&start=DAY&end=DAY", "warm: to_netcdf(held.CHL.sel(time=[day]))"),
+    "api-sites":          ("season", "GET /api/sites /sites", A_MAP),
     "wmts":               ("bay", "GET /wmts/1.0.0/WMTSCapabilities.xml", "warm: days()['mode'].load()"),
     "dashboard":          ("bay", "GET / /metrics /rep/DAY", "warm: days()['mode'].load()"),
     "dashboard-map":      ("basin", "GET /day/DAY/CHL.png", A_MAP),
@@ -105,8 +109,10 @@ tune_for_a_command()
 from medoc.monitoring.observer import Observer
 from medoc.service.dashboard.app import create_app
 from medoc.service.serve import serving
+from medoc.service.sites.lookout import Lookout
 from medoc.settings import Settings
-with serving(create_app(Observer(Settings(store="store"))), socket.socket(fileno=int(sys.argv[1]))):
+settings = Settings(store="store", state_dir="out", watch_sites="sites.csv")
+with serving(create_app(Observer(settings), lookout=Lookout(settings)), socket.socket(fileno=int(sys.argv[1]))):
     sys.stdin.read()
 """
 WARM = """
@@ -124,7 +130,7 @@ Cost = tuple[float, float, float]  # seconds on the clock and of CPU, and peak M
 def start(folder: Path, *arguments: str, **options) -> subprocess.Popen:
     shutil.rmtree(folder / "out", ignore_errors=True)
     (folder / "out").mkdir()
-    own = {"PYTHONPATH": str(HERE), "MEDOC_STORE": "store", "MEDOC_STATE_DIR": str(folder / "state")}
+    own = {"PYTHONPATH": str(HERE), "MEDOC_STORE": "store"}
     own["PYTHONDONTWRITEBYTECODE"] = ""  # as an installed package has its own
     return subprocess.Popen([sys.executable, *arguments], cwd=folder, env=os.environ | own, **options)
 
@@ -162,6 +168,7 @@ def served(folder: Path, paths: list[str]) -> Cost:
         child = stack.enter_context(start(folder, "-c", SERVER, str(listener.fileno()), **options))
         server = psutil.Process(child.pid)
         connections = [HTTPConnection(*listener.getsockname()) for _ in range(6)]
+        listener.close()  # so that a server which dies is an error, and no endless wait
         pool = stack.enter_context(ThreadPoolExecutor(6))
         for place, day in enumerate(DAYS):
             if place == 1:

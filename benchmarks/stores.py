@@ -57,7 +57,7 @@ def build(store: Path, grid: Grid, days: int, series: str = "rep", spectra: bool
 
 
 def write_inputs(folder: Path, grid: Grid, days: int, rows: int, sites: int) -> None:
-    """Measurements, sites, and 16 slanted strips with ragged edges, all within the store."""
+    """Measurements, sites, 200 casts, and 16 slanted strips with ragged edges, all within the store."""
     random, (west, south, east, north) = np.random.default_rng(0), grid.box
     row, column = random.choice(np.argwhere(~land_mask(grid)), rows).T
     places = {"latitude": grid.latitudes[row].round(4), "longitude": grid.longitudes[column].round(4)}
@@ -69,6 +69,11 @@ def write_inputs(folder: Path, grid: Grid, days: int, rows: int, sites: int) -> 
     table["estimate"] = derive_products(rrs, Settings())["CHL"]
     table["chl"] = table.estimate * random.lognormal(0, 0.3, rows)
     table.to_csv(folder / "table.csv", index=False, float_format="%.6g")
+
+    station, depth = np.repeat(np.arange(200), 200), np.tile(np.linspace(0.1, 20, 200), 200)
+    light = np.exp(-0.05 * depth + random.normal(0, 0.01, len(depth)))
+    casts = {"station": station, "depth": depth, "Es490": 160, "Ed490": 150 * light, "Lu490": light}
+    pd.DataFrame(casts).to_csv(folder / "casts.csv", index=False, float_format="%.6g")
 
     up, width = np.linspace(0, 1, 2000), (east - west) / 17
     edges = [

@@ -90,3 +90,8 @@ def band_ratio():
     ratio = np.log10(table[["RRS443", "RRS490", "RRS510"]].max(axis=1) / table.RRS555)
     table["CHL"] = 10 ** np.polyval(np.polyfit(ratio, np.log10(table.chl.fillna(0.1)), 4), ratio)
     return table
+
+
+def attenuation():
+    casts = pd.read_csv("casts.csv").query("0.3 <= depth <= 3").groupby("station")
+    return casts.apply(lambda cast: np.polyfit(cast.depth, np.log(cast[["Ed490", "Lu490"]]), 1)[0])

@@ -10,7 +10,6 @@ import httpx
 from prefect.client.orchestration import get_client
 
 from medoc import clock
-from medoc.errors import MedocError
 from medoc.flows.context import run_unrecorded
 from medoc.flows.day_run import DayFlow, DayRun
 from medoc.flows.writing import check_means
@@ -39,9 +38,9 @@ def run_days(
     """
     at_once = _days_at_once(job)
     waiting = deque(plans)
-    running: dict[Future[MedocError | None], DayRun] = {}
+    running: dict[Future[Exception | None], DayRun] = {}
     done = failures = 0
-    fault: MedocError | None = None
+    fault: Exception | None = None
     threads = ThreadPoolExecutor(at_once)
     try:
         while waiting or running:
@@ -62,7 +61,7 @@ def run_days(
         raise fault
 
 
-def _run_and_tidy(day_flow: DayFlow, day: DayRun) -> MedocError | None:
+def _run_and_tidy(day_flow: DayFlow, day: DayRun) -> Exception | None:
     """Gives the error, if there is one, that must end the whole run."""
     job = day.job
     try:
@@ -71,7 +70,7 @@ def _run_and_tidy(day_flow: DayFlow, day: DayRun) -> MedocError | None:
         if day.report.errors:
             check_means(job)
         tidying.tidy(job, day.plan, day.report, clock.now())
-    except MedocError as error:
+    except Exception as error:
         if day.report.outcome == "failed" and not day.report.message:
             day.report.message = "it was not begun"
         return error

@@ -19,15 +19,22 @@ def with_settings(operator):
     return using(load_settings(store=operator.store, **operator.settings))
 
 
-def test_a_store_that_falters_ends_the_run_once_the_days_under_way_are_reported(operator, monkeypatch):
+@pytest.mark.parametrize(
+    ("fault", "told"),
+    [
+        (StoreError("The store does not answer."), "The store does not answer."),
+        (ValueError("a bug"), "Unexpected ValueError: a bug"),
+    ],
+)
+def test_a_fault_ends_the_run_once_the_days_under_way_are_reported(operator, monkeypatch, fault, told):
     def falter(*_):
-        raise StoreError("The store does not answer.")
+        raise fault
 
     for day in DAYS:
         operator.deliver(AQUA, day, nrt=True)
     monkeypatch.setattr("medoc.steps.tidying.tidy", falter)
     report = operator.run("nrt", DAYS[0], DAYS[-1])
-    assert report.all_errors == ["The store does not answer."]
+    assert report.all_errors == [told]
     assert [(day.date, day.outcome) for day in report.days] == [(day, "published") for day in DAYS[1:]]
     assert list(HeldDays(operator.store).summaries) == DAYS[1:]
 

@@ -98,7 +98,7 @@ ROWS = {
     "api-sites":          ("season", "GET /api/sites /sites", A_MAP),
     "wmts":               ("bay", "GET /wmts/1.0.0/WMTSCapabilities.xml", "warm: days()['mode'].load()"),
     "dashboard":          ("bay", "GET / /metrics /rep/DAY", "warm: days()['mode'].load()"),
-    "dashboard-map":      ("basin", "GET /day/DAY/CHL.png", A_MAP),
+    "dashboard-map":      ("basin", "GET /day/DAY/CHL.png", "warm: draw(held.CHL.sel(time=day))"),
 }
 # fmt: on
 

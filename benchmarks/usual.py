@@ -45,6 +45,7 @@ def draw(values):
 
     values.plot.imshow() if values.ndim == 2 else values.plot()
     plt.savefig("out/plot.png", dpi=200)
+    plt.close()
 
 
 def by_strip(statistic):

@@ -229,3 +229,21 @@ def test_a_census_counts_every_chunk_and_notices_metadata_that_would_misread_the
     root.write_text(root.read_text().replace('"float32"', '"int32"').replace('"NaN"', "0"))
     with pytest.raises(StoreError, match="the metadata of CHL do not fit"):
         Published(HeldDays(store)).census([DAY], ["CHL"])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda chl: chl.update(fill_value=0.0),
+        lambda chl: chl.update(shape=[*chl["shape"][:2], 9]),
+        lambda chl: chl["chunk_grid"]["configuration"].update(chunk_shape=[1, 28, 9]),
+    ],
+)
+def test_a_census_notices_metadata_under_which_only_the_first_chunk_reads_right(store, change):
+    ensure_layout(Archive(store).store, Layout.choose(GRID, (7, 9), (14, 18)))
+    put_day(store, DAY)
+    root = json.loads((path := Path(store, "l3.zarr/zarr.json")).read_text())
+    change(root["consolidated_metadata"]["metadata"]["CHL"])
+    path.write_text(json.dumps(root))
+    with pytest.raises(StoreError, match="the metadata of CHL do not fit"):
+        Published(HeldDays(store)).census([DAY], ["CHL"])

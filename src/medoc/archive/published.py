@@ -56,18 +56,24 @@ class Published:
     def census(self, days: Sequence[date], names: Sequence[str]) -> dict[str, dict[date, Census]]:
         """Of every stored chunk of those variables, with no wait for a day that is being updated.
 
-        zarr-python takes three times as long, so of each variable it reads one chunk, and must agree.
+        zarr-python takes three times as long, so of each variable it reads the shapes and one chunk only.
         """
         layout = self._held.layout
 
         def count(name: str) -> dict[date, Census]:
             array, found = opened.group[name], dict.fromkeys(days, Census())
-            chunks = _chunks(opened, layout, name, days, np.dtype(variable(name).dtype))
+            blank, misfit = variable(name).blank(()), f"the metadata of {name} do not fit its chunks"
+            shapes = array.shape[1:], array.shards, array.chunks
+            if shapes != (layout.grid.shape, (1, *layout.shard), (1, *layout.chunk)) or not np.array_equal(
+                array.fill_value, blank, equal_nan=True
+            ):
+                raise Damaged(misfit)
+            chunks = _chunks(opened, layout, name, days, blank.dtype)
             for number, (day, window, values) in enumerate(chunks):
                 if not number:
                     read = array[slot_of(day) - opened.start, *window]
                     if not np.array_equal(read, values[: len(read), : read.shape[1]], equal_nan=True):
-                        raise Damaged(f"the metadata of {name} do not fit its chunks")
+                        raise Damaged(misfit)
                 found[day] = found[day].adding(values)
             return found
 

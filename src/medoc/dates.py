@@ -20,7 +20,7 @@ def day_of(slot: int) -> date:
 
 def days_between(start: date, end: date) -> list[date]:
     """Every day from `start` to `end`, both included."""
-    return [start + timedelta(days=offset) for offset in range((end - start).days + 1)]
+    return list(map(date.fromordinal, range(start.toordinal(), end.toordinal() + 1)))
 
 
 def spells(days: Iterable[date]) -> list[tuple[date, date]]:

@@ -16,6 +16,7 @@ import xarray as xr
 import medoc
 from medoc.archive import withdrawal
 from medoc.archive.archive import Archive, NewDay
+from medoc.archive.day_summaries import DaySummaries
 from medoc.archive.days import HeldDays
 from medoc.archive.integrity.repair import repair_series
 from medoc.archive.layout import Layout, ensure_layout
@@ -27,6 +28,7 @@ from medoc.archive.summaries.upkeep import Upkeep
 from medoc.dates import slot_of
 from medoc.errors import StoreError
 from medoc.grid import Grid
+from medoc.records import DaySummary
 from medoc.settings.archive import ArchiveSettings
 from medoc.storage.store import Store
 from support.days import day_record, series_with
@@ -143,8 +145,24 @@ def test_a_data_set_tells_the_same_algorithms_from_their_list(store, maps, monke
     Archive(store).amend_record(DAYS[2], lambda day: day.model_copy(update={"fingerprint": "other"}))
     summarise(store)
     monkeypatch.setattr("medoc.archive.pinned.SUMMARY_CHUNK", 0)
-    alike = [day.date for day in HeldDays(store).summaries.first_alike()]
+    summaries = HeldDays(store).summaries
+    alike = [day.date for day in summaries.alike(summaries)]
     assert alike == [DAYS[2] if day == DAYS[2] else DAYS[0] for day in DAYS]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"simulated": True}, {"credit": "Theirs"}, {"sensors": ["MERIS"]}, {"skipped": {"bias": "none"}},
+     {"mode": "NRT"}, {"fill": {"days": 3, "observed_cells": 0}}],
+)  # fmt: skip
+def test_a_day_that_would_label_a_file_otherwise_stands_for_itself(change):
+    usual = {"mode": "DT", "fingerprint": "same", "made_at": "2025-01-01T00:00:00Z"}
+    days = [
+        DaySummary(date=day, cells=place, **usual | (change if place == 1 else {}))
+        for place, day in enumerate(DAYS[:3])
+    ]
+    summaries = DaySummaries({days[0].date: days[0], **{day.date: day.model_dump_json() for day in days[1:]}})
+    assert summaries.alike(DAYS[:3]) == [days[0], days[1], days[0]]
 
 
 def test_points_and_means_read_no_day_and_are_numpys(store, maps, tmp_path, days_read):

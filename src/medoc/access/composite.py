@@ -107,7 +107,8 @@ def composite(
 
     groups = groups_of(chosen, period)
     steps, wanted = list(groups), [*(STATISTICS if anomaly else STATISTICS[:-1]), *percents]
-    fields = [(_field(chosen.field(name), kind), name, kind) for name in chosen.names for kind in wanted]
+    daily = {name: chosen.field(name) for name in chosen.names}
+    fields = [(_field(daily[name], kind), name, kind) for name in chosen.names for kind in wanted]
     sources = {field.name: (name, kind) for field, name, kind in fields}
 
     values = len(chosen.days) * len(chosen.names) * chosen.grid.size
@@ -126,9 +127,7 @@ def composite(
         read = read_statistics(groups, sources, make)
         title = f"medoc ocean colour: {_TITLES[period]}"
         what = f"{_TITLES[period].capitalize()} of {', '.join(chosen.names)}"
-        attributes = global_attributes(
-            title, what, chosen.grid, chosen.summaries, steps[0].first, steps[-1].last
-        )
+        attributes = global_attributes(title, what, chosen.grid, chosen.alike, steps[0].first, steps[-1].last)
         attributes["time_coverage_resolution"] = {"month": "P1M", "8day": "P8D", "year": "P1Y"}.get(
             period, attributes["time_coverage_duration"]
         )
@@ -186,7 +185,7 @@ def groups_of(chosen: Selection, kind: str) -> dict[Step, Period]:
     """Each period of that kind that has a day, by its place on a file's time axis."""
     groups = {}
     for period in chosen.periods(kind):
-        days = [chosen.held.summaries[day] for day in period.days]
+        days = chosen.held.summaries.alike(period.days)
         groups[Step(period.first, period.last, modes_of(days)[0], any(day.simulated for day in days))] = (
             period
         )

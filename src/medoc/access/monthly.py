@@ -66,7 +66,7 @@ def monthly_cube(chosen: Selection, wanted: Wanted, title: str, advance: Advance
         lambda name, month, rows: statistics(chosen, name, month, None, advance, rows, arithmetic=True),
     )
     what = f"Monthly means of {', '.join(chosen.names)}"
-    attributes = global_attributes(title, what, chosen.grid, chosen.summaries, steps[0].first, steps[-1].last)
+    attributes = global_attributes(title, what, chosen.grid, chosen.alike, steps[0].first, steps[-1].last)
     attributes |= {
         "processing_level": "L4",
         "time_coverage_resolution": "P1M",

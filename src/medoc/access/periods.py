@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 
-from medoc.dates import days_between, parse_date, spells
+from medoc.dates import parse_date, spells
 from medoc.errors import UsageError
 
 When = str | date | None
@@ -39,8 +39,13 @@ class Period:
     @cached_property
     def lengths(self) -> dict[int, int]:
         """By `month_number`, the days that were asked for in each month, held or not."""
-        asked = (day for day in days_between(self.first, self.last) if day.month in self.months)
-        return Counter(map(month_number, asked))
+        found = Counter[int]()
+        for number in range(month_number(self.first), month_number(self.last) + 1):
+            year, month = number // 12, number % 12 + 1
+            if month in self.months:
+                start, end = period_of(date(year, month, 1), "month")
+                found[number] = (min(end, self.last) - max(start, self.first)).days + 1
+        return found
 
     @cached_property
     def is_long(self) -> bool:

@@ -1,11 +1,11 @@
 """Check a request against what the archive holds, and say plainly what is not there."""
 
 import logging
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,11 @@ class Selection:
         return [self.held.summaries[day] for day in self.days]
 
     @property
+    def alike(self) -> list[DaySummary]:
+        """What labels a file needs of each day, for much less than `summaries`."""
+        return self.held.summaries.alike(self.days)
+
+    @property
     def steps(self) -> list[Step]:
         return [Step(day.date, day.date, day.mode, day.simulated) for day in self.summaries]
 
@@ -54,12 +59,19 @@ class Selection:
     def withdrawn(self) -> list[date]:
         return self._asked(self.held.withdrawn)
 
+    @cached_property
+    def _known(self) -> list[date]:
+        """The days that the archive has or had, in order."""
+        return sorted([*self.held.summaries, *self.held.expired | self.held.withdrawn])
+
     @property
     def absent(self) -> list[date]:
         """The gaps between days that the archive has or had."""
-        known = self.held.summaries.keys() | self.held.expired | self.held.withdrawn
-        asked = days_between(max(self.start, min(known)), min(self.end, max(known)))
-        return self._asked(day for day in asked if day not in known)
+        known = self._known
+        if (known[-1] - known[0]).days < len(known):
+            return []
+        asked = days_between(max(self.start, known[0]), min(self.end, known[-1]))
+        return self._asked(set(asked).difference(known))
 
     def in_months(self, months: Sequence[int]) -> "Selection":
         if not (days := [day for day in self.days if day.month in months]):
@@ -70,8 +82,13 @@ class Selection:
         """Those of that kind, one of `PERIODS`, that have a day held."""
         if kind == "range":
             return [Period(kind, self.start, self.end, self.days, self.months)]
-        spans = groupby(self.days, lambda day: period_of(day, kind, self.months))
-        return [Period(kind, first, last, list(days), self.months) for (first, last), days in spans]
+        found, start = [], 0
+        while start < len(self.days):
+            first, last = period_of(self.days[start], kind, self.months)
+            stop = bisect_right(self.days, last, start + 1)
+            found.append(Period(kind, first, last, self.days[start:stop], self.months))
+            start = stop
+        return found
 
     def _asked(self, days: Iterable[date]) -> list[date]:
         return sorted(day for day in days if self.start <= day <= self.end and day.month in self.months)
@@ -84,13 +101,13 @@ class Selection:
         return part_of(self.grid, rows, slice(None))
 
     def field(self, name: str) -> Field:
-        return Field.of_variable(name, self.held.made_with.attributes(name, self.summaries))
+        return Field.of_variable(name, self.held.made_with.attributes(name, self.alike))
 
     @property
     def mixtures(self) -> list[str]:
         """A sentence for each variable whose days were not all made by one algorithm."""
         measurable = [name for name in self.names if variable(name).measurable]
-        return self.held.made_with.mixtures(measurable, self.summaries)
+        return self.held.made_with.mixtures(measurable, self.alike)
 
     @property
     def mixture_warnings(self) -> list[str]:
@@ -100,9 +117,8 @@ class Selection:
     @property
     def gap_warnings(self) -> list[str]:
         """A sentence for each reason why days that were asked for are lacking."""
-        known = self.held.summaries.keys() | self.held.expired | self.held.withdrawn
         found, awaiting = [], self.held.awaiting_remake
-        if self.start < min(known) or self.end > max(known):
+        if self.start < self._known[0] or self.end > self._known[-1]:
             found.append(f"The range reaches beyond the archive. {self.held.describe()}")
         lacking = {
             "Expired, and removed by retention": self.expired,
@@ -175,7 +191,8 @@ def select(
     """The days held from `start` to `end`; an end that is None is the archive's own."""
     names = held.chosen_names(variables)
     check_order(start, end)
-    days = sorted(day for day in held.summaries if (start or date.min) <= day <= (end or date.max))
+    every = list(held.summaries)
+    days = every[bisect_left(every, start or date.min) : bisect_right(every, end or date.max)]
     if not days:
         raise UsageError(f"{_why_none(held, start, end)} {held.describe()}".strip())
     return Selection(held, grid, names, start or days[0], end or days[-1], days)

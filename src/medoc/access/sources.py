@@ -29,10 +29,11 @@ def sources_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, So
         observed, told = held, list(days)
     algorithms: dict[str, DaySummary] = {}  # by its label, a day that each made
     known: dict[tuple[str, str], Source] = {}
-    found, summary = {}, observed.summaries[told[0]]
+    alike = dict(zip(told, observed.summaries.alike(told), strict=True))
+    found, summary = {}, alike[told[0]]
     for day in days:
         # A day that was filled from its neighbours alone has the source of the one before it.
-        summary = observed.summaries.get(day, summary)
+        summary = alike.get(day, summary)
         if (key := (summary.mode, summary.fingerprint)) not in known:
             line = "REP" if summary.mode in REPROCESSED.modes else "NRT or DT"
             provenance = observed.provenance(summary.date)

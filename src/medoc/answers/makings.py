@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -47,21 +48,22 @@ class Making(NamedTuple):
 def makings_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, Making]:
     """Of a variable on each of those days, which are in order."""
     sources, observed = sources_of(held, name, days), observed_days(held)
-    by_source: dict[Source, list[DaySummary]] = defaultdict(list)
-    for day in days:
-        if day in observed.summaries:
-            by_source[sources[day]].append(observed.summaries[day])
+    by_source: dict[Source, list[date]] = defaultdict(list)
+    for day in filter(observed.summaries.__contains__, days):
+        by_source[sources[day]].append(day)
     told: dict[date, tuple[str, frozenset[str]]] = {}
-    for source, alike in by_source.items():
-        processings = _processings(observed, name, alike)
-        for summary, sensors in zip(alike, _uncorrected(source, alike), strict=True):
-            told[summary.date] = processings[summary.fingerprint], sensors
+    for source, own in by_source.items():
+        alike = observed.summaries.alike(own)
+        processings = _processings(observed, name, own)
+        for day, summary, sensors in zip(own, alike, _uncorrected(source, own, alike), strict=True):
+            told[day] = processings[summary.fingerprint], sensors
     methods = _methods(held, days) if observed is not held else {}
     found, latest = {}, told[min(told)] if told else ("", frozenset[str]())
-    for day in days:
+    making = cache(Making)  # one object for all the days that share it
+    for day, summary in zip(days, held.summaries.alike(days), strict=True):
         # A day that was filled from its neighbours alone is made as the one before it.
         latest = told.get(day, latest)
-        found[day] = Making(sources[day], *latest, methods.get(held.summaries[day].fingerprint, ""))
+        found[day] = making(sources[day], *latest, methods.get(summary.fingerprint, ""))
     return found
 
 
@@ -71,17 +73,17 @@ class _Group:
     fitting: set[str]  # those whose processing would leave all of the group's days as they are
 
 
-def _processings(held: HeldDays, name: str, days: Sequence[DaySummary]) -> dict[str, str]:
+def _processings(held: HeldDays, name: str, days: Sequence[date]) -> dict[str, str]:
     """For each fingerprint, the first of those that give the variable the same numbers.
 
     Fingerprints also differ for a change that touches none of their days, or only another variable.
     """
-    by_fingerprint: dict[str, list[DaySummary]] = defaultdict(list)
-    for day in days:
-        by_fingerprint[day.fingerprint].append(day)
+    by_fingerprint: dict[str, list[date]] = defaultdict(list)
+    for day, alike in zip(days, held.summaries.alike(days), strict=True):
+        by_fingerprint[alike.fingerprint].append(day)
     if len(by_fingerprint) == 1:
         return dict.fromkeys(by_fingerprint, "")
-    records = {fingerprint: held.provenance(own[0].date) for fingerprint, own in by_fingerprint.items()}
+    records = {fingerprint: held.provenance(own[0]) for fingerprint, own in by_fingerprint.items()}
     known = {
         fingerprint: made
         for fingerprint, record in records.items()
@@ -91,7 +93,7 @@ def _processings(held: HeldDays, name: str, days: Sequence[DaySummary]) -> dict[
     for fingerprint, own in by_fingerprint.items():
         fitting = set[str]()
         if fingerprint in known:
-            kinds = set(map(DayInputs.of, own))
+            kinds = {DayInputs.of(held.summaries[day]) for day in own}
             deciding = {other: [_deciding(made, name, day) for day in kinds] for other, made in known.items()}
             fitting = {other for other in known if deciding[other] == deciding[fingerprint]}
         if group := next((group for group in groups if group.fitting & fitting), None):
@@ -112,26 +114,32 @@ def _deciding(made: Processing, name: str, day: DayInputs) -> list[Any]:
     return [*of_reflectance, *algorithms, *shared]
 
 
-def _uncorrected(source: Source, days: Sequence[DaySummary]) -> list[frozenset[str]]:
+def _uncorrected(source: Source, days: Sequence[date], alike: Sequence[DaySummary]) -> list[frozenset[str]]:
     """For each day of one source, the sensors without a correction that were in service then."""
+    kinds = {day.date: day for day in alike}
     if source.level == UNCORRECTED:
-        used = [day.sensors for day in days]
+        of_kind = {first: frozenset(day.sensors) for first, day in kinds.items()}
     else:
-        used = [[_WITHOUT_A_BIAS] * DayInputs.of(day).has_an_uncorrected_sensor for day in days]
-    serving = [set(sensors) for sensors in used]
-    for sensor in set().union(*used):
+        of_kind = {
+            first: frozenset([_WITHOUT_A_BIAS] * DayInputs.of(day).has_an_uncorrected_sensor)
+            for first, day in kinds.items()
+        }
+    used = [of_kind[day.date] for day in alike]
+    serving = used.copy()
+    for sensor in frozenset().union(*of_kind.values()):
         seen = [place for place, sensors in enumerate(used) if sensor in sensors]
         for before, after in pairwise([0, *seen, len(days) - 1]):
-            if days[after].date - days[before].date <= _ABSENCE:
-                for sensors in serving[before : after + 1]:
-                    sensors.add(sensor)
-    return list(map(frozenset, serving))
+            if days[after] - days[before] <= _ABSENCE:
+                for place in range(before, after + 1):
+                    serving[place] |= {sensor}
+    return serving
 
 
 def _methods(held: HeldDays, days: Sequence[date]) -> dict[str, str]:
     """By the fingerprints of a following series, a digest of its own method."""
-    found = {}
-    for fingerprint, day in {held.summaries[day].fingerprint: day for day in days}.items():
+    found, alike = {}, held.summaries.alike(days)
+    last_of = {summary.fingerprint: day for day, summary in zip(days, alike, strict=True)}
+    for fingerprint, day in last_of.items():
         if (record := held.provenance(day)) and record.steps:
             method = record.processing.get(record.steps[-1])
             if isinstance(method, dict):

@@ -59,7 +59,9 @@ class MonthlyRecord:
         held, [name] = self.chosen.held, self.chosen.names
         firsts = [month.days[0] for month in self.months]
         makings = zip(firsts, self._makings, strict=True)
-        of_rep = {day: making for day, making in makings if held.modes[day] in REPROCESSED.modes}
+        of_rep = {
+            day: making for day, making in makings if held.summaries.alike([day])[0].mode in REPROCESSED.modes
+        }
         found, joined = bridges(held, name, firsts, window, makings_of) if of_rep else {}, {}
         for day, bridge in found.items():
             if alike := of_rep.keys() & bridge.rep_days:

@@ -47,7 +47,7 @@ def statistic_in_words(name: str, statistic: str) -> str:
 
 def labels_of(chosen: Selection) -> dict[str, bool | str]:
     """The columns that a table gains where its values are no plain observations, or carry a credit."""
-    days = chosen.summaries
+    days = chosen.alike
     labels = {"gap_filled": any(day.fill for day in days), "simulated": any(day.simulated for day in days)}
     applying: dict[str, bool | str] = {label: True for label, applies in labels.items() if applies}
     return applying | ({"credit": credit} if (credit := credit_of(days)) else {})

@@ -100,7 +100,7 @@ class TrendMap:
         first, last = chosen.days[0], chosen.days[-1]
         [step] = groups_of(replace(chosen, start=first, end=last), "range")
         attributes = global_attributes(
-            "medoc ocean colour: trend", f"Trend of {self.name}", chosen.grid, chosen.summaries, first, last
+            "medoc ocean colour: trend", f"Trend of {self.name}", chosen.grid, chosen.alike, first, last
         )
         method = (
             f"{METHODS[self.model.method]}, of each month's {statistic_in_words(self.name, self.statistic)}. "
@@ -153,7 +153,7 @@ class TrendMap:
         subject = entry.long_name + f", monthly {statistic_in_words(self.name, self.statistic)}" * (
             not is_mean
         )
-        made_by = self.chosen.held.made_with.attributes(self.name, self.chosen.summaries)
+        made_by = self.chosen.held.made_with.attributes(self.name, self.chosen.alike)
         own: dict[str, dict[str, Any]] = {
             "level": {"cell_methods": "time: mean" + " (geometric)" * self.model.geometric},
             "verdict": {"flag_values": list(VERDICTS.values()), "flag_meanings": " ".join(VERDICTS)},

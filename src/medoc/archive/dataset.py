@@ -31,7 +31,7 @@ def open_archive(
 
 
 def dataset_of(held: HeldDays, variables: str | Iterable[str] | None) -> xr.Dataset:
-    maps, makings = {}, held.summaries.first_alike()
+    maps, makings = {}, held.summaries.alike(held.summaries)
     for name in held.chosen_names(variables):
         attributes = _unlinked(held.stored_attributes.get(name) or variable(name).attributes())
         attributes |= held.made_with.attributes(name, makings)

@@ -1,6 +1,6 @@
 """The `DaySummary` of every day held. Each is parsed when it is first used, as there may be 10,000."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 
 import orjson
@@ -13,6 +13,8 @@ class DaySummaries(Mapping[date, DaySummary]):
 
     def __init__(self, days: Mapping[date, DaySummary | str]) -> None:
         self._days = {day: days[day] for day in sorted(days)}
+        self._alike: dict[date, DaySummary] = {}
+        self._of_kind: dict[object, DaySummary] = {}
 
     def __getitem__(self, day: date) -> DaySummary:
         if isinstance(summary := self._days[day], str):
@@ -28,11 +30,19 @@ class DaySummaries(Mapping[date, DaySummary]):
     def __len__(self) -> int:
         return len(self._days)
 
-    def first_alike(self) -> list[DaySummary]:
-        """For each day, the first that has its fingerprint, which is enough to tell how it was made."""
-        first: dict[str, date] = {}
-        fingerprints = (
-            orjson.loads(summary)["fingerprint"] if isinstance(summary, str) else summary.fingerprint
-            for summary in self._days.values()
-        )
-        return [self[first.setdefault(made, day)] for day, made in zip(self, fingerprints, strict=True)]
+    def alike(self, days: Iterable[date]) -> list[DaySummary]:
+        """For each of those days, one that stands for it, which spares parsing thousands.
+
+        They share mode, fingerprint, credit, sensors and skipped steps, and being simulated or filled.
+        """
+        return [self._alike.get(day) or self._find_alike(day) for day in days]
+
+    def _find_alike(self, day: date) -> DaySummary:
+        summary = self._days[day]
+        told = (orjson.loads(summary) if isinstance(summary, str) else vars(summary)).get
+        kind = (
+            told("mode"), told("fingerprint"), told("credit", ""), told("simulated", False),
+            not told("fill"), tuple(told("sensors", ())), tuple(told("skipped", ())),
+        )  # fmt: skip
+        found = self._alike[day] = self._of_kind.get(kind) or self._of_kind.setdefault(kind, self[day])
+        return found

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -56,8 +57,8 @@ class HeldDays:
         self.store = Store(store)
         self._pin(series or DEFAULT_SERIES, missing_ok)
         is_empty = not series and not any(pinned.days(*modes.HELD) for pinned in self._pinned)
-        if is_empty and HeldDays(store, REPROCESSED, missing_ok).revisions.any():
-            self._pin(REPROCESSED, missing_ok)
+        if is_empty and (history := HeldDays(store, REPROCESSED, missing_ok)).revisions.any():
+            vars(self).update(vars(history))
 
     def _pin(self, series: Series | str, missing_ok: bool) -> None:
         self.series = str(series)
@@ -126,11 +127,12 @@ class HeldDays:
     @cached_property
     def summaries(self) -> DaySummaries:
         """Every day held, oldest first."""
-        return DaySummaries(dict(pair for pinned in self._pinned for pair in pinned.held_summaries()))
+        return DaySummaries(dict(chain.from_iterable(pinned.held_summaries() for pinned in self._pinned)))
 
     @cached_property
     def expired(self) -> set[date]:
-        return {day for pinned in self._pinned for day in pinned.days(modes.EXPIRED)} - self._source.keys()
+        expired = {day for pinned in self._pinned for day in pinned.days(modes.EXPIRED)}
+        return expired and expired - self._source.keys()
 
     @cached_property
     def withdrawn(self) -> set[date]:

@@ -161,7 +161,7 @@ def test_a_day_that_would_label_a_file_otherwise_stands_for_itself(change):
         DaySummary(date=day, cells=place, **usual | (change if place == 1 else {}))
         for place, day in enumerate(DAYS[:3])
     ]
-    summaries = DaySummaries({days[0].date: days[0], **{day.date: day.model_dump_json() for day in days[1:]}})
+    summaries = DaySummaries((day.date, day.model_dump_json() if day.cells else day) for day in days)
     assert summaries.alike(DAYS[:3]) == [days[0], days[1], days[0]]
 
 

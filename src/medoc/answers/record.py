@@ -101,7 +101,7 @@ class MonthlyRecord:
     def avoiding_steps(self) -> str:
         remedy = "run `medoc calibrate` and `medoc reprocess`, or ask for --series rep"
         if all(making.source.is_gridded for making in self._makings):
-            remedy = "`medoc reprocess` makes them again from the provider's current version"
+            remedy = "`medoc reprocess` makes them from the provider's current version, or from --source"
         return f"Days that were all made alike need none: {remedy}."
 
     def check_length(self) -> None:

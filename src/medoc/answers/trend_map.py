@@ -75,7 +75,8 @@ class TrendMap:
                 for place, month in zip(record.places, record.months, strict=True):
                     values, counts = self._month(window, month, advance)
                     monthly[place] = values[inside]
-                    terms = np.nan_to_num(np.log(values, dtype=float) if self.model.geometric else values)
+                    terms = np.log(values, dtype=float) if self.model.geometric else values
+                    terms = np.where(np.isnan(terms), 0, terms)
                     for piece in pieces:
                         areas = counts[piece.rows, piece.columns] * piece.inside * piece.areas
                         self._areas[piece.region, place] += areas.sum()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
+from operator import itemgetter
 
 import orjson
 
@@ -11,8 +12,9 @@ from medoc.records import DaySummary
 class DaySummaries(Mapping[date, DaySummary]):
     """Oldest first."""
 
-    def __init__(self, days: Mapping[date, DaySummary | str]) -> None:
-        self._days = {day: days[day] for day in sorted(days)}
+    def __init__(self, days: Iterable[tuple[date, DaySummary | str]]) -> None:
+        """Of two for one day, the later counts."""
+        self._days = dict(sorted(days, key=itemgetter(0)))
         self._alike: dict[date, DaySummary] = {}
         self._of_kind: dict[object, DaySummary] = {}
 

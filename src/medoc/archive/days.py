@@ -127,7 +127,7 @@ class HeldDays:
     @cached_property
     def summaries(self) -> DaySummaries:
         """Every day held, oldest first."""
-        return DaySummaries(dict(chain.from_iterable(pinned.held_summaries() for pinned in self._pinned)))
+        return DaySummaries(chain.from_iterable(pinned.held_summaries() for pinned in self._pinned))
 
     @cached_property
     def expired(self) -> set[date]:

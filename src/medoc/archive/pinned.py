@@ -57,7 +57,8 @@ class PinnedSeries:
     def held_summaries(self) -> Iterable[tuple[date, DaySummary | str]]:
         slots = np.flatnonzero(self.shelf.revisions).tolist()
         if len(slots) > SUMMARY_CHUNK and (texts := self.shelf.summary_texts()):
-            texts |= self.summary_texts([slot for slot in slots if slot not in texts])
+            if len(texts) < len(slots):
+                texts |= self.summary_texts([slot for slot in slots if slot not in texts])
             return zip(self.days(*modes.HELD), map(texts.__getitem__, slots), strict=True)
         return ((summary.date, summary) for summary in self.summaries(*modes.HELD))
 

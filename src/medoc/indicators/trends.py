@@ -88,8 +88,9 @@ def _widened(middle: Trend, lower: Trend, upper: Trend) -> Trend:
 def mean_of_months(values: NDArray[np.floating[Any]], lengths: NDArray[np.intp], geometric: bool) -> Array:
     """Of (series, month) values. Each month that has a value weighs as its length."""
     terms = np.log(values, dtype=np.float64) if geometric else values.astype(np.float64)
-    weights = ~np.isnan(terms) @ lengths
-    mean = np.nan_to_num(terms) @ lengths / np.where(weights > 0, weights, np.nan)
+    is_gap = np.isnan(terms)
+    terms[is_gap], weights = 0, ~is_gap @ lengths
+    mean = terms @ lengths / np.where(weights > 0, weights, np.nan)
     return np.asarray(np.exp(mean) if geometric else mean)
 
 

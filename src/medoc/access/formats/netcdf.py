@@ -60,12 +60,11 @@ def _write_header(cube: Cube, path: Path, compression: int) -> None:
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts(cube.attributes)
         file.createDimension("time", None)  # a record dimension, along which NCO joins and averages files
-        for coordinate in cube.coordinates():
+        for coordinate in (coordinates := list(cube.coordinates())):
             for name, length in zip(coordinate.dimensions, coordinate.values.shape, strict=True):
                 if name not in file.dimensions:
                     file.createDimension(name, length)
             axis = file.createVariable(coordinate.name, coordinate.values.dtype, coordinate.dimensions)
-            axis[:] = coordinate.values
             axis.setncatts(_typed(coordinate.attributes, coordinate.values.dtype))
         # CDO takes every other variable for a map, and most of its operators refuse maps of two sizes.
         file["mode"].cdi = "ignore"
@@ -76,12 +75,13 @@ def _write_header(cube: Cube, path: Path, compression: int) -> None:
             )  # type: ignore[call-overload]  # fmt: skip
             array.setncatts(_typed(field.attributes, field.dtype))
         georeference(file, cube.grid)
+        for coordinate in coordinates:  # last, since the library writes all its metadata before any values
+            file[coordinate.name][:] = coordinate.values
 
 
 def georeference(file: netCDF4.Dataset, grid: Grid) -> None:
     """Give the file's maps their coordinate reference system, without which GDAL cannot reproject them."""
     crs = file.createVariable("crs", "i4")
-    crs[...] = 0
     crs.setncatts(WGS_84)
     if 1 in grid.shape:
         # GDAL finds no cell size in an axis of one value. It then takes the rows as stored, south first.
@@ -93,6 +93,7 @@ def georeference(file: netCDF4.Dataset, grid: Grid) -> None:
             array.grid_mapping = "crs"
     # So xarray counts it among the coordinates. If the maps named it as one, CDO would warn of it.
     file.coordinates = "crs"
+    crs[...] = 0
 
 
 def _typed(attributes: dict[str, Any], dtype: np.dtype[Any]) -> dict[str, Any]:

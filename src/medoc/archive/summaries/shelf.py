@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,7 +58,6 @@ class Shelf:
     def summary_texts(self) -> dict[int, str]:
         """By slot, the JSON of each `DaySummary` that it has."""
         found: dict[int, str] = {}
-        slots = np.flatnonzero(self.revisions)
         for piece in self._pieces(kinds.list_folder(self._archive.series)):
             with self._unless_unusable(piece):
                 data = self._bytes(piece)
@@ -65,8 +65,8 @@ class Shelf:
                 [part] = parts_in(data[header.bounds[0] :], header.bounds)
                 with decoding("a summary"):
                     texts = unpack_texts(part or None, len(piece.span))
-                current = slots[self._matching(piece, header, slots)].tolist()
-                found |= {slot: texts[slot - piece.span.start] for slot in current}
+                is_current = self._is_current(piece, header)
+                found.update(compress(zip(piece.span, texts, strict=False), is_current.tolist()))
         return found
 
     def fill(
@@ -140,8 +140,13 @@ class Shelf:
 
     def _matching(self, piece: Piece, header: Header, slots: Indices) -> NDArray[np.bool_]:
         """For each slot, whether the piece has that day at the reader's revision."""
-        same = (header.revisions == within(self.revisions, piece.span)) & (header.revisions > 0)
-        return np.isin(slots, piece.span.start + np.flatnonzero(same), kind="table")
+        return np.isin(
+            slots, piece.span.start + np.flatnonzero(self._is_current(piece, header)), kind="table"
+        )
+
+    def _is_current(self, piece: Piece, header: Header) -> NDArray[np.bool_]:
+        """The same for each slot of its span."""
+        return np.asarray((header.revisions == within(self.revisions, piece.span)) & (header.revisions > 0))
 
     @cached_property
     def _lineage(self) -> str | None:

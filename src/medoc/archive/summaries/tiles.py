@@ -68,7 +68,8 @@ def patches(layout: Layout, rows: Indices, columns: Indices) -> list[Patch]:
 
 
 def _runs(indices: Indices, side: int, length: int) -> Iterator[Run]:
-    breaks = np.flatnonzero((np.diff(indices) != 1) | (indices[1:] % side == 0)) + 1
+    later = indices[1:]
+    breaks = ((later - indices[:-1] != 1) | (later % side == 0)).nonzero()[0] + 1
     for start, stop in pairwise([0, *breaks.tolist(), len(indices)]):
         block, first = divmod(int(indices[start]), side)
         cells = range(first, first + stop - start)

@@ -11,6 +11,7 @@ import xarray as xr
 import medoc
 from medoc.answers.other_maps import OtherMaps
 from medoc.grid import Box, Grid
+from medoc.readers.netcdf import NETCDF_LOCK
 from support.two_sources import BAY, FACTOR, put_days
 
 DAYS = [date(2024, 5, 1) + timedelta(days=step) for step in range(12)]
@@ -195,3 +196,19 @@ def test_a_real_map_of_nasa_is_read_where_netcdf4_finds_it(shared):
         )
         expected = np.ma.filled(file["poc"][:][np.ix_(rows, columns)], np.nan)
     assert np.isclose(found, expected, rtol=1e-4, equal_nan=True).mean() > 0.99
+
+
+def test_files_are_read_under_the_netcdf_lock_and_their_maps_given_outside_it(tmp_path, monkeypatch):
+    subset().to_netcdf(tmp_path / "theirs.nc")
+    opening, locked = xr.open_dataset, []
+
+    def open_dataset(*arguments, **options):
+        locked.append(NETCDF_LOCK.locked())
+        return opening(*arguments, **options)
+
+    monkeypatch.setattr(xr, "open_dataset", open_dataset)
+    monkeypatch.setattr("medoc.access.cube._PIECE_STEPS", 5)
+    for found, theirs in zip(OtherMaps([tmp_path]).maps("CHL", DAYS, BAY), THEIRS, strict=True):
+        assert not NETCDF_LOCK.locked()
+        np.testing.assert_array_equal(found, theirs)
+    assert set(locked) == {True}

@@ -18,6 +18,7 @@ from medoc.access.periods import span_text
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.insitu import units
+from medoc.readers.netcdf import NETCDF_LOCK
 from medoc.variables import VARIABLES, variable
 
 _SUFFIXES = (".nc", ".nc4", ".zarr")
@@ -72,17 +73,20 @@ class OtherMaps:
         places = [self._place(name, day) for day in days]
         for (path, theirs), run in groupby(places, lambda place: (place.path, place.name)):
             steps = [place.step for place in run]
-            with _opened(path) as file:
-                stored = _as_maps(file[theirs], path)
-                factor, regridding = _factor(stored, name, path), _Regridding(stored, window, path)
-                self.notes |= dict.fromkeys(regridding.notes)
-                low, high = _valid_range(file[theirs])
-                stored = stored.isel(regridding.cut)
-                for batch in batches(len(steps), max(1, stored[0].size)):
+            # Opened for each batch, so that the lock is not held while the caller has the maps.
+            while steps:
+                with _opened(path) as file:
+                    stored = _as_maps(file[theirs], path)
+                    factor, regridding = _factor(stored, name, path), _Regridding(stored, window, path)
+                    low, high = _valid_range(file[theirs])
+                    stored = stored.isel(regridding.cut)
+                    batch = next(batches(len(steps), max(1, stored[0].size)))
                     values = stored.isel(time=steps[batch]).to_numpy().astype(np.float32)
-                    _refuse_logarithms(values, stored, name, path)
-                    values[(values < low) | (values > high)] = np.nan
-                    yield from map(regridding.apply, variable(name).valid(values * factor))
+                del steps[batch]
+                self.notes |= dict.fromkeys(regridding.notes)
+                _refuse_logarithms(values, stored, name, path)
+                values[(values < low) | (values > high)] = np.nan
+                yield from map(regridding.apply, variable(name).valid(values * factor))
 
     def _place(self, name: str, day: date) -> _Place:
         first, *others = self._places[name][day]
@@ -108,7 +112,8 @@ def _files_in(path: Path) -> list[Path]:
 @contextmanager
 def _opened(path: Path) -> Iterator[xr.Dataset]:
     try:
-        with xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4", cache=False) as file:
+        engine = "zarr" if path.is_dir() else "netcdf4"
+        with NETCDF_LOCK, xr.open_dataset(path, engine=engine, cache=False) as file:
             yield file
     except UsageError:
         raise

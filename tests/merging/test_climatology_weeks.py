@@ -1,17 +1,21 @@
 """What storing a climatology as changes from day to day saves, and what its rounding costs."""
 
+import re
 from datetime import date, timedelta
 
 import numpy as np
 import pytest
 
+import medoc
 from medoc.calibration import codec
 from medoc.calibration.climatology import open_climatology
+from medoc.calibration.damage import calibration_faults
 from medoc.calibration.manifest import STATISTICS
 from medoc.calibration.weeks import decode_day, encode_week
 from medoc.errors import StoreError
 from medoc.grid import Grid
 from medoc.merging.climatology import statistics
+from medoc.settings import Settings
 from medoc.storage.store import Store
 from support.merging import AQUA, calibrate_from, sea, seen
 
@@ -89,3 +93,19 @@ def test_a_change_is_never_added_to_a_day_of_another_calibration(tmp_path):
     store.write(ours.climatology_key(middle), Store(tmp_path / "2").read(other.climatology_key(middle)))
     with pytest.raises(StoreError, match="is missing or damaged"):
         open_climatology(store, grid).read("CHL", date(2023, 5, 11))
+    faults = " ".join(calibration_faults(store, grid, Settings()))
+    assert set(re.findall(r"day-(\d+)", faults)) == {"129", "130", "131"}
+
+
+@pytest.mark.parametrize("odd_day", [0.5, 2])
+def test_the_extremes_enclose_the_other_statistics_where_one_day_stands_out(tmp_path, odd_day):
+    grid = Grid(500, 1900, 4, 50)
+    level = np.random.default_rng(0).uniform(1, 1.3, grid.shape)
+    gains = enumerate([1, 1.001, odd_day, 1.002, 1.003], start=10)
+    days = {date(2023, 5, day): {AQUA: seen(sea(grid, gain * level))} for day, gain in gains}
+    calibrate_from(tmp_path, grid, days, climatology_variables=["RRS443"])
+    found = medoc.open_calibration(tmp_path).load()
+    for middle in found.RRS443_median, found.RRS443_mean, found.RRS443_mode:
+        assert ((found.RRS443_min <= middle) & (middle <= found.RRS443_max)).all()
+    for extreme, gain in (found.RRS443_min, min(odd_day, 1)), (found.RRS443_max, max(odd_day, 1.003)):
+        np.testing.assert_allclose(extreme[0], sea(grid, gain * level)[1], 0.0111)

@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 
 import medoc
+from medoc.calibration.climatology import open_climatology
 from medoc.calibration.current import current_id, folder_of
+from medoc.calibration.damage import calibration_faults
 from medoc.calibration.manifest import read_manifest
 from medoc.calibration.maps import DayMaps
 from medoc.calibration.pieces import Basis, calibrate_samples
 from medoc.calibration.recipe import read_recipe
 from medoc.calibration.samples import save_sample
+from medoc.errors import StoreError
 from medoc.settings import Settings
 from medoc.storage.store import Store
 from support.frozen import format_2_store
@@ -100,3 +103,39 @@ def test_a_period_is_added_to_it(store):
     manifest = calibrate_from(store, GRID, steady(GRID, june, {AQUA: 1, NOAA20: 1}), bias_smoothing_days=8)
     assert manifest.sensor_days == {AQUA: 11, NOAA20: 11}
     assert current_id(store, GRID) == manifest.id != CALIBRATION
+
+
+def test_a_reader_that_is_open_while_it_is_built_again_reads_on(store):
+    before, opened = medoc.open_calibration(store).CHL_median.load(), medoc.open_calibration(store)
+    climatology = open_climatology(store, GRID)
+    built_again(store)
+    assert opened.CHL_median.identical(before)
+    np.testing.assert_array_equal(climatology.read("CHL", DAYS[0]), before.sel(dayofyear=144))
+
+
+def test_a_verification_that_is_under_way_while_it_is_built_again_finds_no_fault(store, monkeypatch):
+    def then_built_again(*arguments):
+        manifest = read_manifest(*arguments)
+        monkeypatch.undo()
+        built_again(store)
+        return manifest
+
+    monkeypatch.setattr("medoc.calibration.damage.read_manifest", then_built_again)
+    assert not list(calibration_faults(store, GRID, Settings()))
+
+
+def test_a_file_that_it_has_lost_is_named(store):
+    store.delete(key := f"{folder_of(CALIBRATION)}climatology/144")
+    with pytest.raises(StoreError, match=f"{key} is missing"):
+        open_climatology(store, GRID).read("CHL", DAYS[0])
+    [fault] = calibration_faults(store, GRID, Settings())
+    assert key in fault
+
+
+def test_its_damage_is_found_while_it_stands_beside_a_climatology_from_a_series(store):
+    days = [date(2005, 5, day) for day in range(1, 7)]
+    held = [save_sample(store, day, {"REP series": seen(sea(GRID))}, GRID, series="rep") for day in days]
+    new = calibrate_samples(store, GRID, Basis.of(store, GRID), held, Settings())
+    store.delete(key := read_manifest(store, new.granule_calibration).climatology_key(143))
+    [fault] = calibration_faults(store, GRID, Settings())
+    assert key in fault

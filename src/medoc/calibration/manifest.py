@@ -155,3 +155,9 @@ def read_manifest(store: Store, calibration: str) -> Manifest:
         return Manifest.model_validate_json(store.read(key) or b"")
     except ValueError:
         raise damaged(store, key) from None
+
+
+def in_another_format(store: Store, manifest: Manifest) -> Manifest | None:
+    """The new manifest, if the calibration was built again since this was read, so that its files moved."""
+    now = read_manifest(store, manifest.id) if manifest.format < FORMAT else manifest
+    return now if now.format != manifest.format else None

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.calibration import codec
-from medoc.calibration.manifest import CORRECTED_BANDS, FILL_KM, STATISTICS, Manifest
+from medoc.calibration.current import DamagedCalibration
+from medoc.calibration.manifest import CORRECTED_BANDS, FILL_KM, STATISTICS, Manifest, in_another_format
 from medoc.calibration.packs import read_parts, reading
 from medoc.calibration.tiles import Share, share_out, tiles_of
 from medoc.calibration.weeks import TileDay, decode_day
@@ -43,12 +44,26 @@ class DayMaps:
         """One statistic as (variable, cell), NaN where there is none."""
         if self.slot not in self.manifest.climatology_slots:
             return np.full((len(variables), len(self.index)), np.nan, np.float32)
-        keys = [self.manifest.climatology_key(slot) for slot in self.manifest.way_to(self.slot)]
-        held = self.manifest.variables
-        codes = self._codes(keys, STATISTICS.index(statistic), len(held), [held.index(v) for v in variables])
+        try:
+            codes = self._statistic(statistic, variables)
+        except DamagedCalibration:
+            if not (rebuilt := in_another_format(self.store, self.manifest)):
+                raise
+            self.manifest = rebuilt
+            return self.climatology(statistic, variables)
         if statistic == "count":
             return np.where(codes == codec.MISSING, np.float32("nan"), codes.astype(np.float32))
         return codec.to_values(codes)
+
+    def _statistic(self, statistic: str, variables: Sequence[str]) -> codec.Codes:
+        keys = [self.manifest.climatology_key(slot) for slot in self.manifest.way_to(self.slot)]
+        held = self.manifest.variables
+        codes = self._codes(keys, STATISTICS.index(statistic), len(held), [held.index(v) for v in variables])
+        # The extremes are rounded more coarsely than the median and mean, and so may have passed them.
+        if self.manifest.format > 1 and (outer := {"min": np.minimum, "max": np.maximum}.get(statistic)):
+            for middle in ("median", "mean"):
+                outer(codes, self._statistic(middle, variables), out=codes)
+        return codes
 
     def _chained_bias(self, sensor: str) -> NDArray[np.float32] | None:
         link = self.manifest.links.get(sensor)

@@ -19,7 +19,7 @@ from medoc.calibration.manifest import STATISTICS, WEEK_DAYS, towards_middle
 # In codes. It keeps a value within 1 %, where the deviation of 50 samples has an error of 10 %.
 _WIDEST_STEP = 10
 # The last bytes of a compressed part.
-_CHECKSUM = slice(-4, None)
+CHECKSUM = slice(-4, None)
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def encode_week(days: Mapping[int, Mapping[str, NDArray[np.float32]]]) -> list[b
             else:
                 rounded[slot] = codec.to_codes(values, steps)
             parts[slot, statistic] = (
-                codec.encode_changes(rounded[slot] - rounded[base], parts[base, statistic][_CHECKSUM])
+                codec.encode_changes(rounded[slot] - rounded[base], parts[base, statistic][CHECKSUM])
                 if base in rounded
                 else codec.encode_held(held, rounded[slot], steps.tobytes())
             )
@@ -71,12 +71,12 @@ def decode_day(
     if base is None:
         held, rounded, steps = codec.held_in(raw, layers, cells, wanted)
         steps = steps.reshape(layers, 1) if len(steps) else np.ones((layers, 1), np.uint8)
-        return TileDay(held, rounded, steps[wanted], part[_CHECKSUM])
+        return TileDay(held, rounded, steps[wanted], part[CHECKSUM])
     changes, ending = codec.changes_in(raw, layers, base.rounded.shape[1], wanted)
     if ending.tobytes() != base.checksum:
         raise ValueError("it is a change from another day")
     changes += base.rounded
-    return TileDay(base.held, changes, base.steps, part[_CHECKSUM])
+    return TileDay(base.held, changes, base.steps, part[CHECKSUM])
 
 
 def _steps(days: list[Mapping[str, NDArray[np.float32]]]) -> dict[str, NDArray[np.uint8]]:

@@ -38,8 +38,12 @@ def _sites(states: Mapping[str, State] | None, by_name: bool) -> Iterator[GaugeM
     if states is None:
         return
     counts = dict.fromkeys(get_args(Status), 0) | Counter(state.status for state in states.values())
-    meaning = "Sites by their status on the newest day. One with too short a past to judge is not seen."
-    yield _gauges("sites", meaning, "status", counts)
+    yield _gauges(
+        "sites",
+        "Sites by their status on the newest day. One with too short a past to judge is not seen.",
+        "status",
+        counts,
+    )
     named = states.items() if by_name else {}.items()
     yield _gauges(
         "site_status",

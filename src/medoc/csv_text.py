@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from medoc.errors import writing_to_stdout
 from medoc.text import harmless
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -20,7 +21,8 @@ def emit(text: str) -> None:
     """Write a file's text to standard output: in UTF-8 whatever the locale, unless that is a terminal."""
     if hasattr(sys.stdout, "buffer") and not sys.stdout.isatty():
         sys.stdout.flush()
-        sys.stdout.buffer.write(text.encode(errors="replace"))
+        with writing_to_stdout():
+            sys.stdout.buffer.write(text.encode(errors="replace"))
     else:
         sys.stdout.write(text)
     sys.stdout.flush()

@@ -1,6 +1,7 @@
 """Errors that are the user's or the world's. Each message names the thing, the cause and the remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import date
 from difflib import get_close_matches
 
@@ -79,3 +80,13 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     by_lower = {candidate.lower(): candidate for candidate in known}
     matches = get_close_matches(name.lower(), by_lower, n=1, cutoff=0)
     return by_lower[matches[0]] if matches else None
+
+
+@contextmanager
+def writing_to_stdout() -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:  # the reader has left, as `head` does, and needs no message
+        raise
+    except OSError as error:
+        raise MedocError(f"Cannot write the output: {error.strerror}. Check the free space.") from None

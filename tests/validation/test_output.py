@@ -1,5 +1,7 @@
 import csv
 import os
+import subprocess
+import sys
 from datetime import date
 
 import numpy as np
@@ -86,3 +88,24 @@ def test_a_pipe_is_written_to_and_a_link_is_followed(tmp_path):
     (tmp_path / "link").symlink_to(written(tmp_path, "old"))
     OutputFile.asked(tmp_path / "link", True).write_text(["new"])
     assert (tmp_path / "table.csv").read_text() == "new"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize("words", ["--version", "variables", "retrieve -"])
+def test_output_that_cannot_be_written_fails_the_command(words):
+    def run(output):
+        return subprocess.run(
+            [sys.executable, "-m", "medoc", *words.split()], stdout=output, stderr=subprocess.PIPE, text=True,
+            input="RRS412,RRS443,RRS490,RRS510,RRS555,RRS670\n" + ".006,.005,.004,.003,.002,.0003\n" * 500,
+            env=os.environ | {"PYTHONUNBUFFERED": ""}, check=False,
+        )  # fmt: skip
+
+    with open("/dev/full", "w") as full:  # noqa: PTH123
+        ended = run(full)
+    assert ended.returncode == 1
+    assert ended.stderr.endswith("Cannot write the output: No space left on device. Check the free space.\n")
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as abandoned:
+        ended = run(abandoned)
+    assert ended.returncode == 1 and "Error" not in ended.stderr

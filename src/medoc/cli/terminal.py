@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any, TextIO
 
+from medoc.errors import writing_to_stdout
 from medoc.text import harmless
 
 
@@ -14,8 +15,13 @@ class _Harmless:
         self._stream = stream
 
     def write(self, text: str) -> int:
-        self._stream.write(harmless(text))
+        with writing_to_stdout():
+            self._stream.write(harmless(text))
         return len(text)
+
+    def flush(self) -> None:
+        with writing_to_stdout():
+            self._stream.flush()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -28,4 +34,8 @@ def plain_output() -> Iterator[None]:
             stream.reconfigure(errors="backslashreplace")
     harmless_stdout: Any = _Harmless(sys.stdout)
     with redirect_stdout(harmless_stdout):
-        yield
+        try:
+            yield
+        except SystemExit:  # as every command ends
+            harmless_stdout.flush()  # so that output which cannot be written fails the command
+            raise

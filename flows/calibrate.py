@@ -22,7 +22,7 @@ from medoc.flows.day import prepare_and_shift
 from medoc.flows.day_run import DayRun, day_flow
 from medoc.flows.in_flight import run_days
 from medoc.flows.line import add_day
-from medoc.flows.production import DryRun
+from medoc.flows.parameters import DryRun
 from medoc.flows.products import build_pieces, update_climatology
 from medoc.flows.providers import Providers
 from medoc.monitoring.summaries import describe_inputs

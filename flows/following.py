@@ -13,7 +13,7 @@ from medoc.archive.water import note_water
 from medoc.dates import requested_days
 from medoc.flows.batches import BatchSize, make_in_batches
 from medoc.flows.context import command_flow, current_settings, reporting
-from medoc.flows.production import DryRun, End
+from medoc.flows.parameters import DryRun, End
 from medoc.flows.writing import begin, finish
 from medoc.planning.following import plan_following, source_of
 from medoc.planning.job import SeriesJob, following_job

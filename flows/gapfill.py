@@ -10,12 +10,11 @@ from medoc.dates import requested_days
 from medoc.errors import UsageError
 from medoc.flows.context import command_flow, current_settings, reporting
 from medoc.flows.following import Force, SeriesName, Start, follow
-from medoc.flows.production import DryRun, End
+from medoc.flows.parameters import DryRun, End
 from medoc.planning.following import source_of
 from medoc.planning.job import SeriesJob, following_job
 from medoc.records import RunReport
 from medoc.series import ALL, GAP_FILLING, series_made_by
-from medoc.tasks import fit_fill as tasks
 from medoc.text import count_of
 
 
@@ -45,6 +44,8 @@ def gapfill(
 
 
 def _fit(job: SeriesJob, days: list[date] | None, report: RunReport) -> None:
+    from medoc.tasks import fit_fill as tasks  # with the kernels, which otherwise only the workers load
+
     found = tasks.fit(job, days)
     advice = "Keep the constants."
     if found.error_after < 0.99 * found.error_before:

@@ -17,6 +17,7 @@ from medoc.dates import requested_days
 from medoc.errors import StoreError
 from medoc.flows.context import command_flow, current_settings, reporting, settings_of_begun_store
 from medoc.flows.line import produce
+from medoc.flows.parameters import DryRun, End
 from medoc.flows.products import derive_again, update_climatology
 from medoc.flows.writing import finish
 from medoc.planning.agenda import days_to_derive, days_to_reprocess, mixes_editions
@@ -28,9 +29,7 @@ from medoc.series import SERIES, WHAT_FORCE_DOES, line_named, lines
 from medoc.storage.store import Store
 
 Start = Annotated[date | None, Field(description="First day. Without it the line finds its own work.")]
-End = Annotated[date | None, Field(description="Last day, included. Without it, the first day alone.")]
 Force = Annotated[bool, Field(description=WHAT_FORCE_DOES)]
-DryRun = Annotated[bool, Field(description="Say what would be done, and change nothing.")]
 
 if TYPE_CHECKING:
     LineName = str

@@ -2,7 +2,7 @@
 
 from medoc import clock
 from medoc.flows.context import command_flow, reporting, settings_of_begun_store
-from medoc.flows.production import DryRun
+from medoc.flows.parameters import DryRun
 from medoc.records import DayReport, RunReport
 from medoc.tasks.expire import expire
 

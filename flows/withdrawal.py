@@ -12,6 +12,7 @@ from medoc.dates import requested_days, spells
 from medoc.errors import UsageError
 from medoc.flows.context import command_flow, reporting, settings_of_existing_store
 from medoc.flows.followers import catch_up, hide_followers, restore_following
+from medoc.flows.parameters import End
 from medoc.flows.products import follow_withdrawals
 from medoc.records import DayReport, RunReport
 from medoc.series import ALL, Series, every_series, series_in
@@ -20,7 +21,6 @@ from medoc.storage.store import Store
 from medoc.tasks import upkeep
 
 Start = Annotated[date, Field(description="First day.")]
-End = Annotated[date | None, Field(description="Last day, included. Without it, the first day alone.")]
 SeriesName = Annotated[str, Field(description="The name of a series, or all.")]
 
 _LONGEST_REASON = 1000

@@ -34,3 +34,12 @@ def test_a_command_without_a_prefect_server_starts_none_and_leaves_nothing_at_ho
     assert "retention" in run.stdout
     assert "prefect.server" not in run.stderr
     assert not list(home.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"), [("flows.gapfill", {"numba", "pandas"}), ("steps.fill", {"pandas"})]
+)
+def test_gap_filling_imports_only_what_each_process_uses(module, unwanted):
+    program = f"import sys, medoc.{module}; print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    assert not unwanted.intersection(run.stdout.split())

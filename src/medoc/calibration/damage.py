@@ -71,7 +71,7 @@ def _map_faults(store: Store, manifest: Manifest, share: slice) -> Iterator[str]
                 if any(part and its_base and part.content != its_base.stored for part, its_base in pairs):
                     yield (
                         f"The calibration files {store.url(key)} and {store.url(base)} are of different "
-                        "builds. Restore both, or build the calibration again with `medoc calibrate --force`."
+                        "builds. Restore both, or run its `medoc calibrate` command again with --force."
                     )
         except DamagedCalibration as error:
             yield str(error)

@@ -12,8 +12,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from medoc.errors import UsageError
+from medoc.filling.cell_size import SLACK_IN_CELLS, cell_km
 
-KM_PER_DEGREE = 111.2
 _NAMES = {
     "time": ("time", "t", "date", "day", "days", "valid_time"),
     "latitude": ("latitude", "lat", "lats", "y"),
@@ -25,8 +25,6 @@ _UNITS = {
     "degrees_east": "longitude",
     "degree_east": "longitude",
 }
-# Coordinates are often rounded, or kept in single precision.
-_SLACK_IN_CELLS = 0.1
 _MAPS_LOOKED_AT, _GAP_CODES = 30, 3
 # Noise takes a few retrievals of a positive quantity below zero.
 _NEGATIVE_SHARE = 0.05
@@ -118,18 +116,6 @@ class Stack:
         return np.asarray(other)
 
 
-def cell_km(latitudes: NDArray[Any], longitudes: NDArray[Any], names: tuple[Hashable, Hashable]) -> float:
-    for centres, name, limit in zip((latitudes, longitudes), names, (90, 360), strict=True):
-        if centres.dtype.kind not in "fiu" or not (np.abs(centres) <= limit).all():
-            raise UsageError(f"The coordinate {name!r} is not in degrees. Regrid to latitude and longitude.")
-    height = _step(latitudes.astype(float), names[0])
-    width = _step(np.unwrap(longitudes.astype(float), period=360), names[1])
-    if not (height or width):
-        return 1.0
-    squeeze = max(math.cos(math.radians(float(latitudes.mean()))), 0.1)
-    return KM_PER_DEGREE * math.sqrt((height or width) * (width or height) * squeeze)
-
-
 def as_days(times: Any, what: str) -> Days:
     """The UTC day of each date or time."""
     listed = np.atleast_1d(np.asarray(times))
@@ -158,20 +144,6 @@ def _decoded(values: xr.DataArray) -> xr.DataArray:
             "The units of the time cannot be read. Give datetime64 values, or text such as 2024-05-25."
         ) from None
     return whole["maps"].rename(values.name)
-
-
-def _step(centres: NDArray[np.float64], name: Hashable) -> float:
-    """0 for a single cell."""
-    if len(centres) < 2:
-        return 0.0
-    even, step = np.linspace(centres[0], centres[-1], len(centres), retstep=True)
-    if not step or np.abs(centres - even).max() > _SLACK_IN_CELLS * abs(step):
-        steps = np.diff(centres)
-        raise UsageError(
-            f"The grid is irregular: {name!r} has steps from {steps.min():.4g} to {steps.max():.4g} degrees. "
-            "Regrid to even steps first."
-        )
-    return abs(float(step))
 
 
 def _coordinate(values: xr.DataArray, axis: str) -> Hashable:
@@ -217,7 +189,7 @@ def _aligned(other: xr.DataArray, centres: xr.DataArray, axis: str, what: str) -
         return other
     name = other[_coordinate(other, axis)].dims[0]
     other = other.rename({name: own} if name != own else {})
-    slack = _SLACK_IN_CELLS * (float(abs(centres[1] - centres[0])) if len(centres) > 1 else 0.01)
+    slack = SLACK_IN_CELLS * (float(abs(centres[1] - centres[0])) if len(centres) > 1 else 0.01)
     try:
         return other.sel({own: centres.values}, method="nearest", tolerance=slack)
     except (KeyError, ValueError):

@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
+from medoc.filling.cell_size import cell_km
 from medoc.filling.fill import Usual, fill_day, logarithms
 from medoc.filling.spreading import local_mean
-from medoc.filling.stack import cell_km
 from medoc.filling.trial import Trial
 from medoc.filling.waters import Field, Mask, Waters
 from medoc.grid import Grid

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.errors import UsageError
-from medoc.merging.blocks import KM_PER_DEGREE
 
+KM_PER_DEGREE = 111.2
 # Coordinates are often rounded, or kept in single precision.
 SLACK_IN_CELLS = 0.1
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats as scipy_stats
+from scipy.signal import lfilter
 
 import medoc
 from medoc.validation.metrics import compare, intervals
@@ -104,6 +105,16 @@ def test_replicates_do_not_narrow_the_interval():
     [scores] = medoc.stats(pd.concat([once] * 9), "x", "y").itertuples()
     assert scores.n == 900
     assert scores.bias_high - scores.bias_low == pytest.approx(2 * 1.96 * scipy_stats.sem(y - x), rel=0.1)
+
+
+def test_a_towers_lasting_errors_widen_the_interval_as_theory_says():
+    days, memory = pd.date_range("2010-01-01", periods=3650), 0.7
+    errors = lfilter([np.sqrt(1 - memory**2)], [1, -memory], np.random.default_rng(0).normal(size=len(days)))
+    x = np.linspace(10, 20, len(days))
+    tower = pd.DataFrame({"time": days, "lat": 45.3, "lon": 12.5, "x": x, "y": x + errors})
+    [scores] = medoc.stats(tower, "x", "y").itertuples()
+    of_the_mean = np.sqrt((1 + memory) / (1 - memory) / len(days))  # 2.4 times that of independent days
+    assert scores.bias_high - scores.bias_low == pytest.approx(2 * 1.96 * of_the_mean, rel=0.2)
 
 
 def test_too_few_points_give_no_statistics(tmp_path, cli):

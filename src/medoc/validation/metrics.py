@@ -20,6 +20,7 @@ FIGURES = (
 )  # fmt: skip
 # Beyond this many visits, random bundles of them are resampled in place of single ones.
 _MAX_BUNDLES = 4000
+_ENOUGH_VISITS = 20  # with fewer, a percentile bootstrap is itself too narrow
 _RESAMPLES_AT_ONCE = 250
 
 
@@ -48,11 +49,16 @@ def intervals(
 ) -> dict[str, tuple[float, float]]:
     """The 95 % percentile-bootstrap interval of each figure.
 
-    Pairs with the same number in `visits` share their errors, as replicates do, and are drawn together.
+    Pairs with the same number in a row of `visits` share their errors, as replicates and a tower's running
+    days do, and are drawn together. The first row that leaves enough to draw from is taken, or else the last.
     """
     pairs, random = _Pairs.of(x, y, log), np.random.default_rng(seed)
-    numbers = np.arange(pairs.x.size) if visits is None else visits[np.isfinite(x) & np.isfinite(y)]
-    distinct, visit = np.unique(numbers, return_inverse=True)
+    for numbers in (
+        [np.arange(pairs.x.size)] if visits is None else visits[:, np.isfinite(x) & np.isfinite(y)]
+    ):
+        distinct, visit = np.unique(numbers, return_inverse=True)
+        if distinct.size >= _ENOUGH_VISITS:
+            break
     count = min(distinct.size, _MAX_BUNDLES)
     if count < MIN_PAIRS or resamples < 1:
         return dict.fromkeys(FIGURES, (np.nan, np.nan))

@@ -64,8 +64,8 @@ def stats(
         unique: Leave out rows that repeat an earlier one in every cell.
         uncertainty: The column of one standard deviation of each `y`; by default `<y>_UNCERTAINTY`, if there
             is one. medoc's own keep their units. Any other is in those of `y`, or with `log` in log10.
-        resamples: How many bootstrap samples make the 95 % intervals; 0 for none. The rows of one day and
-            place are drawn together, so an interval needs three such visits.
+        resamples: How many bootstrap samples make the 95 % intervals; 0 for none. The rows of one place
+            and month, week or day are drawn together, so an interval needs three days or places.
         plot: Write a scatter plot to this PNG, SVG or PDF file.
         report: Write a self-contained HTML report to this file.
         overwrite: Replace those files if they exist.
@@ -109,7 +109,7 @@ def stats(
             split |= groups.by_flag(table, np.isfinite(xs))
         results = [
             {"x": x_name, "y": y_name, "group": label}
-            | _figures(xs[rows], ys[rows], visits[rows], log, resamples)
+            | _figures(xs[rows], ys[rows], visits[:, rows], log, resamples)
             for label, rows in split.items()
         ]
         if sigma:

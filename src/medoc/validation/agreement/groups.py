@@ -64,15 +64,19 @@ def _labels(table: Table, name: str) -> np.ndarray:
 
 
 def visits(table: Table) -> NDArray[np.intp]:
-    """A number that the rows of one day and one square of 0.1° share. A row without those has its own."""
+    """For a month, a week and a day in turn, a number that the rows of that time in a square of 0.1° share.
+
+    A row without a time or a place has numbers of its own.
+    """
     own = np.arange(len(table))
     try:
-        days, (latitude, longitude) = table.times().astype("datetime64[D]"), table.positions()
+        times, (latitude, longitude) = table.times(), table.positions()
     except UsageError:  # two columns of numbers are all that a comparison needs
-        return own
-    places = pd.DataFrame({"day": days, "latitude": latitude.round(1), "longitude": longitude.round(1)})
-    shared = places.groupby(list(places)).ngroup()
-    return np.where(shared.isna(), own, len(table) + shared).astype(np.intp)
+        return own[None]
+    places = pd.DataFrame({"latitude": latitude.round(1), "longitude": longitude.round(1)})
+    periods = (places.assign(period=times.astype(f"datetime64[{unit}]")) for unit in "MWD")
+    shared = np.array([rows.groupby(list(rows)).ngroup() for rows in periods], float)
+    return np.where(np.isnan(shared), own, len(table) + shared).astype(np.intp)
 
 
 def by_flag(table: Table, paired: NDArray[np.bool_]) -> Groups:

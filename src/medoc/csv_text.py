@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -33,14 +33,18 @@ def csv_blocks(frame: pd.DataFrame, digits: int) -> Iterator[str]:
 
     Text that a spreadsheet would run as a formula gets an apostrophe before it.
     """
-    yield _csv([[_inert(str(name)) for name in frame.columns]])
+    yield _csv([[_inert(str(name))] for name in frame.columns])
     step = max(1, _BLOCK_CELLS // max(1, frame.shape[1]))
     for start in range(0, len(frame), step):
         block = frame.iloc[start : start + step]
-        yield _csv(zip(*(_cells(column, digits) for _, column in block.items()), strict=True))
+        yield _csv([_cells(column, digits) for _, column in block.items()])
 
 
-def _csv(rows: Iterable[Iterable[str]]) -> str:
+def _csv(columns: Sequence[Sequence[str]]) -> str:
+    rows = zip(*columns, strict=True)
+    # Joining is four times as quick. It will do where no cell needs quotes, as a lone empty one does.
+    if len(columns) > 1 and not any(mark in cells for cells in map("".join, columns) for mark in ',"\r\n'):
+        return harmless("\n".join(map(",".join, rows)) + "\n")
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return harmless(text.getvalue())

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 # All but tabs and line ends, and the marks that make text run backwards.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]|\r(?!\n)")
+_PLAIN_ASCII = bytes([*b"\t\n", *range(0x20, 0x7F)])
 
 
 class Decoded(NamedTuple):
@@ -75,4 +76,6 @@ def in_columns(rows: Sequence[Sequence[str]], sides: str = "") -> list[str]:
 
 def harmless(text: str) -> str:
     """With control characters spelt out, as in \\x1b. A terminal would obey them."""
+    if text.isascii() and not text.encode().translate(None, _PLAIN_ASCII):  # ten times as quick to tell
+        return text
     return _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text)

@@ -79,6 +79,15 @@ def test_no_command_replaces_a_file_unasked(tmp_path, monkeypatch, cli, words):
     assert cli(*words.split(), path, "--overwrite").status == 0 and output.read_bytes() != b"mine"
 
 
+@pytest.mark.parametrize("cell", ["", "plain", "a,b", 'a"b', "a\nb", "a\r\nb", "Ναύπλιο"])
+@pytest.mark.parametrize("names", ["a", "ab"])
+def test_a_cell_is_read_back_as_it_was(tmp_path, cell, names):
+    rows = [[cell] * len(names), ["x"] * len(names)]
+    OutputFile.asked(tmp_path / "out.csv", False).write_table(pd.DataFrame(rows, columns=list(names)))
+    with (tmp_path / "out.csv").open(newline="", encoding="utf-8") as file:
+        assert list(csv.reader(file)) == [list(names), *rows]
+
+
 def test_a_pipe_is_written_to_and_a_link_is_followed(tmp_path):
     reader, writer = os.pipe()
     OutputFile.asked(f"/dev/fd/{writer}", False).write_text(["a"])

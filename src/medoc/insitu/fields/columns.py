@@ -44,6 +44,7 @@ class Columns:
         self.repeated_names = sheet.repeated_names
         self._sheet = sheet
         self._decimal = decimal
+        self._parsed: dict[str, numerals.Parsed] = {}
         self._said: set[str] = set()
         self._all_labels = {name: read_label(name, self.descriptions.get(name, "")) for name in self.names}
         self._take_units_from_columns()
@@ -241,7 +242,9 @@ class Columns:
         cells = self._sheet.columns[name]
         if cells.dtype != TEXT:
             return numerals.Parsed(np.where(np.isinf(cells), np.nan, cells), [], [], [])
-        return numerals.parse_numbers(cells, self._decimal, self._usual_mark)
+        if name not in self._parsed:
+            self._parsed[name] = numerals.parse_numbers(cells, self._decimal, self._usual_mark)
+        return self._parsed[name]
 
     @cached_property
     def _usual_mark(self) -> numerals.Mark | None:

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,17 +39,22 @@ def gather(
     lines: list[NDArray[np.int64]] = [np.empty(0, np.int64)]
     misfits: list[tuple[int, int]] = []
     count = used = 0
-    for block in _blocks(row for row in rows if _is_data(row[1], named, width)):
-        for line, row in block:
-            is_short = len(row) < width and not pad_short_rows
-            if is_short or (len(row) > width and "".join(row[width:]).strip()):
-                misfits.append((line, len(row)))
-                row.clear()
-        for place, cells in enumerate(zip_longest(*(row for _, row in block), fillvalue="")):
+    shortest = 0 if pad_short_rows else width
+
+    def fitted() -> Iterator[NumberedRow]:
+        for line, row in rows:
+            if _is_data(row, named, width):
+                if len(row) < shortest or (len(row) > width and "".join(row[width:]).strip()):
+                    misfits.append((line, len(row)))
+                    row.clear()
+                yield line, row
+
+    for block, columns in _blocks(fitted()):
+        for place, cells in enumerate(columns):
             if any(cells) and "".join(cells).strip():
-                parts.setdefault(place, []).append((count, np.strings.strip(np.array(cells, TEXT))))
+                parts.setdefault(place, []).append((count, np.array(list(map(str.strip, cells)), TEXT)))
                 used += len(cells) - cells.count("")
-        lines.append(np.array([line for line, _ in block], np.int64))
+        lines.append(np.array(block, np.int64))
         count += len(block)
         if count * len(parts) > _SMALL_TABLE + _SPARSEST * used:
             raise UsageError(
@@ -59,11 +64,11 @@ def gather(
     numbers = np.concatenate(lines)
     _report_misfits(misfits, count, width, source)
     unique, repeated = distinct_names(names)
-    columns = {unique[place]: _joined(parts.pop(place), count) for place in sorted(parts)}
-    count = _rows_before_summary(list(columns.values()), numbers, source)
+    joined = {unique[place]: _joined(parts.pop(place), count) for place in sorted(parts)}
+    count = _rows_before_summary(list(joined.values()), numbers, source)
     return Sheet(
         format,
-        {name: cells[:count] for name, cells in columns.items()},
+        {name: cells[:count] for name, cells in joined.items()},
         numbers[:count],
         units={name: unit for name, unit in zip(unique, units, strict=False) if unit},
         repeated_names=repeated,
@@ -80,15 +85,25 @@ def trimmed(row: list[str]) -> list[str]:
     return row[: next((end for end in range(len(row), 0, -1) if row[end - 1]), 0)]
 
 
-def _blocks(rows: Iterable[NumberedRow]) -> Iterator[list[NumberedRow]]:
-    block, widest = [], 0
-    for row in rows:
-        block.append(row)
-        widest = max(widest, len(row[1]))
-        if len(block) * widest >= _BLOCK_CELLS:
-            yield block
-            block, widest = [], 0
-    yield block
+def _blocks(rows: Iterable[NumberedRow]) -> Iterator[tuple[list[int], Iterable[Sequence[str]]]]:
+    """Some rows' lines, and their columns. No row stays a list, which the garbage collector would walk."""
+    rows = iter(rows)
+    while True:
+        lines, cells, ends, widest = list[int](), list[str](), [0], 1
+        for line, row in rows:
+            lines.append(line)
+            cells += row
+            ends.append(len(cells))
+            if len(row) > widest:
+                widest = len(row)
+            if len(lines) * widest >= _BLOCK_CELLS:
+                break
+        if not lines:
+            return
+        if len(cells) == len(lines) * widest:
+            yield lines, [cells[place::widest] for place in range(widest)]
+        else:
+            yield lines, zip_longest(*(cells[start:end] for start, end in pairwise(ends)), fillvalue="")
 
 
 def _joined(parts: list[tuple[int, Text]], count: int) -> Text:

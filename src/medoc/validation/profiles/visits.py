@@ -13,9 +13,14 @@ _COORDINATES = ["time", "latitude", "longitude"]
 
 def coordinates(samples: pd.DataFrame) -> NDArray[np.float64]:
     """Each sample's seconds since 1970, latitude and longitude; NaN where it does not tell."""
-    known = samples.reindex(columns=_COORDINATES)
-    known["time"] = (pd.to_datetime(known.time, utc=True) - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
-    return np.asarray(known, float)
+    known = np.full((len(samples), len(_COORDINATES)), np.nan)
+    for place, name in enumerate(_COORDINATES):
+        if name in samples:
+            values = samples[name]
+            if name == "time":
+                values = (pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+            known[:, place] = values
+    return known
 
 
 def are_apart(place: list[float], other: list[float], by_place: bool, longest: float = LONGEST_VISIT) -> bool:
@@ -37,11 +42,16 @@ def continue_stations(samples: pd.DataFrame) -> pd.DataFrame:
 
 def split_visits(samples: pd.DataFrame, by_place: bool) -> list[pd.DataFrame]:
     """In the order of their first rows. A sample without a time or a place goes with the row above."""
-    known = pd.DataFrame(coordinates(samples)).ffill().bfill().fillna(0)
+    told = coordinates(samples)
+    if not (np.fmax.reduce(told) > np.fmin.reduce(told)).any():
+        return [samples]
+    known = pd.DataFrame(told).ffill().bfill().fillna(0)
     points, of_row = np.unique(known.to_numpy(), axis=0, return_inverse=True)
     visits, first, count = [], points[0].tolist(), 0
     for point in points.tolist():
         if are_apart(first, point, by_place):
             first, count = point, count + 1
         visits.append(count)
+    if not count:
+        return [samples]
     return [rows for _, rows in samples.groupby(np.array(visits)[of_row.ravel()], sort=False)]

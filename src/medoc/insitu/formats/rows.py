@@ -52,7 +52,7 @@ def gather(
     for block, columns in _blocks(fitted()):
         for place, cells in enumerate(columns):
             if any(cells) and "".join(cells).strip():
-                parts.setdefault(place, []).append((count, np.array(list(map(str.strip, cells)), TEXT)))
+                parts.setdefault(place, []).append((count, np.strings.strip(np.array(cells, TEXT))))
                 used += len(cells) - cells.count("")
         lines.append(np.array(block, np.int64))
         count += len(block)

@@ -4,7 +4,8 @@ python benchmarks/commands.py [ROW ...]       a row's name, or how it begins
 
 A command or function runs once in a new process, with its imports. A route is asked of a running server,
 for a day that it has not read, and its rival has imported and opened all that it needs; both are the mean of
-five days. The simulated stores, which stores.py makes once, are:
+five days. A short pair of commands that has a limit runs three times, and gives the run of the median ratio.
+The simulated stores, which stores.py makes once, are:
 
 basin    six days of the Mediterranean with every variable, 100,000 measurements and 1,000 sites
 season   two months of its chlorophyll, without summaries, and 1,000 of each
@@ -57,23 +58,23 @@ ROWS = {
     "tiles-close":        ("basin", screen(CHL_TILES, 7, range(68, 72), range(49, 51)), A_MAP),
     "tiles-derived":      ("basin", screen(ZSD_TILES, *LARGE_SCREEN), A_MAP),
     "tiles-coast":        ("basin", screen("/explore/coast/{}.png", *LARGE_SCREEN), A_MAP),
-    "help":               ("bay", "medoc --help", "pass"),
-    "variables":          ("bay", "medoc variables", "pass"),
+    "help":               ("bay", "medoc --help", "import pandas"),
+    "variables":          ("bay", "medoc variables", "import pandas"),
     "status":             ("bay", "medoc status", "days()['mode'].load()"),
     "verify-basin":       ("basin", "medoc verify", "days(lazy=True).count().load()"),
     "verify-bay":         ("bay", "medoc verify", "days(lazy=True).count().load()"),
     "subset-zarr":        ("basin", f"medoc subset -T {DAYS[0]} -o out/a.zarr", "days(True).isel(time=[0]).drop_encoding().to_zarr('out/a.zarr', zarr_format=2)"),
     "subset-tiff":        ("basin", "medoc subset -v CHL -o out/a.tif", "to_netcdf(days(True).CHL)"),
     "subset-csv":         ("basin", f"medoc subset -v CHL -T {DAYS[0]} -o out/a.csv", "to_csv(days().CHL[0])"),
-    "subset-point":       ("bay", f"medoc subset -v CHL {POINT} -o out/a.csv", "to_csv(point())"),
+    "subset-point":       ("bay", f"medoc subset -v CHL {POINT} -o out/a.csv", "to_csv(point(days()))"),
     "subset-bay":         ("raw", "medoc subset -o out", ALL_STORED),
     "subset-bay-derived": ("raw", "medoc subset -v ZSD -o out", "medoc subset -v KD490 -o out"),
-    "export-bay":         ("raw", "medoc export --start 2024-05 -o out", "for day in range(-30, 0): to_netcdf(days().isel(time=[day]))"),
+    "export-bay":         ("raw", "medoc export --start 2024-05 -o out", "held = days()\nfor day in range(-30, 0): to_netcdf(held.isel(time=[day]))"),
     "composite-bay":      ("bay", "medoc composite -v CHL -o out", f"to_netcdf({MONTHS})"),
     "composite-basin":    ("season", "medoc composite -v CHL -o out", "to_netcdf(monthly(days(True).CHL))"),
     "composite-p90":      ("bay", "medoc composite -v CHL --period range --statistic p90 -o out", "to_netcdf(days().CHL.load().quantile(0.9, 'time'))"),
     "plot-map":           ("basin", "medoc plot -o out/a.png", "draw(days().CHL[-1])"),
-    "plot-point":         ("bay", "medoc plot -x 17.2 -y 40.2 -o out/a.png", "draw(point())"),
+    "plot-point":         ("bay", "medoc plot -x 17.2 -y 40.2 -o out/a.png", "draw(point(days()))"),
     "zonal-basin":        ("season", "medoc zonal strips.geojson", STRIP_MEANS),
     "zonal-bay":          ("bay", "medoc zonal strips.geojson", STRIP_MEANS),
     "zonal-years":        ("bay", "medoc zonal strips.geojson --period year --statistic p90", STRIP_P90),
@@ -93,7 +94,7 @@ ROWS = {
     "open_archive-basin": ("basin", "import medoc; medoc.open_archive('store').load()", "days().load()"),
     "open_archive-bay":   ("raw", "import medoc; medoc.open_archive('store').CHL.load()", "days().CHL.load()"),
     "api-days":           ("bay", "GET /api/days", "warm: days()['mode'].load()"),
-    "api-point":          ("bay", "GET /api/point.json?latitude=40.2&longitude=17.2&start=2023&end=DAY", "warm: point()[-516:].load()"),
+    "api-point":          ("bay", "GET /api/point.json?latitude=40.2&longitude=17.2&start=2023&end=DAY", "warm: point(held)[-516:].load()"),
     "api-subset":         ("basin", "GET /api/subset?variables=CHL&start=DAY&end=DAY", "warm: to_netcdf(held.CHL.sel(time=[day]))"),
     "api-sites":          ("season", "GET /api/sites /sites", A_MAP),
     "wmts":               ("bay", "GET /wmts/1.0.0/WMTSCapabilities.xml", "warm: days()['mode'].load()"),
@@ -124,6 +125,7 @@ for place, day in enumerate({days}):
     {work}
 print((time.perf_counter() - clock) / place, (time.process_time() - cpu) / place)
 """
+SHORT_SECONDS = 5  # below this, a ratio varies by a tenth from run to run
 Cost = tuple[float, float, float]  # seconds on the clock and of CPU, and peak MB
 
 
@@ -135,7 +137,6 @@ def start(folder: Path, *arguments: str, **options) -> subprocess.Popen:
     return subprocess.Popen([sys.executable, *arguments], cwd=folder, env=os.environ | own, **options)
 
 
-@cache
 def measure(folder: Path, work: str) -> Cost:
     kind, _, rest = work.partition(" ")
     if kind == "GET":
@@ -151,6 +152,9 @@ def measure(folder: Path, work: str) -> Cost:
     if kind == "warm:":
         clock, cpu = map(float, (folder / "printed").read_text().split()[-2:])
     return clock, cpu, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+measure_once = cache(measure)  # rows share their rivals
 
 
 def served(folder: Path, paths: list[str]) -> Cost:
@@ -183,7 +187,10 @@ def report(root: Path, name: str, store: str, ours: str, other: str, most: float
     if not ((folder := root / store) / "strips.geojson").exists():  # which is written last
         shutil.rmtree(folder, ignore_errors=True)
         subprocess.run([sys.executable, HERE / "stores.py", folder], check=True)
-    (clock, cpu, memory), theirs = measure(folder, ours), measure(folder, other)
+    runs = [(measure_once(folder, ours), measure_once(folder, other))]
+    if most and ours.startswith("medoc") and runs[0][0][0] + runs[0][1][0] < SHORT_SECONDS:
+        runs += [(measure(folder, ours), measure(folder, other)) for _ in range(2)]
+    (clock, cpu, memory), theirs = sorted(runs, key=lambda run: run[0][0] / run[1][0])[len(runs) // 2]
     ratio = clock / theirs[0]
     verdict = f" ({'within' if ratio <= most else 'OVER'} {most})" if most else ""
     ratios = f"{ratio:.2f}{verdict} | {cpu / theirs[1]:.2f} | {memory:.0f} / {theirs[2]:.0f}"

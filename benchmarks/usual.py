@@ -1,4 +1,4 @@
-"""What a user would run in medoc's place, on the plain Zarr. Each imports only what it needs."""
+"""What a user would run in medoc's place, on the plain Zarr. Each imports pandas and what it needs."""
 
 import json
 from pathlib import Path
@@ -20,7 +20,8 @@ def to_netcdf(maps):
     import xarray as xr
 
     maps = maps.to_dataset() if isinstance(maps, xr.DataArray) else maps
-    sides = {"time": 1, "latitude": 256, "longitude": 512}
+    cells = maps.sizes["latitude"] * maps.sizes["longitude"]
+    sides = {"time": min(128, max(1, 2**16 // cells)), "latitude": 256, "longitude": 512}
     chunks = {
         name: [min(size, sides.get(axis, 1)) for axis, size in maps[name].sizes.items()] for name in maps
     }
@@ -32,8 +33,8 @@ def to_csv(values):
     values.to_dataframe().dropna().to_csv("out/table.csv")
 
 
-def point():
-    return days().CHL.sel(latitude=40.2, longitude=17.2, method="nearest")
+def point(held):
+    return held.CHL.sel(latitude=40.2, longitude=17.2, method="nearest")
 
 
 def monthly(maps):

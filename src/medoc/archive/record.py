@@ -167,6 +167,12 @@ class Snapshot:
             raise Damaged(f"the maps of {day_of(slot)} cannot be decoded")
         return shards
 
+    def fetch_ahead(self, layout: Layout, slots: Iterable[int]) -> None:
+        """In one call, what `day` and `unchecked_shards` will read of those days."""
+        slots, shard_ids = list(filter(self.revision, slots)), layout.shard_ids(self.variables)
+        keys = [f"{name}/c/{slot}" for slot in slots for name in (PROVENANCE, SHARDS)]
+        self.session.fetch_ahead(keys + [record_key(shard, slot) for slot in slots for shard in shard_ids])
+
     def unchecked_shards(self, shard_ids: list[str], slot: int) -> Shards:
         found = self.session.fetch((record_key(shard_id, slot) for shard_id in shard_ids), maps=True).values()
         return {shard_id: data for shard_id, data in zip(shard_ids, found, strict=True) if data is not None}

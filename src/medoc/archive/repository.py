@@ -55,6 +55,7 @@ class Session:
     def __init__(self, session: icechunk.Session, older_files: frozenset[str] = frozenset()) -> None:
         self.raw, self.zarr_store, self.older_files = session, session.store, older_files
         self._sent: Edits = {}
+        self._ahead: dict[str, bytes | None] = {}
 
     @property
     def snapshot_id(self) -> str:
@@ -63,7 +64,14 @@ class Session:
     def fetch(self, keys: Iterable[str], maps: bool = False) -> dict[str, bytes | None]:
         """Chunks by key; None for one that was never written. `maps` allows more time."""
         wanted = list(keys)
+        if all(key in self._ahead for key in wanted):
+            return {key: self._ahead.pop(key) for key in wanted}
         return dict(zip(wanted, self.fetch_parts([(key, None) for key in wanted], maps), strict=True))
+
+    def fetch_ahead(self, keys: Iterable[str]) -> None:
+        """Keep those for one later `fetch` each. A call to Icechunk costs more than a small chunk does."""
+        self._ahead = {}
+        self._ahead = self.fetch(keys, maps=True)
 
     def fetch_parts(
         self, parts: Sequence[tuple[str, ByteRequest | None]], maps: bool = True

@@ -123,9 +123,14 @@ def _examine(archive: Archive, choose: _Choice) -> tuple[int, list[Damage]]:
             return 0, [Damage(series=name, message=UNSOUND)]
         slots, suspects = choose(survey.slots()), list[int]()
         # A small day costs little but waiting for its files, and a large one takes much memory.
-        threads = min(CONNECTIONS, _CELLS_AT_ONCE // survey.layout.grid.size)
+        at_once = _CELLS_AT_ONCE // survey.layout.grid.size
+        # A disk keeps nobody waiting, and there one call for many days is quicker than threads.
+        reads_ahead = archive.store.is_local and at_once >= _DAYS_BETWEEN_NOTICES
+        threads = 1 if reads_ahead else min(CONNECTIONS, at_once)
         for first in range(0, len(slots), _DAYS_BETWEEN_NOTICES):
             batch = slots[first : first + _DAYS_BETWEEN_NOTICES]
+            if reads_ahead:  # if this fails, each day is read by itself, which tells the damaged ones
+                archive.record.unless_damaged(partial(survey.base.fetch_ahead, survey.layout, batch))
             suspects += compress(batch, in_parallel(partial(_has_problems, survey), batch, threads))
             if len(batch) == _DAYS_BETWEEN_NOTICES:
                 log.info("%s: %d of %d days read.", name, first + len(batch), len(slots))

@@ -178,7 +178,7 @@ def test_a_download_tells_of_the_days_that_it_lacks_even_at_its_ends(client, tmp
     (tmp_path / "cut.nc").write_bytes(cut.content)
     in_the_file = xr.load_dataset(tmp_path / "cut.nc").attrs["warnings"]
     for told in (warnings_of(cut), in_the_file, warnings_of(client.get(f"/api/point.csv?{AT_SEA}&{dates}"))):
-        for words in ("retention: 2024-05-24.", "operator: 2024-05-30.", "made them: 2024-05-28."):
+        for words in ("retention: 2024-05-24.", "operator: 2024-05-30.", "or of a run: 2024-05-28."):
             assert words in told
     assert "cloudy or unobserved all over this place: 2024-05-27." in warnings_of(cut)
     assert warnings_of(client.get(f"/api/subset?{BOX}&start={DAY}&end={DAY}&file_format=csv")) == ""

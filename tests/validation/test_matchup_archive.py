@@ -1,9 +1,10 @@
-from collections import Counter
+from types import SimpleNamespace
 
 import icechunk
 import numpy as np
 import pandas as pd
 import pytest
+from numcodecs import blosc
 
 import medoc
 from medoc.archive.archive import Archive
@@ -181,19 +182,23 @@ def test_ten_thousand_stations_read_each_chunk_once(tmp_path, monkeypatch):
     day, row, column = (random.integers(1, size - 1, 10_000) for size in (4, *GRID.shape))
     day -= 1
     row[day == 1] = row[day == 1] % 100 + 1
-    reads, get = Counter(), icechunk.IcechunkStore.get
+    fetched, decoded, get, decompress = [], [], icechunk.IcechunkStore.get, blosc.decompress
 
     async def counting(self, key, prototype, byte_range=None):
-        # A shard's index is asked for from its end; a chunk by its start, or with the whole shard.
+        data = await get(self, key, prototype, byte_range)
+        # A shard's index is asked for from its end.
         if key.startswith("CHL/c/") and not hasattr(byte_range, "suffix"):
-            reads[key, getattr(byte_range, "start", None)] += 1
-        return await get(self, key, prototype, byte_range)
+            fetched.append(len(data))
+        return data
 
     monkeypatch.setattr(icechunk.IcechunkStore, "get", counting)
+    decoder = SimpleNamespace(decompress=lambda data: decoded.append(bytes(data)) or decompress(data))
+    monkeypatch.setattr("medoc.archive.map_reading.blosc", decoder)
     table = stations(*zip(row, column, strict=True), time=[after(int(offset)) for offset in day])
     pairs = medoc.matchup(table, store=path)
     down, across = -(-np.array(GRID.shape) // HeldDays(path).layout.chunk)
-    assert (len(reads), set(reads.values())) == (down * across + across, {1})
+    assert len(decoded) == len(set(decoded)) == down * across + across
+    assert sum(fetched) == sum(len(chunk) + 4 for chunk in decoded)  # each has a checksum
     boxes = np.lib.stride_tricks.sliding_window_view(maps, (3, 3), (1, 2))[day, row - 1, column - 1]
     np.testing.assert_array_equal(pairs.satellite, np.median(boxes, (1, 2)))
 

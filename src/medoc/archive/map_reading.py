@@ -23,8 +23,8 @@ from medoc.variables import variable
 
 Indices = NDArray[np.integer]
 Cut = slice | Indices
-# A window with this share of a shard's chunks takes the shard whole, which is one request and not several.
-_WHOLE_FROM = 0.5
+# A window with more than this share of a shard's chunks takes the shard whole, in one request.
+_WHOLE_ABOVE = 0.5
 _CHUNKS_FOR_A_THREAD = 16
 
 
@@ -83,7 +83,7 @@ def fetch_chunks(
     found = []
     for shard_id, wanted in by_shard.items():
         keys = [record_key(shard_id, slot_of(day)) for day in days]
-        whole = len(wanted) >= _WHOLE_FROM * down * across
+        whole = len(wanted) > _WHOLE_ABOVE * down * across
         for day, place, data in _stored(session, layout, keys, sorted(wanted), whole):
             found.append(Chunk(day, *wanted[place], partial(decode, days[day], data)))
     return found

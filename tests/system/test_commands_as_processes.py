@@ -109,6 +109,17 @@ def test_a_stopped_command_leaves_no_run_running_and_no_temporary_folder(tmp_pat
     assert not [path for path in (tmp_path / "tmp").iterdir() if path.is_dir()]
 
 
+def test_ctrl_c_stops_a_run_whichever_of_its_threads_the_kernel_gives_it_to(tmp_path):
+    granule(tmp_path / "in")
+    run = start("run", "dt", "--source", tmp_path / "in", "--store", tmp_path / "store", BBOX, workers=1)
+    next(line for line in run.stderr if "to make" in line)
+    command = psutil.Process(run.pid)
+    command.children()[0].suspend()  # so that the day cannot end
+    time.sleep(1)  # for the main thread to settle into its wait
+    os.kill(command.threads()[-1].id, signal.SIGINT)  # Linux prefers the thread that is named
+    finish(run, 130)
+
+
 def test_a_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     copy, site = tmp_path / "copy", tmp_path / "site"
     ignore = shutil.ignore_patterns("__pycache__", "*.egg-info")

@@ -3,7 +3,6 @@
 import logging
 import os
 import shutil
-import signal
 import sys
 import tempfile
 import threading
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING, ParamSpec
 
 import typer
 
+from medoc.cli.signals import handling_signals
 from medoc.errors import MedocError
 
 if TYPE_CHECKING:
@@ -121,12 +121,8 @@ def _stopping_at_once(temporary: str) -> Iterator[None]:
         shutil.rmtree(temporary, ignore_errors=True)
         os._exit(128 + number)
 
-    previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
+    with handling_signals(stop):
         yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 def _briefly(action: Callable[[], None]) -> None:

@@ -2,7 +2,7 @@
 
 from medoc.planning.job import Job
 from medoc.steps import derive as steps
-from medoc.steps.merge import MergedDay
+from medoc.steps.merge_facts import MergedDay
 from medoc.steps.prepare import PreparedGranule
 from medoc.steps.review import Attempt
 from medoc.tasks.common import in_worker, step

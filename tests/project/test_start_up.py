@@ -23,6 +23,11 @@ def test_quick_commands_import_nothing_heavy(tmp_path, words, unwanted):
     assert not imported & unwanted
 
 
+def test_the_flows_load_no_kernels_until_there_is_a_day_to_make():
+    code = "import sys, medoc.flows.production, medoc.flows.withdrawal; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 def test_a_command_without_a_prefect_server_starts_none_and_leaves_nothing_at_home(tmp_path):
     put_day(str(tmp_path / "medoc-store"))
     variables = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}

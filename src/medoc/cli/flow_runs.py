@@ -42,7 +42,7 @@ _LOGS_TO_THE_SERVER = {
 
 @contextmanager
 def flows_ready(settings: "Settings", with_workers: bool = False) -> Iterator[None]:
-    """Import and run flows inside this. `with_workers` has workers start while the flows are imported."""
+    """Import and run flows inside this. `with_workers` has a worker start while the flows are imported."""
     from medoc.start_up import importing_for_good
     from medoc.steps.processes import pool_for
 

@@ -16,7 +16,7 @@ from medoc.products import Products, derive_day
 from medoc.quality import Flags, Quality
 from medoc.readers.depths import planned_depths
 from medoc.steps import scratch
-from medoc.steps.merge import QUALITY_INDEX, SWITCHED_OFF, MergedDay
+from medoc.steps.merge_facts import QUALITY_INDEX, SWITCHED_OFF, MergedDay
 from medoc.steps.prepare import PreparedGranule, flags_of
 from medoc.steps.result import StepResult
 

@@ -16,7 +16,7 @@ from medoc.records import DayRecord, DayReport
 from medoc.steps.batch import explained
 from medoc.steps.commit import MadeDay
 from medoc.steps.derive import products_of, quality_index_note
-from medoc.steps.merge import MergeFacts
+from medoc.steps.merge_facts import MergeFacts
 from medoc.steps.prepare import ReadGranule, granule_record
 from medoc.steps.publish import level_3_day
 from medoc.steps.review import review

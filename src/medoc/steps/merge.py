@@ -28,31 +28,13 @@ from medoc.planning.job import Job
 from medoc.sensors import COMMON_BANDS, SENSORS
 from medoc.settings.merging import MergeSettings
 from medoc.steps import scratch
-from medoc.steps.result import StepResult
+from medoc.steps.merge_facts import BIAS_CORRECTION, QUALITY_INDEX, SWITCHED_OFF, MergedDay
 from medoc.steps.shift import SensorDay, load_overpasses
 from medoc.storage.store import Store
 from medoc.swath.mosaic import mosaic
 from medoc.variables import RRS_VARIABLES
 
-BIAS_CORRECTION, QUALITY_INDEX = "bias correction", "quality index"
-SWITCHED_OFF = "switched off"
-
 Sensors = dict[str, list[Cells]]  # each sensor's overpasses
-
-
-class MergeFacts(StepResult):
-    """What a day's provenance says of its merge."""
-
-    steps: list[str]
-    skipped: dict[str, str]
-    differences: dict[str, dict[str, float]]
-    sensor_coverage: dict[str, float | None]
-    qaa_failures: dict[str, int]
-
-
-class MergedDay(MergeFacts):
-    day: date
-    key: str
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from medoc.settings.chain import ChainSettings
 from medoc.workers.limits import default_workers
 from medoc.workers.pool import Pool
 
-_PRELOAD = ("medoc.steps.swath", "medoc.steps.merge", "medoc.steps.publish")
+_PRELOAD = ("medoc.steps.swath", "medoc.optics.band_shift", "medoc.steps.merge", "medoc.steps.publish")
 _PRELOAD_FOR_DOWNLOADS = ("medoc.steps.download", "medoc.readers.cutout")
 
 _pools: dict[tuple[int, tuple[str, ...]], Pool] = {}

@@ -12,7 +12,7 @@ from medoc.settings import Settings
 from medoc.steps import scratch
 from medoc.steps.commit import MadeDay, Publication, commit, earlier_attempt
 from medoc.steps.derive import DerivedDay, qaa_failures
-from medoc.steps.merge import MergeFacts
+from medoc.steps.merge_facts import MergeFacts
 from medoc.steps.review import Review, read_granules
 
 

@@ -17,7 +17,7 @@ from medoc.records import DayRecord, DayReport
 from medoc.steps.commit import MadeDay
 from medoc.steps.day_by_day import DayByDay
 from medoc.steps.derive import products_of, qaa_failures, quality_index_note
-from medoc.steps.merge import QUALITY_INDEX
+from medoc.steps.merge_facts import QUALITY_INDEX
 
 _STEP = "products from the stored Rrs"
 _REPLACED = Objection("kept", "another run has changed it meanwhile")

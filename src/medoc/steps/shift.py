@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from medoc.calibration.kinds import kind_of
 from medoc.cells import Cells
-from medoc.optics.band_shift import shift_to_common
 from medoc.planning.job import Job
 from medoc.planning.parameters import digest, fingerprint_of
 from medoc.sensors import COMMON_BANDS
@@ -85,6 +84,8 @@ def shifted_spectra(
     rrs: NDArray[np.float32], wavelengths: Sequence[float], settings: Settings
 ) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
     """Rrs at the common bands, and where QAA failed."""
+    from medoc.optics.band_shift import shift_to_common  # late: its kernels are slow to import
+
     if tuple(wavelengths) == COMMON_BANDS:
         return rrs, np.zeros(rrs.shape[1], np.bool_)
     options = settings.shift_options

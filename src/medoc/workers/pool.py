@@ -9,7 +9,7 @@ import heapq
 import itertools
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from medoc.workers.process import Worker
@@ -29,13 +29,12 @@ class Pool:
         self._changed = threading.Condition()
 
     def warm_up(self) -> None:
-        """Start two workers now, so that they do their imports while the caller is still finding the work.
+        """Start one worker now, so that it does its imports while the caller is still finding the work.
 
-        There may be no work, so the others still wait until they are needed.
+        There may be no work, and a second would take a core from the caller. So the others wait.
         """
-        with ExitStack() as borrowed:
-            for _ in self._workers[:2]:
-                borrowed.enter_context(self._borrowed(0)).start()
+        with self._borrowed(0) as worker:
+            worker.start()
 
     def call(
         self, function: Callable[..., _Result], *arguments: Any, time_limit: float, rank: float = 0

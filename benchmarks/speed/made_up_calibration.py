@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from medoc.calibration import codec
+from medoc.calibration.kinds import has_kinds
 from medoc.calibration.manifest import CORRECTED_BANDS, KNOT_DAYS, STATISTICS, WEEK_DAYS, Link, Manifest
 from medoc.calibration.packs import pack
 from medoc.calibration.tiles import tiles_of
@@ -19,6 +20,7 @@ from speed.bench import DAY
 VARIABLES = [*RRS_VARIABLES, "CHL", "KD490", "APH443", "ADG443", "BBP443"]
 # The statistics that a day reads. So wide a deviation keeps every quality index inside its valid range.
 _LEVELS = {"median": 0.004, "std": 1.0}
+_SIMULATED_OLCI = "EUMETSAT 004"
 
 
 def make_up_calibration(store, grid, sensors, noise=0.0):
@@ -32,6 +34,7 @@ def make_up_calibration(store, grid, sensors, noise=0.0):
     manifest = Manifest(
         id="0" * 16, grid=grid, periods=[(DAY, DAY)], sensor_days=dict.fromkeys(sensors, 1), simulated=True,
         links=links, variables=VARIABLES, climatology_slots=list(way),
+        kinds={sensor: _SIMULATED_OLCI for sensor in sensors if has_kinds(sensor)},
         processing={"algorithms": describe(Settings().methods)},
     )  # fmt: skip
 

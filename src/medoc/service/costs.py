@@ -21,7 +21,7 @@ class _Rate(NamedTuple):
 
 # A small box's day is mostly folders and blocks of the disk.
 _HISTORY_BYTES, _HISTORY_SECONDS = _Rate(240e3, 36e6), _Rate(0.03, 1.2)
-_ROLLING_BYTES, _ROLLING_SECONDS = _Rate(250e3, 51e6), _Rate(3, 4.7)
+_ROLLING_BYTES, _ROLLING_SECONDS = _Rate(250e3, 51e6), _Rate(3, 3.4)
 _GRANULE_BYTES = _Rate(220e6, 1300e6)
 _HISTORY_DOWNLOAD = _Rate(10e3, 18e6)
 # Gap filling, the climatology's samples and the summaries together.

@@ -17,7 +17,7 @@ from medoc.simulator.scene import REALISTIC
 from medoc.simulator.sea import Bloom
 
 FIRST, SECOND = date(2024, 5, 25), date(2024, 5, 26)
-COAST, COAST_DAYS = Box(-0.9, 37.65, 0.1, 38.45), 12
+COAST, COAST_DAYS = Box(-0.9, 37.65, 0.1, 38.45), 46
 SITES = """name,latitude,longitude,limit
 Fish farm,38.08,-0.55,0.9
 Desalination plant,38.29,-0.47,

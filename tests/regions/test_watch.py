@@ -78,7 +78,7 @@ def test_a_limit_needs_no_past_and_equal_is_not_over(store, tmp_path, cli):
     assert list(farm(0, 1).status) == ["normal", "high"]
     result = cli("watch", "sites.csv")
     assert "The limit of 'Intake' is no number above 0" in result.err
-    assert "'Intake': `not seen`, since it takes 3 earlier views" in result.err
+    assert "'Intake': `not seen`, since it takes views from 5 weeks before" in result.err
 
 
 def test_a_site_with_too_short_a_past_is_never_normal(store):
@@ -86,9 +86,18 @@ def test_a_site_with_too_short_a_past_is_never_normal(store):
     put(store, {0: sea(Farm=8), 1: sea(Farm=8, Intake=8), 2: sea(Farm=8), 3: sea(Farm=8)})
     table = medoc.watch("sites.csv", start=day(0), end=day(3))
     assert list(table.status[:3]) == ["not seen"] * 3
-    assert list(table.status[4:]) == ["not seen", "high", "not seen", "normal"]
+    assert list(table.status[4:]) == ["not seen", "high", "not seen", "not seen"]
     assert (table.CHL[0], table.days_since_seen[0]) == (2, 0)
-    assert table.note[0] == "observed, but too few earlier views to judge it"
+    assert table.note[0] == "observed, but it takes views from 5 weeks before to rule out a bloom"
+
+
+@pytest.mark.parametrize(("years", "status"), [(0, "not seen"), (1, "not seen"), (2, "high")])
+def test_a_bloom_that_the_store_begins_in_is_never_normal(store, years, status):
+    """It lasts a month. Five weeks after the third view, the clear water is known to be normal."""
+    past = {-365 * year + step: USUAL for year in range(1, years + 1) for step in range(-5, 45, 5)}
+    put(store, past | {step: sea(Farm=8 if step <= 30 else 1) for step in (*range(0, 38, 2), 39)})
+    assert set(farm(0, 30).status[::2]) == {status}
+    assert list(farm(36, 39).status[::3]) == ["normal" if years == 2 else "not seen", "normal"]
 
 
 @pytest.mark.parametrize(
@@ -109,9 +118,9 @@ def test_in_water_that_swings_a_bloom_must_be_sudden_or_large(store, swings, fac
 
 
 @pytest.mark.parametrize("quiet_days", [1, 2, 4])
-def test_a_young_stores_bloom_does_not_become_the_usual_in_days(store, quiet_days):
-    put(store, {step: sea(Farm=1 if step < quiet_days else 8) for step in range(11)})
-    table = farm(quiet_days, 10)
+def test_a_young_stores_bloom_does_not_become_the_usual_in_a_month(store, quiet_days):
+    put(store, {step: sea(Farm=1 if step < quiet_days else 8) for step in range(35)})
+    table = farm(quiet_days, 34)
     assert (set(table.status), set(table.usual)) == ({"high"}, {USUAL})
 
 

@@ -32,7 +32,7 @@ def put(store, maps, mode="DT", grid=SEA, **options):
 
 
 def quiet_weeks(level=USUAL):
-    return dict.fromkeys(range(-45, 0, 5), level)
+    return dict.fromkeys(range(-55, 0, 5), level)
 
 
 def write_sites(path, cells=CELLS, grid=SEA, limits=()):

@@ -22,7 +22,7 @@ from medoc.answers.zonal import MOST_ROWS
 from medoc.archive.days import HeldDays
 from medoc.dates import days_between
 from medoc.errors import UsageError
-from medoc.indicators.blooms import FEWEST_VIEWS
+from medoc.indicators.blooms import SETTLED_WEEKS
 from medoc.output_files import PICTURES
 from medoc.series import ALL
 
@@ -110,8 +110,8 @@ def watch(
         )  # fmt: skip
     if unjudged := [name for name, own in of_sites.items() if own[-1].is_unjudged]:
         log.warning(
-            "%s: `not seen`, since it takes %d earlier views to call a site normal. "
-            "Make the weeks before, or give it a `limit`.", listed(unjudged), FEWEST_VIEWS,
+            "%s: `not seen`, since it takes views from %d weeks before to call a site normal. "
+            "Make the weeks before, or give it a `limit`.", listed(unjudged), SETTLED_WEEKS,
         )  # fmt: skip
 
     def draw() -> "Figure":

@@ -16,6 +16,9 @@ Mask = NDArray[np.bool_]
 
 # The recent weeks end a fortnight ago, so that a bloom does not hide its own rise.
 RECENT_DAYS, MEMORY_DAYS = 60, 14
+# Views that are all younger than this may be of one bloom, so they cannot tell what is usual.
+SETTLED_WEEKS = 5
+_OLD_DAYS = slice(RECENT_DAYS - 7 * SETTLED_WEEKS + 1)  # of the recent days
 SEASON_DAYS, SEASON_YEARS = 10, 5  # either side of the date, in each of so many earlier years
 FEWEST_VIEWS, _ENOUGH_VIEWS, _FEWEST_YEARS = 3, 5, 2
 LEAST_SHARE_SEEN = 0.2
@@ -77,7 +80,8 @@ class View(NamedTuple):
     level: Levels
     usual: Levels  # of the cells that were seen, or of all if the place was not
     rise: Levels  # over the usual
-    earlier_views: Levels  # how many there are to judge by
+    recent_views: Levels  # how many the recent days have
+    old_views: Levels  # and how many of them are SETTLED_WEEKS old
     spread: Levels  # the standard deviation of the rise in the recent weeks
     step: Levels  # and of its change from one view to the next
     season: Levels  # the ordinary rise of earlier years near this date, over the same usual
@@ -88,7 +92,7 @@ class View(NamedTuple):
 class Verdict(NamedTuple):
     high: Mask
     normal: Mask  # seen, and with a past or a limit to show that it is not high
-    calm: Mask  # so clearly normal that an alarm may end
+    calm: Mask  # so clearly not high that an alarm may end
     over_limit: Mask
     raised: Mask  # over the bar on this view, which may not yet be borne out
 
@@ -102,16 +106,16 @@ def view_of(today: Levels, before: Levels, years: Sequence[Levels], places: Plac
     level, rise = places.means(today), places.means(today - usual_cells)
     usual = np.where(np.isnan(level), places.means(usual_cells), level - rise)
     recent, *earlier = (places.means(days - usual_cells) for days in (before, *years))
-    count = np.count_nonzero(~np.isnan(np.concatenate([recent, *earlier])), axis=0).astype(np.float32)
+    counts = (_count(days).astype(np.float32) for days in (recent, recent[_OLD_DAYS]))
     spread = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(recent[:-MEMORY_DAYS]), _ENOUGH_VIEWS)
     step = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(np.diff(_seen_first(recent), axis=0)), _ENOUGH_VIEWS)
-    return View(level, usual, rise, count, spread, step, *_season_and_swing(earlier, level))
+    return View(level, usual, rise, *counts, spread, step, *_season_and_swing(earlier, level))
 
 
 def _usual(before: Levels, years: Sequence[Levels], fewest: int) -> Levels:
     """In a young store or after long cloud, the first few views serve, or else the season."""
     usual = _median(before[:-MEMORY_DAYS], _ENOUGH_VIEWS)
-    lacking = np.isnan(usual)
+    lacking = np.isnan(usual) | (_count(before[_OLD_DAYS]) < FEWEST_VIEWS)
     usual[lacking] = _first_level(before[:, lacking], FEWEST_VIEWS)
     if years and (lacking := np.isnan(usual)).any():
         usual[lacking] = _median(np.concatenate([year[:, lacking] for year in years]), _ENOUGH_VIEWS)
@@ -124,7 +128,11 @@ def _first_level(days: Levels, fewest: int) -> Levels:
     """Later views are left out, and those far over the first, or a bloom would be the usual within days."""
     views = _seen_first(days)[:_ENOUGH_VIEWS]
     level = _median(np.where(views > views[0] + SURE_RISE, np.float32("nan"), views), 1, lower=True)
-    return np.where(np.count_nonzero(~np.isnan(views), axis=0) >= fewest, level, np.float32("nan"))
+    return np.where(_count(views) >= fewest, level, np.float32("nan"))
+
+
+def _count(days: Levels) -> NDArray[np.intp]:
+    return np.asarray(np.count_nonzero(~np.isnan(days), axis=0))
 
 
 def _seen_first(days: Levels) -> Levels:
@@ -157,7 +165,7 @@ def _season_and_swing(years: Sequence[Levels], like: Levels) -> tuple[Levels, Le
 
 def _median(values: Levels, fewest: int, lower: bool = False) -> Levels:
     """Along the first axis, without NaN. numpy's nanmedian takes ten times as long on many short columns."""
-    ordered, counts = np.sort(values, axis=0), np.count_nonzero(~np.isnan(values), axis=0)
+    ordered, counts = np.sort(values, axis=0), _count(values)
     middle = (np.maximum(counts - 1, 0) // 2, counts // 2)[: 1 if lower else 2]
     medians = np.take_along_axis(ordered, np.array(middle), axis=0).mean(axis=0)
     return np.where(counts >= fewest, medians, np.float32("nan"))
@@ -192,10 +200,12 @@ def verdict_of(views: Sequence[View], limits: Levels | float = math.nan, rule: R
         last_level = np.where(is_seen, view.level, last_level)
     over_limit = view.level > limits
     high = is_seen & (blooming | over_limit)
-    # One or two earlier views can show a bloom, but not that there is none: they may be of the same bloom.
-    has_a_past = ~np.isnan(view.rise) & (view.earlier_views >= FEWEST_VIEWS)
+    # A short past can show that a rise has come or gone, but not that there was no bloom to begin with.
+    has_a_rise = ~np.isnan(view.rise)
+    has_a_past = has_a_rise & ((view.old_views >= FEWEST_VIEWS) | ~np.isnan(view.season))
     normal = is_seen & ~high & (has_a_past | ~np.isnan(limits))
-    return Verdict(high, normal, normal & ~(is_near | hovering), over_limit, excess > 0)
+    has_fallen = normal | (has_a_rise & ~high & (view.recent_views >= FEWEST_VIEWS))
+    return Verdict(high, normal, has_fallen & ~(is_near | hovering), over_limit, excess > 0)
 
 
 def _steady_bar(view: View, rule: Rule) -> Levels:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
+from medoc.indicators.blooms import SETTLED_WEEKS
 from medoc.quality import in_words
 
 Status = Literal["normal", "high", "not seen"]
@@ -49,7 +50,7 @@ class State:
         if self.chlorophyll is None:
             return ", ".join(in_words(self.flags))
         if self.is_unjudged and not self.is_raised:
-            return "observed, but too few earlier views to judge it"
+            return f"observed, but it takes views from {SETTLED_WEEKS} weeks before to rule out a bloom"
         if self.is_over_limit:
             return "over its limit"
         if self.usual is None:

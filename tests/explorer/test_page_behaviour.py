@@ -198,6 +198,7 @@ def test_classes_are_named_on_their_chart_and_explained(explorer, page):
 def test_a_point_beyond_the_archive_gets_one_error(explorer, page):
     with page.expect_response(re.compile("point.json.*end=2024-11")):
         page.goto(f"{explorer}?date={DAY}&point=40,10")
+    expect(page.locator("body")).to_contain_text("outside the archive")
     expect(page.locator("#history")).to_be_hidden()
     assert page.locator("body").inner_text().count("outside the archive") == 1
 

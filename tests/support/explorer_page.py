@@ -19,7 +19,13 @@ def wait_for_map(page, part):
 
 
 def shared(page, name):
-    return parse_qs(urlsplit(page.url).query)[name][0]
+    """A parameter of the page's address, once that has caught up with what is shown.
+
+    The page rewrites its address at most every 150 ms. Timers fire in order, so a longer one of the
+    page's own comes after that, however busy the machine is.
+    """
+    address = page.evaluate("new Promise((done) => setTimeout(() => done(location.href), 200))")
+    return parse_qs(urlsplit(address).query)[name][0]
 
 
 def on_screen(page, latitude, longitude):

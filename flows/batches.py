@@ -10,6 +10,7 @@ from math import ceil
 from prefect.utilities.annotations import quote
 
 from medoc.flows.artifacts import Progress
+from medoc.flows.context import how_many_at_once
 from medoc.flows.writing import check_means
 from medoc.grid import Grid
 from medoc.planning.agenda import in_batches
@@ -23,8 +24,6 @@ from medoc.text import count_of
 from medoc.workers.process import WorkerLost
 
 log = logging.getLogger(__name__)
-
-_BATCHES_AT_ONCE_ON_A_CLUSTER = 8
 
 
 @dataclass(frozen=True)
@@ -46,10 +45,8 @@ def make_in_batches(
     if not (days := sorted(plans)):
         return
     log.info("%s: %s to make.", job.series, count_of(len(days), "day"))
-    job, at_once = (
-        replace(job, first_planned=job.first_planned or days[0]),
-        _batches_at_once(job, most.at_once),
-    )
+    job, workers = replace(job, first_planned=job.first_planned or days[0]), worker_count(job.settings)
+    at_once = how_many_at_once(job, min(workers, most.at_once or workers))
     # Batches of one size, as many for each worker, so that none is left to make the last alone.
     rounds = ceil(len(days) / (at_once * most.days_on(job.grid)))
     waiting = deque(reversed(in_batches(days, ceil(len(days) / (rounds * at_once)))))
@@ -80,10 +77,3 @@ def make_in_batches(
     finally:  # so that no day is written after the run's report
         for _, future in running:
             future.wait()
-
-
-def _batches_at_once(job: SeriesJob, most: int | None) -> int:
-    if job.settings.dask_address:
-        return _BATCHES_AT_ONCE_ON_A_CLUSTER
-    workers = 1 if job.grid.is_large else worker_count(job.settings)
-    return min(workers, most or workers)

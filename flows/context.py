@@ -23,6 +23,7 @@ from medoc.errors import MedocError, StoreError, UsageError
 from medoc.flows.artifacts import leave_summary
 from medoc.flows.cancellation import note_start
 from medoc.monitoring.runs import REFUSED
+from medoc.planning.job import SeriesJob
 from medoc.records import RunFailed, RunReport
 from medoc.settings import Settings, load_settings
 from medoc.storage.store import Store
@@ -41,6 +42,7 @@ _Result = TypeVar("_Result")
 
 # Tasks mostly wait, for a connection or for a worker process.
 _TASK_THREADS = 16
+_AT_ONCE_ON_A_CLUSTER = 8
 DAYS_WITH_GRANULES = 60
 _DAYS_IN_A_REPORT = 1000
 
@@ -98,6 +100,13 @@ def _task_threads(settings: Settings) -> int:
     return max(_TASK_THREADS, 2 * (settings.workers or 0))
 
 
+def how_many_at_once(job: SeriesJob, usual: int) -> int:
+    """Of days, or batches of them. One day of a large grid takes most of a machine's memory."""
+    if job.settings.dask_address:
+        return _AT_ONCE_ON_A_CLUSTER
+    return 1 if job.grid.is_large else usual
+
+
 def run_unrecorded(flow: Flow[..., _Result], *arguments: Any, **options: Any) -> _Result:
     """Run a flow with no Prefect server."""
     settings = current_settings()
@@ -105,8 +114,10 @@ def run_unrecorded(flow: Flow[..., _Result], *arguments: Any, **options: Any) ->
         return flow.fn(*arguments, **options)
 
 
-def command_flow(function: Callable[_Arguments, RunReport]) -> Flow[_Arguments, RunReport]:
-    """Declare a flow that an operator starts. It has the function's name, and its runs their dates too."""
+def command_flow(
+    function: Callable[_Arguments, RunReport], name: str | None = None, summary: str | None = None
+) -> Flow[_Arguments, RunReport]:
+    """Declare a flow that an operator starts. By default it has the function's name and docstring."""
 
     @wraps(function)
     def run(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Any:
@@ -117,6 +128,8 @@ def command_flow(function: Callable[_Arguments, RunReport]) -> Flow[_Arguments, 
                 return Failed(name=REFUSED, message=str(error))
             raise
 
+    run.__name__ = run.__qualname__ = name or function.__name__
+    run.__doc__ = summary or function.__doc__
     return Flow(run, flow_run_name=_run_name, task_runner=SettingsTaskRunner(), persist_result=False)
 
 

@@ -31,9 +31,7 @@ _BATCHES = BatchSize(at_once=2)
 
 
 @cache
-def flow_of(command: str) -> Flow[..., RunReport]:
-    """The flow of the maker that has this command."""
-
+def maker_flow(command: str) -> Flow[..., RunReport]:
     def run_maker(
         start: Start = None,
         end: End = None,
@@ -43,9 +41,7 @@ def flow_of(command: str) -> Flow[..., RunReport]:
     ) -> RunReport:
         return follow(makers()[command], start, end, series, force, dry_run)
 
-    run_maker.__name__ = run_maker.__qualname__ = command
-    run_maker.__doc__ = makers()[command].summary
-    return command_flow(run_maker)
+    return command_flow(run_maker, command, makers()[command].summary)
 
 
 def follow(

@@ -10,7 +10,7 @@ import httpx
 from prefect.client.orchestration import get_client
 
 from medoc import clock
-from medoc.flows.context import run_unrecorded
+from medoc.flows.context import how_many_at_once, run_unrecorded
 from medoc.flows.day_run import DayFlow, DayRun
 from medoc.flows.writing import check_means
 from medoc.planning.job import Job
@@ -21,7 +21,7 @@ from medoc.tasks.unrecorded import is_recorded
 log = logging.getLogger(__name__)
 
 # While one day is merged and written, the next keeps the other workers and the network busy.
-_DAYS_AT_ONCE, _DAYS_AT_ONCE_ON_A_CLUSTER = 2, 8
+_DAYS_AT_ONCE = 2
 
 
 def run_days(
@@ -36,7 +36,7 @@ def run_days(
     In the UI, a day's run is called `name` and its date. No further day starts once `most_failures` have
     failed, or the store has. The days under way still end, so that none is written after the run's report.
     """
-    at_once = _days_at_once(job)
+    at_once = how_many_at_once(job, _DAYS_AT_ONCE)
     waiting = deque(plans)
     running: dict[Future[Exception | None], DayRun] = {}
     done = failures = 0
@@ -75,12 +75,6 @@ def _run_and_tidy(day_flow: DayFlow, day: DayRun) -> Exception | None:
             day.report.message = "it was not begun"
         return error
     return None
-
-
-def _days_at_once(job: Job) -> int:
-    if job.settings.dask_address:
-        return _DAYS_AT_ONCE_ON_A_CLUSTER
-    return 1 if job.grid.is_large else _DAYS_AT_ONCE
 
 
 def _run(day_flow: DayFlow, day: DayRun) -> None:

@@ -41,20 +41,16 @@ _WHAT_LINES_WRITE = "; ".join(
 
 
 @cache
-def flow_of(name: str) -> Flow[..., RunReport]:
-    """The flow of the line of that name."""
-
+def line_flow(name: str) -> Flow[..., RunReport]:
     def run_line(
         start: Start = None, end: End = None, force: Force = False, dry_run: DryRun = False
     ) -> RunReport:
         return _run_line(name, start, end, force, dry_run)
 
-    run_line.__name__ = run_line.__qualname__ = name
-    run_line.__doc__ = line_named(name).summary
-    return command_flow(run_line)
+    return command_flow(run_line, name, line_named(name).summary)
 
 
-nrt, dt, rep = flow_of("nrt"), flow_of("dt"), flow_of("rep")
+nrt, dt, rep = line_flow("nrt"), line_flow("dt"), line_flow("rep")
 
 
 @command_flow

@@ -82,3 +82,9 @@ def test_a_mistyped_store_is_refused_and_not_made(cli, tmp_path, command):
     assert (result.status, result.out) == (1, "")
     assert "There is no store at" in result.err
     assert not (tmp_path / "mistyped").exists()
+
+
+def test_a_mistyped_source_begins_no_store(cli, tmp_path):
+    ended = cli("run", "dt", "--source", tmp_path / "nowhere", "--store", tmp_path / "store")
+    assert ended.status == 2 and "nowhere is not a folder" in ended.err
+    assert not (tmp_path / "store").exists()

@@ -209,7 +209,7 @@ def test_a_cloudy_window_takes_the_climatology_once_an_old_store_is_migrated(tmp
 
 def test_verify_finds_and_mends_a_gap_free_day(store, tmp_path, cli):
     observe(store, 0)
-    assert "published gap-free NRT from 1 day, 2,000 cells" in cli("gapfill", "--store", store).out
+    assert "published NRT, gap-filled from 1 day, 2,000 cells" in cli("gapfill", "--store", store).out
     (shard,) = [path for path in (tmp_path / "store/l4.zarr/CHL").rglob("c*/**/*") if path.is_file()]
     shard.unlink()
     found = cli("verify", "--store", store)

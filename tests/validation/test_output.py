@@ -118,3 +118,9 @@ def test_output_that_cannot_be_written_fails_the_command(words):
     with os.fdopen(writer, "w") as abandoned:
         ended = run(abandoned)
     assert ended.returncode == 1 and "Error" not in ended.stderr
+
+
+def test_a_command_whose_output_is_closed_does_its_work():
+    closed = ["sh", "-c", '"$0" -m medoc variables >&-', sys.executable]
+    ended = subprocess.run(closed, capture_output=True, text=True, check=False)
+    assert (ended.returncode, ended.stderr) == (0, "")

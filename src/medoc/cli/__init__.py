@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -85,6 +86,8 @@ def main(arguments: list[str] | None = None) -> None:
         # The process is ours. Registered first, this runs after the libraries' own clean-up.
         atexit.register(_skip_teardown, status)
         tune_for_a_command()
+        # After `>&-`, the next file to be opened would take the place of standard output.
+        sys.stdout = sys.stdout or Path(os.devnull).open("w")  # noqa: SIM115
     try:
         _run(arguments)
     except SystemExit as stop:

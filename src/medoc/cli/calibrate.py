@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from medoc.cli import options
-from medoc.cli.flow_runs import flows_ready, print_report, run_flow
-from medoc.dates import parse_date
+from medoc.cli.flow_runs import run_and_print, settings_in
 from medoc.errors import UsageError
 
 if TYPE_CHECKING:
@@ -17,6 +16,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 app = typer.Typer()
+
+_NOT_FOR_THE_FLOW = ("list_held", "export", "overwrite")
 
 
 @app.command()
@@ -55,10 +56,10 @@ def calibrate(
     An interrupted run resumes when it is started again.
     Without dates, it rebuilds the climatology from its samples after a change of algorithm.
     """
-    from medoc.settings import load_settings
+    given = {name: value for name, value in locals().items() if name not in _NOT_FOR_THE_FLOW}
     from medoc.storage.store import Store
 
-    settings = load_settings(config, store=store, source=source, bbox=bbox, resolution=resolution)
+    settings = settings_in(given)
     if list_held or export:
         if start or end or from_series:
             flag = "--list" if list_held else "--export"
@@ -71,8 +72,6 @@ def calibrate(
             chosen = "current" if settings.calibration == "none" else settings.calibration
             print(export_calibration(Store(settings.store), chosen, export, overwrite))
         return _list(Store(settings.store)) if list_held else None
-    first = parse_date(start, "--start") if start is not None else None
-    last = parse_date(end, "--end") if end is not None else None
 
     from medoc.calibration.manifest import read_manifest
     from medoc.calibration.summary import describe_calibration
@@ -80,16 +79,13 @@ def calibrate(
 
     job = open_job(settings)
     before, succeeded = _legible_id(job.store), False
-    with flows_ready(settings):
-        from medoc.flows import calibrate as flows
-
-        try:
-            print_report(run_flow(flows.calibrate, first, last, replace, force, dry_run, from_series))
-            succeeded = not dry_run
-        finally:
-            # A run that met an unreadable granule fails, but it has published.
-            if (after := _legible_id(job.store)) and (succeeded or after != before):
-                print("\n".join(describe_calibration(read_manifest(job.store, after), "current")))
+    try:
+        run_and_print("calibrate", given)
+        succeeded = not dry_run
+    finally:
+        # A run that met an unreadable granule fails, but it has published.
+        if (after := _legible_id(job.store)) and (succeeded or after != before):
+            print("\n".join(describe_calibration(read_manifest(job.store, after), "current")))
     if after != before and settings.calibration != "current":
         log.warning("Runs will not use it while the setting `calibration` is %s.", settings.calibration)
     elif after != before and job.held.summaries:

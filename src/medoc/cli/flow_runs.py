@@ -6,26 +6,24 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from types import FrameType
-from typing import TYPE_CHECKING, ParamSpec
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from medoc.cli.signals import handling_signals
+from medoc.dates import parse_date
 from medoc.errors import MedocError
 
 if TYPE_CHECKING:
-    from prefect import Flow
-
     from medoc.records import RunReport
     from medoc.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_Arguments = ParamSpec("_Arguments")
-
+_SETTINGS = ("config", "store", "source", "bbox", "resolution")
 _SECONDS_TO_TIDY = 5
 _QUIET = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -40,13 +38,26 @@ _LOGS_TO_THE_SERVER = {
 }
 
 
-@contextmanager
-def flows_ready(settings: "Settings", with_workers: bool = False) -> Iterator[None]:
-    """Import and run flows inside this. `with_workers` has a worker start while the flows are imported."""
+def run_and_print(name: str, options: Mapping[str, Any], with_workers: bool = False) -> None:
+    print_report(run_flow(name, options, with_workers))
+
+
+def run_flow(name: str, options: Mapping[str, Any], with_workers: bool = False) -> "RunReport":
+    """The report of the flow of that name, whether or not it failed.
+
+    Of the command's `options`, those that are no settings are the flow's parameters. `with_workers` has a
+    worker start while the flows are imported.
+    """
+    from medoc.records import RunFailed
     from medoc.start_up import importing_for_good
     from medoc.steps.processes import pool_for
 
-    if with_workers and not settings.dask_address:
+    settings = settings_in(options)
+    parameters = {key: value for key, value in options.items() if key not in _SETTINGS}
+    for key in ("start", "end"):
+        if parameters.get(key) is not None:
+            parameters[key] = parse_date(parameters[key], f"--{key}")
+    if with_workers and not (options.get("dry_run") or settings.dask_address):
         pool_for(settings).warm_up()
     with (
         tempfile.TemporaryDirectory(prefix="medoc-", ignore_cleanup_errors=True) as home,
@@ -54,22 +65,24 @@ def flows_ready(settings: "Settings", with_workers: bool = False) -> Iterator[No
     ):
         _set_up_prefect(home)
         with importing_for_good():
-            from medoc.flows.context import using
-        with using(settings):
-            yield
+            from medoc.flows.catalogue import flow_named
+            from medoc.flows.context import run_unrecorded, using
+            from medoc.providers.folder import check_folder
+
+            flow = flow_named(name)
+        if options.get("source") and settings.source:  # now, so that a mistyped one begins no store
+            check_folder(settings.source)
+        try:
+            with using(settings):
+                return flow(**parameters) if _has_server() else run_unrecorded(flow, **parameters)
+        except RunFailed as failure:
+            return failure.report
 
 
-def run_flow(
-    flow: "Flow[_Arguments, RunReport]", *arguments: _Arguments.args, **options: _Arguments.kwargs
-) -> "RunReport":
-    """Its report, whether or not it failed."""
-    from medoc.flows.context import run_unrecorded
-    from medoc.records import RunFailed
+def settings_in(options: Mapping[str, Any]) -> "Settings":
+    from medoc.settings import load_settings
 
-    try:
-        return flow(*arguments, **options) if _has_server() else run_unrecorded(flow, *arguments, **options)
-    except RunFailed as failure:
-        return failure.report
+    return load_settings(**{key: options.get(key) for key in _SETTINGS})
 
 
 def print_report(report: "RunReport") -> None:

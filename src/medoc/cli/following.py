@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from medoc.cli import options
-from medoc.cli.flow_runs import flows_ready, print_report, run_flow
+from medoc.cli.flow_runs import run_and_print
 from medoc.series import ALL, GAP_FILLING, SERIES, Maker, makers
 
 app = typer.Typer()
@@ -35,13 +35,7 @@ def gapfill(
 
     It fills the days that are new, and those near a day that has changed.
     """
-    from medoc.settings import load_settings
-
-    first, last = options.dates(start, end)
-    with flows_ready(load_settings(config, store=store), with_workers=not dry_run):
-        from medoc.flows import gapfill as flows
-
-        print_report(run_flow(flows.gapfill, first, last, series, force, dry_run, fit))
+    run_and_print("gapfill", locals(), with_workers=True)
 
 
 def _add_command(maker: Maker) -> None:
@@ -57,13 +51,7 @@ def _add_command(maker: Maker) -> None:
         store: options.Store = None,
         config: options.Config = None,
     ) -> None:
-        from medoc.settings import load_settings
-
-        first, last = options.dates(start, end)
-        with flows_ready(load_settings(config, store=store, source=source)):
-            from medoc.flows.following import flow_of
-
-            print_report(run_flow(flow_of(maker.command), first, last, series, force, dry_run))
+        run_and_print(maker.command, {name: value for name, value in locals().items() if name != "maker"})
 
     make.__doc__ = maker.summary
     app.command(maker.command)(make)

@@ -1,12 +1,10 @@
 """Options that several commands share."""
 
-from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from medoc.dates import parse_date
 from medoc.series import ALL, every_series
 
 SERIES_CHOICES = "|".join([*every_series(), ALL])
@@ -49,10 +47,3 @@ def end_option(help: str) -> Any:
 def table_output(kinds: str) -> Any:
     help = f"{kinds} By default the table is printed."
     return typer.Option("--output", "-o", metavar="FILE", show_default=False, help=help)
-
-
-def dates(start: str | None, end: str | None) -> tuple[date | None, date | None]:
-    return (
-        None if start is None else parse_date(start, "--start"),
-        None if end is None else parse_date(end, "--end"),
-    )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from medoc.cli import options
-from medoc.cli.flow_runs import flows_ready, print_report, run_flow
+from medoc.cli.flow_runs import run_and_print
 from medoc.series import WHAT_FORCE_DOES, lines
 
 if TYPE_CHECKING:
@@ -37,14 +37,8 @@ def run(
     With dates it makes those days. Without, it makes the recent days that are missing or have new inputs,
     or with --source all such days in the folder.
     """
-    from medoc.settings import load_settings
-
-    settings = load_settings(config, store=store, source=source, bbox=bbox, resolution=resolution)
-    first, last = options.dates(start, end)
-    with flows_ready(settings, with_workers=not dry_run):
-        from medoc.flows.production import flow_of
-
-        print_report(run_flow(flow_of(line), first, last, force, dry_run))
+    given = dict(locals())
+    run_and_print(given.pop("line"), given, with_workers=True)
 
 
 @app.command()
@@ -59,15 +53,7 @@ def dismiss(
 
     The dashboard stops asking for them. No day changes.
     """
-    from medoc.dates import parse_date
-    from medoc.settings import load_settings
-
-    settings = load_settings(config, store=store)
-    first, last = parse_date(start, "--start"), options.dates(None, end)[1]
-    with flows_ready(settings):
-        from medoc.flows import production
-
-        print_report(run_flow(production.dismiss, line, first, last))
+    run_and_print("dismiss", locals())
 
 
 @app.command()
@@ -86,14 +72,7 @@ def reprocess(
 
     A day is stale if a change of settings, calibration or software would change its numbers.
     """
-    from medoc.settings import load_settings
-
-    settings = load_settings(config, store=store, source=source)
-    first, last = options.dates(start, end)
-    with flows_ready(settings, with_workers=not dry_run):
-        from medoc.flows import production
-
-        print_report(run_flow(production.reprocess, first, last, dry_run, derive_only))
+    run_and_print("reprocess", locals(), with_workers=True)
 
 
 @app.command()
@@ -104,10 +83,4 @@ def retention(
 
     The setting `retention_days` says how many are kept. No day of REP is deleted.
     """
-    from medoc.settings import load_settings
-
-    settings = load_settings(config, store=store)
-    with flows_ready(settings):
-        from medoc.flows import retention as flows
-
-        print_report(run_flow(flows.retention, dry_run))
+    run_and_print("retention", locals())

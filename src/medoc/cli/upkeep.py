@@ -5,15 +5,12 @@ from typing import Annotated
 import typer
 
 from medoc.cli import options
-from medoc.cli.flow_runs import flows_ready, print_report, run_flow
-from medoc.dates import parse_date
-from medoc.series import ALL, every_series
+from medoc.cli.flow_runs import print_report, run_and_print, run_flow
+from medoc.series import ALL
 
 app = typer.Typer()
 
-SeriesName = Annotated[
-    str, typer.Option(metavar="|".join([*every_series(), ALL]), help="The series to change.")
-]
+SeriesName = Annotated[str, typer.Option(metavar=options.SERIES_CHOICES, help="The series to change.")]
 
 
 @app.command()
@@ -29,24 +26,16 @@ def verify(
 
     It reads both copies of each day, and the calibration. The exit status is 1 while damage remains.
     """
-    from medoc.records import RunFailed
-    from medoc.settings import load_settings
+    report = run_flow("verify", {name: value for name, value in locals().items() if name != "as_json"})
+    if not as_json:
+        print_report(report)
+        return
+    if report.verification:
+        print(report.verification.model_dump_json(exclude={"routine_runs"}, ensure_ascii=True), flush=True)
+    if not report.succeeded:
+        from medoc.records import RunFailed
 
-    settings = load_settings(config, store=store)
-    first, last = options.dates(start, end)
-    with flows_ready(settings):
-        from medoc.flows import verify as flows
-
-        report = run_flow(flows.verify, first, last, repair)
-        if not as_json:
-            print_report(report)
-            return
-        if report.verification:
-            print(
-                report.verification.model_dump_json(exclude={"routine_runs"}, ensure_ascii=True), flush=True
-            )
-        if not report.succeeded:
-            raise RunFailed(report)
+        raise RunFailed(report)
 
 
 @app.command()
@@ -62,14 +51,7 @@ def withdraw(
 
     Their values stay in the store.
     """
-    from medoc.settings import load_settings
-
-    settings = load_settings(config, store=store)
-    first, last = parse_date(start, "--start"), options.dates(None, end)[1]
-    with flows_ready(settings):
-        from medoc.flows import withdrawal
-
-        print_report(run_flow(withdrawal.withdraw, first, why, last, series))
+    run_and_print("withdraw", locals())
 
 
 @app.command()
@@ -85,14 +67,7 @@ def restore(
     config: options.Config = None,
 ) -> None:
     """Bring withdrawn days back, or with --previous roll days back."""
-    from medoc.settings import load_settings
-
-    settings = load_settings(config, store=store)
-    first, last = parse_date(start, "--start"), options.dates(None, end)[1]
-    with flows_ready(settings):
-        from medoc.flows import withdrawal
-
-        print_report(run_flow(withdrawal.restore, first, last, previous, series, why))
+    run_and_print("restore", locals())
 
 
 @app.command()
@@ -101,12 +76,7 @@ def summarise(series: SeriesName = ALL, store: options.Store = None, config: opt
 
     It brings the store's summaries up to date, as `medoc serve` does by itself. No answer changes.
     """
-    from medoc.settings import load_settings
-
-    with flows_ready(load_settings(config, store=store)):
-        from medoc.flows import summarise as flows
-
-        print_report(run_flow(flows.summarise, series))
+    run_and_print("summarise", locals())
 
 
 @app.command()
@@ -115,9 +85,4 @@ def migrate(store: options.Store = None, config: options.Config = None) -> None:
 
     No value changes, and it may be stopped and run again.
     """
-    from medoc.settings import load_settings
-
-    with flows_ready(load_settings(config, store=store)):
-        from medoc.flows import migrate as flows
-
-        print_report(run_flow(flows.migrate))
+    run_and_print("migrate", locals())

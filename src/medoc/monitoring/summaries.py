@@ -23,7 +23,7 @@ def describe_summary(day: DaySummary) -> str:
     if day.fill:
         filled = f"{day.cells:,} cells{share}, {day.cells - day.fill.observed_cells:,} of them filled"
         return (
-            f"gap-free {day.mode} from {count_of(day.fill.days, 'day')}, {filled}"
+            f"{day.mode}, gap-filled from {count_of(day.fill.days, 'day')}, {filled}"
             + ", simulated" * day.simulated
         )
     seen = f"{', '.join(day.sensors)}, {day.cells:,} cells{share}" if day.cells else why_empty(day)

@@ -4,7 +4,6 @@ A deployment's entry point is an attribute of this module, such as `medoc.servic
 run's process finds the flow of any declared line or maker.
 """
 
-import importlib
 from typing import Any
 
 from prefect import Flow
@@ -13,38 +12,22 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 import medoc
-from medoc.flows import following, production
-from medoc.series import lines, makers
+from medoc.flows.catalogue import flow_named, flow_names
 from medoc.settings.service import ServiceSettings
 
-# The flows that no declaration gives, each with its module in medoc.flows.
-_OTHER_FLOWS = {
-    "backfill": "production",
-    "dismiss": "production",
-    "reprocess": "production",
-    "retention": "retention",
-    "calibrate": "calibrate",
-    "gapfill": "gapfill",
-    "drift": "drift",
-    "verify": "verify",
-    "withdraw": "withdrawal",
-    "restore": "withdrawal",
-    "migrate": "migrate",
-    "summarise": "summarise",
-}
 # What a scheduled run is given, and one that is started by hand is not.
 _ON_SCHEDULE = {"verify": {"routine": True}}
 
 
 def deployments(settings: ServiceSettings) -> list[RunnerDeployment]:
     """One for each flow, with the schedules that the settings give."""
-    names = [name for name in _flow_names() if name != "drift" or settings.drift_measurements]
+    names = [name for name in flow_names() if name != "drift" or settings.drift_measurements]
     return [_deployment(name, settings.schedules.get(name)) for name in names]
 
 
 def _deployment(name: str, cron: str | None) -> RunnerDeployment:
     deployment = RunnerDeployment.from_flow(
-        _flow_named(name),
+        flow_named(name),
         name,
         schedules=[Cron(cron, timezone="UTC", parameters=_ON_SCHEDULE.get(name))] if cron else [],
         # Further runs wait their turn. The store's safety rests on its own transactions, not on this.
@@ -56,18 +39,7 @@ def _deployment(name: str, cron: str | None) -> RunnerDeployment:
     return deployment
 
 
-def _flow_names() -> list[str]:
-    return list(dict.fromkeys([*lines(), *_OTHER_FLOWS, *makers()]))
-
-
-def _flow_named(name: str) -> Flow[..., Any]:
-    if name not in _OTHER_FLOWS:
-        return production.flow_of(name) if name in lines() else following.flow_of(name)
-    flow: Flow[..., Any] = getattr(importlib.import_module(f"medoc.flows.{_OTHER_FLOWS[name]}"), name)
-    return flow
-
-
 def __getattr__(name: str) -> Flow[..., Any]:
-    if name not in _flow_names():
+    if name not in flow_names():
         raise AttributeError(name)
-    return _flow_named(name)
+    return flow_named(name)

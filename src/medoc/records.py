@@ -2,9 +2,9 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, TypeVar
 
-from pydantic import BaseModel, Field, JsonValue
+from pydantic import BaseModel, Field, JsonValue, ValidationError
 
 from medoc.errors import MedocError
 from medoc.series import Mode
@@ -20,6 +20,16 @@ Outcome = Literal[
     "published", "unchanged", "kept", "waiting", "not delivered", "expired", "planned", "sampled", "failed",
     "withdrawn", "restored", "damaged", "repaired", "missing",
 ]  # fmt: skip
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+def parsed(kind: type[_Model], stored: bytes | None) -> _Model | None:
+    """None if the JSON is missing or damaged."""
+    try:
+        return kind.model_validate_json(stored or b"")
+    except ValidationError:
+        return None
 
 
 class GranuleRecord(BaseModel):
@@ -130,9 +140,8 @@ class DayReport(BaseModel):
     refused_logins: list[str] = []  # those of the errors that are about credentials
     summary: DaySummary | None = None
     granules: list[GranuleRecord] = []
-    seconds: dict[
-        str, float
-    ] = {}  # by stage: search, download, prepare, shift, merge, derive, publish, check
+    # By stage: search, download, prepare, shift, merge, derive, publish, check.
+    seconds: dict[str, float] = {}
 
 
 class Damage(BaseModel):

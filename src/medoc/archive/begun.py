@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import date, datetime, timedelta
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from medoc import clock
 from medoc.errors import MedocError, StoreError, UsageError
-from medoc.records import RunReport
+from medoc.records import RunReport, parsed
 from medoc.storage.store import Store
 
 _FOLDER = "reports/begun/"
@@ -40,11 +40,8 @@ class BegunRun(BaseModel):
 
 
 def begun_runs(store: Store) -> list[BegunRun]:
-    runs = []
-    for stored in store.list(_FOLDER):
-        with suppress(ValidationError):  # its run has succeeded since the listing
-            runs.append(BegunRun.model_validate_json(store.read(stored.key) or b""))
-    return runs
+    """A note that cannot be read is left out: its run has succeeded since the listing."""
+    return [run for stored in store.list(_FOLDER) if (run := parsed(BegunRun, store.read(stored.key)))]
 
 
 def forget_backfills(store: Store, line: str, first: date, last: date) -> None:

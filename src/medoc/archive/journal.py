@@ -3,12 +3,12 @@
 A day's own provenance does not serve: it starts afresh when the day is made again.
 """
 
-from contextlib import suppress
 from datetime import date, datetime
 from typing import Literal
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
+from medoc.records import parsed
 from medoc.storage.store import Store
 
 _KEY = "reports/journal.jsonl"
@@ -39,8 +39,4 @@ def enter(store: Store, deeds: list[Deed]) -> None:
 
 def read_journal(store: Store) -> list[Deed]:
     """Oldest first. Each deed has a line, so that damage to one costs no other."""
-    deeds = []
-    for line in (store.read(_KEY) or b"").splitlines():
-        with suppress(ValidationError):
-            deeds.append(Deed.model_validate_json(line))
-    return deeds
+    return [deed for line in (store.read(_KEY) or b"").splitlines() if (deed := parsed(Deed, line))]

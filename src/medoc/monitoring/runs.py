@@ -96,18 +96,13 @@ def last_of_each_flow(stored: Mapping[str, LastRun], runs: Sequence[RunReport]) 
     for run in reversed(runs):
         known = stored.get(run.flow)
         if isinstance(run, BrokenRun):
-            counts = run.is_failure and not (
-                known and known.last_success and known.last_success > run.finished_at
-            )
+            has_succeeded_since = known and known.last_success and known.last_success > run.finished_at
+            counts = run.is_failure and not has_succeeded_since
         else:  # a disk may fill up between a report and the account of it
             counts = not run.succeeded and not (known and known.last.finished_at >= run.finished_at)
         if counts:
             before = last.get(run.flow) or LastRun(last=run)
-            last[run.flow] = LastRun(
-                last=max(before.last, run, key=lambda report: report.finished_at),
-                last_success=before.last_success,
-                failures_in_a_row=before.failures_in_a_row + 1,
-            )
+            last[run.flow] = before.with_failure(max(before.last, run, key=lambda report: report.finished_at))
     return last
 
 

@@ -1,7 +1,6 @@
 """The archive's chlorophyll beside measurements at sea, kept in the store for the dashboard."""
 
 import datetime as dt
-from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
@@ -9,6 +8,7 @@ from pydantic import BaseModel
 
 from medoc import clock
 from medoc.errors import StoreError
+from medoc.records import parsed
 from medoc.storage.store import Store
 
 KEY = "reports/sea-drift.json"
@@ -36,16 +36,14 @@ def match_the_sea(store: Store, measurements: Path) -> SeaDrift:
 
     rows = matchup(measurements, "CHL", store=store.location)
     pairs = rows[(rows.status == "ok") & (rows.insitu > 0)]
-    by_day = defaultdict(list)
-    for day, ratio in zip(pairs.time.dt.date, pairs.satellite / pairs.insitu, strict=True):
-        by_day[day].append(ratio)
+    by_day = (pairs.satellite / pairs.insitu).groupby(pairs.time.dt.date).median()
     drift = SeaDrift(
         file=measurements.name,
         matched_at=clock.now(),
         rows=len(rows),
         pairs=len(pairs),
         simulated=bool((pairs.simulated == "true").any()),
-        ratios={day: round(median(by_day[day]), 4) for day in sorted(by_day)},
+        ratios={day: round(ratio, 4) for day, ratio in by_day.items()},
     )
     store.write(KEY, drift.model_dump_json().encode())
     return drift
@@ -53,11 +51,7 @@ def match_the_sea(store: Store, measurements: Path) -> SeaDrift:
 
 def read_sea_drift(store: Store) -> SeaDrift | None:
     """None before the first run."""
-    if (raw := store.read(KEY)) is None:
-        return None
-    try:
-        return SeaDrift.model_validate_json(raw)
-    except ValueError:
-        raise StoreError(
-            f"{store.url(KEY)} is damaged. Run the flow `drift`, which writes it anew."
-        ) from None
+    stored = store.read(KEY)
+    if (drift := parsed(SeaDrift, stored)) or stored is None:
+        return drift
+    raise StoreError(f"{store.url(KEY)} is damaged. Run the flow `drift`, which writes it anew.")

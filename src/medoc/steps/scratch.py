@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from medoc.cells import Cells
 from medoc.errors import StoreError
+from medoc.records import parsed
 from medoc.storage.store import Store
 
 PREFIX = "scratch/"
@@ -56,9 +57,7 @@ def load_arrays(store: Store, key: str) -> dict[str, NDArray[Any]]:
 
 
 def discard(store: Store, key: str) -> None:
-    for file in store.list(f"{key}."):
-        if file.key.endswith(".npz"):
-            store.delete(file.key)
+    store.delete_all(file.key for file in store.list(f"{key}.") if file.key.endswith(".npz"))
 
 
 def _write(store: Store, key: str, arrays: Mapping[str, Any]) -> None:
@@ -87,10 +86,5 @@ def has_arrays(store: Store, key: str) -> bool:
 
 
 def find_note(store: Store, key: str, kind: type[_Note]) -> _Note | None:
-    text = store.read(f"{key}.json")
-    if text is None or not has_arrays(store, key):
-        return None
-    try:
-        return kind.model_validate_json(text)
-    except ValueError:
-        return None
+    note = parsed(kind, store.read(f"{key}.json"))
+    return note if note and has_arrays(store, key) else None

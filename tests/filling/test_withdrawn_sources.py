@@ -121,7 +121,7 @@ def test_no_fill_of_it_comes_back_as_a_previous_version(store, cli):
 def test_a_fill_that_was_under_way_is_not_published(store, then_replaced):
     job = following_job(GAP_FREE, load_settings(), force=True)
     observe(store, 5)
-    made = Following(job, None).make(DayReport(date=after(5), outcome="failed"))
+    made = Following(job, []).make(DayReport(date=after(5), outcome="failed"))
     withdraw_days(Archive(store), after(5), after(5), "dust")
     if then_replaced:
         restore_days(Archive(store), [after(5)])

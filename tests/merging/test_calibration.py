@@ -19,8 +19,7 @@ from medoc.dates import days_between
 from medoc.errors import MedocError, UsageError
 from medoc.grid import Box, Grid
 from medoc.optics.description import describe
-from medoc.planning.calibrations import calibration_for
-from medoc.planning.job import current_processing
+from medoc.planning.job import calibration_for, current_processing
 from medoc.products import derive_products, places_of
 from medoc.records import GranuleRecord
 from medoc.series import series_named

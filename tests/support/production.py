@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from medoc.planning.job import following_job
+from medoc.providers.grid_files import in_folder
 from medoc.series import PRODUCTIVITY
 from medoc.settings import Settings
 from medoc.steps.batch import make_batch
@@ -29,5 +30,6 @@ def produce(store, days, series=PRODUCTIVITY, **settings):
             xr.Dataset({name: maps}, place).to_netcdf(folder / file)
     fill(store, days, series.made_from)
     job = following_job(series, Settings(store=str(store), source=folder, **settings))
-    made = make_batch(job, Following, dict.fromkeys(days))
+    offers = in_folder(series.grids, folder)
+    made = make_batch(job, Following, {day: (day, offers.for_day(series.grids, day)) for day in days})
     assert [day.outcome for day in made.days] == ["published"] * len(days), made.days

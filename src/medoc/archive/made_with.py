@@ -25,10 +25,10 @@ class MadeWith:
 
     def description(self, day: DaySummary) -> Mapping[str, Any] | None:
         """As `optics.description.describe` gave it; None if the provenance has none."""
-        return self._of(day).get("algorithms")
+        return self.processing(day).get("algorithms")
 
     def settings(self, day: DaySummary) -> ProductSettings:
-        stored = self._of(day).get("products", {})
+        stored = self.processing(day).get("products", {})
         return ProductSettings(
             **{name: stored[name] for name in stored if name in ProductSettings.model_fields}
         )
@@ -41,7 +41,7 @@ class MadeWith:
 
     def had_depths(self, day: DaySummary) -> bool:
         """Whether a map of depths told where the bed shows."""
-        return bool(self._of(day).get("depths"))
+        return bool(self.processing(day).get("depths"))
 
     def algorithms(self, name: str, days: Iterable[DaySummary]) -> Counter[str]:
         """How many of the days each algorithm of a variable made. It is empty for Rrs and the like."""
@@ -55,7 +55,7 @@ class MadeWith:
             by_fingerprint.setdefault(day.fingerprint, []).append(day)
         for alike in by_fingerprint.values():
             description = self.description(alike[0])
-            model = self._of(alike[0]).get(PRODUCTION.step, {}).get("model") if name == "PP" else None
+            model = self.processing(alike[0]).get(PRODUCTION.step, {}).get("model") if name == "PP" else None
             parts = [model] if model else []
             if description and product in description["algorithms"]:
                 algorithm = made_by(product, description)
@@ -85,7 +85,8 @@ class MadeWith:
             for shares, alike in mixed.items()
         ]
 
-    def _of(self, day: DaySummary) -> Mapping[str, Any]:
+    def processing(self, day: DaySummary) -> Mapping[str, Any]:
+        """All that the day's fingerprint digests."""
         if day.fingerprint not in self._processing:
             record = self._record_of(day.date)
             if record is None or record.fingerprint != day.fingerprint:  # another run has just replaced it

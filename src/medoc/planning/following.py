@@ -131,11 +131,6 @@ class FollowingAgenda(Agenda[FollowingPlan]):
     outdated: set[date] = field(default_factory=set)  # held days that are to be made again, but lack a file
 
 
-def local_offers(job: SeriesJob) -> GridOffers:
-    folder = job.settings.source
-    return in_folder(job.series.grids, folder) if folder and job.series.grids else GridOffers()
-
-
 def plan_following(
     job: SeriesJob, asked: Iterable[date] | None = None, search: bool = False
 ) -> FollowingAgenda:
@@ -166,8 +161,8 @@ def plan_following(
             open_days.append(day)
     if is_remote and search:
         agenda.offers = in_catalogue(grids, in_batches(open_days, _DAYS_OF_A_SEARCH), job.settings)
-    else:
-        agenda.offers = local_offers(job)
+    elif job.settings.source and grids:
+        agenda.offers = in_folder(grids, job.settings.source)
     for day in open_days:
         plan, made = planner.plan(day, agenda.offers.for_day(grids, day)), held.get(day)
         if made and not job.force and (plan.gives(made) or _has_only_aged(job, planner, plan, made, expired)):

@@ -7,11 +7,11 @@ from uuid import uuid4
 
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
+from medoc.calibration.current import calibration_id
 from medoc.calibration.manifest import read_manifest
 from medoc.granules import Granule, GriddedRrs, facts_of
 from medoc.grid import Grid
 from medoc.optics.description import describe
-from medoc.planning.calibrations import calibration_for, is_gridded
 from medoc.planning.fleet import gridded_input, sources_of
 from medoc.planning.parameters import fingerprint_of, with_edition
 from medoc.planning.processing import Processing
@@ -151,7 +151,7 @@ def current_processing(settings: Settings, store: Store, grid: Grid, series: Ser
         "bias_calibration": calibration
         and read_manifest(store, calibration).merge_id(settings.merge_method == "climatology"),
     }
-    if is_gridded(series, settings):
+    if _is_gridded(series, settings):
         description["gridded"] = {"reject_negative": settings.reject_negative}
         description["merge"] = {"quality_index": settings.quality_index}
     else:
@@ -159,3 +159,13 @@ def current_processing(settings: Settings, store: Store, grid: Grid, series: Ser
         description["swath"] = settings.values_of(SwathSettings)
         description["merge"] = settings.values_of(MergeSettings)
     return Processing.of(description)
+
+
+def _is_gridded(series: Series, settings: Settings) -> bool:
+    """Whether its days, or those that it follows, are made from another producer's gridded reflectance."""
+    return all(gridded_input(line, settings) for line in (series.observed or series).lines)
+
+
+def calibration_for(series: Series, settings: Settings, store: Store, grid: Grid) -> str | None:
+    chosen = calibration_id(store, grid, settings)
+    return chosen and read_manifest(store, chosen).serving(series, _is_gridded(series, settings))

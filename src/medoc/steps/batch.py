@@ -31,9 +31,8 @@ class Making(Protocol):
         """The report's day. Whatever else there is to say of it goes into the report."""
 
 
-StartMaking = Callable[
-    [Any, Any], Making
-]  # from the job, and the plans of the days that it will be asked for
+# From the job, and the plans of the days that it will be asked for.
+StartMaking = Callable[[Any, Any], Making]
 
 
 class Batch(StepResult):

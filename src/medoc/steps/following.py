@@ -15,11 +15,10 @@ from medoc.archive.days import HeldDays, version_of
 from medoc.archive.water import water_of
 from medoc.calibration.climatology import usual_values
 from medoc.granules import Granule
-from medoc.planning.calibrations import calibration_for
-from medoc.planning.following import FollowingPlan, Planner, local_offers, maker_of, source_of
-from medoc.planning.job import SeriesJob
+from medoc.planning.following import FollowingPlan, Planner, maker_of, source_of
+from medoc.planning.job import SeriesJob, calibration_for
 from medoc.planning.rules import Objection
-from medoc.records import DayRecord, DayReport, DaySummary, FillFacts, credit_of
+from medoc.records import DayRecord, DayReport, FillFacts, credit_of
 from medoc.steps.commit import MadeDay
 from medoc.steps.day_by_day import DayByDay
 from medoc.variables import Usual, core_variables, variable
@@ -102,21 +101,18 @@ class Given:
 class Following:
     """Makes a batch's days from one snapshot of their source."""
 
-    def __init__(
-        self, job: SeriesJob, plans: Iterable[tuple[date, Mapping[str, Granule]] | None] | None
-    ) -> None:
-        """`plans` are the days with their files of outside grids. Without those, `source` is looked in."""
-        self._files = dict(filter(None, plans or ()))
+    def __init__(self, job: SeriesJob, plans: Iterable[tuple[date, Mapping[str, Granule]] | None]) -> None:
+        """`plans` are the days with their files of outside grids. A day that needs none may give None."""
+        self._files = dict(filter(None, plans))
         maker = maker_of(job)
         self._job, self.stage = job, maker.step
         self._function = resolve_name(maker.function) if isinstance(maker.function, str) else maker.function
         self._source = self._newest = source_of(job)
         self._planner, self._given = Planner(job, self._source.summaries), Given(job, self._source)
-        self._inherited: dict[str, dict[str, Any]] = {}  # by the fingerprint of the source's days
 
     def make(self, report: DayReport) -> MadeDay | Objection:
         job, day, grids = self._job, report.date, self._job.series.grids
-        files = self._files[day] if day in self._files else local_offers(job).for_day(grids, day)
+        files = self._files.get(day, {})
         plan, simulated = self._planner.plan(day, files), False
         outside: Maps = {}
         lacking = [grid.name for grid in grids if grid.name not in files]
@@ -170,16 +166,10 @@ class Following:
             day.date for day in plan.sources if day.date not in now or now[day.date].made_at != day.made_at
         ]
 
-    def _inherited_from(self, day: DaySummary) -> dict[str, Any]:
-        if day.fingerprint not in self._inherited:
-            processing = record.processing if (record := self._source.provenance(day.date)) else {}
-            self._inherited[day.fingerprint] = {
-                key: processing[key] for key in _INHERITED if key in processing
-            }
-        return self._inherited[day.fingerprint]
-
     def _provenance(self, plan: FollowingPlan) -> DayRecord:
-        processing = self._inherited_from(plan.nearest) if plan.nearest else {}
+        of_source = self._source.made_with.processing(plan.nearest) if plan.nearest else {}
+        processing = {key: of_source[key] for key in _INHERITED if key in of_source}
+        processing[self.stage] = self._planner.method | {"climatology": self._given.climatology}
         return DayRecord(
             date=plan.day,
             mode=plan.mode,
@@ -193,6 +183,5 @@ class Following:
             drawn_on=plan.drawn_on,
             grids=plan.grid_versions,
             steps=[self.stage],
-            processing=processing
-            | {self.stage: self._planner.method | {"climatology": self._given.climatology}},
+            processing=processing,
         )

@@ -86,26 +86,21 @@ def merge_day(
 
     Each sensor brings its overpasses, or its only one. `kinds` has the kind of each of them, for OLCI.
     """
-    given = {name: [own] if isinstance(own, Cells) else own for name, own in sensor_days.items()}
-    sensors = {
-        name: own
-        for name in SENSORS
-        if (own := [overpass for overpass in given.get(name, ()) if len(overpass)])
-    }
+    sensors: Sensors = {}
+    kinds_kept: dict[str, list[str]] = {}
+    for name in SENSORS:
+        given = sensor_days.get(name, ())
+        overpasses = [given] if isinstance(given, Cells) else given
+        for overpass, kind in zip(overpasses, (kinds or {}).get(name) or repeat(""), strict=False):
+            if len(overpass):
+                sensors.setdefault(name, []).append(overpass)
+                kinds_kept.setdefault(name, []).append(kind)
     footprint = Footprint.of_overpasses(list(sensors.values()), grid.size)
     overlaps = list(find_overlaps(_overpasses(sensors)))
     differences = _differences(sensors, overlaps)
     maps = _open(store, calibration, grid, day, footprint.index) if calibration else None
     notes = _Notes()
-    of_kept = {
-        name: [
-            kind
-            for kind, overpass in zip((kinds or {}).get(name) or repeat(""), given[name], strict=False)
-            if len(overpass)
-        ]
-        for name in sensors
-    }
-    sensors = _correct(sensors, of_kept, footprint, maps, settings, notes)
+    sensors = _correct(sensors, kinds_kept, footprint, maps, settings, notes)
     if len(sensors) > 1 or (overlaps and settings.merge_method != "mean"):
         cells = _merge(sensors, footprint, overlaps, grid, maps, settings, notes)
     else:

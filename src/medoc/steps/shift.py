@@ -29,7 +29,6 @@ class SensorDay(StepResult):
     key: str
     sensor: str
     overpasses: int
-    cells: int  # summed over the overpasses
     qaa_failures: int
     kinds: list[str]  # of each overpass, as the calibration tells them apart
 
@@ -45,7 +44,7 @@ def shift(job: Job, day: date, granules: Sequence[PreparedGranule]) -> SensorDay
     if not job.force and (found := scratch.find_note(job.store, key, SensorDay)):
         return found
     arrays: dict[str, NDArray[Any]] = {}
-    cells = failures = 0
+    failures = 0
     overpasses = _by_overpass(granules)
     for number, overpass in enumerate(overpasses):
         native = mosaic([scratch.load(job.store, granule.key)[0] for granule in overpass], job.grid)
@@ -53,13 +52,11 @@ def shift(job: Job, day: date, granules: Sequence[PreparedGranule]) -> SensorDay
         kept = np.isfinite(rrs[0])  # a lost spectrum is lost in every band
         shifted = Cells(native.index, rrs).where(kept)
         arrays |= {f"index_{number}": shifted.index, f"values_{number}": shifted.values}
-        cells, failures = cells + len(shifted), failures + int(failed.sum())
+        failures += int(failed.sum())
     scratch.save_arrays(job.store, key, arrays)
     sensor = granules[0].record.sensor
     kinds = [" and ".join(sorted({kind_of(granule.record) for granule in own})) for own in overpasses]
-    made = SensorDay(
-        key=key, sensor=sensor, overpasses=len(overpasses), cells=cells, qaa_failures=failures, kinds=kinds
-    )
+    made = SensorDay(key=key, sensor=sensor, overpasses=len(overpasses), qaa_failures=failures, kinds=kinds)
     scratch.save_note(job.store, key, made)
     return made
 

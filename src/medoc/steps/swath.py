@@ -1,10 +1,7 @@
 """One granule, from its file to clean Rrs on the grid at the sensor's own bands."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from time import perf_counter
 
 import numpy as np
 
@@ -25,9 +22,9 @@ from medoc.swath.pixels import CLEAR, screen_spectra
 from medoc.swath.specks import drop_isolated, fill_holes
 
 
-@dataclass(frozen=True)
+@dataclass
 class GriddedSwath:
-    """A granule's clean cells, and what was done to get them."""
+    """A granule's clean cells, and what was done to get them. Each step adds its part."""
 
     cells: Cells  # Rrs in sr-1 at the sensor's bands
     flags: Flags  # the bits of QUALITY that the granule tells, for each of the grid's cells
@@ -37,115 +34,86 @@ class GriddedSwath:
     simulated: bool
     counts: dict[str, int]  # pixels in and near the region that each step rejected or filled
     steps: list[str]  # that ran, in order
-    seconds: dict[str, float]
-
-
-@dataclass
-class _Log:
-    """The steps that ran on a granule, with their counts of pixels and their times."""
-
-    counts: dict[str, int] = field(default_factory=dict)
-    steps: list[str] = field(default_factory=list)
-    seconds: dict[str, float] = field(default_factory=dict)
 
     def did(self, step: str, **counts: int) -> None:
         self.steps.append(step)
         self.counts.update(counts)
 
-    @contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
-        start = perf_counter()
-        yield
-        self.seconds[stage] = self.seconds.get(stage, 0.0) + perf_counter() - start
-
 
 def prepare_granule(path: Path, granule: Granule, grid: Grid, settings: SwathSettings) -> GriddedSwath:
     """Read, clean and grid a granule (Volpe et al. 2019, section 2.2.1), or raise GranuleError."""
-    log = _Log()
-    flags = np.zeros(grid.size, np.uint16)
+    sensor, flags = SENSORS[granule.sensor], np.zeros(grid.size, np.uint16)
 
-    def note(rest: Pixels) -> None:
-        sizes = measure_pixel_sizes(rest.state, rest.latitude, rest.longitude)
-        _grid(rest, sizes, grid, settings, flags, _Log())
+    def note_reasons(rest: Pixels) -> None:
+        _grid(rest, measure_pixel_sizes(rest.state, rest.latitude, rest.longitude), grid, settings, flags)
 
-    with log.timing("read"), open_level2(path, granule) as level2:
-        sighting = read_water(level2, grid.box, settings, note)
-    if level2.flags:
-        log.did("flags")
-    log.counts.update(pixels=sighting.pixels, flagged=sighting.flagged, unlocated=sighting.unlocated)
-    sensor = SENSORS[granule.sensor]
-    cells = Cells.empty(len(sensor.bands))
+    with open_level2(path, granule) as level2:
+        sighting = read_water(level2, grid.box, settings, note_reasons)
+    swath = GriddedSwath(
+        cells=Cells.empty(len(sensor.bands)),
+        flags=flags,
+        in_region=sighting.in_region,
+        version=level2.version,
+        brdf_corrected=level2.brdf_corrected,
+        simulated=level2.simulated,
+        counts={"pixels": sighting.pixels, "flagged": sighting.flagged, "unlocated": sighting.unlocated},
+        steps=["flags"] if level2.flags else [],
+    )
     if water := sighting.water:
-        with log.timing("grid"):  # before the bow-tie is filled, whose rows are closer than true ones
-            sizes = measure_pixel_sizes(water.state, water.latitude, water.longitude)
-        _clean(water, sensor, settings, log)
-        with log.timing("grid"):
-            cells = _grid(water, sizes, grid, settings, flags, log)
+        # Before the bow-tie is filled, whose rows are closer than true ones.
+        sizes = measure_pixel_sizes(water.state, water.latitude, water.longitude)
+        _clean(water, sensor, settings, swath)
+        swath.cells, method = _grid(water, sizes, grid, settings, flags)
+        swath.did(method)
+        swath.in_region = swath.in_region or len(swath.cells) > 0
     if not (rule := level2.rule(settings)).land:
         # EUMETSAT's flags do not tell land from water under a cloud, and an extract may have none at all.
         in_doubt = np.flatnonzero(Quality.CLOUD.among(flags) if rule.water else flags != 0)
         flags[in_doubt[land_for_maps(grid).ravel()[in_doubt]]] = 0
-    in_region = sighting.in_region or len(cells) > 0
-    return GriddedSwath(
-        cells,
-        flags,
-        in_region,
-        level2.version,
-        level2.brdf_corrected,
-        level2.simulated,
-        log.counts,
-        log.steps,
-        log.seconds,
-    )
+    return swath
 
 
 def destriping_of(settings: SwathSettings) -> Destriping:
     return Destriping(settings.destripe_columns, settings.destripe_iterations, settings.destripe_threshold)
 
 
-def _clean(water: Pixels, sensor: Sensor, settings: SwathSettings, log: _Log) -> None:
+def _clean(water: Pixels, sensor: Sensor, settings: SwathSettings, swath: GriddedSwath) -> None:
     """Clean in place. A pixel that its producer called clear, and that is rejected here, gets its reason."""
     state, rrs, reasons = water.state, water.rrs, water.reasons
     was_clear = state == CLEAR
     zones: list[Zone] = []
-    with log.timing("clean"):
-        # First, so that a failed spectrum is never interpolated into its neighbours.
-        log.counts["incomplete"], negative = screen_spectra(state, rrs, settings.reject_negative)
+    # First, so that a failed spectrum is never interpolated into its neighbours.
+    swath.counts["incomplete"], negative = screen_spectra(state, rrs, settings.reject_negative)
+    if settings.reject_negative:
+        swath.did("negative spectra", negative=negative)
+    if sensor.deletes_bow_tie and sensor.detectors:
+        zones = deletion_zones(state, sensor.detectors)
+        if settings.fill_bow_tie:
+            swath.did("bow-tie", bow_tie_filled=fill_bow_tie(state, rrs, water.latitude, water.longitude))
+    detectors = sensor.detectors if settings.destripe else None
+    if detectors and (treated := destripe(state, rrs, detectors, destriping_of(settings), zones)):
+        swath.did("destripe", destriped=treated)
         if settings.reject_negative:
-            log.did("negative spectra", negative=negative)
-        if sensor.deletes_bow_tie and sensor.detectors:
-            zones = deletion_zones(state, sensor.detectors)
-            if settings.fill_bow_tie:
-                log.did("bow-tie", bow_tie_filled=fill_bow_tie(state, rrs, water.latitude, water.longitude))
-    if settings.destripe and sensor.detectors:
-        with log.timing("destripe"):
-            if treated := destripe(state, rrs, sensor.detectors, destriping_of(settings), zones):
-                log.did("destripe", destriped=treated)
-                if settings.reject_negative:
-                    log.counts["negative"] += screen_spectra(state, rrs, True)[1]
-    with log.timing("clean"):
-        is_sound = state == CLEAR
-        reasons[was_clear & ~is_sound] |= np.uint16(Quality.BAD_SPECTRUM)
-        if settings.drop_isolated_pixels:
-            log.did("isolated pixels", isolated=drop_isolated(state))
-            reasons[is_sound & (state != CLEAR)] |= np.uint16(Quality.TOO_FEW_PIXELS)
-        if settings.fill_isolated_holes:
-            log.did("isolated holes", holes_filled=fill_holes(state, rrs))
-        log.counts["valid"] = int(np.count_nonzero(state == CLEAR))
+            swath.counts["negative"] += screen_spectra(state, rrs, True)[1]
+    is_sound = state == CLEAR
+    reasons[was_clear & ~is_sound] |= np.uint16(Quality.BAD_SPECTRUM)
+    if settings.drop_isolated_pixels:
+        swath.did("isolated pixels", isolated=drop_isolated(state))
+        reasons[is_sound & (state != CLEAR)] |= np.uint16(Quality.TOO_FEW_PIXELS)
+    if settings.fill_isolated_holes:
+        swath.did("isolated holes", holes_filled=fill_holes(state, rrs))
+    swath.counts["valid"] = int(np.count_nonzero(state == CLEAR))
 
 
 def _grid(
-    swath: Pixels, sizes: PixelSizes, grid: Grid, settings: SwathSettings, flags: Flags, log: _Log
-) -> Cells:
-    """The cells that get a spectrum. The pixels' reasons are added to `flags`."""
+    swath: Pixels, sizes: PixelSizes, grid: Grid, settings: SwathSettings, flags: Flags
+) -> tuple[Cells, str]:
+    """The cells that get a spectrum, and the method's name. The pixels' reasons are added to `flags`."""
     pixels = (swath.state, swath.rrs, swath.latitude, swath.longitude)
     reasons = Reasons(swath.reasons, flags)
     share, reach = settings.min_clear_share, settings.pixel_reach
     if settings.average_fine_pixels and grid.lattice.is_coarse:
-        log.did("cell average")
-        return grid_average_or_nearest(*pixels, sizes, grid, share, reach, reasons)
+        return grid_average_or_nearest(*pixels, sizes, grid, share, reach, reasons), "cell average"
     if settings.average_fine_pixels and is_fine(sizes, grid):
-        log.did("cell average")
-        return grid_average(*pixels, grid, share, reasons)
-    log.did("nearest neighbour")
-    return grid_nearest(*pixels, sizes, grid, reach, reasons)
+        return grid_average(*pixels, grid, share, reasons), "cell average"
+    return grid_nearest(*pixels, sizes, grid, reach, reasons), "nearest neighbour"

@@ -55,15 +55,11 @@ def _cut_back(store: Store, day: str, wanted: tuple[str, ...], now: datetime) ->
     They are listed afresh, since a run may have begun the day while other days were being deleted.
     """
     files = store.list(f"{PREFIX}{day}/")
-    if any(_is_at_work(file, now) for file in files):
+    if any(f"/{_AT_WORK}-" in file.key and now - file.modified < _LONGEST_WORK for file in files):
         return 0
     useless = [file for file in files if not file.key.startswith(wanted)]
     store.delete_all(file.key for file in useless)
     return sum(file.size for file in useless)
-
-
-def _is_at_work(file: StoredObject, now: datetime) -> bool:
-    return f"/{_AT_WORK}-" in file.key and now - file.modified < _LONGEST_WORK
 
 
 def _keys_wanted(job: Job, plan: DayPlan, report: DayReport) -> tuple[str, ...]:

@@ -86,11 +86,10 @@ def gauges() -> Iterator[str]:
     """Read from the source, since a running service gives only the metrics that apply to its store."""
     found = {}
     for call in ast.walk(ast.parse(inspect.getsource(metrics))):
-        if isinstance(call, ast.Call) and getattr(call.func, "id", "") in ("_gauge", "_gauges"):
-            name, meaning, labels = (getattr(argument, "value", None) for argument in call.args[:3])
+        if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "_gauge":
+            name, meaning = (getattr(argument, "value", None) for argument in call.args[:2])
             if isinstance(name, str):
-                braces = "{" + ", ".join(labels.split()) + "}" if call.func.id == "_gauges" else ""
-                found[name] = _definition(f"medoc_{name}{braces}", meaning)
+                found[name.partition("{")[0]] = _definition(f"medoc_{name}", meaning)
     yield from (found[name] for name in sorted(found))
 
 

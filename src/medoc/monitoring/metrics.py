@@ -1,5 +1,6 @@
 """An observation as Prometheus metrics. All are gauges, since each is read afresh."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from statistics import fmean
@@ -38,17 +39,15 @@ def _sites(states: Mapping[str, State] | None, by_name: bool) -> Iterator[GaugeM
     if states is None:
         return
     counts = dict.fromkeys(get_args(Status), 0) | Counter(state.status for state in states.values())
-    yield _gauges(
-        "sites",
+    yield _gauge(
+        "sites{status}",
         "Sites by their status on the newest day. One with too short a past to judge is not seen.",
-        "status",
         counts,
     )
     named = states.items() if by_name else {}.items()
-    yield _gauges(
-        "site_status",
+    yield _gauge(
+        "site_status{site, status}",
         "1 for a site's status on the newest day. Beyond loopback, a site is named only with the login.",
-        "site status",
         {(name, status): state.status == status for name, state in named for status in counts},
     )
     for gauge, figure, meaning in (
@@ -57,16 +56,14 @@ def _sites(states: Mapping[str, State] | None, by_name: bool) -> Iterator[GaugeM
         ("site_days_since_seen", "days_since_seen", "From a site's last view to the newest day."),
         ("site_nearest_patch_km", "nearest_km", "By sea, from a site to a high patch."),
     ):
-        yield _gauges(gauge, meaning, "site", {name: getattr(state, figure) for name, state in named})
+        yield _gauge(gauge + "{site}", meaning, {name: getattr(state, figure) for name, state in named})
 
 
-def _gauge(name: str, meaning: str, value: float | None) -> GaugeMetricFamily:
-    return _gauges(name, meaning, "", {(): value})
-
-
-def _gauges(name: str, meaning: str, labels: str, values: Mapping[Any, float | None]) -> GaugeMetricFamily:
-    family = GaugeMetricFamily(f"medoc_{name}", meaning, labels=labels.split())
-    for key, value in values.items():
+def _gauge(name: str, meaning: str, values: Mapping[Any, float | None] | float | None) -> GaugeMetricFamily:
+    """A name with labels, such as "days{mode}", takes a value for each label's value. None is left out."""
+    name, *labels = re.findall(r"\w+", name)
+    family = GaugeMetricFamily(f"medoc_{name}", meaning, labels=labels)
+    for key, value in values.items() if isinstance(values, Mapping) else [((), values)]:
         if value is not None:
             family.add_metric([key] if isinstance(key, str) else key, float(value))
     return family
@@ -75,29 +72,25 @@ def _gauges(name: str, meaning: str, labels: str, values: Mapping[Any, float | N
 def _service(seen: Observation) -> Iterator[GaugeMetricFamily]:
     scheduled, fatal = dict.fromkeys(seen.settings.schedules, 0), [login.fatal for login in seen.credentials]
     yield _gauge("store_up", "1 if the store can be read.", not seen.error)
-    yield _gauges(
-        "credential_problems",
+    yield _gauge(
+        "credential_problems{level}",
         "Logins that cannot be used (fatal) or need attention soon (warning).",
-        "level",
         {"fatal": fatal.count(True) + len(seen.refused_logins), "warning": fatal.count(False)},
     )
     yield _gauge("prefect_up", "1 if Prefect's server and runner can start runs.", not seen.service.trouble)
-    yield _gauges(
-        "runs_in_progress",
+    yield _gauge(
+        "runs_in_progress{flow}",
         "Runs of the deployments that have not ended.",
-        "flow",
         scheduled | Counter(run.flow for run in seen.in_progress),
     )
-    yield _gauges(
-        "schedule_paused",
+    yield _gauge(
+        "schedule_paused{flow}",
         "1 if a schedule is paused.",
-        "flow",
         scheduled | dict.fromkeys(seen.prefect.paused, 1),
     )
-    yield _gauges(
-        "free_bytes",
+    yield _gauge(
+        "free_bytes{use}",
         "Free space in a folder that the service writes to.",
-        "use",
         {disk.name: round(free * GB) for disk, free in seen.free_gb.items()},
     )
     yield _gauge(
@@ -118,11 +111,10 @@ def _archive(seen: Observation) -> Iterator[GaugeMetricFamily]:
         "Time since the newest day ended; infinite for an empty archive.",
         float("inf") if seen.age is None else seen.age.total_seconds(),
     )
-    yield _gauges("days", "Days held.", "mode", {line.mode: modes[line.mode] for line in lines().values()})
-    yield _gauges(
-        "series_days",
+    yield _gauge("days{mode}", "Days held.", {line.mode: modes[line.mode] for line in lines().values()})
+    yield _gauge(
+        "series_days{series}",
         "Days held.",
-        "series",
         {name: len(seen.days_of(series)) for name, series in every_series().items()},
     )
     yield _gauge("days_awaiting_dt", "Days that are still NRT.", len(seen.awaiting_dt))
@@ -140,88 +132,75 @@ def _archive(seen: Observation) -> Iterator[GaugeMetricFamily]:
 
 
 def _following(seen: Observation) -> Iterator[GaugeMetricFamily]:
-    yield _gauges(
-        "days_to_fill",
+    yield _gauge(
+        "days_to_fill{series}",
         "Days of a following series, such as gapfree, that are to be made or made again.",
-        "series",
         seen.days_due,
     )
     newest = {name: days[-1].fill for name, series in FOLLOWING.items() if (days := seen.days_of(series))}
-    yield _gauges(
-        "fill_trial_rmse",
+    yield _gauge(
+        "fill_trial_rmse{series}",
         "RMS error, in log10, of the newest gap-free day's trial on hidden clouds.",
-        "series",
         {name: fill.trial_rmse for name, fill in newest.items() if fill},
     )
 
 
 def _sensors(seen: Observation) -> Iterator[GaugeMetricFamily]:
-    yield _gauges(
-        "collection_notice",
+    yield _gauge(
+        "collection_notice{sensor, line, kind}",
         "1 while a sensor's collection is stalled, retired, superseded or unknown.",
-        "sensor line kind",
         {(notice.sensor, notice.line, notice.kind): 1 for notice in seen.notices},
     )
     if (day := seen.newest) is None:
         return
     nothing = dict.fromkeys(seen.silent_days, 0)
     yield _gauge("coverage_ratio", "Share of the sea that the newest day covers.", day.coverage)
-    yield _gauges(
-        "sensor_coverage_ratio",
+    yield _gauge(
+        "sensor_coverage_ratio{sensor}",
         "Share of the sea that a sensor saw on the newest day.",
-        "sensor",
         {} if day.coverage is None else nothing | day.sensor_coverage,
     )
-    yield _gauges(
-        "sensor_granules", "Granules read for the newest day.", "sensor", nothing | day.sensor_granules
+    yield _gauge(
+        "sensor_granules{sensor}", "Granules read for the newest day.", nothing | day.sensor_granules
     )
-    yield _gauges(
-        "sensor_silent_days", "Newest days in a row with no granule read.", "sensor", seen.silent_days
-    )
-    yield _gauges(
-        "sensor_difference_ratio",
+    yield _gauge("sensor_silent_days{sensor}", "Newest days in a row with no granule read.", seen.silent_days)
+    yield _gauge(
+        "sensor_difference_ratio{pair, band}",
         "Median of Rrs(A) / Rrs(B) - 1 over the last 30 days, for the pair A/B.",
-        "pair band",
         {(drift.pair, drift.band): drift.recent for drift in seen.drifts},
     )
-    yield _gauges(
-        "sensor_drift_ratio",
+    yield _gauge(
+        "sensor_drift_ratio{pair, band}",
         "That difference less its median over the year before.",
-        "pair band",
         {(drift.pair, drift.band): drift.change for drift in seen.drifts},
     )
 
 
 def _runs(seen: Observation) -> Iterator[GaugeMetricFamily]:
     never, runs = dict.fromkeys(seen.settings.schedules, 0.0), seen.last_runs
-    yield _gauges(
-        "last_run_timestamp_seconds",
+    yield _gauge(
+        "last_run_timestamp_seconds{flow}",
         "When a flow's last run ended; 0 if it never ran.",
-        "flow",
         never | {flow: run.last.finished_at.timestamp() for flow, run in runs.items()},
     )
-    yield _gauges(
-        "last_success_timestamp_seconds",
+    yield _gauge(
+        "last_success_timestamp_seconds{flow}",
         "When a flow last succeeded; 0 if it never did.",
-        "flow",
         never | {flow: run.last_success.timestamp() if run.last_success else 0 for flow, run in runs.items()},
     )
-    yield _gauges(
-        "run_due_timestamp_seconds",
+    yield _gauge(
+        "run_due_timestamp_seconds{flow}",
         "When a scheduled flow is first due after its last run and the start of the service.",
-        "flow",
         {flow: due.timestamp() for flow, due in seen.due.items()},
     )
-    yield _gauges(
-        "consecutive_failures",
+    yield _gauge(
+        "consecutive_failures{flow}",
         "Runs that failed or were cut short since a flow last succeeded.",
-        "flow",
         never | {flow: run.failures_in_a_row for flow, run in runs.items()},
     )
-    yield _gauges(
-        "last_run_ending",
+    yield _gauge(
+        "last_run_ending{flow, ending}",
         "1 for the way in which a flow's last run ended, and 0 for the others.",
-        "flow ending",
         {(flow, way): way == ending_of(run.last) for flow, run in runs.items() for way in get_args(Ending)},
     )
     yield _gauge(
@@ -232,22 +211,19 @@ def _runs(seen: Observation) -> Iterator[GaugeMetricFamily]:
     yield _gauge(
         "refused_logins", "Logins that were refused in the flows' last runs.", len(seen.refused_logins)
     )
-    yield _gauges(
-        "last_run_failed_days",
+    yield _gauge(
+        "last_run_failed_days{flow}",
         "Days that failed in a flow's last run.",
-        "flow",
         never | {flow: sum(bool(day.errors) for day in run.last.days) for flow, run in runs.items()},
     )
-    yield _gauges(
-        "last_run_duration_seconds",
+    yield _gauge(
+        "last_run_duration_seconds{flow}",
         "How long a flow's last run took.",
-        "flow",
         {flow: (run.last.finished_at - run.last.started_at).total_seconds() for flow, run in runs.items()},
     )
-    yield _gauges(
-        "stage_duration_seconds",
+    yield _gauge(
+        "stage_duration_seconds{flow, stage}",
         "Mean time of a stage for one day, in a flow's last run that published any.",
-        "flow stage",
         _stage_seconds(seen.runs),
     )
 

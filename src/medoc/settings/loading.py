@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from pydantic import ValidationError
 
@@ -41,8 +41,6 @@ _GUARDED = (
     "cache_dir", "state_dir", "export_directory",
 )  # fmt: skip
 
-_Group = TypeVar("_Group", bound=Group)
-
 
 class Settings(
     ServiceSettings,
@@ -59,7 +57,7 @@ class Settings(
 ):
     """Every setting, in one flat name space. It holds no secret, so it may be logged and sent to workers."""
 
-    def values_of(self, group: type[_Group]) -> dict[str, Any]:
+    def values_of(self, group: type[Group]) -> dict[str, Any]:
         """One group's values, as JSON types."""
         return self.model_dump(mode="json", include=set(group.model_fields))
 

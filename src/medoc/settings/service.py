@@ -1,10 +1,11 @@
 """How `medoc serve` listens and schedules."""
 
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from medoc.series import lines
 from medoc.settings.base import Group, ListOf
@@ -13,6 +14,25 @@ OFF = "off"
 # Apprise's addresses hold passwords, so this variable is read where it is needed, and is no setting.
 NOTIFY_VARIABLE = "MEDOC_NOTIFY_URLS"
 WATCH_NOTIFY_VARIABLE = "MEDOC_WATCH_NOTIFY_URLS"
+
+
+def _cron_or_off(text: str) -> str:
+    from cronsim import CronSim, CronSimError
+
+    if text.strip().lower() == OFF:
+        return OFF
+    cron = " ".join(fields := text.split())
+    with suppress(CronSimError):
+        # One such as 30 February is well formed, and never comes.
+        if len(fields) == 5 and next(CronSim(cron, datetime(2000, 1, 1, tzinfo=UTC)), None):
+            return cron
+    raise ValueError(
+        f"{text!r} is no schedule. Write minute, hour, day, month and weekday in UTC, "
+        f"such as '50 4 * * *', or '{OFF}'"
+    )
+
+
+Schedule = Annotated[str, AfterValidator(_cron_or_off)]
 
 
 class ServiceSettings(Group):
@@ -42,46 +62,20 @@ class ServiceSettings(Group):
     """When `serve` ends a scheduled flow's run that has no dates, so that the next can start; 0 for never."""
     min_free_gb: float = Field(2, ge=0)
     """The free space under which a disk counts as full. Making a Mediterranean day takes about 2 GB."""
-    nrt_schedule: str = "20 */3 * * *"
+    nrt_schedule: Schedule = "20 */3 * * *"
     """When `nrt` runs: five cron fields in UTC, or `off`."""
-    dt_schedule: str = "50 4 * * *"
+    dt_schedule: Schedule = "50 4 * * *"
     """When `dt` runs: five cron fields in UTC, or `off`."""
-    rep_schedule: str = OFF
+    rep_schedule: Schedule = OFF
     """When `rep` runs: five cron fields in UTC, or `off`."""
-    retention_schedule: str = "50 1 * * *"
+    retention_schedule: Schedule = "50 1 * * *"
     """When `retention` runs: five cron fields in UTC, or `off`."""
-    verify_schedule: str = "50 2 * * *"
+    verify_schedule: Schedule = "50 2 * * *"
     """When `verify` reads the newest days and a share of the rest: five cron fields in UTC, or `off`."""
     drift_measurements: Path | None = None
     """A file of chlorophyll measured at sea. `serve` matches it with the archive, and plots the ratio."""
-    drift_schedule: str = "50 7 * * *"
+    drift_schedule: Schedule = "50 7 * * *"
     """When `drift` matches `drift_measurements`, if that is set: five cron fields in UTC, or `off`."""
-
-    @field_validator(
-        "drift_schedule",
-        "nrt_schedule",
-        "dt_schedule",
-        "rep_schedule",
-        "retention_schedule",
-        "verify_schedule",
-    )
-    @classmethod
-    def _cron_or_off(cls, text: str) -> str:
-        from cronsim import CronSim, CronSimError
-
-        fields = text.split()
-        if text.strip().lower() == OFF:
-            return OFF
-        try:
-            if len(fields) != 5:
-                raise CronSimError
-            next(CronSim(" ".join(fields), datetime(2000, 1, 1, tzinfo=UTC)))
-        except (CronSimError, StopIteration):
-            raise ValueError(
-                f"{text!r} is no schedule. Write minute, hour, day, month and weekday in UTC, "
-                f"such as '50 4 * * *', or '{OFF}'"
-            ) from None
-        return " ".join(fields)
 
     @property
     def schedules(self) -> dict[str, str]:

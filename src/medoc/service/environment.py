@@ -38,11 +38,8 @@ def state_folder(settings: Settings) -> Path:
 
 def prefect_ui(settings: Settings) -> str:
     address = os.environ.get("PREFECT_UI_URL") or external_api() or origin(settings.host, settings.port)
-    return without_login(address).removesuffix("/api")
-
-
-def without_login(address: str) -> str:
-    return re.sub(r"(?<=//)[^/]*@", "", address)
+    without_login = re.sub(r"(?<=//)[^/]*@", "", address)
+    return without_login.removesuffix("/api")
 
 
 def environment(settings: Settings) -> dict[str, str]:

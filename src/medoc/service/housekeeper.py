@@ -140,10 +140,7 @@ class Housekeeper:
 
     async def _drop_superseded(self) -> None:
         """A scheduled run finds all the missing work by itself, so only the last one due need wait."""
-        due = await self._runs.of_deployments(
-            [StateType.SCHEDULED], expected_start_time={"before_": clock.now()}
-        )
-        waiting = set()
+        due, waiting = await self._runs.due(), set()
         for run in sorted(due, key=lambda run: str(run.expected_start_time), reverse=True):
             if run.auto_scheduled and not run.run_count:
                 if run.deployment_id in waiting:

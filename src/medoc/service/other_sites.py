@@ -5,7 +5,7 @@ rebinding), after which the browser lets it read the answers. Such requests carr
 `Origin` and their `Host`, which a page cannot alter.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
@@ -37,20 +37,15 @@ class OwnPagesOnly:
     """
 
     def __init__(self, app: ASGIApp, origins: Iterable[str] = ()) -> None:
-        self._app, self._origins = app, {origin.lower() for origin in origins}
+        # In another site's frame, the operator could be led to click on our own page unawares.
+        self._app = with_headers(app, {"X-Frame-Options": "SAMEORIGIN"})
+        self._origins = {origin.lower() for origin in origins}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "lifespan" and not self._admits(Headers(scope=scope)):
             why = "Pages of other sites may not call this server. Behind a proxy, set PREFECT_UI_URL."
             return await _refuse(why, 403, scope, receive, send)
-
-        async def unframed(message: Message) -> None:
-            # In another site's frame, the operator could be led to click on our own page unawares.
-            if message["type"] == "http.response.start":
-                MutableHeaders(scope=message)["X-Frame-Options"] = "SAMEORIGIN"
-            await send(message)
-
-        return await self._app(scope, receive, unframed)
+        return await self._app(scope, receive, send)
 
     def _admits(self, headers: Headers) -> bool:
         """Programs send no `Origin`. The port counts, since another on this machine is another site."""
@@ -58,6 +53,22 @@ class OwnPagesOnly:
             return True
         host = headers.get("host", "").lower()
         return headers["origin"].lower() in {f"http://{host}", f"https://{host}", *self._origins}
+
+
+def with_headers(app: ASGIApp, defaults: Mapping[str, str]) -> ASGIApp:
+    """Add those headers to every answer that has not set its own."""
+
+    async def answer(scope: Scope, receive: Receive, send: Send) -> None:
+        async def add_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in defaults.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        await app(scope, receive, add_headers)
+
+    return answer
 
 
 def host_name(scope: Scope) -> str | None:

@@ -33,11 +33,13 @@ class PrefectRuns:
         """The newest runs in these states, as many as Prefect gives at once (200)."""
         return await self.read(types, deployment_id={"any_": list(self.deployments)}, **filters)
 
+    async def due(self) -> list[FlowRun]:
+        """The runs that wait their turn."""
+        return await self.of_deployments([StateType.SCHEDULED], expected_start_time={"before_": clock.now()})
+
     async def under_way(self) -> list[FlowRun]:
-        """The runs that are active, or that wait their turn."""
-        due = await self.of_deployments([StateType.SCHEDULED], expected_start_time={"before_": clock.now()})
         # In this order, so that a run which starts between the two is not missed.
-        return due + await self.of_deployments(ACTIVE)
+        return await self.due() + await self.of_deployments(ACTIVE)
 
     async def crashes(self, flow: str) -> list[datetime]:
         """When that flow's runs crashed and were not resumed."""

@@ -7,7 +7,7 @@ import socket
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 import uvicorn
@@ -137,12 +137,10 @@ def _stop_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-@contextmanager
-def _sole_user_of(folder: Path) -> Iterator[None]:
-    lock = FileLock(folder / "medoc-serve.lock")
+def _sole_user_of(folder: Path) -> AbstractContextManager[object]:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
+        return FileLock(folder / "medoc-serve.lock").acquire(timeout=0)
     except Timeout:
         raise MedocError(
             f"Another `medoc serve` keeps its history in {folder}. Stop it, or set MEDOC_STATE_DIR."
@@ -151,7 +149,3 @@ def _sole_user_of(folder: Path) -> Iterator[None]:
         raise MedocError(
             f"Cannot keep Prefect's history in {folder}: {error.strerror}. Set MEDOC_STATE_DIR elsewhere."
         ) from None
-    try:
-        yield
-    finally:
-        lock.release()

@@ -140,19 +140,14 @@ class Bucket:
 
     def link(self, sources: Mapping[str, str]) -> None:
         """The server copies them, so nothing is downloaded."""
-
-        def copy(key: str) -> None:
-            with self._failing("write"):
-                self._s3.copy_object(**self._at(key), CopySource=self._at(sources[key]))
-
-        in_parallel(copy, sources)
+        with self._failing("write"):
+            in_parallel(
+                lambda key: self._s3.copy_object(**self._at(key), CopySource=self._at(sources[key])), sources
+            )
 
     def delete_all(self, keys: Iterable[str]) -> None:
-        def delete(key: str) -> None:
-            with self._failing("write"):
-                self._s3.delete_object(**self._at(key))
-
-        in_parallel(delete, keys)
+        with self._failing("write"):
+            in_parallel(lambda key: self._s3.delete_object(**self._at(key)), keys)
 
     def entries(self, prefix: str) -> list[StoredObject]:
         with self._failing("read"):

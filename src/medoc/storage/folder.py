@@ -7,7 +7,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -147,23 +147,17 @@ class Folder:
                 if time.time() - draft.stat().st_mtime > _OLDEST_DRAFT_SECONDS:
                     draft.unlink()
 
-    @contextmanager
-    def lock(self, key: str, wait: bool) -> Iterator[None]:
+    def lock(self, key: str, wait: bool) -> AbstractContextManager[object]:
         """The kernel's lock, which dies with its process."""
         from filelock import FileLock, Timeout
 
-        lock = FileLock(self._root / key)
         with self._failing("write"):
             try:
-                lock.acquire(poll_interval=0.02, blocking=wait)
+                return FileLock(self._root / key).acquire(poll_interval=0.02, blocking=wait)
             except Timeout:
                 raise StoreBusy(
                     f"Another run is writing to {self._root}. Wait for it, or stop it; then run again."
                 ) from None
-        try:
-            yield
-        finally:
-            lock.release()
 
     def _force_names(self, keys: Iterable[str]) -> None:
         """Force to disk every folder on the way to those keys, since any of them may be new."""

@@ -6,7 +6,6 @@ from http import HTTPStatus
 
 import anyio
 from starlette.applications import Starlette
-from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.middleware.gzip import GZipMiddleware
@@ -14,7 +13,6 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from medoc.errors import MedocError, UsageError
 from medoc.monitoring.metrics import render_metrics
@@ -26,12 +24,11 @@ from medoc.service.dashboard.markup import path_of
 from medoc.service.dashboard.pages import Pages
 from medoc.service.explorer.routes import explorer_routes
 from medoc.service.login import OperatorsOnly, is_operator
-from medoc.service.other_sites import KnownHosts
+from medoc.service.other_sites import KnownHosts, with_headers
 from medoc.service.sites.lookout import Lookout
 from medoc.service.sites.pages import SitePages
 from medoc.storage.store import Store
 
-# For every answer that has not set its own.
 _HEADERS = {
     # No script runs and nothing loads from elsewhere, whatever a provider's text holds.
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self'; base-uri 'none'",
@@ -114,7 +111,7 @@ def create_app(
             *(route for series in every_series().values() for route in routes_of(series)),
         ],
         middleware=[
-            Middleware(_with_headers),
+            Middleware(with_headers, _HEADERS),
             Middleware(KnownHosts, known_names(settings, settings.dashboard_url)),
             Middleware(OperatorsOnly, settings, public),
         ],
@@ -129,19 +126,5 @@ def _queued(threads: anyio.CapacityLimiter, view: _View) -> Callable[[Request], 
 
     async def answer(request: Request) -> Response:
         return await anyio.to_thread.run_sync(view, request, limiter=threads)
-
-    return answer
-
-
-def _with_headers(app: ASGIApp) -> ASGIApp:
-    async def answer(scope: Scope, receive: Receive, send: Send) -> None:
-        async def add_headers(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                headers = MutableHeaders(scope=message)
-                for name, value in _HEADERS.items():
-                    headers.setdefault(name, value)
-            await send(message)
-
-        await app(scope, receive, add_headers)
 
     return answer

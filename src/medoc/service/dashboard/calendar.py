@@ -1,9 +1,9 @@
 """The dashboard's calendar: a square for each day of two years."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
-from medoc.access.periods import period_of
+from medoc.access.periods import month_number, period_of
 from medoc.dates import days_between
 from medoc.monitoring.observation import Observation
 from medoc.monitoring.status import DayStatus
@@ -33,7 +33,7 @@ class Month:
 
 def add_months(day: date, months: int) -> date:
     """The first day of the month that many months on."""
-    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
+    year, month = divmod(month_number(day) + months, 12)
     return date(year, month + 1, 1)
 
 
@@ -70,7 +70,7 @@ def months_until(seen: Observation, end: date) -> list[Month]:
 def _expected_spans(seen: Observation) -> list[tuple[date, date]]:
     """For each series that holds any, the first and the last day that it should hold."""
     # Yesterday may still be on its way, and the other series are not meant to reach today.
-    due = date.fromordinal(seen.now.date().toordinal() - 2)
+    due = seen.now.date() - timedelta(days=2)
     return [
         (days[0].date, due if series is DEFAULT_SERIES else days[-1].date)
         for series in SERIES.values()

@@ -95,7 +95,6 @@ TEMPLATES.filters.update(
     deed_url=_deed_url,
     title_of=lambda name: series.title if (series := every_series().get(name)) else name,
     explorer_url=_explorer_url,
-    series_title=lambda day: every_series()[day.series].title,
     count_of=count_of,
     ending=_ending,
     outcomes=_outcomes,

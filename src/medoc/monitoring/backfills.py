@@ -9,7 +9,7 @@ from medoc.dates import days_between
 from medoc.monitoring.observation import Observation
 from medoc.monitoring.runs import BrokenRun, ending_of
 from medoc.records import RunReport
-from medoc.series import SERIES, Line, Series
+from medoc.series import Line, lines, series_of
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,9 @@ class Unfinished:
 def unfinished_backfills(seen: Observation) -> list[Unfinished]:
     """Newest first. Of several tries at the same days, only the last."""
     found: dict[tuple[str, date, date], Unfinished] = {}
-    for series in SERIES.values():
-        for line in series.lines:
-            for run in seen.broken_backfills:
-                if run.flow == line.name and run.dates:
-                    found.setdefault(
-                        (line.name, *run.dates),
-                        Unfinished(run, *run.dates, list(_left(seen, series, line, run))),
-                    )
+    for run in seen.broken_backfills:
+        if (line := lines().get(run.flow)) and run.dates and (key := (line.name, *run.dates)) not in found:
+            found[key] = Unfinished(run, *run.dates, list(_left(seen, line, run)))
     newest_first = sorted(found.values(), key=lambda backfill: backfill.run.finished_at, reverse=True)
     return [backfill for backfill in newest_first if backfill.left]
 
@@ -59,9 +54,10 @@ def _settled_since(seen: Observation, run: RunReport) -> list[Deed]:
     ]
 
 
-def _left(seen: Observation, series: Series, line: Line, run: BrokenRun) -> Iterator[date]:
+def _left(seen: Observation, line: Line, run: BrokenRun) -> Iterator[date]:
     """The days that are not made or dismissed, and that no later backfill is making or found nothing for."""
     assert run.dates
+    series = series_of(line)
     later = [(deed.first, deed.last) for deed in _settled_since(seen, run)]
     later += [other.dates for other in seen.in_progress if other.flow == line.name and other.dates]
     made = {

@@ -97,9 +97,8 @@ def _is_news(finding: Finding, told: Told | None) -> bool:
     """A finding that has only grown older is no news. One that is graver, or has spread, is."""
     if told is None:
         return True
-    return LEVELS.index(finding.level) < LEVELS.index(told.level) or not {*finding.subjects} <= {
-        *told.subjects
-    }
+    is_graver = LEVELS.index(finding.level) < LEVELS.index(told.level)
+    return is_graver or not set(finding.subjects) <= set(told.subjects)
 
 
 def _in_full(heading: str, finding: Finding) -> str:

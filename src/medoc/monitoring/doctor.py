@@ -169,10 +169,8 @@ def _disk(disk: Disk, least_gb: float) -> Check:
     except OSError as error:
         why = f"Cannot write {disk.use} to {disk.folder}: {error.strerror}. Change {disk.setting}."
         return Check("disk", "FAILED", why)
-    found, wanted_gb = (
-        f"{free_gb:,.1f} GB free for {disk.use} at {disk.folder}.",
-        max(disk.comfortable_gb, least_gb),
-    )
+    found = f"{free_gb:,.1f} GB free for {disk.use} at {disk.folder}."
+    wanted_gb = max(disk.comfortable_gb, least_gb)
     if free_gb >= wanted_gb:
         return Check("disk", "ok", found)
     remedy = f"Free {wanted_gb - free_gb:,.1f} GB more, or change {disk.setting}."

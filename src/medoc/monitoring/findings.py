@@ -62,18 +62,15 @@ class Finding:
 def findings(seen: Observation) -> list[Finding]:
     """The gravest first, and causes before their effects."""
     causes = (_service, _disks, _credentials, _damage, _maps, _schedules, _runs)
-    effects = (
-        ()
-        if seen.error
-        else (_backfills, _collections, _freshness, _silence, _overdue, _drift, _gaps, _stale)
-    )
+    effects = (_backfills, _collections, _freshness, _silence, _overdue, _drift, _gaps, _stale)
+    checks = causes if seen.error else (*causes, *effects)
     found = [
         replace(
             finding,
             detail=pasteable(finding.detail, seen.settings),
             steps=pasteable(finding.remedy, seen.settings),
         )
-        for check in (*causes, *effects)
+        for check in checks
         for finding in check(seen)
     ]
     return sorted(found, key=lambda finding: LEVELS.index(finding.level))

@@ -13,7 +13,6 @@ from medoc.archive.reports import LastRun
 from medoc.archive.summaries.upkeep import FEWEST_DAYS
 from medoc.dates import ORIGIN
 from medoc.monitoring.observation import Observation
-from medoc.monitoring.status import DayStatus
 from medoc.series import GAP_FILLING, GAP_FREE_REP, REPROCESSED, ROLLING
 from medoc.settings import Settings
 
@@ -48,10 +47,8 @@ def led_stages(
 ) -> list[Stage]:
     """Those that nothing else would start at once. `oldest` is REP's first day."""
     assert settings.history_since
-    first, backfills = (
-        first_day(settings.history_since),
-        [deed for deed in journal if deed.action == "backfilled"],
-    )
+    first = first_day(settings.history_since)
+    backfills = [deed for deed in journal if deed.action == "backfilled"]
     histories = [
         deed.at
         for deed in backfills
@@ -93,21 +90,16 @@ def progress_of(seen: Observation) -> list[Progress]:
     rep, filled, rolling = map(seen.days_of, (REPROCESSED, GAP_FREE_REP, ROLLING))
     stages = led_stages(settings, today, seen.journal, seen.last_runs, rep[0].date if rep else None)
     has_history, first = stages[0].is_done, first_day(settings.history_since)
-    followed: list[list[DayStatus]] = [rep]
+    followed, are_made = [rep], has_history
     if GAP_FILLING.is_served(settings):
         followed.append(filled)
-        stages.append(Stage("Gap filling", "gapfill", has_history and len(filled) >= len(rep) - _SLACK.days))
+        are_made = has_history and len(filled) >= len(rep) - _SLACK.days
+        stages.append(Stage("Gap filling", "gapfill", are_made))
     summarised = run.last_success if (run := seen.last_runs.get("summarise")) else None
     are_summarised = all(
         len(days) < FEWEST_DAYS or (summarised and summarised > days[0].made_at) for days in followed
     )
-    stages.append(
-        Stage(
-            "Summaries",
-            "summarise",
-            has_history and (stages[-1].is_done or not followed[1:]) and are_summarised,
-        )
-    )
+    stages.append(Stage("Summaries", "summarise", are_made and are_summarised))
     if all(stage.is_done for stage in stages):
         return []
     counts = {

@@ -2,7 +2,6 @@
 
 import logging
 import threading
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import lru_cache
@@ -65,8 +64,10 @@ class Maps:
         """Try the maps that failed again, and read the newest day afresh, since its map may be cached."""
         versions = {(day.series, day.date, day.made_at) for day in held} if self._faults else set()
         for failed in self.faults:
-            # One that still fails is enough to keep the finding, and the others may be hundreds.
-            if (failed.series, failed.date, failed.made_at) in versions and not self._draws(failed):
+            try:
+                if (failed.series, failed.date, failed.made_at) in versions:
+                    self._draw(failed)
+            except Exception:  # one that still fails keeps the finding, and the others may be hundreds
                 break
             self._faults.pop(failed, None)
         if newest:
@@ -75,11 +76,6 @@ class Maps:
                 self._read(front)
             except Exception as error:
                 self._note(front, error)
-
-    def _draws(self, wanted: DayMap) -> bool:
-        with suppress(Exception):
-            return bool(self._draw(wanted))
-        return False
 
     def _note(self, failed: DayMap, error: Exception) -> str:
         ours = isinstance(error, MedocError)

@@ -18,6 +18,11 @@ def retention(dry_run: DryRun = False) -> RunReport:
                 "The disk is full, so retention gave up the history that `medoc restore --previous` needs. "
                 "Free some space, or lower retention_days."
             )
+        if result.spared_backfill:
+            report.warnings.append(
+                "Days over two years old were made on request, so retention keeps every day. "
+                "Set retention_days to say how many to keep, or to 0 for all."
+            )
         why = f"{'would expire, being ' if dry_run else ''}before {result.cutoff}"
         report.days = [
             DayReport(date=day, outcome="planned" if dry_run else "expired", message=why)

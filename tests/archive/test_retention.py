@@ -55,6 +55,23 @@ def test_the_cut_off(newest, today, days, expected):
     assert first_day_kept(newest, today, keep(days)) == expected
 
 
+def test_years_that_were_backfilled_expire_only_once_retention_days_is_set(store, cli, monkeypatch):
+    for offset in (-1800, -900, 0):
+        put_day(store, after(offset))  # all are made a week after the newest
+    assert "Set retention_days" in cli("retention", "--store", store).err
+    assert list(HeldDays(store).modes) == [after(-1800), after(-900), DAY]
+
+    monkeypatch.setenv("MEDOC_RETENTION_DAYS", "730")
+    assert cli("retention", "--store", store).status == 0
+    assert list(HeldDays(store).modes) == [DAY]
+
+
+def test_by_default_days_that_have_grown_old_in_the_store_expire(store):
+    for offset in (-740, 0, 100):  # the first was made again just before its turn
+        put_day(store, after(offset))
+    assert apply_retention(store, ArchiveSettings(), after(100)).expired == [after(-740)]
+
+
 def test_old_days_expire_and_their_space_is_freed_in_both_copies(any_store):
     for offset in (-300, -4, -3, -2, 0):
         put_day(any_store, after(offset), grid=LARGER)

@@ -27,6 +27,8 @@ _FEWEST_FREE_DAYS = 4
 _FEWEST_FREE_BYTES = 2**20
 # The share of the time axis that may lie before the oldest day, before its start is moved up.
 _MOST_BLANK = 0.25
+# The oldest days may be made again when they are this far past their time, if new days have been late.
+_OVERDUE_DAYS = 60
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class RetentionResult:
     cutoff: date | None  # the oldest day kept; None where all are kept, or none is held
     freed_bytes: int  # a dry run counts only the expired days' maps in the plain Zarr
     gave_up_history: bool = False  # since the disk was full
+    spared_backfill: bool = False  # so that no day of its series expired
 
 
 def first_day_kept(newest: date | None, today: date, settings: ArchiveSettings) -> date | None:
@@ -60,7 +63,8 @@ def apply_retention(
     archives = [archive for archive in archives if archive.has_record()]
     dues = [_Due(archive, settings, today) for archive in archives if archive.series.expires]
     cutoff = min((due.cutoff for due in dues if due.cutoff), default=None)
-    result = RetentionResult([], cutoff, sum(due.size for due in dues))
+    spared = any(due.spares_backfill for due in dues)
+    result = RetentionResult([], cutoff, sum(due.size for due in dues), spared_backfill=spared)
     if dry_run or not archives:
         return replace(result, expired=sorted({day_of(slot) for due in dues for slot in due.slots}))
 
@@ -85,7 +89,7 @@ def apply_retention(
     for archive in archives:
         _shorten_axis(archive)
     expired = sorted({day_of(slot) for due in dues for slot in due.done})
-    return RetentionResult(expired, cutoff, result.freed_bytes + freed, gave_up_history=full)
+    return replace(result, expired=expired, freed_bytes=result.freed_bytes + freed, gave_up_history=full)
 
 
 class _Due:
@@ -94,7 +98,7 @@ class _Due:
     def __init__(self, archive: Archive, settings: ArchiveSettings, today: date) -> None:
         self._archive, self._settings, self._today = archive, settings, today
         self.done: set[int] = set()
-        self.committed = False
+        self.committed = self.spares_backfill = False
         self.cutoff, self.slots = archive.record.on_newest(self._find)
         self._root = root = archive.plain.root()
         files = archive.plain.shard_files() if self.slots else {}
@@ -108,7 +112,13 @@ class _Due:
     def _find(self, base: Snapshot) -> tuple[date | None, set[int]]:
         held = base.held_slots
         cutoff = first_day_kept(day_of(held[-1]) if held else None, self._today, self._settings)
-        return cutoff, {slot for slot in base.unexpired_slots if cutoff and slot < slot_of(cutoff)}
+        slots = {slot for slot in base.unexpired_slots if cutoff and slot < slot_of(cutoff)}
+        # A day that was made when it was already too old is one that somebody asked for, and wants kept.
+        if slots and "retention_days" not in self._settings.model_fields_set:
+            ages = (day.made_at.date() - day.date for day in base.summaries() if slot_of(day.date) in slots)
+            oldest = self._settings.retention_days + _OVERDUE_DAYS
+            self.spares_backfill = any(age.days > oldest for age in ages)
+        return (None, set()) if self.spares_backfill else (cutoff, slots)
 
     def expire(self) -> None:
         """Expire them all in one commit. They are found again, since a run may have written meanwhile."""

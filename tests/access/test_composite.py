@@ -124,6 +124,20 @@ def test_an_anomaly_is_the_departure_from_the_climatology(tmp_path, cli):
     assert "nothing for the season" in cli("composite", "--anomaly", "-t", "2024-11", "--store", store).err
 
 
+def test_a_climatology_of_a_days_own_week_is_not_taken_for_the_usual(tmp_path, cli):
+    store, grid, day = tmp_path / "store", Grid(500, 1800, 6, 8), date(2024, 5, 25)
+    week = {day + timedelta(days=offset): {"MODIS-Aqua": seen(sea(grid, 1))} for offset in range(-2, 3)}
+    calibrate_from(store, grid, week)
+    bloom = open_climatology(Store(store), grid).read("CHL", day)
+    put_maps(store, day, "DT", {"CHL": bloom}, grid)
+    refused = cli("composite", "--anomaly", "-v", "CHL", "--store", store)
+    assert (refused.status, "from no other year" in refused.err) == (2, True)
+
+    put_maps(store, date(2023, 5, 25), "DT", {"CHL": bloom / 3}, grid)
+    found = medoc.composite(day, variable="CHL", anomaly=True, store=store, output_directory=tmp_path)
+    np.testing.assert_allclose(xr.load_dataset(found).CHL_anomaly, 3, rtol=2e-3)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

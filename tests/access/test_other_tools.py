@@ -43,6 +43,8 @@ def files(known_store, tmp_path_factory):
     its_grid = Grid.covering(Box(18, 35, 18.2, 35.15))
     for name, grid in {"300m": FINE, "far": FAR, "4km": COARSE}.items():
         put_known(folder / name, DAY, grid=grid, names=["CHL"])
+    for day in (DAY.replace(year=2023), DAY):
+        put_known(years := folder / "years", day, names=["CHL"])
     observe(filled, 0)
     fill(filled, [after(0)])
 
@@ -67,7 +69,7 @@ def files(known_store, tmp_path_factory):
         "300 m off Fiji": (cut(store=folder / "far"), "CHL", FAR),
         "4 km": (cut(store=folder / "4km"), "CHL", COARSE),
         "means": (cut(medoc.composite, period="month", variable="CHL"), "CHL", ALBORAN),
-        "anomaly": (cut(medoc.composite, calibrated, variable="CHL", anomaly=True), "CHL_anomaly", its_grid),
+        "anomaly": (cut(medoc.composite, years, start=DAY, anomaly=True), "CHL_anomaly", ALBORAN),
         "monthly subset": (cut(dataset_id=OFFICIAL + "nrt_l4-multi-1km_P1M"), "CHL", ALBORAN),
         "climatology subset": (cut(store=calibrated, dataset_id=climatology), "CHL_median", its_grid),
         "daily file": (exported(DAY), "CHL", ALBORAN),

@@ -92,7 +92,7 @@ def test_a_store_of_0_2_gets_every_product_of_today_from_one_command(store, run,
     assert "would be derived" not in run("reprocess", "--derive-only", "--dry-run").out
 
 
-def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store, run):
+def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store, run, monkeypatch):
     granule("in", AQUA, NEW_DAY)
     run("run", "dt", "--source", "in", "--start", NEW_DAY)
     days = medoc.open_archive(store).load()
@@ -119,6 +119,8 @@ def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store
         medoc.composite(variables="CHL", anomaly=True)
 
     run("calibrate")
+    # The frozen store's climatology is of these very days, and so would serve no anomaly of theirs.
+    monkeypatch.setattr("medoc.calibration.climatology.Climatology.has_other_year", lambda *_: True)
     anomaly = xr.load_dataset(medoc.composite(variables="CHL", anomaly=True).file_path)
     assert anomaly.climatology_id == f"{CALIBRATION}, {pointed_at(Store(store))}"
     assert float(anomaly.CHL_anomaly.median()) == pytest.approx(1, abs=0.03)

@@ -170,6 +170,9 @@ def _stored(asked: _Asked, config: str | Path | None) -> "_Stored | str":
                     "store holds: `medoc reprocess` brings both to the algorithm in force."
                 )
             serving[day.fingerprint, name] = found[0]
+    if alone := [day for day in asked.like if current.holds(day) and not current.has_other_year(day)]:
+        # Beside its own week, a bloom would look usual, and the water that it has left would look poor.
+        return f"The climatology has the season of {alone[0]} from no other year."
     return _Stored(asked, serving)
 
 

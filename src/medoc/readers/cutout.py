@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 
 from medoc.grid import Box
 from medoc.quality import Flags
-from medoc.readers.flag_names import meanings_of
 from medoc.readers.hdf5 import TOO_MANY_EMPTY, ContentError
-from medoc.readers.level2 import Level2File, bits_of
+from medoc.readers.level2 import Level2File, bits_of, meanings_of
 from medoc.readers.raster import Window, within
 from medoc.settings.swath import SwathSettings
 from medoc.swath.pixels import ABSENT, CLEAR, DELETED, MISSING, Image, State, classify
@@ -42,17 +41,8 @@ class Cutout:
     without_longitude: int = 0  # pixels at the box's latitudes
 
 
-def find_cutout(level2: Level2File, box: Box, border: int = 0) -> Cutout | None:
+def find_cutout(level2: Level2File, latitude: Image, box: Box, border: int = 0) -> Cutout | None:
     """The least window with every pixel in the box and `border` more on each side; None if there is none."""
-    return _cut_out(level2, _all_latitudes(level2), box, border)
-
-
-def _all_latitudes(level2: Level2File) -> Image:
-    lines, pixels = level2.shape
-    return level2.latitude.values((slice(0, lines), slice(0, pixels)))
-
-
-def _cut_out(level2: Level2File, latitude: Image, box: Box, border: int = 0) -> Cutout | None:
     inside = (latitude >= box.south) & (latitude <= box.north)
     if (belt := bounds(inside, border)) is None:
         if np.isnan(latitude).all():  # which must not pass for a granule that lies elsewhere
@@ -105,9 +95,9 @@ def read_water(
     """
     rule = level2.rule(settings)  # first, so that a missing flag is a fault wherever the granule lies
     surroundings = widened(box, _CONTEXT)
-    latitude = _all_latitudes(level2)
+    latitude = level2.latitudes()
     unlocated = int(np.count_nonzero(np.isnan(latitude)))
-    if (cutout := _cut_out(level2, latitude, surroundings)) is None:
+    if (cutout := find_cutout(level2, latitude, surroundings)) is None:
         return Sighting(unlocated)
     unlocated += cutout.without_longitude
     flags = level2.flag_bits(cutout.window, cutout.inside)

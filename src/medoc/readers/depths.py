@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from medoc.errors import UsageError
 from medoc.geography.masks import land_for_maps
 from medoc.grid import Grid
-from medoc.readers.netcdf import NETCDF_LOCK, degrees_along
+from medoc.readers.hdf5 import ContentError
+from medoc.readers.netcdf import NETCDF_LOCK, degrees_along, window_of
 
 _HEIGHTS = ("elevation", "z", "altitude", "height", "topo", "rose", "band1")
 _DEPTHS = ("depth", "deptho", "bathymetry", "bathy", "bathy_metry", "h")
@@ -97,7 +98,7 @@ def _on_grid(path: Path, grid: Grid, version: object) -> Depths:
         rows = _Shares.of(chart.latitudes, grid.latitudes, grid.steps[0])
         columns = _Shares.of(chart.longitudes, grid.longitudes, grid.steps[1], wraps=True)
         if not (len(rows.cells) and len(columns.cells)):
-            raise _Unusable(f"it does not reach the store's region, {grid.box}", "Cut it to that region.")
+            raise ContentError(f"it does not reach the store's region, {grid.box}", "Cut it to that region.")
         least = _LEAST_SEA if rows.interpolates and columns.interpolates else 0
         across, first_columns = np.unique(columns.cells, return_index=True)
         for block in np.unique(rows.cells // _ROWS_AT_ONCE):
@@ -120,9 +121,9 @@ def _on_grid(path: Path, grid: Grid, version: object) -> Depths:
 
 def _check_sea(sounded: NDArray[np.bool_], land: NDArray[np.bool_], grid: Grid) -> None:
     if not sounded.any():
-        raise _Unusable(f"it has no sea in the store's region, {grid.box}", _OTHER_WAY)
+        raise ContentError(f"it has no sea in the store's region, {grid.box}", _OTHER_WAY)
     if land.any() and not land.all() and sounded[land].mean() > 0.75 and sounded[~land].mean() < 0.25:
-        raise _Unusable("it puts the land under water, and the sea above it", _OTHER_WAY)
+        raise ContentError("it puts the land under water, and the sea above it", _OTHER_WAY)
 
 
 @dataclass(frozen=True)
@@ -171,16 +172,12 @@ def _around(
     return np.where(covered, order[[before, before + 1]], -1), weights
 
 
-class _Unusable(Exception):
-    """The cause, and the remedy."""
-
-
 @contextmanager
 def _explaining(path: Path) -> Iterator[None]:
     try:
         yield
-    except _Unusable as error:
-        raise UsageError(f"The depth_file {path} cannot be used: {error.args[0]}. {error.args[1]}") from None
+    except ContentError as error:
+        raise UsageError(f"The depth_file {path} cannot be used: {error}") from None
     except (FileNotFoundError, PermissionError) as error:
         raise UsageError(f"The depth_file {path} cannot be read: {error.strerror}. Check its path.") from None
     except (OSError, RuntimeError):
@@ -197,7 +194,7 @@ def _opened(path: Path) -> Iterator["_Chart"]:
         if file.disk_format == "NETCDF3" and path.stat().st_size < sum(
             values.size * values.dtype.itemsize for values in file.variables.values()
         ):
-            raise _Unusable("it is cut short", "Fetch it again.")
+            raise ContentError("it is cut short", "Fetch it again.")
         yield chart
 
 
@@ -208,7 +205,7 @@ class _Chart:
         latitude, longitude = (self._axis(file, axis) for axis in _AXES)
         self.latitudes, self.longitudes = degrees_along(latitude), degrees_along(longitude)
         if not ((np.abs(self.latitudes) <= 90.1).all() and (np.abs(self.longitudes) <= 361).all()):
-            raise _Unusable("its positions are not in degrees", _REMEDY)
+            raise ContentError("its positions are not in degrees", _REMEDY)
         self._axes = (*latitude.dimensions, *longitude.dimensions)
         grids = {
             name.lower(): values
@@ -217,13 +214,13 @@ class _Chart:
         }
         name = next((name for name in (*_HEIGHTS, *_DEPTHS) if name in grids), None)
         if name is None or len(set(self._axes)) < 2:
-            raise _Unusable(
+            raise ContentError(
                 f"it has no grid of elevation or depth (it has {', '.join(file.variables)})", _REMEDY
             )
         self._values = grids[name]
         units = str(getattr(self._values, "units", "")).strip()
         if (unit := units.lower().removesuffix("s")) not in _METRES:
-            raise _Unusable(f"its {self._values.name} is in {units!r}", "Give it in metres.")
+            raise ContentError(f"its {self._values.name} is in {units!r}", "Give it in metres.")
         self._to_depth = _METRES[unit] * (1 if self._counts_down(name) else -1)
 
     @staticmethod
@@ -233,7 +230,7 @@ class _Chart:
             named = name.lower() in _AXES[axis] or axis in stated or _DEGREES[axis] in stated
             if named and values.ndim == 1 and values.size > 1:
                 return values
-        raise _Unusable(f"it has no axis of {axis}", _REMEDY)
+        raise ContentError(f"it has no axis of {axis}", _REMEDY)
 
     def _counts_down(self, name: str) -> bool:
         if positive := getattr(self._values, "positive", ""):
@@ -247,7 +244,7 @@ class _Chart:
         sample = np.concatenate([self._stored(rows[i : i + 1], columns) for i in range(len(rows))])
         down, up = np.count_nonzero(sample > 0), np.count_nonzero(sample < 0)
         if min(down, up) > 0.1 * (down + up):
-            raise _Unusable(
+            raise ContentError(
                 f"its {self._values.name} has both signs, and does not say which is the sea",
                 "Set that variable's attribute `positive` to up or down.",
             )
@@ -262,11 +259,5 @@ class _Chart:
         spans = {
             axis: slice(at.min(), at.max() + 1) for axis, at in zip(self._axes, (rows, columns), strict=True)
         }
-        dimensions = self._values.dimensions
-        block = np.ma.filled(
-            self._values[tuple(spans.get(axis, 0) for axis in dimensions)].astype(np.float32), np.nan
-        )
-        if dimensions.index(self._axes[0]) > dimensions.index(self._axes[1]):
-            block = block.T
-        stored = block[np.ix_(rows - rows.min(), columns - columns.min())]
+        stored = window_of(self._values, spans)[np.ix_(rows - rows.min(), columns - columns.min())]
         return np.where(np.isin(stored, _NO_DATA), np.float32(np.nan), stored)

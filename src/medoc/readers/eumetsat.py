@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from io import BytesIO
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -14,12 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.granules import Granule
-from medoc.readers.hdf5 import ContentError, Source, flag_masks, is_simulated, open_file, text
+from medoc.optics.bidirectional import Geometry, coefficients
+from medoc.readers.hdf5 import ContentError, Source, flag_masks, is_simulated, number, open_file, text
 from medoc.readers.level2 import Bands, Level2File, RrsVariables, bits_of, member
-from medoc.readers.olci_angles import CorrectedBands, tie_steps
 from medoc.readers.other_products import refuse_by_name
 from medoc.readers.provenance import RENAME, check_name
-from medoc.readers.raster import Raster
+from medoc.readers.raster import Raster, Wanted, Window
 from medoc.sensors import SENSORS
 from medoc.settings.swath import SwathSettings
 from medoc.swath.pixels import FlagRule
@@ -32,6 +33,7 @@ _EPOCH = np.datetime64("2000-01-01", "us")
 
 # Opens a member of the product by its name; None where there is no such member.
 Members = Callable[[str], Any]
+_ANGLES = ("SZA", "OZA", "SAA", "OAA")
 
 
 def open_eumetsat(source: Source, granule: Granule, files: ExitStack) -> Level2File:
@@ -51,8 +53,8 @@ def open_eumetsat(source: Source, granule: Granule, files: ExitStack) -> Level2F
     stored = Bands([Raster(band, 1.0 if holds_rrs else 1 / math.pi) for band in bands])
     spectra: RrsVariables = stored
     if not holds_rrs and (angles := members("tie_geometries.nc")) is not None:
-        if steps := tie_steps(angles, latitude.shape):
-            spectra = CorrectedBands(stored, angles, steps)
+        if steps := _tie_steps(angles, latitude.shape):
+            spectra = _CorrectedBands(stored, angles, steps)
         elif angles is not geolocation:  # an extract may well have been cut without them
             raise ContentError("its tie_geometries.nc does not hold the angles of its pixels")
     return Level2File(
@@ -145,3 +147,44 @@ def _line_times(members: Members) -> NDArray[np.datetime64] | None:
         return None
     microseconds = file["time_stamp"][()].astype(np.int64)
     return np.where(microseconds > 0, _EPOCH + microseconds.astype("m8[us]"), np.datetime64("NaT"))
+
+
+def _tie_steps(file: Any, shape: tuple[int, ...]) -> tuple[int, int] | None:
+    """Lines and pixels from one of the file's angles to the next; None unless they span that shape."""
+    if not all(name in file for name in _ANGLES) or len({file[name].shape for name in _ANGLES}) > 1:
+        return None
+    if (ties := file["SZA"].shape) == shape:
+        return 1, 1
+    along, across = (int(number(file, f"{way}_subsampling_factor", 0)) for way in ("al", "ac"))
+    spans = len(ties) == 2 and all(
+        (count - 2) * step < size - 1 <= (count - 1) * step
+        for count, step, size in zip(ties, (along, across), shape, strict=False)
+    )
+    return (along, across) if spans else None
+
+
+@dataclass(frozen=True)
+class _CorrectedBands:
+    """Directional reflectance, with the bidirectional correction that other producers apply themselves."""
+
+    bands: Bands
+    angles: Any  # the open file
+    steps: tuple[int, int]
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return self.bands.shapes
+
+    def read(self, window: Window, wanted: Wanted = None) -> NDArray[np.float32]:
+        rrs = self.bands.read(window, wanted)
+        self._geometry.correct(rrs, (window[0].start, window[1].start), wanted)
+        return rrs
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        rasters = [Raster(self.angles[name]) for name in _ANGLES]
+        sun, view, sun_azimuth, view_azimuth = (raster.values(raster.whole) for raster in rasters)
+        g = coefficients(sun, view, sun_azimuth - view_azimuth)
+        if np.isnan(g).all() or np.nanmax(view) > 90:
+            raise ContentError("its angles of the sun and the sensor are missing, or not in degrees")
+        return Geometry(g, self.steps)

@@ -16,7 +16,13 @@ Source = Path | BytesIO | RawIOBase
 
 
 class ContentError(Exception):
-    """A fault inside a granule: its cause, and perhaps a remedy. `open_level2` adds the granule's name."""
+    """A fault inside a file. Whoever opened the file adds its name."""
+
+    def __init__(self, cause: str, remedy: str = FETCH_AGAIN) -> None:
+        self.cause, self.remedy = cause, remedy
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.remedy}"
 
 
 def open_file(source: Source, files: ExitStack, subject: str = "it") -> Any:

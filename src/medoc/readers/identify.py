@@ -46,7 +46,7 @@ def why_no_granule(path: Path) -> str:
             if file is not None:
                 refuse_by_content(file)
     except ContentError as error:
-        return ". ".join(error.args)
+        return str(error)
     return f"it is not a Level-2 granule that medoc knows. {WHAT_IS_READ}"
 
 

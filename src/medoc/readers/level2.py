@@ -3,15 +3,17 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from medoc.errors import nearest
+from medoc.quality import Quality
 from medoc.readers.hdf5 import ContentError
-from medoc.readers.raster import Raster, Wanted, Window, window_shape
-from medoc.readers.read_ahead import announce
+from medoc.readers.raster import Raster, Wanted, Window, announce, window_shape
 from medoc.settings.swath import SwathSettings
 from medoc.swath.pixels import FlagRule
 
@@ -19,6 +21,20 @@ from medoc.swath.pixels import FlagRule
 MAX_PIXELS = 200_000_000
 # Producers round a band's centre differently: 412.5 nm is named 412 or 413.
 _BAND_NAME_TOLERANCE = 1.0
+# What each producer's flags mean in QUALITY: NASA's, then EUMETSAT's, then POLYMER's.
+# A flag that rejects a pixel and is not here is OTHER_FLAG.
+_FLAG_NAMES = {
+    Quality.CLOUD: "CLDICE SEAICE  CLOUD CLOUD_AMBIGUOUS SNOW_ICE  CLOUD_BASE",
+    Quality.STRAY_LIGHT: "STRAYLIGHT  CLOUD_MARGIN ADJAC COASTLINE",
+    Quality.GLINT: "HIGLINT MODGLINT  HIGHGLINT MEGLINT UNCORR_GLINT",
+    Quality.SWATH_EDGE_OR_LOW_SUN: "HISATZEN HISOLZEN  HIGH_AIR_MASS",
+    Quality.SATURATED: "HILT  SATURATED",
+    Quality.ATMOSPHERE: "ATMFAIL ATMWARN MAXAERITER ABSAER  AC_FAIL WHITECAPS TURBID_ATM  THICK_AEROSOL",
+    Quality.BAD_SPECTRUM: "LOWLW CHLFAIL CHLWARN  LOWRW OC4ME_FAIL  NEGATIVE_BB OUT_OF_BOUNDS INCONSISTENCY "
+    + " ".join(f"RWNEG_O{band}" for band in range(1, 22)),
+    Quality.COCCOLITHS: "COCCOLITH  WHITE_SCATT",
+    Quality.SHALLOW_IN_GRANULE: "COASTZ OPSHAL",
+}
 
 
 class Coordinate(Protocol):
@@ -111,6 +127,9 @@ class Level2File:
     def shape(self) -> tuple[int, int]:
         return self.latitude.shape[0], self.latitude.shape[1]
 
+    def latitudes(self) -> NDArray[np.float32]:
+        return self.latitude.values((slice(0, self.shape[0]), slice(0, self.shape[1])))
+
     def flag_bits(self, window: Window, wanted: Wanted = None) -> NDArray[Any]:
         """Each pixel's flags as an unsigned integer; 0 throughout for an extract that has none."""
         return self.flags.bits(window, wanted) if self.flags else np.zeros(window_shape(window), np.uint32)
@@ -133,3 +152,11 @@ def bits_of(masks: Mapping[str, int], names: Iterable[str]) -> int:
             raise ContentError(f"it has no flag {name}{hint}")
         bits |= masks[name]
     return bits
+
+
+def meanings_of(masks: Mapping[str, int]) -> dict[Quality, int]:
+    """For each bit of QUALITY, the bits of a file with these flags that mean it."""
+    return {
+        meaning: reduce(or_, (masks.get(name, 0) for name in names.split()))
+        for meaning, names in _FLAG_NAMES.items()
+    }

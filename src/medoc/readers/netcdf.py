@@ -1,7 +1,7 @@
 """Opening gridded files with the NetCDF library, their axes, and saying what is wrong with one."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -28,13 +28,11 @@ def opened(path: Path, subject: str, checked: bool = False) -> Iterator[Any]:
             _check_format(path)
         with NETCDF_LOCK, netCDF4.Dataset(path) as file:
             yield file
-        return
     except ContentError as error:
-        cause, remedy = (*error.args, FETCH_AGAIN)[:2]
+        raise GranuleError(f"{subject}: {error}") from None
     except (OSError, RuntimeError, LookupError, ValueError, TypeError) as error:
-        cause = f"it is cut short or damaged ({getattr(error, 'strerror', None) or error})"
-        remedy = FETCH_AGAIN
-    raise GranuleError(f"{subject}: {cause}. {remedy}")
+        cause = getattr(error, "strerror", None) or error
+        raise GranuleError(f"{subject}: it is cut short or damaged ({cause}). {FETCH_AGAIN}") from None
 
 
 def classic_is_whole(path: Path) -> bool:
@@ -62,6 +60,13 @@ def _check_format(path: Path) -> None:
 
 def degrees_along(axis: Any) -> NDArray[np.float64]:
     return np.asarray(np.ma.filled(axis[:].astype(np.float64), np.nan))
+
+
+def window_of(variable: Any, window: Mapping[str, slice]) -> NDArray[np.float32]:
+    """A map cut along its two named axes, in their order, with NaN for fill. Its other axes have one step."""
+    values = variable[tuple(window.get(axis, 0) for axis in variable.dimensions)]
+    filled: NDArray[np.float32] = np.ma.filled(values.astype(np.float32, copy=False), np.nan)
+    return filled if [axis for axis in variable.dimensions if axis in window] == list(window) else filled.T
 
 
 def days_of(times: NDArray[Any], units: str) -> list[date]:

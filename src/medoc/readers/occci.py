@@ -13,7 +13,7 @@ from medoc.granules import parse_name
 from medoc.grid import Grid
 from medoc.readers.gridded import LARGEST_RRS, GriddedDay, Sampling
 from medoc.readers.hdf5 import TOO_MANY_EMPTY, ContentError
-from medoc.readers.netcdf import degrees_along, opened
+from medoc.readers.netcdf import days_of, degrees_along, opened, window_of
 from medoc.readers.provenance import RENAME
 from medoc.sensors import COMMON_BANDS, SENSORS
 
@@ -83,12 +83,9 @@ def _check_no_band_is_lost(rrs: NDArray[np.float32], sensors: NDArray[np.int32])
 
 def _stated_day(dataset: Any) -> date | None:
     """By the time axis, which a subset keeps, or else by the attribute, written as 202011010000Z."""
-    import netCDF4
-
     time = dataset.variables.get("time")
     if time is not None and time.size == np.ma.count(time[:]) == 1 and "since" in getattr(time, "units", ""):
-        moment: Any = netCDF4.num2date(np.ravel(time[:])[0], time.units)
-        return date(moment.year, moment.month, moment.day)
+        return days_of(np.ravel(time[:]), time.units)[0]
     found = re.match(r"(\d{4})-?(\d\d)-?(\d\d)", str(getattr(dataset, "time_coverage_start", "")))
     return date(*map(int, found.groups())) if found else None
 
@@ -117,6 +114,4 @@ def _window(variable: Any, window: dict[str, slice]) -> NDArray[np.float32]:
     sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
     if not window.keys() <= sizes.keys() or any(sizes[name] != 1 for name in sizes.keys() - window.keys()):
         raise ContentError(f"its {variable.name} is not the map of one day; give each day a file of its own")
-    values = variable[tuple(window.get(name, 0) for name in sizes)]
-    filled: NDArray[np.float32] = np.ma.filled(values.astype(np.float32, copy=False), np.nan)
-    return filled if [name for name in sizes if name in window] == list(window) else filled.T
+    return window_of(variable, window)

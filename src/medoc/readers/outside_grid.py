@@ -10,15 +10,12 @@ from numpy.typing import NDArray
 from medoc.errors import GranuleError
 from medoc.geography.coarse_maps import KM_PER_DEGREE, CoarseMap
 from medoc.grid import Grid
+from medoc.readers.hdf5 import ContentError
 from medoc.readers.netcdf import NETCDF_LOCK
 from medoc.series import OutsideGrid
 
 # NASA's day follows the orbits across the date line, and so lasts some hours more than 24.
 _LONGEST_DAY = timedelta(hours=47)
-
-
-class _Unfit(Exception):
-    """What a file is or has, in words that follow its name."""
 
 
 def read_outside_grid(path: Path, outside: OutsideGrid, day: date, grid: Grid) -> CoarseMap:
@@ -27,7 +24,7 @@ def read_outside_grid(path: Path, outside: OutsideGrid, day: date, grid: Grid) -
         with NETCDF_LOCK, xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as file:
             if outside.variable not in file:
                 held = ", ".join(str(name) for name in file.data_vars if name != "palette")
-                raise _Unfit(f"holds {held[:80] or 'nothing'}, and no {outside.variable}")
+                raise ContentError(f"holds {held[:80] or 'nothing'}, and no {outside.variable}")
             _check_day(file, day)
             found = file[outside.variable].squeeze(drop=True)
             found = found.rename({name: str(name)[:3].lower() for name in found.dims}).transpose("lat", "lon")
@@ -38,8 +35,8 @@ def read_outside_grid(path: Path, outside: OutsideGrid, day: date, grid: Grid) -
             columns, longitudes = _around(turned, grid.longitudes, outside.reach_km / narrowing)
             values = _in_units(_cut(found, rows, columns), str(found.attrs.get("units", "")), outside)
             return CoarseMap(values, latitudes, longitudes, "simulated" in file.attrs)
-    except _Unfit as cause:
-        raise GranuleError(f"{path} {cause}. Replace or remove it.") from None
+    except ContentError as error:
+        raise GranuleError(f"{path} {error.cause}. Replace or remove it.") from None
     except (OSError, RuntimeError, KeyError, ValueError, AttributeError, TypeError) as error:
         raise GranuleError(
             f"{path} is not a day of {outside.variable} by latitude and longitude ({error}). "
@@ -54,12 +51,12 @@ def _check_day(file: xr.Dataset, day: date) -> None:
             datetime.fromisoformat(file.attrs[f"time_coverage_{edge}"]) for edge in ("start", "end")
         )
         if end - start > _LONGEST_DAY:
-            raise _Unfit(f"covers {start:%Y-%m-%d} to {end:%Y-%m-%d}, and not one day")
+            raise ContentError(f"covers {start:%Y-%m-%d} to {end:%Y-%m-%d}, and not one day")
         days = [(start + (end - start) / 2).date()]
     if "time" in file.variables:
         days = file["time"].dt.date.values.ravel().tolist()
     if days != [day]:
-        raise _Unfit(f"is named for {day}, but holds {', '.join(map(str, days[:3])) or 'no date'}")
+        raise ContentError(f"is named for {day}, but holds {', '.join(map(str, days[:3])) or 'no date'}")
 
 
 def _around(
@@ -70,7 +67,7 @@ def _around(
     margin = reach_km / KM_PER_DEGREE + 2 * np.median(np.diff(rising))
     near = (rising >= wanted.min() - margin) & (rising <= wanted.max() + margin)
     if near.sum() < 2:
-        raise _Unfit("does not cover the store's region")
+        raise ContentError("does not cover the store's region")
     return places[near], rising[near]
 
 
@@ -86,10 +83,10 @@ def _in_units(values: NDArray[np.float32], units: str, outside: OutsideGrid) -> 
     if outside.units:
         if (offset := outside.offset_of(units)) is None:
             stated = f"is in {units!r}" if units else "states no units"
-            raise _Unfit(f"{stated}, which medoc cannot take for {outside.name}")
+            raise ContentError(f"{stated}, which medoc cannot take for {outside.name}")
         values = values + np.float32(offset)
     lowest, highest = outside.possible
     impossible = (values < lowest) | (values > highest)
     if impossible.sum() > np.isfinite(values).sum() / 2:
-        raise _Unfit(f"says that it is in {units!r}, but most of its values are then impossible")
+        raise ContentError(f"says that it is in {units!r}, but most of its values are then impossible")
     return np.where(impossible, np.float32("nan"), values)

@@ -23,18 +23,21 @@ DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, EOFError, B
 @contextmanager
 def open_level2(source: Source | str, granule: Granule) -> Iterator[Level2File]:
     """The open granule. Faults met while the block reads from it are raised as GranuleError too."""
-    try:
+    with refusing(granule.name), ExitStack() as files:
         if granule.producer not in _OPENERS or granule.sensor not in SENSORS:
             raise ContentError(f"{granule.sensor} is not a sensor whose swaths are read")
-        with ExitStack() as files:
-            yield _OPENERS[granule.producer](
-                Path(source) if isinstance(source, str) else source, granule, files
-            )
+        yield _OPENERS[granule.producer](Path(source) if isinstance(source, str) else source, granule, files)
+
+
+@contextmanager
+def refusing(name: str) -> Iterator[None]:
+    """Turn a fault in the granule of that name into its one message."""
+    try:
+        yield
     except ContentError as error:
-        cause, remedy = (*error.args, FETCH_AGAIN)[:2]
-        raise GranuleError(f"{granule.name} cannot be used: {cause}. {remedy}") from None
+        raise GranuleError(f"{name} cannot be used: {error}") from None
     except DAMAGE as error:
         cause = getattr(error, "errno", None) and getattr(error, "strerror", None)
         raise GranuleError(
-            f"{granule.name} cannot be read: {cause or f'it is damaged ({error})'}. {FETCH_AGAIN}"
+            f"{name} cannot be read: {cause or f'it is damaged ({error})'}. {FETCH_AGAIN}"
         ) from error

@@ -4,7 +4,9 @@ Deflated chunks go through libdeflate, which is several times faster than HDF5's
 checksum. Any other layout or filter goes through HDF5.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -15,13 +17,17 @@ from numba import njit
 from numpy.typing import NDArray
 
 from medoc.readers.hdf5 import ContentError, number, optional, text
-from medoc.readers.read_ahead import announce
 
 Window = tuple[slice, slice]  # lines and pixels, each with a start and a stop
 Wanted = NDArray[np.bool_] | None  # the pixels of a window that matter; None for all
+Corner = tuple[int, ...]
+Cut = tuple[slice, ...]
 
 _DEFLATE, _SHUFFLE = 1, 2  # HDF5's filter numbers
 _SLAB_LINES = 256
+Supplier = Callable[[Iterable[range]], None]
+
+_supplier: ContextVar[Supplier | None] = ContextVar("supplier", default=None)
 
 
 class Raster:
@@ -49,9 +55,9 @@ class Raster:
         """Unpacked values, NaN where missing. Pixels that are not wanted may be NaN too."""
         announce(self.spans(window, wanted))
         out = np.empty(window_shape(window), np.float32) if out is None else out
-        for corner, (top, left), part in self._pieces(window):
+        for corner, part, _ in self._chunks(window):
             if wanted is None or wanted[part].any():
-                _unpack_into(out, self._block(corner), top, left, self._packing)
+                self._unpack(out, window, corner, self._block(corner))
             else:
                 out[part] = np.nan
         return out
@@ -60,24 +66,13 @@ class Raster:
         """The stored integers, as unsigned ones. Pixels that are not wanted may be 0."""
         announce(self.spans(window, wanted))
         out = np.zeros(window_shape(window), self.dtype)
-        for corner, (top, left), part in self._pieces(window):
-            if wanted is None or wanted[part].any():
-                out[part] = self._block(corner)[_shifted(part, top, left)]
+        self.copy_into(out, window, wanted)
         return out.view(f"u{self.dtype.itemsize}")
 
-    def copy_into(self, out: NDArray[Any], cut: Sequence[slice]) -> None:
+    def copy_into(self, out: NDArray[Any], cut: Sequence[slice], wanted: Wanted = None) -> None:
         """The stored values in a slice of each axis, whatever the axes are."""
-        starts = (
-            range(own.start - own.start % size, own.stop, size)
-            for own, size in zip(cut, self._chunk, strict=True)
-        )
-        for corner in product(*starts):
-            into, out_of = [], []
-            for own, start, size in zip(cut, corner, self._chunk, strict=True):
-                first, stop = max(own.start, start), min(own.stop, start + size)
-                into.append(slice(first - own.start, stop - own.start))
-                out_of.append(slice(first - start, stop - start))
-            out[tuple(into)] = self._block(corner)[tuple(out_of)]
+        for corner, part, of_chunk in self._chunks(cut, wanted):
+            out[part] = self._block(corner)[of_chunk]
 
     def planes(self, indices: Sequence[int], window: Window, wanted: Wanted = None) -> NDArray[np.float32]:
         """Some bands of a (line, pixel, band) variable, unpacked, as (band, line, pixel)."""
@@ -85,14 +80,12 @@ class Raster:
         depth = self._chunk[2]
         fronts = {index - index % depth for index in indices}
         announce(span for front in fronts for span in self.spans(window, wanted, front))
-        for corner, (top, left), part in self._pieces(window):
-            if wanted is not None and not wanted[part].any():
-                continue
+        for corner, _, _ in self._chunks(window, wanted):
             for front in fronts:
                 block = self._block((*corner, front))
                 for plane, index in zip(out, indices, strict=True):
                     if front <= index < front + depth:
-                        _unpack_into(plane, block[:, :, index - front].copy(), top, left, self._packing)
+                        self._unpack(plane, window, corner, block[:, :, index - front].copy())
         return out
 
     def spans(self, window: Window, wanted: Wanted, *front: int) -> Iterator[range]:
@@ -100,25 +93,22 @@ class Raster:
 
         In a cube, `front` is the first band of those chunks.
         """
-        for corner, _, part in self._pieces(window):
-            if wanted is None or wanted[part].any():
-                chunk = self._is_deflated and self.dataset.id.get_chunk_info_by_coord((*corner, *front))
-                if not chunk or (chunk.size and chunk.filter_mask):
-                    raise ContentError(f"its {self.name} has no checksums")
-                if chunk.size:
-                    yield range(chunk.byte_offset, chunk.byte_offset + chunk.size)
+        for corner, _, _ in self._chunks(window, wanted):
+            chunk = self._is_deflated and self.dataset.id.get_chunk_info_by_coord((*corner, *front))
+            if not chunk or (chunk.size and chunk.filter_mask):
+                raise ContentError(f"its {self.name} has no checksums")
+            if chunk.size:
+                yield range(chunk.byte_offset, chunk.byte_offset + chunk.size)
 
-    def _pieces(self, window: Window) -> Iterator[tuple[tuple[int, int], tuple[int, int], Window]]:
-        """For each chunk: its corner in the file and in the window, and the part of the window it covers."""
-        (lines, pixels), (height, width) = window, self._chunk[:2]
-        for line in range(lines.start - lines.start % height, lines.stop, height):
-            for pixel in range(pixels.start - pixels.start % width, pixels.stop, width):
-                top, left = line - lines.start, pixel - pixels.start
-                part = (
-                    slice(max(top, 0), min(line + height, lines.stop) - lines.start),
-                    slice(max(left, 0), min(pixel + width, pixels.stop) - pixels.start),
-                )
-                yield (line, pixel), (top, left), part
+    def _chunks(self, cut: Sequence[slice], wanted: Wanted = None) -> Iterator[tuple[Corner, Cut, Cut]]:
+        """Each wanted chunk's corner in the file, and what it shares with the cut: there, and in itself."""
+        for along_axes in product(*map(_chunks_along, cut, self._chunk)):
+            corner, part, of_chunk = zip(*along_axes, strict=True)
+            if wanted is None or wanted[part].any():
+                yield corner, part, of_chunk
+
+    def _unpack(self, out: NDArray[np.float32], window: Window, corner: Corner, block: NDArray[Any]) -> None:
+        _unpack_into(out, block, corner[0] - window[0].start, corner[1] - window[1].start, self._packing)
 
     def _block(self, corner: tuple[int, ...]) -> NDArray[Any]:
         """The stored values of the chunk that begins at `corner`."""
@@ -188,12 +178,16 @@ def window_shape(window: Window) -> tuple[int, int]:
 
 def within(outer: Window, inner: Window) -> Window:
     """Where a window of a window lies in the file."""
-    return _shifted(inner, -outer[0].start, -outer[1].start)
+    lines, pixels = (
+        slice(own.start + part.start, own.start + part.stop) for own, part in zip(outer, inner, strict=True)
+    )
+    return lines, pixels
 
 
-def _shifted(window: Window, top: int, left: int) -> Window:
-    lines, pixels = window
-    return slice(lines.start - top, lines.stop - top), slice(pixels.start - left, pixels.stop - left)
+def _chunks_along(cut: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
+    for start in range(cut.start - cut.start % size, cut.stop, size):
+        first, stop = max(cut.start, start), min(cut.stop, start + size)
+        yield start, slice(first - cut.start, stop - cut.start), slice(first - start, stop - start)
 
 
 def _unshuffle(shuffled: NDArray[np.uint8], dtype: np.dtype[Any]) -> NDArray[Any]:
@@ -248,3 +242,19 @@ def _unpack_into(
             stored = np.float64(source[i])
             valid = (stored >= least) & (stored <= greatest) & (stored != fill)
             target[i] = stored * scale + offset if valid else np.nan
+
+
+@contextmanager
+def supplied_by(supplier: Supplier) -> Iterator[None]:
+    """Tell whoever supplies a file's bytes which chunks are read next, so that it can fetch them together."""
+    token = _supplier.set(supplier)
+    try:
+        yield
+    finally:
+        _supplier.reset(token)
+
+
+def announce(spans: Iterable[range]) -> None:
+    """Without a supplier the spans are never looked at, so a generator of them costs nothing."""
+    if supplier := _supplier.get():
+        supplier(spans)

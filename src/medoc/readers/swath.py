@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.errors import GranuleError
 from medoc.granules import Granule
 from medoc.grid import Box
 from medoc.readers.cutout import find_cutout
-from medoc.readers.hdf5 import ContentError
 from medoc.readers.level2 import bits_of
-from medoc.readers.producers import open_level2
+from medoc.readers.producers import open_level2, refusing
 from medoc.sensors import SENSORS
 from medoc.settings.swath import SwathSettings
 from medoc.swath.pixels import CLEAR, FlagRule, classify, screen_spectra
@@ -37,37 +35,29 @@ class Swath:
     flag_masks: Mapping[str, int]
     first_line: int  # in the file
     first_pixel: int
-    version: str
     brdf_corrected: bool | None
     simulated: bool
     _rule: Callable[[SwathSettings], FlagRule] = field(repr=False)
 
     def flagged(self, *names: str) -> NDArray[np.bool_]:
         """Where any of these flags is raised."""
-        try:
+        with refusing(self.name):
             return np.asarray(self.flags & bits_of(self.flag_masks, map(str.upper, names)) != 0)
-        except ContentError as error:
-            raise self._refusal(error) from None
 
     def valid(self, settings: SwathSettings | None = None) -> NDArray[np.bool_]:
         """The pixels that the chain would keep: located, not flagged, with a whole spectrum that passes."""
         settings = settings or SwathSettings()
-        try:
+        with refusing(self.name):
             rule = self._rule(settings)
-        except ContentError as error:
-            raise self._refusal(error) from None
         state = classify(self.flags, rule, np.isfinite(self.latitude + self.longitude))
         screen_spectra(state, self.rrs, settings.reject_negative)
         return np.asarray(state == CLEAR)
-
-    def _refusal(self, error: ContentError) -> GranuleError:
-        return GranuleError(" ".join((f"{self.name} cannot be used: {error.args[0]}.", *error.args[1:])))
 
 
 def read_swath(path: Path, granule: Granule, box: Box) -> Swath | None:
     """The granule's pixels in and just around the box, or None where it has none there."""
     with open_level2(path, granule) as level2:
-        if (cutout := find_cutout(level2, box, _BORDER)) is None:
+        if (cutout := find_cutout(level2, level2.latitudes(), box, _BORDER)) is None:
             return None
         lines, pixels = cutout.window
         start = np.datetime64(granule.start.replace(tzinfo=None), "ms")
@@ -85,7 +75,6 @@ def read_swath(path: Path, granule: Granule, box: Box) -> Swath | None:
             flag_masks=level2.flag_masks,
             first_line=lines.start,
             first_pixel=pixels.start,
-            version=level2.version,
             brdf_corrected=level2.brdf_corrected,
             simulated=level2.simulated,
             _rule=level2.rule,

@@ -32,7 +32,7 @@ def copy_parts(remote: RemoteFile, path: Path, granule: Granule, box: Box, setti
     """
     from medoc.readers.cutout import read_water
     from medoc.readers.producers import open_level2
-    from medoc.readers.read_ahead import supplied_by
+    from medoc.readers.raster import supplied_by
 
     with (
         PartialCopy(remote, path, settings) as copy,

@@ -16,7 +16,7 @@ def drift() -> RunReport:
             raise UsageError("There is nothing to match. Set `drift_measurements` to a file of measurements.")
         try:
             # In no task, since the file is on this machine and a task may run on a cluster.
-            found = match_the_sea(Store(settings.store), settings.drift_measurements.expanduser())
+            found = match_the_sea(Store(settings.store), settings.drift_measurements)
         except UsageError as error:
             raise MedocError(f"drift_measurements: {error}") from None
         if not found.pairs:

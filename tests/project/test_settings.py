@@ -1,3 +1,4 @@
+import json
 from datetime import date
 
 import pytest
@@ -22,6 +23,22 @@ def test_a_flag_beats_a_variable_beats_the_file_beats_the_default(config, monkey
     settings = load_settings(path, store="flag", source=None)
     assert (settings.store, settings.workers, settings.batch_days) == ("flag", 5, 7)
     assert (settings.retention_days, settings.destripe) == (730, True)
+
+
+def test_a_path_may_begin_at_the_home_folder(config, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    fields = Settings.model_json_schema()["properties"]
+    paths = [name for name, field in fields.items() if '"format": "path"' in json.dumps(field)]
+    assert {"source", "depth_file"} < set(paths)
+    (tmp_path / "spectra.csv").write_text(
+        "wavelength,aph,anap,acdom,bbph,bbnap\n" + "".join(f"{nm},1,1,1,1,1\n" for nm in (400, 500, 600))
+    )
+    config('sam_spectra = "~/spectra.csv"\n' + "".join(f'{name} = "~/{name}"\n' for name in paths))
+    monkeypatch.setenv("MEDOC_CONFIG", "~/medoc.toml")
+    settings = load_settings()
+    assert [getattr(settings, name) for name in paths] == [tmp_path / name for name in paths]
+    assert settings.sam_spectra.aph == (1, 1, 1)
+    assert str(load_settings(depth_file="~draft.nc").depth_file) == "~draft.nc"
 
 
 def test_unknown_names_get_the_nearest(config, monkeypatch):

@@ -91,7 +91,7 @@ def export_published(store: Store, day: date, series: Series | str, settings: Ex
         return
     from filelock import FileLock
 
-    folder = settings.export_directory.expanduser()
+    folder = settings.export_directory
     try:
         (folder / ".locks").mkdir(parents=True, exist_ok=True)
         # The archive is read inside the lock, so a slow NRT export cannot land on top of DT's files.

@@ -62,7 +62,7 @@ def serve(
     from medoc.settings.loading import CONFIG_VARIABLE, settings_file
 
     if named := settings_file(config, store):  # the dashboard's remedies name the file
-        os.environ[CONFIG_VARIABLE] = str(named.expanduser().absolute())
+        os.environ[CONFIG_VARIABLE] = str(named.absolute())
     run_service(load_settings(**given))
 
 

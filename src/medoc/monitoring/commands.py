@@ -43,7 +43,7 @@ def _as_given(settings: Settings, name: str) -> str | None:
 def _from_anywhere(settings: Settings, name: str, text: str) -> str:
     """A setting's text, with a path made absolute, since the shell may be in another folder."""
     value = getattr(settings, name)
-    return str(value.expanduser().absolute()) if isinstance(value, Path) else text
+    return str(value.absolute()) if isinstance(value, Path) else text
 
 
 def _variables(settings: Settings) -> list[str]:

@@ -61,7 +61,7 @@ def in_folder(grids: Sequence[OutsideGrid], folder: Path) -> GridOffers:
         offers.errors.append(f"{error.filename} cannot be read: {error.strerror}. Check --source.")
 
     paths: list[Path] = []
-    for parent, folders, names in os.walk(folder.expanduser().absolute(), onerror=fail, followlinks=True):
+    for parent, folders, names in os.walk(folder.absolute(), onerror=fail, followlinks=True):
         is_new = (real := os.path.realpath(parent)) not in visited
         visited.add(real)
         folders[:] = [name for name in folders if is_new and name[0] != "." and name != "lost+found"]

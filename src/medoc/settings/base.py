@@ -1,7 +1,9 @@
 """What the groups of settings share."""
 
 import json
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
@@ -26,6 +28,11 @@ def _from_text(split: Callable[[list[str]], Any]) -> BeforeValidator:
     return BeforeValidator(parse)
 
 
+def from_home(path: str | Path) -> Path:
+    """With a leading ~ as the home folder, since no shell reads a settings file or .env."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - pathlib's raises for a name such as ~draft.nc
+
+
 def _pairs(parts: list[str]) -> dict[str, str]:
     if not all("=" in part for part in parts):
         raise ValueError("write it as name=value,name=value")
@@ -39,3 +46,4 @@ _Key = TypeVar("_Key")
 ListOf = Annotated[tuple[_Item, ...], _from_text(list)]
 TableOf = Annotated[dict[_Key, _Item], _from_text(_pairs)]
 SensorName = Annotated[str, AfterValidator(lambda name: sensor_named(name).name)]
+UserPath = Annotated[Path, AfterValidator(from_home)]

@@ -1,7 +1,6 @@
 """Which store, region and sensors a run works on, and with what means."""
 
 from datetime import date
-from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
@@ -9,7 +8,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from medoc.dates import parse_date
 from medoc.grid import LATTICES, ONE_KM, Box, Grid, Lattice
 from medoc.sensors import SENSORS
-from medoc.settings.base import Group, ListOf, SensorName
+from medoc.settings.base import Group, ListOf, SensorName, UserPath
 
 
 class SensorPeriod(NamedTuple):
@@ -44,10 +43,10 @@ class ChainSettings(Group):
     """The lattice of a new store: `1km`, `300m` or `4km`. Unset: the store's own, or `1km`."""
     bbox: str | None = None
     """The region of a new store, as `W,S,E,N`. Unset: the store's own, or the Mediterranean."""
-    depth_file: Path | None = None
+    depth_file: UserPath | None = None
     """A NetCDF grid of elevation or depth, such as GEBCO's. Products are left empty where the sea bed can be
     seen. Every worker needs it at this path."""
-    source: Path | None = None
+    source: UserPath | None = None
     """A folder tree of granules to use in place of the providers."""
     sensors: ListOf[SensorName] = Field(tuple(s.name for s in SENSORS.values() if s.default), min_length=1)
     """The sensors to use, each on the days when it is in service. Unset at 300 m: OLCI and MERIS alone."""

@@ -15,7 +15,7 @@ from medoc.errors import UsageError, nearest
 from medoc.grid import Lattice
 from medoc.sensors import FULL_RESOLUTION
 from medoc.settings.archive import ArchiveSettings
-from medoc.settings.base import Group
+from medoc.settings.base import Group, from_home
 from medoc.settings.calibration import CalibrationSettings
 from medoc.settings.chain import ChainSettings
 from medoc.settings.export import ExportSettings
@@ -78,7 +78,7 @@ def settings_file(config: str | Path | None = None, store: str | None = None) ->
     named = os.environ.get(CONFIG_VARIABLE) if config is None else config
     if named is None and os.path.lexists(USUAL_FILE) and _usual_file_serves(store):
         named = USUAL_FILE
-    return Path(named) if named else None
+    return from_home(named) if named else None
 
 
 def _usual_file_serves(store: str | None) -> bool:
@@ -98,7 +98,7 @@ def _usual_file_serves(store: str | None) -> bool:
 
 
 def _place(store: str) -> str:
-    return store.rstrip("/") if "://" in store else str(Path(store).expanduser().resolve())
+    return store.rstrip("/") if "://" in store else str(from_home(store).resolve())
 
 
 @cache  # so that it is said once

@@ -3,13 +3,12 @@
 import ipaddress
 import re
 from datetime import date
-from pathlib import Path
 from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from medoc.settings.base import Group, ListOf, SensorName, TableOf
+from medoc.settings.base import Group, ListOf, SensorName, TableOf, UserPath
 
 
 def is_loopback(host: str | None) -> bool:
@@ -111,7 +110,7 @@ class ProviderSettings(Group):
     """Copernicus Marine's configuration for clients, which leads to its catalogue and stores."""
     copernicus_dataset: Literal["mediterranean", "global"] | None = None
     """Which reflectance is taken from it: 1 km or 4 km. Unset: the first for a box in the Mediterranean."""
-    cache_dir: Path | None = None
+    cache_dir: UserPath | None = None
     """Where downloads are kept. Unset: `medoc/downloads` in `XDG_CACHE_HOME` or `~/.cache`."""
     cache_gb: float = Field(10, ge=0)
     """The most that the download cache holds, apart from granules in use."""

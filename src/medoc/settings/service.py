@@ -2,13 +2,12 @@
 
 from contextlib import suppress
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
 from medoc.series import lines
-from medoc.settings.base import Group, ListOf
+from medoc.settings.base import Group, ListOf, UserPath
 
 OFF = "off"
 # Apprise's addresses hold passwords, so this variable is read where it is needed, and is no setting.
@@ -50,13 +49,13 @@ class ServiceSettings(Group):
     """Other sites whose scripts may read the tiles, WMTS and API, as `https://example.org`, or `*`."""
     allow_no_login: bool = False
     """Ask for no login beyond loopback. Whoever reaches Prefect can then run any code."""
-    state_dir: Path | None = None
+    state_dir: UserPath | None = None
     """Where `serve` keeps Prefect's history. Unset: `PREFECT_HOME`, or a folder in `~/.local/state/medoc`."""
     prefect_history_days: int = Field(30, ge=0, le=36500)
     """How long the Prefect server that `serve` starts keeps a finished run, with its logs; 0 for ever."""
     watch_seconds: float = Field(15, ge=0.1, le=3600)
     """How often `serve` looks at its runs and findings. A change is notified three looks after it is seen."""
-    watch_sites: Path | None = None
+    watch_sites: UserPath | None = None
     """A file of sites, as `watch` reads. `serve` shows them at `/sites`, and tells when one turns high."""
     run_limit_hours: float = Field(24, ge=0)
     """When `serve` ends a scheduled flow's run that has no dates, so that the next can start; 0 for never."""
@@ -72,7 +71,7 @@ class ServiceSettings(Group):
     """When `retention` runs: five cron fields in UTC, or `off`."""
     verify_schedule: Schedule = "50 2 * * *"
     """When `verify` reads the newest days and a share of the rest: five cron fields in UTC, or `off`."""
-    drift_measurements: Path | None = None
+    drift_measurements: UserPath | None = None
     """A file of chlorophyll measured at sea. `serve` matches it with the archive, and plots the ratio."""
     drift_schedule: Schedule = "50 7 * * *"
     """When `drift` matches `drift_measurements`, if that is set: five cron fields in UTC, or `off`."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from medoc.optics.declarations import SpecificSpectra
+from medoc.settings.base import from_home
 from medoc.text import read_small_file
 
 
@@ -26,7 +27,7 @@ def spectra_from_file(value: Any) -> Any:
         return from_json(value)
     names = list(SpecificSpectra.model_fields)
     try:
-        text = read_small_file(Path(value)).text
+        text = read_small_file(from_home(value)).text
     except ValueError as error:
         raise ValueError(f"cannot read {value}: {error}") from None
     lines = [line for line in text.splitlines() if not line.lstrip().startswith("#")]

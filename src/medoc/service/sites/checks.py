@@ -12,7 +12,7 @@ def check_sites(settings: Settings) -> list[Check]:
     if not settings.watch_sites:
         return []
     try:
-        names = list(read_outlines(settings.watch_sites.expanduser()).shapes)
+        names = list(read_outlines(settings.watch_sites).shapes)
         receivers = site_receivers(names)
     except UsageError as error:
         return [Check("sites", "FAILED", str(error))]

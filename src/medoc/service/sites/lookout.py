@@ -37,7 +37,7 @@ class Lookout:
         """Raises a UsageError if the sites or their receivers cannot be read."""
         assert settings.watch_sites
         self._store, self._seconds = settings.store, settings.watch_seconds
-        self._file, folder = settings.watch_sites.expanduser().absolute(), state_folder(settings)
+        self._file, folder = settings.watch_sites.absolute(), state_folder(settings)
         self.names = list(read_outlines(self._file).shapes)
         self.links = Links(folder / "site-links.key", dashboard_address(settings))
         self.post = Post(site_receivers(self.names), folder / "site-alarms.json", self.links)

@@ -31,13 +31,13 @@ def test_a_path_may_begin_at_the_home_folder(config, tmp_path, monkeypatch):
     paths = [name for name, field in fields.items() if '"format": "path"' in json.dumps(field)]
     assert {"source", "depth_file"} < set(paths)
     (tmp_path / "spectra.csv").write_text(
-        "wavelength,aph,anap,acdom,bbph,bbnap\n" + "".join(f"{nm},1,1,1,1,1\n" for nm in (400, 500, 600))
+        "wavelength,aph,anap,acdom,bbph,bbnap\n" + "".join(f"{nm},1,1,1,1,1\n" for nm in range(400, 700, 60))
     )
     config('sam_spectra = "~/spectra.csv"\n' + "".join(f'{name} = "~/{name}"\n' for name in paths))
     monkeypatch.setenv("MEDOC_CONFIG", "~/medoc.toml")
     settings = load_settings()
     assert [getattr(settings, name) for name in paths] == [tmp_path / name for name in paths]
-    assert settings.sam_spectra.aph == (1, 1, 1)
+    assert settings.sam_spectra.aph == (1,) * 5
     assert str(load_settings(depth_file="~draft.nc").depth_file) == "~draft.nc"
 
 

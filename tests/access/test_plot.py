@@ -97,7 +97,7 @@ def test_rare_combinations_share_one_entry():
     [
         ("-v WTM --bbox -2.9,36.5,-2.5,36.8", "Case 1 | Mixed | Case 2"),
         ("--date 2024-05", "May 2024 · DT + NRT | Geometric mean of 4 days"),
-        ("--start 2024-05-20 --end 2024-05-26 --series all -v RRS670", "REP + DT | Mean of 3 days"),
+        ("--start 2024-05-20 --end 2024-05-26 --series all -v RRS670 --statistic count", "REP + DT"),
         ("--date 2024-05 --statistic count", "Days with a value, out of 4 days"),
         ("--date 2024-05-25 --statistic std", "no cell was seen on two days"),
         ("--date 2024-05-27", "No values: cloudy"),

@@ -158,4 +158,3 @@ def test_an_anomaly_never_compares_two_sources(tmp_path, cli):
         put_maps(tmp_path / "store", date(year, 5, 1), mode, {"CHL": np.ones(GRID.shape)}, GRID)
     result = cli("composite", "--anomaly", "--series", "all", "--store", tmp_path / "store", "-o", tmp_path)
     assert result.status == 2 and "No other year made alike" in result.err
-    assert "of several sources: REP" in cli("zonal", "--series", "all", "--store", tmp_path / "store").err

@@ -3,12 +3,13 @@
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import medoc
 from medoc.indicators.agreement import pooled_mean
-from support.two_sources import FACTOR, put_days
+from support.two_sources import BAY, FACTOR, put_days
 
 TODAY = date(2024, 1, 15)
 SHARED = [date(2023, 12, 20) + timedelta(days=step) for step in range(12)]
@@ -92,6 +93,53 @@ def test_without_an_offset_an_anomaly_is_refused_and_a_trend_fits_a_step(tmp_pat
         anomaly(store, tmp_path)
     [row] = medoc.trend(store=store, series="all").to_dict("records")
     assert row["steps"] == "2024-01" and "offset_from_rep" not in row
+
+
+def test_a_table_of_both_sources_is_on_reps_level(store):
+    west = {"name": "West", "latitude": BAY.latitudes[3], "longitude": BAY.longitudes[2], "radius_km": 2}
+    asked = {"series": "all", "store": store, "start": "2023-06", "end": "2024-03"}
+    for period, statistic in (("month", "mean"), ("day", "p90")):
+        table = medoc.zonal(pd.DataFrame([west]), period=period, statistic=statistic, **asked)
+        np.testing.assert_allclose(table[statistic], [truth(day) for day in table.time], rtol=2e-3)
+        assert table.time.max().month == 3 and "measured on 12 shared days" in table.offset_from_rep[0]
+    # As they are, the recent days would all be above the limit.
+    assert medoc.zonal(pd.DataFrame([west]), period="range", limit=0.25, **asked).share_above[0] == 0
+    alone = medoc.zonal(pd.DataFrame([west]), **asked | {"start": "2024-01"})
+    assert alone["mean"][0] == pytest.approx(1.3 * truth(TODAY), rel=1e-3)
+    assert "offset_from_rep" not in alone
+
+
+def test_a_composite_of_both_sources_is_on_reps_level_and_so_is_its_usual(store, tmp_path):
+    asked = {"series": "all", "store": store, "output_directory": tmp_path, "period": "month"}
+    found = xr.load_dataset(medoc.composite("2023-11", "2024-02", anomaly=True, statistic="max", **asked))
+    levels = [truth(day) for day in pd.DatetimeIndex(found.time)]
+    for name in ("CHL", "CHL_max"):
+        np.testing.assert_allclose(found[name][:, 2, [2, 17]], np.transpose([levels, levels]), rtol=2e-3)
+    np.testing.assert_allclose(found.CHL_anomaly[2:, 2, [2, 17]], 1.02**2.5, rtol=0.006)
+    assert "+19.6 %" in found.offset_from_rep
+
+
+def test_a_class_takes_the_recent_days_on_reps_level(store):
+    site = {"name": "West", "latitude": BAY.latitudes[3], "longitude": BAY.longitudes[2], "radius_km": 2}
+    table = medoc.assess(pd.DataFrame([site]), start="2023-04", end="2024-03", series="all", store=store)
+    assert table.p90[0] == pytest.approx(truth(TODAY), rel=0.005) and "offset_from_rep" in table
+
+
+@pytest.mark.parametrize("command", ["zonal", "composite", "plot -o mean.png", "assess site.csv"])
+def test_without_an_offset_no_statistic_takes_both_sources(tmp_path, monkeypatch, cli, command):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "site.csv").write_text(f"name,lat,lon\nWest,{BAY.latitudes[3]},{BAY.longitudes[2]}")
+    asked = *command.split(), "--series", "all", "--store", build(tmp_path / "store", shared=SHARED[:9])
+    result = cli(*asked, "--start", "2023", "--end", "2024")
+    assert result.status == 2 and "not known for 2024-01-15 to 2024-03-15" in " ".join(result.err.split())
+
+
+def test_two_versions_of_rep_are_given_only_apart(tmp_path):
+    for year, version in ((2020, "202311"), (2021, "202411")):
+        put_days(tmp_path, "REP", {date(year, 5, 1): year - 2019}, fingerprint=f"f00d+v{version}-1km")
+    with pytest.raises(medoc.MedocError, match=r"v202311-1km, 2020-05-01; .*v202411-1km.*medoc reprocess"):
+        medoc.zonal(period="year", store=tmp_path)
+    assert medoc.zonal(start="2021", store=tmp_path)["mean"].tolist() == pytest.approx([2])
 
 
 def test_the_interval_of_a_pooled_mean_holds_the_truth_though_days_are_alike():

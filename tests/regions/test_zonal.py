@@ -144,7 +144,7 @@ def test_a_winter_warns_only_of_its_own_gaps(tmp_path, cli):
 
 def test_the_size_of_the_pieces_changes_nothing(here, monkeypatch):
     regions = collection(BAY, feature("Over it", box(-2.9, 36.41, -2.45, 36.6)))
-    request = {"period": "month", "statistic": "mean std p10 max", "limit": 0.5, "series": "all"}
+    request = {"period": "month", "statistic": "mean std p10 max", "limit": 0.5}
     whole = medoc.zonal(regions, **request)
     monkeypatch.setattr(gathering, "_WINDOW_CELLS", 700)
     monkeypatch.setattr(cube, "_PIECE_VALUES", 1400)

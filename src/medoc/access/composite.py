@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from medoc.access.baselines import baseline_for
 from medoc.access.cube import Cube, Field, Step
+from medoc.access.levelling import offset_label, on_one_level
 from medoc.access.means import (
     STATISTICS,
     check_averageable,
@@ -104,6 +105,7 @@ def composite(
     chosen = select(held, window_of(held.grid, bounds), names, first, last).in_months(season)
     check_averageable(chosen.names)
     baseline = baseline_for(chosen, config) if anomaly else None
+    chosen = on_one_level(chosen)
 
     groups = groups_of(chosen, period)
     steps, wanted = list(groups), [*(STATISTICS if anomaly else STATISTICS[:-1]), *percents]
@@ -132,9 +134,8 @@ def composite(
             period, attributes["time_coverage_duration"]
         )
         attributes["days_averaged"] = " ".join(str(len(over.days)) for over in groups.values())
-        attributes |= _method(list(groups.values()), bool(percents)) | (
-            baseline.attributes if baseline else {}
-        )
+        attributes |= _method(list(groups.values()), bool(percents))
+        attributes |= (baseline.attributes if baseline else {}) | offset_label(chosen)
         cube = Cube(chosen.grid, steps, [field for field, _, _ in fields], attributes, read)
         response = output.deliver(
             cube, chosen, f"medoc_{held.series}_{period}-mean_{short_list(chosen.names)}"

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from medoc.access.baselines import Baseline
 from medoc.access.chunk_windows import windows_over
 from medoc.access.cube import batches
+from medoc.access.levelling import LevelledDays
 from medoc.access.periods import Period, month_number
 from medoc.access.progress import Advance
 from medoc.access.selection import Selection
@@ -89,7 +90,10 @@ def _with_departures(
         for day, values in zip(days[batch], chosen.held.read(name, days[batch], window), strict=True):
             cells, terms = sums.add(day, values)
             if len(cells):
-                departure = terms - _terms(baseline.usual(name, day, window).ravel()[cells], geometric)
+                usual = baseline.usual(name, day, window)
+                if isinstance(chosen.held, LevelledDays):  # the usual is that of the day's own source
+                    usual = chosen.held.level(name, day, usual, window)
+                departure = terms - _terms(usual.ravel()[cells], geometric)
                 known = np.isfinite(departure)
                 departures.add_terms(day, cells[known], departure[known])
     return sums.means(), departures.means()

@@ -13,6 +13,7 @@ from functools import partial
 from medoc.access.catalogue import dataset_id
 from medoc.access.composite import field_of_statistic, groups_of, read_statistics
 from medoc.access.cube import Cube, Field, Files
+from medoc.access.levelling import offset_label, on_one_level
 from medoc.access.means import check_averageable, statistics
 from medoc.access.metadata import global_attributes, modes_of
 from medoc.access.periods import whole_periods
@@ -55,6 +56,7 @@ def warn_of_part_months(chosen: Selection) -> None:
 
 
 def monthly_cube(chosen: Selection, wanted: Wanted, title: str, advance: Advance) -> Cube:
+    chosen = on_one_level(chosen)
     groups = groups_of(chosen, "month")
     steps = list(groups)
     # A variable's statistics side by side, since they are made together.
@@ -67,7 +69,7 @@ def monthly_cube(chosen: Selection, wanted: Wanted, title: str, advance: Advance
     )
     what = f"Monthly means of {', '.join(chosen.names)}"
     attributes = global_attributes(title, what, chosen.grid, chosen.alike, steps[0].first, steps[-1].last)
-    attributes |= {
+    attributes |= offset_label(chosen) | {
         "processing_level": "L4",
         "time_coverage_resolution": "P1M",
         "days_averaged": " ".join(str(len(month.days)) for month in groups.values()),

@@ -137,9 +137,17 @@ class Bridge:
 
 
 def bridges(
-    held: HeldDays, name: str, days: Sequence[date], window: Grid, labelling: Labelling = sources_of
+    held: HeldDays,
+    name: str,
+    days: Sequence[date],
+    window: Grid,
+    labelling: Labelling = sources_of,
+    among: Sequence[date] | None = None,
 ) -> dict[date, Bridge]:
-    """A bridge for each of those days that is not REP's, and whose offset from REP is known in the window."""
+    """A bridge for each of those days that is not REP's, and whose offset from REP is known in the window.
+
+    With `among`, it leads to a part of REP that has some of those days.
+    """
     asked = [day for day in days if held.modes[day] not in REPROCESSED.modes]
     if not (asked and variable(name).measurable):
         return {}
@@ -162,9 +170,10 @@ def bridges(
         _grouped(ours, [day for day in asked if day in ours]),
     )
     found: dict[date, Bridge] = {}
+    parts = rep_days if among is None else dict.fromkeys(theirs[day] for day in among if day in theirs)
     for label, alike in asked_days.items():
         # The longest part of REP that reaches a day is the one that serves it.
-        for rep_label in sorted(rep_days, key=lambda other: -len(rep_days[other])):
+        for rep_label in sorted(parts, key=lambda other: -len(rep_days[other])):
             bridge = Bridge(name, rolling, rep, rep_days[rep_label], shared_days.get((label, rep_label), []))
             left = [day for day in alike if day not in found]
             of_quarters = {_quarter(day): day for day in left}

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from medoc.access.baselines import Baseline
 from medoc.access.cube import batches, has_value
+from medoc.access.levelling import offsets_of, on_one_level
 from medoc.access.means import check_averageable, statistics
 from medoc.access.metadata import modes_of, sensors_of
 from medoc.access.periods import Period, period_of, span_text
@@ -61,6 +62,9 @@ def map_of(chosen: Selection, statistic: str, baseline: Baseline | None, style: 
         check_averageable([name])
         chosen.warn_of_gaps()
         chosen.warn_of_mixtures()
+        if statistic in ("mean", "std"):  # an anomaly sets each day against its own source
+            chosen = on_one_level(chosen)
+            notes += [f"Joined to REP by the offset of {offset}" for offset in offsets_of(chosen).values()]
         [period] = chosen.periods("range")
         with progress("Averaging", len(days) * chosen.grid.size) as advance:
             values = statistics(chosen, name, period, baseline, advance)[statistic]
@@ -160,6 +164,7 @@ def time_series(chosen: Selection, style: Style) -> Figure:
 
 
 def spectrum(chosen: Selection, style: Style) -> Figure:
+    chosen = on_one_level(chosen)
     spectra = np.stack([chosen.read(name, chosen.days)[:, 0, 0] for name in chosen.names], axis=1)
     whole = ~np.isnan(spectra[:, :-1]).any(axis=1)  # the red may be blank in the clearest water
     if not whole.any():

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from medoc.access.cube import batches
+from medoc.access.levelling import check_one_source
 from medoc.access.periods import days_asked, span_text
 from medoc.access.progress import progress
 from medoc.access.selection import Selection, select, warn
@@ -215,4 +216,8 @@ def _shared(chosen: Selection, other: OtherSeries | OtherMaps) -> Selection:
             f"No day is in both. The {chosen.held.title} has {span_text(chosen.days[0], chosen.days[-1])}. "
             f"{other.describe()} Make some days of both, or give other files."
         )
-    return replace(chosen, start=days[0], end=days[-1], days=days)
+    shared = replace(chosen, start=days[0], end=days[-1], days=days)
+    check_one_source(shared)
+    if isinstance(other, OtherSeries):
+        check_one_source(replace(shared, held=other.held))
+    return shared

@@ -62,11 +62,10 @@ class MonthlyRecord:
         of_rep = {
             day: making for day, making in makings if held.summaries.alike([day])[0].mode in REPROCESSED.modes
         }
-        found, joined = bridges(held, name, firsts, window, makings_of) if of_rep else {}, {}
+        found, joined = bridges(held, name, firsts, window, makings_of, list(of_rep)) if of_rep else {}, {}
         for day, bridge in found.items():
-            if alike := of_rep.keys() & bridge.rep_days:
-                order = firsts.index(day)
-                self._makings[order], joined[order] = of_rep[min(alike)], bridge
+            order = firsts.index(day)
+            self._makings[order], joined[order] = of_rep[min(of_rep.keys() & bridge.rep_days)], bridge
         return joined
 
     def levelled(

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from medoc.access.levelling import offsets_of
 from medoc.access.periods import period_of
 from medoc.access.plot_subjects import title_of
 from medoc.access.selection import Selection
@@ -47,6 +48,7 @@ def statistics_picture(
         notes.append("Chlorophyll's mean is geometric")
     if any(column.endswith("_low") for column in table):
         notes.append("Each month by its length, with 95 % intervals")
+    notes += [f"Joined to REP by the offset of {offset}" for offset in offsets_of(chosen).values()]
     heading = title_of(chosen, subject), " · ".join(notes)
 
     def panel(title: str, name: str, rows: pd.DataFrame) -> Panel:

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from medoc.access.levelling import offsets_of, on_one_level
 from medoc.access.means import statistics_named
 from medoc.access.periods import (
     PERIODS,
@@ -25,7 +26,7 @@ from medoc.access.periods import (
     whole_periods,
 )
 from medoc.access.progress import progress
-from medoc.access.regions.region import Region, limits_of, regions_of
+from medoc.access.regions.region import Region, joined, limits_of, regions_of
 from medoc.access.selection import Selection, select
 from medoc.access.sources import sources_of
 from medoc.answers.gathering import Gathering, defensible
@@ -68,7 +69,8 @@ def zonal(
 ) -> pd.DataFrame:
     """Give statistics for each region and period, over all the values in the region's cells.
 
-    In a period longer than a month, each month weighs as its length, however cloudy it was.
+    In a period longer than a month, each month weighs as its length, however cloudy it was. Beside REP's
+    days, those of the rolling archive lose their measured offset. Without one, two sources are refused.
 
     Args:
         polygons: A GIS file, such as GeoJSON, KML or a zipped shapefile; or a GeoJSON mapping, a shapely
@@ -129,10 +131,12 @@ def zonal(
     for place, region in enumerate(regions):
         if region.name in limits:
             of_regions["CHL"][place] = replace(wanted["CHL"], shares=_above(limits[region.name]))
+    window = joined(regions, held.grid).grid
+    chosen, *beside = (on_one_level(part, window) for part in (chosen, *beside))
     table = _table(chosen, regions, of_regions, periods, beside)
     chosen.warn_of_gaps()
     chosen.warn_of_mixtures()
-    _warn_of_sources(chosen)
+    _warn_of_calibrations(chosen)
     _warn_of_notes(table)
 
     def draw() -> "Figure":
@@ -251,16 +255,19 @@ def _table(
     lent = (part.held.summaries[day] for part in beside for day in chosen.days if day in part.held.summaries)
     if any(day.simulated for day in lent):
         labels["simulated"] = True
-    return table.assign(**labels, **({"note": notes.ravel()} if (notes != "").any() else {}))
+    table = table.assign(**labels, **({"note": notes.ravel()} if (notes != "").any() else {}))
+    if offsets := offsets_of(chosen):
+        table["offset_from_rep"] = table.variable.map(offsets).fillna("")
+    return table
 
 
-def _warn_of_sources(chosen: Selection) -> None:
-    """Of lines and levels. `Selection` warns of algorithms."""
+def _warn_of_calibrations(chosen: Selection) -> None:
+    """Of our own days. `Selection` warns of algorithms."""
     sources = sources_of(chosen.held, chosen.names[0], chosen.days).values()
-    if len(counts := Counter(source._replace(algorithm="") for source in sources)) > 1:
+    if len(counts := Counter(source.level for source in sources if not source.is_gridded)) > 1:
         log.warning(
-            "The days are of several sources: %s. A step between them is not the sea's.",
-            "; ".join(f"{source} on {days:,}" for source, days in counts.items()),
+            "The days were made with %s. A step between them is not the sea's: run `medoc reprocess` first.",
+            "; ".join(f"{level} on {days:,}" for level, days in counts.items()),
         )
 
 

@@ -10,6 +10,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from medoc.access.levelling import offset_label, offsets_of, on_one_level
 from medoc.access.periods import Period, first_day, last_day, month_number
 from medoc.access.regions.outlines import Outlines, listed, read_outlines
 from medoc.access.regions.region import regions_in
@@ -105,13 +106,14 @@ def assess(
         for name, features in outlines.properties.items()
     ]
     bottles = None if measurements is None else Bottles(read_table(measurements, **reading), column)
-    record = MonthlyRecord(chosen)
+    record, chosen = MonthlyRecord(chosen), on_one_level(chosen)
     _judge(verdicts, outlines, chosen, bottles, settings.depth_file, is_report)
 
     spanned = {"start": pd.Timestamp(chosen.start), "end": pd.Timestamp(chosen.end)}
     rows = [{"region": verdict.name, **spanned, **verdict.row(bottles is not None)} for verdict in verdicts]
-    table = pd.DataFrame(rows).assign(**labels_of(chosen))
+    table = pd.DataFrame(rows).assign(**labels_of(chosen), **offset_label(chosen))
     cautions = _cautions(record)
+    cautions += [f"Joined to REP by the offset of {offset}." for offset in offsets_of(chosen).values()]
     chosen.warn_of_gaps()
     warn(cautions)
     _warn_of_unknowns(verdicts, chosen)

@@ -1,0 +1,131 @@
+"""Statistics over days of two sources: the measured offset is taken off, or else they are refused."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from medoc.access.cube import batches
+from medoc.access.offsets import FEWEST_DAYS, Bridge, bridges, offsets_in_words
+from medoc.access.periods import span_text
+from medoc.access.selection import Selection
+from medoc.access.sources import sources_of
+from medoc.archive.days import HeldDays
+from medoc.archive.month_means import MonthMeans, MonthSums
+from medoc.copernicus import UNKNOWN_VERSION
+from medoc.errors import UsageError
+from medoc.grid import Grid, overlap
+from medoc.series import PRODUCTIVITY, REPROCESSED
+from medoc.variables import variable
+
+log = logging.getLogger(__name__)
+
+# These tell how a day was made, or come from other instruments.
+_WITHOUT_AN_OFFSET = {"SENSORMASK", "QUALITY", "OBSERVED", *(grid.name for grid in PRODUCTIVITY.grids)}
+_MOST_NAMED = 4
+
+
+class LevelledDays(HeldDays):
+    """Days of the rolling archive are read as REP would have them. Windows are `Grid`s."""
+
+    def __init__(self, held: HeldDays, found: Mapping[str, Mapping[date, Bridge]], window: Grid) -> None:
+        vars(self).update(vars(held))  # the same snapshot
+        self._bridges = found
+        self.offsets = {name: offsets_in_words(own, window) for name, own in found.items()}
+
+    def level(self, name: str, day: date, values: NDArray[Any], window: Grid) -> NDArray[Any]:
+        bridge = self._bridges.get(name, {}).get(day)
+        return bridge.shifted(values, -bridge.offset(day, window).values) if bridge else values
+
+    def read(self, name: str, days: Sequence[date], window: Any = None) -> NDArray[Any]:
+        maps = super().read(name, days, window)
+        for place, day in enumerate(days):
+            maps[place] = self.level(name, day, maps[place], window or self.grid)
+        return maps
+
+    def month_means(
+        self, name: str, days: Sequence[date], window: Any = None, arithmetic: bool = False
+    ) -> MonthMeans:
+        if self._bridges.get(name, {}).keys().isdisjoint(days):
+            return super().month_means(name, days, window, arithmetic)
+        sums = MonthSums(window.shape, variable(name).geometric and not arithmetic)
+        for batch in batches(len(days), window.size):
+            for day, values in zip(days[batch], self.read(name, days[batch], window), strict=True):
+                sums.add(day, values)
+        return sums.means()
+
+
+def on_one_level(chosen: Selection, window: Grid | None = None) -> Selection:
+    """With values that may be pooled and compared. The offset must be known in the window, or in its own."""
+    names = [name for name in chosen.names if not (variable(name).quality or name in _WITHOUT_AN_OFFSET)]
+    if not names or len(origins := _origins(chosen)) < 2:
+        return chosen
+    held, window = chosen.held, window or chosen.grid
+    of_rep = [days for days in origins.values() if held.modes[days[0]] in REPROCESSED.modes]
+    if len(of_rep) > 1:
+        raise _refusal(origins, "Their offset cannot be measured, since no day is held from both.")
+    found, recent = {}, [day for day in chosen.days if held.modes[day] not in REPROCESSED.modes]
+    for name in names:
+        if variable(name).flags or variable(name).ordinal:
+            raise _refusal(origins, f"{name} holds classes, from which no offset can be taken.")
+        found[name] = own = bridges(held, name, recent, window, among=of_rep[0])
+        if lacking := [day for day in recent if day not in own]:
+            raise _refusal(
+                origins,
+                f"The offset of {name} is not known for {span_text(lacking[0], lacking[-1])}: it takes "
+                f"{FEWEST_DAYS} days on which both have values, within three months of that season.",
+            )
+    levelled = LevelledDays(held, found, window)
+    log.info("The rolling archive is joined to REP by its offset: %s.", "; ".join(levelled.offsets.values()))
+    _warn_of_cells_left_out(chosen, found[names[0]], window)
+    return replace(chosen, held=levelled)
+
+
+def offsets_of(chosen: Selection) -> dict[str, str]:
+    """By variable, the offset that `on_one_level` takes off, in words."""
+    return chosen.held.offsets if isinstance(chosen.held, LevelledDays) else {}
+
+
+def offset_label(chosen: Selection) -> dict[str, str]:
+    """The same as a file's attribute or a table's column, if there is any."""
+    return {"offset_from_rep": "; ".join(offsets.values())} if (offsets := offsets_of(chosen)) else {}
+
+
+def check_one_source(chosen: Selection) -> None:
+    if len(origins := _origins(chosen)) > 1:
+        raise _refusal(origins, "Each has a ratio of its own.")
+
+
+def _origins(chosen: Selection) -> dict[str, list[date]]:
+    """The days of each line, and of each version of another producer's maps."""
+    found, days = defaultdict(list), list(filter(chosen.held.summaries.__contains__, chosen.days))
+    for day, source in sources_of(chosen.held, chosen.names[0], days).items() if days else ():
+        found[f"{source.line} from {source.level}" if source.is_gridded else source.line].append(day)
+    return found
+
+
+def _refusal(origins: Mapping[str, Sequence[date]], why: str) -> UsageError:
+    named = [f"{origin}, {span_text(days[0], days[-1])}" for origin, days in origins.items()]
+    remedy = "Ask for each alone, with --series, or with -t and -T."
+    if sum(origin.startswith("REP") for origin in origins) > 1:
+        remedy += " `medoc reprocess` makes all of REP from the provider's current version, or from --source."
+    if any(UNKNOWN_VERSION in origin for origin in origins):
+        remedy += " If your files are of one version, end their folder's name with it, as in -1km_P1D_202311."
+    return UsageError(
+        f"The days are of {len(named)} sources, and a step between them would pass for the sea's: "
+        f"{'; '.join(named[:_MOST_NAMED])}{'; and others' * (len(named) > _MOST_NAMED)}. {why} {remedy}"
+    )
+
+
+def _warn_of_cells_left_out(chosen: Selection, found: Mapping[date, Bridge], window: Grid) -> None:
+    water, months = chosen.water[overlap(chosen.grid, window)], {day.month: day for day in found}
+    unknown = np.zeros(window.shape, bool)
+    for day in months.values():
+        unknown |= np.isnan(found[day].offset(day, window).values)
+    if cells := np.count_nonzero(unknown & water):
+        log.warning("Too few shared days tell the offset in %d cells, which have only REP's values.", cells)

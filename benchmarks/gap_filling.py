@@ -29,6 +29,7 @@ import numpy as np
 
 from medoc.archive.archive import Archive, NewDay
 from medoc.archive.days import HeldDays
+from medoc.archive.water import note_water
 from medoc.filling.constants import DAYS_AFTER, DAYS_BEFORE
 from medoc.filling.fill import logarithms
 from medoc.geography.masks import land_mask
@@ -101,6 +102,7 @@ def simulate(store, numbers, grid=GRID):
         if len(days) * grid.size > GRID.size or number == numbers[-1]:
             archive.write_days(days)
             days = []
+    note_water(store)  # as a run does
 
 
 def simulate_maps(folder, days):
@@ -161,6 +163,7 @@ def by_the_clock(source, store, workers):
 
     command = [Path(sys.executable).with_name("medoc"), "gapfill", "--store", store]
     variables = os.environ | {"MEDOC_WORKERS": str(workers)}
+    variables["PYTHONDONTWRITEBYTECODE"] = ""  # as an installed package has its own
     before = os.times()
     cold = on_a_copy(lambda: subprocess.run(command, env=variables, check=True, capture_output=True))
     busy = (sum(os.times()[2:4]) - sum(before[2:4])) / cold  # of the processes that have ended

@@ -150,3 +150,19 @@ def test_a_call_that_a_stop_cuts_short_is_not_taken_for_a_crash():
 @pytest.mark.parametrize(("glibc", "mebibytes"), [("", 32), ("2.9", 32), ("2.34", 32), ("2.35", 64)])
 def test_an_older_glibc_gets_a_limit_that_it_accepts(glibc, mebibytes):
     assert _largest_reused_array(glibc) == mebibytes * 2**20
+
+
+def test_workers_that_are_warmed_up_start_in_turn_with_the_modules_named(tmp_path, monkeypatch):
+    os.mkfifo(told := tmp_path / "told")
+    (tmp_path / "telling.py").write_text(
+        f"import sys; open({str(told)!r}, 'w', 1).write(sys.argv[1] + chr(10))"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    warm = Pool(3, ["no_such_module"])
+    try:
+        with open(os.open(told, os.O_RDWR)) as numbers:  # noqa: PTH123 - read and write, so it never ends
+            warm.warm_up(["telling"])
+            assert [numbers.readline().strip() for _ in range(2)] == ["0", "1"]
+        assert warm.call(abs, -1, time_limit=300)[0] == 1
+    finally:
+        warm.stop()

@@ -45,12 +45,12 @@ def run_and_print(name: str, options: Mapping[str, Any], with_workers: bool = Fa
 def run_flow(name: str, options: Mapping[str, Any], with_workers: bool = False) -> "RunReport":
     """The report of the flow of that name, whether or not it failed.
 
-    Of the command's `options`, those that are no settings are the flow's parameters. `with_workers` has a
-    worker start while the flows are imported.
+    Of the command's `options`, those that are no settings are the flow's parameters. `with_workers` has
+    workers start while the flows are imported.
     """
     from medoc.records import RunFailed
     from medoc.start_up import importing_for_good
-    from medoc.steps.processes import pool_for
+    from medoc.steps.processes import warm_up
 
     settings = settings_in(options)
     parameters = {key: value for key, value in options.items() if key not in _SETTINGS}
@@ -58,7 +58,7 @@ def run_flow(name: str, options: Mapping[str, Any], with_workers: bool = False) 
         if parameters.get(key) is not None:
             parameters[key] = parse_date(parameters[key], f"--{key}")
     if with_workers and not (options.get("dry_run") or settings.dask_address):
-        pool_for(settings).warm_up()
+        warm_up(settings, name)
     with (
         tempfile.TemporaryDirectory(prefix="medoc-", ignore_cleanup_errors=True) as home,
         _stopping_at_once(home),

@@ -3,6 +3,7 @@
 import atexit
 import threading
 
+from medoc.series import makers
 from medoc.settings import Settings
 from medoc.settings.chain import ChainSettings
 from medoc.workers.limits import default_workers
@@ -18,6 +19,14 @@ _pools_lock = threading.Lock()
 def pool_for(settings: ChainSettings) -> Pool:
     """This process's workers, which live as long as it does."""
     return _pool(worker_count(settings), _PRELOAD)
+
+
+def warm_up(settings: ChainSettings, flow: str) -> None:
+    """Start workers with the modules that this flow will need of them."""
+    maker, modules = makers().get(flow), None
+    if maker and isinstance(maker.function, str):
+        modules = "medoc.steps.batch", "medoc.steps.following", maker.function.partition(":")[0]
+    pool_for(settings).warm_up(modules)
 
 
 def download_pool_for(settings: Settings) -> Pool:

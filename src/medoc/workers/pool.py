@@ -28,13 +28,17 @@ class Pool:
         self._arrivals = itertools.count()
         self._changed = threading.Condition()
 
-    def warm_up(self) -> None:
-        """Start one worker now, so that it does its imports while the caller is still finding the work.
+    def warm_up(self, preload: Sequence[str] | None = None) -> None:
+        """Have two workers import these modules, or the pool's own, while the caller is finding the work.
 
-        There may be no work, and a second would take a core from the caller. So the others wait.
+        There may be no work, so they take turns, and leave the caller a core.
         """
-        with self._borrowed(0) as worker:
-            worker.start()
+
+        def in_turn() -> None:
+            for worker in self._workers[:2]:
+                worker.warm_up(preload)
+
+        threading.Thread(target=in_turn, daemon=True).start()
 
     def call(
         self, function: Callable[..., _Result], *arguments: Any, time_limit: float, rank: float = 0

@@ -185,7 +185,7 @@ REPROCESSED = Series(
 
 GAP_FILLING = Maker(
     "gapfill", "Fill the gaps that clouds leave in the chlorophyll.", "medoc.steps.fill:fill",
-    step="fill", revision=2, fills_gaps=True,
+    step="fill", revision=3, fills_gaps=True,
     parameters=lambda settings: {"constants": vars(settings.constants_of_fill)},
     window=lambda settings: (settings.fill_days_before, settings.fill_days_after),
     is_served=lambda settings: settings.gapfill_follows_lines,

@@ -219,9 +219,11 @@ def test_a_bloom_that_is_all_that_a_day_saw_is_still_kept():
 def test_age_counts_on_beyond_the_window_in_a_stack_of_any_order():
     logs = np.zeros((25, 8, 8))
     logs[2:, 4], logs[:3, 5] = np.nan, np.nan
+    logs[:17, 6] = np.nan
     age = medoc.fill_gaps(stack(logs, 1.1)[::-1]).AGE.values[::-1, :, 0]
     assert age[:, 4].tolist() == [0, *range(24)]
-    np.testing.assert_array_equal(age[:4, 5], [np.nan, np.nan, np.nan, 0])
+    np.testing.assert_array_equal(age[:4, 5], [15, 15, 15, 0])
+    assert age[13:18, 6].tolist() == [15, 15, 16, 17, 0]
 
 
 def on_rows_and_columns(maps, **about):

@@ -80,8 +80,10 @@ def test_the_published_days_keep_what_was_observed_and_fill_the_rest(filled):
 def test_age_counts_the_days_since_a_cell_was_seen(filled):
     age = open_plain(filled, "l4.zarr").AGE.values
     first, second = medoc.open_archive(filled).CHL[:2].notnull().values
-    np.testing.assert_array_equal(age[1], np.select([second, first], [0, 1], np.nan))
-    np.testing.assert_array_equal(age[2], age[1] + 1)
+    np.testing.assert_array_equal(age[1], np.select([second, first], [0, 1], 3))
+    # The window has two earlier days, so 3 stands for any more. No chlorophyll is without an age.
+    np.testing.assert_array_equal(age[2], np.select([second, first], [1, 2], 3))
+    assert (age[2] == 3).any() and np.isfinite(age).all()
 
 
 def test_a_lake_is_filled_as_far_as_it_has_been_seen(store):

@@ -41,7 +41,7 @@ class FilledDay:
     values: Field
     error: Field  # one standard deviation against what would have been observed; 0 where it was
     observed: Mask
-    age: Field  # days since the cell was last observed; NaN if that was before the window
+    age: Field  # days since the cell was last observed; infinite if that was before the window
     trial: Trial | None
 
 
@@ -74,7 +74,7 @@ def fill_day(
         values, error = _leaning_on(usual, values, error, trust)
     observed = np.isfinite(today)
     values, error = np.where(observed, today, values), np.where(observed, np.float32(0), error)
-    age = nothing.copy()
+    age = np.full_like(nothing, np.inf)
     for lag in sorted(lag for lag in clear if lag <= 0):
         age[np.isfinite(clear[lag])] = -lag
     return FilledDay(values, error, observed, age, trial)

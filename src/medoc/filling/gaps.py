@@ -19,7 +19,11 @@ _ATTRIBUTES: dict[str, dict[str, Any]] = {
         "units": "1",
         "comment": "One standard deviation against what would have been observed; 0 where it was.",
     },
-    "AGE": {"long_name": "Days since the cell was last observed", "units": "day"},
+    "AGE": {
+        "long_name": "Days since the cell was last observed",
+        "units": "day",
+        "comment": "A cell that was not yet observed counts from before the first map, and 15 at least.",
+    },
 }
 
 
@@ -46,8 +50,9 @@ def fill_gaps(
 
     Returns:
         The filled variable under its own name; `OBSERVED`; `FILL_ERROR`, one standard deviation, in log10, of
-        the fill against what would have been observed; and `AGE`, the days since the cell was last observed,
-        if it ever was. Observed cells are unchanged. Water of which nothing is known stays NaN.
+        the fill against what would have been observed; and `AGE`, the days since the cell was last observed.
+        Until it first is, they count from the day before the first map, and are 15 at least. Observed cells
+        are unchanged. Water of which nothing is known stays NaN.
 
     Example:
         >>> chl = medoc.open_archive("medoc-store").CHL.load()
@@ -110,7 +115,8 @@ def _ages(stack: Stack, wanted: Days) -> Field:
         while unread and stack.days[unread[-1]] <= wanted[place]:
             at = unread.pop()
             last_seen[_is_value(stack.maps[at].values)] = stack.days[at].astype(int)
-        ages[place] = wanted[place].astype(int) - last_seen
+        never = max(DAYS_BEFORE, (wanted[place] - stack.days.min()).astype(int)) + 1
+        ages[place] = np.nan_to_num(wanted[place].astype(int) - last_seen, nan=never)
     return ages
 
 

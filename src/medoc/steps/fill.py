@@ -34,7 +34,8 @@ def fill(given: Given) -> Made:
     variance = _retrieval_variance(waters, given.over_window(_variance_sums).values())
 
     chl, error, spread, age = (CHL.blank(sea.shape) for _ in range(4))
-    age[sea] = filled.age
+    # Counting further would make each day depend on all the earlier ones.
+    age[sea] = np.minimum(filled.age, given.settings.fill_days_before + 1)
     # A shade inside the valid range, which the store's rounding could otherwise leave.
     chl[sea] = np.clip(10**filled.values, CHL.valid_min * 1.001, CHL.valid_max * 0.999)
     error[sea] = np.minimum(filled.error, variable("FILL_ERROR").valid_max)

@@ -15,7 +15,7 @@ def backfill(bench, folder, box, days, sensors, **variables):
     """The run's seconds, and the bytes that it was sent. Each run has a provider and a cache of its own."""
     with LocalProvider(BYTES_A_SECOND, LATENCY_SECONDS) as provider:
         for path in folder.iterdir():
-            provider.holdings.add(path, copy=False)
+            provider.add(path, copy=False)
         store = bench.new_store()
         measured = bench.medoc(
             *("run", "dt", "--start", days[0], "--end", days[-1], "--store", store, f"--bbox={box}"),
@@ -24,7 +24,7 @@ def backfill(bench, folder, box, days, sensors, **variables):
             MEDOC_SENSORS=",".join(sensors),
         )
     days_made(store, len(days))
-    return measured.seconds, provider.holdings.bytes_sent
+    return measured.seconds, provider.bytes_sent
 
 
 def compare(bench, title, *case):

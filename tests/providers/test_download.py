@@ -144,7 +144,7 @@ def test_the_wait_that_a_429_asks_for_is_kept(served_by, aqua_file, waits, form,
 
 
 def test_a_very_long_wait_is_left_to_the_next_run(provider, settings, granule, waits):
-    provider.holdings.pause = 86400
+    provider.pause = 86400
     provider.fail("throttled")
     with pytest.raises(ProviderError, match="pause of 86400 s"):
         fetched(granule, settings)

@@ -134,7 +134,7 @@ def test_paging_and_the_limit_of_one_search(provider, settings, tmp_path, monkey
 
 
 def test_the_wait_is_read_from_the_body_of_a_429(provider, settings, waits):
-    provider.holdings.pause = 60
+    provider.pause = 60
     provider.fail("search_throttled", times=1)
     listed(settings, "OLCI-A")
     assert waits == [pytest.approx(60, abs=10)]

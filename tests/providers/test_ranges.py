@@ -78,7 +78,7 @@ def test_under_half_of_the_bytes_give_the_same_cells(provider, settings, files, 
     log_in(login=login)
     provider.add(whole := files[sensor])
     path = download(settings, sensor)
-    assert provider.holdings.bytes_sent < whole.stat().st_size / 2
+    assert provider.bytes_sent < whole.stat().st_size / 2
     assert path.name == f"{whole.name}.parts"
     assert cells_of(path, whole.name) == cells_of(whole, whole.name)
     assert not any("authorization" in request.headers for request in asked(provider, "signed"))
@@ -86,8 +86,8 @@ def test_under_half_of_the_bytes_give_the_same_cells(provider, settings, files, 
 
 def test_parts_are_cached_for_their_own_region_alone(provider, settings, files):
     provider.add(whole := files[AQUA])
-    first, sent = download(settings), provider.holdings.bytes_sent
-    assert (download(settings), provider.holdings.bytes_sent) == (first, sent)
+    first, sent = download(settings), provider.bytes_sent
+    assert (download(settings), provider.bytes_sent) == (first, sent)
     with pytest.raises(GranuleError):  # a chunk that did not come is never read as cloud
         cells_of(first, whole.name, FURTHER_SOUTH)
     other = download(settings, box=FURTHER_SOUTH)
@@ -171,13 +171,13 @@ def test_a_refused_login_is_not_tried_again_for_the_whole_file(provider, setting
 
 def spoil_ranges(provider, patch, spoil):
     """Have `spoil(reply)` change each answer to a range but the file's first."""
-    send = provider.holdings.send
+    send = provider.send
 
     def spoiled(request, *rest):
         reply = send(request, *rest)
         return spoil(reply) if reply.status == 206 and "=0-" not in request.headers["range"] else reply
 
-    patch.setattr(provider.holdings, "send", spoiled)
+    patch.setattr(provider, "send", spoiled)
 
 
 def test_other_bytes_than_were_asked_for_are_not_used(provider, settings, files, monkeypatch):
@@ -222,7 +222,7 @@ def test_a_short_pause_is_waited_for_and_still_gives_parts(provider, settings, f
 @pytest.mark.parametrize("from_the_start", [True, False])
 def test_a_long_pause_is_not_answered_by_asking_for_the_whole_file(provider, settings, files, from_the_start):
     provider.add(whole := files[AQUA])
-    provider.holdings.pause = 3600
+    provider.pause = 3600
     if from_the_start:
         provider.fail("throttled")
     with pytest.raises(ProviderError, match=f"{whole.name}.* a pause of 3600 s"):
@@ -268,7 +268,7 @@ def test_a_day_from_parts_is_the_day_from_whole_files(operator, files, tmp_path)
     operator.provider.add(*files.values())
     operator.settings |= {"sensors": list(files), "download_parts_above_mb": 0}
     assert operator.outcome("dt") == "published"
-    assert operator.provider.holdings.bytes_sent < sum(path.stat().st_size for path in files.values()) / 2
+    assert operator.provider.bytes_sent < sum(path.stat().st_size for path in files.values()) / 2
     assert [granule.checksum for granule in operator.held().granule_records] == ["", ""]
     local = {"store": str(tmp_path / "local"), "source": files[AQUA].parent}
     assert operator.outcome("dt", settings=local) == "published"

@@ -45,14 +45,14 @@ class Week:
         self.store = self.disk.path / "store"
         self.hanging = None  # downloads hang while their granule's name has this text
         stack.callback(setattr, self, "hanging", None)
-        send = self.provider.holdings.send
+        send = self.provider.send
 
         def send_when_allowed(request, holding, body):
             while (text := self.hanging) and text in holding.granule.name:
                 time.sleep(0.1)
             return send(request, holding, body)
 
-        self.provider.holdings.send = send_when_allowed
+        self.provider.send = send_when_allowed
         self._next_day = clock.today() - timedelta(days=1)
 
     @property

@@ -33,10 +33,9 @@ def window_of(dataset: DataSet, box: Box) -> Grid:
 
 def maps_of(dataset: DataSet, window: Grid, day: date, scene: Scene) -> NDArray[np.float32]:
     """(variable, row, column), with FILL on land and under cloud."""
-    longitude, latitude = np.array(np.meshgrid(window.longitudes, window.latitudes), np.float32)
-    seen = scene.seen_at_noon(window.box, day, latitude, longitude)
+    seen, rrs = scene.at_noon(window.box, day, window.latitudes, window.longitudes, dataset.wavelengths)
     maps = np.full((len(dataset.variables), *window.shape), FILL, np.float32)
-    maps[:6, seen] = scene.sea(latitude[seen], longitude[seen], day, dataset.wavelengths)
+    maps[:6, seen] = rrs
     flying = (SENSORS[name] for name in _MERGED)
     maps[6:, seen] = sum(
         sensor.bit for sensor in flying if sensor.first_day <= day <= (sensor.last_day or day)

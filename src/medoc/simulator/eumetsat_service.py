@@ -67,12 +67,11 @@ class EumetsatService:
         ]
         if request.parameter("sort") == "start,time,0":
             hits.reverse()
-        listed = hits[int(request.parameter("si", "0")) :][
-            : min(int(request.parameter("c", "10")), self.page_size)
-        ]
+        skipped, count = int(request.parameter("si", "0")), int(request.parameter("c", "10"))
+        listed = hits[skipped : skipped + min(count, self.page_size)]
         features = [
-            {"id": h.granule.name, "properties": {"identifier": h.granule.name, "updated": h.revised}}
-            for h in listed
+            {"id": hit.granule.name, "properties": {"identifier": hit.granule.name, "updated": hit.revised}}
+            for hit in listed
         ]
         return json_reply({"type": "FeatureCollection", "totalResults": len(hits), "features": features})
 

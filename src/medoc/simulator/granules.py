@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
+from functools import partial
 from pathlib import Path
 
 from medoc.errors import UsageError
@@ -100,7 +101,6 @@ def write_full_day(folder: str | Path, day: date, *, near_real_time: bool = Fals
 
 def _write_all(folder: Path, tracks: list[Track], scene: Scene, box: Box, near_real_time: bool) -> list[Path]:
     largest_first = sorted(tracks, key=lambda track: -track.shape[0] * track.shape[1])
+    write = partial(write_nasa_file, folder, scene=scene, box=box, near_real_time=near_real_time)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        return sorted(
-            pool.map(lambda t: write_nasa_file(folder, t, scene, box, near_real_time), largest_first)
-        )
+        return sorted(pool.map(write, largest_first))

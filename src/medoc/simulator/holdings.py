@@ -90,21 +90,25 @@ class ProviderHoldings:
         self._revisions = itertools.count(1)
         self._lock = threading.Lock()
 
-    def add(self, path: Path, copy: bool = True) -> None:
-        """Without `copy`, the file is served from where it lies, and must stay as it is."""
-        granule = parse_name(path.name)
-        if outside := outside_grid_of(path.name):
-            granule = named_file(outside, path.name)
-        if granule is None:
-            raise UsageError(f"{path.name} is not named as a granule is. Give it its producer's name.")
-        revision = next(self._revisions)
-        held = self._folder / str(revision) if copy else path
-        if copy:
-            (shutil.copytree if path.is_dir() else shutil.copyfile)(path, held)
-        self._held[path.name] = Holding(granule, held, revision, _bounds(held))
+    def add(self, *paths: str | Path, copy: bool = True) -> None:
+        """Offer these files or .SEN3 folders. A name that is held already is revised.
 
-    def withdraw(self, name: str) -> None:
-        del self._held[name]
+        Without `copy`, a file is served from where it lies, and must stay as it is.
+        """
+        for path in map(Path, paths):
+            outside = outside_grid_of(path.name)
+            granule = named_file(outside, path.name) if outside else parse_name(path.name)
+            if granule is None:
+                raise UsageError(f"{path.name} is not named as a granule is. Give it its producer's name.")
+            revision = next(self._revisions)
+            held = self._folder / str(revision) if copy else path
+            if copy:
+                (shutil.copytree if path.is_dir() else shutil.copyfile)(path, held)
+            self._held[path.name] = Holding(granule, held, revision, _bounds(held))
+
+    def withdraw(self, *names: str | Path) -> None:
+        for name in names:
+            del self._held[Path(name).name]
 
     def get(self, name: str) -> Holding | None:
         return self._held.get(name)
@@ -113,7 +117,8 @@ class ProviderHoldings:
         held = (holding for holding in self._held.copy().values() if holding.granule.producer == producer)
         return sorted(held, key=lambda holding: (holding.granule.start, holding.granule.name))
 
-    def fail(self, fault: Fault, match: str, times: int | None) -> None:
+    def fail(self, fault: Fault, match: str = "", times: int | None = None) -> None:
+        """Inject a fault, so many times or until `heal`, where the granule's or sensor's name has `match`."""
         if fault not in get_args(Fault):
             raise UsageError(f"Unknown fault {fault!r}; did you mean {nearest(fault, get_args(Fault))}?")
         self._faults.append(_Injected(fault, match, times))

@@ -3,10 +3,9 @@
 from pathlib import Path
 
 import netCDF4
-import numpy as np
 
 from medoc.readers.netcdf import NETCDF_LOCK
-from medoc.simulator.netcdf import whole_or_absent
+from medoc.simulator.netcdf import copy_cut, whole_or_absent
 
 
 def lose_positions(path: Path, share: float = 0.9) -> Path:
@@ -41,22 +40,6 @@ def write_subset(path: Path, folder: Path, lines: slice, pixels: slice) -> Path:
         netCDF4.Dataset(path) as whole,
         netCDF4.Dataset(draft, "w") as cut,
     ):
-        whole.set_auto_maskandscale(False)
         kept = dict(zip(whole["navigation_data/latitude"].dimensions, (lines, pixels), strict=True))
-        _copy(whole, cut, kept)
+        copy_cut(whole, cut, kept)
     return subset
-
-
-def _copy(source: netCDF4.Dataset, target: netCDF4.Dataset, kept: dict[str, slice]) -> None:
-    target.setncatts(source.__dict__)
-    for name, dimension in source.dimensions.items():
-        target.createDimension(name, np.arange(len(dimension))[kept.get(name, slice(None))].size)
-    for name, variable in source.variables.items():
-        attributes = dict(variable.__dict__)
-        fill = attributes.pop("_FillValue", None)
-        copy = target.createVariable(name, variable.dtype, variable.dimensions, "zlib", fill_value=fill)
-        copy.setncatts(attributes)
-        copy.set_auto_maskandscale(False)
-        copy[:] = variable[tuple(kept.get(dimension, slice(None)) for dimension in variable.dimensions)]
-    for name, group in source.groups.items():
-        _copy(group, target.createGroup(name), kept)

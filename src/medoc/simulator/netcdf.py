@@ -1,7 +1,7 @@
 """Write NetCDF-4 quickly: netCDF4 lays out the file, and large arrays go in as ready-deflated chunks."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,13 +19,8 @@ _DEFLATE_LEVEL = 4
 
 
 @contextmanager
-def new_dataset(
-    path: Path, attributes: Mapping[str, Any], classic: bool = False
-) -> Iterator[netCDF4.Dataset]:
-    with (
-        NETCDF_LOCK,
-        netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC" if classic else "NETCDF4") as dataset,
-    ):
+def new_dataset(path: Path, attributes: Mapping[str, Any]) -> Iterator[netCDF4.Dataset]:
+    with NETCDF_LOCK, netCDF4.Dataset(path, "w") as dataset:
         dataset.setncatts({**attributes, "simulated": SIMULATED})
         yield dataset
 
@@ -63,9 +58,32 @@ def add_variable(
         variable[:] = values
 
 
+def centres(low: float, high: float, per_degree: int) -> NDArray[np.float64]:
+    """Of the cells of a global grid that reach from `low` to `high`, in degrees."""
+    return (np.arange(np.floor(low * per_degree), np.ceil(high * per_degree)) + 0.5) / per_degree
+
+
 def add_axis(group: netCDF4.Dataset, name: str, dtype: DTypeLike, values: ArrayLike, units: str) -> None:
     group.createDimension(name, np.size(values))
     add_variable(group, name, dtype, [name], values, units=units)
+
+
+def copy_cut(
+    source: netCDF4.Dataset, target: netCDF4.Dataset, kept: Mapping[str, Any], left_out: Container[str] = ()
+) -> None:
+    """Copy a file as a subsetter does: the `kept` places along some dimensions, without some variables."""
+    source.set_auto_maskandscale(False)
+    target.setncatts(source.__dict__)
+    for name, dimension in source.dimensions.items():
+        target.createDimension(name, np.arange(len(dimension))[kept.get(name, slice(None))].size)
+    for name, variable in source.variables.items():
+        if name not in left_out:
+            values = variable[tuple(kept.get(dimension, slice(None)) for dimension in variable.dimensions)]
+            attributes = dict(variable.__dict__)
+            attributes |= {"fill": attributes.pop("_FillValue", None), "chunks": values.shape}
+            add_variable(target, name, variable.dtype, variable.dimensions, values, **attributes)
+    for name, group in source.groups.items():
+        copy_cut(group, target.createGroup(name), kept)
 
 
 def write_lines(

@@ -1,6 +1,5 @@
 """A simulated day of OC-CCI reflectance, over a box of its global grid."""
 
-import math
 from datetime import date
 from pathlib import Path
 from typing import Literal
@@ -11,7 +10,7 @@ from medoc.grid import Box
 from medoc.readers.occci import SENSORS_BY_COUNT
 from medoc.sensors import SENSORS
 from medoc.simulator.granules import CLEAR, SMALL_BOX
-from medoc.simulator.netcdf import add_axis, add_variable, new_dataset, whole_or_absent
+from medoc.simulator.netcdf import add_axis, add_variable, centres, new_dataset, whole_or_absent
 from medoc.simulator.scene import Scene
 
 _FILL = 9.96921e36
@@ -38,16 +37,10 @@ def write_occci(
     path = Path(folder) / (
         f"ESACCI-OC-L3S-{content}-MERGED-{days}D_DAILY_{resolution}_GEO_PML_{algorithms}-{day:%Y%m%d}-fv{version}{suffix}.nc"
     )
-
-    def centres(low: float, high: float) -> np.ndarray:
-        cells = np.arange(math.floor((low - _MARGIN) * per_degree), math.ceil((high + _MARGIN) * per_degree))
-        return (cells + 0.5) / per_degree
-
-    rows, columns = centres(box.south, box.north)[::-1], centres(box.west, box.east)
-    longitude, latitude = np.array(np.meshgrid(columns, rows), np.float32)
-    seen = scene.seen_at_noon(box, day, latitude, longitude)
+    rows = centres(box.south - _MARGIN, box.north + _MARGIN, per_degree)[::-1]
+    columns = centres(box.west - _MARGIN, box.east + _MARGIN, per_degree)
     bands = (412, 443, 490, 510, *((555, 670) if float(version) < 5 else (560, 665)))
-    spectra = np.asarray(scene.sea(latitude[seen], longitude[seen], day, bands))
+    seen, spectra = scene.at_noon(box, day, rows, columns, bands)
     rrs = np.broadcast_to(spectra, (len(bands), int(seen.sum())))
     maps = {f"Rrs_{band}": values for band, values in zip(bands, rrs, strict=True)}
     maps |= {"Rrs_443_rmsd": 0.1 * rrs[1], **_counts(day, float(version))}
@@ -62,21 +55,12 @@ def write_occci(
         add_axis(dataset, "time", "i4", [(day - date(1970, 1, 1)).days], "days since 1970-01-01 00:00:00")
         add_axis(dataset, "lat", "f8", rows, "degrees_north")
         add_axis(dataset, "lon", "f8", columns, "degrees_east")
-        chunks = (1, min(len(rows), 270), min(len(columns), 270))
+        axes, chunks = ("time", "lat", "lon"), (1, min(len(rows), 270), min(len(columns), 270))
         for name, values in maps.items():
             filled = np.full(seen.shape, _FILL, np.float32)
             filled[seen] = values
             units = "sr-1" if name.startswith("Rrs") else "1"
-            add_variable(
-                dataset,
-                name,
-                "f4",
-                ["time", "lat", "lon"],
-                filled[None],
-                fill=_FILL,
-                chunks=chunks,
-                units=units,
-            )
+            add_variable(dataset, name, "f4", axes, filled[None], fill=_FILL, chunks=chunks, units=units)
     return path
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from medoc.geography.masks import is_land
 from medoc.grid import Box
-from medoc.simulator.netcdf import add_axis, add_variable, new_dataset, whole_or_absent
+from medoc.simulator.netcdf import add_axis, add_variable, centres, new_dataset, whole_or_absent
 
 Floats = NDArray[np.float64]
 Field = Callable[[Floats, Floats, date], ArrayLike]  # of latitude, longitude and day; NaN is no value
@@ -32,7 +32,7 @@ def write_temperature(folder: Path, day: date, field: Field = temperature, box: 
     """As MUR25, but only of the box."""
     path = Path(folder, f"{day:%Y%m%d}090000-JPL-L4_GHRSST-SSTfnd-MUR25-GLOB-v02.0-fv04.2.nc")
     moment, half = datetime.combine(day, time(9), UTC), timedelta(hours=12)
-    latitudes, longitudes = _centres(box.south, box.north, 4), _centres(box.west, box.east, 4)
+    latitudes, longitudes = centres(box.south, box.north, 4), centres(box.west, box.east, 4)
     packed = _packed(field, latitudes, longitudes, day, 0.001, 25, -32768)
     with whole_or_absent(path) as draft, new_dataset(draft, _coverage(moment - half, moment + half)) as file:
         add_axis(file, "lat", "f4", latitudes, "degrees_north")
@@ -52,7 +52,7 @@ def write_light(
     """As MODIS-Aqua's at 9 km, but only of the box."""
     path = Path(folder, f"AQUA_MODIS.{day:%Y%m%d}.L3m.DAY.PAR.par.9km{'.NRT' if near_real_time else ''}.nc")
     start = datetime.combine(day, time(0, 15), UTC)
-    latitudes, longitudes = _centres(box.south, box.north, 12)[::-1], _centres(box.west, box.east, 12)
+    latitudes, longitudes = centres(box.south, box.north, 12)[::-1], centres(box.west, box.east, 12)
     packed = _packed(field, latitudes, longitudes, day, 0.002, 65.5, -32767)
     attributes = _coverage(start, start + timedelta(hours=26)) | {"temporal_range": "day"}
     with whole_or_absent(path) as draft, new_dataset(draft, attributes) as file:
@@ -67,10 +67,6 @@ def write_light(
 
 def _season(day: date, peak: int) -> float:
     return float(np.cos(2 * np.pi * (day.timetuple().tm_yday - peak) / 365.25))
-
-
-def _centres(low: float, high: float, per_degree: int) -> Floats:
-    return (np.arange(np.floor(low * per_degree), np.ceil(high * per_degree)) + 0.5) / per_degree
 
 
 def _packed(

@@ -6,12 +6,12 @@ from typing import Any, Literal, Self
 
 from medoc.settings.providers import ProviderSettings
 from medoc.simulator import copernicus_service, eumetsat_service, nasa_service
-from medoc.simulator.holdings import Fault, ProviderHoldings
+from medoc.simulator.holdings import ProviderHoldings
 from medoc.simulator.thredds_service import ThreddsService
 from medoc.simulator.web import Request, Sites
 
 
-class LocalProvider:
+class LocalProvider(ProviderHoldings):
     """Serves from its construction until `close`, or the end of a `with` block.
 
     Its sites are `cmr`, `data`, `podaac` (the temperature's host), `login`, `signed`, `eumetsat`, `thredds`,
@@ -20,12 +20,12 @@ class LocalProvider:
     """
 
     def __init__(self, bytes_a_second: float | None = None, latency: float = 0) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="medoc-provider-")
-        self.holdings = ProviderHoldings(Path(self._folder.name))
-        self.nasa = nasa_service.NasaService(self.holdings, self.url)
-        self.eumetsat = eumetsat_service.EumetsatService(self.holdings)
-        self.thredds = ThreddsService(self.holdings)
-        self.copernicus = copernicus_service.CopernicusService(self.holdings, self.url)
+        self._temporary = tempfile.TemporaryDirectory(prefix="medoc-provider-")
+        super().__init__(Path(self._temporary.name))
+        self.nasa = nasa_service.NasaService(self, self.url)
+        self.eumetsat = eumetsat_service.EumetsatService(self)
+        self.thredds = ThreddsService(self)
+        self.copernicus = copernicus_service.CopernicusService(self, self.url)
         self._sites = Sites(
             {
                 "cmr": self.nasa.catalogue,
@@ -41,27 +41,6 @@ class LocalProvider:
             bytes_a_second,
             latency,
         )
-
-    def add(self, *paths: Path) -> None:
-        """Offer copies of these files or .SEN3 folders. A name that is held already is revised."""
-        for path in paths:
-            self.holdings.add(Path(path))
-
-    def withdraw(self, *names: str | Path) -> None:
-        for name in names:
-            self.holdings.withdraw(Path(name).name)
-
-    def fail(self, fault: Fault, match: str = "", times: int | None = None) -> None:
-        """Inject a fault, so many times or until `heal`, where the granule's or sensor's name has `match`."""
-        self.holdings.fail(fault, match, times)
-
-    def heal(self) -> None:
-        self.holdings.heal()
-
-    @property
-    def downloads(self) -> list[str]:
-        """A granule's name for each time that its bytes, or a member's, were sent."""
-        return self.holdings.downloads
 
     @property
     def requests(self) -> list[Request]:
@@ -100,13 +79,13 @@ class LocalProvider:
             "eumetsat_url": self.url("eumetsat"),
             "occci_url": f"{self.url('thredds')}/thredds",
             "copernicus_url": self.url("copernicus") + copernicus_service.CONFIGURATION,
-            "cache_dir": f"{self._folder.name}/cache",
+            "cache_dir": f"{self._temporary.name}/cache",
             "provider_backoff_seconds": "0.001",
         }
 
     def close(self) -> None:
         self._sites.close()
-        self._folder.cleanup()
+        self._temporary.cleanup()
 
     def __enter__(self) -> Self:
         return self

@@ -37,11 +37,16 @@ class Scene:
         cloudy = self.cloud if callable(self.cloud) else cloud_cover(self.cloud, box, time, self.seed)
         return lambda latitude, longitude: np.broadcast_to(cloudy(latitude, longitude), latitude.shape)
 
-    def seen_at_noon(self, box: Box, day: date, latitude: Floats, longitude: Floats) -> NDArray[np.bool_]:
-        """Where a merged product has a value: neither under cloud nor on land."""
+    def at_noon(
+        self, box: Box, day: date, latitudes: ArrayLike, longitudes: ArrayLike, wavelengths: Sequence[float]
+    ) -> tuple[NDArray[np.bool_], ArrayLike]:
+        """A merged product on these axes: its cells without cloud or land, and their (band, cell) Rrs."""
+        longitude, latitude = np.array(np.meshgrid(longitudes, latitudes), np.float32)
         noon = datetime(day.year, day.month, day.day, 12, tzinfo=UTC)
         seen = ~self.cloud_mask(box, noon)(latitude, longitude)
-        return seen & ~is_land(latitude, longitude, coarse=True) if self.land else seen
+        if self.land:
+            seen &= ~is_land(latitude, longitude, coarse=True)
+        return seen, self.sea(latitude[seen], longitude[seen], day, wavelengths)
 
     def truth(self, grid: Grid, day: date, wavelengths: Sequence[float] = COMMON_BANDS) -> Floats:
         """True Rrs (band, row, column) in sr-1 at the cell centres, under land and cloud too."""

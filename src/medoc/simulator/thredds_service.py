@@ -10,7 +10,7 @@ import numpy as np
 from medoc.granules import OC_CCI
 from medoc.readers.netcdf import NETCDF_LOCK
 from medoc.simulator.holdings import Holding, ProviderHoldings
-from medoc.simulator.netcdf import add_variable, new_dataset
+from medoc.simulator.netcdf import copy_cut
 from medoc.simulator.web import Reply, Request, page
 
 _NAMESPACE = "http://www.unidata.ucar.edu/namespaces/thredds/InvCatalog/v1.0"
@@ -35,48 +35,36 @@ class ThreddsService:
         holding = asked and self._holdings.get(asked[2])
         if not (asked and holding and asked[1] == _folder(holding)):
             return page("Not Found", 404)
-        with NETCDF_LOCK, netCDF4.Dataset(holding.path) as dataset:
-            dataset.set_auto_maskandscale(False)
-            attributes = dataset.__dict__
-            variables = {name: (v[:], v.__dict__) for name, v in dataset.variables.items()}
-        if asked[3]:
-            grids = "".join(f'<grid name="{name}"/>' for name in variables if name not in _AXES)
-            return Reply(body=f"<gridDataset><gridSet>{grids}</gridSet></gridDataset>".encode())
-        if not set(request.query.get("var", [""])) <= variables.keys():
+        with NETCDF_LOCK, netCDF4.Dataset(holding.path) as whole:
+            maps = [name for name in whole.variables if name not in _AXES]
+            if asked[3]:
+                grids = "".join(f'<grid name="{name}"/>' for name in maps)
+                return Reply(body=f"<gridDataset><gridSet>{grids}</gridSet></gridDataset>".encode())
+            subset = self._subset(request, holding, whole, set(maps))
+        return subset if isinstance(subset, Reply) else self._holdings.send(request, holding, subset)
+
+    def _subset(
+        self, request: Request, holding: Holding, whole: netCDF4.Dataset, maps: set[str]
+    ) -> bytes | Reply:
+        """The file that is asked for, or the refusal."""
+        if not (wanted := set(request.query.get("var", [""]))) <= maps:
             return Reply(400, b"A requested variable is not contained in the dataset")
         if self._holdings.strikes("too_large", holding):
             return Reply(403, b"NCSS response too large = 1244160000 max = 500000000")
         classic = request.parameter("accept") != "netcdf4"
         if not (classic or self.writes_netcdf4):
             return Reply(400, b"Format netcdf4 is not supported")
-        cut = {}
+        kept = {}
         for axis, ends in (("lat", ("south", "north")), ("lon", ("west", "east"))):
             low, high = (float(request.parameter(end)) for end in ends)
-            cut[axis] = np.flatnonzero((variables[axis][0] >= low) & (variables[axis][0] <= high))
-            if not len(cut[axis]):
+            kept[axis] = np.flatnonzero((whole[axis][:] >= low) & (whole[axis][:] <= high))
+            if not len(kept[axis]):
                 return Reply(400, b"The requested box does not intersect the dataset")
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "subset.nc"
-            with new_dataset(path, attributes, classic=classic) as subset:
-                for name in (*_AXES, *request.query["var"]):
-                    values, described = variables[name]
-                    if name in _AXES:
-                        values = values[cut.get(name, slice(None))]
-                        subset.createDimension(name, len(values))
-                    else:
-                        values = values[:, cut["lat"]][:, :, cut["lon"]]
-                    dimensions = [name] if name in _AXES else _AXES
-                    add_variable(
-                        subset,
-                        name,
-                        values.dtype,
-                        dimensions,
-                        values,
-                        fill=described.pop("_FillValue", None),
-                        chunks=None if classic else values.shape,
-                        **described,
-                    )
-            return self._holdings.send(request, holding, path.read_bytes())
+            with netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC" if classic else "NETCDF4") as subset:
+                copy_cut(whole, subset, kept, left_out=maps - wanted)
+            return path.read_bytes()
 
     def _listing(self, folder: str) -> Reply:
         held = [holding for holding in self._holdings.of("occci") if _folder(holding) == folder]

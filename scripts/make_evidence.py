@@ -132,21 +132,6 @@ def unshifted_apd(folder: Path) -> dict[str, float]:
     return {name: round(compare(rows.chla_hplc, chl)["apd"]) for name, chl in estimates.items()}
 
 
-def tuning(modis: pd.DataFrame) -> str:
-    fits = {f"Band ratio, degree {degree}": {"degree": degree} for degree in (1, 2, 4)} | {
-        "GSM": {"fit": "gsm"}
-    }
-    rows = {}
-    for title, options in fits.items():
-        by = {way: medoc.tune(modis, split=way, **options) for way in ("place", "rows")}
-        figures = {"Untuned": list(by["place"].scores.values())[-1]}
-        figures |= {f"Held out by {way}": found.scores["held out"] for way, found in by.items()}
-        rows[title] = {key: f"{s['apd']:.0f} / {s['log_bias']:.2f} ({s['n']})" for key, s in figures.items()}
-        if any("monotonic" in text for text in by["place"].warnings):
-            rows[f"{title} (not monotonic)"] = rows.pop(title)
-    return markdown(rows, "Fit")
-
-
 def spectra_sets(folder: Path) -> dict[str, interp1d]:
     ioccg = pd.read_csv(folder / "spectra/IOP_AOP_Sun30.Rrs.csv")
     with netCDF4.Dataset(folder / "spectra/rts_nadir_sun30.nc") as file:
@@ -297,7 +282,6 @@ def make(folder: Path, docs: Path) -> None:
         counts={title: len(rows) for title, rows in boards.items()},
         why=explanation(nomad_med, modis_med, pairs),
         unshifted=unshifted_apd(folder),
-        tuning=tuning(modis_rrs[modis.med]),
         shift=shift_errors(sets),
         nomad_shift=nomad_shift_errors(nomad),
         iops=iop_errors(folder, next(iter(sets.values()))),

@@ -38,7 +38,7 @@ def broken_links(page):
 
 
 def unknown_words(page):
-    """The commands and long options that the page gives to `medoc`, and that it does not have."""
+    """The commands, long options and arguments that the page gives to `medoc`, and that it does not take."""
     shown = [words for one in examples_on(page) if one.language == "sh" for words in one.commands]
     shown += [code.split() for code in re.findall(r"`(medoc [a-z]+\b[^`]*)`", prose(page))]
     unknown = []
@@ -49,6 +49,8 @@ def unknown_words(page):
         known = {"--help", *(one for p in COMMANDS[name].params for one in (*p.opts, *p.secondary_opts))}
         given = [word.partition("=")[0] for word in arguments if word.startswith("--")]
         unknown += [f"{name} {option}" for option in given if option not in known]
+        parser = COMMANDS[name].make_parser(typer.Context(COMMANDS[name], resilient_parsing=True))
+        unknown += [f"{name} {word}" for word in parser.parse_args(arguments)[1]]
     return unknown
 
 
@@ -70,10 +72,11 @@ def test_a_wrong_link_anchor_command_or_option_is_found(tmp_path):
     page = tmp_path / "page.md"
     page.write_text(
         "[a](other.md#other) [b](gone.md) [c](other.md#a-comment) [d](#nowhere) `medoc stauts`\n"
+        "`medoc plot map.png`\n"
         "<!-- Not run by the tests: it never ends. -->\n```sh\nmedoc serve --port 1 --prot=2\n```\n"
     )
     assert broken_links(page) == ["gone.md#", "other.md#a-comment", "page.md#nowhere"]
-    assert unknown_words(page) == ["serve --prot", "stauts"]
+    assert unknown_words(page) == ["serve --prot", "stauts", "plot map.png"]
 
 
 def test_the_contents_list_every_page_and_every_picture_is_shown():

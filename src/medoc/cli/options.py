@@ -24,7 +24,7 @@ Bbox = Annotated[
     typer.Option(metavar="W,S,E,N", help="The region of a new store; the Mediterranean by default."),
 ]
 Resolution = Annotated[
-    str | None, typer.Option(metavar="1km|300m|4km", help="The lattice of a new store; 1km by default.")
+    str | None, typer.Option(metavar="1km|300m|4km", help="The cell size of a new store; 1km by default.")
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Say what would be done, and change nothing.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]

@@ -40,7 +40,7 @@ class ChainSettings(Group):
     store: str = "medoc-store"
     """The archive: a folder, or `s3://bucket/prefix`."""
     resolution: str | None = None
-    """The lattice of a new store: `1km`, `300m` or `4km`. Unset: the store's own, or `1km`."""
+    """The cell size of a new store: `1km`, `300m` or `4km`. Unset: the store's own, or `1km`."""
     bbox: str | None = None
     """The region of a new store, as `W,S,E,N`. Unset: the store's own, or the Mediterranean."""
     depth_file: UserPath | None = None

@@ -12,7 +12,7 @@ _LARGEST_CONSTANT = 10
 
 class FillSettings(Group):
     gapfill_follows_lines: bool = True
-    """Let `serve` start `gapfill` whenever the Level-3 days have changed."""
+    """Let `serve` start `gapfill` whenever the observed days have changed."""
     fill_days_before: int = Field(DAYS_BEFORE, ge=0, le=WIDEST_WINDOW)
     """How many days before a day its gaps are filled from."""
     fill_days_after: int = Field(DAYS_AFTER, ge=0, le=WIDEST_WINDOW)

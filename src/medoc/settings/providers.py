@@ -1,4 +1,4 @@
-"""Where granules are searched for and downloaded. Credentials are no settings."""
+"""Where granules are searched for and downloaded. Credentials are not settings."""
 
 import ipaddress
 import re
@@ -118,9 +118,9 @@ class ProviderSettings(Group):
     """Downloads at one time from each provider, over all the processes that share the cache."""
     download_parts_above_mb: float | None = Field(None, ge=0)
     """Of a NASA granule that is larger than this, only the chunks that the region needs are downloaded.
-    Unset: of one over 30 MB, where the line's measured speed and delay make that quicker."""
+    Unset: of one over 30 MB, where the connection's measured speed and delay make that quicker."""
     provider_attempts: int = Field(5, ge=1, le=20)
-    """How often a search or download is tried when its fault can pass."""
+    """How often a search or download is tried after a passing fault."""
     provider_backoff_seconds: float = Field(0.5, ge=0)
     """The wait after a first failure. It doubles each time."""
     provider_longest_wait_seconds: float = Field(120, ge=0)

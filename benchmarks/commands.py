@@ -34,6 +34,7 @@ import psutil
 HERE = Path(__file__).resolve().parent
 DAYS = [f"2024-05-{day}" for day in range(25, 31)]
 ALL_STORED, A_MAP = "to_netcdf(days(lazy=True))", "warm: held.CHL.sel(time=day).load()"
+ITS_BANDS = "warm: held[[name for name in held if name.startswith('RRS')]].sel(time=day).load()"
 POINT, MONTHS = "-x 17.2 -X 17.2 -y 40.2 -Y 40.2", "monthly(days().CHL.load())"
 STRIP_MEANS = "by_strip(lambda values: np.exp(np.nanmean(np.log(values), axis=1)))"
 BOX_MEDIANS = "to_csv(at('table.csv', 3).median(['along_latitude', 'along_longitude']))"
@@ -56,7 +57,7 @@ ROWS = {
     "zonal-derived":      ("basin", "medoc zonal -v ZSD", "medoc zonal -v KD490", 2.5),
     "tiles-large":        ("basin", screen(CHL_TILES, *LARGE_SCREEN), A_MAP, 2),
     "tiles-close":        ("basin", screen(CHL_TILES, 7, range(68, 72), range(49, 51)), A_MAP),
-    "tiles-derived":      ("basin", screen(ZSD_TILES, *LARGE_SCREEN), A_MAP),
+    "tiles-derived":      ("basin", screen(ZSD_TILES, *LARGE_SCREEN), ITS_BANDS, 2),
     "tiles-coast":        ("basin", screen("/explore/coast/{}.png", *LARGE_SCREEN), A_MAP),
     "help":               ("bay", "medoc --help", "import pandas"),
     "variables":          ("bay", "medoc variables", "import pandas"),

@@ -71,6 +71,8 @@ def test_series_and_days_share_their_colours(client, layer, day, mode):
     ("box", "lattice", "zoom"),
     [
         (Box(-76.0, -36.0, -74.0, -34.0), FOUR_KM, 6),
+        (Box(-76.0, -36.0, -72.0, -32.0), FOUR_KM, 4),  # pixels wider than the cells
+        (Box(10.0, 40.0, 11.5, 41.0), ONE_KM, 6),
         (Box(179.6, -50.3, 180.0, -50.0), ONE_KM, 9),
         (Box(-0.1, 70.0, 0.1, 70.1), THREE_HUNDRED_M, 11),
     ],
@@ -100,6 +102,8 @@ def test_a_store_of_the_first_release(tmp_path):
 def test_a_derived_variable_and_a_chosen_range(archive, client):
     pico = open_archive(archive, variables="PICO").PICO.sel(time=str(DAY)).values
     assert_shows(client, f"rolling/PICO/{DAY}", TILE, pico, colormap="algae", low=0.001, high=1)
+    afar, _ = tile_at(ALBORAN.latitudes[9], ALBORAN.longitudes[9], 6)
+    assert_shows(client, f"rolling/PICO/{DAY}", afar, pico, colormap="algae", low=0.001, high=1)
     assert_shows(client, CHL, TILE, known_maps(DAY)["CHL"], params={"min": 0.5, "max": 1}, low=0.5, high=1)
 
 

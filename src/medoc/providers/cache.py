@@ -11,7 +11,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -74,11 +74,9 @@ class CachedGranule:
                     yield
                     return
 
-    @contextmanager
-    def filling(self) -> Iterator[None]:
+    def filling(self) -> AbstractContextManager[bool]:
         """Make other threads and processes wait, so that the granule is downloaded only once."""
-        with file_lock(self.folder / _FILLING, fcntl.LOCK_EX):
-            yield
+        return file_lock(self.folder / _FILLING, fcntl.LOCK_EX)
 
     @property
     def size(self) -> int:

@@ -23,9 +23,7 @@ class Survey:
 
     provider: str
     collection: str
-    version: (
-        str  # the one that is asked for or, where the provider has no choice of them, the newest granule's
-    )
+    version: str  # the one that is asked for or, where the provider offers no choice, the newest granule's
     newest: Granule | None
     versions: tuple[str, ...] | None = None  # all that the provider has; None where it does not tell
 

@@ -222,10 +222,8 @@ def _listed(record: Record, name: str, location: str, sensor: str, version: str 
 
 
 def _checksum(given: Record) -> str:
-    algorithm, value = (
-        str(given.get("Algorithm", "")).lower().replace("-", ""),
-        str(given.get("Value")).lower(),
-    )
+    algorithm = str(given.get("Algorithm", "")).lower().replace("-", "")
+    value = str(given.get("Value")).lower()
     known = algorithm in ("md5", "sha1", "sha256", "sha384", "sha512") and re.fullmatch("[0-9a-f]+", value)
     return f"{algorithm}:{value}" if known else ""
 

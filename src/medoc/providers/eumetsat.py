@@ -162,9 +162,8 @@ def _products(
             return products
         if total > _MOST_RESULTS and start < end:
             middle = start + (end - start) // 2
-            return _products(query, start, middle, settings) | _products(
-                query, middle + timedelta(days=1), end, settings
-            )
+            earlier = _products(query, start, middle, settings)
+            return earlier | _products(query, middle + timedelta(days=1), end, settings)
         if len(products) >= total:
             return products
         if len(products) == known:

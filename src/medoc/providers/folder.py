@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -31,26 +32,34 @@ def check_folder(folder: Path) -> None:
         raise UsageError(f"--source {folder} is not a folder. Give the folder that holds the granules.")
 
 
+def walk(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[tuple[str, list[str], list[str]]]:
+    """As `os.walk`, in the order of the names. It follows links, but enters no folder twice, and none hidden."""
+    visited = set()
+    for parent, folders, files in os.walk(folder.absolute(), onerror=on_error, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if name != "lost+found" and not name.startswith("."))
+        yield parent, folders, files
+
+
 def list_folder(folder: Path) -> Listing:
     """Every granule under `folder`. A file is opened only if its name does not identify it."""
     check_folder(folder)
     listing = Listing()
-    visited: set[str] = set()
 
     def fail(error: OSError) -> None:
         listing.failure = f"The folder {error.filename} cannot be listed: {error.strerror}. Mend or move it."
 
-    for parent, folders, files in os.walk(folder.absolute(), onerror=fail, followlinks=True):
-        if (real := os.path.realpath(parent)) in visited or ".zgroup" in files or "zarr.json" in files:
+    for parent, folders, files in walk(folder, fail):
+        if ".zgroup" in files or "zarr.json" in files:
             if ".zgroup" in files and "_obs-oc_" in Path(parent).name:
                 listing.warnings.append(f"{parent} was passed over. Download it with --file-format netcdf.")
             folders.clear()
             continue
-        visited.add(real)
         products = [name for name in folders if name.lower().endswith(".sen3")]
-        folders[:] = sorted(
-            name for name in folders if name not in (*products, "lost+found") and not name.startswith(".")
-        )
+        folders[:] = [name for name in folders if name not in products]
         for name in sorted(files + products):
             if not name.startswith("."):
                 listing.is_empty = False

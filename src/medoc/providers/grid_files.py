@@ -1,6 +1,5 @@
 """Find the daily files of outside grids, in the folder `source` or else in NASA's catalogue."""
 
-import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,6 +8,7 @@ from pathlib import Path
 
 from medoc.errors import NoCollection, ProviderError
 from medoc.granules import Granule
+from medoc.providers.folder import walk
 from medoc.series import OutsideGrid
 from medoc.settings import Settings
 
@@ -55,17 +55,14 @@ def named_file(grid: OutsideGrid, name: str) -> Granule | None:
 
 
 def in_folder(grids: Sequence[OutsideGrid], folder: Path) -> GridOffers:
-    offers, refused, visited = GridOffers(), [], set()
+    offers, refused = GridOffers(), []
 
     def fail(error: OSError) -> None:
         offers.errors.append(f"{error.filename} cannot be read: {error.strerror}. Check --source.")
 
-    paths: list[Path] = []
-    for parent, folders, names in os.walk(folder.absolute(), onerror=fail, followlinks=True):
-        is_new = (real := os.path.realpath(parent)) not in visited
-        visited.add(real)
-        folders[:] = [name for name in folders if is_new and name[0] != "." and name != "lost+found"]
-        paths += [Path(parent, name) for name in names if is_new and name[0] != "."]
+    paths = (
+        Path(parent, name) for parent, _, names in walk(folder, fail) for name in names if name[0] != "."
+    )
     for path in sorted(paths):
         for grid in grids:
             if file := named_file(grid, path.name):

@@ -32,20 +32,16 @@ _FIRST_YEAR = 1997
 _MARGIN = 0.05
 
 
-def folder_of_year(settings: ProviderSettings) -> str:
+def _usual_folder(settings: ProviderSettings) -> str:
     version = settings.occci_version
     resolution = settings.occci_resolution or ("1km" if float(version) >= 6 else "4km")
-    return (
-        settings.occci_folder
-        or {
-            "1km": f"cci/v{version}-1km-release/geographic/{{year}}",
-            "4km": f"cci/v{version}-release/geographic/daily/rrs/{{year}}",
-        }[resolution]
-    )
+    if resolution == "1km":
+        return f"cci/v{version}-1km-release/geographic/{{year}}"
+    return f"cci/v{version}-release/geographic/daily/rrs/{{year}}"
 
 
 def search(start: date, end: date, settings: ProviderSettings) -> list[Granule]:
-    subject, folder = "The search for OC-CCI files failed", folder_of_year(settings)
+    subject, folder = "The search for OC-CCI files failed", settings.occci_folder or _usual_folder(settings)
 
     def listing(path: str) -> ElementTree.Element | None:
         url = f"{settings.occci_url}/catalog/{path}/catalog.xml"

@@ -72,9 +72,9 @@ class Transfer:
         held = self._draft.stat().st_size if self._draft.exists() else 0
         headers = {"Accept-Encoding": "identity"}
         if held:
-            headers |= {"Range": f"bytes={held}-"} | (
-                {"If-Range": self._validator} if self._validator else {}
-            )
+            headers["Range"] = f"bytes={held}-"
+        if held and self._validator:
+            headers["If-Range"] = self._validator
         with self.open(headers) as response:
             site, status = origin(response.url), response.status_code
             if status in (404, 410):

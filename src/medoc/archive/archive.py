@@ -148,9 +148,7 @@ class Archive:
     def repair(self) -> list[date]:
         """Finish any interrupted copy to the plain Zarr, and give the days that were mended."""
         self.check_format()
-        if not self.has_record():
-            return []
-        if is_tidy(self.record):
+        if not self.has_record() or is_tidy(self.record):
             return []
         mirror = Mirror(self.record, self.existing_layout())
         with self.record.lock():

@@ -17,6 +17,7 @@ from medoc.archive.layout import Layout
 from medoc.archive.plain import PlainZarr, Root
 from medoc.archive.record import Record, Snapshot
 from medoc.dates import slot_of
+from medoc.errors import StoreError
 
 RETIRED_FOR = timedelta(days=1)
 # Sound clocks differ by less.
@@ -74,7 +75,7 @@ class AxisMoves:
         if ((now := self._plain.root()) and now.axis) != (root and root.axis):
             raise Overtaken
         if not all(map(snapshot.revision, noted)):
-            raise ahead_or_overtaken(self._record, self._plain, snapshot)
+            raise self.ahead_or_overtaken(snapshot)
         held = set(snapshot.held_slots)
         # On S3 our copy of any day may land after another writer's newer one. If we then die, only our claim
         # tells the next run to copy that day again.
@@ -148,6 +149,15 @@ class AxisMoves:
             self._store.delete(f"{self._marks}{spelling}")
         return bool(swept and swept & self._spellings_in_use())
 
+    def ahead_or_overtaken(self, snapshot: Snapshot) -> Exception:
+        """Why the plain Zarr is newer than a snapshot: another run has written, or the record lost days."""
+        if self._record.newest_id() != snapshot.id:
+            return Overtaken()
+        return StoreError(
+            f"{self._plain} has days that the record lacks, so {self._store.url('record')} was damaged, "
+            "deleted or set back. Run `medoc verify --repair`, which takes those days back into the record."
+        )
+
     def _mark(self, spelling: int) -> None:
         self._store.write(f"{self._marks}{spelling}", clock.now().isoformat().encode())
 
@@ -167,11 +177,6 @@ class AxisMoves:
     def _spellings_in_use(self) -> set[int]:
         root, recorded = self._plain.root(), self._record.on_newest(lambda snapshot: snapshot.axis)
         return {axis.spelling for axis in (root and root.axis, recorded) if axis}
-
-
-def ahead_or_overtaken(record: Record, plain: PlainZarr, snapshot: Snapshot) -> Exception:
-    """Why the plain Zarr is newer than a snapshot: the record has lost days, or another run has written."""
-    return plain.ahead_of_record() if record.newest_id() == snapshot.id else Overtaken()
 
 
 def _in_turn(axis: Axis) -> list[int]:

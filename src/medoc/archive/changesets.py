@@ -38,6 +38,10 @@ class DayEdit:
     shards: Shards | None = None  # they replace all of the day's maps; None keeps its maps
     revision: int | None = None  # by default the next one
 
+    @property
+    def size(self) -> int:
+        return sum(map(len, (self.shards or {}).values()))
+
 
 @dataclass(frozen=True)
 class Changeset:
@@ -63,17 +67,15 @@ class Changeset:
     def _frame_edits(self, base: Snapshot, layout: Layout, series: Series, axis: Axis) -> _Edits:
         """The arrays that are new, or must grow, or whose attributes have changed. Nearly always none."""
         capacity = max(base.capacity, blocks(max(self.days, default=0) + 1, TIME_CHUNK) * TIME_CHUNK)
-        simulated = "simulated" in base.documents.get("", {}).get("attributes", {}) or any(
-            day.provenance and day.provenance.simulated for day in self.days.values()
-        )
-        credit = credit_of(day.provenance for day in self.days.values() if day.provenance)
-        credit = credit or base.documents.get("", {}).get("attributes", {}).get("acknowledgement", "")
+        before = base.documents.get("", {}).get("attributes", {})
+        new_days = [day.provenance for day in self.days.values() if day.provenance]
+        simulated = "simulated" in before or any(day.simulated for day in new_days)
+        credit = credit_of(new_days) or before.get("acknowledgement", "")
         documents = {"": root_document(series.description, axis, simulated, series.level, credit)}
         if capacity > base.capacity:
             documents |= frame_documents(layout, capacity)
-        for name, document in (
-            {name: base.documents[name] for name in base.variables} | dict(self.maps)
-        ).items():
+        maps = {name: base.documents[name] for name in base.variables} | dict(self.maps)
+        for name, document in maps.items():
             documents[name] = document | {"shape": [capacity, *layout.grid.shape]}
         edits: _Edits = {
             f"{name}/zarr.json".lstrip("/"): to_json(document)

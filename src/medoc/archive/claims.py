@@ -35,11 +35,7 @@ class Claim:
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        if error is None:
-            self.release()
-
-    def release(self) -> None:
-        if self.taken:
+        if error is None and self.taken:
             self._store.delete(self._key)
             self.taken = False
 

@@ -61,12 +61,9 @@ def snapshot_agrees(snapshot: Snapshot, layout: Layout) -> bool | None:
 def _newest_agrees(record: Record, layout: Layout) -> bool | None:
     snapshot = readable(record.snapshot())
     # medoc.json says format 2 over a record of format 1. A migration or an old backup may explain that.
-    is_unexplained = isinstance(snapshot, Format1Snapshot) and layout.format != 1
-    if (
-        is_unexplained
-        and not record.tip(MIGRATION_BRANCH)
-        and has_format_1(PlainZarr(record.store, record.series))
-    ):
+    says_2_over_1 = isinstance(snapshot, Format1Snapshot) and layout.format != 1
+    plain = PlainZarr(record.store, record.series)
+    if says_2_over_1 and not record.tip(MIGRATION_BRANCH) and has_format_1(plain):
         return False
     return snapshot_agrees(snapshot, layout)
 
@@ -94,11 +91,10 @@ def _agrees(
     if size != layout.grid.shape or shapes - {(layout.shard, layout.chunk)} or len(offsets) > 1:
         return False
     with suppress(ValueError):  # the copy's own damage, which a repair mends
+        wanted = layout.grid.latitudes, layout.grid.longitudes
         return all(
             np.array_equal(unpack_numbers(chunk or b"", values.dtype, len(values)), values)
-            for chunk, values in zip(
-                coordinates, (layout.grid.latitudes, layout.grid.longitudes), strict=True
-            )
+            for chunk, values in zip(coordinates, wanted, strict=True)
         )
     return None
 

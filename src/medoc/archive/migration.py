@@ -134,7 +134,7 @@ class _NewRecord:
         size = 0
         for done, slot in enumerate(wanted, start=1):
             batch[slot] = self._day(slot)
-            size += sum(map(len, (batch[slot].shards or {}).values()))
+            size += batch[slot].size
             if size > BYTES_IN_A_COMMIT or len(batch) == SUMMARY_CHUNK:
                 yield batch
                 log.info("%s: %d of %d days are in the new record.", self.archive.series, done, len(wanted))

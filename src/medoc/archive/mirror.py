@@ -16,7 +16,7 @@ import numpy as np
 from medoc import clock
 from medoc.archive import modes
 from medoc.archive.axis import Axis
-from medoc.archive.axis_moves import AxisMoves, Overtaken, ahead_or_overtaken
+from medoc.archive.axis_moves import AxisMoves, Overtaken
 from medoc.archive.chunks import Shards
 from medoc.archive.claims import ABANDONED_AFTER, Claim, claimed_slots, open_claims
 from medoc.archive.layout import TIME_CHUNK, Layout, blocks
@@ -69,7 +69,7 @@ class Mirror:
         written, work.written = work.written, {}  # a second round reads the shards from the record
         root, axis = self._plain.root(), snapshot.axis
         if root and (not axis or root.is_newer_than(axis, len(snapshot.modes))):
-            raise ahead_or_overtaken(self._record, self._plain, snapshot)
+            raise self._moves.ahead_or_overtaken(snapshot)
         if not axis:
             return True
 
@@ -108,8 +108,7 @@ class Mirror:
             if self._moves.sweep():
                 claim.take(self._record.on_newest(lambda snapshot: snapshot.held_slots))
                 changed |= self.publish(claim, claim.slots)
-            for entry in dead:
-                self._store.delete(entry.key)
+            self._store.delete_all(entry.key for entry in dead)
         return changed
 
     def _copy_days(
@@ -128,7 +127,7 @@ class Mirror:
         shard_ids, day = self._layout.shard_ids(snapshot.variables), snapshot.day(slot)
         shown, noted = _shown(self._plain, axis, slot + 1)[slot], self._plain.provenance(slot)
         if noted and noted.revision > day.revision:
-            raise ahead_or_overtaken(self._record, self._plain, snapshot)
+            raise self._moves.ahead_or_overtaken(snapshot)
         held, recorded = self._plain.shards(axis, shard_ids, slot), snapshot.shards(self._layout, slot)
         wanted = {key: recorded.get(key) for key in shard_ids if recorded.get(key) != held.get(key)}
         if (not wanted and shown == day.flag and noted == day) or self._overtaken(snapshot, [slot]):
@@ -158,11 +157,11 @@ class Mirror:
             return set()
         shown = _shown(self._plain, axis, max(slots) + 1)
         if any(shown[slot] in modes.HELD and not snapshot.revision(slot) for slot in slots):
-            raise ahead_or_overtaken(self._record, self._plain, snapshot)
+            raise self._moves.ahead_or_overtaken(snapshot)
         slots = [slot for slot in slots if snapshot.revision(slot) or shown[slot]]
         noted = dict(zip(slots, in_parallel(self._plain.provenance, slots), strict=True))
         if any(day and day.revision > snapshot.revision(slot) for slot, day in noted.items()):
-            raise ahead_or_overtaken(self._record, self._plain, snapshot)
+            raise self._moves.ahead_or_overtaken(snapshot)
         unexpired = set(snapshot.unexpired_slots)
         days = {slot: snapshot.day(slot) if slot in unexpired else None for slot in noted}
 
@@ -185,9 +184,8 @@ class Mirror:
             self._plain.delete(key for slot, key in left if slot in wrong)
             notes = {self._plain.provenance_key(slot): days[slot] for slot in wrong.intersection(days)}
             self._store.delete_all(key for key, day in notes.items() if not day)
-            with self._store.staged(
-                {key: day.to_file() for key, day in notes.items() if day}
-            ) as put_in_place:
+            files = {key: day.to_file() for key, day in notes.items() if day}
+            with self._store.staged(files) as put_in_place:
                 put_in_place()
         return wrong
 

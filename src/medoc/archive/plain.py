@@ -115,13 +115,6 @@ class PlainZarr:
 
         self.store.update(self.key(ROOT), unless_overtaken)
 
-    def ahead_of_record(self) -> StoreError:
-        """The error for a plain Zarr with days that the record lacks. It may be their last copy."""
-        return StoreError(
-            f"{self} has days that the record lacks, so {self.store.url('record')} was damaged, deleted or "
-            "set back. Run `medoc verify --repair`, which takes those days back into the record."
-        )
-
     def shard_files(self) -> dict[tuple[int, int, str], StoredObject]:
         """Every shard that is there, by its spelling, its place on that spelling's axis and its id."""
         files = self.store.list(self.key(""))
@@ -135,10 +128,8 @@ class PlainZarr:
 
     def modes(self, axis: Axis, end: int) -> NDArray[np.uint8] | None:
         """The mode of each slot from 0 up to `end`. None if the array `mode` is damaged."""
-        files = self.fetch(
-            axis.key("mode", number) for number in range(blocks(end - axis.start, TIME_CHUNK))
-        ).values()
-        chunks = [_flags(axis, file) for file in files]
+        keys = (axis.key("mode", number) for number in range(blocks(end - axis.start, TIME_CHUNK)))
+        chunks = [_flags(axis, file) for file in self.fetch(keys).values()]
         if any(chunk is None for chunk in chunks):
             return None
         return np.concatenate([np.zeros(axis.start, np.uint8), *chunks])[:end]
@@ -185,9 +176,8 @@ class PlainZarr:
         slots = set()
         for stored in self.store.list(self.notes):
             with suppress(ValueError):
-                slots.add(
-                    slot_of(date.fromisoformat(stored.key.removeprefix(self.notes).removesuffix(".json")))
-                )
+                name = stored.key.removeprefix(self.notes).removesuffix(".json")
+                slots.add(slot_of(date.fromisoformat(name)))
         return slots
 
     def visible_modes(self, slots: Sequence[int]) -> list[int]:

@@ -309,8 +309,7 @@ class Repository:
         Icechunk writes `name#1` and then renames it. Its garbage collection overlooks such names.
         """
         drafts = [entry for entry in self.store.list(f"{self.prefix}/") if "#" in entry.key]
-        for draft in drafts:
-            self.store.delete(draft.key)
+        self.store.delete_all(draft.key for draft in drafts)
         return sum(draft.size for draft in drafts)
 
     def lock(self, wait: bool = True) -> AbstractContextManager[Any]:

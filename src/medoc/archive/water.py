@@ -164,9 +164,8 @@ class _Sightings:
         flags = days.read("QUALITY", dates, wider)
         told = (flags != 0) & ~_BADLY_PLACED.among(flags)
         # Polymer knows land only if its user gave it a mask. Without one, it calls land cloud.
-        told[[day not in days.summaries or "polymer" in days.summaries[day].producers for day in dates]] = (
-            False
-        )
+        unsure = [day not in days.summaries or "polymer" in days.summaries[day].producers for day in dates]
+        told[unsure] = False
         wet = told | ~land_for_maps(wider)
         wet = np.pad(wet, [(0, 0), *((1 - before, 1 - after) for before, after in rim)], constant_values=True)
         # A pixel of water at the shore reaches onto the land, so a cell needs water on every side.

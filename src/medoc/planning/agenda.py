@@ -141,11 +141,9 @@ def _plan_day(job: Job, plan: DayPlan, offers: Offers, held: DaySummary | None) 
     if not plan.granules:
         if plan.failed_searches:
             return DayReport(date=day, outcome="failed", message="the search failed", summary=held)
-        why = (
-            "only granules of excluded sensors"
-            if day in offers.by_day
-            else offers.left_aside.get(day, "no granules")
-        )
+        why = offers.left_aside.get(day, "no granules")
+        if day in offers.by_day:
+            why = "only granules of excluded sensors"
         return DayReport(date=day, outcome="kept" if held else "not delivered", message=why, summary=held)
 
     found = objection_at_a_glance(job, plan, held)

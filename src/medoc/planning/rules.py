@@ -71,9 +71,8 @@ def objection_at_a_glance(job: Job, plan: DayPlan, held: DaySummary | None) -> O
         return None
     if job.series.gives_way(job.mode, held.mode):
         return Objection("kept", f"the day is {held.mode}, which {job.mode} never replaces")
-    if _same_processing(job, plan, held) and held.inputs == inputs_digest(
-        plan.granules, plan.failed_searches
-    ):
+    offered = inputs_digest(plan.granules, plan.failed_searches)
+    if _same_processing(job, plan, held) and held.inputs == offered:
         return Objection("unchanged", "same inputs")
     return None
 

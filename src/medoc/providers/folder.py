@@ -33,7 +33,7 @@ def check_folder(folder: Path) -> None:
 
 
 def walk(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[tuple[str, list[str], list[str]]]:
-    """As `os.walk`, in the order of the names. It follows links, but enters no folder twice, and none hidden."""
+    """As `os.walk`, in the order of the names. It follows links, and skips folders hidden or seen before."""
     visited = set()
     for parent, folders, files in os.walk(folder.absolute(), onerror=on_error, followlinks=True):
         if (real := os.path.realpath(parent)) in visited:

@@ -1,6 +1,5 @@
 """One day in both copies: what is wrong with it, and what it should be."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -49,17 +48,13 @@ class DayCopies:
     def diagnose(self) -> Diagnosis:
         # The highest revision wins, and of equal ones the first in this list. A snapshot that the repair
         # fell back on is trusted least, since it is older than the damage.
-        days = (
-            [*self._days[1:], self._noted, self._days[0]]
-            if self._survey.set_back
-            else [*self._days, self._noted]
-        )
+        base, *later = self._days
+        days = [*later, self._noted, base] if self._survey.set_back else [base, *later, self._noted]
         known = sorted((day for day in days if day and day.revision), key=lambda day: -day.revision)
         revision = max([self._base.revision(self._slot), *(day.revision for day in known)])
         listed = [day for day in known if day.shards is not None]
-        found = (
-            self._by_checksums(listed) if listed and listed[0].revision == revision else self._by_inspection()
-        )
+        has_digests = listed and listed[0].revision == revision
+        found = self._by_checksums(listed) if has_digests else self._by_inspection()
         if found is None:
             provenance = next((day.provenance for day in known if day.provenance), None)
             found = Diagnosis(self._slot, StoredDay(provenance=provenance), {}, lost=True)
@@ -67,9 +62,7 @@ class DayCopies:
         self._compare(found)
         if not found.record_is_right:
             found.day.revision += 1
-        explained = (
-            {value for day in listed for value in (day.shards or {}).values()} if not found.lost else set()
-        )
+        explained = {value for day in listed for value in (day.shards or {}).values() if not found.lost}
         if found.lost or self._slot not in self._survey.claimed:
             found.unexplained = {
                 shard_id: shard
@@ -141,9 +134,8 @@ class DayCopies:
         if found.lost:
             return
         found.problems += _differences(name, self._published, found.shards if day.flag in modes.HELD else {})
-        if self._shown not in (None, day.flag) and (
-            day.flag != modes.EXPIRED or self._slot >= self._survey.shown_axis.start
-        ):
+        has_left_the_axis = day.flag == modes.EXPIRED and self._slot < self._survey.shown_axis.start
+        if self._shown not in (None, day.flag) and not has_left_the_axis:
             shown = modes.NAMES[self._shown] if self._shown in range(len(modes.NAMES)) else self._shown
             found.problems.append(f"{name} gives its mode as {shown}, not {modes.NAMES[day.flag]}")
         expected = held if held and held.revision and held.flag != modes.EXPIRED else None
@@ -197,14 +189,13 @@ def _to_make_again(provenance: DayRecord, why: str) -> DayRecord:
 
 
 def _differences(copy: str, found: Shards, wanted: Shards) -> list[str]:
-    def names(shard_ids: Iterable[str]) -> str:
-        return ", ".join(sorted(set(map(variable_of, shard_ids))))
-
     kinds = {
-        "lacks": names(wanted.keys() - found.keys()),
-        "has damaged or outdated": names(
-            shard_id for shard_id in wanted.keys() & found.keys() if wanted[shard_id] != found[shard_id]
-        ),
-        "has stray": names(found.keys() - wanted.keys()),
+        "lacks": wanted.keys() - found.keys(),
+        "has damaged or outdated": {key for key in wanted.keys() & found.keys() if wanted[key] != found[key]},
+        "has stray": found.keys() - wanted.keys(),
     }
-    return [f"{copy} {kind} shards of {variables}" for kind, variables in kinds.items() if variables]
+    return [
+        f"{copy} {kind} shards of {', '.join(sorted(set(map(variable_of, shard_ids))))}"
+        for kind, shard_ids in kinds.items()
+        if shard_ids
+    ]

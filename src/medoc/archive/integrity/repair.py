@@ -78,10 +78,7 @@ class _RecordMender:
                     day.flag, day.provenance, None if diagnosis.lost else diagnosis.shards, day.revision
                 )
             found.append(replace(diagnosis, shards={}, unexplained={}))
-            if (
-                sum(len(shard) for day in batch.values() for shard in (day.shards or {}).values())
-                > BYTES_IN_A_COMMIT
-            ):
+            if sum(edit.size for edit in batch.values()) > BYTES_IN_A_COMMIT:
                 self._commit(batch)
                 batch = {}
         self._commit(batch)
@@ -103,10 +100,8 @@ class _RecordMender:
 
     def _axis(self, base: Snapshot, days: dict[int, DayEdit]) -> Axis:
         survey = self._survey
-        oldest = min(
-            [*base.unexpired_slots, *(slot for slot, day in days.items() if day.flag != modes.EXPIRED)],
-            default=None,
-        )
+        unexpired = [slot for slot, day in days.items() if day.flag != modes.EXPIRED]
+        oldest = min(base.unexpired_slots + unexpired, default=None)
         axis = max(filter(None, (base.axis, survey.axis)), key=lambda axis: axis.moves, default=None)
         if axis is None:
             return Axis(oldest or 0)

@@ -115,7 +115,7 @@ def test_it_refuses_while_an_older_version_writes(any_store):
     fill(any_store)
     archive = Archive(any_store)
     with archive.record.lock() if archive.store.is_local else Claim(archive.record, [1]) as claim:
-        if claim:
+        if not archive.store.is_local:
             claim.take()
         with pytest.raises(StoreBusy, match="Another run is writing"):
             migrate_store(archive.store)

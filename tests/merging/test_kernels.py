@@ -56,7 +56,7 @@ def test_the_footprint_averages_and_pairs_as_dense_maps_do(shape, sensors, seed)
     random = np.random.default_rng(seed)
     maps = np.where(random.random((sensors, 1, *shape)) < 0.5, random.random((sensors, 2, *shape)), np.nan)
     days = [Cells.from_maps(one) for one in maps]
-    footprint = Footprint.of(days, shape[0] * shape[1])
+    footprint = Footprint.of_overpasses([[day] for day in days], shape[0] * shape[1])
     with warnings.catch_warnings(action="ignore"):
         expected = np.nanmean(maps, axis=0)
     average = footprint.average([day.values for day in days], 2)
@@ -105,7 +105,8 @@ def test_the_levelled_mean_is_numpys(shape, count, seed):
         acted_on = np.vstack([day.values[:-1], np.minimum(day.values[-1], RED_REACH * red)])
         sums[:, day.index] += trust * (day.values + (np.array(gains) - 1) * acted_on)
         weights[day.index] += trust
-    merged = merge_by_offsets(days, Footprint.of(days, grid.size), overlaps, around)
+    footprint = Footprint.of_overpasses([[day] for day in days], grid.size)
+    merged = merge_by_offsets(days, footprint, overlaps, around)
     np.testing.assert_allclose(merged.values, sums[:, merged.index] / weights[merged.index], rtol=1e-4)
 
 

@@ -20,11 +20,6 @@ class Footprint:
     places: NDArray[np.int32]  # for each cell of the grid that was seen, its place in `index`
 
     @classmethod
-    def of(cls, days: Sequence[Cells], grid_size: int) -> Self:
-        """From one map for each sensor."""
-        return cls.of_overpasses([[day] for day in days], grid_size)
-
-    @classmethod
     def of_overpasses(cls, sensors: Sequence[Sequence[Cells]], grid_size: int) -> Self:
         seen_by = np.zeros(grid_size, np.uint16)
         for sensor, overpasses in enumerate(sensors):

@@ -57,6 +57,7 @@ class Uncertainty(Declaration):
 
 class Algorithm(Declaration):
     needs_red: ClassVar[bool] = True  # if it has a red band at all
+    own_bands: ClassVar[tuple[float, ...]] = COMMON_BANDS  # that it reads besides those of its parts
 
     name: str
     product: Product = "CHL"
@@ -69,7 +70,7 @@ class Algorithm(Declaration):
     @property
     def bands(self) -> tuple[float, ...]:
         """The wavelengths (nm) at which it needs Rrs."""
-        return COMMON_BANDS
+        return tuple(sorted({*self.own_bands, *(band for part in self.parts for band in part.bands)}))
 
     @property
     def required_bands(self) -> tuple[float, ...]:
@@ -87,9 +88,6 @@ class Algorithm(Declaration):
     def parts(self) -> tuple["Algorithm", ...]:
         """The algorithms that it is made of."""
         return tuple(value for _, value in self if isinstance(value, Algorithm))
-
-    def _with_bands_of_parts(self, *own: float) -> tuple[float, ...]:
-        return tuple(sorted({*own, *(band for part in self.parts for band in part.bands)}))
 
 
 class BandRatio(Algorithm):
@@ -140,14 +138,12 @@ class BrightnessRatio(Algorithm):
 class TurbidKd(Algorithm):
     """A band ratio in clear water, and the Kd of Lee et al. 2013 in turbid water, where a ratio saturates."""
 
+    own_bands = QAA_BANDS
+
     product: Literal["KD490"] = "KD490"
     clear: BandRatio
     transition: tuple[float, float]  # m-1, of the larger of the two
     turbid_uncertainty: Uncertainty
-
-    @property
-    def bands(self) -> tuple[float, ...]:
-        return self._with_bands_of_parts(*QAA_BANDS)
 
     @property
     def required_bands(self) -> tuple[float, ...]:
@@ -161,14 +157,11 @@ class TurbidKd(Algorithm):
 class ByRegion(Algorithm):
     """One algorithm in the Mediterranean, or where the place is not known, and another in all other water."""
 
-    needs_red: ClassVar[bool] = False
+    needs_red = False
+    own_bands = ()
 
     mediterranean: Algorithm
     elsewhere: Algorithm
-
-    @property
-    def bands(self) -> tuple[float, ...]:
-        return self._with_bands_of_parts()
 
     @property
     def has_uncertainty(self) -> bool:
@@ -182,13 +175,11 @@ class ByRegion(Algorithm):
 class Switch(Algorithm):
     """`low` where `high` gives less than the threshold, and `high` elsewhere."""
 
+    own_bands = ()
+
     low: BandRatio
     high: BandRatio
     threshold: float
-
-    @property
-    def bands(self) -> tuple[float, ...]:
-        return self._with_bands_of_parts()
 
 
 class ColourIndex(Algorithm):
@@ -203,7 +194,7 @@ class ColourIndex(Algorithm):
 
     @property
     def bands(self) -> tuple[float, ...]:
-        return self._with_bands_of_parts(self.red)
+        return tuple(sorted({*self.ratio.bands, self.red}))
 
 
 class WaterClasses(Declaration):
@@ -224,29 +215,24 @@ class WaterClasses(Declaration):
 class Blend(Algorithm):
     """Two algorithms, weighted by how well the spectrum fits two classes of water."""
 
+    own_bands = CLASS_BANDS
+
     case1: Algorithm
     case2: Algorithm
     classes: WaterClasses
-
-    @property
-    def bands(self) -> tuple[float, ...]:
-        return self._with_bands_of_parts(*CLASS_BANDS)
 
 
 class Qaa(Algorithm):
     """QAA's properties, and the chlorophyll that explains its aph443 after Bricaud et al. 1995."""
 
-    needs_red: ClassVar[bool] = False
-
-    @property
-    def bands(self) -> tuple[float, ...]:
-        return QAA_BANDS
+    needs_red = False
+    own_bands = QAA_BANDS
 
 
 class Gsm(Algorithm):
     """A least-squares fit of chlorophyll, adg443 and bbp443, whose spectral shapes are fixed."""
 
-    needs_red: ClassVar[bool] = False
+    needs_red = False
 
     kind: Literal["gsm"] = "gsm"
     product: Literal["CHL"] = "CHL"
@@ -258,7 +244,7 @@ class Gsm(Algorithm):
 class Giop(Algorithm):
     """The same fit, with the shapes of aph and bbp taken from each spectrum."""
 
-    needs_red: ClassVar[bool] = False
+    needs_red = False
 
     first_guess: BandRatio
     slope: float
@@ -313,7 +299,7 @@ class SpectralAngle(Algorithm):
 class PeakClass(Algorithm):
     """A, B or C, by the band of the largest Rrs."""
 
-    needs_red: ClassVar[bool] = False
+    needs_red = False
 
     product: Literal["CLASS"] = "CLASS"
     classes: tuple[str, ...]  # one for each common band; empty where a peak fits no class

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from medoc.optics.bands import BLUE, GREEN, RED, VIOLET
 from medoc.optics.constants import Array, Constants
+from medoc.optics.forward import below_surface
 from medoc.optics.qaa_versions import QaaVersion
 from medoc.optics.spectra import Spectra
 
@@ -43,9 +44,9 @@ def invert(rrs: Array, water: Constants, version: QaaVersion) -> Iops:
     violet, blue, *_ = rrs = np.asarray(rrs, np.float64)
     bbp, eta, q = backscattering(rrs[BLUE:], water, version)
     nm, aw, bbw = water.nm, water.aw, water.bbw
-    a = (bbw[BLUE] + bbp) / _bb_over_a(_below(blue), version)
+    a = (bbw[BLUE] + bbp) / _bb_over_a(below_surface(blue), version)
     bb_violet = bbw[VIOLET] + bbp * np.exp(eta * math.log(nm[BLUE] / nm[VIOLET]))
-    a_violet = bb_violet / _bb_over_a(_below(np.where(violet > 0, violet, np.nan)), version)
+    a_violet = bb_violet / _bb_over_a(below_surface(np.where(violet > 0, violet, np.nan)), version)
     rest, rest_violet = a - aw[BLUE], a_violet - aw[VIOLET]
     slope, zeta = 0.015 + 0.002 / (0.6 + q), 0.74 + 0.2 / (0.8 + q)
     xi = np.exp(slope * (version.blue_gap or nm[BLUE] - nm[VIOLET]))
@@ -65,7 +66,7 @@ def backscattering(rrs: Iterable[Array], water: Constants, version: QaaVersion) 
     red, lacking = red.copy(), np.flatnonzero(~_is_plausible(red, green))
     red[lacking] = 1.27 * green[lacking] ** 1.47 + 0.00018 * (cyan[lacking] / green[lacking]) ** -3.19
     above = blue, cyan, green, red
-    r_blue, _, r_green, r_red = below = tuple(map(_below, above))
+    r_blue, _, r_green, r_red = below = tuple(map(below_surface, above))
     q = r_blue / r_green
     eta = 2 * (1 - 1.2 * np.exp(-0.9 * q))
 
@@ -81,10 +82,6 @@ def backscattering(rrs: Iterable[Array], water: Constants, version: QaaVersion) 
         absorption = version.red_scale * (r / (b + version.red_weight * c)) ** version.red_power
         bbp[turbid] = bbp_from(RED, r_red[turbid], absorption, eta[turbid])
     return bbp, eta, q
-
-
-def _below(rrs: Array) -> Array:
-    return rrs / (0.52 + 1.7 * rrs)
 
 
 def _bb_over_a(below: Array, version: QaaVersion) -> Array:

@@ -125,12 +125,8 @@ def matchup(
         stored = {quantity.name: quantity.stored for quantity in quantities}
         match_archive(stations, stored, rules, settings.store, series)
     else:
-        from medoc.optics.retrieval import warn_if_unconfirmed
         from medoc.validation.matchups.swath_boxes import match_granules
 
-        warn_if_unconfirmed(
-            algorithm for quantity in quantities for algorithm in quantity.algorithms(settings)
-        )
         match_granules(stations, quantities, rules, Path(source), sensors, settings)
 
     columns = _columns(stations, measured)

@@ -44,7 +44,6 @@ def intervals(
     y: ArrayLike,
     log: bool = False,
     resamples: int = 1000,
-    seed: int = 0,
     visits: NDArray[np.intp] | None = None,
 ) -> dict[str, tuple[float, float]]:
     """The 95 % percentile-bootstrap interval of each figure.
@@ -52,7 +51,7 @@ def intervals(
     Pairs with the same number in a row of `visits` share their errors, as replicates and a tower's running
     days do, and are drawn together. The first row that leaves enough to draw from is taken, or else the last.
     """
-    pairs, random = _Pairs.of(x, y, log), np.random.default_rng(seed)
+    pairs, random = _Pairs.of(x, y, log), np.random.default_rng(0)
     for numbers in (
         [np.arange(pairs.x.size)] if visits is None else visits[:, np.isfinite(x) & np.isfinite(y)]
     ):

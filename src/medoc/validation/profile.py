@@ -10,10 +10,11 @@ import pandas as pd
 from medoc.errors import UsageError
 from medoc.insitu.tables import Reading, Source, Table, read_table
 from medoc.output_files import PICTURES, FileName, OutputFile
-from medoc.validation.profiles.casts import Cast, has_radiometry, read_casts
+from medoc.validation.profiles.casts import has_radiometry, read_casts
 from medoc.validation.profiles.pigment_casts import weigh_casts
 from medoc.validation.profiles.radiometry import USUAL_LAYER, Method
-from medoc.validation.profiles.radiometry_casts import Housing, Spectral, reduce_cast, to_first_optical_depth
+from medoc.validation.profiles.radiometry_casts import reduce_cast, to_first_optical_depth
+from medoc.validation.profiles.self_shading import Housing, Spectral
 
 log = logging.getLogger(__name__)
 
@@ -94,10 +95,7 @@ def profile(
         raise UsageError("No cast is given. Give one or more files.")
     if pigment or bottles is not None or kd or not any(map(has_radiometry, tables)):
         samples = None if bottles is None else read_table(bottles, **reading)
-        weighted = _pigment(
-            tables[0], read_casts(tables, by, pigment=True), samples, by, kd, max_tilt, picture
-        )
-        return _written(weighted, file)
+        return _written(_pigment(tables, samples, by, kd, max_tilt, picture), file)
     top, bottom = layer or USUAL_LAYER
     method = Method(top, bottom, max_tilt, sigma, offsets)
     housing = Housing(radius, sun_zenith, diffuse_ratio, absorption) if radius else None
@@ -155,14 +153,14 @@ def _values(given: Spectral) -> list[float]:
 
 
 def _pigment(
-    table: Table,
-    casts: Sequence[Cast],
+    tables: Sequence[Table],
     bottles: Table | None,
     by: str | None,
     kd: float | None,
     max_tilt: float,
     picture: OutputFile,
 ) -> pd.DataFrame:
+    table, casts = tables[0], read_casts(tables, by, pigment=True)
     if not any({"chl", "fluorescence"} & set(cast.samples.columns) for cast in casts):
         raise UsageError(
             f"{table.source} has no column like 'Ed490' or 'Lu490', and no 'chl' or 'fluorescence'. "

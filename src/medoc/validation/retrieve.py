@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from medoc.errors import UsageError
 from medoc.insitu.tables import Reading, Source, Table, read_table
 from medoc.optics.declarations import CLASS_BANDS, LIMITS, Algorithm, ByRegion, TurbidKd
+from medoc.optics.doubts import Bed
 from medoc.optics.regions import in_basin
+from medoc.optics.retrieval import evaluate_in_blocks, warn_if_unconfirmed
+from medoc.optics.semi_analytical import FLAGS
 from medoc.optics.water_type import case2_weight, water_type
 from medoc.output_files import FileName, OutputFile
 from medoc.sensors import COMMON_BANDS
@@ -20,8 +23,8 @@ from medoc.settings import load_settings
 from medoc.settings.products import ProductSettings
 from medoc.text import one_or_several
 from medoc.validation.output import tally
-from medoc.validation.table_depths import table_depths
 from medoc.validation.table_production import is_production, table_production
+from medoc.validation.table_variables import table_at_bands, table_depths, table_places, table_variables
 from medoc.variables import VARIABLES, variable
 
 log = logging.getLogger(__name__)
@@ -130,8 +133,6 @@ def retrieve(
         added = _over_the_bed(added, chosen, source, depths, settings, prefix)
         asked += ["QUALITY"] * ("QUALITY" not in map(str.upper, asked))
     if asked:
-        from medoc.validation.table_variables import table_variables
-
         added |= table_variables(source, asked, settings, prefix, depths)
     if models:
         added |= table_production(source, models, settings, prefix, depths)
@@ -179,11 +180,6 @@ def _retrieved(
     table: Table, chosen: dict[str, Algorithm], settings: ProductSettings, prefix: str | None, shift: bool,
     details: bool,
 ) -> dict[str, NDArray[Any]]:  # fmt: skip
-    # Listing the algorithms does without these, and so without numba.
-    from medoc.optics.retrieval import evaluate_in_blocks, warn_if_unconfirmed
-    from medoc.optics.semi_analytical import FLAGS
-    from medoc.validation.table_spectra import table_at_bands, table_places
-
     warn_if_unconfirmed(chosen.values())
     spectra = table_at_bands(table, prefix, chosen.values(), settings, also=COMMON_BANDS if shift else ())
     added = {f"shifted_{band:.0f}": spectra[band] for band in COMMON_BANDS if shift}
@@ -221,9 +217,6 @@ def _over_the_bed(
     settings: ProductSettings, prefix: str | None,
 ) -> dict[str, NDArray[Any]]:  # fmt: skip
     """The algorithms' columns, empty where the bed is seen, and less certain where it may be."""
-    from medoc.optics.doubts import Bed
-    from medoc.validation.table_spectra import table_at_bands
-
     spectra = table_at_bands(table, prefix, (), settings, also=(490.0, 555.0))
     with np.errstate(all="ignore"):
         bed = Bed.of(spectra, depths, np.zeros(len(table), np.uint16))

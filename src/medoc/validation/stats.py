@@ -21,10 +21,7 @@ from medoc.validation.agreement import groups
 from medoc.validation.agreement.comparison import ALL, SHOWN, Comparison, interval, number
 from medoc.validation.agreement.units import in_one_unit, uncertainty_factor
 from medoc.validation.metrics import CONFIDENCE, FIGURES, MIN_PAIRS, compare, coverage, intervals
-from medoc.validation.output import (
-    log_unused,
-    tally,
-)
+from medoc.validation.output import leave_out, log_unused, tally
 
 MAX_RESAMPLES = 100_000
 MAX_COMPARISONS = 36
@@ -97,7 +94,10 @@ def stats(
         barred["lack another estimate"] = np.asarray(np.isnan(list(values.values())).any(axis=(0, 1)))
     comparisons, visits = [], groups.visits(table)
     for (x_name, y_name), sigma in zip(names, _uncertainties(table, names, uncertainty), strict=True):
-        xs, ys, unused = _usable(x_name, y_name, *values[x_name, y_name], barred)
+        xs, ys = values[x_name, y_name]
+        absent = {f"have no {x_name}": np.isnan(xs), f"have no {y_name}": np.isnan(ys)}
+        left_out, unused = leave_out(absent | barred)
+        xs, ys = np.where(left_out, np.nan, [xs, ys])
         split: groups.Groups = {ALL: np.arange(len(table))}
         if ranges:
             split |= groups.by_range(xs, x_name, groups.TROPHIC_EDGES, open_ends=False)
@@ -154,18 +154,6 @@ def _is_in_log10(uncertainty: str, log: bool) -> bool:
     of = name.removesuffix("_UNCERTAINTY")
     is_ours = of.endswith(("CHL", "KD490")) or spelling(of) in by_spelling(CATALOGUE)
     return log or (of != name and is_ours)
-
-
-def _usable(
-    x: str, y: str, xs: Floats, ys: Floats, barred: dict[str, NDArray[np.bool_]]
-) -> tuple[Floats, Floats, dict[str, int]]:
-    """Each row that is left out counts under its first reason."""
-    left_out, unused = np.zeros(len(xs), bool), {}
-    for reason, rows in ({f"have no {x}": np.isnan(xs), f"have no {y}": np.isnan(ys)} | barred).items():
-        if count := int((rows & ~left_out).sum()):
-            unused[reason] = count
-        left_out |= rows
-    return np.where(left_out, np.nan, xs), np.where(left_out, np.nan, ys), unused
 
 
 def _figures(x: Floats, y: Floats, visits: NDArray[np.intp], log: bool, resamples: int) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from medoc.insitu.tables import Table
 from medoc.optics.production import Model, day_length, primary_production
 from medoc.series import LIGHT, TEMPERATURE
 from medoc.settings import Settings
+from medoc.validation.table_variables import table_variables
 from medoc.variables import variable
 
 log = logging.getLogger(__name__)
@@ -60,8 +61,6 @@ def table_production(
 
 def _chlorophyll(table: Table, settings: Settings, prefix: str | None, depths: Floats | None) -> Floats:
     if band_sets(table):
-        from medoc.validation.table_variables import table_variables
-
         log.info("%s: production comes from the chlorophyll that its Rrs gives.", table.source)
         return table_variables(table, ["CHL"], settings, prefix, depths)["CHL"]
     if (measured := table.measured("CHL")) is None:

@@ -23,8 +23,8 @@ from medoc.settings import load_settings
 from medoc.settings.products import ProductSettings, check_new_name
 from medoc.text import printable
 from medoc.validation.metrics import compare
-from medoc.validation.output import log_unused, tally
-from medoc.validation.table_spectra import table_at_bands
+from medoc.validation.output import leave_out, log_unused, tally
+from medoc.validation.table_variables import table_at_bands
 from medoc.validation.tuning.folds import Folds, split_rows
 from medoc.validation.tuning.models import ClassesModel, GsmModel, Mask, Model, RatioModel, TrainingSet
 from medoc.validation.tuning.report import Tuning
@@ -180,12 +180,8 @@ def _usable_rows(table: Table, sample: TrainingSet, model: Model, boxes: list[Bo
             (lat >= box.south) & (lat <= box.north) & (lon >= box.west) & (lon <= box.east) for box in boxes
         ]
         faults["outside the box"] = ~np.logical_or.reduce(inside)
-    faults |= model.faults(sample)
-    usable, counts = np.ones(len(table), np.bool_), {}
-    for reason, faulty in faults.items():
-        counts[reason] = int((usable & faulty).sum())
-        usable &= ~faulty
-    rows = np.flatnonzero(usable)
+    left_out, counts = leave_out(faults | model.faults(sample))
+    rows = np.flatnonzero(~left_out)
     # A repeat on the other side of a split would be held out in name only.
     repeats = pd.DataFrame(np.array([*sample.rrs.values(), sample.measured]).T[rows]).duplicated().to_numpy()
     counts["repeating another"], rows = int(repeats.sum()), rows[~repeats]

@@ -15,10 +15,12 @@ from medoc.insitu.fields.spectra import MeasuredRrs
 from medoc.insitu.formats.sheet import Floats
 from medoc.insitu.tables import Table
 from medoc.optics.constants import LONGEST, SHORTEST
-from medoc.optics.declarations import Algorithm
 from medoc.optics.regions import Places
+from medoc.optics.retrieval import at_bands, evaluate
 from medoc.optics.spectra import usable
+from medoc.products import Inputs, compute
 from medoc.settings.products import ProductSettings
+from medoc.validation.table_variables import alike_rows, visible_bands
 from medoc.variables import VARIABLES, further_name, variable
 
 
@@ -33,34 +35,37 @@ class Quantity:
         self, rrs: NDArray[Any], wavelengths: Sequence[float], places: Places, settings: ProductSettings
     ) -> Floats:
         """Its value for spectra at a sensor's own bands, shaped (band, n)."""
-        from medoc import products
-        from medoc.optics import band_shift, retrieval
-
         if not rrs.size:
             return np.empty(0)
         if self.band:
             return _at_band(rrs.astype(float), wavelengths, self.band, settings)
         if self.algorithm:
             algorithm = settings.algorithm(self.algorithm)
-            measured = usable(rrs, wavelengths)
-            spectra = retrieval.at_bands(measured, wavelengths, algorithm.bands, settings.shift_options)
-            return np.asarray(
-                retrieval.evaluate(algorithm, spectra, settings.shift_options, places)["value"], float
-            )
-        common, _ = band_shift.shift_to_common(rrs, wavelengths, settings.shift_options)
-        inputs = products.Inputs(settings.methods, common, places)
-        return products.compute([self.stored], inputs)[self.stored].astype(float)
+            spectra = at_bands(usable(rrs, wavelengths), wavelengths, algorithm.bands, settings.shift_options)
+            return np.asarray(evaluate(algorithm, spectra, settings.shift_options, places)["value"], float)
+        return chain_variable(self.stored, rrs, wavelengths, places, settings).astype(float)
 
-    def algorithms(self, settings: ProductSettings) -> list[Algorithm]:
-        return [settings.algorithm(self.algorithm)] if self.algorithm else []
+
+def chain_variable(
+    name: str,
+    rrs: NDArray[Any],
+    wavelengths: Sequence[float],
+    places: Places,
+    settings: ProductSettings,
+    depth: Floats | None = None,
+) -> NDArray[Any]:
+    """A variable as the chain would give it, from spectra at a sensor's own bands."""
+    from medoc.optics.band_shift import shift_to_common  # late: it loads numba
+
+    common, _ = shift_to_common(rrs, wavelengths, settings.shift_options)
+    return compute([name], Inputs(settings.methods, common, places, depth=depth))[name]
 
 
 def quantity_named(typed: str, settings: ProductSettings) -> Quantity:
     """A variable such as CHL, RRS443 or CHL_OC4V4, or an algorithm's own name."""
     name = typed.upper()
-    if (band := re.fullmatch(r"RRS[_(]?(\d{3}(?:\.\d+)?)\)?", name)) and SHORTEST <= float(
-        band[1]
-    ) <= LONGEST:
+    band = re.fullmatch(r"RRS[_(]?(\d{3}(?:\.\d+)?)\)?", name)
+    if band and SHORTEST <= float(band[1]) <= LONGEST:
         return Quantity(f"RRS{band[1]}", f"RRS{band[1]}", band=float(band[1]))
     if name in ("CHL", "KD490"):
         return Quantity(
@@ -91,18 +96,14 @@ def quantity_named(typed: str, settings: ProductSettings) -> Quantity:
 
 def measured_rrs(table: Table, spectra: MeasuredRrs, band: float, settings: ProductSettings) -> Floats:
     """Rrs at sea at that band: as measured where it was, and elsewhere shifted from the row's own bands."""
-    known = (spectra.wavelengths >= SHORTEST) & (spectra.wavelengths <= LONGEST)
-    wavelengths, rrs = spectra.wavelengths[known], spectra.rrs[known]
+    wavelengths, rrs = visible_bands(spectra)
     values = rrs[wavelengths == band][0] if band in wavelengths else np.full(len(table), np.nan)
     # A row that lacks a band which its table has was judged unfit there, unless instruments are mixed.
     if band in wavelengths and table.format not in ("NOMAD", "AERONET-OC"):
         return values
     lacking = np.flatnonzero(np.isnan(values) & np.isfinite(rrs).any(axis=0))
-    patterns, pattern_of = np.unique(
-        np.packbits(np.isfinite(rrs[:, lacking]).T, axis=1), axis=0, return_inverse=True
-    )
-    for number, pattern in enumerate(patterns):
-        rows, has = lacking[pattern_of == number], np.unpackbits(pattern)[: len(wavelengths)].astype(bool)
+    for has, alike in alike_rows(np.isfinite(rrs[:, lacking])):
+        rows = lacking[alike]
         values[rows] = _at_band(rrs[np.ix_(has, rows)], wavelengths[has].tolist(), band, settings)
     if count := int(np.isfinite(values[lacking]).sum()):
         table.say(
@@ -112,7 +113,7 @@ def measured_rrs(table: Table, spectra: MeasuredRrs, band: float, settings: Prod
 
 
 def _at_band(rrs: Floats, wavelengths: Sequence[float], band: float, settings: ProductSettings) -> Floats:
-    from medoc.optics.band_shift import shift
+    from medoc.optics.band_shift import shift  # late: it loads numba
 
     values: Floats = shift(rrs, wavelengths, [band], settings.shift_options)[0][0]
     closest = int(np.abs(np.array(wavelengths) - band).argmin())

@@ -13,14 +13,16 @@ from medoc.granules import Granule
 from medoc.grid import Box
 from medoc.insitu.formats.sheet import Floats
 from medoc.optics.regions import Places
+from medoc.optics.retrieval import warn_if_unconfirmed
 from medoc.providers.folder import list_folder
 from medoc.quality import Quality
 from medoc.readers.depths import depths_at
 from medoc.readers.identify import identify, why_no_granule
 from medoc.readers.swath import Swath, read_swath
+from medoc.sensors import SENSORS
 from medoc.settings import Settings
 from medoc.validation.matchups.protocols import Protocol, judge, window_around
-from medoc.validation.matchups.quantities import Quantity
+from medoc.validation.matchups.quantities import Quantity, chain_variable
 from medoc.validation.matchups.stations import Rows, Stations, brdf_status
 from medoc.validation.output import OK
 
@@ -43,6 +45,7 @@ def match_granules(
     settings: Settings,
 ) -> None:
     """Each granule is read once. A station keeps the nearest overpass in time that passes the protocol."""
+    warn_if_unconfirmed(settings.algorithm(name) for quantity in quantities if (name := quantity.algorithm))
     waiting = stations.pending()
     waiting = waiting[np.argsort(stations.time[waiting], kind="stable")]
     times = stations.time[waiting]
@@ -80,7 +83,7 @@ def _granules(source: Path, sensors: Sequence[str]) -> list[Granule]:
         found = listing.granules
         for warning in listing.warnings:
             log.warning("%s", warning)
-    found = [g for g in found if not g.gridded and (not sensors or g.sensor in sensors)]
+    found = [granule for granule in found if granule.sensor in (sensors or SENSORS)]
     if not found:
         of = f" of {' or '.join(sensors)}" if sensors else ""
         raise UsageError(f"--source {source} holds no Level-2 granule{of}. Give the folder that holds them.")
@@ -165,14 +168,10 @@ def _bed_is_seen(
     rrs: NDArray[np.float32], swath: Swath, places: Places, settings: Settings
 ) -> NDArray[np.bool_]:
     """Where the chain would leave the products empty, for the depths in the settings."""
-    from medoc.optics.band_shift import shift_to_common
-    from medoc.products import Inputs, compute
-
     if not (settings.depth_file and rrs.size):
         return np.zeros(rrs.shape[1], bool)
     depth = depths_at(settings.depth_file, places.latitude, places.longitude)
-    common, _ = shift_to_common(rrs, swath.wavelengths, settings.shift_options)
-    flags = compute(["QUALITY"], Inputs(settings.methods, common, places, depth=depth))["QUALITY"]
+    flags = chain_variable("QUALITY", rrs, swath.wavelengths, places, settings, depth)
     return Quality.SHALLOW_BED_SEEN.among(flags)
 
 

@@ -1,4 +1,7 @@
-"""Optically weighted pigment for each cast, with fluorescence calibrated cruise by cruise."""
+"""Optically weighted pigment for each cast, with fluorescence calibrated cruise by cruise.
+
+The calibration is that of Volpe et al. 2007, section 2.1.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -14,7 +17,6 @@ from medoc.insitu.pigment import Weighted, by_depth, weighted_pigment
 from medoc.validation.metrics import MIN_PAIRS
 from medoc.validation.output import OK
 from medoc.validation.profiles.casts import Cast
-from medoc.validation.profiles.fluorescence import Calibration, calibrate
 from medoc.validation.profiles.visits import are_apart, coordinates
 
 # A bottle this far beyond an end of the cast still takes the fluorescence at that end (m).
@@ -32,6 +34,19 @@ class PigmentCast:
     results: dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Calibration:
+    """log10 Chl = intercept + slope × log10 fluorescence."""
+
+    intercept: float
+    slope: float
+    bottles: int
+    apd: float  # of the calibrated fluorescence against those bottles (%)
+
+    def apply(self, fluorescence: Floats) -> Floats:
+        return np.asarray(10**self.intercept * np.where(fluorescence > 0, fluorescence, np.nan) ** self.slope)
+
+
 def weigh_casts(
     casts: Sequence[Cast], bottles: Sequence[Cast] | None, kd: float | None, max_tilt: float
 ) -> list[PigmentCast]:
@@ -43,7 +58,7 @@ def weigh_casts(
     pairs: dict[str, list[tuple[Floats, Floats]]] = {}
     for cast, (depth, chlorophyll) in zip(casts, samples, strict=True):
         pairs.setdefault(cast.cruise, []).append((_at(cast, raw, depth), chlorophyll))
-    calibrations = {cruise: calibrate(*np.hstack(found)) for cruise, found in pairs.items()}
+    calibrations = {cruise: _calibrate(*np.hstack(found)) for cruise, found in pairs.items()}
     if (raw == "chl" or all(has_fluorescence)) and not any(calibrations.values()):
         count = sum(int(np.isfinite(np.hstack(found)).all(axis=0).sum()) for found in pairs.values())
         raise UsageError(
@@ -138,3 +153,14 @@ def _measured_k(cast: Cast, max_tilt: float) -> tuple[float | None, str]:
         if not fit.problem:
             return fit.k, "Ed490"
     return None, "chlorophyll"
+
+
+def _calibrate(fluorescence: Floats, chlorophyll: Floats) -> Calibration | None:
+    """Least squares on log fluorescence. None if the bottles are too few, or do not rise with it."""
+    both = (fluorescence > 0) & (chlorophyll > 0)
+    x, y = np.log10(fluorescence[both]), np.log10(chlorophyll[both])
+    if x.size < MIN_PAIRS or np.ptp(x) < 1e-6:
+        return None
+    slope, intercept = np.polyfit(x, y, 1).tolist()
+    apd = 100 * float(np.abs(10 ** (intercept + slope * x - y) - 1).mean())
+    return Calibration(intercept, slope, x.size, apd) if slope > 0 else None

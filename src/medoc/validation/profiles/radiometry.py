@@ -11,7 +11,7 @@ from medoc.insitu.attenuation import Fit, fit_layer
 from medoc.insitu.fields.spectra import solar_irradiance
 from medoc.insitu.formats.sheet import Floats
 from medoc.validation.output import OK
-from medoc.validation.profiles.self_shading import absorption_from_attenuation, shading_error
+from medoc.validation.profiles.self_shading import Housing
 
 LIGHTS = {"Ed": "Kd", "Lu": "Kl", "Eu": "Ku"}
 USUAL_LAYER = (0.3, 3.0)
@@ -30,14 +30,6 @@ class Method:
     max_tilt: float  # degrees
     sigma: float
     offsets: Mapping[str, float]  # of each sensor below the pressure sensor (m)
-
-
-@dataclass(frozen=True)
-class Shading:
-    radius: float  # of the housing (m)
-    sun_zenith: float  # degrees
-    diffuse_ratio: float
-    absorption: float | None  # m-1; None to estimate it from the cast
 
 
 @dataclass(frozen=True)
@@ -68,7 +60,7 @@ def reduce_band(
     tilt: Floats,
     samples: Mapping[str, Floats],
     method: Method,
-    shading: Shading | None = None,
+    housing: Housing | None = None,
 ) -> ReducedBand:
     """`samples` holds any of Ed, Lu, Eu and Es in like units. Without Es there is no Rrs."""
     es = samples.get("Es", np.full(len(depth), np.nan))
@@ -84,7 +76,7 @@ def reduce_band(
     for light, trace in traces.items():
         k[light], surface[light] = math.nan if trace.problem else trace.fit.k, trace.fit.surface
     surest = sorted(traces.values(), key=lambda trace: (bool(trace.problem), math.isnan(trace.fit.k)))[0]
-    lost = _shading(surest.fit.k, surface, shading) if shading else {}
+    lost = housing.losses(wavelength, surest.fit.k, surface) if housing else {}
     surface |= {light: surface[light] / (1 - lost[light]) if lost[light] < 1 else math.nan for light in lost}
     rrs = TRANSMISSION * surface["Lu"] / usual_es
     results: dict[str, float | str] = {"wavelength": wavelength}
@@ -127,18 +119,6 @@ def _trace(depth: Floats, light: Floats, tilt: Floats, method: Method) -> LightS
     elif fit.problem and fit.surface_error > _LARGEST_SURFACE_ERROR:
         fit = replace(fit, surface=math.nan)
     return LightSamples(depth, light, fit, fit.problem)
-
-
-def _shading(attenuation: float, surface: Mapping[str, float], shading: Shading) -> dict[str, float]:
-    absorption = shading.absorption
-    if absorption is None:
-        upward = surface["Eu"] if math.isfinite(surface["Eu"]) else math.pi * surface["Lu"]
-        reflectance = float(np.clip(np.nan_to_num(upward / surface["Ed"]), 0, 0.5))
-        absorption = absorption_from_attenuation(attenuation, reflectance, shading.sun_zenith)
-    return {
-        light: shading_error(light, absorption, shading.radius, shading.sun_zenith, shading.diffuse_ratio)
-        for light in ("Lu", "Eu")
-    }
 
 
 def tilt_that_would_do(bands: Sequence[ReducedBand], tilt: Floats, method: Method) -> int | None:

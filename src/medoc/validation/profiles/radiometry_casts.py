@@ -1,7 +1,7 @@
 """Reduce each band of a radiometer cast, and say what stands in the way where one gives no fit."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,44 +12,13 @@ from medoc.insitu.attenuation import first_optical_depth
 from medoc.insitu.fields.measurements import SAME_BAND
 from medoc.validation.output import OK
 from medoc.validation.profiles.casts import Cast
-from medoc.validation.profiles.radiometry import (
-    LIGHTS,
-    Method,
-    ReducedBand,
-    Shading,
-    reduce_band,
-    tilt_that_would_do,
-)
-from medoc.validation.profiles.self_shading import SUN_ZENITHS
+from medoc.validation.profiles.radiometry import LIGHTS, Method, ReducedBand, reduce_band, tilt_that_would_do
+from medoc.validation.profiles.self_shading import SUN_ZENITHS, Housing
 
 log = logging.getLogger(__name__)
 
-# One value for all wavelengths, or values by wavelength (nm).
-Spectral = float | Mapping[float, float]
-
 # Each product, and the sensors that it needs.
 _PRODUCTS = {"Rrs": {"Lu"}, "Kd": {"Ed"}, "Kl": {"Lu"}, "Ku": {"Eu"}, "Qn": {"Eu", "Lu"}, "Lwn": {"Lu"}}
-
-
-@dataclass(frozen=True)
-class Housing:
-    """What the user says about self-shading."""
-
-    radius: float
-    sun_zenith: float | None
-    diffuse_ratio: Spectral
-    absorption: Spectral | None
-
-    def shading(self, wavelength: float, zenith: float) -> Shading:
-        absorption = None if self.absorption is None else _at(self.absorption, wavelength)
-        return Shading(self.radius, zenith, _at(self.diffuse_ratio, wavelength), absorption)
-
-
-def _at(given: Spectral, wavelength: float) -> float:
-    """Linear between the wavelengths given, and constant beyond them."""
-    if not isinstance(given, Mapping):
-        return given
-    return float(np.interp(wavelength, sorted(given), [given[nm] for nm in sorted(given)]))
 
 
 @dataclass(frozen=True)
@@ -82,26 +51,26 @@ def reduce_cast(cast: Cast, method: Method, housing: Housing | None) -> LightCas
     for light in ("Lu", "Ed", "Eu"):
         own = [nm for nm in cast.bands(light) if all(abs(nm - had) > SAME_BAND for had in wavelengths)]
         wavelengths += own
-    zenith = _sun_zenith(cast, housing.sun_zenith) if housing else None
+    housing = housing and _under_its_sun(housing, cast)
     bands = []
     for nm in sorted(wavelengths):
         samples = {name: found for name in (*LIGHTS, "Es") if (found := cast.light(name, nm)) is not None}
         if set(samples) - {"Es"}:
-            shading = housing.shading(nm, zenith) if housing and zenith else None
-            bands.append(reduce_band(nm, cast.column("depth"), cast.column("tilt"), samples, method, shading))
+            bands.append(reduce_band(nm, cast.column("depth"), cast.column("tilt"), samples, method, housing))
     _explain(cast, bands, method)
     return LightCast(cast, method, bands)
 
 
-def _sun_zenith(cast: Cast, given: float | None) -> float | None:
-    known = cast.column("sza")
+def _under_its_sun(housing: Housing, cast: Cast) -> Housing | None:
+    """With the sun's zenith filled in. None where its shadow is not known for that sun."""
+    given, known = housing.sun_zenith, cast.column("sza")
     if given is None and not np.isfinite(known).any():
         raise UsageError(
             "Self-shading needs the sun's zenith, and the cast has no time and place. Give --sun-zenith."
         )
     zenith = float(np.nanmedian(known)) if given is None else given
     if SUN_ZENITHS[0] <= zenith <= SUN_ZENITHS[-1]:
-        return zenith
+        return replace(housing, sun_zenith=zenith)
     log.warning(
         "Self-shading is not corrected: it is known for a sun at 10 to 70°, and not at %.1f°.", zenith
     )

@@ -93,12 +93,10 @@ class RatioModel(Model):
         ]
 
 
+@dataclass
 class GsmModel(Model):
     like: Gsm
     parameters = 8
-
-    def __init__(self, like: Gsm) -> None:
-        self.like = like
 
     def fit(self, sample: TrainingSet) -> Gsm:
         if len(sample.measured) <= self.parameters:
@@ -106,12 +104,10 @@ class GsmModel(Model):
         return fit_gsm(self.like, sample.rrs, sample.measured)
 
 
+@dataclass
 class ClassesModel(Model):
     like: Blend
     parameters = 9  # of each class: three means and six covariances
-
-    def __init__(self, like: Blend) -> None:
-        self.like = like
 
     def faults(self, sample: TrainingSet) -> dict[str, Mask]:
         return {"without positive Rrs at 443, 490 and 555 nm": ~(sample.class_bands().min(axis=0) > 0)}

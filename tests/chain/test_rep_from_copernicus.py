@@ -107,6 +107,16 @@ def test_a_subsets_overcast_day_is_held_once_and_never_replaces_values(operator)
     assert [operator.held(day, "rep").cells for day in (FIRST, SECOND)] == [GRID.columns] * 2
 
 
+def test_a_day_with_a_refused_chunk_is_not_delivered_unless_forced(operator):
+    days = xr.load_dataset(path := write_subset(folder := operator.folder / "downloads", FIRST, LAST))
+    edge = 16 - GRID.first_row % 16
+    days.where((days.time != days.time[1]) | (days.latitude < days.latitude[edge])).to_netcdf(path)
+    report = operator.run("rep", settings={"source": folder})
+    assert outcomes(report) == ["published", "not delivered", "published"]
+    operator.run("rep", SECOND, force=True, settings={"source": folder})
+    assert operator.held(SECOND, "rep").cells == edge * GRID.columns
+
+
 def test_a_folder_of_subsets_needs_no_setting_and_no_box(operator):
     del operator.settings["bbox"]
     write_subset(folder := operator.folder / "downloads", FIRST, LAST)

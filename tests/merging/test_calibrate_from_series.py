@@ -54,6 +54,15 @@ def test_a_climatology_from_rep_gives_it_quality_indices_with_no_granule(cli, tm
     assert cli("calibrate", "--from-series", "rep").status == 0
     assert (medoc.open_calibration(store).CHL_count.sel(dayofyear=142) == 5).all()
 
+    # The climatology of one version is not the usual of another.
+    asked = {"variable": "CHL", "anomaly": True, "output_directory": tmp_path}
+    assert medoc.composite(days[1], **asked).variables[-1] == "CHL_anomaly"
+    folder.mkdir()
+    write_occci(folder, later := date(2024, 5, 26), SMALL_BOX, Scene(noise=0.02), resolution="1km")
+    assert cli("run", "rep", "--source", folder).status == 0
+    with pytest.raises(medoc.MedocError, match="2024-05-26 is of another source"):
+        medoc.composite(later, **asked)
+
 
 @pytest.mark.parametrize(
     ("series", "message"), [("gapfree", "Choose from: rolling, rep"), ("rep", "holds no day")]

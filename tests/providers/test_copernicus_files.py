@@ -1,5 +1,6 @@
 """The files that users have from Copernicus Marine."""
 
+import os
 import shutil
 from datetime import date, timedelta
 
@@ -10,12 +11,13 @@ import xarray as xr
 
 from medoc.copernicus import BASIN, GLOBE
 from medoc.errors import DayAbsent, GranuleError
-from medoc.grid import Box, Grid
+from medoc.grid import Box, Grid, part_of
 from medoc.providers.copernicus.days import read_days
 from medoc.providers.copernicus.files import best_for
 from medoc.providers.folder import list_folder
 from medoc.readers.copernicus import read_file
 from medoc.readers.gridded import GriddedDay
+from medoc.readers.holes import holes_in
 from medoc.settings import Settings
 from medoc.simulator.copernicus_file import write_daily_file, write_subset
 from medoc.simulator.granules import SMALL_BOX
@@ -155,7 +157,7 @@ def test_a_subset_has_the_version_of_a_file_with_the_same_values(tmp_path, subse
     for day in (FIRST + timedelta(1), LAST):
         write_daily_file(tmp_path / f"{BASIN.name}_202311", day)
     granules, _ = best_for(list_folder(tmp_path).granules, GRID)
-    assert {granule.day.day: granule.version for granule in granules} == {
+    assert {granule.day.day: granule.version.partition("_")[0] for granule in granules} == {
         1: version,
         2: "202311",
         3: "202311",
@@ -173,7 +175,101 @@ def test_equal_early_years_do_not_hide_another_version(tmp_path, subset, changed
         tmp_path / "bay.nc"
     )
     granules, _ = best_for(list_folder(tmp_path).granules, GRID)
-    assert min(granules, key=lambda granule: granule.day).version == version
+    assert min(granules, key=lambda granule: granule.day).version.startswith(version)
+
+
+def stamped(day, toolbox="2.2.0"):
+    """As the toolbox copies them from the store, whose attributes are those of one daily file."""
+    return {"creation_date": day, "product_version": "v02", "copernicusmarine_version": toolbox}
+
+
+OLD, NEW = stamped("Mon May 01 2023"), stamped("Tue Nov 05 2024")
+
+
+@pytest.mark.parametrize(
+    ("files", "sources"),
+    [  # each file's years, attributes, age in days and level
+        ([([2005], OLD, 400, 1), ([2006], stamped(OLD["creation_date"], "2.5.2"), 0, 1)], 1),
+        ([([2005], OLD, 0, 1), ([2006], NEW, 0, 1.1)], 2),
+        ([([2005, 2006], OLD, 0, 1), ([2006, 2007], NEW, 0, 1), ([2008], NEW, 0, 1)], 1),
+        ([([2005, 2006], OLD, 0, 1), ([2006, 2007], NEW, 0, 1.1)], 2),
+        ([([year], {}, 0, 1) for year in (2005, 2006, 2007)], 1),
+        ([([year], {"creation_date": str(year)}, 0, 1) for year in (2005, 2006)], 1),  # joined daily files
+        ([([2005], {}, 400, 1), ([2006], {}, 0, 1.1)], 2),
+        ([([2005, 2008], {}, 0, 1), ([2009, 2012], {}, 0, 1.1)], 2),
+    ],
+)
+def test_subsets_without_a_version_are_one_source_only_if_something_shows_it(
+    tmp_path, subset, files, sources
+):
+    for years, attributes, age, level in files:
+        days = repeated(subset, [FIRST.replace(year=year) for year in years]).assign_attrs(attributes)
+        days.assign(RRS443=days.RRS443 * np.float32(level)).to_netcdf(path := tmp_path / f"{years[0]}.nc")
+        os.utime(path, (1.7e9 - 86400 * age,) * 2)
+    granules, _ = best_for(list_folder(tmp_path).granules, GRID)
+    assert len({granule.version for granule in granules}) == sources
+
+
+def cut(rows, columns):
+    """Of GRID, from the first edge of a chunk of 16 cells."""
+    top, left = -GRID.first_row % 16, -GRID.first_column % 16
+    return tuple(
+        slice(None) if ends is None else slice(first + ends[0], first + ends[1])
+        for first, ends in ((top, rows), (left, columns))
+    )
+
+
+@pytest.mark.parametrize(
+    ("names", "part", "lacks"),
+    [
+        (BASIN.variables, cut((0, 16), (0, 16)), "all bands"),
+        (BASIN.variables, cut((16, 99), None), "all bands"),
+        (["RRS412"], cut((3, 23), (3, 23)), "RRS412"),  # cloud hides all bands, wherever it ends
+        (["RRS555"], cut(None, (5, 99)), "RRS555"),
+        (BASIN.variables, cut((19, 99), None), ""),  # as a swath might end
+        (["RRS670"], cut((0, 16), (0, 16)), ""),
+    ],
+)
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_refused_chunk_is_a_hole(tmp_path, subset, names, part, lacks, way):
+    changed = subset.copy(deep=True)
+    for name in names:
+        changed[name][1, *part] = np.nan
+    changed.isel(latitude=slice(None, None, way)).to_netcdf(tmp_path / "bay.nc")
+    before, day, after = read(tmp_path)
+    assert not (before.hole or after.hole)
+    assert f"bay.nc lacks {lacks} in" in day.hole if lacks else not day.hole
+
+
+def test_a_hole_counts_if_it_reaches_the_stores_box_wherever_its_edges_are(tmp_path, subset):
+    changed = subset.copy(deep=True)
+    for name in BASIN.variables:
+        changed[name][0, *cut((16, 99), None)] = np.nan
+    changed.RRS490[1, *cut((16, 99), None)] = np.nan
+    changed.to_netcdf(tmp_path / "bay.nc")
+    for rows, has_holes in (((0, 10), False), ((18, 22), True)):
+        days = read(tmp_path, part_of(GRID, *cut(rows, (0, 10))))
+        assert [bool(day.hole) for day in days] == [has_holes, has_holes, False]
+
+
+def test_a_chunk_of_many_days_shows_through_cloud_whatever_its_size(tmp_path):
+    path = write_subset(tmp_path, FIRST, FIRST + timedelta(69), scene=Scene(cloud=0.5))
+    assert not any(day.hole for day in read(tmp_path))
+    days = xr.load_dataset(path)
+    for name in BASIN.variables:
+        days[name][20:, *cut((1, 21), (1, 21))] = np.nan
+    days.to_netcdf(path)
+    found, is_seen = read(tmp_path), days.RRS412[:, *cut((1, 21), (1, 21))].notnull().any(axis=(1, 2))
+    assert [bool(day.hole) for day in found] == (~is_seen).values.tolist() and is_seen[:20].sum() > 15
+
+
+@pytest.mark.parametrize(("name", "variable"), [("vancouver_2021", "CHL"), ("alboran_sst_2017", "SST")])
+def test_real_cloud_is_no_hole_even_in_cells_of_four(shared, name, variable):
+    stack = xr.load_dataset(shared / f"data/stacks/{name}.nc")
+    for seen in stack[variable].notnull().values:
+        for side in (1, 4):
+            masks = (mask.repeat(side, 0).repeat(side, 1) for mask in (seen, ~seen & (stack.sea.values > 0)))
+            assert not list(holes_in(*masks, (0, 0)))
 
 
 def titled(days, old, new):

@@ -63,7 +63,7 @@ def test_the_toolbox_and_medoc_get_the_same_days(tmp_path):
             assert ([granule.day.day for granule in listing.granules], listing.warnings) == ([1, 2, 3, 4], [])
             ours, theirs = (list(read_days(days, grid, settings)) for days in (served, listing.granules))
             for own, other in zip(ours, theirs, strict=True):
-                assert 0 < len(own.cells) < grid.size
+                assert 0 < len(own.cells) < grid.size and not other.hole
                 assert np.array_equal(own.cells.index, other.cells.index)
                 assert np.array_equal(own.cells.values, other.cells.values)
                 assert np.array_equal(own.sensor_mask, other.sensor_mask)

@@ -183,7 +183,8 @@ def _serving(climatology: "Climatology", day: DaySummary, source: Source) -> str
 
 
 def _is_of(climatology: "Climatology", day: DaySummary, source: Source) -> bool:
-    return _serving(climatology, day, source) == climatology.id
+    is_of_its_version = all(source.level.endswith(edition) for edition in climatology.manifest.editions)
+    return is_of_its_version and _serving(climatology, day, source) == climatology.id
 
 
 class _Stored:

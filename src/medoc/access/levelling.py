@@ -115,7 +115,7 @@ def _refusal(origins: Mapping[str, Sequence[date]], why: str) -> UsageError:
     if sum(origin.startswith("REP") for origin in origins) > 1:
         remedy += " `medoc reprocess` makes all of REP from the provider's current version, or from --source."
     if any(UNKNOWN_VERSION in origin for origin in origins):
-        remedy += " If your files are of one version, end their folder's name with it, as in -1km_P1D_202311."
+        remedy += " If your files are of one version, first name their folder for it, as …-1km_P1D_202311."
     return UsageError(
         f"The days are of {len(named)} sources, and a step between them would pass for the sea's: "
         f"{'; '.join(named[:_MOST_NAMED])}{'; and others' * (len(named) > _MOST_NAMED)}. {why} {remedy}"

@@ -76,6 +76,7 @@ class Manifest(BaseModel):
     same_bias_as: str | None = None
     kinds: dict[str, str] = {}  # of OLCI, by the names in `sensor_days`
     series: str | None = None  # the title of the series whose days make the climatology, if any does
+    editions: list[str] = []  # of the gridded input of those days
     # Then, the calibration of its granules alone, if it has any, and that one's `bias_id`.
     granule_calibration: str | None = None
     granule_bias: str | None = None

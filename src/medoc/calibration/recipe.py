@@ -83,6 +83,7 @@ class Recipe(BaseModel):
             processing=self.processing,
             kinds=kinds,
             series=series,
+            editions=sorted({sample.edition for sample in self.samples if self.sensors_of(sample)} - {""}),
         )
 
     @property

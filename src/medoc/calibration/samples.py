@@ -39,6 +39,7 @@ class Sample(BaseModel):
     simulated: bool = False
     kinds: dict[str, str] = {}  # of OLCI, by sensor
     series: str = ""  # if it is a day of that series, whose title then stands in the place of a sensor
+    edition: str = ""  # of that day's gridded input
 
     @property
     def key(self) -> str:
@@ -62,6 +63,7 @@ def save_sample(
     simulated: bool = False,
     kinds: Mapping[str, str] | None = None,
     series: str = "",
+    edition: str = "",
 ) -> Sample:
     sensors = sorted(name for name, cells in sensor_days.items() if len(cells))
     content = hashlib.sha256(repr((1, tuple(grid.to_json().values()), sensors)).encode())
@@ -85,6 +87,7 @@ def save_sample(
         simulated=simulated,
         kinds={name: kind for name, kind in (kinds or {}).items() if kind and name in sensors},
         series=series,
+        edition=edition,
     )
     store.write(sample.key, pack([pack(parts) if any(parts) else b"" for parts in by_tile]))
     # The day's JSON note is written last, so that a day with a note has its whole sample.

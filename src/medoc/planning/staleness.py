@@ -111,12 +111,12 @@ def mixture_warning(fingerprints: Iterable[str], series: Series) -> str | None:
 def _naming_the_version(fingerprints: Iterable[str]) -> str:
     """A remedy for days whose files named no version: they may be of the same one as the other days."""
     versions = {found for text in fingerprints for found in re.findall(r"\+v(\w+)-(\d)km", text)}
-    named = sorted(found for found in versions if found[0] != UNKNOWN_VERSION)
-    if not named or len(named) == len(versions):
+    named = sorted(found for found in versions if not found[0].startswith(UNKNOWN_VERSION))
+    if len(versions) < 2 or len(named) == len(versions):
         return ""
-    version, km = named[-1]
+    version, km = named[-1] if named else ("YYYYMM", min(versions)[1])
     dataset = next(known for known in DATA_SETS.values() if known.pixel_km == int(km))
     return (
-        f" If your files are of version {version} too, nothing need be downloaded: name their folder "
+        f" If all your files are of one version, nothing need be downloaded: name their folder "
         f"{dataset.name}_{version}, and give it to `medoc reprocess --source`."
     )

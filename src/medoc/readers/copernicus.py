@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import takewhile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,8 @@ from medoc.errors import DayAbsent, GranuleError
 from medoc.granules import parse_name
 from medoc.grid import Box, Grid
 from medoc.quality import Flags
-from medoc.readers.gridded import LARGEST_RRS, GriddedDay, Sampling
+from medoc.readers.blanks import Blanks
+from medoc.readers.gridded import GriddedDay, Sampling
 from medoc.readers.hdf5 import ContentError, open_file
 from medoc.readers.netcdf import NETCDF_LOCK, days_of, degrees_along, opened
 from medoc.readers.provenance import RENAME
@@ -30,10 +31,9 @@ IDENTIFIER = re.compile(
 # Cells of all the days that are unpacked together: about 110 MB.
 _CELLS_AT_ONCE = 4_000_000
 _UNUSABLE = "{} cannot be used"
-# A band may be blank where it would be negative, but not in more cells than these while others have them.
-FEW_CELLS = 10
-# In days, and in cells: a fifth of the Mediterranean's box.
-_LONGER_THAN_CLOUD, _WIDER_THAN_CLOUD = 31, 1_000_000
+# The toolbox copies a store's attributes, which are those of one daily file and so differ between versions.
+_MARKS = ("product_version", "software_version")
+_MARKS_OF_A_STORE = ("creation_date", "creation_time", "date_created")
 
 
 def unpacked(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[np.float32]:
@@ -102,6 +102,12 @@ class Contents:
     longitudes: NDArray[np.float64]
     dimensions: tuple[str, str, str]  # the names of time, latitude and longitude
     version: str  # empty unless an attribute states it
+    marks: str  # what its attributes tell of where it came from
+    is_marked: bool  # whether those tell the store, and so stand for a version
+
+    @property
+    def needed_bands(self) -> tuple[str, ...]:
+        return self.dataset.bands[: -1 if self.dataset == BASIN else None]  # its red may be blank
 
     @property
     def whole(self) -> tuple[slice, slice]:
@@ -156,12 +162,18 @@ def read_file(
         return
     reading = Reading(held.dataset, sampling, version, simulated, held.dataset.credit(), reject_negative)
     names = (*held.dataset.bands, SENSOR_MASK)
-    blanks = _Blanks(path, held, sampling)
+    if not sampling.share:
+        yield from [reading.outside()] * len(days)
+        return
+    blanks = Blanks(path.name, held, sampling.window, partial(_maps, path, held))
+    is_subset = not parse_name(path.name)  # an official daily file does not come in chunks
 
     def day_of(step: int, maps: NDArray[np.float32]) -> GriddedDay | GranuleError | DayAbsent:
         try:
-            absent = blanks.why_absent(step, maps)
-            return absent or replace(reading.day(maps), is_blank=blanks.is_blank(step))
+            if absent := blanks.why_absent(step, maps):
+                return absent
+            hole = blanks.hole(step, maps) if is_subset else ""
+            return replace(reading.day(maps), is_blank=blanks.is_blank(step), hole=hole)
         except GranuleError as error:
             return error
 
@@ -175,9 +187,6 @@ def read_file(
                 blanks.note(step, own)
             yield from (day_of(step, maps[step - steps[0]]) for step in steps)
 
-    if not sampling.share:
-        yield from [reading.outside()] * len(days)
-        return
     for slab in slabs([step_of[day] for day in days], sampling, lambda step: 0):
         yield from read(slab)
 
@@ -208,52 +217,6 @@ def _maps(
                 as_stored[...] = variable[cut]
             unpacked(as_stored, variable.__dict__)
     return maps
-
-
-class _Blanks:
-    """The toolbox writes a refused chunk as blank. A blank is cloud, unless the file shows otherwise."""
-
-    def __init__(self, path: Path, held: Contents, sampling: Sampling) -> None:
-        self._path, self._held = path, held
-        self._shape = len(held.latitudes), len(held.longitudes)
-        self._is_all_read = sampling.window_shape == self._shape
-        self._needed = held.dataset.bands[: -1 if held.dataset == BASIN else None]  # its red may be blank
-        self._known: dict[tuple[int, str], bool] = {}
-
-    def note(self, step: int, maps: NDArray[np.float32]) -> None:
-        """What the window's maps tell, so that the file is seldom read again."""
-        for band, values in zip(self._needed, maps, strict=False):
-            if not (is_blank := _is_blank(values)) or self._is_all_read:
-                self._known[step, band] = is_blank
-
-    def is_blank(self, step: int, band: str | None = None) -> bool:
-        """All over the file. Without the first band there is no spectrum."""
-        if (key := (step, band or self._needed[0])) not in self._known:
-            whole = _maps(self._path, self._held, slice(step, step + 1), self._held.whole, key[1:])
-            self._known[key] = _is_blank(whole)
-        return self._known[key]
-
-    def why_absent(self, step: int, maps: NDArray[np.float32]) -> DayAbsent | None:
-        band = next((band for band in self._needed if self._known.get((step, band), True)), None)
-        if band is None or not self.is_blank(step, band):
-            return None
-        if np.count_nonzero(np.fmin.reduce(maps[:6]) < LARGEST_RRS) > FEW_CELLS:
-            why = f"{band} is blank all over {self._path.name} where other bands have values"
-        elif np.prod(self._shape) >= _WIDER_THAN_CLOUD:
-            why = f"the day is blank all over {self._path.name}, which is wider than any cloud"
-        elif self._days_blank_around(step) >= _LONGER_THAN_CLOUD:
-            why = f"{_LONGER_THAN_CLOUD} or more days in a row are blank all over {self._path.name}"
-        else:
-            return None
-        return DayAbsent(f"{why}: its download may have failed")
-
-    def _days_blank_around(self, step: int) -> int:
-        sides = range(step, -1, -1), range(step + 1, len(self._held.days))
-        return sum(len(list(takewhile(self.is_blank, side[:_LONGER_THAN_CLOUD]))) for side in sides)
-
-
-def _is_blank(values: NDArray[np.float32]) -> bool:
-    return not np.fmin.reduce(values, axis=None) < LARGEST_RRS
 
 
 def _is_theirs(file: Any) -> bool:
@@ -310,7 +273,11 @@ def _contents(file: Any, name: str) -> Contents:
         raise ContentError("its time axis has no day, or one day twice", remedy)
     if (named := parse_name(name)) and days != [named.day]:
         raise ContentError(f"it is named for {named.day}, but holds {days[0]}", RENAME)
-    return Contents(dataset, days, north, east, dimensions, version_in(_stated(file)))
+    told = file.__dict__
+    is_marked = "copernicusmarine_version" in told and not told.keys().isdisjoint(_MARKS_OF_A_STORE)
+    keys = (*_MARKS, *(_MARKS_OF_A_STORE if is_marked else ["copernicusmarine_version"]))
+    marks = " ".join(str(told.get(key, "")) for key in keys)
+    return Contents(dataset, days, north, east, dimensions, version_in(_stated(file)), marks, is_marked)
 
 
 _KNOWN = {dataset.name.lower() for dataset in DATA_SETS.values()}

@@ -30,6 +30,7 @@ class GriddedDay:
     covered: int | None = None  # our cells that the source spans, clear or not, where it tells
     flags: Flags | None = None  # for each of the grid's cells, why its spectrum was dropped
     is_blank: bool = False  # all over its file, as a failed download would be too
+    hole: str = ""  # in words, a part that is blank as only a failed download leaves it
 
 
 class Sampling:

@@ -35,6 +35,9 @@ class FromGridded:
         held, (file,) = self._held.provenance(plan.day), plan.granules
         if isinstance(read, DayAbsent):
             return Objection("kept" if held else "not delivered", str(read))
+        if isinstance(read, GriddedDay) and read.hole and not job.force:
+            remedy = "download it again, or give --force if you blanked it yourself"
+            return Objection("kept" if held else "not delivered", f"{read.hole}: {remedy}")
         if isinstance(read, GriddedDay) and read.is_blank and _has_values_to_keep(job, held, read.version):
             return Objection("kept", "the day is blank all over its new file; --force takes that for cloud")
         attempt: ReadGranule | MedocError
@@ -75,7 +78,8 @@ class FromGridded:
 
 def _has_values_to_keep(job: Job, held: DayRecord | None, version: str) -> bool:
     """Another version may rightly see nothing, and must not leave a day of the old one in the series."""
-    is_alike = held and any(granule.version == version for granule in held.granule_records)
+    stated = version.partition("_")[0]  # two downloads that state none may be of one
+    is_alike = held and any(old.version.partition("_")[0] == stated for old in held.granule_records)
     return bool(held and held.cells and is_alike and not job.force)
 
 

@@ -111,6 +111,7 @@ def keep_held(job: Job, series: Series, days: Sequence[date]) -> SampledDays:
                 save_sample(
                     job.store, day, {series.title: cells}, job.grid,
                     inputs=identity_of_held(record), simulated=record.simulated, series=series.name,
+                    edition=record.edition,
                 )
             )  # fmt: skip
     return SampledDays(samples=samples)

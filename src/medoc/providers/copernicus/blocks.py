@@ -15,7 +15,7 @@ from medoc.geography.masks import basin_mask
 from medoc.grid import ONE_KM, Grid
 from medoc.providers import cache
 from medoc.providers.copernicus.store import Chunk, Window, ZarrStore
-from medoc.readers.copernicus import FEW_CELLS
+from medoc.readers.blanks import FEW_CELLS
 from medoc.settings.providers import ProviderSettings
 
 NO_DATA = "Copernicus Marine has no data of the region"

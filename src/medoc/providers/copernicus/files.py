@@ -1,5 +1,6 @@
 """The days in a folder's files of Copernicus Marine: official daily files, and subsets of many days."""
 
+import hashlib
 from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
@@ -17,6 +18,8 @@ from medoc.readers.gridded import GriddedDay, Sampling
 _NEARLY_ALL = 0.9
 # Of the days that two files share: the most that are tried, since in a bay many are all cloud.
 _DAYS_COMPARED = 20
+# In days. A trend needs a year more for each step, so only a longer file can be a version of its own.
+_LONG_FILE = 2 * 366
 
 
 @lru_cache(maxsize=1024)
@@ -31,11 +34,27 @@ def days_in(path: Path, revision: str) -> list[Granule]:
         granules = [named] if named.gridded == COPERNICUS else []
     elif held := _contents(str(path), revision):
         granules = [granule_of(held.dataset.file_name(day), day) for day in held.days]
-        version = held.version or version
+        version = held.version or version or _download_of(path, held)
     else:
         return []
     version = version or UNKNOWN_VERSION
     return [replace(granule, location=str(path), version=version, revision=revision) for granule in granules]
+
+
+def _download_of(path: Path, held: Contents) -> str:
+    """What stands for the version of a subset that states none. It does not depend on the other files.
+
+    Without the marks of a store, only short files that were saved in one month count as one download.
+    """
+    signs = [held.marks]
+    if not held.is_marked:
+        signs.append(f"{datetime.fromtimestamp(path.stat().st_mtime, UTC):%Y-%m}")
+        signs += [str(min(held.days))] * ((max(held.days) - min(held.days)).days > _LONG_FILE)
+    return f"{UNKNOWN_VERSION}_{hashlib.sha256(' '.join(signs).encode()).hexdigest()[:6]}"
+
+
+def _is_stated(version: str) -> bool:
+    return not version.startswith(UNKNOWN_VERSION)
 
 
 def granule_of(name: str, day: date) -> Granule:
@@ -77,9 +96,8 @@ def best_for(granules: list[Granule], grid: Grid) -> tuple[list[Granule], list[s
             )
 
     def merit(granule: Granule) -> tuple[object, ...]:
-        version = granule.version.replace(UNKNOWN_VERSION, "")
-        written = int(granule.revision.partition(":")[2])
-        return round(shares[granule.location], 2), version, "_myint_" not in granule.name, written
+        version = granule.version * _is_stated(granule.version)
+        return round(shares[granule.location], 2), version, "_myint_" not in granule.name, _written(granule)
 
     best = {granule.day: granule for granule in sorted(granules, key=merit) if shares[granule.location]}
     used = {granule.location for granule in best.values()}
@@ -87,24 +105,43 @@ def best_for(granules: list[Granule], grid: Grid) -> tuple[list[Granule], list[s
 
 
 def _with_versions_shown(granules: list[Granule], grid: Grid) -> list[Granule]:
-    """A file that does not tell its version has that of one which does, if days of both are the same."""
+    """A download that does not tell its version has that of another, if days of both are the same.
+
+    Stated versions are tried first, and then the downloads from the oldest on, which keep their names.
+    """
+    downloads: dict[str, list[Granule]] = defaultdict(list)
     told: dict[date, list[Granule]] = defaultdict(list)
     for granule in sorted(granules, key=lambda granule: granule.version, reverse=True):
-        if granule.version != UNKNOWN_VERSION:
+        if _is_stated(granule.version):
             told[granule.day].append(granule)
-    shared: dict[tuple[str, str], list[tuple[Granule, Granule]]] = defaultdict(list)
-    for granule in (by_day := sorted(granules, key=lambda granule: granule.day)):
-        for other in told[granule.day] if granule.version == UNKNOWN_VERSION else ():
-            shared[granule.location, other.version].append((granule, other))
-    versions: dict[str, str] = {}
-    last_days = {granule.location: granule.day for granule in by_day}
-    for (path, version), pairs in shared.items():
+        else:  # nothing tells which daily files came together
+            downloads[granule.location if granule.version == UNKNOWN_VERSION else granule.version].append(
+                granule
+            )
+    shown = [granule for granule in granules if _is_stated(granule.version)]
+    for own in sorted(downloads.values(), key=lambda own: min(map(_written, own))):
+        shared: dict[str, list[tuple[Granule, Granule]]] = defaultdict(list)
+        for granule in sorted(own, key=lambda granule: granule.day):
+            for other in told[granule.day]:
+                shared[other.version].append((granule, other))
         # A new version may leave early years as they were. The last years are rewritten within a version.
-        settled = last_days[path] - timedelta(COPERNICUS.tail_days)
-        newest = [pair for pair in reversed(pairs) if pair[0].day <= settled]
-        if path not in versions and _first_answer(pairs, grid) and _first_answer(newest, grid) is not False:
-            versions[path] = version
-    return [replace(granule, version=versions.get(granule.location, granule.version)) for granule in granules]
+        settled, version = (
+            max(granule.day for granule in own) - timedelta(COPERNICUS.tail_days),
+            own[0].version,
+        )
+        for other_version, pairs in shared.items():
+            newest = [pair for pair in reversed(pairs) if pair[0].day <= settled]
+            if _first_answer(pairs, grid) and _first_answer(newest, grid) is not False:
+                version = other_version
+                break
+        for granule in own:
+            shown.append(named := replace(granule, version=version))
+            told[granule.day].append(named)
+    return shown
+
+
+def _written(granule: Granule) -> int:
+    return int(granule.revision.partition(":")[2])
 
 
 def _first_answer(pairs: list[tuple[Granule, Granule]], grid: Grid) -> bool | None:

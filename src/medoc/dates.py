@@ -23,11 +23,13 @@ def days_between(start: date, end: date) -> list[date]:
     return list(map(date.fromordinal, range(start.toordinal(), end.toordinal() + 1)))
 
 
-def spells(days: Iterable[date]) -> list[tuple[date, date]]:
-    """The first and last day of each unbroken run of days, oldest first."""
-    held, step = set(days), timedelta(days=1)
-    firsts = sorted(day for day in held if day - step not in held)
-    return list(zip(firsts, sorted(day for day in held if day + step not in held), strict=True))
+def spells(days: Iterable[date], longest_gap: int = 0) -> list[tuple[date, date]]:
+    """The first and last day of each run of days, oldest first. A run ends where it lacks more in a row."""
+    runs: list[tuple[date, date]] = []
+    for day in sorted(days):
+        joins = runs and (day - runs[-1][1]).days - 1 <= longest_gap
+        runs.append((runs.pop()[0] if joins else day, day))
+    return runs
 
 
 def parse_date(value: str | date, option: str = "date") -> date:

@@ -11,7 +11,7 @@ from medoc.calibration.recipe import Recipe
 from medoc.calibration.references import in_bias_period
 from medoc.calibration.samples import read_tile
 from medoc.calibration.tiles import Tile, tiles_of
-from medoc.calibration.work import discarded, gather
+from medoc.calibration.work import discarding, gather
 from medoc.merging import pyramid
 from medoc.merging.blocks import Blocks
 from medoc.merging.year import slot_in_year
@@ -61,10 +61,8 @@ def gather_bias(store: Store, recipe: Recipe, sensor: str) -> None:
         index, codes = [], []
         for tile, part in zip(tiles_of(recipe.grid), parts, strict=True):
             if part:
-                try:
+                with discarding(store, key_of(tile)):
                     held, of_tile = codec.decode(part, _BANDS, tile.size)
-                except ValueError:
-                    raise discarded(store, key_of(tile)) from None
                 index.append(tile.index[held])
                 codes.append(of_tile)
         if not index or sum(map(len, index)) < recipe.settings.bias_min_share * seen:
@@ -86,11 +84,8 @@ def manifest_with_biases(store: Store, recipe: Recipe) -> Manifest:
     """The planned manifest, less the sensors for which `gather_bias` could make no map."""
     links, uncorrected = {}, dict(recipe.plan.uncorrected)
     for sensor in recipe.links:
-        key = _link_key(recipe, sensor)
-        try:
+        with discarding(store, key := _link_key(recipe, sensor)):
             link = Link.model_validate_json(store.read(key) or b"")
-        except ValueError:
-            raise discarded(store, key) from None
         if link.knots:
             links[sensor] = link
         else:

@@ -22,6 +22,8 @@ from medoc.calibration.work import gather
 from medoc.cells import Cells
 from medoc.merging.year import SLOTS, slot_in_year
 from medoc.optics.declarations import Algorithm
+from medoc.optics.retrieval import warn_if_unconfirmed
+from medoc.products import Inputs, compute, places_of
 from medoc.readers.depths import planned_depths
 from medoc.storage.store import Store
 
@@ -88,9 +90,6 @@ class _Products:
     """A tile's variables, from the plain mean of the corrected sensors. The tile's rim has none."""
 
     def __init__(self, store: Store, recipe: Recipe, biases: Manifest, tile: Tile) -> None:
-        from medoc.optics.retrieval import warn_if_unconfirmed
-        from medoc.products import places_of
-
         self._store, self._recipe, self._tile, self._own = store, recipe, tile, tile.own
         methods, self._places = recipe.products.methods, places_of(tile.index, tile.grid)
         algorithms = {name: _without_uncertainty(found) for name, found in methods.algorithms.items()}
@@ -102,8 +101,6 @@ class _Products:
 
     def put(self, slot: int, wanted: _Wanted, window: NDArray[np.float32], rows: list[int]) -> None:
         """One day of the year, in each year, into those rows of (variable, row, cell) values."""
-        from medoc.products import Inputs, compute
-
         self._maps.move_to(slot)
         days = zip(rows, read_tile(self._store, wanted, self._tile), strict=True)
         means = {row: self._mean(sensors) for row, (_, sensors) in days if sensors}

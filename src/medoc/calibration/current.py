@@ -1,6 +1,8 @@
 """Which calibration a store holds. This is read by `medoc status`, so it stays light."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from medoc.errors import StoreError, UsageError
 from medoc.grid import Grid
@@ -58,6 +60,15 @@ def damaged(store: Store, key: str) -> DamagedCalibration:
         f"The calibration file {store.url(key)} is missing or damaged. Restore it, build the calibration "
         "again with `medoc calibrate --replace --force`, or do without by setting `calibration` to none."
     )
+
+
+@contextmanager
+def reading(store: Store, key: str) -> Iterator[None]:
+    """Name the file that turns out to be missing or damaged, which its decoder tells by a ValueError."""
+    try:
+        yield
+    except ValueError:
+        raise damaged(store, key) from None
 
 
 def another_grid(store: Store, calibration: str, its_grid: Grid, grid: Grid) -> UsageError:

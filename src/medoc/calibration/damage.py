@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from medoc.calibration import codec
-from medoc.calibration.current import DamagedCalibration, calibration_id, current_id, damaged
+from medoc.calibration.current import DamagedCalibration, calibration_id, current_id, damaged, reading
 from medoc.calibration.manifest import (
     STATISTICS,
     WEEK_DAYS,
@@ -14,7 +14,7 @@ from medoc.calibration.manifest import (
     manifest_key,
     read_manifest,
 )
-from medoc.calibration.packs import reading, unpack
+from medoc.calibration.packs import unpack
 from medoc.calibration.tiles import tiles_of
 from medoc.calibration.versions import map_keys
 from medoc.calibration.weeks import CHECKSUM

@@ -14,17 +14,10 @@ from xarray.core import indexing
 
 from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
-from medoc.calibration.current import pointed_at
-from medoc.calibration.manifest import (
-    CORRECTED_BANDS,
-    KNOT_DAYS,
-    STATISTICS,
-    Manifest,
-    read_manifest,
-)
+from medoc.calibration.manifest import CORRECTED_BANDS, KNOT_DAYS, STATISTICS, Manifest
 from medoc.calibration.maps import DayMaps
 from medoc.calibration.summary import describe_periods
-from medoc.calibration.versions import held_calibrations
+from medoc.calibration.versions import manifest_named
 from medoc.errors import UsageError
 from medoc.records import credit_of
 from medoc.series import SERIES
@@ -62,7 +55,8 @@ def open_calibration(store: Store | str | os.PathLike[str], calibration: str = "
         'MODIS-Aqua'
     """
     store = Store(store)
-    manifest = read_manifest(store, _chosen(store, calibration))
+    if (manifest := manifest_named(store, calibration)) is None:
+        raise UsageError(f"{store} holds no calibration. `medoc calibrate` builds one.")
     grid, reader = manifest.grid, _Reader(store, manifest)
     maps = xr.Dataset(attrs=_attributes(manifest) | credit_attributes(store, manifest))
     for name, centres, units in zip(_MAP, (grid.latitudes, grid.longitudes), ("north", "east"), strict=True):
@@ -96,18 +90,6 @@ def open_calibration(store: Store | str | os.PathLike[str], calibration: str = "
         }
         add("bias", ("sensor", "bias_dayofyear", "band"), reader.bias, attributes)
     return maps
-
-
-def _chosen(store: Store, calibration: str) -> str:
-    store.check_ours()
-    current, calibration = pointed_at(store), calibration.strip().lower()
-    if calibration in ("current", current):
-        if current is None:
-            raise UsageError(f"{store} holds no calibration. `medoc calibrate` builds one.")
-        return current
-    if calibration not in held_calibrations(store):
-        raise UsageError(f"{store} holds no calibration {calibration!r}. See `medoc calibrate --list`.")
-    return calibration
 
 
 def credit_attributes(store: Store, manifest: Manifest) -> dict[str, str]:

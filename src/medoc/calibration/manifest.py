@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, JsonValue
 
-from medoc.calibration.current import FORMAT, damaged, folder_of
+from medoc.calibration.current import FORMAT, folder_of, reading
 from medoc.calibration.kinds import recorded_kind, sensor_of
 from medoc.grid import Grid
 from medoc.merging.year import SLOTS
@@ -151,11 +151,8 @@ def manifest_key(calibration: str) -> str:
 
 
 def read_manifest(store: Store, calibration: str) -> Manifest:
-    key = manifest_key(calibration)
-    try:
+    with reading(store, key := manifest_key(calibration)):
         return Manifest.model_validate_json(store.read(key) or b"")
-    except ValueError:
-        raise damaged(store, key) from None
 
 
 def in_another_format(store: Store, manifest: Manifest) -> Manifest | None:

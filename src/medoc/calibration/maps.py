@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.calibration import codec
-from medoc.calibration.current import DamagedCalibration
+from medoc.calibration.current import DamagedCalibration, reading
 from medoc.calibration.manifest import CORRECTED_BANDS, FILL_KM, STATISTICS, Manifest, in_another_format
-from medoc.calibration.packs import read_parts, reading
+from medoc.calibration.packs import read_parts
 from medoc.calibration.tiles import Share, share_out, tiles_of
 from medoc.calibration.weeks import TileDay, decode_day
 from medoc.merging.blocks import Blocks

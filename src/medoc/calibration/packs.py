@@ -4,13 +4,11 @@ A pack of n parts begins with n + 1 offsets, little-endian 64-bit integers, and 
 Reading one that is missing or damaged raises ValueError.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from medoc.calibration.current import damaged
 from medoc.storage.store import Store
 
 _OFFSET = np.dtype("<u8")
@@ -35,15 +33,6 @@ def read_parts(store: Store, key: str, first: int, count: int = 1) -> list[bytes
     offsets = _offsets(_read(store, key, first * _OFFSET.itemsize, (count + 1) * _OFFSET.itemsize), count)
     data = _read(store, key, offsets[0], offsets[-1] - offsets[0])
     return [data[start - offsets[0] : stop - offsets[0]] for start, stop in pairwise(offsets)]
-
-
-@contextmanager
-def reading(store: Store, key: str) -> Iterator[None]:
-    """Name the file that turns out to be missing or damaged."""
-    try:
-        yield
-    except ValueError:
-        raise damaged(store, key) from None
 
 
 def _offsets(table: bytes, count: int) -> list[int]:

@@ -11,15 +11,17 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from medoc.calibration.current import WORK, damaged, folder_of
+from medoc.calibration.current import WORK, folder_of, reading
 from medoc.calibration.kinds import UNRECORDED, has_kinds, recorded_kind, sensor_of
 from medoc.calibration.manifest import Link, Manifest
 from medoc.calibration.references import choose_references
 from medoc.calibration.samples import Sample
 from medoc.calibration.tiles import Tile, tiles_of
+from medoc.dates import spells
 from medoc.errors import UsageError, nearest
 from medoc.grid import Grid
 from medoc.optics.description import describe
+from medoc.products import stored_names
 from medoc.readers.depths import digest_of_depths
 from medoc.settings import Settings
 from medoc.settings.calibration import CalibrationSettings
@@ -214,19 +216,13 @@ def climatology_variables(settings: Settings) -> list[str]:
 
 
 def _measurable(settings: ProductSettings) -> list[str]:
-    from medoc.products import stored_names
-
     stored = map(variable, stored_names(settings))
     return [entry.name for entry in stored if entry.measurable and not entry.derived_from]
 
 
-def periods_of(days: Iterable[dt.date], longest_gap: int = 31) -> list[tuple[dt.date, dt.date]]:
-    """The days as periods, each of which may have gaps of up to `longest_gap` days."""
-    periods: list[tuple[dt.date, dt.date]] = []
-    for day in sorted(set(days)):
-        joins = periods and (day - periods[-1][1]).days - 1 <= longest_gap
-        periods.append((periods.pop()[0] if joins else day, day))
-    return periods
+def periods_of(days: Iterable[dt.date]) -> list[tuple[dt.date, dt.date]]:
+    """The days as periods, each of which may have gaps of up to a month."""
+    return spells(days, longest_gap=31)
 
 
 def recipe_key(calibration: str) -> str:
@@ -240,10 +236,8 @@ def save_recipe(store: Store, recipe: Recipe) -> None:
 
 
 def read_recipe(store: Store, calibration: str) -> Recipe:
-    try:
-        return Recipe.model_validate_json(store.read(recipe_key(calibration)) or b"")
-    except ValueError:
-        raise damaged(store, recipe_key(calibration)) from None
+    with reading(store, key := recipe_key(calibration)):
+        return Recipe.model_validate_json(store.read(key) or b"")
 
 
 class _SamplesOnly(BaseModel):
@@ -252,7 +246,5 @@ class _SamplesOnly(BaseModel):
 
 def samples_of(store: Store, calibration: str) -> list[Sample]:
     """The samples of a calibration, even one whose settings this version of medoc no longer knows."""
-    try:
-        return _SamplesOnly.model_validate_json(store.read(recipe_key(calibration)) or b"").samples
-    except ValueError:
-        raise damaged(store, recipe_key(calibration)) from None
+    with reading(store, key := recipe_key(calibration)):
+        return _SamplesOnly.model_validate_json(store.read(key) or b"").samples

@@ -19,6 +19,7 @@ from medoc.calibration.tiles import Tile, tiles_of
 from medoc.cells import Cells
 from medoc.errors import StoreError
 from medoc.grid import Grid
+from medoc.records import parsed
 from medoc.sensors import COMMON_BANDS
 from medoc.storage.objects import in_parallel
 from medoc.storage.store import Store
@@ -97,9 +98,7 @@ def save_sample(
 
 def find_sample(store: Store, day: dt.date, inputs: str, series: str = "") -> Sample | None:
     """The day's sample, if it was made from these inputs."""
-    try:
-        sample = Sample.model_validate_json(store.read(_note_key(day, series)) or b"")
-    except ValueError:
+    if (sample := parsed(Sample, store.read(_note_key(day, series)))) is None:
         return None
     knows_kinds = all(name in sample.kinds for name in sample.sensors if has_kinds(name))
     return sample if sample.inputs == inputs and knows_kinds and store.exists(sample.key) else None

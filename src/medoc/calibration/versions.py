@@ -15,12 +15,13 @@ from medoc.calibration.current import (
     DamagedCalibration,
     damaged,
     folder_of,
+    pointed_at,
     pointer_to,
 )
 from medoc.calibration.manifest import Manifest, manifest_key, read_manifest
 from medoc.calibration.recipe import recipe_key, samples_of
 from medoc.calibration.samples import SAMPLES
-from medoc.errors import MedocError, StoreError
+from medoc.errors import MedocError, StoreError, UsageError
 from medoc.storage.objects import StoredObject
 from medoc.storage.store import Store
 
@@ -86,6 +87,17 @@ def held_calibrations(store: Store) -> dict[str, list[StoredObject]]:
     files = _by_folder(store, VERSIONS)
     published = {id_: e.modified for id_ in files for e in files[id_] if e.key == manifest_key(id_)}
     return {id_: files[id_] for id_ in sorted(published, key=published.__getitem__, reverse=True)}
+
+
+def manifest_named(store: Store, name: str) -> Manifest | None:
+    """Of the calibration that a user names, by its id or as `current`. None if there is no current one."""
+    store.check_ours()
+    current, name = pointed_at(store), name.strip().lower()
+    if name in ("current", current):
+        return read_manifest(store, current) if current else None
+    if name not in held_calibrations(store):
+        raise UsageError(f"{store} holds no calibration {name!r}. See `medoc calibrate --list`.")
+    return read_manifest(store, name)
 
 
 def clear_away(store: Store, current: str, pinned: Collection[str], kept: int) -> None:

@@ -1,6 +1,7 @@
 """The results of single tiles, which wait under `calibration/work/` until they are gathered by day."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from medoc.calibration.packs import read_parts
 from medoc.calibration.recipe import Recipe
@@ -16,19 +17,21 @@ def gather(
     """The same parts of every tile of the grid, as [tile][part]. A tile without data has empty parts."""
 
     def read(tile: Tile) -> list[bytes]:
-        try:
+        with discarding(store, key_of(tile)):
             return read_parts(store, key_of(tile), first, count)
-        except ValueError:
-            raise discarded(store, key_of(tile)) from None
 
     found = in_parallel(read, recipe.tiles, store.connections)
     by_number = {tile.number: parts for tile, parts in zip(recipe.tiles, found, strict=True)}
     return [by_number.get(tile.number, [b""] * count) for tile in tiles_of(recipe.grid)]
 
 
-def discarded(store: Store, key: str) -> StoreError:
+@contextmanager
+def discarding(store: Store, key: str) -> Iterator[None]:
     """Delete a work file that cannot be read, so that the next run makes it again."""
-    store.delete(key)
-    return StoreError(
-        f"{store.url(key)} was missing or damaged. Run `medoc calibrate` again to make it anew."
-    )
+    try:
+        yield
+    except ValueError:
+        store.delete(key)
+        raise StoreError(
+            f"{store.url(key)} was missing or damaged. Run `medoc calibrate` again to make it anew."
+        ) from None

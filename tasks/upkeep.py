@@ -56,7 +56,7 @@ def migrate(settings: Settings) -> dict[str, int] | None:
 
 @step("update the catalogue and the exported files")
 def follow_up(settings: Settings, series: Series | str, days: Iterable[date]) -> None:
-    from medoc.access.export import export_published
+    from medoc.access.published_files import export_published
     from medoc.access.stac import update_collection
 
     store = Store(settings.store)

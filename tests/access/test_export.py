@@ -11,7 +11,7 @@ import xarray as xr
 from compliance_checker.base import BaseCheck
 
 import medoc
-from medoc.access.export import export_published
+from medoc.access.published_files import export_published
 from medoc.errors import MedocError, UsageError
 from medoc.grid import MEDITERRANEAN
 from medoc.records import DayRecord
@@ -194,7 +194,7 @@ def test_a_bad_export_setting_is_named(known_store, tmp_path):
 
 def test_what_every_run_imports_is_light():
     code = (
-        "import sys, medoc.access.export, medoc.plots.maps;"
+        "import sys, medoc.access.published_files, medoc.plots.maps;"
         "print(*{'h5py', 'netCDF4', 'xarray', 'matplotlib', 'icechunk'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

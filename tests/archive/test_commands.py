@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import medoc
-from medoc.access.export import export_published
+from medoc.access.published_files import export_published
 from medoc.archive.days import HeldDays
 from medoc.errors import StoreError
 from medoc.planning.job import Job

@@ -1,12 +1,11 @@
 """The names of the Copernicus Marine Mediterranean data sets, and what stands for each in a store."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 from medoc.access.coarse_days import CoarseDays
-from medoc.access.metadata import DATASETS
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError, nearest
 from medoc.grid import FOUR_KM, LATTICES, ONE_KM, Grid, Lattice
@@ -21,7 +20,7 @@ class Family:
     """Data sets whose names differ only in their variables, their series and their resolution."""
 
     ending: str  # of the names
-    datasets: tuple[str, ...]
+    datasets: tuple[Dataset, ...]
     period: Period = "day"
     series: tuple[str, ...] = ()  # that serve it; by default those of observed days
 
@@ -44,7 +43,7 @@ FAMILIES = (
 )
 # The official 300 m reflectance is at OLCI's own bands, of which only 490 and 510 nm are ours too.
 _OLCI_BAND = re.compile(r"(QI_)?RRS(400|412_5|442_5|560|620|665|673_75|681_25|708_75|778_75|865)")
-SHIFTED_BANDS = "medoc holds OLCI's reflectance shifted to 412, 443, 490, 510, 555 and 670 nm"
+_OUR_BANDS = "medoc holds OLCI's reflectance shifted to 412, 443, 490, 510, 555 and 670 nm"
 
 
 @dataclass(frozen=True)
@@ -58,8 +57,9 @@ class NamedDataset:
     family: Family
 
     @property
-    def lacks_bands(self) -> bool:
-        return self.dataset == "reflectance" and self.lattice.is_fine
+    def band_warnings(self) -> list[str]:
+        lacks_bands = self.dataset == "reflectance" and self.lattice.is_fine
+        return [f"These are not the official data set's 13 bands: {_OUR_BANDS}."] * lacks_bands
 
     def view_of(self, held: HeldDays) -> HeldDays:
         """The days as the data set has them: production is at 4 km, even from a store of 1 km."""
@@ -78,7 +78,7 @@ class NamedDataset:
             )
         for name in variables:
             if _OLCI_BAND.fullmatch(name.upper()):
-                raise UsageError(f"There is no {name}: {SHIFTED_BANDS}. Ask for the nearest, such as RRS443.")
+                raise UsageError(f"There is no {name}: {_OUR_BANDS}. Ask for the nearest, such as RRS443.")
 
 
 def family_of(series: Series, period: Period) -> Family:
@@ -96,7 +96,7 @@ def dataset_id(dataset: Dataset, series: Series, grid: Grid, period: Period = "d
 def parse_dataset_id(text: str) -> NamedDataset:
     """What an official identifier, or one of ours, stands for. It may end in the toolbox's version."""
     name = re.sub(r"_\d{6}$", "", text.strip())
-    known = dict(_every_name("medoc" if name.startswith("medoc") else "cmems"))
+    known = _by_name("medoc" if name.startswith("medoc") else "cmems")
     if "hr-mosaic" in name:
         raise UsageError(
             f"medoc cannot serve {name}: it reads no Sentinel-2 data. Its finest store is --resolution 300m."
@@ -110,19 +110,19 @@ def parse_dataset_id(text: str) -> NamedDataset:
         raise UsageError(
             f"Unknown data set {text!r}; did you mean {nearest(name, known)}? Or leave --dataset-id out."
         )
-    family, dataset, series, lattice = known[name]
-    return NamedDataset(name, next(known for known in DATASETS if known == dataset), series, lattice, family)
+    return known[name]
 
 
-def _every_name(producer: str) -> Iterator[tuple[str, tuple[Family, str, Series, Lattice]]]:
-    return (
-        (family.name(dataset, code, lattice, producer), (family, dataset, series, lattice))
+def _by_name(producer: str) -> dict[str, NamedDataset]:
+    every = (
+        NamedDataset(family.name(dataset, code, lattice, producer), dataset, series, lattice, family)
         for family in FAMILIES
         for dataset in family.datasets
         for series in family.served_by()
         for code in _codes(series)
         for lattice in LATTICES.values()
     )
+    return {named.name: named for named in every}
 
 
 def _codes(series: Series) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from medoc.archive.days import HeldDays
 from medoc.archive.modes import FLAG_OF_MODE
 from medoc.grid import Grid
 from medoc.series import Mode
@@ -148,3 +149,25 @@ def _axis(name: str, letter: str, units: str, centres: NDArray[np.float64], step
     attributes = {"axis": letter, "long_name": name, "standard_name": name, "units": units}
     limits = {"valid_min": float(values[0]), "valid_max": float(values[-1])}
     return CoordinateArray(name, (name,), values, attributes | limits)
+
+
+class InTurn:
+    """Variables of the same days and cells, read one after the other as a file is written.
+
+    Those with the same sources, as the nine phytoplankton groups have, are derived together.
+    """
+
+    def __init__(self, held: HeldDays, names: Sequence[str]) -> None:
+        self._held, self._names = held, list(names)
+        self._due: dict[tuple[str, tuple[date, ...], Grid], Iterator[NDArray[Any]]] = {}
+
+    def read(self, name: str, days: Sequence[date], window: Grid) -> NDArray[Any]:
+        """As `HeldDays.read`. The names must come in their order."""
+        if not (sources := variable(name).derived_from):
+            return self._held.read(name, days, window)
+        rest = self._names[self._names.index(name) :]
+        alike = [other for other in rest if variable(other).derived_from == sources]
+        maps = self._due.pop((name, tuple(days), window), None) or self._held.derive(alike, days, window)
+        if alike[1:]:
+            self._due[alike[1], tuple(days), window] = maps
+        return next(maps)

@@ -1,6 +1,5 @@
 """A calibration's climatology laid out as the official daily one: 366 days, dated in the year 2000."""
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -12,23 +11,19 @@ from numpy.typing import NDArray
 
 from medoc.access.catalogue import dataset_id
 from medoc.access.cube import Cube, Field, Files, Step
-from medoc.access.metadata import global_attributes
+from medoc.access.metadata import as_official, global_attributes
 from medoc.access.periods import runs_of
 from medoc.access.progress import Advance
 from medoc.calibration.climatology import Climatology
-from medoc.calibration.current import pointed_at
 from medoc.calibration.dataset import credit_attributes
-from medoc.calibration.manifest import read_manifest
 from medoc.calibration.summary import describe_periods
-from medoc.calibration.versions import held_calibrations
+from medoc.calibration.versions import manifest_named
 from medoc.dates import check_order, days_between
 from medoc.errors import UsageError, nearest
 from medoc.grid import Grid, part_of
 from medoc.series import REPROCESSED
 from medoc.settings import Settings
 from medoc.storage.store import Store
-
-log = logging.getLogger(__name__)
 
 YEAR = 2000
 # The endings of the variables' names, and the calibration's statistic for each.
@@ -61,9 +56,9 @@ class DailyClimatology:
     def grid(self) -> Grid:
         return self.climatology.manifest.grid
 
-    def warn_of_gaps(self) -> None:
-        if self.lacking:
-            log.warning("The climatology has nothing for %s (month-day).", _undated(self.lacking))
+    @property
+    def gap_warnings(self) -> list[str]:
+        return [f"The climatology has nothing for {_undated(self.lacking)} (month-day)."] * bool(self.lacking)
 
     def cube(self, window: Grid, names: Iterable[str], title: str, advance: Advance) -> Cube:
         """`names` are such as CHL_median, or CHL for all its statistics; by default, CHL."""
@@ -117,8 +112,7 @@ class DailyClimatology:
 
     def _file(self, day: date, name: str, own: Mapping[str, str]) -> Cube:
         cube = replace(self, days=[day]).cube(self.grid, (), name, lambda _: None)
-        facts = {"id": f"{day:%Y%m%d}_{name}", "product_level": "L4"}
-        return replace(cube, attributes={"naming_authority": "medoc", **own} | cube.attributes | facts)
+        return as_official(cube, own, id=f"{day:%Y%m%d}_{name}", product_level="L4")
 
     def _field(self, name: str, ending: str) -> Field:
         algorithm = self.climatology.manifest.algorithms.get(name)
@@ -140,11 +134,7 @@ class DailyClimatology:
 
 def _chosen(settings: Settings) -> Climatology:
     store = Store(settings.store)
-    store.check_ours()
-    calibration = pointed_at(store) if settings.calibration in ("current", "none") else settings.calibration
-    if calibration and calibration not in held_calibrations(store):
-        raise UsageError(f"{store} holds no calibration {calibration!r}. See `medoc calibrate --list`.")
-    manifest = read_manifest(store, calibration) if calibration else None
+    manifest = manifest_named(store, "current" if settings.calibration == "none" else settings.calibration)
     if not (manifest and manifest.climatology_slots):
         raise UsageError(f"{store} holds no climatology. `medoc calibrate` builds one.")
     return Climatology(store, manifest)

@@ -1,17 +1,31 @@
-"""The files of the official product. The heavy imports wait until there is one to write."""
+"""`medoc export`: the files of the official product, of days, months or the climatology."""
 
-import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 
-from medoc.errors import MedocError, UsageError
-from medoc.series import Series, series_named
-from medoc.settings import load_settings
-from medoc.settings.export import ExportSettings
+from medoc.access import monthly
+from medoc.access.catalogue import NamedDataset, Period, parse_dataset_id
+from medoc.access.cube import Files
+from medoc.access.metadata import variables_of
+from medoc.access.official import day_cube, day_files, write_file
+from medoc.access.periods import days_asked
+from medoc.access.progress import progress
+from medoc.access.selection import select, warn
+from medoc.archive.days import HeldDays
+from medoc.errors import UsageError
+from medoc.output_files import check_target, local_path
+from medoc.settings import Settings, load_settings
 from medoc.storage.store import Store
+from medoc.text import names_in
+from medoc.variables import Dataset, variable
 
-log = logging.getLogger(__name__)
+_PERIODS: dict[str, Period] = {
+    "day": "day", "daily": "day", "month": "month", "monthly": "month", "climatology": "climatology",
+}  # fmt: skip
+# The files, and warnings of what was asked for and is not there.
+_Found = tuple[Files, list[str]]
 
 
 def export(
@@ -54,26 +68,21 @@ def export(
         >>> medoc.export("2024-05-25", output_directory="files")[0].name
         '20240525_medoc_obs-oc_med_bgc-plankton_nrt_l3-multi-1km_P1D.nc'
     """
-    from medoc.access.official import write_file
-    from medoc.access.official_files import files_asked
-    from medoc.access.progress import progress
-    from medoc.output_files import check_target, local_path
-    from medoc.text import names_in
-
     if overwrite and skip_existing:
         raise UsageError("--overwrite and --skip-existing contradict each other. Give one of them.")
     folder = local_path(output_directory)
     settings = load_settings(config, store=None if store is None else str(store))
     added = names_in(variable) + names_in(variables)
-    asked = files_asked(settings, start, end, period, dataset_id, series, added)
+    named = parse_dataset_id(dataset_id) if dataset_id else None
+    files, warnings = _files(settings, named, _period(period, named), *days_asked(start, end), series, added)
     cubes = {
         folder / name: cube
-        for name, cube in asked.files.items()
+        for name, cube in files.items()
         if not (local_path(folder / name).exists() and skip_existing)
     }
     for path in cubes:
         check_target(path, overwrite, Store(settings.store).location)
-    asked.warn()
+    warn(warnings)
     if not dry_run:
         with progress("Export", len(cubes)) as advance:
             for path, cube in cubes.items():
@@ -82,39 +91,89 @@ def export(
     return list(cubes)
 
 
-def export_published(store: Store, day: date, series: Series | str, settings: ExportSettings) -> None:
-    """Bring the day's files in `export_directory` up to date with the archive, if that is set.
+def _files(
+    settings: Settings,
+    named: NamedDataset | None,
+    period: Period,
+    first: date | None,
+    last: date | None,
+    series: str | None,
+    added: list[str],
+) -> _Found:
+    if added and period != "day":
+        raise UsageError(
+            f"Only the daily files take further variables. For the {period}, use medoc subset -i NAME -v "
+            f"{added[0]}."
+        )
+    if period == "climatology":
+        return _climatology(settings, named, first, last)
+    if first is None:
+        raise UsageError("An export needs its days. Give --start DATE, a month (2024-05) or a year.")
+    held = HeldDays(Store(settings.store), series.lower() if series else named.series if named else None)
+    if named:
+        held = named.view_of(held)
+        named.check(held.grid)
+    if period == "month":
+        return _months(settings, named, held, first, last)
+    return _days(settings, named, held, first, last, held.chosen_names(added) if added else [])
 
-    Files that are current are left alone, so it may be called again to finish an export that was cut short.
-    """
-    if settings.export_directory is None:
-        return
-    from filelock import FileLock
 
-    folder = settings.export_directory
-    try:
-        (folder / ".locks").mkdir(parents=True, exist_ok=True)
-        # The archive is read inside the lock, so a slow NRT export cannot land on top of DT's files.
-        with FileLock(folder / ".locks" / f"{day:%d}"):
-            _refresh(store, day, series, folder, settings.export_attributes)
-    except OSError as error:
-        raise MedocError(
-            f"Cannot export {day} to {folder}: {error.strerror}. Check the setting export_directory."
-        ) from None
+def _period(text: str | None, named: NamedDataset | None) -> Period:
+    if text is None:
+        return named.family.period if named else "day"
+    if (period := _PERIODS.get(text.strip().lower())) is None:
+        raise UsageError(
+            f"There are no official files of the period {text!r}. Choose from day, month and climatology, "
+            "or use medoc composite."
+        )
+    if named and named.family.period != period:
+        raise UsageError(f"{named.name} is no data set of --period {text}. Leave one of the two out.")
+    return period
 
 
-def _refresh(
-    store: Store, day: date, series: Series | str, folder: Path, attributes: Mapping[str, str]
-) -> None:
-    from medoc.access.official import day_cube, day_files, file_paths, is_current, write_file
-    from medoc.archive.days import HeldDays
+def _days(
+    settings: Settings,
+    named: NamedDataset | None,
+    held: HeldDays,
+    first: date,
+    last: date | None,
+    added: list[str],
+) -> _Found:
+    for name in added:
+        if named and name not in variables_of(named.dataset, [name]):
+            raise UsageError(
+                f"{name} belongs in the {variable(name).dataset} file, and {named.name} is another. "
+                "Leave --dataset-id out."
+            )
+    chosen = select(held, held.grid, None, first, last)
+    cloudy = [day.date for day in chosen.summaries if not day.cells]
+    warnings = chosen.gap_warnings + chosen.cloud_warnings(cloudy) + (named.band_warnings if named else [])
+    files: Files = {
+        path.name: partial(day_cube, held, day, dataset, settings.export_attributes, added)
+        for day in chosen.days
+        for dataset, path in day_files(Path(), held, day).items()
+        if named is None or dataset == named.dataset
+    }
+    return files, warnings
 
-    held = HeldDays(store, series)
-    if provenance := held.provenance(day):
-        for dataset, path in day_files(folder, held, day).items():
-            if not is_current(path, provenance):
-                write_file(day_cube(held, day, dataset, attributes), path, overwrite=True)
-                log.debug("Exported %s", path)
-    elif day in held.withdrawn:
-        for path in file_paths(folder, series_named(series), held.grid, day).values():
-            path.unlink(missing_ok=True)
+
+def _months(
+    settings: Settings, named: NamedDataset | None, held: HeldDays, first: date, last: date | None
+) -> _Found:
+    of_series: list[Dataset] = ["pp"] if "PP" in held.names else ["plankton", "transp"]
+    datasets = [named.dataset] if named else of_series
+    wanted = [pair for dataset in datasets for pair in monthly.wanted_of(dataset)]
+    chosen = monthly.select_months(held, held.grid, wanted, first, last)
+    warnings = chosen.gap_warnings + chosen.mixture_warnings + monthly.part_month_warnings(chosen)
+    return monthly.month_files(chosen, datasets, settings.export_attributes), warnings
+
+
+def _climatology(
+    settings: Settings, named: NamedDataset | None, first: date | None, last: date | None
+) -> _Found:
+    from medoc.access.daily_climatology import DailyClimatology
+
+    daily = DailyClimatology.open(settings, first, last)
+    if named:
+        named.check(daily.grid)
+    return daily.files(settings.export_attributes), daily.gap_warnings

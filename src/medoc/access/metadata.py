@@ -1,10 +1,12 @@
 """Names and global attributes of the files that we write, after the official product, CF and ACDD."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any, get_args
 
 from medoc import __version__, clock
+from medoc.access.cube import Cube
 from medoc.grid import Grid
 from medoc.records import DaySummary, credit_of
 from medoc.sensors import SENSORS
@@ -107,3 +109,8 @@ def global_attributes(
         "geospatial_bounds": "POLYGON ((" + ", ".join(f"{y:.6f} {x:.6f}" for y, x in corners) + "))",
         "geospatial_bounds_crs": "EPSG:4326",
     }
+
+
+def as_official(cube: Cube, own: Mapping[str, str], **facts: str) -> Cube:
+    """The operator's `own` attributes are added, and change none: a simulated file must keep its label."""
+    return replace(cube, attributes={"naming_authority": "medoc", **own} | cube.attributes | facts)

@@ -3,7 +3,6 @@
 The mean is arithmetic even for chlorophyll, as the producer's is, where `composite` takes the geometric one.
 """
 
-import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -15,15 +14,13 @@ from medoc.access.composite import field_of_statistic, groups_of, read_statistic
 from medoc.access.cube import Cube, Field, Files
 from medoc.access.levelling import offset_label, on_one_level
 from medoc.access.means import check_averageable, statistics
-from medoc.access.metadata import global_attributes, modes_of
+from medoc.access.metadata import as_official, global_attributes, modes_of
 from medoc.access.periods import whole_periods
 from medoc.access.progress import Advance
 from medoc.access.selection import Selection, select
 from medoc.archive.days import HeldDays
 from medoc.grid import Grid
 from medoc.variables import Dataset
-
-log = logging.getLogger(__name__)
 
 VARIABLE_OF: dict[Dataset, str] = {"plankton": "CHL", "transp": "KD490", "pp": "PP"}
 _STATISTIC_OF = {"": "mean", "_count": "count", "_error": "std"}
@@ -47,12 +44,12 @@ def select_months(
     return chosen
 
 
-def warn_of_part_months(chosen: Selection) -> None:
-    for month in chosen.periods("month"):
-        if len(days := month.days) < month.last.day:
-            log.warning(
-                "The mean of %s is of %d of its %d days.", f"{month.first:%Y-%m}", len(days), month.last.day
-            )
+def part_month_warnings(chosen: Selection) -> list[str]:
+    return [
+        f"The mean of {month.first:%Y-%m} is of {len(month.days)} of its {month.last.day} days."
+        for month in chosen.periods("month")
+        if len(month.days) < month.last.day
+    ]
 
 
 def monthly_cube(chosen: Selection, wanted: Wanted, title: str, advance: Advance) -> Cube:
@@ -96,8 +93,7 @@ def month_files(chosen: Selection, datasets: Iterable[Dataset], own: Mapping[str
 def _month_file(month: Selection, dataset: Dataset, name: str, stem: str, own: Mapping[str, str]) -> Cube:
     cube = monthly_cube(month, wanted_of(dataset), name, lambda _: None)
     complete = len(month.days) == month.end.day and all(day.complete for day in month.summaries)
-    facts = {"id": stem, "product_level": "L4", "complete": str(complete).lower()}
-    return replace(cube, attributes={"naming_authority": "medoc", **own} | cube.attributes | facts)
+    return as_official(cube, own, id=stem, product_level="L4", complete=str(complete).lower())
 
 
 def _field(daily: Field, ending: str, names: Iterable[str]) -> Field:

@@ -8,10 +8,9 @@ from typing import Any
 import h5py
 
 from medoc.access.catalogue import dataset_id, family_of
-from medoc.access.cube import Cube, Field, Step
+from medoc.access.cube import Cube, Field, InTurn, Step
 from medoc.access.formats import netcdf
-from medoc.access.in_turn import InTurn
-from medoc.access.metadata import DATASETS, global_attributes, variables_of
+from medoc.access.metadata import DATASETS, as_official, global_attributes, variables_of
 from medoc.archive.days import HeldDays
 from medoc.grid import Grid
 from medoc.output_files import staged
@@ -45,13 +44,14 @@ def day_cube(
     assert record, f"{day} is not among the days held"
     names = variables_of(dataset, [*held.names, *added])
     in_turn = InTurn(held, names)
-    return Cube(
+    cube = Cube(
         grid,
         [Step(day, day, record.mode, record.simulated)],
         [Field.of_variable(name, held.made_with.attributes(name, [record])) for name in names],
-        _attributes(held, record, dataset, own),
+        _attributes(held, record, dataset),
         lambda name, _steps, _rows: in_turn.read(name, [day], grid),
     )
+    return as_official(cube, own)
 
 
 def is_current(path: Path, record: DayRecord) -> bool:
@@ -64,11 +64,11 @@ def is_current(path: Path, record: DayRecord) -> bool:
         return False
 
 
-def _attributes(held: HeldDays, day: DayRecord, dataset: Dataset, own: Mapping[str, str]) -> dict[str, Any]:
+def _attributes(held: HeldDays, day: DayRecord, dataset: Dataset) -> dict[str, Any]:
     name = dataset_id(dataset, held.series_of(day.date), held.grid)
     used = [granule for granule in day.granule_records if granule.status == "used"]
     starts = sorted(granule.start for granule in used)
-    facts = global_attributes(name, f"{DATASETS[dataset]}, daily", held.grid, [day], day.date, day.date) | {
+    return global_attributes(name, f"{DATASETS[dataset]}, daily", held.grid, [day], day.date, day.date) | {
         "id": f"{day.date:%Y%m%d}_{name}",
         "parameter": DATASETS[dataset],
         "product_level": held.series_of(day.date).level,
@@ -84,5 +84,3 @@ def _attributes(held: HeldDays, day: DayRecord, dataset: Dataset, own: Mapping[s
         "source_granules": ", ".join(granule.name for granule in used) or "none",
         "provenance": day.model_dump_json(),
     }
-    # The operator adds attributes, and changes none: a simulated file must keep its label.
-    return {"naming_authority": "medoc", **own} | facts

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from importlib import import_module
 from pathlib import Path
 from typing import Literal, Self
 
@@ -14,6 +15,7 @@ from medoc.output_files import check_target, local_path, staged
 from medoc.storage.store import Store
 
 _SUFFIXES = {"netcdf": (".nc", ".nc4"), "zarr": (".zarr",), "csv": (".csv",), "geotiff": (".tif", ".tiff")}
+_WRITERS = {"netcdf": "netcdf", "zarr": "zarr2", "csv": "table", "geotiff": "geotiff"}
 _FORMAT_OF_SUFFIX = {suffix: name for name, suffixes in _SUFFIXES.items() for suffix in suffixes}
 
 
@@ -38,8 +40,8 @@ class Response(BaseModel):
     file_status: Literal["DOWNLOADED", "OVERWRITTEN", "IGNORED"]
     days: int
     simulated: bool
-    absent_days: list[date]
-    expired_days: list[date]
+    absent_days: list[date] = []
+    expired_days: list[date] = []
     withdrawn_days: list[date] = []
     cloudy_days: list[date] | None = None  # held, but without a value here; None if nothing was read
     warnings: list[str] = []  # of the days that are lacking or cloudy, and of mixed algorithms
@@ -126,27 +128,13 @@ class Output:
             file_status="IGNORED" if skipped else "OVERWRITTEN" if existed else "DOWNLOADED",
             days=len(cube.steps),
             simulated=any(step.simulated for step in cube.steps),
-            absent_days=[],
-            expired_days=[],
         )
 
     def _write(self, cube: Cube, path: Path) -> None:
-        if self.file_format == "netcdf":
-            from medoc.access.formats import netcdf
-
-            netcdf.write(cube, path, self.compression)
-        elif self.file_format == "zarr":
-            from medoc.access.formats import zarr2
-
-            zarr2.write(cube, path)
-        elif self.file_format == "csv":
-            from medoc.access.formats import table
-
-            table.write(cube, path)
-        else:
-            from medoc.access.formats import geotiff
-
-            geotiff.write(cube, path)
+        # Each writer loads a large library, so only the one that is needed is imported.
+        writer = import_module(f"medoc.access.formats.{_WRITERS[self.file_format]}")
+        options = {"compression": self.compression} if self.file_format == "netcdf" else {}
+        writer.write(cube, path, **options)
 
 
 def _format(asked: str | None, filename: str | None) -> str:

@@ -26,6 +26,7 @@ from medoc.plots.scales import SEEN, Classes, Scale, fixed_scale, scale_of, with
 from medoc.quality import DOUBTS, REASONS, Quality, in_words, is_rejected
 from medoc.records import credit_of
 from medoc.sensors import COMMON_BANDS
+from medoc.text import count_of
 from medoc.variables import variable
 
 _DAYS_FOR_A_SCALE, _VALUES_OF_A_DAY = 40, 5_000
@@ -157,7 +158,7 @@ def time_series(chosen: Selection, style: Style) -> Figure:
     gaps |= {"Absent": chosen.absent, "Expired": chosen.expired, "Withdrawn": chosen.withdrawn}
     heading = (
         title_of(chosen, style.title or variable(name).long_name),
-        f"{_place(chosen)} · A value on {seen.sum()} of {_count(len(days))} held",
+        f"{_place(chosen)} · A value on {seen.sum()} of {count_of(len(days), 'day')} held",
     )
     modes = [day.mode for day in chosen.summaries]
     return series_figure(days, values, modes, gaps, style.applied(scale), heading, style.dpi)
@@ -177,7 +178,7 @@ def spectrum(chosen: Selection, style: Style) -> Figure:
         )
         raise UsageError(f"There is no spectrum: {_place(chosen)} {why}. Try another day or place.")
     clear = replace(chosen, days=[day for day, kept in zip(chosen.days, whole, strict=True) if kept])
-    method = f" · Mean of {_count(len(clear.days))}" if chosen.start != chosen.end else ""
+    method = f" · Mean of {count_of(len(clear.days), 'day')}" if chosen.start != chosen.end else ""
     heading = title_of(clear, style.title or "Remote-sensing reflectance"), _place(chosen) + method
     label, limits = with_units("Rrs", "sr^-1"), (style.low, style.high)
     return spectrum_figure(COMMON_BANDS, spectra[whole], label, limits, heading, style.dpi)
@@ -205,10 +206,6 @@ def _place(chosen: Selection) -> str:
     return f"{degrees(chosen.grid.latitudes[0], 'N', 'S')}, {degrees(chosen.grid.longitudes[0], 'E', 'W')}"
 
 
-def _count(days: int) -> str:
-    return f"{days} day{'s' * (days != 1)}"
-
-
 def _method(name: str, statistic: str, period: Period, baseline: Baseline | None) -> str:
     geometric, usual = variable(name).geometric, baseline and baseline.label
     weights = ", each month by its length" * (period.is_long and statistic != "count")
@@ -217,7 +214,7 @@ def _method(name: str, statistic: str, period: Period, baseline: Baseline | None
         "count": "Days with a value, out of",
         "std": "Geometric standard deviation of" if geometric else "Standard deviation of",
         "anomaly": f"{'Ratio to' if geometric else 'Difference from'} {usual}, over",
-    }[statistic] + f" {_count(len(period.days))}{weights}"
+    }[statistic] + f" {count_of(len(period.days), 'day')}{weights}"
 
 
 def _scale(name: str, statistic: str, values: NDArray[Any]) -> Scale | Classes:

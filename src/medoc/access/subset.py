@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.access.catalogue import SHIFTED_BANDS, NamedDataset, parse_dataset_id
-from medoc.access.cube import Cube, has_value
-from medoc.access.in_turn import InTurn
+from medoc.access.catalogue import NamedDataset, parse_dataset_id
+from medoc.access.cube import Cube, InTurn, has_value
 from medoc.access.metadata import global_attributes, variables_of
 from medoc.access.output import Output, Response, short_list
 from medoc.access.periods import first_day, last_day
 from medoc.access.progress import progress
-from medoc.access.selection import Selection, select
+from medoc.access.selection import select, warn
 from medoc.access.window import Bounds, window_of
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError, suggestion
@@ -26,8 +25,6 @@ from medoc.grid import Grid
 from medoc.settings import Settings, load_settings
 from medoc.storage.store import Store
 from medoc.text import names_in
-
-log = logging.getLogger(__name__)
 
 # The toolbox's options that mean nothing for an archive of one's own, so that scripts may keep them.
 _IGNORED = frozenset((
@@ -122,7 +119,19 @@ def subset(
         not disable_progress_bar,
     )
     with _logging_at(log_level):
-        return _cut(request, parse_dataset_id(dataset_id) if dataset_id else None, series, store, config)
+        named = parse_dataset_id(dataset_id) if dataset_id else None
+        if named and named.family.period == "climatology":
+            return _climatology(load_settings(config, store=store and str(store)), named, request)
+        held = HeldDays.open(store, config, series or (named.series.name if named else None))
+        if named:
+            held = named.view_of(held)
+            named.check(held.grid, names)
+            if named.family.period == "month":
+                return _months(held, named, request)
+            if not names:
+                warn(named.band_warnings)
+                names = variables_of(named.dataset, held.names)
+        return _days(held, names, request)
 
 
 def check_options(function: Callable[..., Any], others: Iterable[str]) -> None:
@@ -168,31 +177,6 @@ def _logging_at(level: str | None) -> Iterator[None]:
         logger.setLevel(before)
 
 
-def _cut(
-    request: _Request,
-    named: NamedDataset | None,
-    series: str | None,
-    store: str | Path | None,
-    config: str | Path | None,
-) -> Response:
-    names = request.names
-    if named and named.family.period == "climatology":
-        return _climatology(
-            load_settings(config, store=None if store is None else str(store)), named, request
-        )
-    held = HeldDays.open(store, config, series or (named.series.name if named else None))
-    if named:
-        held = named.view_of(held)
-        named.check(held.grid, names)
-        if named.family.period == "month":
-            return _months(held, named, request)
-        if named.lacks_bands and not names:
-            log.warning("These are not the official data set's 13 bands: %s.", SHIFTED_BANDS)
-        names = names or variables_of(named.dataset, held.names)
-    window, inside = request.cells(held.grid, held.store)
-    return _days(select(held, window, names, request.start, request.end), inside, request)
-
-
 def _months(held: HeldDays, named: NamedDataset, request: _Request) -> Response:
     from medoc.access import monthly
 
@@ -201,13 +185,10 @@ def _months(held: HeldDays, named: NamedDataset, request: _Request) -> Response:
     chosen = monthly.select_months(held, window, wanted, request.start, request.end)
     values = len(chosen.days) * len(chosen.names) * chosen.grid.size
     with progress("Subset", values, request.shows_progress) as advance:
-        cube = monthly.monthly_cube(chosen, wanted, "medoc ocean colour: monthly means", advance).within(
-            inside
-        )
-        response = request.output.deliver(
-            cube, chosen, f"medoc_{held.series}_monthly_{short_list(chosen.names)}"
-        )
-    monthly.warn_of_part_months(chosen)
+        cube = monthly.monthly_cube(chosen, wanted, "medoc ocean colour: monthly means", advance)
+        stem = f"medoc_{held.series}_monthly_{short_list(chosen.names)}"
+        response = request.output.deliver(cube.within(inside), chosen, stem)
+    warn(monthly.part_month_warnings(chosen))
     return response
 
 
@@ -216,21 +197,21 @@ def _climatology(settings: Settings, named: NamedDataset, request: _Request) -> 
 
     daily = DailyClimatology.open(settings, request.start, request.end)
     named.check(daily.grid)
-    (window, inside), sources = (
-        request.cells(daily.grid, daily.climatology.store),
-        daily.sources(request.names),
-    )
+    window, inside = request.cells(daily.grid, daily.climatology.store)
+    sources = daily.sources(request.names)
     with progress("Subset", len(daily.days) * len(sources) * window.size, request.shows_progress) as advance:
         cube = daily.cube(window, sources, "medoc ocean colour: daily climatology", advance).within(inside)
         stem = f"medoc_climatology_{short_list(list(dict.fromkeys(name for name, _ in sources.values())))}"
         response = request.output.write(cube, daily.climatology.store, stem)
-    daily.warn_of_gaps()
+    warn(daily.gap_warnings)
     response.absent_days = daily.lacking
     return response
 
 
-def _days(chosen: Selection, inside: NDArray[np.bool_] | None, request: _Request) -> Response:
-    days, names, grid, output = chosen.days, chosen.names, chosen.grid, request.output
+def _days(held: HeldDays, asked: list[str], request: _Request) -> Response:
+    grid, inside = request.cells(held.grid, held.store)
+    chosen = select(held, grid, asked, request.start, request.end)
+    days, names, output = chosen.days, chosen.names, request.output
     seen, in_turn = np.zeros(len(days), bool), InTurn(chosen.held, names)
     with progress("Subset", len(days) * len(names) * grid.size, request.shows_progress) as advance:
 
@@ -252,7 +233,7 @@ def _days(chosen: Selection, inside: NDArray[np.bool_] | None, request: _Request
         response = output.deliver(cube, chosen, f"medoc_{chosen.held.series}_{short_list(names)}")
     if not output.dry_run and response.file_status != "IGNORED" and names != ["QUALITY"]:
         blank = [day for day, any_value in zip(days, seen, strict=True) if not any_value]
-        chosen.warn_of_cloud(blank)
-        response.warnings += chosen.cloud_warnings(blank)
+        warn(of_cloud := chosen.cloud_warnings(blank))
+        response.warnings += of_cloud
         response.cloudy_days = [] if chosen.on_land else blank
     return response

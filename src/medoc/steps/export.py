@@ -24,7 +24,7 @@ def days_due(job: SeriesJob) -> list[date]:
 
 
 def export(job: SeriesJob, day: date) -> StepResult:
-    from medoc.access.export import export_published
+    from medoc.access.published_files import export_published
 
     export_published(job.store, day, job.series, job.settings)
     job.store.delete(f"{_prefix(job)}{day}")

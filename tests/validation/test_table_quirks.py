@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 import medoc
 from medoc.errors import UsageError
 from medoc.insitu.formats import content as file_content
+from medoc.insitu.formats.delimited import read_text
 from medoc.insitu.tables import read_table
 from support.insitu import refusal, written
 
@@ -237,3 +238,20 @@ def test_memory_grows_in_proportion_to_the_rows(tmp_path, monkeypatch):
 
     # The text and seven cells of 16 bytes make about 170 bytes a row; Python strings would take over 400.
     assert (peak(4000) - peak(2000)) / 2000 < 300
+
+
+CELLS = st.sampled_from(
+    ["1.5", " 2 ", "", "B", "#3", "! x", "END_DATA", "station", " chl", '"a,b"', "1_2", "é"]
+)
+
+
+@given(st.lists(st.lists(CELLS, min_size=2, max_size=3), max_size=4), st.sampled_from(",;\t|"))
+def test_a_regular_table_reads_as_it_does_row_by_row(rows, delimiter):
+    """A comment at the end makes any table irregular."""
+    sound = [["station", " chl", "depth"], *[["A", "0.5", "1"]] * 9]
+    text = "".join(delimiter.join(row) + "\n" for row in sound + rows)
+    quick, slow = (read_text(lines.encode(), "A table") for lines in (text, text + "# The end\n"))
+    assert quick.lines.tolist() == slow.lines.tolist()
+    assert {name: list(cells) for name, cells in quick.columns.items()} == {
+        name: list(cells) for name, cells in slow.columns.items()
+    }

@@ -17,7 +17,6 @@ from medoc.insitu.fields.parameters import known
 from medoc.insitu.fields.spectra import band_sets
 from medoc.insitu.fields.vocabulary import CHLOROPHYLL, Kind, chlorophyll_rank, code_of, kind_of, method_of
 from medoc.insitu.formats.sheet import Floats, Text
-from medoc.variables import VARIABLES
 
 # Bands this close (nm) are the same band, as 411 and 412 or 488 and 490 are.
 SAME_BAND = 2.0
@@ -218,6 +217,8 @@ def _kind(quantity: str) -> Kind | None:
         return vocabulary.spectral_kind(spectral[1])
     if quantity == "chl":
         return CHLOROPHYLL
+    from medoc.variables import VARIABLES  # late: it takes longer than reading most tables
+
     is_group = quantity.upper() in VARIABLES and VARIABLES[quantity.upper()].is_share_of_chl
     return replace(CHLOROPHYLL, faint=0) if is_group else None
 

@@ -73,30 +73,25 @@ def decimal_mark(cells: Iterable[str]) -> Mark | None:
 def parse_numbers(cells: Text, told: Mark | None = None, elsewhere: Mark | None = None) -> Parsed:
     """A cell such as 1,234 is read by the mark that was `told`, else by its column's, else by its table's."""
     values, odd = np.full(len(cells), np.nan), list[int]()
-    for start in range(0, len(cells), _PLAIN_BLOCK):
-        block = cells[start : start + _PLAIN_BLOCK].tolist()
-        if (plain := _plain(block)) is not None:
-            values[start : start + len(block)] = plain
-            continue
-        for row, cell in enumerate(block, start):
-            if (plain := _plain([cell])) is not None:
-                values[row] = plain[0]
-            elif cell.lower() not in NO_VALUE:
-                odd.append(row)
+    held = np.flatnonzero(cells != "")
+    written = cells if len(held) == len(cells) else cells[held]
+    if (np.strings.find(written, "_") >= 0).any():  # Python alone reads 1_2 as twelve
+        written = np.strings.replace(written, "_", "x")
+    for start in range(0, len(held), _PLAIN_BLOCK):
+        rows = held[start : start + _PLAIN_BLOCK]
+        try:
+            values[rows] = written[start : start + _PLAIN_BLOCK].astype(float)
+        except ValueError:
+            for row, cell in zip(rows.tolist(), each(written[start : start + _PLAIN_BLOCK]), strict=True):
+                try:
+                    values[row] = float(cell)
+                except ValueError:
+                    odd += [row] * (cell.lower() not in NO_VALUE)
     parsed = Parsed(values, [], [], [])
     if odd or told == "comma":
         _read_odd_cells(cells, odd, parsed, told, elsewhere)
     values[np.isinf(values)] = np.nan
     return parsed
-
-
-def _plain(cells: list[str]) -> list[float] | None:
-    """The cells as a program would write them, or None if any is not so."""
-    try:
-        # Python alone reads 1_2 as twelve.
-        return None if "_" in "".join(cells) else [float(cell or "nan") for cell in cells]
-    except ValueError:
-        return None
 
 
 def _read_odd_cells(

@@ -216,8 +216,9 @@ def _stamps(table: Columns, name: str, order: DateOrder | None) -> tuple[Floats,
         day_codes[place] = days.setdefault(day, len(days))
     order = order or _order(table, name, list(days), day_codes[codes])
     values = np.array([day_readings(day).get(order, np.nan) for day in days], float)[day_codes]
-    held = np.array([cell.lower() not in NO_VALUE for cell in cells], bool)
-    _warn_unreadable(table, name, (held & (np.isnan(values) | np.isinf(clock)))[codes], "date")
+    unread = np.isnan(values) | np.isinf(clock)
+    unread[unread] = [cell.lower() not in NO_VALUE for cell in cells[unread]]
+    _warn_unreadable(table, name, unread[codes], "date")
     if any(re.fullmatch(r"2[5-9]\d{3}([.,]\d+)?", cell) for cell in cells[:50]):
         table.say(
             f"{table.source}: {name!r} is read as a spreadsheet's day numbers, of 1970 to 1982. If it counts "

@@ -7,11 +7,12 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 
 from medoc.errors import UsageError
 from medoc.insitu.formats.preamble import Preamble, find_preamble, is_comment, is_value
-from medoc.insitu.formats.rows import NumberedRow, check_width, gather
+from medoc.insitu.formats.rows import NumberedRow, check_width, gather, plain_blocks
 from medoc.insitu.formats.sheet import USUAL_MISSING, Sheet
 from medoc.insitu.units import looks_like_unit
 
@@ -40,7 +41,7 @@ def read_text(text: bytes, source: str, skip: int = 0) -> Sheet:
         delimiter = _seabass_delimiter(start[header_lines:], len(names))
         rows = _rows(text, delimiter, source, skip + header_lines)
         units = _declared_units(header, names, source)
-        sheet = gather(rows, names, units, source, "SeaBASS", pad_short_rows=False)
+        format, pad_short_rows = "SeaBASS", False
     else:
         delimiter, preamble = _dialect(start, source)
         rows = islice(_rows(text, delimiter, source, skip), preamble.first_data_row, None)
@@ -50,8 +51,11 @@ def read_text(text: bytes, source: str, skip: int = 0) -> Sheet:
         notes = start[: preamble.first_data_row - 1]
         units = units or _units_in_notes(notes, preamble.names)
         missing += tuple(float(found[1]) for found in map(_MISSING_NOTE.fullmatch, notes) if found)
-        format = _format(preamble.names, header)
-        sheet = gather(rows, preamble.names, units, source, format, pad_short_rows=delimiter != SPACES)
+        names, format, pad_short_rows = preamble.names, _format(preamble.names, header), delimiter != SPACES
+    first, plain = list(islice(rows, 1)), None
+    if first and delimiter != SPACES:
+        plain = plain_blocks(partial(_lines, text.rstrip(b"\r\n")), first[0][0], delimiter, names)
+    sheet = gather(chain(first, rows), names, units, source, format, pad_short_rows, plain)
     return replace(sheet, header=header, missing=missing)
 
 

@@ -1,9 +1,10 @@
 """Gather rows of cells into columns, a block at a time, so that memory grows only with the text."""
 
+import csv
 import logging
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise, zip_longest
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice, pairwise, repeat, zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from medoc.insitu.formats.sheet import TEXT, Sheet, Text, distinct_names
 log = logging.getLogger(__name__)
 
 NumberedRow = tuple[int, list[str]]
+Block = tuple[Sequence[int], Iterable[Sequence[str]]]  # some rows' lines, and their columns
 
 MOST_COLUMNS = 2**14  # as in a workbook
 _BLOCK_CELLS = 200_000
@@ -30,8 +32,12 @@ def gather(
     source: str,
     format: str,
     pad_short_rows: bool = True,
+    plain: Iterator[Block] | None = None,
 ) -> Sheet:
-    """A row whose cells cannot be told apart keeps its place, empty. Blank rows and comments are no rows."""
+    """A row whose cells cannot be told apart keeps its place, empty. Blank rows and comments are no rows.
+
+    `plain` has the same rows, from `plain_blocks`.
+    """
     check_width(len(names), source)
     width, named = len(names), trimmed(list(names))
     # By column, the first row and the cells of each block in which the column has any.
@@ -49,11 +55,15 @@ def gather(
                     row.clear()
                 yield line, row
 
-    for block, columns in _blocks(fitted()):
+    for block, columns in plain or _blocks(fitted()):
         for place, cells in enumerate(columns):
-            if any(cells) and "".join(cells).strip():
-                parts.setdefault(place, []).append((count, np.strings.strip(np.array(cells, TEXT))))
-                used += len(cells) - cells.count("")
+            if any(cells) and (written := "".join(cells)).strip():
+                column = np.array(cells, TEXT)
+                used += np.count_nonzero(column != "")
+                has_blanks = written.split(maxsplit=1) != [written]
+                parts.setdefault(place, []).append(
+                    (count, np.strings.strip(column) if has_blanks else column)
+                )
         lines.append(np.array(block, np.int64))
         count += len(block)
         if count * len(parts) > _SMALL_TABLE + _SPARSEST * used:
@@ -75,6 +85,37 @@ def gather(
     )
 
 
+def plain_blocks(
+    lines: Callable[[], Iterator[str]], first: int, delimiter: str, names: Sequence[str]
+) -> Iterator[Block] | None:
+    """The lines from number `first` on, cut at a third of the cost of taking them row by row.
+
+    None unless each has a cell for every name, no quotation mark, and a start that `_is_data` never doubts.
+    """
+    width, start = len(names), "".join(names[:1]) + delimiter
+    doubted = re.compile(rf"\n(?:[\s#!/`*{delimiter}]|END_DATA|{re.escape(start)})")
+
+    def batches() -> Iterator[list[str]]:
+        rest = islice(lines(), first - 1, None)
+        return iter(lambda: list(islice(rest, 1 + _BLOCK_CELLS // width)), [])
+
+    def is_plain(batch: list[str]) -> bool:
+        text = "".join(["\n", *batch])
+        fits = set(map(str.count, batch, repeat(delimiter))) == {width - 1}
+        return (
+            fits
+            and max(map(len, batch)) < csv.field_size_limit()
+            and not ('"' in text or doubted.search(text))
+        )
+
+    def blocks(line: int) -> Iterator[Block]:
+        for batch in batches():
+            cells = "".join(batch).removesuffix("\n").replace("\n", delimiter).split(delimiter)
+            yield range(line, line := line + len(batch)), [cells[place::width] for place in range(width)]
+
+    return blocks(first) if width > 1 and all(map(is_plain, batches())) else None
+
+
 def check_width(width: int, source: str) -> None:
     if width > MOST_COLUMNS:
         raise UsageError(f"{source} has over {MOST_COLUMNS:,} columns, the limit. Give a row to each sample.")
@@ -85,8 +126,8 @@ def trimmed(row: list[str]) -> list[str]:
     return row[: next((end for end in range(len(row), 0, -1) if row[end - 1]), 0)]
 
 
-def _blocks(rows: Iterable[NumberedRow]) -> Iterator[tuple[list[int], Iterable[Sequence[str]]]]:
-    """Some rows' lines, and their columns. No row stays a list, which the garbage collector would walk."""
+def _blocks(rows: Iterable[NumberedRow]) -> Iterator[Block]:
+    """No row stays a list, which the garbage collector would walk."""
     rows = iter(rows)
     while True:
         lines, cells, ends, widest = list[int](), list[str](), [0], 1

@@ -187,7 +187,7 @@ def spectrum(chosen: Selection, style: Style) -> Figure:
 def title_of(chosen: Selection, subject: str) -> str:
     """A title of the user's own does not hide the mode, nor that the data are filled or simulated.
 
-    Any credit is its second line, which a `Heading` sets in small type.
+    Any credit is its second line, which `headed_page` sets in small type.
     """
     days = chosen.summaries
     parts = [subject, _dates(chosen.start, chosen.end), " + ".join(reversed(modes_of(days)))]

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 from numpy.typing import NDArray
 
 from medoc.grid import Grid
 from medoc.indicators.classes import UNKNOWN, Band
 from medoc.plots.map_figure import MapLayer, maps_figure
-from medoc.plots.page import INK, SMALL, add_axes, logarithmic_ticks, plain_number
+from medoc.plots.page import INK, SMALL, add_axes, mark_round_numbers, plain_number
 from medoc.plots.raster import Water
 from medoc.plots.scales import Classes, rgb
 
@@ -85,8 +84,7 @@ def years_figure(
     step = -(-sum(len(label) + 2 for label in labels) // 42)
     axes.set(yscale="log", ylim=(low, high), xlim=(-0.6, apart + 0.6 + len(labels) / 24))
     axes.set_xticks([*places[::step], apart], [*labels[::step], "All"], size=7.5)
-    axes.set_yticks(logarithmic_ticks(low, high))
-    axes.yaxis.set_minor_locator(NullLocator())
+    mark_round_numbers(axes.yaxis, low, high)
     axes.yaxis.set_major_formatter(plain_number)
     axes.set_ylabel("P90 (mg m⁻³)", size=SMALL, color=INK)
     axes.set_xlabel(axis, size=7.5, color=INK, labelpad=2)

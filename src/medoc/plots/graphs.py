@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 from numpy.typing import NDArray
 
 from medoc.plots.page import (
@@ -16,9 +15,10 @@ from medoc.plots.page import (
     INK,
     PAGE_WIDTH,
     SMALL,
-    Heading,
     add_axes,
-    logarithmic_ticks,
+    add_graph,
+    headed_page,
+    mark_round_numbers,
     plain_number,
 )
 from medoc.plots.scales import Classes, Scale
@@ -120,12 +120,8 @@ def spectrum_figure(
 def _page(
     width: float, left: float, bottom: float, height: float, texts: tuple[str, str], dpi: float
 ) -> tuple[Figure, Axes]:
-    heading = Heading(*texts, width - _LEFT - _RIGHT)
-    figure = Figure((width, bottom + height + heading.height + 0.08), dpi=dpi)
-    heading.draw(figure, _LEFT)
-    axes = add_axes(figure, left, bottom, width - left - _RIGHT, height)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="black", alpha=0.08, linewidth=0.6)
+    figure = headed_page(width, bottom + height + 0.08, texts, _LEFT, _RIGHT, dpi)
+    axes = add_graph(figure, left, bottom, width - left - _RIGHT, height)
     axes.set_axisbelow(True)
     return figure, axes
 
@@ -133,8 +129,7 @@ def _page(
 def _value_axis(axes: Axes, scale: Scale) -> None:
     if scale.logarithmic:
         axes.set_yscale("log")
-        axes.set_yticks(logarithmic_ticks(scale.low, scale.high))
-        axes.yaxis.set_minor_locator(NullLocator())
+        mark_round_numbers(axes.yaxis, scale.low, scale.high)
     axes.set_ylim(scale.low, scale.high)
     axes.yaxis.set_major_formatter(plain_number)
     axes.set_ylabel(scale.label, size=SMALL + 0.5, color=INK)

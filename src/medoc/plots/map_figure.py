@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from PIL import Image
 
@@ -22,10 +22,10 @@ from medoc.plots.page import (
     INK,
     PAGE_WIDTH,
     SMALL,
-    Heading,
     add_axes,
     degrees,
-    logarithmic_ticks,
+    headed_page,
+    mark_round_numbers,
     plain_number,
 )
 from medoc.plots.raster import Water, land_of, paint, proportions
@@ -40,9 +40,8 @@ REJECTED = ("#ead7e4", "#b98f9f")  # on none of the usual scales
 class MapLayer:
     values: NDArray[Any]
     scale: Scale | Classes
-    marked: Mapping[str, NDArray[np.bool_]] = field(
-        default_factory=dict
-    )  # cells of one flat colour, by label
+    # Cells of one flat colour, by label.
+    marked: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
     mark_colours: Sequence[str] = ("#efe6bd",)
 
 
@@ -77,11 +76,8 @@ def maps_figure(
     longest = max(len(str(patch.get_label())) for patch in key)
     key_columns = min(len(key), max(1, int((page_width - _LEFT) / (0.45 + 0.062 * longest))))
     bottom = 0.5 + _KEY_LINE * math.ceil(len(key) / key_columns)
-    heading = Heading(title, subtitle, page_width - _LEFT - 0.2)
-    figure = Figure(
-        (page_width, bottom + len(layers) * (height + _BETWEEN) - _BETWEEN + heading.height), dpi=dpi
-    )
-    heading.draw(figure, _LEFT)
+    top = bottom + len(layers) * (height + _BETWEEN) - _BETWEEN
+    figure = headed_page(page_width, top, (title, subtitle), _LEFT, 0.2, dpi)
 
     for place, layer in enumerate(layers, 1):
         foot = bottom + (len(layers) - place) * (height + _BETWEEN)
@@ -157,8 +153,7 @@ def _draw_bar(figure: Figure, axes: Axes, scale: Scale) -> None:
     colours = ScalarMappable(norm, ListedColormap(scale.colours() / 255))
     bar = figure.colorbar(colours, axes, extend="neither" if scale.whole else "both", extendfrac=0.035)
     if scale.logarithmic:
-        axes.set_yticks(logarithmic_ticks(scale.low, scale.high))
-        axes.yaxis.set_minor_locator(NullLocator())
+        mark_round_numbers(axes.yaxis, scale.low, scale.high)
     elif scale.whole:
         axes.yaxis.set_major_locator(MaxNLocator(7, integer=True))
     axes.yaxis.set_major_formatter(plain_number)

@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from io import BytesIO
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 PAGE_WIDTH = 9.0
 INK, FAINT_INK = "#22262b", "#626a73"
@@ -20,27 +21,27 @@ DRAWING = threading.RLock()
 _TITLE_LINE, _SUBTITLE_LINE = 0.24, 0.18
 
 
-class Heading:
-    """A title and a subtitle, wrapped to the width that they have. A title's second line is a credit."""
-
-    def __init__(self, title: str, subtitle: str, width: float) -> None:
-        title, _, credit = title.partition("\n")
-        self.title = _wrap(title, int(width * 10))
-        self.subtitle = [line for text in (subtitle, credit) for line in _wrap(text, int(width * 15))]
-        self.height = 0.26 + _TITLE_LINE * len(self.title) + _SUBTITLE_LINE * len(self.subtitle)
-
-    def draw(self, figure: Figure, left: float) -> None:
-        top = figure.get_figheight() - 0.16
-        for lines, pitch, size, weight, colour in (
-            (self.title, _TITLE_LINE, 12, "bold", INK),
-            (self.subtitle, _SUBTITLE_LINE, SMALL, "normal", FAINT_INK),
-        ):
-            for line in lines:
-                figure.text(
-                    left, top, line, transform=figure.dpi_scale_trans, va="top", size=size, weight=weight,
-                    color=colour, parse_math=False,
-                )  # fmt: skip
-                top -= pitch
+def headed_page(
+    width: float, height: float, texts: tuple[str, str], left: float, right: float, dpi: float
+) -> Figure:
+    """`height` of room under a title and a subtitle. A title's second line is a credit."""
+    (title, _, credit), room = texts[0].partition("\n"), width - left - right
+    titles = _wrap(title, int(room * 10))
+    subtitles = [line for text in (texts[1], credit) for line in _wrap(text, int(room * 15))]
+    heading = 0.26 + _TITLE_LINE * len(titles) + _SUBTITLE_LINE * len(subtitles)
+    figure = Figure((width, height + heading), dpi=dpi)
+    top = figure.get_figheight() - 0.16
+    for lines, pitch, size, weight, colour in (
+        (titles, _TITLE_LINE, 12, "bold", INK),
+        (subtitles, _SUBTITLE_LINE, SMALL, "normal", FAINT_INK),
+    ):
+        for line in lines:
+            figure.text(
+                left, top, line, transform=figure.dpi_scale_trans, va="top", size=size, weight=weight,
+                color=colour, parse_math=False,
+            )  # fmt: skip
+            top -= pitch
+    return figure
 
 
 def _wrap(text: str, length: int) -> list[str]:
@@ -58,7 +59,21 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
     return axes
 
 
-def logarithmic_ticks(low: float, high: float) -> list[float]:
+def add_graph(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Axes that are open at the top and the right, with a faint grid."""
+    axes = add_axes(figure, left, bottom, width, height)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="black", alpha=0.08, linewidth=0.6)
+    return axes
+
+
+def mark_round_numbers(axis: Axis, low: float, high: float) -> None:
+    """Give a logarithmic axis ticks at round numbers, and no others."""
+    axis.set_ticks(_logarithmic_ticks(low, high))
+    axis.set_minor_locator(NullLocator())
+
+
+def _logarithmic_ticks(low: float, high: float) -> list[float]:
     """The roundest numbers that give a logarithmic axis at least four labels."""
 
     def within(ticks: Iterable[float]) -> list[float]:

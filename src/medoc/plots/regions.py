@@ -13,7 +13,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from medoc.plots.page import (
@@ -21,9 +21,9 @@ from medoc.plots.page import (
     INK,
     PAGE_WIDTH,
     SMALL,
-    Heading,
-    add_axes,
-    logarithmic_ticks,
+    add_graph,
+    headed_page,
+    mark_round_numbers,
     plain_label,
     plain_number,
 )
@@ -58,12 +58,12 @@ def panels_figure(
     letters = int(width * 13)
     titles = [textwrap.wrap(plain_label(panel.title, 2 * letters), letters) for panel in panels]
     pitch = height + 0.46 + 0.16 * (max(map(len, titles)) + any(panel.note for panel in panels))
-    figure = _page(down * pitch, texts, dpi)
+    figure = headed_page(PAGE_WIDTH, _KEY + down * pitch, texts, _LEFT, _RIGHT, dpi)
     times, colour_of = np.array(days, "datetime64[D]"), _colours(panels)
     for place, panel in enumerate(panels):
         row, column = divmod(place, across)
         bottom = _KEY + 0.36 + (down - 1 - row) * pitch
-        axes = _axes(figure, _LEFT + column * (width + _BETWEEN), bottom, width, height)
+        axes = add_graph(figure, _LEFT + column * (width + _BETWEEN), bottom, width, height)
         for order, (name, values) in enumerate(panel.lines.items()):
             colour, thickness = _OF_A_TREND[order] if as_trend else (colour_of[name], 0.9)
             size = 2 if as_trend else 4 if len(days) < 20 * width else 1.5
@@ -102,9 +102,10 @@ def dots_figure(
     """A panel for each variable, with a row for each region."""
     names = [plain_label(name) for name in regions]
     left, height = max(_LEFT, 0.35 + 0.072 * max(map(len, names))), 0.24 * len(names) + 0.1
-    figure, colour_of = _page(len(panels) * (height + 0.65), texts, dpi), _colours(panels)
+    pitch, colour_of = height + 0.65, _colours(panels)
+    figure = headed_page(PAGE_WIDTH, _KEY + len(panels) * pitch, texts, _LEFT, _RIGHT, dpi)
     for place, panel in enumerate(reversed(panels)):
-        axes = _axes(figure, left, _KEY + 0.55 + place * (height + 0.65), PAGE_WIDTH - left - _RIGHT, height)
+        axes = add_graph(figure, left, _KEY + 0.55 + place * pitch, PAGE_WIDTH - left - _RIGHT, height)
         for name, values in panel.lines.items():
             axes.plot(values, range(len(names)), "o", c=colour_of[name], ms=6, mew=0, label=name)
             if (ends := panel.intervals.get(name)) is not None:
@@ -116,20 +117,6 @@ def dots_figure(
         _value_axis(axes, axes.xaxis, panel)
     _draw_key(figure)
     return figure
-
-
-def _page(height: float, texts: tuple[str, str], dpi: float) -> Figure:
-    heading = Heading(*texts, PAGE_WIDTH - _LEFT - _RIGHT)
-    figure = Figure((PAGE_WIDTH, _KEY + height + heading.height), dpi=dpi)
-    heading.draw(figure, _LEFT)
-    return figure
-
-
-def _axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
-    axes = add_axes(figure, left, bottom, width, height)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="black", alpha=0.08, linewidth=0.6)
-    return axes
 
 
 def _colours(panels: Sequence[Panel]) -> dict[str, str]:
@@ -145,8 +132,7 @@ def _value_axis(axes: Axes, axis: Axis, panel: Panel) -> None:
     # Values within a factor of a few read better on a plain axis.
     if panel.logarithmic and len(values) and 0 < 5 * values.min() < values.max():
         (axes.set_yscale if axis is axes.yaxis else axes.set_xscale)("log")
-        axis.set_ticks(logarithmic_ticks(values.min() / 1.1, values.max() * 1.1))
-        axis.set_minor_locator(NullLocator())
+        mark_round_numbers(axis, values.min() / 1.1, values.max() * 1.1)
     else:
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(plain_number)

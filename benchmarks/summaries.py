@@ -97,8 +97,7 @@ def trend_table(store: Path) -> None:
 
 
 def climatology(store: Path) -> None:
-    for month in range(1, 13):
-        medoc.composite(variable="CHL", months=month, **_writing(store, "climatology.nc"))
+    medoc.composite(variable="CHL", period="climatology", **_writing(store, "climatology.nc"))
 
 
 def monthly_table(store: Path) -> None:

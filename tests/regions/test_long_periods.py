@@ -153,6 +153,23 @@ def test_without_a_climatology_an_anomaly_is_from_the_other_years(here, cli, mon
     assert "No other year" in cli("composite", "--anomaly", "-t", "2023-07").err
 
 
+def test_a_climatology_is_xarrays_by_month_of_the_year(store, tmp_path, cli):
+    result = cli("composite", "--period", "climatology", "--store", store, "-o", tmp_path / "a.nc")
+    found, sea = xr.load_dataset(tmp_path / "a.nc"), xr.DataArray(SEA, dims=("time", "cell"))
+    assert result.status == 0 and found.time.dt.month.values.tolist() == list(range(1, 13))
+    # Each year's month weighs as its length, so a leap February weighs more.
+    logarithms = np.log(sea).resample(time="MS").mean()
+    lengths = logarithms.time.dt.days_in_month * logarithms.notnull()
+    total, weight = (part.groupby("time.month").sum() for part in (logarithms * lengths, lengths))
+    np.testing.assert_allclose(found.CHL[:, 0], np.exp(total / weight), rtol=1e-6)
+    np.testing.assert_array_equal(found.CHL_count[:, 0], sea.groupby("time.month").count())
+
+    asked = {"months": "12-1", "statistic": "max", "store": store, "output_directory": tmp_path}
+    winter = xr.load_dataset(medoc.composite("2022-12-20", "2023-12-02", period="climatology", **asked))
+    highest = sea.sel(time=slice("2022-12", "2023-12")).groupby("time.month").max().sel(month=[1, 12])
+    np.testing.assert_array_equal(winter.CHL_max[:, 0], highest)
+
+
 def test_an_anomaly_never_compares_two_sources(tmp_path, cli):
     for year, mode in ((2023, "REP"), (2024, "DT")):
         put_maps(tmp_path / "store", date(year, 5, 1), mode, {"CHL": np.ones(GRID.shape)}, GRID)

@@ -1,4 +1,4 @@
-"""Means and percentiles of each cell, over 8 days, months, years or any range."""
+"""Means and percentiles of each cell, over 8 days, months, years, any range or each month of the year."""
 
 import logging
 from collections import Counter
@@ -23,7 +23,15 @@ from medoc.access.means import (
 )
 from medoc.access.metadata import global_attributes, modes_of
 from medoc.access.output import Output, Response, short_list
-from medoc.access.periods import FEWEST_DAYS, Period, days_asked, months_named, period_named, whole_periods
+from medoc.access.periods import (
+    CLIMATOLOGY,
+    FEWEST_DAYS,
+    Period,
+    days_asked,
+    months_named,
+    period_named,
+    whole_periods,
+)
 from medoc.access.progress import progress
 from medoc.access.selection import Selection, select
 from medoc.access.window import Bounds, window_of
@@ -35,7 +43,10 @@ from medoc.variables import variable
 log = logging.getLogger(__name__)
 
 _TITLES = {"month": "monthly means", "8day": "8-day means", "year": "yearly means", "range": "mean"}
+_TITLES[CLIMATOLOGY] = "monthly climatology"
+_RESOLUTIONS = {"month": "P1M", "8day": "P8D", "year": "P1Y", CLIMATOLOGY: "P1M"}
 _BLANK = {
+    CLIMATOLOGY: f"A cell with fewer than {FEWEST_DAYS} days in a month of the year has no percentile.",
     "month": f"A cell with fewer than {FEWEST_DAYS} days in a month has no percentile.",
     "year": "A cell that lacks a third of a year's months has only its count.",
 }
@@ -74,7 +85,8 @@ def composite(
     Args:
         start, end: The first and last day; `start` alone is that one day, month (2024-05) or year.
             By default, all that is held.
-        period: month, 8day or year, for every whole such period that the dates touch; or range, for one.
+        period: month, 8day or year, for every whole such period that the dates touch; range, for one; or
+            climatology, for each month of the year over all the years, dated in the first.
         variable, variables: One variable or several, under either keyword; by default all but flags,
             quality indices and uncertainties.
         anomaly: Add NAME_anomaly, the mean departure from the store's climatology; without one, from the
@@ -129,12 +141,15 @@ def composite(
         read = read_statistics(groups, sources, make)
         title = f"medoc ocean colour: {_TITLES[period]}"
         what = f"{_TITLES[period].capitalize()} of {', '.join(chosen.names)}"
-        attributes = global_attributes(title, what, chosen.grid, chosen.alike, steps[0].first, steps[-1].last)
-        attributes["time_coverage_resolution"] = {"month": "P1M", "8day": "P8D", "year": "P1Y"}.get(
+        span = (
+            (chosen.days[0], chosen.days[-1]) if period == CLIMATOLOGY else (steps[0].first, steps[-1].last)
+        )
+        attributes = global_attributes(title, what, chosen.grid, chosen.alike, *span)
+        attributes["time_coverage_resolution"] = _RESOLUTIONS.get(
             period, attributes["time_coverage_duration"]
         )
         attributes["days_averaged"] = " ".join(str(len(over.days)) for over in groups.values())
-        attributes |= _method(list(groups.values()), bool(percents))
+        attributes |= _method(list(groups.values()), season, bool(percents))
         attributes |= (baseline.attributes if baseline else {}) | offset_label(chosen)
         cube = Cube(chosen.grid, steps, [field for field, _, _ in fields], attributes, read)
         response = output.deliver(
@@ -146,13 +161,13 @@ def composite(
     return response
 
 
-def _method(periods: Sequence[Period], has_percentiles: bool) -> dict[str, str]:
+def _method(periods: Sequence[Period], months: Sequence[int], has_percentiles: bool) -> dict[str, str]:
     """The attributes that tell which days count, and how."""
-    kind, months = periods[0].kind, periods[0].months
+    kind = periods[0].kind
     found = {"months_averaged": " ".join(map(str, months))} if len(months) < 12 else {}
     if periods[0].is_long:
         found["time_weighting"] = "Each month weighs as its length, however many of its days have a value."
-    if kind == "year" or (kind == "month" and has_percentiles):
+    if kind == "year" or (kind in _BLANK and has_percentiles):
         found["no_value_comment"] = _BLANK[kind]
     return found
 

@@ -14,6 +14,7 @@ from medoc.errors import UsageError
 When = str | date | None
 
 PERIODS = ("day", "8day", "month", "year", "range")
+CLIMATOLOGY = "climatology"  # each month of the year, over all the years
 ALL_MONTHS = range(1, 13)
 FEWEST_DAYS = 3  # with a value, for the percentile of a month or a year
 
@@ -30,7 +31,7 @@ _MONTHS = (
 class Period:
     """What a statistic is taken over."""
 
-    kind: str  # one of PERIODS
+    kind: str  # one of PERIODS, or CLIMATOLOGY
     first: date
     last: date
     days: Sequence[date]  # that are held
@@ -59,7 +60,7 @@ class Period:
 
     def fewest_days(self, percent: float) -> int:
         """With a value, for that percentile. The least and the greatest value are no estimates."""
-        return FEWEST_DAYS if self.kind in ("month", "year") and 0 < percent < 100 else 1
+        return FEWEST_DAYS if self.kind in ("month", "year", CLIMATOLOGY) and 0 < percent < 100 else 1
 
 
 def month_number(day: date) -> int:
@@ -129,6 +130,7 @@ def whole_periods(
     """The range, widened to the periods that it touches. A reversed one is left as it is."""
     if period == "range" or (first and last and last < first):
         return first, last
+    period = "month" if period == CLIMATOLOGY else period
     if first and first <= (touched := period_of(first, period, months))[1]:
         first = touched[0]
     return first, last and max(last, period_of(last, period, months)[1])

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.access.cube import Field, Step
-from medoc.access.periods import ALL_MONTHS, Period, period_of, runs_of
+from medoc.access.periods import ALL_MONTHS, CLIMATOLOGY, Period, period_of, runs_of
 from medoc.archive.days import AWAITS_REMAKE, HeldDays
 from medoc.archive.water import water_of
 from medoc.dates import check_order, days_between
@@ -79,9 +79,11 @@ class Selection:
         return replace(self, days=days, months=months)
 
     def periods(self, kind: str) -> list[Period]:
-        """Those of that kind, one of `PERIODS`, that have a day held."""
+        """Those of that kind, one of `PERIODS` or `CLIMATOLOGY`, that have a day held."""
         if kind == "range":
             return [Period(kind, self.start, self.end, self.days, self.months)]
+        if kind == CLIMATOLOGY:
+            return [self._in_all_years(month) for month in sorted({day.month for day in self.days})]
         found, start = [], 0
         while start < len(self.days):
             first, last = period_of(self.days[start], kind, self.months)
@@ -89,6 +91,12 @@ class Selection:
             found.append(Period(kind, first, last, self.days[start:stop], self.months))
             start = stop
         return found
+
+    def _in_all_years(self, month: int) -> Period:
+        """It begins in the first year, held then or not, so that the months run from January on."""
+        first, last = (date(day.year, month, 1) for day in (self.days[0], self.days[-1]))
+        days = [day for day in self.days if day.month == month]
+        return Period(CLIMATOLOGY, first, period_of(last, "month")[1], days, [month])
 
     def _asked(self, days: Iterable[date]) -> list[date]:
         return sorted(day for day in days if self.start <= day <= self.end and day.month in self.months)

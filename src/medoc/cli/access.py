@@ -170,7 +170,9 @@ def composite(
     period: Annotated[
         str,
         _option(
-            metavar="month|8day|year|range", help="Every whole such period that the dates touch, or one mean."
+            metavar="PERIOD",
+            help="Each whole month, 8day or year that the dates touch; one range; or climatology, for each "
+            "month of the year over all the years.",
         ),
     ] = "range",
     variables: Variables = None,

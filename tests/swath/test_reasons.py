@@ -7,8 +7,7 @@ import pytest
 from medoc.grid import Box, Grid
 from medoc.quality import Quality
 from medoc.readers.level2 import meanings_of
-from medoc.swath.pixels import CLEAR, DELETED, FlagRule
-from medoc.swath.reasons import reasons_of
+from medoc.swath.pixels import CLEAR, DELETED, FlagRule, reasons_of
 from support.swaths import AQUA, GRID, Pixels, prepare, write_nasa, write_sen3
 
 

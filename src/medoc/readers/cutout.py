@@ -17,8 +17,7 @@ from medoc.readers.hdf5 import TOO_MANY_EMPTY, ContentError
 from medoc.readers.level2 import Level2File, bits_of, meanings_of
 from medoc.readers.raster import Window, within
 from medoc.settings.swath import SwathSettings
-from medoc.swath.pixels import ABSENT, CLEAR, DELETED, MISSING, Image, State, classify
-from medoc.swath.reasons import reasons_of
+from medoc.swath.pixels import ABSENT, CLEAR, DELETED, MISSING, Image, State, classify, reasons_of
 
 # Degrees. The cleaning sees a few scans beyond the box, so the box's edge does not show in the result.
 _CONTEXT = 0.3

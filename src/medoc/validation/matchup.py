@@ -52,7 +52,7 @@ def matchup(
     prefix: str | None = None,
     brdf: str | None = None,
     keep: Sequence[str] = (),
-    config: str | PathLike[str] | None = None,
+    config: str | Path | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
     """Pair measurements with the archive, or with Level-2 granules.
@@ -94,9 +94,7 @@ def matchup(
         >>> pairs.status.tolist()
         ['ok', 'day not in the archive']
     """
-    settings = load_settings(
-        fspath(config) if config else None, store=None if store is None else fspath(store)
-    )
+    settings = load_settings(config, store=None if store is None else fspath(store))
     file = OutputFile.asked(output, overwrite, inputs=(insitu, config, source), store=settings.store)
     if brdf not in (None, *_BRDF):
         raise UsageError(f"--brdf {brdf!r} is unknown. Give {' or '.join(_BRDF)}.")

@@ -90,20 +90,14 @@ def match_archive(
 def read_boxes(
     reader: HeldDays, name: str, day: date, row: NDArray[np.int64], column: NDArray[np.int64], window: int
 ) -> Floats:
-    """The boxes around these cells, shaped (station, pixel), read in runs of the chunks that they touch."""
+    """The boxes around these cells, shaped (station, pixel), from only the chunks that they touch."""
     rows, columns, inside = window_around(row, column, window, reader.grid.shape)
-    rows, columns = rows[inside], columns[inside]
-    height, width = reader.chunk
-    strip_of, values = rows // height, np.empty(len(rows))
-    for strip in np.unique(strip_of):
-        cells = np.flatnonzero(strip_of == strip)
-        chunk_of = columns[cells] // width
-        chunks = np.unique(chunk_of)
-        for run in np.split(chunks, np.flatnonzero(np.diff(chunks) > 1) + 1):
-            part = cells[(chunk_of >= run[0]) & (chunk_of <= run[-1])]
-            top, left = int(rows[part].min()), int(columns[part].min())
-            cut = slice(top, int(rows[part].max()) + 1), slice(left, int(columns[part].max()) + 1)
-            values[part] = reader.read(name, [day], cut)[0, rows[part] - top, columns[part] - left]
-    boxes = np.full(inside.shape, np.nan)
-    boxes[inside] = values
+    boxes, strip_of = np.full(inside.shape, np.nan), rows // reader.chunk[0]
+    # A row of chunks at a time: all rows by all columns would take chunks in which no station lies.
+    for strip in np.unique(strip_of[inside]):
+        cells = inside & (strip_of == strip)
+        (own_rows, down), (own_columns, across) = (
+            np.unique(axis[cells], return_inverse=True) for axis in (rows, columns)
+        )
+        boxes[cells] = reader.read(name, [day], (own_rows, own_columns))[0, down, across]
     return boxes

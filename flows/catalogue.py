@@ -1,6 +1,7 @@
 """Every flow that an operator can start, by its name. Each is imported only when it is asked for."""
 
 from importlib import import_module
+from typing import cast
 
 from prefect import Flow
 
@@ -29,11 +30,13 @@ def flow_names() -> list[str]:
 
 
 def flow_named(name: str) -> Flow[..., RunReport]:
-    flow: Flow[..., RunReport]
     if name in _OTHER_FLOWS:
-        flow = getattr(import_module(f"medoc.flows.{_OTHER_FLOWS[name]}"), name)
-    elif name in lines():
-        flow = import_module("medoc.flows.production").line_flow(name)
-    else:
-        flow = import_module("medoc.flows.following").maker_flow(name)
-    return flow
+        module = import_module(f"medoc.flows.{_OTHER_FLOWS[name]}")
+        return cast("Flow[..., RunReport]", getattr(module, name))
+    if name in lines():
+        from medoc.flows.production import line_flow
+
+        return line_flow(name)
+    from medoc.flows.following import maker_flow
+
+    return maker_flow(name)

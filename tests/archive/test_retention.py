@@ -55,13 +55,18 @@ def test_the_cut_off(newest, today, days, expected):
     assert first_day_kept(newest, today, keep(days)) == expected
 
 
-def test_years_that_were_backfilled_expire_only_once_retention_days_is_set(store, cli, monkeypatch):
+@pytest.mark.parametrize("asked_by", ["the setting", "the command"])
+def test_the_service_expires_no_backfilled_year_unasked(store, cli, monkeypatch, asked_by):
+    monkeypatch.setattr("medoc.flows.retention.is_by_hand", lambda: False)
     for offset in (-1800, -900, 0):
         put_day(store, after(offset))  # all are made a week after the newest
     assert "Set retention_days" in cli("retention", "--store", store).err
     assert list(HeldDays(store).modes) == [after(-1800), after(-900), DAY]
 
-    monkeypatch.setenv("MEDOC_RETENTION_DAYS", "730")
+    if asked_by == "the setting":
+        monkeypatch.setenv("MEDOC_RETENTION_DAYS", "730")
+    else:
+        monkeypatch.setattr("medoc.flows.retention.is_by_hand", lambda: True)
     assert cli("retention", "--store", store).status == 0
     assert list(HeldDays(store).modes) == [DAY]
 

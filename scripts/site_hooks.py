@@ -87,9 +87,9 @@ def gauges() -> Iterator[str]:
     found = {}
     for call in ast.walk(ast.parse(inspect.getsource(metrics))):
         if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "_gauge":
-            name, meaning = (getattr(argument, "value", None) for argument in call.args[:2])
-            if isinstance(name, str):
-                found[name.partition("{")[0]] = _definition(f"medoc_{name}", meaning)
+            # A name that is not written out fails the build, and so cannot go missing from the manual.
+            name, meaning = map(ast.literal_eval, call.args[:2])
+            found[name.partition("{")[0]] = _definition(f"medoc_{name}", meaning)
     yield from (found[name] for name in sorted(found))
 
 

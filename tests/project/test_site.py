@@ -59,7 +59,10 @@ def test_the_reference_has_all_that_the_code_has(site):
         "python": [f"medoc.{name}¶" for name in medoc.__all__],
         "settings": Settings.model_fields,
         "variables": VARIABLES,
-        "metrics": re.findall(r"\bmedoc_\w+", (CHECKOUT / "infra/prometheus/alerts.yml").read_text()),
+        "metrics": [
+            "medoc_site_chlorophyll{site}",
+            *re.findall(r"\bmedoc_\w+", (CHECKOUT / "infra/prometheus/alerts.yml").read_text()),
+        ],
     }.items():
         written = text(page)
         assert names and [name for name in names if name not in written] == []

@@ -50,13 +50,18 @@ def _sites(states: Mapping[str, State] | None, by_name: bool) -> Iterator[GaugeM
         "1 for a site's status on the newest day. Beyond loopback, a site is named only with the login.",
         {(name, status): state.status == status for name, state in named for status in counts},
     )
-    for gauge, figure, meaning in (
-        ("site_chlorophyll", "chlorophyll", "A site's CHL on the newest day, in mg m-3."),
-        ("site_usual_chlorophyll", "usual", "What is usual at a site, in mg m-3."),
-        ("site_days_since_seen", "days_since_seen", "From a site's last view to the newest day."),
-        ("site_nearest_patch_km", "nearest_km", "By sea, from a site to a high patch."),
-    ):
-        yield _gauge(gauge + "{site}", meaning, {name: getattr(state, figure) for name, state in named})
+
+    def of_each(figure: str) -> dict[str, float | None]:
+        return {name: getattr(state, figure) for name, state in named}
+
+    yield _gauge(
+        "site_chlorophyll{site}", "A site's CHL on the newest day, in mg m-3.", of_each("chlorophyll")
+    )
+    yield _gauge("site_usual_chlorophyll{site}", "What is usual at a site, in mg m-3.", of_each("usual"))
+    yield _gauge(
+        "site_days_since_seen{site}", "From a site's last view to the newest day.", of_each("days_since_seen")
+    )
+    yield _gauge("site_nearest_patch_km{site}", "By sea, from a site to a high patch.", of_each("nearest_km"))
 
 
 def _gauge(name: str, meaning: str, values: Mapping[Any, float | None] | float | None) -> GaugeMetricFamily:

@@ -69,11 +69,11 @@ def add_graph(figure: Figure, left: float, bottom: float, width: float, height: 
 
 def mark_round_numbers(axis: Axis, low: float, high: float) -> None:
     """Give a logarithmic axis ticks at round numbers, and no others."""
-    axis.set_ticks(_logarithmic_ticks(low, high))
+    axis.set_ticks(logarithmic_ticks(low, high))
     axis.set_minor_locator(NullLocator())
 
 
-def _logarithmic_ticks(low: float, high: float) -> list[float]:
+def logarithmic_ticks(low: float, high: float) -> list[float]:
     """The roundest numbers that give a logarithmic axis at least four labels."""
 
     def within(ticks: Iterable[float]) -> list[float]:

@@ -17,7 +17,7 @@ from medoc.copernicus import BASIN
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.planning.job import Job
-from medoc.plots.page import Heading
+from medoc.plots.page import SMALL, headed_page
 from medoc.records import DayReport
 from medoc.series import REPROCESSED
 from medoc.settings import load_settings
@@ -91,7 +91,8 @@ def test_every_file_carries_the_credit(operator, command, tmp_path):
     assert set(medoc.zonal(sites, store=operator.store).credit) == {CREDIT}
     command("plot", "-o", tmp_path / "map.svg")
     assert "Copernicus Marine Service Information" in (tmp_path / "map.svg").read_text()
-    assert Heading(f"CHL\n{CREDIT}", "", 9).title == ["CHL"]
+    title, *credit = headed_page(9, 1, (f"CHL\n{CREDIT}", ""), 0, 0, 100).texts
+    assert (title.get_text(), {line.get_fontsize() for line in credit}) == ("CHL", {SMALL})
 
 
 def test_a_subsets_overcast_day_is_held_once_and_never_replaces_values(operator):

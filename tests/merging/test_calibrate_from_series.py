@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import medoc
 from medoc.dates import days_between
@@ -56,12 +57,14 @@ def test_a_climatology_from_rep_gives_it_quality_indices_with_no_granule(cli, tm
 
     # The climatology of one version is not the usual of another.
     asked = {"variable": "CHL", "anomaly": True, "output_directory": tmp_path}
-    assert medoc.composite(days[1], **asked).variables[-1] == "CHL_anomaly"
+    alike, other = date(2025, 5, 22), date(2025, 5, 23)
     folder.mkdir()
-    write_occci(folder, later := date(2024, 5, 26), SMALL_BOX, Scene(noise=0.02), resolution="1km")
-    assert cli("run", "rep", "--source", folder).status == 0
-    with pytest.raises(medoc.MedocError, match="2024-05-26 is of another source"):
-        medoc.composite(later, **asked)
+    for day, resolution in ((alike, "4km"), (other, "1km")):
+        write_occci(folder, day, SMALL_BOX, Scene(noise=0.02), resolution=resolution)
+        assert cli("run", "rep", "--source", folder, "--start", day).status == 0
+    assert "climatology_id" in xr.load_dataset(medoc.composite(alike, **asked)).attrs
+    with pytest.raises(medoc.MedocError, match="2025-05-23 is of another source"):
+        medoc.composite(other, **asked)
 
 
 @pytest.mark.parametrize(

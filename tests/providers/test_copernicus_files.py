@@ -252,11 +252,12 @@ def test_a_hole_counts_if_it_reaches_the_stores_box_wherever_its_edges_are(tmp_p
         assert [bool(day.hole) for day in days] == [has_holes, has_holes, False]
 
 
-def test_a_chunk_of_many_days_shows_through_cloud_whatever_its_size(tmp_path):
+@pytest.mark.parametrize("names", [BASIN.variables, ["RRS412"]])
+def test_a_chunk_of_many_days_shows_through_cloud_whatever_its_size(tmp_path, names):
     path = write_subset(tmp_path, FIRST, FIRST + timedelta(69), scene=Scene(cloud=0.5))
     assert not any(day.hole for day in read(tmp_path))
     days = xr.load_dataset(path)
-    for name in BASIN.variables:
+    for name in names:
         days[name][20:, *cut((1, 21), (1, 21))] = np.nan
     days.to_netcdf(path)
     found, is_seen = read(tmp_path), days.RRS412[:, *cut((1, 21), (1, 21))].notnull().any(axis=(1, 2))

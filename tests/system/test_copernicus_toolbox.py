@@ -14,6 +14,7 @@ from medoc.grid import Box, Grid
 from medoc.providers.catalogue import search
 from medoc.providers.copernicus.days import read_days
 from medoc.providers.folder import list_folder
+from medoc.readers.copernicus import contents_of
 from medoc.settings import Settings
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.provider import LocalProvider
@@ -61,6 +62,7 @@ def test_the_toolbox_and_medoc_get_the_same_days(tmp_path):
             grid, listing = Grid.covering(box), list_folder(tmp_path / name)
             served = search("Copernicus", FIRST, LAST, grid.box, False, settings)
             assert ([granule.day.day for granule in listing.granules], listing.warnings) == ([1, 2, 3, 4], [])
+            assert "2023-11-01" in contents_of(Path(listing.granules[0].location)).marks
             ours, theirs = (list(read_days(days, grid, settings)) for days in (served, listing.granules))
             for own, other in zip(ours, theirs, strict=True):
                 assert 0 < len(own.cells) < grid.size and not other.hole

@@ -179,6 +179,7 @@ def spectrum(chosen: Selection, style: Style) -> Figure:
         raise UsageError(f"There is no spectrum: {_place(chosen)} {why}. Try another day or place.")
     clear = replace(chosen, days=[day for day, kept in zip(chosen.days, whole, strict=True) if kept])
     method = f" · Mean of {count_of(len(clear.days), 'day')}" if chosen.start != chosen.end else ""
+    method += " · Joined to REP by each band's offset" * bool(offsets_of(chosen))
     heading = title_of(clear, style.title or "Remote-sensing reflectance"), _place(chosen) + method
     label, limits = with_units("Rrs", "sr^-1"), (style.low, style.high)
     return spectrum_figure(COMMON_BANDS, spectra[whole], label, limits, heading, style.dpi)

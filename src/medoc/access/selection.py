@@ -42,7 +42,7 @@ class Selection:
     def summaries(self) -> list[DaySummary]:
         return [self.held.summaries[day] for day in self.days]
 
-    @property
+    @cached_property
     def alike(self) -> list[DaySummary]:
         """What labels a file needs of each day, for much less than `summaries`."""
         return self.held.summaries.alike(self.days)

@@ -72,6 +72,7 @@ class Gathering:
     ) -> Iterator[Gathered]:
         """Each as soon as it is whole, so that few are held. `wanted` has an entry for each region."""
         only_means = all(list(kind.statistics) == ["mean"] and not kind.shares for kind in wanted)
+        # A longer period's interval is drawn from the weeks, which a month's mean no longer tells apart.
         is_monthly = only_means and all(period.kind == "month" for period in periods)
         blocks = (self._months if is_monthly else self._blocks)(name, wanted, periods, advance)
         for place, of_period in groupby(blocks, lambda found: found[0].period):

@@ -116,16 +116,17 @@ class _Holes:
         """What is lacking, and where, from that day's maps of the window, or from the first of them."""
         bands, grid = self._held.needed_bands, self.grid
         seen = (maps[: len(bands)] < LARGEST_RRS)[:, *self._turn]
-        anywhere = seen.any(axis=0)
+        anywhere = np.asarray(seen.any(axis=0))
         found = [("all bands", hole) for hole in self._in(anywhere, self._sea & ~anywhere, by_day=True)]
+        runs = [step // _LONGER_THAN_CLOUD + beside for beside in (-1, 0, 1)] * (grid.size <= _SMALL_BOX)
         for band, own in zip(bands, seen, strict=False):
-            if np.count_nonzero(lacking := anywhere & ~own) > FEW_CELLS:
+            cells = np.count_nonzero(lacking := anywhere & ~own)
+            if cells > FEW_CELLS:
                 found += [(band, hole) for hole in holes_in(own, lacking)]
-        if grid.size <= _SMALL_BOX:
-            runs = (step // _LONGER_THAN_CLOUD + beside for beside in (-1, 0, 1))
-            found += [
-                (bands[0], hole) for run in runs for hole in self._lasting(run) if not seen[0][hole].any()
-            ]
+            if cells or band == bands[0]:
+                found += [
+                    (band, hole) for run in runs for hole in self._lasting(run, band) if not own[hole].any()
+                ]
         return [(what, part_of(grid, *hole)) for what, hole in found]
 
     @cached_property
@@ -145,12 +146,12 @@ class _Holes:
             if abs(grid.latitudes[hole.rows]).max() < _ALWAYS_LIT or seen[hole.rows].mean() > 0.1
         ]
 
-    def _through_a_run(self, run: int) -> list[Hole]:
+    def _through_a_run(self, run: int, band: str) -> list[Hole]:
         steps = slice(run * _LONGER_THAN_CLOUD, min((run + 1) * _LONGER_THAN_CLOUD, len(self._held.days)))
         if run < 0 or steps.stop - steps.start < _SEEN_OFTEN:
             return []
         try:
-            maps = self._read(steps, self._window, self._held.needed_bands[:1])
+            maps = self._read(steps, self._window, [band])
         except GranuleError:  # a damaged day fails alone
             return []
         days = np.count_nonzero(maps[:, 0] < LARGEST_RRS, axis=0)[self._turn]

@@ -69,7 +69,7 @@ def _rectangles(seen: Mask, blank: Mask) -> Iterator[tuple[slice, tuple[int, int
                 below = values[row + 1 : row + 1 + min(_CHUNK_SIDES)]
                 if (row, column) < done or below[:, column : column + _SHORTEST_SIDE].any():
                     continue
-                taken = below.any(axis=0)
+                taken = np.asarray(below.any(axis=0))
                 left, right = column - _until(taken[:column][::-1]), column + _until(taken[column:])
                 first, stop = row + 1, row + 1 + _until(values[row + 1 :, left:right].any(axis=1))
                 done = row, right

@@ -95,6 +95,7 @@ class SimulatedEdition:
 
     def _documents(self, layout: str) -> dict[str, Any]:
         attributes = {"title": self.dataset.name, "cmems_product_id": self.dataset.product}
+        attributes["creation_date"] = f"{self.version[:4]}-{self.version[4:]}-01"
         documents: dict[str, Any] = {
             ".zgroup": {"zarr_format": 2},
             ".zattrs": attributes | {"simulated": SIMULATED},

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,12 +41,14 @@ def dataset_of(held: HeldDays, variables: str | Iterable[str] | None) -> xr.Data
     frame = {name: document["attributes"] for name, document in frame_documents(held.layout, 0).items()}
     encoding = {key: frame["time"].pop(key) for key in ("units", "calendar")} | {"dtype": "int32"}
     flags = [FLAG_OF_MODE[mode] for mode in held.modes.values()]
+    # Otherwise xarray imports Dask's arrays and SciPy, only to see that these are none of theirs.
+    plain = partial(xr.Variable, fastpath=True)
     coordinates = {
-        "time": xr.Variable("time", np.array(list(held.modes), "datetime64[ns]"), frame["time"], encoding),
-        "latitude": xr.Variable("latitude", held.grid.latitudes, frame["latitude"]),
-        "longitude": xr.Variable("longitude", held.grid.longitudes, frame["longitude"]),
-        "mode": xr.Variable("time", np.array(flags, np.uint8), frame["mode"]),
-        "crs": xr.Variable((), np.int32(0), frame["crs"]),
+        "time": plain("time", np.array(list(held.modes), "datetime64[ns]"), frame["time"], encoding),
+        "latitude": plain("latitude", held.grid.latitudes, frame["latitude"]),
+        "longitude": plain("longitude", held.grid.longitudes, frame["longitude"]),
+        "mode": plain("time", np.array(flags, np.uint8), frame["mode"]),
+        "crs": plain((), np.array(0, np.int32), frame["crs"]),
     }
     description = " and ".join(series.description for series in reversed(series_in(held.series)))
     attributes = root_document(description, Axis(), False, series_in(held.series)[0].level)["attributes"]

@@ -9,6 +9,7 @@ The simulated stores, which stores.py makes once, are:
 
 basin    six days of the Mediterranean with every variable, 100,000 measurements and 1,000 sites
 season   two months of its chlorophyll, without summaries, and 1,000 of each
+years    two years of its chlorophyll, from eleven maps, with summaries: 7 GB
 bay      ten years of 47 × 89 cells' chlorophyll, with summaries, 1,000 measurements and 20 sites
 raw      two years of that bay with every variable, one of them in both series, without summaries
 """
@@ -16,6 +17,7 @@ raw      two years of that bay with every variable, one of them in both series, 
 # ruff: noqa: E501 - a row is a line
 
 import argparse
+import json
 import os
 import shlex
 import shutil
@@ -28,6 +30,7 @@ from contextlib import ExitStack
 from functools import cache
 from http.client import HTTPConnection
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import psutil
 
@@ -39,6 +42,10 @@ POINT, MONTHS = "-x 17.2 -X 17.2 -y 40.2 -Y 40.2", "monthly(days().CHL.load())"
 STRIP_MEANS = "by_strip(lambda values: np.exp(np.nanmean(np.log(values), axis=1)))"
 BOX_MEDIANS = "to_csv(at('table.csv', 3).median(['along_latitude', 'along_longitude']))"
 STRIP_P90 = "by_strip(lambda values: np.nanpercentile(values, 90))"
+MODES, WITHDRAW = "warm: days()['mode'].load()", f"medoc withdraw --start {DAYS[0]} --why test"
+SITE_MEDIANS = "at('sites.csv', 7, 61).median(['time', 'along_latitude', 'along_longitude'])"
+# Years of the basin fit in no memory. An answer that has no short rival is set beside the part that these do.
+BY_MONTH, DAILY_MEANS = "to_netcdf(monthly(days(True).CHL))", "strips_by_day()"
 
 
 def screen(path: str, zoom: int, across: range, down: range) -> str:
@@ -72,7 +79,7 @@ ROWS = {
     "subset-bay-derived": ("raw", "medoc subset -v ZSD -o out", "medoc subset -v KD490 -o out"),
     "export-bay":         ("raw", "medoc export --start 2024-05 -o out", "held = days()\nfor day in range(-30, 0): to_netcdf(held.isel(time=[day]))"),
     "composite-bay":      ("bay", "medoc composite -v CHL -o out", f"to_netcdf({MONTHS})"),
-    "composite-basin":    ("season", "medoc composite -v CHL -o out", "to_netcdf(monthly(days(True).CHL))"),
+    "composite-basin":    ("season", "medoc composite -v CHL -o out", BY_MONTH),
     "composite-p90":      ("bay", "medoc composite -v CHL --period range --statistic p90 -o out", "to_netcdf(days().CHL.load().quantile(0.9, 'time'))"),
     "plot-map":           ("basin", "medoc plot -o out/a.png", "draw(days().CHL[-1])"),
     "plot-point":         ("bay", "medoc plot -x 17.2 -y 40.2 -o out/a.png", "draw(point(days()))"),
@@ -83,7 +90,7 @@ ROWS = {
     "trend-map":          ("bay", "medoc trend -o out/a.nc", f"to_netcdf(np.log({MONTHS}).polyfit('time', 1))"),
     "assess":             ("bay", "medoc assess strips.geojson", STRIP_P90),
     "compare":            ("raw", "medoc compare -v CHL", "import xarray as xr; xr.corr(days().CHL.load(), xr.open_zarr('store/rep.zarr', chunks=None).CHL[-365:].load())"),
-    "watch-basin":        ("season", "medoc watch sites.csv", "at('sites.csv', 7, 61).median(['time', 'along_latitude', 'along_longitude'])"),
+    "watch-basin":        ("season", "medoc watch sites.csv", SITE_MEDIANS),
     "watch-bay":          ("bay", "medoc watch sites.csv -t 2023", "at('sites.csv', 7, 600).rolling(time=60, min_periods=1).mean()"),
     "matchup-basin":      ("basin", "medoc matchup table.csv -v CHL", BOX_MEDIANS),
     "matchup-bay":        ("bay", "medoc matchup table.csv -v CHL", BOX_MEDIANS),
@@ -94,15 +101,57 @@ ROWS = {
     "read_insitu":        ("basin", "import medoc; medoc.read_insitu('table.csv')", "pd.read_csv('table.csv', parse_dates=['time'])"),
     "open_archive-basin": ("basin", "import medoc; medoc.open_archive('store').load()", "days().load()"),
     "open_archive-bay":   ("raw", "import medoc; medoc.open_archive('store').CHL.load()", "days().CHL.load()"),
-    "api-days":           ("bay", "GET /api/days", "warm: days()['mode'].load()"),
+    "open_calibration":   ("raw", "import medoc; medoc.open_calibration('calibrated').CHL_median.load()", "days().CHL.load()"),
+    "api-days":           ("bay", "GET /api/days", MODES),
     "api-point":          ("bay", "GET /api/point.json?latitude=40.2&longitude=17.2&start=2023&end=DAY", "warm: point(held)[-516:].load()"),
     "api-subset":         ("basin", "GET /api/subset?variables=CHL&start=DAY&end=DAY", "warm: to_netcdf(held.CHL.sel(time=[day]))"),
     "api-sites":          ("season", "GET /api/sites /sites", A_MAP),
-    "wmts":               ("bay", "GET /wmts/1.0.0/WMTSCapabilities.xml", "warm: days()['mode'].load()"),
-    "dashboard":          ("bay", "GET / /metrics /rep/DAY", "warm: days()['mode'].load()"),
+    "wmts":               ("bay", "GET /wmts/1.0.0/WMTSCapabilities.xml", MODES),
+    "dashboard":          ("bay", "GET / /metrics /rep/DAY", MODES),
     "dashboard-map":      ("basin", "GET /day/DAY/CHL.png", "warm: draw(held.CHL.sel(time=day))"),
+    "freshness":          ("bay", "GET /freshness /healthz", MODES),
+    "api-point-csv":      ("bay", "GET /api/point.csv?latitude=40.2&longitude=17.2&start=2023&end=DAY", "warm: to_csv(point(held)[-516:])"),
+    "site-page":          ("bay", "GET SITE SITE/map.png", "warm: draw(held.CHL.sel(time=day))"),
+    "pages":              ("bay", "GET /explore /runbook /rep/DAY/provenance.json /static/style.css /explore/static/main.js /explore/leaflet/leaflet.js", MODES),
+    "algorithms":         ("bay", "medoc algorithms", "import pandas"),
+    "doctor":             ("bay", "medoc doctor --source .", "medoc status"),
+    "fill_gaps":          ("raw", "import medoc; medoc.fill_gaps(medoc.open_archive('store').CHL.load())", "days().CHL.load().interpolate_na('time')"),
+    "summarise":          ("raw", "medoc summarise --series rolling", "days().load()"),
+    "withdraw":           ("raw", WITHDRAW, "medoc status"),
+    "restore":            ("raw", f"{WITHDRAW} && medoc restore --start {DAYS[0]}", "medoc status"),
+    "dismiss":            ("raw", f"medoc dismiss rep --start {DAYS[0]}", "medoc status"),
+    "migrate-nothing":    ("raw", "medoc migrate", "medoc status"),
+    "years-status":       ("years", "medoc status", "days()['mode'].load()"),
+    "years-doctor":       ("years", "medoc doctor --source .", "medoc status"),
+    "years-retention":    ("years", "medoc retention --dry-run", "medoc status"),
+    "years-reprocess":    ("years", "medoc reprocess --derive-only --dry-run", "medoc status"),
+    "years-gapfill":      ("years", "medoc gapfill --dry-run", "medoc status"),
+    "years-point":        ("years", f"medoc subset -v CHL {POINT} -o out/a.csv", "to_csv(point(days()))"),
+    "years-subset":       ("years", "medoc subset -x 16.6 -X 17.8 -y 40.1 -Y 40.6 -o out", "to_netcdf(days().CHL.sel(longitude=slice(16.6, 17.8), latitude=slice(40.1, 40.6)))"),
+    "years-plot":         ("years", "medoc plot -x 17.2 -y 40.2 -o out/a.png", "draw(point(days()))"),
+    "years-composite":    ("years", "medoc composite -v CHL -o out", BY_MONTH),
+    "years-anomaly":      ("years", "medoc plot --statistic anomaly -t 2024-05 -T 2024-05 -o out/a.png", "draw(monthly(days(True).CHL[-30:])[0] / monthly(days(True).CHL[-396:-365])[0].values)"),
+    "years-trend-map":    ("years", "medoc trend -o out/a.nc", BY_MONTH),
+    "years-zonal":        ("years", "medoc zonal strips.geojson", DAILY_MEANS),
+    "years-zonal-p90":    ("years", "medoc zonal strips.geojson --period year --statistic p90", DAILY_MEANS),
+    "years-trend":        ("years", "medoc trend strips.geojson", DAILY_MEANS),
+    "years-assess":       ("years", "medoc assess strips.geojson", DAILY_MEANS),
+    "years-watch":        ("years", "medoc watch sites.csv", SITE_MEDIANS),
+    "years-matchup":      ("years", "medoc matchup table.csv -v CHL", "row_by_row()"),
+    "years-verify":       ("years", "medoc verify", BY_MONTH),
+    "years-open_archive": ("years", "import medoc; medoc.open_archive('store').CHL[-1].load()", "days().CHL[-1].load()"),
+    "years-api-point":    ("years", "GET /api/point.json?latitude=40.2&longitude=17.2&start=2024-03&end=DAY", "warm: point(held)[-91:].load()"),
+    "years-tiles":        ("years", screen(CHL_TILES.replace("rolling", "rep"), *LARGE_SCREEN), A_MAP, 2),
+    "years-dashboard":    ("years", "GET / /metrics /freshness /api/days /rep/DAY", MODES),
 }
 # fmt: on
+# These make days or ask a provider, and have benchmarks of their own.
+ELSEWHERE = {
+    "full_day.py": ("run", "setup", "serve"),
+    "gap_filling.py": ("productivity",),
+    "calibration.py": ("calibrate",),
+}
+WRITERS = ("summarise", "withdraw", "dismiss", "migrate")  # each runs on a copy of its store
 
 SERVER = """
 import socket, sys
@@ -142,6 +191,10 @@ def measure(folder: Path, work: str) -> Cost:
     kind, _, rest = work.partition(" ")
     if kind == "GET":
         return served(folder, rest.split())
+    if kind == "medoc" and rest.startswith(WRITERS) and folder.name != "copy":
+        with TemporaryDirectory(dir=folder.parent) as scratch:
+            shutil.copytree(folder / "store", (copy := Path(scratch, "copy")) / "store")
+            return [measure(copy, command) for command in work.split(" && ")][-1]
     code = WARM.format(days=DAYS, work=rest) if kind == "warm:" else work
     code = code if work.startswith("import medoc") else f"from usual import *\n{code}"
     began, arguments = time.perf_counter(), ["-m", *shlex.split(work)] if kind == "medoc" else ["-c", code]
@@ -165,7 +218,8 @@ def served(folder: Path, paths: list[str]) -> Cost:
         for path in paths:
             connection.request("GET", path)
             response = connection.getresponse()
-            if (answer := response.read()) and response.status != 200:
+            # The stores' days are old, which /freshness says with 503.
+            if (answer := response.read()) and response.status != 200 and b'"fresh"' not in answer:
                 sys.exit(f"{path} failed: {answer[:2000].decode()}")
 
     with socket.create_server(("127.0.0.1", 0)) as listener, ExitStack() as stack:
@@ -175,6 +229,10 @@ def served(folder: Path, paths: list[str]) -> Cost:
         connections = [HTTPConnection(*listener.getsockname()) for _ in range(6)]
         listener.close()  # so that a server which dies is an error, and no endless wait
         pool = stack.enter_context(ThreadPoolExecutor(6))
+        if "SITE" in paths:
+            connections[0].request("GET", "/api/sites")
+            page = json.load(connections[0].getresponse())["sites"][0]["page"]
+            paths = [path.replace("SITE", page) for path in paths]
         for place, day in enumerate(DAYS):
             if place == 1:
                 clock, cpu = time.perf_counter(), sum(server.cpu_times()[:2])

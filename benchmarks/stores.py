@@ -4,13 +4,16 @@ python benchmarks/stores.py FOLDER
 """
 
 import json
+import math
 import sys
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from speed.made_up_calibration import make_up_calibration
 
 from medoc.archive.archive import Archive, NewDay
 from medoc.archive.summaries.upkeep import Upkeep
@@ -22,14 +25,20 @@ from medoc.records import DayRecord
 from medoc.sensors import COMMON_BANDS
 from medoc.settings import Settings
 from medoc.simulator.scene import REALISTIC
+from medoc.storage.store import Store
 from medoc.variables import RRS_VARIABLES
 
 LAST, NOON = date(2024, 5, 30), datetime(2024, 5, 30, 12, tzinfo=UTC)
 BAY = Grid(1000, 1760, 47, 89)  # in the Gulf of Taranto
 
 
-def build(store: Path, grid: Grid, days: int, series: str = "rep", spectra: bool = False) -> None:
-    """One sky, 40 % cloudy, that drifts over one sea, whose chlorophyll has a season and noise."""
+def build(
+    store: Path, grid: Grid, days: int, series: str = "rep", spectra: bool = False, skies: int = 0
+) -> None:
+    """One sky, 40 % cloudy, that drifts over one sea, whose chlorophyll has a season and noise.
+
+    With `skies`, that many days of CHL alone repeat under the season, which is quicker to make.
+    """
     random, whole = np.random.default_rng(days), MEDITERRANEAN
     sky = REALISTIC.cloud_mask(whole.box, NOON)(
         *np.meshgrid(whole.latitudes, whole.longitudes, indexing="ij")
@@ -39,15 +48,22 @@ def build(store: Path, grid: Grid, days: int, series: str = "rep", spectra: bool
     sea = derive_products((rrs * random.normal(1, 0.01, rrs.shape)).astype(np.float32), Settings())
     sea = sea if spectra else {name: sea[name] for name in ("CHL", "CHL_UNCERTAINTY")}
     sea["SENSORMASK"] = np.full(len(row), 2, np.int32)
+    sea = {"CHL": sea["CHL"]} if skies else sea
 
-    def new_day(age: int) -> NewDay[None]:
+    @lru_cache(skies)
+    def observed(age: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         clear = ~sky[(row + random.integers(whole.rows)) % whole.rows, (column + 37 * age) % whole.columns]
         values = {name: cells[clear] for name, cells in sea.items()}
-        values["CHL"] *= random.lognormal(0.5 * np.cos(age / 58.13), 0.05, clear.sum())
+        values["CHL"] *= random.lognormal(0, 0.05, clear.sum())
+        return (row * grid.columns + column)[clear].astype(np.int32), values
+
+    def new_day(age: int) -> NewDay[None]:
+        index, values = observed(age % (skies or days))
+        values = values | {"CHL": values["CHL"] * math.exp(0.5 * math.cos(age / 58.13))}
         mode = "REP" if series == "rep" else "DT"
-        day = {"date": LAST - timedelta(age), "mode": mode, "cells": int(clear.sum())}
+        day = {"date": LAST - timedelta(age), "mode": mode, "cells": len(index)}
         record = DayRecord(**day, fingerprint="", made_at=NOON, simulated=True)
-        return NewDay(record, (row * grid.columns + column)[clear].astype(np.int32), values)
+        return NewDay(record, index, values)
 
     archive, new_days = Archive(str(store), series), map(new_day, reversed(range(days)))
     archive.ensure(grid)
@@ -101,6 +117,10 @@ def make(folder: Path) -> None:
         case "season":
             build(store, MEDITERRANEAN, 61)
             write_inputs(folder, MEDITERRANEAN, 61, 1000, 1000)
+        case "years":
+            build(store, MEDITERRANEAN, 731, skies=11)
+            Upkeep(store, "rep").run()
+            write_inputs(folder, MEDITERRANEAN, 731, 1000, 1000)
         case "bay":
             build(store, BAY, 3653)
             Upkeep(store, "rep").run()
@@ -108,6 +128,7 @@ def make(folder: Path) -> None:
         case "raw":
             build(store, BAY, 730, spectra=True)
             build(store, BAY, 365, "rolling", spectra=True)
+            make_up_calibration(Store(folder / "calibrated"), BAY, ["MODIS-Aqua", "VIIRS-NOAA20"])
             write_inputs(folder, BAY, 365, 1000, 20)
 
 

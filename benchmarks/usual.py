@@ -49,17 +49,37 @@ def draw(values):
     plt.close()
 
 
-def by_strip(statistic):
-    """Of each strip's (day, cell) values."""
+def strip_labels(maps):
+    """Each cell's strip, counted from 1."""
     from rasterio.features import rasterize
     from rasterio.transform import from_origin
 
-    maps, features = days().CHL, json.loads(Path("strips.geojson").read_text())["features"]
+    features = json.loads(Path("strips.geojson").read_text())["features"]
     (x, next_x), (y, next_y) = maps.longitude.values[:2], maps.latitude.values[:2]
     corner = from_origin(1.5 * x - next_x / 2, 1.5 * y - next_y / 2, next_x - x, y - next_y)
     shapes = [(feature["geometry"], place) for place, feature in enumerate(features, 1)]
-    labels, values = rasterize(shapes, maps.shape[1:], transform=corner), maps.values
-    return [statistic(values[:, labels == place]) for _, place in shapes]
+    return rasterize(shapes, maps.shape[1:], transform=corner, dtype="uint8")
+
+
+def by_strip(statistic):
+    """Of each strip's (day, cell) values."""
+    labels, values = strip_labels(maps := days().CHL), maps.values
+    return [statistic(values[:, labels == place]) for place in range(1, labels.max() + 1)]
+
+
+def strips_by_day():
+    labels, means = strip_labels(maps := days().CHL), []
+    for values in (day.values for day in maps):
+        strips = labels[seen := values > 0]
+        means.append(np.exp(np.bincount(strips, np.log(values[seen])) / np.bincount(strips)))
+    return means
+
+
+def row_by_row():
+    maps = days().CHL
+    for row in pd.read_csv("table.csv").itertuples():
+        box = {axis: slice(getattr(row, axis) - 0.02, getattr(row, axis) + 0.02) for axis in maps.dims[1:]}
+        maps.sel(time=row.time[:10]).sel(box).median()
 
 
 def at(name, side, days_back=None):

@@ -12,7 +12,7 @@ from medoc.filling.error import expected_error
 from medoc.filling.reconstruction import Reconstruction
 from medoc.filling.specks import without_specks
 from medoc.filling.trial import Trial, run_trial
-from medoc.filling.waters import Field, Mask, Waters
+from medoc.filling.waters import Field, Waters
 
 # A climatology has no say once the window has observed this share of the water within about 100 km.
 _CLIMATOLOGY_WEIGHT = 0.25
@@ -40,7 +40,6 @@ class FilledDay:
 
     values: Field
     error: Field  # one standard deviation against what would have been observed; 0 where it was
-    observed: Mask
     age: Field  # days since the cell was last observed; infinite if that was before the window
     trial: Trial | None
 
@@ -77,7 +76,7 @@ def fill_day(
     age = np.full_like(nothing, np.inf)
     for lag in sorted(lag for lag in clear if lag <= 0):
         age[np.isfinite(clear[lag])] = -lag
-    return FilledDay(values, error, observed, age, trial)
+    return FilledDay(values, error, age, trial)
 
 
 def _from_window(window: Reconstruction, day: int, error_scale: float) -> tuple[Field, Field, Field]:

@@ -41,7 +41,7 @@ class Reconstruction:
         self._times = times
         self._lags = np.abs(np.subtract.outer(times, times)).astype(np.float32)
         level = waters.working
-        self._patch = waters.inherit(np.arange(waters.levels[level].size, dtype=np.int32), level)
+        self._patch = waters.patch[level]
         self.pattern = np.zeros(waters.levels[0].size, np.float32)
         sums, share = self._sums()
         self.coverage = Coverage(waters, share, level, constants.coverage_power, self._kinship)

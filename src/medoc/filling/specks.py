@@ -16,7 +16,7 @@ _ALONE, _WITH_COMPANY = 0.15, 16.0
 def without_specks(waters: Waters, days: Sequence[Field]) -> list[Field]:
     """The days, each value held as near to the other days' as the water seen round it is scarce."""
     level = min(_LEVEL, waters.working + 1)
-    patch = waters.inherit(np.arange(waters.levels[level].size, dtype=np.int32), level)
+    patch = waters.patch[level]
     seen = [np.flatnonzero(~np.isnan(day)) for day in days]
 
     def nearby(cells: slice | NDArray[np.intp], values: Field | None = None) -> Field:

@@ -6,7 +6,7 @@ only where their water touches, and as strongly as the opening is wide. A field 
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -49,6 +49,8 @@ class Waters:
         self.working = max(0, int(np.ceil(np.log2(WORKING_KM / km))))
         self.top = max(self.working + 1, int(np.log2(LARGEST_KM / km)))
         self.levels: list[Level] = []
+        # Each sea cell's patch, by level, up to the one above the working level.
+        self.patch = [np.arange(np.count_nonzero(sea), dtype=np.int32)]
         row, column = (places.astype(np.int32) for places in np.nonzero(sea))
         area, shores = np.ones(len(row), np.float32), _touching(sea)
         for level in range(self.top + 1):
@@ -56,6 +58,8 @@ class Waters:
             count, parent = _joined(shores, row, column)
             links = tuple(_links(shore, area) for shore in shores)
             self.levels.append(Level(km * 2**level, len(area), links, parent))
+            if level <= self.working:
+                self.patch.append(parent[self.patch[-1]])
             member = np.empty(count, np.int32)
             member[parent] = np.arange(len(parent))
             row, column = row[member], column[member]
@@ -92,17 +96,11 @@ class Waters:
         """The cells that are no farther than that, by sea, from some patches of the working level."""
         here = self.levels[self.working]
         if sources.all() or not sources.any():
-            return self.inherit(sources, self.working)
+            return sources[self.patch[self.working]]
         first, second = (np.concatenate([links[end] for links in here.links]) for end in (0, 1))
         steps = coo_array((np.full(len(first), here.km), (first, second)), shape=(here.size, here.size))
         distance = dijkstra(steps, directed=False, indices=np.flatnonzero(sources), min_only=True, limit=km)
-        return self.inherit(np.isfinite(distance), self.working)
-
-    def inherit(self, field: NDArray[Any], level: int) -> NDArray[Any]:
-        """Give each sea cell the value of its patch in that level."""
-        for at in range(level - 1, -1, -1):
-            field = field[self.levels[at].parent]
-        return field
+        return np.asarray(np.isfinite(distance)[self.patch[self.working]])
 
     def _mix(self, field: Field, level: int, share: float, own: float) -> Field:
         mixed = _by_day(field)

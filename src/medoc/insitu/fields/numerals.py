@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
+from numpy.typing import DTypeLike, NDArray
 
 from medoc.insitu.formats.sheet import Floats, Text
 
@@ -46,6 +48,12 @@ def each(cells: Text) -> Iterator[str]:
     """The cells as Python strings, without all of them in memory at once."""
     for start in range(0, len(cells), _BLOCK):
         yield from cells[start : start + _BLOCK].tolist()
+
+
+def by_cell(function: Callable[[str], object], cells: Text, dtype: DTypeLike = float) -> NDArray[Any]:
+    """The function's value for each cell. It is called once for each that differs."""
+    codes, distinct = pd.factorize(cells.astype(object))
+    return np.asarray(np.array(list(map(function, distinct)), dtype)[codes])
 
 
 def readings(cell: str) -> dict[Mark, float]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from medoc.errors import UsageError
 from medoc.insitu.fields.columns import Columns
 from medoc.insitu.fields.labels import key
-from medoc.insitu.fields.numerals import NO_VALUE, each
+from medoc.insitu.fields.numerals import NO_VALUE, by_cell, each
 from medoc.insitu.fields.spellings import (
     DAY,
     DateOrder,
@@ -160,12 +160,7 @@ def _ahead(table: Columns, name: str, rows: NDArray[np.bool_], zone_of: str | No
     """The seconds by which the times in these rows are ahead of UTC, unless their cells have said so."""
     if not (rows.any() and may_be_off_utc(table, zone_of or name)):
         return np.zeros(len(table))
-    return seconds_ahead(table, zone_of or name, rows & ~_have_zones(table, name))
-
-
-def _have_zones(table: Columns, name: str) -> NDArray[np.bool_]:
-    codes, cells = pd.factorize(table.text(name).astype(object))
-    return np.asarray(np.array([has_zone(cell) for cell in cells], bool)[codes])
+    return seconds_ahead(table, zone_of or name, rows & ~by_cell(has_zone, table.text(name), bool))
 
 
 def _clock_in_utc(table: Columns, date_column: str | None, days: Floats, rows: NDArray[np.bool_]) -> Floats:
@@ -200,9 +195,7 @@ def _days_later(table: Columns, name: str, days: Floats) -> Floats:
     text = table.text(name)
     if not (np.strings.str_len(text) > len("2024-05-25T10")).any():
         return np.zeros(len(table))
-    codes, cells = pd.factorize(text.astype(object))
-    own = [day_readings(cell[:10]).get("ymd", np.nan) if has_zone(cell) else np.nan for cell in cells]
-    later = np.array(own, float)[codes] - days
+    later = by_cell(lambda cell: day_readings(cell[:10]).get("ymd") if has_zone(cell) else None, text) - days
     return np.where(np.abs(later) == 1, later, 0)
 
 

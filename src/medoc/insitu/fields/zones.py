@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from medoc.insitu.fields.columns import Columns
 from medoc.insitu.fields.labels import key, without_units
+from medoc.insitu.fields.numerals import by_cell
 from medoc.insitu.fields.positions import has_positions, read_positions
 from medoc.insitu.fields.spellings import ZONES
 from medoc.insitu.formats.sheet import Floats
@@ -62,8 +62,7 @@ def seconds_ahead(table: Columns, name: str, needed: NDArray[np.bool_]) -> Float
     hours = np.full(len(table), np.nan if zone is None else zone)
     solar = read_positions(table)[1] / 15 if has_positions(table) else np.full(len(table), np.nan)
     if (zone is None or math.isnan(zone)) and (column := table.first_of(_ZONE_COLUMNS)):
-        codes, cells = pd.factorize(table.text(column).astype(object))
-        hours = np.array([_zone_in_cell(cell) for cell in cells], float)[codes]
+        hours = by_cell(_zone_in_cell, table.text(column))
         if (needed & (hours != 0) & (np.abs((hours - solar + 12) % 24 - 12) > _FURTHEST)).any():
             table.say(
                 f"{table.source}: {column!r} does not fit the longitudes. It is read as hours ahead of UTC: "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from medoc.errors import UsageError
 from medoc.insitu.attenuation import first_optical_depth
-from medoc.insitu.formats.sheet import TEXT, Floats, Sheet, Text
+from medoc.insitu.formats.sheet import TEXT, Floats, Sheet, Text, stamps
 from medoc.insitu.pigment import weighted_pigment
 
 log = logging.getLogger(__name__)
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 # Argo's quality flags: not checked, good, probably good, changed, estimated.
 _GOOD = [b"0", b"1", b"2", b"5", b"8"]
 _BAD = [b"3", b"4", b"9"]
-_EPOCH = np.datetime64("1950-01-01T00:00:00")
+_DAYS_BEFORE_1970 = 7305  # Argo counts from 1950
 
 
 def is_argo(file: Any) -> bool:
@@ -84,14 +84,13 @@ def _status(problems: list[str]) -> Text:
 
 def _stations(file: Any) -> dict[str, Any]:
     days = _unless_bad(file, "JULD", "JULD_QC")
-    times = np.datetime_as_string(_EPOCH + np.round(days * 86400).astype("timedelta64[s]"), timezone="UTC")
     platforms = np.ma.filled(file["PLATFORM_NUMBER"][:], b" ")
     descends = _flagged(file, "DIRECTION", [b"D"]) if "DIRECTION" in file.variables else np.zeros(len(days))
     return {
         "platform": np.array([b"".join(name).decode("latin-1").strip() for name in platforms], TEXT),
         "cycle": _floats(file["CYCLE_NUMBER"]),
         "direction": np.where(descends, "D", "A").astype(TEXT),
-        "time": np.where(np.isnan(days), "", times).astype(TEXT),
+        "time": stamps((days - _DAYS_BEFORE_1970) * 86400),
         "latitude": _unless_bad(file, "LATITUDE", "POSITION_QC"),
         "longitude": _unless_bad(file, "LONGITUDE", "POSITION_QC"),
     }

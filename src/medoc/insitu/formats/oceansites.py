@@ -10,7 +10,7 @@ from medoc.insitu.fields.flags import SCHEMES
 from medoc.insitu.fields.labels import read_label
 from medoc.insitu.fields.spellings import counted_from
 from medoc.insitu.fields.vocabulary import CHLOROPHYLL, DEPTH, kind_of
-from medoc.insitu.formats.sheet import TEXT, Floats, Sheet
+from medoc.insitu.formats.sheet import TEXT, Floats, Sheet, stamps
 
 # Metres. A good value in the top layer stands for the surface, and none below the deepest does.
 _TOP_LAYER, _DEEPEST = 5.0, 10.0
@@ -87,9 +87,7 @@ def _surface_levels(grids: dict[str, Floats], measured: list[str], depths: Float
 def _times(variable: Any, source: str) -> NDArray[Any]:
     if not (scale := counted_from(str(getattr(variable, "units", "")))):
         raise UsageError(f"{source}: TIME has no unit such as 'days since 1950-01-01'. Download it again.")
-    seconds = np.round(_numbers(variable).astype(float).ravel() * scale[0] + scale[1])
-    moments = np.where(np.abs(seconds) < 1e10, seconds, np.nan).astype("datetime64[s]")
-    return np.where(np.isnat(moments), "", np.datetime_as_string(moments, timezone="UTC")).astype(TEXT)
+    return stamps(_numbers(variable).astype(float).ravel() * scale[0] + scale[1])
 
 
 def _numbers(variable: Any) -> NDArray[Any]:

@@ -15,7 +15,7 @@ from medoc.insitu.fields.numerals import parse_numbers
 from medoc.insitu.fields.spellings import DAY, counted_from
 from medoc.insitu.fields.vocabulary import code_of, kind_of
 from medoc.insitu.formats.delimited import read_text
-from medoc.insitu.formats.sheet import TEXT, USUAL_MISSING, Floats, Sheet, Text, distinct_names
+from medoc.insitu.formats.sheet import USUAL_MISSING, Floats, Sheet, Text, distinct_names, stamps
 
 _LINE = rb"(?<![^\r\n])"
 _COMMENT = re.compile(_LINE + rb'[ "]*//[^\r\n]*')
@@ -159,9 +159,7 @@ def _time_the_samples(
         if codes[other] == "dtut8601" or other in dates[1:]:
             columns[_SAMPLE_TIME] = columns[other]
         elif (seconds := _seconds_since_1970(other, codes[other], columns[other])) is not None:
-            known = np.abs(seconds) < 1e10
-            moments = np.round(np.where(known, seconds, 0)).astype("datetime64[s]")
-            columns[_SAMPLE_TIME] = np.where(known, moments.astype(str), "").astype(TEXT)
+            columns[_SAMPLE_TIME] = stamps(seconds, "naive")
         else:
             continue
         name = _SAMPLE_TIME

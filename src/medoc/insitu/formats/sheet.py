@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,12 @@ class Sheet:
     descriptions: dict[str, str] = field(default_factory=dict)  # a column's method or code, from the header
     doubts: dict[str, Text] = field(default_factory=dict)  # why each cell of a column is not to be used
     visits: Text | None = None  # the same for the rows of one visit to a station, where the format tells
+
+
+def stamps(seconds: Floats, zone: Literal["UTC", "naive"] = "UTC") -> Text:
+    """ISO 8601 times from seconds since 1970. One that is missing, or centuries away, is empty."""
+    moments = np.where(np.abs(seconds) < 1e10, np.round(seconds), np.nan).astype("datetime64[s]")
+    return np.where(np.isnat(moments), "", np.datetime_as_string(moments, timezone=zone)).astype(TEXT)
 
 
 def distinct_names(names: Iterable[str]) -> tuple[list[str], frozenset[str]]:

@@ -71,7 +71,7 @@ def _rectangles(seen: Mask, blank: Mask) -> Iterator[tuple[slice, tuple[int, int
                     continue
                 taken = np.asarray(below.any(axis=0))
                 left, right = column - _until(taken[:column][::-1]), column + _until(taken[column:])
-                first, stop = row + 1, row + 1 + _until(values[row + 1 :, left:right].any(axis=1))
+                first, stop = row + 1, row + 1 + _until(np.asarray(values[row + 1 :, left:right].any(axis=1)))
                 done = row, right
                 rows = slice(first, stop) if way == 1 else slice(len(seen) - stop, len(seen) - first)
                 yield rows, (left, right)

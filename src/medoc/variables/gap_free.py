@@ -18,7 +18,7 @@ OF_THE_FILL = (
     ),
     MadeVariable(
         # Not "days", which xarray would turn into time spans.
-        name="AGE", long_name="Days since CHL was last observed", units="day",
+        name="AGE", long_name="Days since CHL was last observed, by default capped at 15", units="day",
         valid_min=0.0, valid_max=366.0, dataset="plankton", colours=Colours("amp", 0.0, 15.0), quality=True,
         comment="0 where it was observed. Counting stops a day past fill_days_before: by default, 15 means "
         "15 or more, or never.",

@@ -44,10 +44,9 @@ CASES = {
     "True P90 from 0.9 to 4 only": (NARROW, True),
     "The same, with a shared error": (NARROW, True),
     "The same, with bottles": (NARROW, True),
+    "The same, with heavy tails": (NARROW, True),
     "If only the sampling error were counted": (WIDE, False),
 }
-# Here only an outlying error makes a body look sure, so the target cannot hold.
-OUTLIERS = {"True P90 from 0.9 to 4, with heavy tails": (NARROW, False)}
 SHELF_LEVEL = 0.14  # the mean error of the level that fit_p90_error.py prints
 
 
@@ -68,12 +67,12 @@ def sampled(random: np.random.Generator) -> tuple[float, np.ndarray]:
     return p90 / truth, draws[5::10] / truth  # they are in order, so a tenth of them will do
 
 
-def outcomes(seas: int, cases: dict = CASES) -> Iterator[tuple[str, float, bool]]:
+def outcomes(seas: int) -> Iterator[tuple[str, float, bool]]:
     """For each body: its case, its confidence, and whether its class is right."""
     random, level_error = np.random.default_rng(2), np.sqrt(USUAL.whole**2 - USUAL.shape**2)
     for _ in range(seas):
         p90, draws = sampled(random)
-        for case, (truths, _) in cases.items():
+        for case, (truths, _) in CASES.items():
             coast, shared = [], random.normal(0, level_error)
             for truth in np.exp(random.uniform(*np.log(truths), BODIES)):
                 level, error = random.normal(0, level_error), USUAL.whole
@@ -92,16 +91,15 @@ def outcomes(seas: int, cases: dict = CASES) -> Iterator[tuple[str, float, bool]
                     error = 1e-4
                 read = truth * 10**bias
                 coast.append((truth, BOUNDARIES.band_of(read * p90), Belief(read * draws, error)))
-            of_each = reaches([(belief, BOUNDARIES) for _, _, belief in coast]) * ("alone" not in case)
+            bodies = [(belief, BOUNDARIES) for _, _, belief in coast]
+            of_each = reaches(bodies) if "alone" not in case else [reaches([body])[0] for body in bodies]
             for (truth, band, belief), reach in zip(coast, of_each, strict=True):
                 yield case, belief.chances(BOUNDARIES, band, reach)[band], band == BOUNDARIES.band_of(truth)
 
 
 def scores(seas: int) -> pd.DataFrame:
     """In per cent."""
-    bodies = pd.DataFrame(
-        [*outcomes(seas), *outcomes(seas, OUTLIERS)], columns=["case", "confidence", "right"]
-    )
+    bodies = pd.DataFrame(outcomes(seas), columns=["case", "confidence", "right"])
     bodies["sure"] = bodies.confidence >= SURE
     bodies["their confidence"] = bodies.confidence.where(bodies.sure)
     bodies["sure and right"] = bodies.right.astype(float).where(bodies.sure)

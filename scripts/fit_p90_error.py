@@ -18,12 +18,15 @@ from pathlib import Path
 import fit_chlorophyll as fits
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import medoc
+from medoc.indicators.own_error import TAILS_FREEDOM
 from medoc.settings.products import ProductSettings
 
 TARGET = Path(__file__).parents[1] / "src/medoc/indicators/data/p90_error.json"
 DEGREES, FEWEST_PAIRS, FEWEST_PLACES, DRAWS = 0.5, 8, 10, 400
+FREEDOMS = (3, 4, 5, 6, 8, 12, 30, 300)
 PARTS = ("percentile", "level", "shape")
 
 
@@ -59,6 +62,25 @@ def spread_of(places: pd.DataFrame) -> dict[str, float]:
     return {name: round(float(np.sqrt(variance)), 3) for name, variance in variances.items()}
 
 
+def heaviest_tails(waters: list[pd.DataFrame]) -> int:
+    """The fewest degrees of freedom of Student's t that the places' errors do not rule out, at 5 %."""
+    errors, chances = pd.concat(waters)[["percentile", "percentile_chance"]].to_numpy().T[..., None]
+    sizes = np.concatenate([
+        np.full(len(own), np.sqrt(np.mean(own.percentile**2 - own.percentile_chance))) for own in waters
+    ])[:, None]  # fmt: skip
+
+    def likelihood(freedom: int, scale: float) -> float:
+        lasting = stats.t.ppf(np.linspace(0, 1, 4001)[1::2], freedom) * np.sqrt(1 - 2 / freedom)
+        # A place of one day has no chance that resampling could find, so each gets a little.
+        return np.log(stats.norm.pdf(errors, scale * sizes * lasting, np.sqrt(chances + 1e-4)).mean(1)).sum()
+
+    scales = np.arange(0.7, 1.5, 0.05)
+    best = {freedom: max(likelihood(freedom, scale) for scale in scales) for freedom in FREEDOMS}
+    losses = {freedom: float(max(best.values()) - own) for freedom, own in best.items()}
+    print("Log-likelihood lost, by degrees of freedom:", {key: round(own, 1) for key, own in losses.items()})
+    return min(freedom for freedom, loss in losses.items() if loss < stats.chi2.ppf(0.95, 1) / 2)
+
+
 def waters_of(everywhere: pd.DataFrame) -> dict[str, pd.DataFrame]:
     rows = everywhere[everywhere.med]
     return {
@@ -83,6 +105,8 @@ def fit(folder: Path) -> dict[str, dict[str, dict[str, float]]]:
             found[name][water] = spread_of(places)
             means = f"percentile {places.percentile.mean():+.2f}, level {places.level.mean():+.2f}"
             print(f"{name}, {water}: {len(places)} places, {means}", found[name][water])
+    freedom = heaviest_tails([places_of(rows, ours[names[0]]) for rows in waters_of(everywhere).values()])
+    print(f"Tails: {freedom} degrees of freedom, and own_error.py has {TAILS_FREEDOM}.")
     return found
 
 

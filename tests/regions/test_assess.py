@@ -2,6 +2,7 @@
 
 import io
 import shlex
+import shutil
 from datetime import date, timedelta
 from pathlib import Path
 from statistics import NormalDist
@@ -13,12 +14,13 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyogrio.raw import write
+from scipy import stats
 
 import medoc
 from medoc.errors import UsageError
 from medoc.grid import Grid
 from medoc.indicators.classes import WATER_TYPES, Boundaries
-from medoc.indicators.confidence import Belief, reaches
+from medoc.indicators.confidence import Belief, Reach, reaches
 from medoc.quality import Quality
 from support.depths import chart
 from support.manual import DOCS, examples_on
@@ -266,7 +268,7 @@ def test_the_chances_of_the_classes_add_up_whichever_boundaries_are_set(p90, err
     first, *last = (value if is_kept else None for value, is_kept in zip((1, 3, 4), kept, strict=True))
     belief = Belief(p90 * np.linspace(0.8, 1.3, 20), error)
     boundaries = Boundaries(first, 2, *last)
-    chances = belief.chances(boundaries, boundaries.band_of(p90)).values()
+    chances = belief.chances(boundaries, boundaries.band_of(p90), Reach()).values()
     assert (sum(chances), min(chances) >= 0) == (pytest.approx(1), True)
 
 
@@ -277,9 +279,10 @@ def test_sure_classes_are_right_however_wide_the_coasts_levels_are(truths, error
     often = np.exp(-((np.log10(read[:, None] / true) / error) ** 2) / 2)
     is_right = np.searchsorted(boundaries, read)[:, None] == np.searchsorted(boundaries, true)
     bands = {value: boundaries.band_of(value) for value in read}
-    confidence = np.array(
-        [Belief(np.array([value]), error).chances(boundaries, band)[band] for value, band in bands.items()]
-    )
+    confidence = np.array([
+        Belief(np.array([value]), error).chances(boundaries, band, Reach(0, 2))[band]
+        for value, band in bands.items()
+    ])  # fmt: skip
     for least in (0.6, 0.8):
         sure = confidence >= least
         assert np.average(is_right[sure], weights=often[sure]) >= least
@@ -288,7 +291,7 @@ def test_sure_classes_are_right_however_wide_the_coasts_levels_are(truths, error
 def test_only_what_our_error_cannot_explain_in_the_other_bodies_makes_an_outer_class_surer():
     def reach_of_the_first(values, bed_error=0):
         beliefs = [Belief(np.array([value]), SHELF_ERROR, bed_error) for value in values]
-        return reaches([(belief, WATER_TYPES["AC-T05"]) for belief in beliefs])[0]
+        return reaches([(belief, WATER_TYPES["AC-T05"]) for belief in beliefs])[0].proven
 
     wide, narrow = np.geomspace(0.1, 30, 25), np.geomspace(0.5, 7, 25)
     assert 0.3 < reach_of_the_first(wide) < np.log10(0.9 / 0.1)
@@ -300,15 +303,36 @@ def test_only_what_our_error_cannot_explain_in_the_other_bodies_makes_an_outer_c
     assert reach_of_the_first([30, *narrow / 20]) == 0
 
 
+@pytest.mark.parametrize("outlier", [0.01, 0.05, 0.15, 20, 60, 300])
+def test_a_lone_outlier_among_bodies_near_the_boundaries_is_not_sure(outlier):
+    """On a coast from 0.9 to 4 with heavy tails, its class is right less often than not."""
+    boundaries, true = WATER_TYPES["AC-T05"], np.geomspace(0.9, 4, 2000)
+    often = stats.t.pdf(np.log10(outlier / true), 4, scale=SHELF_ERROR / np.sqrt(2))
+    right = np.average(
+        np.searchsorted(boundaries, true) == np.searchsorted(boundaries, outlier), weights=often
+    )
+    bodies = [
+        (Belief(np.array([value]), SHELF_ERROR), boundaries) for value in (outlier, *np.geomspace(0.7, 5, 24))
+    ]
+    band = boundaries.band_of(outlier)
+    assert bodies[0][0].chances(boundaries, band, reaches(bodies)[0])[band] == pytest.approx(right, abs=0.1)
+
+
+def test_the_history_is_assessed_where_the_rolling_archive_is_too_short(years):
+    put_days(shutil.copytree(years, "both"), GRID, {DAYS[-1]: maps_of(DAYS[-1])}, mode="DT")
+    assert assessed(store="both")[["class", "months"]].tolist() == ["high", 72]
+    assert assessed(store="both", series="rolling")["class"] == "unknown"
+
+
 def test_a_coast_of_every_level_makes_its_clean_body_sure():
     flags = np.zeros(GRID.shape, "uint16")
-    days = {day: {"CHL": np.geomspace(0.25, 100, 12), "QUALITY": flags} for day in DAYS[-24:]}
+    days = {day: {"CHL": np.geomspace(0.1, 100, 12), "QUALITY": flags} for day in DAYS[-24:]}
     put_days("varied", GRID, days, producers=["nasa"])
     bodies = [feature(f"b{column}", ring((column, column + 1)), water_type="AC-T05") for column in range(12)]
     alone, among = (
-        medoc.assess(collection(*own), store="varied", start="2024") for own in (bodies[:1], bodies)
+        medoc.assess(collection(*own), store="varied", start="2024") for own in (bodies[1:2], bodies)
     )
-    assert alone.confidence[0] < 0.8 < among.confidence[0]
+    assert alone.confidence[0] < 0.8 < among.confidence[1]
 
 
 def test_days_that_cannot_tell_of_a_bed_leave_a_poor_class_unsure(monkeypatch):

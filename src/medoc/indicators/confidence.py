@@ -1,19 +1,22 @@
 """How likely each class is, for a percentile that is uncertain.
 
 A value beyond the outer boundaries is near proof on a coast that has bodies of every level, but is mostly our
-error on one whose bodies all lie near the boundaries. Only the other bodies can tell which coast it is.
+error on one whose bodies all lie near the boundaries. Only the other bodies can tell which coast it is. The
+match-ups cannot tell whether our errors are normal or have heavy tails, so a class must be likely under both.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr
 
 from medoc.indicators.classes import WATER_TYPES, Band, Boundaries
+from medoc.indicators.own_error import TAILS_FREEDOM
 
 # The ratio of the ends of Spain's narrowest class.
 _NARROWEST = min(
@@ -23,30 +26,41 @@ _NARROWEST = min(
 _OF_A_BED = ndtri(np.linspace(0, 1, 41)[1::2]).clip(0)
 # Those that are tried, in log10.
 _REACHES, _SHIFTS = np.linspace(0, 2, 41), np.linspace(-2, 2, 81)
-_RULED_OUT = ndtri(0.02) ** 2 / 2  # the loss of log-likelihood that chance gives once in 50 times
 # In standard deviations, once in 1,000 times: an error that is shared misleads about a whole coast at once.
 _MOST_SHARED = ndtri(0.999)
+_RULED_OUT = _MOST_SHARED**2 / 2  # the loss of log-likelihood that chance gives as seldom
+_LESS_REACH = 0.1  # the chance that a coast reaches less far than it is taken to, under heavy tails
+
+Floats = NDArray[np.float64]
+
+
+class Reach(NamedTuple):
+    """How far a coast's levels go beyond the nearest ends, in log10."""
+
+    proven: float = 0  # if errors are normal, and its bodies may share one
+    likely: float = 0  # if each body's error is its own, and has heavy tails
 
 
 @dataclass(frozen=True)
 class Belief:
     """Where the true percentile may lie: each draw of the sampling, blurred by the error of our values."""
 
-    draws: NDArray[np.float64]
+    draws: Floats
     error: float  # one standard deviation, in log10
     bed_error: float = 0  # that of a sea bed which may show unnoticed
 
-    def chances(self, boundaries: Boundaries, chosen: Band, reach: float = 0) -> dict[Band, float]:
+    def chances(self, boundaries: Boundaries, chosen: Band, reach: Reach) -> dict[Band, float]:
         """Of each band. The chosen one, and its side of the line of good, get the least that can be argued.
 
         The coast's levels may be any, or end at `reach` beyond the nearest ends.
         """
         bands = boundaries.bands
         ends = np.array([0, *(band.high for band in bands)])
-        near = ends.copy()
-        near[[0, -1]] = _nearest_ends(boundaries) * 10 ** np.array([-reach, reach])
-        weights = np.array([self._between(own, draws) for own in (ends, near) for draws in self._readings])
-        # A value can be so far from every boundary that the second kind of coast is ruled out.
+        low, high = _nearest_ends(boundaries)
+        proven, likely = (np.r_[low / 10**far, ends[1:-1], high * 10**far] for far in reach)
+        coasts = (ends, _normal_between), (proven, _normal_between), (likely, _heavy_between)
+        weights = [self._between(own, draws, law) for own, law in coasts for draws in self._readings]
+        # A value can be so far from every boundary that a kind of coast is ruled out.
         cases = np.array([case / case.sum() for case in weights if case.sum() > 0])
         is_chosen = np.array([band == chosen for band in bands])
         is_on_its_side = np.array([band.is_good == chosen.is_good for band in bands])
@@ -61,47 +75,66 @@ class Belief:
         """Of 95 %."""
         reach = 10 ** (3 * self.error)
 
-        def value_at(chance: float, draws: NDArray[np.float64]) -> float:
+        def value_at(chance: float, draws: Floats) -> float:
             ends = draws.min() / reach, draws.max() * reach
-            return float(brentq(lambda value: self._between(np.array([0, value]), draws)[0] - chance, *ends))
+            return float(
+                brentq(lambda top: self._between(np.r_[0, top], draws, _normal_between)[0] - chance, *ends)
+            )
 
         return value_at(0.025, self._readings[-1]), value_at(0.975, self.draws)
 
     @property
-    def _readings(self) -> list[NDArray[np.float64]]:
+    def _readings(self) -> list[Floats]:
         """The draws, and what they would be without a bed that may be in them."""
         if not self.bed_error:
             return [self.draws]
         return [self.draws, np.outer(self.draws, 10 ** (-self.bed_error * _OF_A_BED)).ravel()]
 
-    def _between(self, ends: NDArray[np.float64], draws: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _between(self, ends: Floats, draws: Floats, law: Callable[[Floats, Floats], Floats]) -> Floats:
         """The chance of lying between each two ends, if every level is as likely beforehand."""
         with np.errstate(divide="ignore"):
             scores = np.log10(ends[:, None] / draws) / self.error
-        return np.asarray(_normal_between(scores[:-1], scores[1:]).mean(axis=1))
+        return np.asarray(law(scores[:-1], scores[1:]).mean(axis=1))
 
 
-def reaches(bodies: Sequence[tuple[Belief, Boundaries]]) -> NDArray[np.float64]:
-    """For each body, how far the others prove the coast's levels to reach beyond the nearest ends, in log10.
+def reaches(bodies: Sequence[tuple[Belief, Boundaries]]) -> list[Reach]:
+    """For each body, what the others tell of the coast, on that body's side of the boundaries.
 
-    It is the least reach on the body's side that their values do not rule out. Their spread counts, and so
-    does a shift of them all, but only beyond the error that they may share. A body that may hold a bed proves
-    nothing.
+    The proven reach is the least that their values do not rule out. Their spread counts, and so does a shift
+    of them all, but only beyond the error that they may share. A body that may hold a bed tells nothing.
     """
     scores, sides = np.zeros((len(bodies), len(_REACHES), len(_SHIFTS))), np.zeros((len(bodies), 1, 1))
-    for score, side, (belief, boundaries) in zip(scores, sides, bodies, strict=True):
+    # By how far the coast reaches on the low side, and on the high.
+    heavy_scores = np.zeros((len(bodies), len(_SHIFTS), len(_SHIFTS)), np.float32)
+    for score, heavy, side, (belief, boundaries) in zip(scores, heavy_scores, sides, bodies, strict=True):
         logs, (low, high) = np.log10(belief.draws), np.log10(_nearest_ends(boundaries))
         side[:] = np.sign(logs.mean() - (low + high) / 2)
         if not belief.bed_error:
-            low, high = low - _REACHES[:, None], high + _REACHES[:, None]
-            level, error = logs.mean() - _SHIFTS, np.hypot(belief.error, logs.std())
-            within = _normal_between((low - level) / error, (high - level) / error)
-            score[:] = np.log((within + np.finfo(float).tiny) / (high - low))
+            low, high, error = low - logs.mean(), high - logs.mean(), np.hypot(belief.error, logs.std())
+            score[:] = _score(
+                low - _REACHES[:, None] + _SHIFTS, high + _REACHES[:, None] + _SHIFTS, error, _normal_between
+            )
+            heavy[:] = _score(low - _SHIFTS[:, None], high + _SHIFTS, error, _heavy_between)
     of_others = scores.sum(axis=0) - scores
     is_possible = of_others >= of_others.max(axis=(1, 2), keepdims=True) - _RULED_OUT
     shared = _MOST_SHARED * max((belief.error for belief, _ in bodies), default=0)
     proven = _REACHES[:, None] + (sides * _SHIFTS - shared).clip(0)
-    return np.asarray(proven.min(axis=(1, 2), where=is_possible, initial=np.inf))
+    of_all = heavy_scores.sum(axis=0, dtype=float)
+    likely = map(_likely_reach, (of_all - own for own in heavy_scores), sides.ravel())
+    return list(map(Reach, proven.min(axis=(1, 2), where=is_possible, initial=np.inf), likely))
+
+
+def _score(low: Floats, high: Floats, error: float, law: Callable[[Floats, Floats], Floats]) -> Floats:
+    """The log-likelihood of a reading of 0, on coasts whose levels lie evenly between those ends."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        density = np.where(high > low, law(low / error, high / error) / (high - low), 0)
+    return np.asarray(np.log(density + np.finfo(float).tiny))
+
+
+def _likely_reach(scores: Floats, side: float) -> float:
+    on_its_side = (scores.T if side > 0 else scores)[-len(_REACHES) :]
+    chances = np.exp(on_its_side - on_its_side.max()).sum(axis=1).cumsum()
+    return float(np.interp(_LESS_REACH * chances[-1], chances, _REACHES))
 
 
 def _nearest_ends(boundaries: Boundaries) -> tuple[float, float]:
@@ -110,7 +143,13 @@ def _nearest_ends(boundaries: Boundaries) -> tuple[float, float]:
     return best.high / _NARROWEST ** len(best.classes), worst.low * _NARROWEST ** len(worst.classes)
 
 
-def _normal_between(low: NDArray[np.float64], high: NDArray[np.float64]) -> NDArray[np.float64]:
+def _normal_between(low: Floats, high: Floats) -> Floats:
     """Each tail is taken from its own side, since 1 less a tiny chance is rounded to 1."""
     side = np.where(low > 0, -1, 1)
     return np.asarray(abs(ndtr(side * high) - ndtr(side * low)))
+
+
+def _heavy_between(low: Floats, high: Floats) -> Floats:
+    """By Student's t with a standard deviation of 1."""
+    scale = np.sqrt(1 - 2 / TAILS_FREEDOM)
+    return np.asarray(stdtr(TAILS_FREEDOM, high / scale) - stdtr(TAILS_FREEDOM, low / scale)).clip(0)

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 SHELF, OPEN_SEA, OTHER_SEAS = "shelf", "open sea", "other seas"
 SHELF_METRES = 200
+# Of Student's t: the heaviest tails that the match-ups do not rule out. Normal errors fit them as well.
+TAILS_FREEDOM = 4
 FEWEST_BOTTLE_DAYS = 5
 # Halfway to the factor of 1,000 between two units, and six times the error that we measured in one place.
 OF_ANOTHER_UNIT = 1.5

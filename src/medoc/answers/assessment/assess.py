@@ -69,8 +69,8 @@ def assess(
         column: Their chlorophyll, where its name does not tell.
         output: A .csv file for the table, or "-" to print it; or an .html file for a report.
         overwrite: Replace the file if it exists.
-        series: A series of observed days, such as rep; or all. By default the rolling archive, or rep if only
-            that has days.
+        series: A series of observed days, such as rep; or all. By default the rolling archive, or rep if that
+            has over twice as many of the period's days.
         store, config: The archive and a TOML file of settings; by default as the settings say.
         reading: `date_order`, `decimal`, `encoding` and `sheet` of the measurements, as in `read_insitu`.
 
@@ -86,7 +86,7 @@ def assess(
     """
     asked = first_day(start, "--start"), last_day(end, "--end")
     settings = load_settings(str(config) if config else None, store=None if store is None else str(store))
-    held = HeldDays(settings.store, series and series.lower())
+    held = HeldDays(settings.store, series.lower()) if series else _fuller_series(settings.store, *asked)
     target = Target.asked(
         output, overwrite, suffixes=(".csv", _REPORT), inputs=(polygons, measurements), store=settings.store
     )
@@ -125,6 +125,14 @@ def assess(
     else:
         target.deliver(table)
     return table
+
+
+def _fuller_series(store: str, first: date | None, last: date | None) -> HeldDays:
+    """A service's rolling archive begins with a few months, which give no class, beside years of history."""
+    both = usual, history = HeldDays(store), HeldDays(store, REPROCESSED, missing_ok=True)
+    start, end = _period(first, last, max([*usual.modes, *history.modes], default=None))
+    few, many = (sum(bool(start and end and start <= day <= end) for day in held.modes) for held in both)
+    return history if many > 2 * few else usual
 
 
 def _period(first: date | None, last: date | None, newest: date | None) -> tuple[date | None, date | None]:
@@ -204,9 +212,6 @@ def _warn_of_unknowns(verdicts: Sequence[Verdict], chosen: Selection) -> None:
         log.warning("Others have no class either, and the column `note` says why.")
     days = chosen.days
     if named and 2 * (days[-1] - days[0]) < chosen.end - chosen.start:
-        longer = HeldDays(chosen.held.store, REPROCESSED, missing_ok=True)
-        is_longer = len(longer.modes) > len(chosen.held.modes)
         log.warning(
-            "The days held run only from %s to %s. Choose the period with -t and -T%s.",
-            days[0], days[-1], ", or give --series rep" * is_longer,
-        )  # fmt: skip
+            "The days held run only from %s to %s. Choose the period with -t and -T.", days[0], days[-1]
+        )

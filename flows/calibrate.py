@@ -120,12 +120,12 @@ def _sampled_before(
     job: Job, identities: dict[date, str], report: RunReport, series: str = ""
 ) -> tuple[list[Sample], list[date]]:
     """The samples that the store holds of these inputs, and the days that have none."""
-    found = in_parallel(lambda day: find_sample(job.store, day, identities[day], series), list(identities))
-    samples = [sample for sample in found if sample]
+    held = in_parallel(lambda day: find_sample(job.store, day, identities[day], series), list(identities))
+    samples = [sample for sample in held if sample]
     report.days += [
         DayReport(date=sample.day, outcome="unchanged", message="sampled before") for sample in samples
     ]
-    return samples, [day for day, sample in zip(identities, found, strict=True) if not sample]
+    return samples, [day for day, sample in zip(identities, held, strict=True) if not sample]
 
 
 def _planned(day: date, inputs: str) -> DayReport:
@@ -170,10 +170,10 @@ def _plans(job: Job, days: list[date], report: RunReport, dry_run: bool) -> list
     report.days += [DayReport(date=day, outcome="not delivered", message=why) for day, why in reasons.items()]
     if not plans:
         report.days.clear()
-        found = "; ".join(dict.fromkeys(why for why in reasons.values() if why != "no granules"))
+        causes = "; ".join(dict.fromkeys(why for why in reasons.values() if why != "no granules"))
         raise MedocError(
             f"{job.settings.source or 'The provider'} has no refined granule to calibrate on from "
-            f"{days[0]} to {days[-1]}{f' ({found})' if found else ''}. "
+            f"{days[0]} to {days[-1]}{f' ({causes})' if causes else ''}. "
             "Check the dates, the sensors and the source."
         )
     return plans

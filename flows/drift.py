@@ -16,11 +16,11 @@ def drift() -> RunReport:
             raise UsageError("There is nothing to match. Set `drift_measurements` to a file of measurements.")
         try:
             # In no task, since the file is on this machine and a task may run on a cluster.
-            found = match_the_sea(Store(settings.store), settings.drift_measurements)
+            matched = match_the_sea(Store(settings.store), settings.drift_measurements)
         except UsageError as error:
             raise MedocError(f"drift_measurements: {error}") from None
-        if not found.pairs:
+        if not matched.pairs:
             report.warnings.append(
-                f"None of the {found.rows:,} rows of {found.file} has a match in the archive."
+                f"None of the {matched.rows:,} rows of {matched.file} has a match in the archive."
             )
     return report

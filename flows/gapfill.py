@@ -46,13 +46,13 @@ def gapfill(
 def _fit(job: SeriesJob, days: list[date] | None, report: RunReport) -> None:
     from medoc.tasks import fit_fill as tasks  # with the kernels, which otherwise only the workers load
 
-    found = tasks.fit(job, days)
+    fitted = tasks.fit(job, days)
     advice = "Keep the constants."
-    if found.error_after < 0.99 * found.error_before:
-        table = ", ".join(f"{name} = {value}" for name, value in found.constants.items())
+    if fitted.error_after < 0.99 * fitted.error_before:
+        table = ", ".join(f"{name} = {value}" for name, value in fitted.constants.items())
         advice = f"To use it, set: fill_constants = {{ {table} }}"
     report.notes.append(
-        f"on {count_of(found.cases // 2, 'day')} of the {source_of(job).title} that it did not see, "
-        f"the fit takes the RMS error from {found.error_before:.4f} to {found.error_after:.4f} in log10. "
+        f"on {count_of(fitted.cases // 2, 'day')} of the {source_of(job).title} that it did not see, "
+        f"the fit takes the RMS error from {fitted.error_before:.4f} to {fitted.error_after:.4f} in log10. "
         + advice
     )

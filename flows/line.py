@@ -41,8 +41,8 @@ def produce(job: Job, days: list[date] | None, report: RunReport, dry_run: bool)
     held = job.held.summaries
     folder = search_folder(job) if job.settings.source else None
     if days is None:
-        found = days_in_folder(folder, today) if folder else days_to_ask_for(job, held, today)
-        days = sorted(set(found) - job.held.expired)
+        due = days_in_folder(folder, today) if folder else days_to_ask_for(job, held, today)
+        days = sorted(set(due) - job.held.expired)
     if folder:
         report.warnings += folder.warnings
         # The service's schedules and `reprocess` take every line to one folder, whatever it holds just then.

@@ -46,7 +46,7 @@ class Providers:
         }
         for sensor, future in futures.items():
             try:
-                found = future.result()
+                answer = future.result()
             except NotCovered as error:
                 if error.first_day > self.last_day:
                     offers.failed_searches[sensor] = str(error)
@@ -55,8 +55,8 @@ class Providers:
             except ProviderError as error:
                 offers.failed_searches[sensor] = self._noted(error)
             else:
-                offers.add(self.job, found)
-                offers.last_listed[sensor] = max(map(self.job.day_of, found), default=date.min)
+                offers.add(self.job, answer)
+                offers.last_listed[sensor] = max(map(self.job.day_of, answer), default=date.min)
                 self.report.warnings += [unanswered[sensor]] if sensor in unanswered else []
         return offers
 
@@ -67,15 +67,15 @@ class Providers:
         self._surveyed.update(sensors)
         for sensor, future in {sensor: survey.submit(job, sensor) for sensor in sensors}.items():
             try:
-                found = future.result()
+                answer = future.result()
             except LoginError as error:
                 self._unusable[sensor] = self._noted(error)
             except ProviderError as error:
                 unanswered[sensor] = f"{error} Until then, a stall or a retired version goes unnoticed."
             else:
-                if found and found.newest:
-                    self._newest[sensor] = job.day_of(found.newest)
-                notice = notice_of(job.line, sensor, found, clock.today(), job.settings) if found else None
+                if answer and answer.newest:
+                    self._newest[sensor] = job.day_of(answer.newest)
+                notice = notice_of(job.line, sensor, answer, clock.today(), job.settings) if answer else None
                 # A stall that began after the days of this run is left for a later run to tell.
                 if not (notice and notice.kind == "stalled" and self._newest[sensor] >= self.last_day):
                     notices[sensor] = notice

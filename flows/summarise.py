@@ -19,19 +19,19 @@ def summarise(series: Annotated[str, Field(description="The name of a series, or
     settings = settings_of_existing_store()
     asked = list(every_series().values()) if series.lower() == ALL else [series_named(series.lower())]
     with reporting("summarise", settings) as report:
-        for each in asked:
-            if not Archive(settings.store, each).has_record():
+        for target in asked:
+            if not Archive(settings.store, target).has_record():
                 continue
-            done = summarise_series(settings, each)
+            done = summarise_series(settings, target)
             report.errors += done.errors
             if done.lacks_room:
                 report.warnings.append(
-                    f"The disk is nearly full, so the {each.title} lacks some summaries, and its answers "
+                    f"The disk is nearly full, so the {target.title} lacks some summaries, and its answers "
                     "are slower. Free some space, then run `medoc summarise`."
                 )
             if done.is_short:
-                report.notes.append(f"{each}: under {FEWEST_DAYS} days, which need none")
+                report.notes.append(f"{target}: under {FEWEST_DAYS} days, which need none")
             else:
                 made = f"{count_of(done.made, 'piece')} made" if done.made else "no piece made"
-                report.notes.append(f"{each}: {made}, {done.bytes_held / 1e6:,.1f} MB in all")
+                report.notes.append(f"{target}: {made}, {done.bytes_held / 1e6:,.1f} MB in all")
     return report

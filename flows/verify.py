@@ -34,19 +34,16 @@ def verify(
     settings = current_settings() if routine else settings_of_existing_store()
     with reporting("verify", settings, only_reads=not repair) as report:
         if Archive(settings.store).layout():
-            found = report.verification = upkeep.verify(settings, start, end or start, repair, routine)
-            _enter(found, report, _AFTER_A_REPAIR if repair else _REMEDY)
-            for series in {damage.series for damage in found.repaired + found.lost if not found.damage}:
-                days = [
-                    damage.date
-                    for damage in found.repaired + found.lost
-                    if damage.series == series and damage.date
-                ]
+            verification = report.verification = upkeep.verify(settings, start, end or start, repair, routine)
+            _enter(verification, report, _AFTER_A_REPAIR if repair else _REMEDY)
+            changed = [] if verification.damage else verification.repaired + verification.lost
+            for series in {damage.series for damage in changed}:
+                days = [damage.date for damage in changed if damage.series == series and damage.date]
                 upkeep.follow_up(settings, series, days)
     return report
 
 
-def _enter(found: Verification, report: RunReport, remedy: str) -> None:
+def _enter(verification: Verification, report: RunReport, remedy: str) -> None:
     def enter(outcome: Outcome, entries: list[Damage], ending: str = "") -> None:
         for damage in entries:
             if damage.date:
@@ -55,13 +52,14 @@ def _enter(found: Verification, report: RunReport, remedy: str) -> None:
             else:
                 report.warnings.append(f"{outcome.title()}: {str(damage).rstrip('.')}.")
 
-    enter("repaired", found.repaired)
-    enter("missing", found.lost, ", so the next run makes it again")
-    enter("damaged", found.damage)
-    verdict = "damage remains" if found.damage else "both copies are sound"
-    report.notes.append(f"{count_of(found.days_checked, 'day')} read, and {verdict}")
-    if found.damage:
-        others = f" (And {len(found.damage) - 1} more.)" if len(found.damage) > 1 else ""
+    enter("repaired", verification.repaired)
+    enter("missing", verification.lost, ", so the next run makes it again")
+    enter("damaged", verification.damage)
+    verdict = "damage remains" if verification.damage else "both copies are sound"
+    report.notes.append(f"{count_of(verification.days_checked, 'day')} read, and {verdict}")
+    if verification.damage:
+        first, *more = verification.damage
+        others = f" (And {len(more)} more.)" if more else ""
         # A calibration has no second copy, and its message has its own remedy.
-        advice = "" if found.damage[0].series == CALIBRATION else f" {remedy}"
-        report.errors.append(f"The store is damaged: {str(found.damage[0]).rstrip('.')}.{others}{advice}")
+        advice = "" if first.series == CALIBRATION else f" {remedy}"
+        report.errors.append(f"The store is damaged: {str(first).rstrip('.')}.{others}{advice}")

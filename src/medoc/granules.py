@@ -140,7 +140,7 @@ def _old_nasa(name: str, match: re.Match[str]) -> tuple[Granule | None, NameFact
 
 def _sentinel(name: str, match: re.Match[str]) -> tuple[Granule | None, NameFacts]:
     sensor = next((known for known in SENSORS.values() if known.satellite == match["satellite"]), None)
-    end = found.groupdict("") if (found := _SENTINEL_END.search(match.string)) else {}
+    end = ending.groupdict("") if (ending := _SENTINEL_END.search(match.string)) else {}
     producer: Producer = "polymer" if "POLYMER" in match.string else "eumetsat"
     version = end.get("collection", "") if producer == "eumetsat" else ""
     start, near_real_time = _utc(match["start"]), "_NR_" in match.string

@@ -288,8 +288,8 @@ def series_made_by(maker: Maker, choice: str = ALL) -> list[Series]:
         return series is not None and (series in chosen or is_chosen(series.made_from))
 
     chosen = series_in(choice.lower())
-    if found := [series for series in FOLLOWING.values() if series.maker == maker and is_chosen(series)]:
-        return found
+    if made := [series for series in FOLLOWING.values() if series.maker == maker and is_chosen(series)]:
+        return made
     raise UsageError(f"`medoc {maker.command}` makes nothing from the series {choice}. Leave --series out.")
 
 

@@ -101,13 +101,15 @@ class DailyClimatology:
         known = {f"{name}_{end}": (name, end) for name in self.climatology.variables for end in _STATISTIC_OF}
         sources: dict[str, tuple[str, str]] = {}
         for asked in list(names) or ["CHL"]:
-            found = {key: entry for key, entry in known.items() if asked.upper() in (key.upper(), entry[0])}
-            if not found:
+            matching = {
+                key: entry for key, entry in known.items() if asked.upper() in (key.upper(), entry[0])
+            }
+            if not matching:
                 raise UsageError(
                     f"The climatology has no {asked}; did you mean {nearest(asked, known)}? It has the "
                     f"{', '.join(_STATISTIC_OF)} of {', '.join(self.climatology.variables)}."
                 )
-            sources |= found
+            sources |= matching
         return sources
 
     def _file(self, day: date, name: str, own: Mapping[str, str]) -> Cube:

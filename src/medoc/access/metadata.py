@@ -36,13 +36,13 @@ def variables_of(dataset: Dataset, stored: Iterable[str]) -> list[str]:
 
 def modes_of(days: Iterable[DaySummary]) -> list[Mode]:
     """The modes among the days, the least final first."""
-    found = {day.mode for day in days}
-    return [mode for mode in get_args(Mode) if mode in found]
+    modes = {day.mode for day in days}
+    return [mode for mode in get_args(Mode) if mode in modes]
 
 
 def sensors_of(days: Iterable[DaySummary]) -> list[str]:
-    found = {name for day in days for name in day.sensors}
-    return [name for name in SENSORS if name in found] + sorted(found - SENSORS.keys())
+    sensors = {name for day in days for name in day.sensors}
+    return [name for name in SENSORS if name in sensors] + sorted(sensors - SENSORS.keys())
 
 
 def global_attributes(

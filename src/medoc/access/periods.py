@@ -40,13 +40,13 @@ class Period:
     @cached_property
     def lengths(self) -> dict[int, int]:
         """By `month_number`, the days that were asked for in each month, held or not."""
-        found = Counter[int]()
+        tally = Counter[int]()
         for number in range(month_number(self.first), month_number(self.last) + 1):
             year, month = number // 12, number % 12 + 1
             if month in self.months:
                 start, end = period_of(date(year, month, 1), "month")
-                found[number] = (min(end, self.last) - max(start, self.first)).days + 1
-        return found
+                tally[number] = (min(end, self.last) - max(start, self.first)).days + 1
+        return tally
 
     @cached_property
     def is_long(self) -> bool:

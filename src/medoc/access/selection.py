@@ -84,13 +84,13 @@ class Selection:
             return [Period(kind, self.start, self.end, self.days, self.months)]
         if kind == CLIMATOLOGY:
             return [self._in_all_years(month) for month in sorted({day.month for day in self.days})]
-        found, start = [], 0
+        divided, start = [], 0
         while start < len(self.days):
             first, last = period_of(self.days[start], kind, self.months)
             stop = bisect_right(self.days, last, start + 1)
-            found.append(Period(kind, first, last, self.days[start:stop], self.months))
+            divided.append(Period(kind, first, last, self.days[start:stop], self.months))
             start = stop
-        return found
+        return divided
 
     def _in_all_years(self, month: int) -> Period:
         """It begins in the first year, held then or not, so that the months run from January on."""
@@ -125,16 +125,16 @@ class Selection:
     @property
     def gap_warnings(self) -> list[str]:
         """A sentence for each reason why days that were asked for are lacking."""
-        found, awaiting = [], self.held.awaiting_remake
+        warnings, awaiting = [], self.held.awaiting_remake
         if self.start < self._known[0] or self.end > self._known[-1]:
-            found.append(f"The range reaches beyond the archive. {self.held.describe()}")
+            warnings.append(f"The range reaches beyond the archive. {self.held.describe()}")
         lacking = {
             "Expired, and removed by retention": self.expired,
             "Withdrawn by the operator": [day for day in self.withdrawn if day not in awaiting],
             "To be made again, since they drew on a withdrawn day": self._asked(awaiting),
             "Absent, for lack of an input or of a run": self.absent,
         }
-        return found + [f"{why}: {runs_of(days)}." for why, days in lacking.items() if days]
+        return warnings + [f"{why}: {runs_of(days)}." for why, days in lacking.items() if days]
 
     def cloud_warnings(self, days: Sequence[date]) -> list[str]:
         """Of the days that have no value in the window."""
@@ -158,11 +158,9 @@ class Selection:
         """Why cells have no value on the last of those days, in words; empty if for cloud alone."""
         asked = days[-max(1, _CELLS_FOR_REASONS // self.grid.size) :]
         flags = self.quality(asked)
-        found = int(np.bitwise_or.reduce(flags[is_rejected(flags)])) & REASONS
+        bits = int(np.bitwise_or.reduce(flags[is_rejected(flags)])) & REASONS
         return (
-            ", ".join(in_words(found | Quality.CLOUD * bool(Quality.CLOUD.among(flags).any())))
-            if found
-            else ""
+            ", ".join(in_words(bits | Quality.CLOUD * bool(Quality.CLOUD.among(flags).any()))) if bits else ""
         )
 
     def warn_of_mixtures(self) -> None:

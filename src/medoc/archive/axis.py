@@ -91,9 +91,9 @@ class Axis:
 
 def parse_shard_key(key: str) -> tuple[int, int, str] | None:
     """A shard's spelling, its place on that spelling's axis and its id. None for any other key."""
-    if not (found := _SHARD_KEY.fullmatch(key)):
+    if not (match := _SHARD_KEY.fullmatch(key)):
         return None
-    name, prefix, place, separator, row, column = found.groups()
+    name, prefix, place, separator, row, column = match.groups()
     return SPELLINGS.index(("default" if prefix else "v2", separator)), int(place), f"{name}/{row}/{column}"
 
 

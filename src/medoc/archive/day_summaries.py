@@ -46,5 +46,5 @@ class DaySummaries(Mapping[date, DaySummary]):
             told("mode"), told("fingerprint"), told("credit", ""), told("simulated", False),
             not told("fill"), tuple(told("sensors", ())), tuple(told("skipped", ())),
         )  # fmt: skip
-        found = self._alike[day] = self._of_kind.get(kind) or self._of_kind.setdefault(kind, self[day])
-        return found
+        alike = self._alike[day] = self._of_kind.get(kind) or self._of_kind.setdefault(kind, self[day])
+        return alike

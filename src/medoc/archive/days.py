@@ -146,11 +146,11 @@ class HeldDays:
     @cached_property
     def withdrawn_summaries(self) -> dict[date, DaySummary]:
         """Oldest first. A day stays withdrawn even if its maps are lost."""
-        found = [day for pinned in self._pinned for day in pinned.summaries(modes.WITHDRAWN)]
-        found += [
+        withdrawn = [day for pinned in self._pinned for day in pinned.summaries(modes.WITHDRAWN)]
+        withdrawn += [
             day.provenance.summary() for day in self._given_up.values() if day.provenance and day.is_withdrawn
         ]
-        by_date = {day.date: day for day in found if day.date not in self._source}
+        by_date = {day.date: day for day in withdrawn if day.date not in self._source}
         return dict(sorted(by_date.items()))
 
     @cached_property
@@ -174,12 +174,12 @@ class HeldDays:
 
     def interventions(self, day: date) -> list[Intervention]:
         """What operators have done to the day since it was last made, even if it is withdrawn."""
-        found = (
+        hidden = (
             pinned.stored(day).provenance
             for pinned in self._pinned
             if day in self.withdrawn or pinned.holds(day)
         )
-        return [note for provenance in found if provenance for note in provenance.interventions]
+        return [note for provenance in hidden if provenance for note in provenance.interventions]
 
     def series_of(self, day: date) -> Series:
         """The series from which a held day is read."""
@@ -200,7 +200,7 @@ class HeldDays:
     @cached_property
     def stored_attributes(self) -> dict[str, Document]:
         """Of each variable that any day was written with."""
-        return {name: found for pinned in self._pinned for name, found in pinned.variables.items()}
+        return {name: entry for pinned in self._pinned for name, entry in pinned.variables.items()}
 
     @property
     def names(self) -> list[str]:
@@ -252,8 +252,8 @@ class HeldDays:
         indices, geometric = self._indices(rows, columns), entry.geometric and not arithmetic
         for pinned, slots in self._shares(days):
             is_kept = name in pinned.variables and geometric == entry.geometric and slots.min() >= 0
-            if is_kept and (found := pinned.shelf.means(name, slots, *indices)):
-                return found
+            if is_kept and (kept := pinned.shelf.means(name, slots, *indices)):
+                return kept
         height, width = map(len, indices)
         sums, at_once = MonthSums((height, width), geometric), max(1, _VALUES_AT_ONCE // (height * width))
         for first in range(0, len(days), at_once):

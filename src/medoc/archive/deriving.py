@@ -42,7 +42,7 @@ class Derivation:
 
     def add(self, days: Sequence[int], chunks: Mapping[str, list[Chunk]], methods: Sequence[Methods]) -> None:
         """The sources' chunks of the days at those places, and what each day was made with."""
-        by_key = {source: {chunk.key: chunk for chunk in found} for source, found in chunks.items()}
+        by_key = {source: {chunk.key: chunk for chunk in of_source} for source, of_source in chunks.items()}
         at_once = max(1, _CELLS_IN_A_PART // max(1, min(self._shape[1] * self._shape[2], prod(CHUNK))))
         for alike, of_days in groupby(chunks[self.sources[0]], lambda chunk: methods[chunk.day]):
             leading = list(of_days)
@@ -73,7 +73,7 @@ class Derivation:
             first = chunk.values()
             mask = ~np.isnan(first)
             others = (
-                found.values() if (found := by_key[source].get(chunk.key)) else variable(source).blank(1)
+                twin.values() if (twin := by_key[source].get(chunk.key)) else variable(source).blank(1)
                 for source in self.sources[1:]
             )
             axes = self._latitudes[chunk.rows.places, None], self._longitudes[chunk.columns.places]

@@ -26,8 +26,8 @@ class Format1Snapshot(Snapshot):
 
     def fetch(self, keys: Iterable[str]) -> list[bytes | None]:
         wanted = list(keys)
-        found = self.session.fetch(key for key in wanted if not key.startswith(SHARDS))
-        chunks = {key: None if chunk is None else sealed(chunk) for key, chunk in found.items()}
+        files = self.session.fetch(key for key in wanted if not key.startswith(SHARDS))
+        chunks = {key: None if chunk is None else sealed(chunk) for key, chunk in files.items()}
         return [chunks.get(key, pack_texts(["{}"])) for key in wanted]
 
 

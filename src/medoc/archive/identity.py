@@ -84,7 +84,7 @@ def _agrees(
         size = tuple(documents[name]["shape"][0] for name in _COORDINATES)
         # Only the comment of `time` tells the day's offset from UTC.
         offsets = {
-            found["time"]["attributes"].get("comment") for found in (documents, frame_documents(layout, 1))
+            frame["time"]["attributes"].get("comment") for frame in (documents, frame_documents(layout, 1))
         }
     except (LookupError, TypeError):
         return None

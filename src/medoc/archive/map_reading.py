@@ -80,13 +80,13 @@ def fetch_chunks(
             raw = blosc.decompress(unsealed(data) if has_checksums else data)
             return np.frombuffer(raw, dtype).reshape(layout.chunk)
 
-    found = []
+    chunks = []
     for shard_id, wanted in by_shard.items():
         keys = [record_key(shard_id, slot_of(day)) for day in days]
         whole = len(wanted) > _WHOLE_ABOVE * down * across
         for day, place, data in _stored(session, layout, keys, sorted(wanted), whole):
-            found.append(Chunk(day, *wanted[place], partial(decode, days[day], data)))
-    return found
+            chunks.append(Chunk(day, *wanted[place], partial(decode, days[day], data)))
+    return chunks
 
 
 def paste(chunks: Sequence[Chunk], maps: Sequence[NDArray[Any]]) -> None:

@@ -180,13 +180,13 @@ class _NewRecord:
         return shards, "its two copies differed, and nothing tells which was right" if disputed else ""
 
     def _decodable(self, shards: Shards) -> Shards:
-        found = {}
+        recovered = {}
         for shard_id, old in shards.items():
             with suppress(Damaged):
                 shard = with_checksums(self._layout, old)
                 decode_shard(self._layout, self._source.documents[variable_of(shard_id)], shard_id, shard)
-                found[shard_id] = shard
-        return found
+                recovered[shard_id] = shard
+        return recovered
 
 
 def _newest(archive: Archive) -> Snapshot:

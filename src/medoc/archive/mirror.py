@@ -205,8 +205,8 @@ class Mirror:
         is_covered = trusted and len(time_chunks) == 1
         coordinates = {} if is_covered else self._plain.wrong_coordinates(self._layout, axis, end)
         if not trusted:
-            found = self._plain.fetch(wanted)
-            wanted = {key: data for key, data in wanted.items() if data != found[key]}
+            held = self._plain.fetch(wanted)
+            wanted = {key: data for key, data in wanted.items() if data != held[key]}
         if not (wanted or coordinates) and root == new_root:
             return False
         claim.take()

@@ -64,9 +64,9 @@ class PinnedSeries:
 
     def summaries(self, *flags: int) -> list[DaySummary]:
         days = self.days(*flags)
-        found = self._on_snapshot(days, lambda snapshot: snapshot.summaries(flags)) if days else []
+        recorded = self._on_snapshot(days, lambda snapshot: snapshot.summaries(flags)) if days else []
         wanted = set(days)  # a newer snapshot may have more
-        return [summary for summary in found if summary.date in wanted]
+        return [summary for summary in recorded if summary.date in wanted]
 
     def summary_texts(self, slots: Sequence[int]) -> dict[int, str]:
         texts = self._on_snapshot(

@@ -79,8 +79,8 @@ class PlainZarr:
 
     def fetch(self, keys: Iterable[str]) -> dict[str, bytes | None]:
         wanted = list(keys)
-        found = in_parallel(lambda key: self.store.read(self.key(key)), wanted, self.store.connections)
-        return dict(zip(wanted, found, strict=True))
+        files = in_parallel(lambda key: self.store.read(self.key(key)), wanted, self.store.connections)
+        return dict(zip(wanted, files, strict=True))
 
     def staged(self, objects: Mapping[str, bytes]) -> AbstractContextManager[Callable[[], None]]:
         return self.store.staged({self.key(key): data for key, data in objects.items()})
@@ -123,8 +123,8 @@ class PlainZarr:
     def shards(self, axis: Axis, shard_ids: Iterable[str], slot: int) -> Shards:
         """Those of a day's shards that are there."""
         keys = {shard_id: axis.shard_key(shard_id, slot) for shard_id in shard_ids if slot >= axis.start}
-        found = self.fetch(keys.values())
-        return {shard_id: data for shard_id, key in keys.items() if (data := found[key]) is not None}
+        files = self.fetch(keys.values())
+        return {shard_id: data for shard_id, key in keys.items() if (data := files[key]) is not None}
 
     def modes(self, axis: Axis, end: int) -> NDArray[np.uint8] | None:
         """The mode of each slot from 0 up to `end`. None if the array `mode` is damaged."""
@@ -199,12 +199,12 @@ class PlainZarr:
         places = np.subtract(slots, root.axis.start)
         keys = {root.axis.shard_key(*shard): shard for shard in product(layout.shard_ids(names), slots)}
         times = [root.axis.key("time", number) for number in set((places // TIME_CHUNK).tolist())]
-        found = self.fetch([*times, *keys]) | {ROOT: root.text}
+        files = self.fetch([*times, *keys]) | {ROOT: root.text}
         with decoding("the day"):
-            group: Any = zarr.open_group(_in_memory(found), mode="r", use_consolidated=True)
+            group: Any = zarr.open_group(_in_memory(files), mode="r", use_consolidated=True)
             if not np.array_equal(group["time"].oindex[places], slots):
                 raise ValueError("the time axis is wrong")
-        return OpenDays(group, root.axis.start, {shard: found[key] for key, shard in keys.items()})
+        return OpenDays(group, root.axis.start, {shard: files[key] for key, shard in keys.items()})
 
     def unreadable(self, slot: int, cause: str) -> StoreError:
         return StoreError(f"{day_of(slot)} cannot be read from {self}: {cause}. {REPAIR}")

@@ -61,7 +61,7 @@ class Published:
         layout = self._held.layout
 
         def count(name: str) -> dict[date, Census]:
-            array, found = opened.group[name], dict.fromkeys(days, Census())
+            array, censuses = opened.group[name], dict.fromkeys(days, Census())
             blank, misfit = variable(name).blank(()), f"the metadata of {name} do not fit its chunks"
             shapes = array.shape[1:], array.shards, array.chunks
             if shapes != (layout.grid.shape, (1, *layout.shard), (1, *layout.chunk)) or not np.array_equal(
@@ -74,8 +74,8 @@ class Published:
                     read = array[slot_of(day) - opened.start, *window]
                     if not np.array_equal(read, values[: len(read), : read.shape[1]], equal_nan=True):
                         raise Damaged(misfit)
-                found[day] = found[day].adding(values)
-            return found
+                censuses[day] = censuses[day].adding(values)
+            return censuses
 
         with self._opened(days, names) as opened:
             return dict(zip(names, in_parallel(count, names, CORES), strict=True))

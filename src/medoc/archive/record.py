@@ -174,8 +174,9 @@ class Snapshot:
         self.session.fetch_ahead(keys + [record_key(shard, slot) for slot in slots for shard in shard_ids])
 
     def unchecked_shards(self, shard_ids: list[str], slot: int) -> Shards:
-        found = self.session.fetch((record_key(shard_id, slot) for shard_id in shard_ids), maps=True).values()
-        return {shard_id: data for shard_id, data in zip(shard_ids, found, strict=True) if data is not None}
+        keys = (record_key(shard_id, slot) for shard_id in shard_ids)
+        shards = self.session.fetch(keys, maps=True).values()
+        return {shard_id: data for shard_id, data in zip(shard_ids, shards, strict=True) if data is not None}
 
     def _numbers(self, name: str, dtype: DTypeLike) -> NDArray[Any]:
         chunks = self.fetch(f"{name}/c/{number}" for number in range(self.capacity // TIME_CHUNK))
@@ -243,8 +244,8 @@ class Record(Repository):
         if shards is None:
             shards = {}
             for shard_id in shard_ids:
-                found = self.unless_damaged(partial(snapshot.unchecked_shards, [shard_id], slot))
-                shards |= {shard_id: b""} if found is None else found
+                unchecked = self.unless_damaged(partial(snapshot.unchecked_shards, [shard_id], slot))
+                shards |= {shard_id: b""} if unchecked is None else unchecked
         return shards
 
 

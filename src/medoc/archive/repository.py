@@ -82,8 +82,8 @@ class Session:
         async def fetch_all() -> list[Any]:
             return await asyncio.gather(*(self.zarr_store.get(key, prototype, part) for key, part in parts))
 
-        found = wait_for(fetch_all(), maps) if parts else []
-        return [None if data is None else data.to_bytes() for data in found]
+        contents = wait_for(fetch_all(), maps) if parts else []
+        return [None if data is None else data.to_bytes() for data in contents]
 
     def has(self, key: str) -> bool:
         return wait_for(self.zarr_store.exists(key))
@@ -102,11 +102,11 @@ class Session:
             return {}
         listed = wait_for(_listed(self.zarr_store.list_dir(""))) if self.has("time/zarr.json") else []
         names = sorted(set(listed) - {"zarr.json"})
-        found = self.fetch(["zarr.json", *(f"{name}/zarr.json" for name in names)])
-        if not ({"time", "mode"} <= set(names) and all(found.values())):
+        files = self.fetch(["zarr.json", *(f"{name}/zarr.json" for name in names)])
+        if not ({"time", "mode"} <= set(names) and all(files.values())):
             raise Damaged(f"the snapshot {self.snapshot_id} is incomplete")
         with decoding("its metadata"):
-            return {key.rpartition("/")[0]: json.loads(data or b"") for key, data in found.items()}
+            return {key.rpartition("/")[0]: json.loads(data or b"") for key, data in files.items()}
 
     def send(self, edits: Edits) -> None:
         """Make these the session's changes. What it has uploaded already is not sent again."""
@@ -340,8 +340,8 @@ async def _listed(items: AsyncIterable[_Result]) -> list[_Result]:
 
 
 def _named_snapshot(reference: bytes | None) -> str | None:
-    found = re.fullmatch(rb'\s*\{\s*"snapshot":\s*"([0-9A-HJKMNP-TV-Z]{19}[0G])"\s*\}\s*', reference or b"")
-    return found[1].decode() if found else None
+    match = re.fullmatch(rb'\s*\{\s*"snapshot":\s*"([0-9A-HJKMNP-TV-Z]{19}[0G])"\s*\}\s*', reference or b"")
+    return match[1].decode() if match else None
 
 
 @lru_cache(maxsize=8)

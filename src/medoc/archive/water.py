@@ -140,7 +140,7 @@ class _Sightings:
             except StoreError:
                 # A damaged day fails whoever wants its values. Here it must not stop work on the other days.
                 if len(batch) > 1:
-                    yield from (found for slot in batch for found in self._seen(days, [slot]))
+                    yield from (seen for slot in batch for seen in self._seen(days, [slot]))
                 else:
                     self.revisions[batch[0]] = 0  # so that it is read again
             else:

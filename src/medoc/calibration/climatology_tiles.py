@@ -92,7 +92,7 @@ class _Products:
     def __init__(self, store: Store, recipe: Recipe, biases: Manifest, tile: Tile) -> None:
         self._store, self._recipe, self._tile, self._own = store, recipe, tile, tile.own
         methods, self._places = recipe.products.methods, places_of(tile.index, tile.grid)
-        algorithms = {name: _without_uncertainty(found) for name, found in methods.algorithms.items()}
+        algorithms = {name: _without_uncertainty(algorithm) for name, algorithm in methods.algorithms.items()}
         self._methods = replace(methods, algorithms=algorithms)
         warn_if_unconfirmed(self._methods.algorithms.values())
         depths = planned_depths(recipe.depth_file, recipe.grid, recipe.processing.get("depths"))

@@ -25,7 +25,7 @@ def kind_of(granule: GranuleRecord) -> str:
         return ""
     producer = named.producer if (named := parse_name(granule.name)) else "unknown"
     # The first number alone: NASA's catalogue says 2022.0 of files that say R2022.0.3.
-    collection = found[0] if (found := re.search(r"\d+", granule.version)) else ""
+    collection = number[0] if (number := re.search(r"\d+", granule.version)) else ""
     words = [producer.upper(), collection, "without BRDF" * (granule.brdf_corrected is False)]
     return " ".join(filter(None, words))
 

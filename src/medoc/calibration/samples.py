@@ -115,8 +115,8 @@ def read_tile(
 
     for first in range(0, len(wanted), _READ_AHEAD):
         batch = wanted[first : first + _READ_AHEAD]
-        found = in_parallel(lambda asked: _read(store, *asked, tile), batch, store.connections)
-        for (sample, _), sensors in zip(batch, found, strict=True):
+        parts = in_parallel(lambda asked: _read(store, *asked, tile), batch, store.connections)
+        for (sample, _), sensors in zip(batch, parts, strict=True):
             yield sample.day, {name: observed_layers(*coded, bands) for name, coded in sensors.items()}
 
 
@@ -126,20 +126,20 @@ def _read(
     """For each sensor, the cells that it saw, and their (low or high byte, band, cell) changes."""
     if not sample.has(tile):
         return {}
-    found = {}
+    by_sensor = {}
     try:
         parts = unpack(read_parts(store, sample.key, tile.number)[0], len(sample.sensors))
         for name, part in zip(sample.sensors, parts, strict=True):
             if part and name in sensors:
                 held, planes = codec.mask_in(codec.decompressed(part), tile.size)
-                found[name] = held, planes.reshape(2, len(COMMON_BANDS), np.count_nonzero(held))
+                by_sensor[name] = held, planes.reshape(2, len(COMMON_BANDS), np.count_nonzero(held))
     except ValueError:
         # Without its note the day is sampled again. The file stays, since its granules may be gone.
         store.delete(sample.note_key)
         raise StoreError(
             f"{store.url(sample.key)} was missing or damaged. Calibrate {sample.day} again to make it anew."
         ) from None
-    return found
+    return by_sensor
 
 
 def _note_key(day: dt.date, series: str) -> str:

@@ -29,22 +29,22 @@ def describe_calibration(manifest: Manifest, title: str = "") -> list[str]:
 
 def shortcomings(manifest: Manifest, settings: CalibrationSettings) -> list[str]:
     """What the user may have hoped for, and did not get."""
-    found = [f"{sensor} is not corrected: {why}." for sensor, why in manifest.uncorrected.items()]
-    found += _unrecorded(manifest)
+    warnings = [f"{sensor} is not corrected: {why}." for sensor, why in manifest.uncorrected.items()]
+    warnings += _unrecorded(manifest)
     heads = [
         name for name in manifest.sensor_days if manifest.is_reference(name) and name not in manifest.links
     ]
     if len(heads) > 1:
-        found.append(
+        warnings.append(
             f"{' and '.join(heads)} are each a reference, and no overlap ties them together. "
             "Calibrate a period that does, or a step may remain between their series."
         )
     if settings.climatology and not manifest.climatology_slots:
-        found.append(
+        warnings.append(
             f"There is no climatology: no cell has {settings.climatology_min_count} values within "
             f"±{settings.climatology_days} days of any day of the year."
         )
-    return found
+    return warnings
 
 
 def _unrecorded(manifest: Manifest) -> list[str]:
@@ -60,14 +60,14 @@ def outdated_warning(store: Store, calibration: str | None, algorithms: Mapping[
     """What to tell the operator while a part of the calibration no longer serves new days."""
     if not calibration:
         return None
-    found = _unrecorded(manifest := read_manifest(store, calibration))
+    warnings = _unrecorded(manifest := read_manifest(store, calibration))
     if outdated := manifest.outdated_variables(algorithms):
-        found.append(
+        warnings.append(
             f"The climatology of calibration {manifest.id} has {', '.join(outdated)} by other algorithms "
             "than those in force, so new days get no QI_* for them. `medoc reprocess`, or `medoc calibrate` "
             "without dates, rebuilds it from its samples."
         )
-    return " ".join(found) or None
+    return " ".join(warnings) or None
 
 
 def why_nothing(manifest: Manifest, settings: CalibrationSettings) -> str:

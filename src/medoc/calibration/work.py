@@ -20,8 +20,8 @@ def gather(
         with discarding(store, key_of(tile)):
             return read_parts(store, key_of(tile), first, count)
 
-    found = in_parallel(read, recipe.tiles, store.connections)
-    by_number = {tile.number: parts for tile, parts in zip(recipe.tiles, found, strict=True)}
+    by_tile = in_parallel(read, recipe.tiles, store.connections)
+    by_number = {tile.number: parts for tile, parts in zip(recipe.tiles, by_tile, strict=True)}
     return [by_number.get(tile.number, [b""] * count) for tile in tiles_of(recipe.grid)]
 
 

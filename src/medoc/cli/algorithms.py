@@ -172,13 +172,13 @@ def tune(
     import medoc
     from medoc.csv_text import emit
 
-    found = medoc.tune(**given)
+    tuning = medoc.tune(**given)
     if as_json:
         # JSON has no NaN.
         emit(
-            json.dumps(json.loads(json.dumps(asdict(found)), parse_constant=lambda _: None), indent=2) + "\n"
+            json.dumps(json.loads(json.dumps(asdict(tuning)), parse_constant=lambda _: None), indent=2) + "\n"
         )
     elif output:
-        print(found.report(), end="")
+        print(tuning.report(), end="")
     else:
-        emit(found.toml())
+        emit(tuning.toml())

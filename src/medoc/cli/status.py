@@ -34,31 +34,31 @@ def status(
     from medoc.settings import load_settings
     from medoc.storage.store import Store
 
-    found = archive_status(load_settings(config, store=store))
-    text = found.model_dump_json(ensure_ascii=True) if as_json else "\n".join(_lines(found, every_day))
+    held = archive_status(load_settings(config, store=store))
+    text = held.model_dump_json(ensure_ascii=True) if as_json else "\n".join(_lines(held, every_day))
     print(text, flush=True)
-    verification = last_verification(Store(found.store))
+    verification = last_verification(Store(held.store))
     if verification and verification.damage:
         log.warning("The store is damaged: %s. Run `medoc verify --repair`.", verification.damage[0])
-    for warning in found.warnings:
+    for warning in held.warnings:
         log.warning("%s", warning)
 
 
-def _lines(found: "Status", every_day: bool) -> list[str]:
-    if not found.days and found.withdrawn:
-        return [f"Every day of {found.store} is withdrawn. `medoc restore` brings them back."]
-    if not found.days:
-        return [f"{found.store} holds no day. `medoc run` makes some; --store names another archive."]
-    shown = found.days if every_day else found.days[-_NEWEST:]
+def _lines(held: "Status", every_day: bool) -> list[str]:
+    if not held.days and held.withdrawn:
+        return [f"Every day of {held.store} is withdrawn. `medoc restore` brings them back."]
+    if not held.days:
+        return [f"{held.store} holds no day. `medoc run` makes some; --store names another archive."]
+    shown = held.days if every_day else held.days[-_NEWEST:]
     rows = [("Date", "Mode", "Granules", "Cells", "Coverage", "Sensors", "Notes"), *map(_row, shown)]
-    others = {"expired": len(found.expired), "withdrawn": len(found.withdrawn), "lost": len(found.lost)}
+    others = {"expired": len(held.expired), "withdrawn": len(held.withdrawn), "lost": len(held.lost)}
     gone = "".join(f"; {count} {state}" for state, count in others.items() if count)
-    hidden = "; --all lists them" if len(shown) < len(found.days) else ""
+    hidden = "; --all lists them" if len(shown) < len(held.days) else ""
     skipped = Counter(step for day in shown for step in day.skipped.items())
     return [
-        f"{found.store}: {found.grid}",
-        f"Days from {found.days[0].date} to {found.days[-1].date}: {_modes(found.days)}{gone}{hidden}",
-        *_following_lines(found),
+        f"{held.store}: {held.grid}",
+        f"Days from {held.days[0].date} to {held.days[-1].date}: {_modes(held.days)}{gone}{hidden}",
+        *_following_lines(held),
         "",
         *in_columns(rows, "<<>>><<"),
         *([""] if skipped else []),
@@ -66,13 +66,13 @@ def _lines(found: "Status", every_day: bool) -> list[str]:
     ]
 
 
-def _following_lines(found: "Status") -> list[str]:
+def _following_lines(held: "Status") -> list[str]:
     lines = []
-    for name, due in found.days_due.items():
-        if days := [day for day in found.following if day.series == name]:
+    for name, due in held.days_due.items():
+        if days := [day for day in held.following if day.series == name]:
             waiting = f"; `medoc {FOLLOWING[name].command}` has {due} to make" if due else ""
             lines.append(f"Series {name}, from {days[0].date} to {days[-1].date}: {_modes(days)}{waiting}")
-        if hidden := sum(day.series == name for day in found.following_withdrawn):
+        if hidden := sum(day.series == name for day in held.following_withdrawn):
             lines.append(f"Series {name}: {hidden} withdrawn, until `medoc restore --series {name}`")
     return lines
 

@@ -67,9 +67,9 @@ def fit_constants(waters: Waters, cases: Sequence[Case], start: Constants) -> Fi
 
 
 def _errors(waters: Waters, cases: Sequence[Case], constants: Constants) -> NDArray[np.float64]:
-    found = []
+    errors = []
     for days, times, day, hidden in cases:
         window = Reconstruction(waters, without(days, {day: hidden}), times, constants)
         error = (window.estimate(day).cells - days[day])[hidden & window.reached()]
-        found.append(error[:: 1 + len(error) // _CELLS_OF_A_CASE])
-    return np.concatenate(found, dtype=np.float64)
+        errors.append(error[:: 1 + len(error) // _CELLS_OF_A_CASE])
+    return np.concatenate(errors, dtype=np.float64)

@@ -158,25 +158,25 @@ def _coordinate(values: xr.DataArray, axis: str) -> Hashable:
     def giving(names: list[Hashable]) -> list[Hashable]:
         return [*filter(described, names), *(name for name in names if str(name).lower() in _NAMES[axis])]
 
-    found = giving([name for name in values.dims if name in values.coords])
+    axes = giving([name for name in values.dims if name in values.coords])
     # A bare y or x may count rows, or kilometres, so any other coordinate of the axis goes before it.
-    if found and (described(found[0]) or str(found[0]).lower() not in ("y", "x")):
-        return found[0]
+    if axes and (described(axes[0]) or str(axes[0]).lower() not in ("y", "x")):
+        return axes[0]
     others = giving([name for name, axis in values.coords.items() if axis.ndim and name not in values.dims])
     if others and values[others[0]].ndim > 1:
         raise UsageError(
             f"The grid is irregular: {others[0]!r} has two dimensions. Regrid to even steps first."
         )
-    if others and (axis != "time" or not found):
+    if others and (axis != "time" or not axes):
         return others[0]
-    if found:
-        if "deg" not in str(values[found[0]].attrs.get("units") or "degrees").lower():
+    if axes:
+        if "deg" not in str(values[axes[0]].attrs.get("units") or "degrees").lower():
             raise UsageError(
-                f"The coordinate {found[0]!r} is not in degrees. Regrid to latitude and longitude."
+                f"The coordinate {axes[0]!r} is not in degrees. Regrid to latitude and longitude."
             )
-        return found[0]
-    if axis == "time" and values.ndim == 2 and (found := giving([*values.coords])):
-        return found[0]  # of a single map
+        return axes[0]
+    if axis == "time" and values.ndim == 2 and (axes := giving([*values.coords])):
+        return axes[0]  # of a single map
     raise UsageError(
         f"None of the dimensions {', '.join(map(repr, values.dims))} has a coordinate of {axis}. "
         f"Name one {axis!r}, and give it its values."

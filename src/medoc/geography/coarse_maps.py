@@ -56,8 +56,8 @@ class CoarseMap:
 def _along_rows(values: NDArray[np.float32], centres: Axis, wanted: Axis) -> NDArray[np.float32]:
     place = np.interp(wanted, centres, np.arange(len(centres)))
     before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
-    found: NDArray[np.float32] = values[before]
-    found += (values[after] - found) * (place - before).astype(np.float32)[:, None]
+    blended: NDArray[np.float32] = values[before]
+    blended += (values[after] - blended) * (place - before).astype(np.float32)[:, None]
     half = (centres[1] - centres[0]) / 2
-    found[(wanted < centres[0] - half) | (wanted > centres[-1] + half)] = np.nan
-    return found
+    blended[(wanted < centres[0] - half) | (wanted > centres[-1] + half)] = np.nan
+    return blended

@@ -139,8 +139,8 @@ class Table(Columns):
 
     def measured(self, variable: str, column: str | None = None) -> Floats | None:
         """A variable such as CHL or KD490, from `column` or else from the column that is named for it."""
-        found = read_measurement(self, variable, column)
-        return None if found is None else found.values
+        measurement = read_measurement(self, variable, column)
+        return None if measurement is None else measurement.values
 
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | Table

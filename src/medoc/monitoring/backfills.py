@@ -22,11 +22,12 @@ class Unfinished:
 
 def unfinished_backfills(seen: Observation) -> list[Unfinished]:
     """Newest first. Of several tries at the same days, only the last."""
-    found: dict[tuple[str, date, date], Unfinished] = {}
+    backfills: dict[tuple[str, date, date], Unfinished] = {}
     for run in seen.broken_backfills:
-        if (line := lines().get(run.flow)) and run.dates and (key := (line.name, *run.dates)) not in found:
-            found[key] = Unfinished(run, *run.dates, list(_left(seen, line, run)))
-    newest_first = sorted(found.values(), key=lambda backfill: backfill.run.finished_at, reverse=True)
+        line = lines().get(run.flow)
+        if line and run.dates and (key := (line.name, *run.dates)) not in backfills:
+            backfills[key] = Unfinished(run, *run.dates, list(_left(seen, line, run)))
+    newest_first = sorted(backfills.values(), key=lambda backfill: backfill.run.finished_at, reverse=True)
     return [backfill for backfill in newest_first if backfill.left]
 
 

@@ -61,17 +61,17 @@ class Bulletin:
 
 def bulletin(
     told: Mapping[str, Told],
-    found: Sequence[Finding],
+    findings: Sequence[Finding],
     unheard: Sequence[Finding],
     complete: bool,
     now: datetime,
 ) -> Bulletin:
     """`unheard` are the findings that have been seen since the receiver's last message.
 
-    Unless `found` is `complete`, a finding that is not in it may only be out of sight, and does not clear.
+    Unless `findings` are `complete`, one that is not among them may only be out of sight, and does not clear.
     """
-    keys = {finding.key for finding in found}
-    standing = [finding for finding in found if finding.level != "note"]
+    keys = {finding.key for finding in findings}
+    standing = [finding for finding in findings if finding.level != "note"]
     new = [finding for finding in standing if _is_news(finding, told.get(finding.key))]
     old = [finding for finding in standing if finding not in new]
     # All are recalled with the first that is due, so that a day has one reminder.

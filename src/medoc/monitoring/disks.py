@@ -32,17 +32,17 @@ class Disk:
 
 def disks(settings: Settings, history: Path | None = None) -> list[Disk]:
     """`history` is the folder of Prefect's database, where the service keeps one. A bucket has no disk."""
-    store, found = Store(settings.store), []
+    store, in_use = Store(settings.store), []
     if store.is_local:
-        found.append(Disk("store", "the store", Path(store.location), "--store", _COMFORTABLE_STORE_GB))
+        in_use.append(Disk("store", "the store", Path(store.location), "--store", _COMFORTABLE_STORE_GB))
     if not settings.source:
-        found.append(
+        in_use.append(
             Disk("downloads", "downloads", cache_folder(settings), "MEDOC_CACHE_DIR", settings.cache_gb)
         )
-    found.append(Disk("temporary", "temporary files", Path(tempfile.gettempdir()), "TMPDIR"))
+    in_use.append(Disk("temporary", "temporary files", Path(tempfile.gettempdir()), "TMPDIR"))
     if history:
-        found.append(Disk("history", "Prefect's history", history, "MEDOC_STATE_DIR"))
-    return found
+        in_use.append(Disk("history", "Prefect's history", history, "MEDOC_STATE_DIR"))
+    return in_use
 
 
 def free_space(settings: Settings, history: Path | None = None) -> dict[Disk, float]:

@@ -105,7 +105,7 @@ def _credentials(settings: Settings) -> list[Check]:
     if settings.source:
         return [Check("credentials", "ok", "None are needed, since granules come from a folder.")]
     problems = credential_problems(settings)
-    found = "Earthdata Login and EUMETSAT" if uses_eumetsat(settings) else "Earthdata Login"
+    services = "Earthdata Login and EUMETSAT" if uses_eumetsat(settings) else "Earthdata Login"
     checks = [
         Check("credentials", "FAILED" if fault.fatal else "warning", fault.message) for fault in problems
     ]
@@ -113,7 +113,7 @@ def _credentials(settings: Settings) -> list[Check]:
         checks += _past_refusals(settings)
     if settings.rep_input == "copernicus" and not copernicus_user():
         checks.append(Check("credentials", "warning", f"{NO_COPERNICUS_USER}."))
-    is_set = f"Set for {found}. `medoc doctor --online` shows if they are accepted."
+    is_set = f"Set for {services}. `medoc doctor --online` shows if they are accepted."
     return checks or [Check("credentials", "ok", is_set)]
 
 
@@ -169,12 +169,12 @@ def _disk(disk: Disk, least_gb: float) -> Check:
     except OSError as error:
         why = f"Cannot write {disk.use} to {disk.folder}: {error.strerror}. Change {disk.setting}."
         return Check("disk", "FAILED", why)
-    found = f"{free_gb:,.1f} GB free for {disk.use} at {disk.folder}."
+    space = f"{free_gb:,.1f} GB free for {disk.use} at {disk.folder}."
     wanted_gb = max(disk.comfortable_gb, least_gb)
     if free_gb >= wanted_gb:
-        return Check("disk", "ok", found)
+        return Check("disk", "ok", space)
     remedy = f"Free {wanted_gb - free_gb:,.1f} GB more, or change {disk.setting}."
-    return Check("disk", "FAILED" if free_gb < least_gb else "warning", f"{found} {remedy}")
+    return Check("disk", "FAILED" if free_gb < least_gb else "warning", f"{space} {remedy}")
 
 
 def _dask(settings: Settings, address: str) -> Iterator[Check]:

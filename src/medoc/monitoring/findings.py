@@ -64,7 +64,7 @@ def findings(seen: Observation) -> list[Finding]:
     causes = (_service, _disks, _credentials, _damage, _maps, _schedules, _runs)
     effects = (_backfills, _collections, _freshness, _silence, _overdue, _drift, _gaps, _stale)
     checks = causes if seen.error else (*causes, *effects)
-    found = [
+    current = [
         replace(
             finding,
             detail=pasteable(finding.detail, seen.settings),
@@ -73,12 +73,12 @@ def findings(seen: Observation) -> list[Finding]:
         for check in checks
         for finding in check(seen)
     ]
-    return sorted(found, key=lambda finding: LEVELS.index(finding.level))
+    return sorted(current, key=lambda finding: LEVELS.index(finding.level))
 
 
-def verdict(found: Sequence[Finding]) -> str:
+def verdict(current: Sequence[Finding]) -> str:
     """The dashboard's first line."""
-    levels = {finding.level for finding in found}
+    levels = {finding.level for finding in current}
     return (
         "Action needed" if "problem" in levels else "Needs a look" if "warning" in levels else "All is well"
     )

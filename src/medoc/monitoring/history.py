@@ -88,14 +88,14 @@ def drifts(days: Sequence[DaySummary]) -> list[Drift]:
         return []
     split = days[-1].date - timedelta(days=WINDOW_DAYS)
     days = [day for day in days if day.date > split - timedelta(days=BASELINE_DAYS)]
-    found = []
+    by_pair = []
     for band in DRIFT_BANDS:
         for pair, curve in difference_curves(days, band).items():
             recent = [value for day, value in curve.items() if day > split]
             before = [value for day, value in curve.items() if day <= split]
             if recent:
                 enough = min(len(recent), len(before)) >= FEWEST_DAYS
-                found.append(
+                by_pair.append(
                     Drift(pair, band, median(recent), median(recent) - median(before) if enough else None)
                 )
-    return found
+    return by_pair

@@ -57,18 +57,18 @@ class Notifier:
         with self._lock:
             self._brief.append(finding)
 
-    def look(self, found: Sequence[Finding], complete: bool = True) -> None:
+    def look(self, findings: Sequence[Finding], complete: bool = True) -> None:
         """Take the findings of this moment. `complete` is false while a source of them cannot be read."""
         # A receiver that is down would hear of it only once it is up again.
-        found = [finding for finding in found if finding.procedure is not runbook.NOTIFICATIONS]
+        findings = [finding for finding in findings if finding.procedure is not runbook.NOTIFICATIONS]
         with self._lock:
             self._looks += 1
-            if self._has_settled(found, complete):
-                seen = self._brief + [finding for finding in found if finding.level != "note"]
+            if self._has_settled(findings, complete):
+                seen = self._brief + [finding for finding in findings if finding.level != "note"]
                 self._brief = []
                 for mailbox in self._mailboxes:
                     mailbox.unheard |= {finding.key: finding for finding in seen}
-                    self._post(mailbox, found, complete)
+                    self._post(mailbox, findings, complete)
             self._save()
 
     def wait(self, seconds: float) -> None:
@@ -77,8 +77,8 @@ class Notifier:
             if mailbox.sending:
                 mailbox.sending.join(seconds)
 
-    def _has_settled(self, found: Sequence[Finding], complete: bool) -> bool:
-        outline = {(finding.key, finding.level, finding.subjects) for finding in found}, complete
+    def _has_settled(self, findings: Sequence[Finding], complete: bool) -> bool:
+        outline = {(finding.key, finding.level, finding.subjects) for finding in findings}, complete
         if outline != self._settled or self._brief:
             self._changed_at = self._changed_at or self._looks
             if self._looks - self._changed_at < GATHERING_LOOKS:
@@ -86,10 +86,10 @@ class Notifier:
         self._settled, self._changed_at = outline, None
         return True
 
-    def _post(self, mailbox: _Mailbox, found: Sequence[Finding], complete: bool) -> None:
+    def _post(self, mailbox: _Mailbox, findings: Sequence[Finding], complete: bool) -> None:
         if (mailbox.sending and mailbox.sending.is_alive()) or self._looks < mailbox.next_try:
             return
-        news = bulletin(mailbox.told, found, list(mailbox.unheard.values()), complete, clock.now())
+        news = bulletin(mailbox.told, findings, list(mailbox.unheard.values()), complete, clock.now())
         if news.has_news:
             mailbox.sending = threading.Thread(target=self._send, args=(mailbox, news), daemon=True)
             mailbox.sending.start()

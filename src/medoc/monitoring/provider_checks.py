@@ -59,18 +59,18 @@ def _check(
     line: Line, sensor: str, grid: Grid, settings: Settings, logins: Logins, said: list[str]
 ) -> Verdict:
     """Adds a sentence to `said` for each thing that it learns, so that a later error does not lose them."""
-    found = survey(sensor, line.near_real_time, settings, grid.box)
-    if found is None:
+    surveyed = survey(sensor, line.near_real_time, settings, grid.box)
+    if surveyed is None:
         return "ok"
-    notice = None if sensor in GRIDDED else notice_of(line, sensor, found, clock.today(), settings)
-    if found.newest is None:
-        said.append(notice.message if notice else f"{found} holds no granule. Runs go on without it.")
+    notice = None if sensor in GRIDDED else notice_of(line, sensor, surveyed, clock.today(), settings)
+    if surveyed.newest is None:
+        said.append(notice.message if notice else f"{surveyed} holds no granule. Runs go on without it.")
         return "FAILED" if notice else "warning"
-    said.append(f"The newest granule of {found} is of {found.newest.day}.")
+    said.append(f"The newest granule of {surveyed} is of {surveyed.newest.day}.")
     said += [notice.message] if notice else []
-    first = found.newest.day - timedelta(days=0 if sensor in GRIDDED else _DAYS_OF_A_PASS)
-    near = search(sensor, first, found.newest.day, grid.box, line.near_real_time, settings)
-    said.append(_download_and_read(near[-1] if near else found.newest, grid, settings, logins))
+    first = surveyed.newest.day - timedelta(days=0 if sensor in GRIDDED else _DAYS_OF_A_PASS)
+    near = search(sensor, first, surveyed.newest.day, grid.box, line.near_real_time, settings)
+    said.append(_download_and_read(near[-1] if near else surveyed.newest, grid, settings, logins))
     return "warning" if notice else "ok"
 
 

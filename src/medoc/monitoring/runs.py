@@ -116,14 +116,14 @@ class Failure:
 
 def failures(runs: Sequence[RunReport]) -> list[Failure]:
     """Each cause of failure once for each flow, in the order of the runs."""
-    found: dict[tuple[str, str], Failure] = {}
+    distinct: dict[tuple[str, str], Failure] = {}
     for run in (run for run in runs if ending_of(run) != "refused"):
         days = {
             error: day.date for day in run.days for error in day.errors if error not in run.refused_logins
         }
         for cause in run.all_errors:
-            if known := found.get((run.flow, cause)):
+            if known := distinct.get((run.flow, cause)):
                 known.runs += 1
             else:
-                found[run.flow, cause] = Failure(cause, days.get(cause), run)
-    return list(found.values())
+                distinct[run.flow, cause] = Failure(cause, days.get(cause), run)
+    return list(distinct.values())

@@ -56,10 +56,10 @@ def in_words(algorithm: Mapping[str, Any]) -> str:
 
 
 def _uncertainties(algorithm: Algorithm) -> dict[str, Any]:
-    found = {algorithm.name: _plain(algorithm.uncertainty)} if algorithm.uncertainty else {}
+    by_name = {algorithm.name: _plain(algorithm.uncertainty)} if algorithm.uncertainty else {}
     for part in algorithm.parts:
-        found |= _uncertainties(part)
-    return found
+        by_name |= _uncertainties(part)
+    return by_name
 
 
 def _plain(value: Any) -> Any:

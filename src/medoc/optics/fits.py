@@ -60,8 +60,8 @@ def fit_gsm(like: Gsm, rrs: Spectra, chl: Array) -> Gsm:
         # The log of the ratio, bent near zero so that it shows the way back from a negative chlorophyll.
         error = np.arcsinh(10 * amounts[0] / chl) - np.arcsinh(10)
         misfit = np.where(np.isnan(below), 0, 3 * (model - below) / size)
-        found = np.nan_to_num(np.concatenate([error, misfit.ravel()]), nan=3, posinf=3, neginf=-3)
-        softened = found / (1 + (2 * found) ** 2) ** 0.25  # an outlier costs its size, not its square
+        finite = np.nan_to_num(np.concatenate([error, misfit.ravel()]), nan=3, posinf=3, neginf=-3)
+        softened = finite / (1 + (2 * finite) ** 2) ** 0.25  # an outlier costs its size, not its square
         # The pull follows the error that is left, so exact data are fitted exactly.
         return np.concatenate([softened, _PULL * np.sqrt(np.sum(softened**2)) * moves])
 

@@ -62,8 +62,8 @@ class Optics:
 
     def uncertainty(self, variable: str) -> Array:
         """One standard deviation of log10 of that result; NaN if its algorithm has no uncertainty."""
-        found = self._retrieval(variable)
-        return found.get("uncertainty", found["value"] * np.nan)
+        retrieved = self._retrieval(variable)
+        return retrieved.get("uncertainty", retrieved["value"] * np.nan)
 
     @cached_property
     def iops(self) -> Iops:
@@ -113,10 +113,10 @@ def evaluate(
     """
     places = places or Places.unknown(len(rrs[algorithm.bands[0]]))
     with np.errstate(all="ignore"):
-        found = _apply(algorithm, rrs, options, places)
+        retrieved = _apply(algorithm, rrs, options, places)
         if algorithm.uncertainty:
-            found["uncertainty"] = log_uncertainty(algorithm.uncertainty, rrs, found["value"])
-    return found
+            retrieved["uncertainty"] = log_uncertainty(algorithm.uncertainty, rrs, retrieved["value"])
+    return retrieved
 
 
 def evaluate_in_blocks(
@@ -168,29 +168,29 @@ def _apply(algorithm: Algorithm, rrs: Spectra, options: ShiftOptions, places: Pl
 
 
 def _by_region(algorithm: ByRegion, rrs: Spectra, options: ShiftOptions, places: Places) -> Retrieval:
-    found = evaluate(algorithm.mediterranean, rrs, options)
+    retrieved = evaluate(algorithm.mediterranean, rrs, options)
     if len(abroad := np.flatnonzero(~is_wholly_mediterranean(places))):
         other = evaluate(algorithm.elsewhere, {band: rrs[band][abroad] for band in algorithm.bands}, options)
         places = places.take(abroad)
-        weight = 1 - mediterranean_weight(places, found["value"][abroad], other["value"])
+        weight = 1 - mediterranean_weight(places, retrieved["value"][abroad], other["value"])
         # Within the basin, a spectrum that lacks a band of the other algorithm still gets a value.
         weight[np.isnan(other["value"]) & in_basin(places)] = 0
-        for name, values in found.items():
+        for name, values in retrieved.items():
             values[abroad] = empirical.mix_logarithms(values[abroad], other[name], weight)
-    return found
+    return retrieved
 
 
 def _turbid_kd(algorithm: TurbidKd, rrs: Spectra, options: ShiftOptions) -> Retrieval:
-    found = evaluate(algorithm.clear, rrs, options)
+    retrieved = evaluate(algorithm.clear, rrs, options)
     # Most of the sea is so blue and dark that neither method comes near the transition, and QAA is costly.
-    near = np.flatnonzero((found["value"] > algorithm.transition[0] / 3) | (rrs[555.0] > 0.004))
+    near = np.flatnonzero((retrieved["value"] > algorithm.transition[0] / 3) | (rrs[555.0] > 0.004))
     rrs = {band: rrs[band][near] for band in algorithm.bands}
     turbid = WaterColumn.of(rrs).kd(490.0)
     other = {"value": turbid, "uncertainty": log_uncertainty(algorithm.turbid_uncertainty, rrs, turbid)}
-    weight = ramp(np.fmax(found["value"][near], turbid), *algorithm.transition)
-    for name, values in found.items():
+    weight = ramp(np.fmax(retrieved["value"][near], turbid), *algorithm.transition)
+    for name, values in retrieved.items():
         values[near] = empirical.mix(values[near], other[name], weight)
-    return found
+    return retrieved
 
 
 def _where_measured(value: Array, algorithm: Algorithm, rrs: Spectra) -> Array:

@@ -146,12 +146,14 @@ def _plan_day(job: Job, plan: DayPlan, offers: Offers, held: DaySummary | None) 
             why = "only granules of excluded sensors"
         return DayReport(date=day, outcome="kept" if held else "not delivered", message=why, summary=held)
 
-    found = objection_at_a_glance(job, plan, held)
-    if found is None:
+    objected = objection_at_a_glance(job, plan, held)
+    if objected is None:
         record = job.held.provenance(day) if held else None
         plan = replace(plan, granules=tuple(_as_held(granule, record) for granule in plan.granules))
-        found = objection(job, plan, plan.granules, record)
-    return DayReport(date=day, outcome=found.outcome, message=found.reason, summary=held) if found else plan
+        objected = objection(job, plan, plan.granules, record)
+    if objected:
+        return DayReport(date=day, outcome=objected.outcome, message=objected.reason, summary=held)
+    return plan
 
 
 def _is_complete_now(job: Job, plan: DayPlan, held: DaySummary) -> bool:

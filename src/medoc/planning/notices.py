@@ -88,16 +88,18 @@ def _remedy_of_stall(sensor: str, survey: Survey, newest: dt.date) -> str:
 
 def collection_notices(store: Store) -> list[CollectionNotice]:
     """For each line and sensor, what the last run that asked the provider found wrong."""
-    return [notice for found in store.list(_FOLDER) for notice in _parse(store.read(found.key))]
+    return [notice for file in store.list(_FOLDER) for notice in _parse(store.read(file.key))]
 
 
 def keep_notices(
-    store: Store, line: Line, found: Mapping[str, CollectionNotice | None], dry_run: bool = False
+    store: Store, line: Line, notices: Mapping[str, CollectionNotice | None], dry_run: bool = False
 ) -> list[CollectionNotice]:
     """Record what a run found for each sensor that it asked about, and return the notices that are new."""
     key = f"{_FOLDER}{line.name}.json"
     held = {notice.sensor: notice for notice in _parse(store.read(key))}
-    changed = {sensor: notice for sensor, notice in found.items() if _text(notice) != _text(held.get(sensor))}
+    changed = {
+        sensor: notice for sensor, notice in notices.items() if _text(notice) != _text(held.get(sensor))
+    }
     if changed and not dry_run:
         store.write(key, _NOTICES.dump_json([notice for notice in (held | changed).values() if notice]))
     return [notice for notice in changed.values() if notice]

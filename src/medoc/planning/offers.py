@@ -72,13 +72,13 @@ def search_provider(job: Job, sensor: str, first: date, last: date) -> list[Gran
     in_utc = (
         (first, last) if job.gridded else ((begins - job.day_offset).date(), (ends - job.day_offset).date())
     )
-    found = search(sensor, *in_utc, job.grid.box, job.line.near_real_time, job.settings)
+    granules = search(sensor, *in_utc, job.grid.box, job.line.near_real_time, job.settings)
     # A reprocessing reuses a file's name, so all that the catalogue says of its bytes makes the revision.
     return [
         replace(
             granule, revision=f"{granule.version}:{granule.revision}:{granule.size or ''}:{granule.checksum}"
         )
-        for granule in found
+        for granule in granules
         if first <= job.day_of(granule) <= last and is_searched(job, sensor, job.day_of(granule))
         if granule.near_real_time == job.line.near_real_time
     ]

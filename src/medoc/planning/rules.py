@@ -82,8 +82,8 @@ def objection(job: Job, plan: DayPlan, inputs: Sequence[Pass], held: DayRecord |
 
     `inputs` are the plan's granules until they are read, and then those that could be.
     """
-    if found := objection_at_a_glance(job, plan, held):
-        return found
+    if objected := objection_at_a_glance(job, plan, held):
+        return objected
     if held and _same_processing(job, plan, held) and not _brings_news(plan, inputs, held):
         return Objection("unchanged", "no new or revised granule")
     # Look for damaged re-deliveries once more: another run may have published the day since the review.
@@ -94,8 +94,8 @@ def objection(job: Job, plan: DayPlan, inputs: Sequence[Pass], held: DayRecord |
     ]
     if held and (lost := _lost(job, plan, sound, held)):
         return Objection("kept", f"the new day would lack {_some(granule.name for granule in lost)}")
-    if held and (found := _would_be_coarser(job, plan, inputs, held)):
-        return found
+    if held and (objected := _would_be_coarser(job, plan, inputs, held)):
+        return objected
     return _reason_to_wait(job, plan, held)
 
 

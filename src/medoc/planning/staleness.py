@@ -40,8 +40,8 @@ class Staleness:
 
     def step(self, day: DaySummary) -> Step | None:
         """The first step to redo; None if the day is not stale."""
-        found = [*self._differing_steps(day), "merge" if self._has_other_sensors(day) else None]
-        return next((step for step in STEPS if step in found), None)
+        differing = [*self._differing_steps(day), "merge" if self._has_other_sensors(day) else None]
+        return next((step for step in STEPS if step in differing), None)
 
     def has_other_products(self, day: DaySummary) -> bool:
         """Whether deriving again would change the day, whatever its earlier steps would."""
@@ -110,8 +110,8 @@ def mixture_warning(fingerprints: Iterable[str], series: Series) -> str | None:
 
 def _naming_the_version(fingerprints: Iterable[str]) -> str:
     """A remedy for days whose files named no version: they may be of the same one as the other days."""
-    versions = {found for text in fingerprints for found in re.findall(r"\+v(\w+)-(\d)km", text)}
-    named = sorted(found for found in versions if not found[0].startswith(UNKNOWN_VERSION))
+    versions = {version for text in fingerprints for version in re.findall(r"\+v(\w+)-(\d)km", text)}
+    named = sorted(version for version in versions if not version[0].startswith(UNKNOWN_VERSION))
     if len(versions) < 2 or len(named) == len(versions):
         return ""
     version, km = named[-1] if named else ("YYYYMM", min(versions)[1])

@@ -138,10 +138,10 @@ def entry_for(digest: str, settings: ProviderSettings) -> CachedGranule:
 def trim(settings: ProviderSettings, room_for: int = 0) -> None:
     """Evict the entries that were used longest ago until the cache is within its bound."""
     entries = []
-    for found in os.scandir(cache_folder(settings)):
-        if _ENTRY.fullmatch(found.name):
+    for entry in os.scandir(cache_folder(settings)):
+        if _ENTRY.fullmatch(entry.name):
             with suppress(FileNotFoundError):
-                entries.append((found.stat().st_mtime_ns, _bytes_in(found.path), found.path))
+                entries.append((entry.stat().st_mtime_ns, _bytes_in(entry.path), entry.path))
     excess = sum(size for _, size, _ in entries) + room_for - settings.cache_gb * 1e9
     for _, size, folder in sorted(entries):
         if excess <= 0:

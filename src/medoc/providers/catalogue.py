@@ -58,15 +58,16 @@ def search(
     if sensor in GRIDDED and near_real_time:
         return []
     if sensor == OC_CCI.name:
-        found = thredds.search(start, end, settings)
+        granules = thredds.search(start, end, settings)
     elif sensor == COPERNICUS.name:
-        found = copernicus.search(start, end, box, settings)
+        granules = copernicus.search(start, end, box, settings)
     else:
         known = sensor_named(sensor)
         provider = eumetsat if _is_at_eumetsat(known, settings) else cmr
-        found = provider.search(known, start, end, box, near_real_time, settings)
+        granules = provider.search(known, start, end, box, near_real_time, settings)
     # Catalogues also list a granule that began before midnight and ends after it.
-    return sorted((g for g in found if start <= g.day <= end), key=lambda g: (g.start, g.name))
+    within = (granule for granule in granules if start <= granule.day <= end)
+    return sorted(within, key=lambda granule: (granule.start, granule.name))
 
 
 def survey(

@@ -45,9 +45,9 @@ def search(
     short_name, version = collection
     query = {"short_name": short_name, "version": version, "bounding_box": str(box)}
     records = _records(sensor.name, query | _period(start, end, settings), settings)
-    found = (to_granule(record, sensor, version, near_real_time) for record in records)
+    granules = (to_granule(record, sensor, version, near_real_time) for record in records)
     # A granule that is listed twice is taken at its newest revision, in whatever order the two come.
-    by_age = sorted(filter(None, found), key=lambda granule: (granule.revision, granule.size or 0))
+    by_age = sorted(filter(None, granules), key=lambda granule: (granule.revision, granule.size or 0))
     return list({granule.name: granule for granule in by_age}.values())
 
 
@@ -58,8 +58,8 @@ def newest(sensor: Sensor, near_real_time: bool, settings: ProviderSettings) -> 
     short_name, version = collection
     query = {"short_name": short_name, "version": version, "sort_key": "-start_date", "page_size": _NEWEST}
     records = _records(f"the newest granule of {sensor.name}", query, settings, first_only=True)
-    found = (to_granule(record, sensor, version, near_real_time) for record in records)
-    return max(filter(None, found), key=lambda granule: granule.start, default=None)
+    granules = (to_granule(record, sensor, version, near_real_time) for record in records)
+    return max(filter(None, granules), key=lambda granule: granule.start, default=None)
 
 
 def files_of(collection: str, start: date, end: date, settings: ProviderSettings) -> list[Granule]:

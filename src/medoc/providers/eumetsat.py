@@ -107,13 +107,14 @@ def search(
         periods.append((settings.eumetsat_reprocessed_collection, start, min(end, boundary)))
     query = _query(sensor, near_real_time) | {"bbox": str(box)}
     subject = f"The search of EUMETSAT's Data Store for {sensor.name} failed"
-    found = []
+    granules = []
     for collection, first, last in periods:
         if first <= last:
             ask = partial(_products, query | {"pi": collection}, first, last, settings)
             for name, properties in with_retries(ask, subject, settings).items():
-                found.append(_to_granule(name, properties, collection, settings))
-    return [g for g in found if g and (g.sensor, g.near_real_time) == (sensor.name, near_real_time)]
+                granules.append(_to_granule(name, properties, collection, settings))
+    wanted = sensor.name, near_real_time
+    return [granule for granule in granules if granule and (granule.sensor, granule.near_real_time) == wanted]
 
 
 def newest(sensor: Sensor, near_real_time: bool, settings: ProviderSettings) -> Granule | None:
@@ -123,8 +124,8 @@ def newest(sensor: Sensor, near_real_time: bool, settings: ProviderSettings) -> 
     ask = partial(_products, query, sensor.first_day, clock.today(), settings, first_only=True)
     subject = f"The search of EUMETSAT's Data Store for the newest product of {sensor.name} failed"
     products = with_retries(ask, subject, settings)
-    found = (_to_granule(name, properties, collection, settings) for name, properties in products.items())
-    return max(filter(None, found), key=lambda granule: granule.start, default=None)
+    granules = (_to_granule(name, properties, collection, settings) for name, properties in products.items())
+    return max(filter(None, granules), key=lambda granule: granule.start, default=None)
 
 
 def _query(sensor: Sensor, near_real_time: bool) -> dict[str, str]:

@@ -53,7 +53,7 @@ def search(start: date, end: date, settings: ProviderSettings) -> list[Granule]:
     years = [
         folder.replace("{year}", str(year)) for year in range(max(start.year, _FIRST_YEAR), end.year + 1)
     ]
-    listings = {path: found for path in years if (found := listing(path)) is not None}
+    listings = {path: catalogue for path in years if (catalogue := listing(path)) is not None}
     # A year without data has no folder. If the parent is missing too, a setting is wrong.
     parent = folder.partition("{year}")[0].rpartition("/")[0]
     if years and not listings and listing(parent) is None:
@@ -61,14 +61,16 @@ def search(start: date, end: date, settings: ProviderSettings) -> list[Granule]:
             f"{subject}: {settings.occci_url} has no folder {parent}. "
             "Check MEDOC_OCCCI_VERSION and MEDOC_OCCCI_RESOLUTION, or set MEDOC_OCCCI_FOLDER."
         )
-    return [granule for path, found in listings.items() for granule in _granules(found, path, settings)]
+    return [
+        granule for path, catalogue in listings.items() for granule in _granules(catalogue, path, settings)
+    ]
 
 
 def newest(settings: ProviderSettings) -> Granule | None:
     """The last day of the version in the settings. Years are listed backwards until one has a file."""
     for year in range(clock.today().year, _FIRST_YEAR - 1, -1):
-        if found := search(date(year, 1, 1), date(year, 12, 31), settings):
-            return max(found, key=lambda granule: granule.start)
+        if granules := search(date(year, 1, 1), date(year, 12, 31), settings):
+            return max(granules, key=lambda granule: granule.start)
     return None
 
 

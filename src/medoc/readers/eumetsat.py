@@ -96,7 +96,7 @@ def _required(members: Members, name: str) -> Any:
 
 def _collection(name: str, original_name: str) -> str:
     named, original = (
-        found[1] if (found := _COLLECTION.search(told)) else "" for told in (name, original_name)
+        match[1] if (match := _COLLECTION.search(told)) else "" for told in (name, original_name)
     )
     if named and original and named != original:
         raise ContentError(f"it is named as of collection {named}, but is of {original}", RENAME)

@@ -88,7 +88,7 @@ def flag_masks(variable: Any) -> dict[str, int]:
     if not names or len(names) != len(masks):
         raise ContentError(f"its flags have {len(names)} flag_meanings for {len(masks)} flag_masks")
     all_bits = (1 << 8 * variable.dtype.itemsize) - 1  # NASA's highest mask is a negative number
-    found: dict[str, int] = {}
+    by_name: dict[str, int] = {}
     for name, mask in zip(names, masks, strict=True):
-        found[name] = found.get(name, 0) | int(mask) & all_bits
-    return found
+        by_name[name] = by_name.get(name, 0) | int(mask) & all_bits
+    return by_name

@@ -86,8 +86,8 @@ def _stated_day(dataset: Any) -> date | None:
     time = dataset.variables.get("time")
     if time is not None and time.size == np.ma.count(time[:]) == 1 and "since" in getattr(time, "units", ""):
         return days_of(np.ravel(time[:]), time.units)[0]
-    found = re.match(r"(\d{4})-?(\d\d)-?(\d\d)", str(getattr(dataset, "time_coverage_start", "")))
-    return date(*map(int, found.groups())) if found else None
+    match = re.match(r"(\d{4})-?(\d\d)-?(\d\d)", str(getattr(dataset, "time_coverage_start", "")))
+    return date(*map(int, match.groups())) if match else None
 
 
 def _bands(dataset: Any) -> dict[float, Any]:

@@ -26,14 +26,15 @@ def read_outside_grid(path: Path, outside: OutsideGrid, day: date, grid: Grid) -
                 held = ", ".join(str(name) for name in file.data_vars if name != "palette")
                 raise ContentError(f"holds {held[:80] or 'nothing'}, and no {outside.variable}")
             _check_day(file, day)
-            found = file[outside.variable].squeeze(drop=True)
-            found = found.rename({name: str(name)[:3].lower() for name in found.dims}).transpose("lat", "lon")
-            rows, latitudes = _around(found["lat"].to_numpy(), grid.latitudes, outside.reach_km)
+            stored = file[outside.variable].squeeze(drop=True)
+            axes = {name: str(name)[:3].lower() for name in stored.dims}
+            stored = stored.rename(axes).transpose("lat", "lon")
+            rows, latitudes = _around(stored["lat"].to_numpy(), grid.latitudes, outside.reach_km)
             narrowing = max(np.cos(np.radians(np.abs(grid.latitudes).max())), 0.1)
             middle = grid.longitudes.mean()  # the file's longitudes may run from -180 or from 0
-            turned = (found["lon"].to_numpy().astype(float) - middle + 180) % 360 - 180 + middle
+            turned = (stored["lon"].to_numpy().astype(float) - middle + 180) % 360 - 180 + middle
             columns, longitudes = _around(turned, grid.longitudes, outside.reach_km / narrowing)
-            values = _in_units(_cut(found, rows, columns), str(found.attrs.get("units", "")), outside)
+            values = _in_units(_cut(stored, rows, columns), str(stored.attrs.get("units", "")), outside)
             return CoarseMap(values, latitudes, longitudes, "simulated" in file.attrs)
     except ContentError as error:
         raise GranuleError(f"{path} {error.cause}. Replace or remove it.") from None
@@ -71,9 +72,9 @@ def _around(
     return places[near], rising[near]
 
 
-def _cut(found: xr.DataArray, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> NDArray[np.float32]:
+def _cut(stored: xr.DataArray, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> NDArray[np.float32]:
     """Read by slices, which is far quicker than by lists. A region across the file's seam takes two."""
-    band = found[rows.min() : rows.max() + 1]
+    band = stored[rows.min() : rows.max() + 1]
     runs = np.split(columns, np.flatnonzero(np.abs(np.diff(columns)) > 1) + 1)
     parts = [band[:, run.min() : run.max() + 1].to_numpy()[:, run - run.min()] for run in runs]
     return np.asarray(np.hstack(parts)[rows - rows.min()], np.float32)

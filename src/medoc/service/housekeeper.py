@@ -182,14 +182,14 @@ def _crashes_before(run: FlowRun) -> int:
 
 def _processes_by_run() -> dict[UUID, list[psutil.Process]]:
     """The processes of the runner's own session, which holds those that have lost their parent too."""
-    found = defaultdict(list)
+    by_flow = defaultdict(list)
     for pid in psutil.pids():
         with suppress(OSError, psutil.Error):
             if pid != os.getpid() and os.getsid(pid) == os.getpid():
                 process = psutil.Process(pid)
                 if run := process.environ().get(RUN_ID_VARIABLE):
-                    found[UUID(run)].append(process)
-    return found
+                    by_flow[UUID(run)].append(process)
+    return by_flow
 
 
 def _is_my_child(process: psutil.Process) -> bool:

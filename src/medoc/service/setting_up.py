@@ -115,8 +115,8 @@ def setup(
     settings = load_settings(NO_FILE, bbox=bbox, resolution=resolution, store=store and str(store))
     grid = grid_in_force(settings)
     _check_history(settings)
-    first, found = first_day(since or ORIGIN.year), _outlook(grid.box, since, settings)
-    first, last = (max(first, found.first_day), found.last_day) if found else (first, today)
+    first, offered = first_day(since or ORIGIN.year), _outlook(grid.box, since, settings)
+    first, last = (max(first, offered.first_day), offered.last_day) if offered else (first, today)
     dataset = dataset_for(grid.box, settings.copernicus_dataset)
 
     if not (sea := int(np.count_nonzero(~land_for_maps(grid)))):
@@ -125,7 +125,7 @@ def setup(
     cell_area = float(np.prod(grid.steps) / (ONE_KM.latitude_step * ONE_KM.longitude_step))
     costs = costs_of(
         cells, cells * cell_area / BASIN_SEA_CELLS, (last - first).days + 1, settings.dt_lookback_days,
-        found.download_bytes if found else None,
+        offered.download_bytes if offered else None,
     )  # fmt: skip
     if cell_area < 0.5 * dataset.pixel_km**2:
         log.warning(
@@ -172,18 +172,18 @@ def _check_history(settings: Settings) -> None:
 def _outlook(box: Box, since: int | None, settings: Settings) -> Outlook | None:
     """None if the service gives no answer. Somebody is waiting, so it is asked only once."""
     try:
-        found = outlook(box, first_day(since or ORIGIN.year), settings.model_copy(update=_ONE_TRY))
+        offered = outlook(box, first_day(since or ORIGIN.year), settings.model_copy(update=_ONE_TRY))
     except NotCovered:
         raise
     except ProviderError as error:
         log.warning("%s Meanwhile, the figures are from the box alone.", error)
         return None
-    if since and not found.first_day.year <= since <= found.last_day.year:
+    if since and not offered.first_day.year <= since <= offered.last_day.year:
         raise UsageError(
-            f"{found.dataset.name} runs from {found.first_day} to {found.last_day}. "
+            f"{offered.dataset.name} runs from {offered.first_day} to {offered.last_day}. "
             f"Give --since a year of those, not {since}."
         )
-    return found
+    return offered
 
 
 def _warn_of_variables(written: Mapping[str, object]) -> None:

@@ -160,14 +160,14 @@ class ProductSettings(Group):
             raise UsageError(
                 f"Unknown algorithm {name!r}; `medoc algorithms` lists them. Did you mean {guess}?"
             )
-        found = self._with_spectra(known[spelling(name)])
-        if isinstance(found, SpectralAngle) and found.lacking:
-            unset = " and ".join(f"sam_{field}" for field in found.lacking)
+        declared = self._with_spectra(known[spelling(name)])
+        if isinstance(declared, SpectralAngle) and declared.lacking:
+            unset = " and ".join(f"sam_{field}" for field in declared.lacking)
             raise UsageError(
-                f"{found.name} needs values that were never published. Set {unset}, or use AngleFit, "
+                f"{declared.name} needs values that were never published. Set {unset}, or use AngleFit, "
                 "which has substitutes."
             )
-        return found
+        return declared
 
     def chain_algorithms(self) -> dict[str, Algorithm]:
         """The algorithms that the chain runs, by the name of their variable."""
@@ -184,12 +184,12 @@ class ProductSettings(Group):
         }
 
     def _giving(self, setting: str, name: str, *products: str) -> Algorithm:
-        found = self.algorithm(name)
-        if found.product not in products:
+        algorithm = self.algorithm(name)
+        if algorithm.product not in products:
             raise UsageError(
-                f"{setting} needs an algorithm of {' or '.join(products)}, which {found.name} is not"
+                f"{setting} needs an algorithm of {' or '.join(products)}, which {algorithm.name} is not"
             )
-        return found
+        return algorithm
 
     def _blend(self) -> Blend:
         if BLEND in (spelling(self.case1_algorithm), spelling(self.case2_algorithm)):

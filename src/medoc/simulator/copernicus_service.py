@@ -66,8 +66,10 @@ class CopernicusService:
         if path.startswith(LOGIN):  # which only the toolbox uses
             return json_reply({"access_token": "simulated", "preferred_username": USER})
         if path.startswith("/mdl-metadata/"):
-            found = self._catalogue(path)
-            return self._holdings.search_failure(COPERNICUS.name) or (json_reply(found) if found else _DENIED)
+            document = self._catalogue(path)
+            return self._holdings.search_failure(COPERNICUS.name) or (
+                json_reply(document) if document else _DENIED
+            )
         for edition in self.editions:
             for layout in _BUCKETS:
                 root = f"{_store_path(edition, layout)}/"

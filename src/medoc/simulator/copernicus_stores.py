@@ -90,8 +90,8 @@ class SimulatedEdition:
         if name in AXES and place == "0":
             return bytes(_CODEC.encode(self.axes[name][0]))
         documents = self._documents(layout)
-        found = {"zarr_consolidated_format": 1, "metadata": documents} if key == ".zmetadata" else None
-        return json.dumps(found).encode() if (found := found or documents.get(key)) else None
+        document = {"zarr_consolidated_format": 1, "metadata": documents} if key == ".zmetadata" else None
+        return json.dumps(document).encode() if (document := document or documents.get(key)) else None
 
     def _documents(self, layout: str) -> dict[str, Any]:
         attributes = {"title": self.dataset.name, "cmems_product_id": self.dataset.product}

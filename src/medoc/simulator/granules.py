@@ -90,7 +90,7 @@ def full_day_tracks(day: date) -> list[Track]:
     tracks = []
     for sensor in map(sensor_named, THREE_SENSORS):
         days = (tracks_of_day(sensor, day, MEDITERRANEAN.box, delay) for delay in range(0, 6000, 70))
-        tracks += next(found for found in days if len(found) == _GRANULES_OF_FULL_DAY)
+        tracks += next(of_day for of_day in days if len(of_day) == _GRANULES_OF_FULL_DAY)
     return tracks
 
 

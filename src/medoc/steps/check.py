@@ -61,9 +61,9 @@ def _problems(job: SeriesJob, held: HeldDays, days: Sequence[DaySummary]) -> lis
         for own, day, mode in zip(problems, days, Published(held).modes(dates), strict=True):
             if mode != day.mode:
                 own.append(f"its mode reads {mode} in place of {day.mode}")
-        for name, found in Published(held).census(dates, names).items():
+        for name, census in Published(held).census(dates, names).items():
             for own, day in zip(problems, days, strict=True):
-                own += _problems_of(name, found[day.date], day.cells, name in _in_every_cell(job, day))
+                own += _problems_of(name, census[day.date], day.cells, name in _in_every_cell(job, day))
     except StoreError as error:
         if len(days) > 1:  # only the day that cannot be read fails
             return [_problems(job, held, [day])[0] for day in days]
@@ -87,8 +87,8 @@ def _mark(job: SeriesJob, day: DaySummary, why: str) -> bool:
     return job.archive.amend_record(day.date, marked)
 
 
-def _problems_of(name: str, found: Census, made: int, is_in_every_cell: bool) -> list[str]:
-    problems, declared, (cells, low, high) = list[str](), variable(name), found
+def _problems_of(name: str, census: Census, made: int, is_in_every_cell: bool) -> list[str]:
+    problems, declared, (cells, low, high) = list[str](), variable(name), census
     if np.dtype(declared.dtype).kind != "f":
         return problems
     if cells > made or (is_in_every_cell and cells < made):

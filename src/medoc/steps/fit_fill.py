@@ -47,10 +47,10 @@ def fit(job: SeriesJob, asked: list[date] | None) -> FittedConstants:
             f"Only {len(cases)} days of the {source.title} are partly cloudy at {part.box}, "
             "and a fit needs four. Make more days, or give other dates."
         )
-    found = fit_constants(waters, cases, job.settings.constants_of_fill)
+    fitted = fit_constants(waters, cases, job.settings.constants_of_fill)
     return FittedConstants(
-        constants=asdict(found.constants), cases=len(cases),
-        error_before=found.error_before, error_after=found.error_after,
+        constants=asdict(fitted.constants), cases=len(cases),
+        error_before=fitted.error_before, error_after=fitted.error_after,
     )  # fmt: skip
 
 

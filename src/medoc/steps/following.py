@@ -88,10 +88,10 @@ class Given:
     def usual(self, name: str, index: NDArray[np.int32]) -> Usual | None:
         """A variable's climatology on this day of the year, in those cells; None if there is none."""
         store, methods = self._job.store, self.settings.methods
-        found = usual_values(store, self._calibration, self.grid, self.plan.day, index, methods, name)
-        if name in found:
+        normals = usual_values(store, self._calibration, self.grid, self.plan.day, index, methods, name)
+        if name in normals:
             self.climatology = self._calibration
-        return found.get(name)
+        return normals.get(name)
 
     @cached_property
     def _calibration(self) -> str | None:

@@ -214,12 +214,12 @@ def _by_sensors(sensors: Sensors, overlaps: Sequence[Overlap]) -> dict[tuple[str
 
 
 def _differences(sensors: Sensors, overlaps: Sequence[Overlap]) -> dict[str, dict[str, float]]:
-    found = {}
+    differences = {}
     for pair, group in _by_sensors(sensors, overlaps).items():
         medians = zip(COMMON_BANDS, median_differences(_overpasses(sensors), group), strict=True)
         if by_band := {f"{band:.0f}": round(median, 5) for band, median in medians if median is not None}:
-            found["/".join(pair)] = by_band
-    return found
+            differences["/".join(pair)] = by_band
+    return differences
 
 
 def _why_uncalibrated(settings: MergeSettings) -> str:

@@ -25,25 +25,25 @@ class OutsideMaps:
 
     def of_day(self, files: Mapping[str, Granule]) -> tuple[dict[str, NDArray[np.float32]], bool]:
         """The maps by their grids' names, and whether any is simulated. A file that fails raises."""
-        self._read = {file: found for file, found in self._read.items() if file in files.values()}
+        self._read = {file: coarse for file, coarse in self._read.items() if file in files.values()}
         whole = {outside: self._whole(outside, files) for outside in self._job.series.grids}
-        maps = {outside.name: self._on_our_grid(outside, found) for outside, found in whole.items()}
-        return maps, any(found.simulated for found in whole.values())
+        maps = {outside.name: self._on_our_grid(outside, coarse) for outside, coarse in whole.items()}
+        return maps, any(coarse.simulated for coarse in whole.values())
 
-    def _on_our_grid(self, outside: OutsideGrid, found: CoarseMap) -> NDArray[np.float32]:
+    def _on_our_grid(self, outside: OutsideGrid, coarse: CoarseMap) -> NDArray[np.float32]:
         centres = self._job.grid.latitudes, self._job.grid.longitudes
-        values = found.reaching(outside.reach_km).at(*centres)
+        values = coarse.reaching(outside.reach_km).at(*centres)
         if outside.of_the_water:
-            np.copyto(values, found.of_lakes().at(*centres), where=inland_mask(self._job.grid))
+            np.copyto(values, coarse.of_lakes().at(*centres), where=inland_mask(self._job.grid))
         return values
 
     def _whole(self, outside: OutsideGrid, files: Mapping[str, Granule]) -> CoarseMap:
-        found = self._map(outside, files[outside.name])
+        coarse = self._map(outside, files[outside.name])
         for away in range(1, outside.nearby_days + 1):
-            if np.isnan(found.values).any():
+            if np.isnan(coarse.values).any():
                 keys = key_of(outside, -away), key_of(outside, away)
-                found = found.filled_from([self._map(outside, files[key]) for key in keys if key in files])
-        return found
+                coarse = coarse.filled_from([self._map(outside, files[key]) for key in keys if key in files])
+        return coarse
 
     def _map(self, outside: OutsideGrid, file: Granule) -> CoarseMap:
         if file not in self._read:

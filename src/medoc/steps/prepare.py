@@ -35,8 +35,8 @@ def prepared_key(job: Job, granule: Granule) -> str:
 
 
 def already_prepared(job: Job, granule: Granule) -> PreparedGranule | None:
-    found = None if job.force else scratch.find_note(job.store, prepared_key(job, granule), PreparedGranule)
-    return found if found and scratch.has_arrays(job.store, found.flags_key) else None
+    earlier = None if job.force else scratch.find_note(job.store, prepared_key(job, granule), PreparedGranule)
+    return earlier if earlier and scratch.has_arrays(job.store, earlier.flags_key) else None
 
 
 def prepare(job: Job, granule: Granule, path: Path) -> PreparedGranule:

@@ -38,45 +38,45 @@ class Review(StepResult):
 
 def take_stock(plan: DayPlan, attempts: Sequence[Attempt]) -> Review:
     """A record for each granule. An error that is no fault of one granule, such as the store's, is raised."""
-    found, seconds = Review(), Counter[str]()
+    stock, seconds = Review(), Counter[str]()
     for granule, attempt in zip(plan.granules, attempts, strict=True):
         if isinstance(attempt, ReadGranule):
-            found.granules.append(attempt.record)
+            stock.granules.append(attempt.record)
             seconds.update(attempt.seconds)
         elif isinstance(attempt, GranuleError | ProviderError | WorkerLost):
-            found.granules.append(_failed_record(granule, str(attempt)))
+            stock.granules.append(_failed_record(granule, str(attempt)))
             if granule.gridded == COPERNICUS and isinstance(attempt, ProviderError):
-                found.errors.append(str(attempt))  # without the day's name, as one chunk holds years of days
+                stock.errors.append(str(attempt))  # without the day's name, as one chunk holds years of days
             elif not isinstance(attempt, LoginError):
-                found.errors.append(found.granules[-1].reason)
-            elif str(attempt) not in found.refused_logins:  # one cause, however many granules it costs
-                found.errors.append(str(attempt))
-                found.refused_logins.append(str(attempt))
+                stock.errors.append(stock.granules[-1].reason)
+            elif str(attempt) not in stock.refused_logins:  # one cause, however many granules it costs
+                stock.errors.append(str(attempt))
+                stock.refused_logins.append(str(attempt))
         else:
             raise attempt
-    found.seconds = dict(seconds)
-    return found
+    stock.seconds = dict(seconds)
+    return stock
 
 
 def review(job: Job, plan: DayPlan, attempts: Sequence[Attempt], held: DayRecord | None) -> Review:
     """`attempts` are in the order of the plan's granules. A damaged re-delivery counts as failed."""
-    found = take_stock(plan, attempts)
-    found.held = held.summary() if held else None
+    stock = take_stock(plan, attempts)
+    stock.held = held.summary() if held else None
     for place, granule in enumerate(plan.granules):
-        if damage := damage_of(found.granules[place], held, job.force):
-            found.granules[place] = _failed_record(granule, damage)
-            found.errors.append(damage)
+        if damage := damage_of(stock.granules[place], held, job.force):
+            stock.granules[place] = _failed_record(granule, damage)
+            stock.errors.append(damage)
     if held and job.has_made(held):  # a cluster that has lost a worker does finished tasks again
-        return found
-    read = read_granules(found.granules)
+        return stock
+    read = read_granules(stock.granules)
     if any(granule.status != "outside" for granule in read):
-        found.objection = rules.objection(job, plan, read, held)
-    elif found.errors:
-        found.objection = Objection("kept" if held else "failed", "no granule of the region could be read")
+        stock.objection = rules.objection(job, plan, read, held)
+    elif stock.errors:
+        stock.objection = Objection("kept" if held else "failed", "no granule of the region could be read")
     else:
         why = f"no granule has a pixel in the region {job.grid.box} (--bbox sets a new store's)"
-        found.objection = Objection("kept" if held else "not delivered", why)
-    return found
+        stock.objection = Objection("kept" if held else "not delivered", why)
+    return stock
 
 
 def read_granules(granules: Sequence[GranuleRecord]) -> list[GranuleRecord]:

@@ -41,8 +41,8 @@ def shift(job: Job, day: date, granules: Sequence[PreparedGranule]) -> SensorDay
     granules = sorted(granules, key=lambda granule: granule.record.start)
     optics = fingerprint_of(job.processing, "shift")
     key = scratch.key_for(day, "overpasses", digest([granule.key for granule in granules], optics))
-    if not job.force and (found := scratch.find_note(job.store, key, SensorDay)):
-        return found
+    if not job.force and (earlier := scratch.find_note(job.store, key, SensorDay)):
+        return earlier
     arrays: dict[str, NDArray[Any]] = {}
     failures = 0
     overpasses = _by_overpass(granules)

@@ -166,10 +166,10 @@ class Folder:
 
     def _walk(self, folder: str, prefix: str) -> Iterator[StoredObject]:
         try:
-            found = list(os.scandir(self._root / folder))
+            entries = list(os.scandir(self._root / folder))
         except FileNotFoundError:
             return
-        for item in found:
+        for item in entries:
             key = folder + item.name
             if item.name.startswith(".") or not key.startswith(prefix):
                 continue

@@ -202,16 +202,16 @@ def _kept(table: Table, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _columns(stations: Stations, measured: dict[str, Measurement | None]) -> dict[str, Any]:
-    each: dict[str, dict[str, Any]] = {}
-    for name, found in measured.items():
+    by_name: dict[str, dict[str, Any]] = {}
+    for name, measurement in measured.items():
         verdict = stations.verdicts[name]
         status = np.where(verdict.status == PENDING, stations.status, verdict.status)
-        if found is not None:
-            absent = np.isnan(found.values)
-            why = np.where(found.doubts[absent] == "", "", ": " + found.doubts[absent])
+        if measurement is not None:
+            absent = np.isnan(measurement.values)
+            why = np.where(measurement.doubts[absent] == "", "", ": " + measurement.doubts[absent])
             status[absent] = (NO_MEASUREMENT + why).astype(object)
-        each[name] = {
-            "insitu": np.full(len(status), np.nan) if found is None else found.values,
+        by_name[name] = {
+            "insitu": np.full(len(status), np.nan) if measurement is None else measurement.values,
             "satellite": np.where(status == OK, verdict.value, np.nan).astype(np.float32),
             "n_valid": pd.arrays.IntegerArray(verdict.n_valid, verdict.n_valid < 0),
             "cv": verdict.cv.astype(np.float32),
@@ -219,9 +219,11 @@ def _columns(stations: Stations, measured: dict[str, Measurement | None]) -> dic
         }
     time = pd.DatetimeIndex(stations.time, tz="UTC").array
     columns = {"time": time, "latitude": stations.latitude, "longitude": stations.longitude}
-    columns |= next(iter(each.values())) | {"variable": np.full(len(time), next(iter(each)), object)}
-    if len(each) > 1:
-        columns |= {f"{part}_{name}": cells for name, parts in each.items() for part, cells in parts.items()}
+    columns |= next(iter(by_name.values())) | {"variable": np.full(len(time), next(iter(by_name)), object)}
+    if len(by_name) > 1:
+        columns |= {
+            f"{part}_{name}": cells for name, parts in by_name.items() for part, cells in parts.items()
+        }
     return columns | {
         name: pd.DatetimeIndex(cells, tz="UTC").array if cells.dtype.kind == "M" else cells
         for name, cells in stations.details.items()

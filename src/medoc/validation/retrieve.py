@@ -185,30 +185,31 @@ def _retrieved(
     added = {f"shifted_{band:.0f}": spectra[band] for band in COMMON_BANDS if shift}
     places, own = table_places(table, chosen.values()), settings.chain_algorithms()
     for name, algorithm in chosen.items():
-        found = evaluate_in_blocks(algorithm, spectra, settings.shift_options, places)
-        value = found.pop("value")
+        retrieved = evaluate_in_blocks(algorithm, spectra, settings.shift_options, places)
+        value = retrieved.pop("value")
         if (product := name.upper().removesuffix(_UNCERTAINTY)) in own:
-            value, uncertainty = variable(product).valid(value), found.pop("uncertainty", np.nan)
+            value, uncertainty = variable(product).valid(value), retrieved.pop("uncertainty", np.nan)
             if product != name.upper():
                 added[name] = np.where(np.isnan(value), np.nan, uncertainty)
                 continue
-        if name.upper() == "CHL" and details and "wtm" not in found and spectra.keys() >= set(CLASS_BANDS):
+        can_be_classed = "wtm" not in retrieved and spectra.keys() >= set(CLASS_BANDS)
+        if name.upper() == "CHL" and details and can_be_classed:
             with np.errstate(all="ignore"):
                 weight = case2_weight(settings.classes, spectra)
-            found |= {"case2_weight": weight, "wtm": water_type(weight)}
-        if "flag" in found:
-            found["flag"] = np.array(FLAGS, object)[found["flag"]]
-        if "wtm" in found:
-            found["wtm"] = np.where(found["wtm"] > 0, found["wtm"], np.nan)
+            retrieved |= {"case2_weight": weight, "wtm": water_type(weight)}
+        if "flag" in retrieved:
+            retrieved["flag"] = np.array(FLAGS, object)[retrieved["flag"]]
+        if "wtm" in retrieved:
+            retrieved["wtm"] = np.where(retrieved["wtm"] > 0, retrieved["wtm"], np.nan)
         added[name] = np.where(value == "", np.array(None), value) if algorithm.product == "CLASS" else value
-        added.update({f"{name}_{detail}": values for detail, values in found.items() if details})
+        added.update({f"{name}_{detail}": values for detail, values in retrieved.items() if details})
         lacking = np.isnan(sum(spectra[band] for band in algorithm.required_bands))
         if isinstance(algorithm, ByRegion) and places:  # other seas need the red too
             lacks_more = np.isnan(sum(spectra[band] for band in algorithm.elsewhere.required_bands))
             lacking |= lacks_more & ~in_basin(places)
         if isinstance(algorithm, TurbidKd):  # and so does turbid water, with the blue
             lacking |= np.isnan(spectra[443.0]) | ~(spectra[670.0] > 0)
-        _log_empty_cells(name, pd.isna(added[name]), lacking, found.get("flag", "out of range"))
+        _log_empty_cells(name, pd.isna(added[name]), lacking, retrieved.get("flag", "out of range"))
     return added
 
 
@@ -222,14 +223,16 @@ def _over_the_bed(
         bed = Bed.of(spectra, depths, np.zeros(len(table), np.uint16))
     if bed.seen.any():
         log.info("The sea bed can be seen in %d of %d rows, which get no value.", bed.seen.sum(), len(table))
-    found = dict(added)
+    columns = dict(added)
     for name, algorithm in chosen.items():
         for column in (column for column in added if column == name or column.startswith(f"{name}_")):
             values = added[column]
             if column.upper().endswith(_UNCERTAINTY):
                 values = bed.widened(algorithm.product, values)
-            found[column] = np.where(bed.seen, np.nan if values.dtype.kind == "f" else np.array(None), values)
-    return found
+            columns[column] = np.where(
+                bed.seen, np.nan if values.dtype.kind == "f" else np.array(None), values
+            )
+    return columns
 
 
 def _log_empty_cells(

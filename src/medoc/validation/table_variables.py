@@ -63,10 +63,10 @@ def table_variables(
         )
         known = {"CHL": chl, "WTM": np.full(len(chl), CASE_1)}
         inputs = Inputs(settings.methods, places=table_places(table, (), needed=True), known=known)
-    found = compute([entry.name for entry in entries], inputs)
+    computed = compute([entry.name for entry in entries], inputs)
     columns = {}
     for name, entry in zip(names, entries, strict=True):
-        values = found[entry.name]
+        values = computed[entry.name]
         if entry.name == "QUALITY":  # whose 0 is a value
             columns[name] = values
             continue
@@ -109,10 +109,10 @@ def table_at_bands(
     # A negative value counts as measured here. It spoils its row, where a missing one may be bridged.
     for present, rows in alike_rows(~np.isnan(rrs)):
         own = wavelengths[present].tolist()
-        found = at_bands(usable(rrs[:, rows][present], own), own, bands, settings.shift_options)
+        at_rows = at_bands(usable(rrs[:, rows][present], own), own, bands, settings.shift_options)
         for band in bands:
-            spectra[band][rows] = found[band]
-            shifted[band] += 0 if band in own else int(np.isfinite(found[band]).sum())
+            spectra[band][rows] = at_rows[band]
+            shifted[band] += 0 if band in own else int(np.isfinite(at_rows[band]).sum())
     if moved := [f"{band:g} nm in {count:,}" for band, count in shifted.items() if count]:
         log.info("%s: Rrs comes from neighbouring bands at %s rows.", table.source, ", ".join(moved))
     return spectra

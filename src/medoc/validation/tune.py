@@ -108,17 +108,17 @@ def tune(
         raise UsageError(f"{source.source} has {cause}. Add measurements, or fit less.") from None
 
     folds = split_rows(source, rows, split)
-    found = {
+    retrievals = {
         "held out": _held_out(model, sample, folds, settings, source.source),
         "in sample": evaluate_in_blocks(fitted, sample.rrs, settings.shift_options),
         model.like.name: evaluate_in_blocks(model.like, sample.rrs, settings.shift_options),
     }
-    scores = _scores(found, sample)
-    warnings += [*model.warnings(fitted), *_doubts(found, scores, folds, model.like)]
+    scores = _scores(retrievals, sample)
+    warnings += [*model.warnings(fitted), *_doubts(retrievals, scores, folds, model.like)]
     for warning in warnings:
         log.warning("%s", warning)
     origin = printable(f"medoc tune on {len(rows):,} rows of {Path(source.source).name}")
-    uncertainty = _uncertainty(found["held out"]["value"], sample.measured, folds)
+    uncertainty = _uncertainty(retrievals["held out"]["value"], sample.measured, folds)
     chosen = model.settings(fitted.model_copy(update={"uncertainty": uncertainty}), sample, name, origin)
     tuning = Tuning(chosen, len(rows), folds.way, folds.groups, folds.count, scores, warnings)
     file.write_text([tuning.toml()])
@@ -199,7 +199,7 @@ def _held_out(
     model: Model, sample: TrainingSet, folds: Folds, settings: ProductSettings, source: str
 ) -> Retrieval:
     """What each row gets from a fit to the other folds."""
-    found: Retrieval = {}
+    retrieval: Retrieval = {}
     for fold in range(folds.count):
         held = folds.of_row == fold
         try:
@@ -209,15 +209,16 @@ def _held_out(
                 f"Holding out by {folds.way} leaves a part of {source} with {cause}. Choose another --split."
             ) from None
         for key, values in evaluate_in_blocks(fitted, sample.take(held).rrs, settings.shift_options).items():
-            found.setdefault(key, np.empty(len(held), values.dtype))[held] = values
-    return found
+            retrieval.setdefault(key, np.empty(len(held), values.dtype))[held] = values
+    return retrieval
 
 
-def _scores(found: dict[str, Retrieval], sample: TrainingSet) -> dict[str, dict[str, float]]:
+def _scores(retrievals: dict[str, Retrieval], sample: TrainingSet) -> dict[str, dict[str, float]]:
     """Figures on the rows where all have a value, so that none gains by failing on the hard ones."""
-    shared = np.isfinite([sample.measured, *(retrieval["value"] for retrieval in found.values())]).all(axis=0)
+    estimates = [retrieval["value"] for retrieval in retrievals.values()]
+    shared = np.isfinite([sample.measured, *estimates]).all(axis=0)
     scores: dict[str, dict[str, float]] = {}
-    for name, retrieval in found.items():
+    for name, retrieval in retrievals.items():
         is_blend = "case2_weight" in retrieval
         scores[name] = {"n": len(sample.measured)}
         if shared.any() or not is_blend:
@@ -243,7 +244,7 @@ def _uncertainty(
 
 
 def _doubts(
-    found: dict[str, Retrieval], scores: dict[str, dict[str, float]], folds: Folds, like: Algorithm
+    retrievals: dict[str, Retrieval], scores: dict[str, dict[str, float]], folds: Folds, like: Algorithm
 ) -> list[str]:
     doubts = []
     if folds.way.lower() == "rows":
@@ -252,7 +253,7 @@ def _doubts(
         doubts.append(
             f"One fold holds {largest:.0%} of the rows, so its score rests on a fit to the few others."
         )
-    ours, theirs = (int(np.isnan(found[name]["value"]).sum()) for name in ("held out", like.name))
+    ours, theirs = (int(np.isnan(retrievals[name]["value"]).sum()) for name in ("held out", like.name))
     if ours > theirs:
         doubts.append(f"The fit gives no value in {ours:,} held-out rows, and {like.name} in {theirs:,}.")
     if scores["held out"].get("log_mae", np.nan) >= scores[like.name].get("log_mae", np.nan):

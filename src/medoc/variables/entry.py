@@ -127,7 +127,7 @@ class Variable:
 
     def attributes(self) -> dict[str, Any]:
         """CF attributes, as JSON types. A netCDF writer casts the range and the flags to `dtype`."""
-        found: dict[str, Any] = {
+        described: dict[str, Any] = {
             "long_name": self.long_name,
             "standard_name": self.standard_name,
             "units": None if self.flags else self.units,
@@ -137,9 +137,9 @@ class Variable:
             "comment": self.comment,
         }
         if self.flag_kind:
-            found[self.flag_kind] = [value for _, value in self.flags]
-            found["flag_meanings"] = " ".join(meaning for meaning, _ in self.flags)
-        return {key: value for key, value in found.items() if value is not None}
+            described[self.flag_kind] = [value for _, value in self.flags]
+            described["flag_meanings"] = " ".join(meaning for meaning, _ in self.flags)
+        return {key: value for key, value in described.items() if value is not None}
 
 
 def _not_from_spectra(water: Water) -> NDArray[Any]:

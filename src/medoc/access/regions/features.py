@@ -118,7 +118,7 @@ def _zipped(path: Path) -> list[Layer]:
             _check_size(path, sum(member.file_size for member in packed.infolist()))
             names = [name for name in packed.namelist() if not Path(name).name.startswith("._")]
             cpgs = {name[:-4]: packed.read(name) for name in names if name.lower().endswith(".cpg")}
-            databases = {found[0] for name in names if (found := re.match(r".*?\.gdb(?=/)", name, re.I))}
+            databases = {match[0] for name in names if (match := re.match(r".*?\.gdb(?=/)", name, re.I))}
             if binary := [name for name in names if name.lower().endswith(_BINARY)] + sorted(databases):
                 within = f"/vsizip/{{{path.absolute()}}}/"
                 layers = _through_gdal({within + name: cpgs.get(name[:-4], b"") for name in binary}, path)
@@ -155,8 +155,10 @@ def _through_gdal(sources: Mapping[str | bytes, bytes], path: Path) -> list[Laye
     shapefiles = {name for name in sources if isinstance(name, str) and name.lower().endswith(".shp")}
     layers = []
     try:
-        found = gdal.read([(source, _code_page(cpg)) for source, cpg in sources.items()], MOST_FEATURES + 1)
-        for (source, cpg), of_source in zip(sources.items(), found, strict=True):
+        contents = gdal.read(
+            [(source, _code_page(cpg)) for source, cpg in sources.items()], MOST_FEATURES + 1
+        )
+        for (source, cpg), of_source in zip(sources.items(), contents, strict=True):
             for layer in of_source:
                 is_undeclared = source in shapefiles and (not cpg.strip() or layer["encoding"] == _LATIN_1)
                 fields, *rows = _recoded(layer["rows"], path) if is_undeclared else layer["rows"]

@@ -54,10 +54,10 @@ def _serve() -> None:
         _OPTIONS | {"GDAL_SKIP": ",".join(pyogrio.list_drivers().keys() - _DRIVERS)}
     )
     _register_drivers()
-    found: list[list[dict[str, Any]]] = [[] for _ in sources]
+    by_source: list[list[dict[str, Any]]] = [[] for _ in sources]
     count = 0
     try:
-        for layers, (source, encoding) in zip(found, sources, strict=True):
+        for layers, (source, encoding) in zip(by_source, sources, strict=True):
             for place, (name, kind) in enumerate(pyogrio.list_layers(source)):
                 if kind and count < most_features:
                     about, _, shapes, columns = pyogrio.raw.read(
@@ -71,7 +71,7 @@ def _serve() -> None:
         sys.exit(_MISENCODED)
     except (DataSourceError, DataLayerError, MemoryError):
         sys.exit(_UNREADABLE)
-    pickle.dump(found, sys.stdout.buffer)
+    pickle.dump(by_source, sys.stdout.buffer)
 
 
 if __name__ == "__main__":

@@ -54,24 +54,24 @@ class DayCopies:
         revision = max([self._base.revision(self._slot), *(day.revision for day in known)])
         listed = [day for day in known if day.shards is not None]
         has_digests = listed and listed[0].revision == revision
-        found = self._by_checksums(listed) if has_digests else self._by_inspection()
-        if found is None:
+        diagnosis = self._by_checksums(listed) if has_digests else self._by_inspection()
+        if diagnosis is None:
             provenance = next((day.provenance for day in known if day.provenance), None)
-            found = Diagnosis(self._slot, StoredDay(provenance=provenance), {}, lost=True)
-        found.day = found.day.model_copy(update={"revision": revision})
-        self._compare(found)
-        if not found.record_is_right:
-            found.day.revision += 1
-        explained = {value for day in listed for value in (day.shards or {}).values() if not found.lost}
-        if found.lost or self._slot not in self._survey.claimed:
-            found.unexplained = {
+            diagnosis = Diagnosis(self._slot, StoredDay(provenance=provenance), {}, lost=True)
+        diagnosis.day = diagnosis.day.model_copy(update={"revision": revision})
+        self._compare(diagnosis)
+        if not diagnosis.record_is_right:
+            diagnosis.day.revision += 1
+        explained = {value for day in listed for value in (day.shards or {}).values() if not diagnosis.lost}
+        if diagnosis.lost or self._slot not in self._survey.claimed:
+            diagnosis.unexplained = {
                 shard_id: shard
                 for shard_id, shard in self._published.items()
-                if shard != found.shards.get(shard_id)
+                if shard != diagnosis.shards.get(shard_id)
                 and digest(shard) not in explained
                 and self._decodes(shard_id, shard)
             }
-        return found
+        return diagnosis
 
     def _by_checksums(self, versions: list[StoredDay]) -> Diagnosis | None:
         """The newest version of which every shard is whole in one copy or another."""
@@ -116,33 +116,37 @@ class DayCopies:
             )
         return None
 
-    def _compare(self, found: Diagnosis) -> None:
+    def _compare(self, diagnosis: Diagnosis) -> None:
         """Add to `found.problems` each way in which a copy differs from what the day should be."""
-        day, name, held = found.day, self._survey.archive.series.zarr, self._days[0]
-        if found.lost:
-            found.problems.append("neither copy has it whole")
+        day, name, held = diagnosis.day, self._survey.archive.series.zarr, self._days[0]
+        if diagnosis.lost:
+            diagnosis.problems.append("neither copy has it whole")
         elif held is None:
-            found.problems.append("the record's provenance is damaged")
+            diagnosis.problems.append("the record's provenance is damaged")
         elif (held.flag, held.revision) != (day.flag, day.revision) or held.shards not in (
             None,
-            digests(found.shards),
+            digests(diagnosis.shards),
         ):
-            found.problems.append("the record lacks its newest version")
+            diagnosis.problems.append("the record lacks its newest version")
         elif day.flag in modes.RECORDED:
-            found.problems += _differences("the record", self._recorded[0], found.shards)
-        found.record_is_right = not found.problems and held is not None and held.provenance == day.provenance
-        if found.lost:
+            diagnosis.problems += _differences("the record", self._recorded[0], diagnosis.shards)
+        diagnosis.record_is_right = (
+            not diagnosis.problems and held is not None and held.provenance == day.provenance
+        )
+        if diagnosis.lost:
             return
-        found.problems += _differences(name, self._published, found.shards if day.flag in modes.HELD else {})
+        diagnosis.problems += _differences(
+            name, self._published, diagnosis.shards if day.flag in modes.HELD else {}
+        )
         has_left_the_axis = day.flag == modes.EXPIRED and self._slot < self._survey.shown_axis.start
         if self._shown not in (None, day.flag) and not has_left_the_axis:
             shown = modes.NAMES[self._shown] if self._shown in range(len(modes.NAMES)) else self._shown
-            found.problems.append(f"{name} gives its mode as {shown}, not {modes.NAMES[day.flag]}")
+            diagnosis.problems.append(f"{name} gives its mode as {shown}, not {modes.NAMES[day.flag]}")
         expected = held if held and held.revision and held.flag != modes.EXPIRED else None
-        if not found.problems and self._noted != expected:
-            found.problems.append(f"its provenance beside {name} is missing, damaged or out of date")
-        if not (found.problems or found.record_is_right):
-            found.problems.append("the record lacks its newest provenance")
+        if not diagnosis.problems and self._noted != expected:
+            diagnosis.problems.append(f"its provenance beside {name} is missing, damaged or out of date")
+        if not (diagnosis.problems or diagnosis.record_is_right):
+            diagnosis.problems.append("the record lacks its newest provenance")
 
     def _good(self, shards: Shards) -> Shards:
         return {shard_id: shard for shard_id, shard in shards.items() if self._decodes(shard_id, shard)}
@@ -188,11 +192,11 @@ def _to_make_again(provenance: DayRecord, why: str) -> DayRecord:
     return provenance.model_copy(update={"failed_check": why})
 
 
-def _differences(copy: str, found: Shards, wanted: Shards) -> list[str]:
+def _differences(copy: str, held: Shards, wanted: Shards) -> list[str]:
     kinds = {
-        "lacks": wanted.keys() - found.keys(),
-        "has damaged or outdated": {key for key in wanted.keys() & found.keys() if wanted[key] != found[key]},
-        "has stray": found.keys() - wanted.keys(),
+        "lacks": wanted.keys() - held.keys(),
+        "has damaged or outdated": {key for key in wanted.keys() & held.keys() if wanted[key] != held[key]},
+        "has stray": held.keys() - wanted.keys(),
     }
     return [
         f"{copy} {kind} shards of {', '.join(sorted(set(map(variable_of, shard_ids))))}"

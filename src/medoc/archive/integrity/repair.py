@@ -38,7 +38,7 @@ def repair_series(archive: Archive, slots: Iterable[int]) -> list[Diagnosis]:
                 raise altered_identity(archive.store, archive.series)
             damaged_tip = record.tip(BRANCH)
             mender = _RecordMender(survey, claim)
-            found = mender.mend(survey.slots() if survey.set_back else slots)
+            diagnoses = mender.mend(survey.slots() if survey.set_back else slots)
             if survey.set_back:
                 if not record.point(BRANCH, record.newest_id(_SIDE_BRANCH), damaged_tip):
                     raise StoreBusy(f"Another run changed {archive.store} during the repair. Run it again.")
@@ -47,10 +47,10 @@ def repair_series(archive: Archive, slots: Iterable[int]) -> list[Diagnosis]:
             if survey.root is None:
                 archive.plain.delete([ROOT])
             # The mirror refuses to overwrite a published day that the record lacks, unless it is "updating".
-            if found:
-                archive.plain.set_modes(survey.shown_axis, {day.slot: modes.UPDATING for day in found})
-        Mirror(record, survey.layout).mend(day.slot for day in found)
-    return found
+            if diagnoses:
+                archive.plain.set_modes(survey.shown_axis, {day.slot: modes.UPDATING for day in diagnoses})
+        Mirror(record, survey.layout).mend(day.slot for day in diagnoses)
+    return diagnoses
 
 
 class _RecordMender:
@@ -59,7 +59,7 @@ class _RecordMender:
         self._branch = _SIDE_BRANCH if survey.set_back else BRANCH
 
     def mend(self, slots: Iterable[int]) -> list[Diagnosis]:
-        survey, found = self._survey, []
+        survey, diagnoses = self._survey, []
         if survey.axis is None and survey.plain.shard_files():
             raise StoreError(
                 f"Both the record and {survey.plain}/zarr.json are lost, so nothing tells the dates of "
@@ -77,12 +77,12 @@ class _RecordMender:
                 batch[slot] = DayEdit(
                     day.flag, day.provenance, None if diagnosis.lost else diagnosis.shards, day.revision
                 )
-            found.append(replace(diagnosis, shards={}, unexplained={}))
+            diagnoses.append(replace(diagnosis, shards={}, unexplained={}))
             if sum(edit.size for edit in batch.values()) > BYTES_IN_A_COMMIT:
                 self._commit(batch)
                 batch = {}
         self._commit(batch)
-        return found
+        return diagnoses
 
     def _commit(self, days: dict[int, DayEdit]) -> None:
         survey = self._survey

@@ -45,10 +45,10 @@ class Survey:
     @cached_property
     def maps(self) -> dict[str, Document]:
         """The documents of every variable that either copy knows."""
-        found = dict(self.root.maps) if self.root else {}
+        documents = dict(self.root.maps) if self.root else {}
         for snapshot in self.snapshots:
-            found |= {name: snapshot.documents[name] for name in snapshot.variables}
-        return found
+            documents |= {name: snapshot.documents[name] for name in snapshot.variables}
+        return documents
 
     @cached_property
     def claimed(self) -> set[int]:
@@ -87,7 +87,7 @@ class Survey:
             yield f"the time axis of {name} is not the record's; a move was cut short"
         else:
             wanted = metadata(self.base)
-            wrong = [key for key, found in self.plain.fetch(wanted).items() if found != wanted[key]]
+            wrong = [key for key, content in self.plain.fetch(wanted).items() if content != wanted[key]]
             wrong += self.plain.wrong_coordinates(self.layout, axis, len(self.base.modes))
             if wrong := wrong + ["mode"] * (self.shown is None):
                 yield f"in {name}, these are missing, damaged or out of date: {', '.join(sorted(wrong))}"

@@ -47,13 +47,13 @@ def _amounts(table: Columns, name: str, kind: Kind, times: float) -> Floats:
 
 def factor(table: Columns, name: str, kind: Kind) -> float:
     unit = table.unit(name)
-    found = kind.factor(unit) if unit else 1.0
-    if found is None:
+    of_unit = kind.factor(unit) if unit else 1.0
+    if of_unit is None:
         raise UsageError(
             f"{table.source}: {name!r} is in {unit!r}, which is no unit of {kind.name} that medoc knows. "
             f"Convert the column to {kind.unit} and say so in its name, or use another column."
         )
-    return found
+    return of_unit
 
 
 def scaled(values: Floats, times: float) -> Floats:

@@ -102,14 +102,14 @@ class Columns:
 
     def column(self, name: str) -> str:
         """As `find`, but a missing column is an error that names the nearest one."""
-        found = self.find(name)
-        if found is None:
+        match = self.find(name)
+        if match is None:
             guess = self.nearest(name, self.names)
             advice = f"Did you mean {guess!r}?" if guess else "None is like it: see the file's row of names."
             raise UsageError(f"{self.source} has no column {name!r}. {advice}")
-        if found in self.repeated_names:
-            self.say(f"{self.source} has several columns {found!r}. Using the first; the next is {found}_2.")
-        return found
+        if match in self.repeated_names:
+            self.say(f"{self.source} has several columns {match!r}. Using the first; the next is {match}_2.")
+        return match
 
     def nearest(self, name: str, among: Iterable[str] | None = None) -> str | None:
         """The column that may be a misspelling of `name`, if any is like it."""

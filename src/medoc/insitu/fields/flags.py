@@ -94,18 +94,18 @@ def find_flags(labels: Mapping[str, Label]) -> Iterator[Flags]:
             follows = place > 0 and kind_of(labels[names[place - 1]]) not in (None, DEPTH)
             is_of_one = follows and not labels[names[place - 1]].band
             yield Flags(name, UNNAMED, (names[place - 1],) if is_of_one else (), is_bare=True)
-        elif found := _AFTER.fullmatch(words):
-            scheme = "SEADATANET" if found["scheme"] else "WOCE" if found["woce"] else UNNAMED
-            yield Flags(name, scheme, _named(found["of"], labels, before))
-        elif found := _BEFORE.fullmatch(words):
-            yield Flags(name, UNNAMED, _named(found["of"], labels))
+        elif match := _AFTER.fullmatch(words):
+            scheme = "SEADATANET" if match["scheme"] else "WOCE" if match["woce"] else UNNAMED
+            yield Flags(name, scheme, _named(match["of"], labels, before))
+        elif match := _BEFORE.fullmatch(words):
+            yield Flags(name, UNNAMED, _named(match["of"], labels))
 
 
 def _loosely_named(name: str, words: str) -> str:
     """What `QF (Chl a)` or `chl_quality` would judge, if the table has such a column."""
     if _BARE.fullmatch(words):
         return name.removeprefix(words).strip(" ()[]")
-    return found["of"] if (found := _LOOSELY.fullmatch(words)) else ""
+    return match["of"] if (match := _LOOSELY.fullmatch(words)) else ""
 
 
 def _named(subject: str, labels: Mapping[str, Label], before: str | None = None) -> tuple[str, ...]:
@@ -118,14 +118,16 @@ def _named(subject: str, labels: Mapping[str, Label], before: str | None = None)
         return tuple(name for name, label in labels.items() if kind_of(label) not in (None, DEPTH))
     wanted = read_label(subject)
     stems = {wanted.stem, *_OTHER_SUBJECTS.get(wanted.stem, ())}
-    found = [name for name, own in labels.items() if own.stem in stems or (own.band and own.band[0] in stems)]
+    flagged = [
+        name for name, own in labels.items() if own.stem in stems or (own.band and own.band[0] in stems)
+    ]
     # `Tchla-QA` shortens the name of `Total Chlorophyll a`, which it follows.
-    if not found and before and kind_of(wanted) is kind_of(labels[before]) is CHLOROPHYLL:
+    if not flagged and before and kind_of(wanted) is kind_of(labels[before]) is CHLOROPHYLL:
         is_of_all = wanted.stem in ("chl", "chlorophyll")
-        found = [] if is_of_all else [before]
-    if not found and wanted.stem in ("chl", "chla", "chlorophyll", "chlorophylla"):
-        found = [name for name, label in labels.items() if kind_of(label) is CHLOROPHYLL]
-    return tuple(found)
+        flagged = [] if is_of_all else [before]
+    if not flagged and wanted.stem in ("chl", "chla", "chlorophyll", "chlorophylla"):
+        flagged = [name for name, label in labels.items() if kind_of(label) is CHLOROPHYLL]
+    return tuple(flagged)
 
 
 def meaning(flag: str, scheme: Scheme) -> str | None:

@@ -71,10 +71,10 @@ def read_label(name: str, description: str = "") -> Label:
 
 
 def _band(words: str, remark: str) -> tuple[str, float] | None:
-    if found := _BAND.fullmatch(words):
-        stem = letters(found["before"] + found["after"])
-    elif found := _BAND_IN_WORDS.search(remark):
+    if match := _BAND.fullmatch(words):
+        stem = letters(match["before"] + match["after"])
+    elif match := _BAND_IN_WORDS.search(remark):
         stem = letters(words) + ("sd" if _SPREAD.search(remark) else "")
     else:
         return None
-    return stem, float(re.sub("[,p_]", ".", found["nm"]))
+    return stem, float(re.sub("[,p_]", ".", match["nm"]))

@@ -40,8 +40,8 @@ def read_measurement(
 ) -> Measurement | None:
     """CHL, KD490, BBP443 and the like, in the variable's unit. None where no column is named for it."""
     quantity = letters(variable.partition("_")[0])
-    if column and (found := _of_one_parameter(table, variable, column)):
-        return found
+    if column and (measurement := _of_one_parameter(table, variable, column)):
+        return measurement
     if column:
         name = table.column(column)
         return Measurement(read_amount(table, name, _kind(quantity)), table.doubts(name))
@@ -92,8 +92,8 @@ def _of_one_parameter(table: Columns, variable: str, column: str) -> Measurement
     is_of_one_kind = name in table.labels and kind_of(table.labels[name])
     if len(parameters.names) < 2 or is_of_one_kind or parameters.value not in (None, name):
         return None
-    if found := read_measurement(table.with_parameters(name, known(parameters.names)), variable):
-        return found
+    if measurement := read_measurement(table.with_parameters(name, known(parameters.names)), variable):
+        return measurement
     raise UsageError(
         f"{table.source} has one parameter a row, so {name!r} mixes them, and none in {parameters.column!r} "
         f"is known as {variable}. Give --column with one of {', '.join(map(repr, parameters.names[:12]))}."
@@ -182,13 +182,13 @@ def column_among(table: Columns, stems: Sequence[str]) -> str | None:
 
 
 def columns_among(table: Columns, stems: Sequence[str]) -> list[str]:
-    found = [
+    candidates = [
         name
         for stem in stems
         for name, label in table.labels.items()
         if stem in (label.stem.removesuffix("adjusted"), code_of(label))
     ]
-    return sorted(dict.fromkeys(found), key=table.is_empty)
+    return sorted(dict.fromkeys(candidates), key=table.is_empty)
 
 
 def read_adjusted(table: Columns, name: str, kind: Kind | None) -> Measurement:

@@ -74,7 +74,7 @@ def readings(cell: str) -> dict[Mark, float]:
 
 def decimal_mark(cells: Iterable[str]) -> Mark | None:
     """The mark that the cells show, where they agree."""
-    marks = {next(iter(found)) for found in map(readings, cells) if len(found) == 1}
+    marks = {next(iter(by_mark)) for by_mark in map(readings, cells) if len(by_mark) == 1}
     return marks.pop() if len(marks) == 1 else None
 
 
@@ -114,13 +114,13 @@ def _read_odd_cells(
     grouped = told or any("." in cell and "," in cell for cell in each(cells[odd[:_BLOCK]]))
     rows = sorted([*odd, *doubtful])
     for row, cell in zip(rows, each(cells[rows]), strict=True):
-        found = readings(cell)
-        if row in doubtful and len(set(found.values())) < 2:
+        by_mark = readings(cell)
+        if row in doubtful and len(set(by_mark.values())) < 2:
             continue
-        if not found:
+        if not by_mark:
             parsed.unreadable.append(row)
-        elif len(set(found.values())) > 1 and (mark is None or (row in doubtful and not grouped)):
+        elif len(set(by_mark.values())) > 1 and (mark is None or (row in doubtful and not grouped)):
             parsed.ambiguous.append(row)
         else:
-            parsed.values[row] = found[mark] if mark in found else next(iter(found.values()))
+            parsed.values[row] = by_mark[mark] if mark in by_mark else next(iter(by_mark.values()))
             parsed.respelled.append(row)

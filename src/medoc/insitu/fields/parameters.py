@@ -57,7 +57,7 @@ def find_parameters(sheet: Sheet) -> Parameters | None:
     with_chlorophyll = [
         name
         for name in cells
-        if (found := _chlorophylls(cells[name])) and (name in called_so or own <= found)
+        if (chlorophylls := _chlorophylls(cells[name])) and (name in called_so or own <= chlorophylls)
     ]
     column = next(iter(with_chlorophyll or (called_so if values else [])), None)
     if column is None:
@@ -105,8 +105,8 @@ def _has_numbers(sheet: Sheet, name: str) -> bool:
 def _distinct(cells: Text) -> list[str]:
     if len(set(cells[:_SAMPLE].tolist())) > _MOST_PARAMETERS:
         return []
-    found = pd.unique(cells.astype(TEXT, copy=False).astype(object))
-    return [cell for cell in found[:_MOST_PARAMETERS] if cell]
+    distinct = pd.unique(cells.astype(TEXT, copy=False).astype(object))
+    return [cell for cell in distinct[:_MOST_PARAMETERS] if cell]
 
 
 def _worst_flags(columns: list[Text]) -> Text | None:

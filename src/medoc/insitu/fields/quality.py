@@ -70,8 +70,8 @@ class Quality:
         return reasons
 
     def _meanings(self, flags: Flags) -> tuple[NDArray[np.intp], dict[str, str | None]]:
-        codes, found = pd.factorize(self._sheet.columns[flags.column].astype(TEXT).astype(object))
-        return codes, {str(flag): meaning(str(flag), SCHEMES[flags.scheme]) for flag in found}
+        codes, distinct = pd.factorize(self._sheet.columns[flags.column].astype(TEXT).astype(object))
+        return codes, {str(flag): meaning(str(flag), SCHEMES[flags.scheme]) for flag in distinct}
 
     def _read(self, flags: Flags, subject: str) -> Text:
         codes, meanings = self._meanings(flags)
@@ -98,9 +98,9 @@ class Quality:
         return np.array([f"flagged {meant}" if meant else "" for meant in meanings.values()], TEXT)[codes]
 
     @staticmethod
-    def _of_two_meanings(flags: Flags, found: list[str]) -> list[str]:
+    def _of_two_meanings(flags: Flags, distinct: list[str]) -> list[str]:
         """8 is bad to ODV, but estimated to the others. 1 is good, unless the flag is a yes or no."""
-        held = {flag.removesuffix(".0") for flag in found} - {"", "nan"}
+        held = {flag.removesuffix(".0") for flag in distinct} - {"", "nan"}
         if {"0", "8"} <= held <= set("0148"):
             return ["8"]
         return ["1"] if held == {"0", "1"} and "flag" in flags.column.lower() else []

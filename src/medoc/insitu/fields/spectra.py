@@ -56,11 +56,11 @@ def read_reflectance(table: Columns, prefix: str | None = None) -> MeasuredRrs |
         values = read_amounts(table, [table.column(name) for name in bands.values()], REFLECTANCE)
         return _spectra(dict(zip(bands, values, strict=True)), _span(bands), declared_brdf(table), bands)
     for label, brdf in _RADIANCES.items():
-        found = {nm: _normalised(table, name, nm) for nm, name in sets.get(label, {}).items()}
-        if found := {nm: values for nm, values in found.items() if np.isfinite(values).any()}:
+        by_band = {nm: _normalised(table, name, nm) for nm, name in sets.get(label, {}).items()}
+        if by_band := {nm: values for nm, values in by_band.items() if np.isfinite(values).any()}:
             plain: Brdf = "uncorrected" if table.format == "AERONET-OC" else declared_brdf(table)
-            origin = f"{_span({nm: sets[label][nm] for nm in found})} over F0"
-            return _spectra(found, origin, plain if brdf == "unknown" else brdf)
+            origin = f"{_span({nm: sets[label][nm] for nm in by_band})} over F0"
+            return _spectra(by_band, origin, plain if brdf == "unknown" else brdf)
     radiance, irradiance = sets.get("lw", {}), sets.get("es", {})
     if shared := {nm: name for nm, name in radiance.items() if nm in irradiance}:
         names = [*shared.values(), *(irradiance[nm] for nm in shared)]

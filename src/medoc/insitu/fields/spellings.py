@@ -106,18 +106,18 @@ def _day(year: int, month: int, day: int) -> int | None:
 
 def possible_orders(days: Sequence[str]) -> list[DateOrder]:
     """The orders under which every date that can be read at all is a real one."""
-    found = [readings for readings in map(day_readings, days) if readings]
-    return [order for order in DATE_ORDERS if all(order in readings for readings in found)]
+    legible = [readings for readings in map(day_readings, days) if readings]
+    return [order for order in DATE_ORDERS if all(order in readings for readings in legible)]
 
 
 def counted_from(unit: str) -> tuple[int, float] | None:
     """Of a unit such as `days since 1950-01-01`, the seconds in it and those from 1970 to its start."""
-    found = re.search(r"(day|hour|minute|second)s?[ _]since[ _]([^()\[\]]+)", unit.lower())
-    day, clock = split_stamp(found[2].strip()) if found else ("", "")
+    match = re.search(r"(day|hour|minute|second)s?[ _]since[ _]([^()\[\]]+)", unit.lower())
+    day, clock = split_stamp(match[2].strip()) if match else ("", "")
     start, seconds = day_readings(day).get("ymd"), clock_seconds(clock) if clock else 0
-    if not found or start is None or seconds is None:
+    if not match or start is None or seconds is None:
         return None
-    return _SECONDS_IN[found[1]], start * DAY + seconds
+    return _SECONDS_IN[match[1]], start * DAY + seconds
 
 
 def has_zone(cell: str) -> bool:

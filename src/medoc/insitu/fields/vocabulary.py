@@ -24,8 +24,8 @@ class Kind:
     def factor(self, unit: str) -> float | None:
         """What brings values in that unit to this kind's; None if nothing does."""
         for other, worth in ((self.unit, 1.0), *self.equivalents):
-            if (found := ratio(unit, other)) is not None:
-                return found * worth
+            if (conversion := ratio(unit, other)) is not None:
+                return conversion * worth
         return None
 
 
@@ -108,7 +108,7 @@ _METHODS: dict[Method, re.Pattern[str]] = {
 
 def code_of(label: Label) -> str:
     """The column's P01 code, where the file's header maps it to one."""
-    return found[1] if (found := _CODE.search(label.remark)) else ""
+    return match[1] if (match := _CODE.search(label.remark)) else ""
 
 
 def chlorophyll_rank(label: Label) -> int | None:
@@ -137,8 +137,8 @@ def is_divinyl(label: Label) -> bool:
 
 def method_code(label: Label) -> str:
     """The P01 code of a chlorophyll, from its name or the header. Each method has its own."""
-    found = _CHLOROPHYLL_CODE.search(label.stem)
-    return found[0] if found else code_of(label)
+    code = _CHLOROPHYLL_CODE.search(label.stem)
+    return code[0] if code else code_of(label)
 
 
 def method_of(label: Label) -> Method:

@@ -27,17 +27,17 @@ _FURTHEST = 3.5
 
 def columns_named(table: Columns, keys: Iterable[str]) -> list[str]:
     """In the order of the keys, with any zone in the name set aside: `time_local` answers to `time`."""
-    found: dict[str, list[str]] = {}
+    stated: dict[str, list[str]] = {}
     for name in table.labels:
         for spelling in {key(name), key(_LOCAL.sub("", _STATED.sub("", without_units(name))))}:
-            found.setdefault(spelling, []).append(name)
-    return list(dict.fromkeys(name for wanted in keys for name in found.get(wanted, ())))
+            stated.setdefault(spelling, []).append(name)
+    return list(dict.fromkeys(name for wanted in keys for name in stated.get(wanted, ())))
 
 
 def zone_in(words: str) -> float | None:
     """Hours ahead of UTC; NaN if the words only say `local`, and None if they name no zone."""
-    if found := _STATED.search(words):
-        return ZONES[found["zone"].lower()] + _hours(found)
+    if match := _STATED.search(words):
+        return ZONES[match["zone"].lower()] + _hours(match)
     return math.nan if _LOCAL.search(words) else None
 
 
@@ -78,12 +78,12 @@ def seconds_ahead(table: Columns, name: str, needed: NDArray[np.bool_]) -> Float
 
 
 def _zone_in_cell(cell: str) -> float:
-    if found := _STATED.fullmatch(cell):
-        return ZONES[found["zone"].lower()] + _hours(found)
-    found = re.fullmatch(_OFFSET, f"+{cell}" if cell[:1].isdigit() else cell)
-    return _hours(found) if found and abs(_hours(found)) <= 14 else math.nan
+    if match := _STATED.fullmatch(cell):
+        return ZONES[match["zone"].lower()] + _hours(match)
+    match = re.fullmatch(_OFFSET, f"+{cell}" if cell[:1].isdigit() else cell)
+    return _hours(match) if match and abs(_hours(match)) <= 14 else math.nan
 
 
-def _hours(found: re.Match[str]) -> float:
-    hours = float(found["hours"] or 0) + int(found["minutes"] or 0) / 60
-    return hours if found["sign"] == "+" else -hours
+def _hours(match: re.Match[str]) -> float:
+    hours = float(match["hours"] or 0) + int(match["minutes"] or 0) / 60
+    return hours if match["sign"] == "+" else -hours

@@ -50,7 +50,7 @@ def read_text(text: bytes, source: str, skip: int = 0) -> Sheet:
         units = preamble.units or _declared_units(header, preamble.names, source)
         notes = start[: preamble.first_data_row - 1]
         units = units or _units_in_notes(notes, preamble.names)
-        missing += tuple(float(found[1]) for found in map(_MISSING_NOTE.fullmatch, notes) if found)
+        missing += tuple(float(match[1]) for match in map(_MISSING_NOTE.fullmatch, notes) if match)
         names, format, pad_short_rows = preamble.names, _format(preamble.names, header), delimiter != SPACES
     first, plain = list(islice(rows, 1)), None
     if first and delimiter != SPACES:
@@ -93,12 +93,12 @@ def _units_in_notes(notes: list[str], names: list[str]) -> list[str]:
     """From lines above the names, such as `# chl: ng/l` or `# units: UTC, m, ng/l`."""
     told = {}
     for note in notes:
-        if not (found := _NOTE.fullmatch(note.strip(' ,;\t\n"'))):
+        if not (match := _NOTE.fullmatch(note.strip(' ,;\t\n"'))):
             continue
-        if found["name"].lower() in ("unit", "units") and len(listed := _listed(found["unit"])) == len(names):
+        if match["name"].lower() in ("unit", "units") and len(listed := _listed(match["unit"])) == len(names):
             return listed
-        if looks_like_unit(found["unit"]) and not re.search("[,;]", found["unit"]):
-            told[found["name"].casefold()] = found["unit"]
+        if looks_like_unit(match["unit"]) and not re.search("[,;]", match["unit"]):
+            told[match["name"].casefold()] = match["unit"]
     return [told.get(name.casefold(), "") for name in names]
 
 

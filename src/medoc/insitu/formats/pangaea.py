@@ -47,7 +47,7 @@ def read_pangaea(text: bytes, source: str) -> Sheet:
     sheet = read_text(text, source, skip=len(lines))
     columns = dict(sheet.columns)
     descriptions = _descriptions(sections.get("parameter(s)", []), list(columns))
-    doubts = {name: found for name, cells in columns.items() if (found := _take_marks(cells)) is not None}
+    doubts = {name: marks for name, cells in columns.items() if (marks := _take_marks(cells)) is not None}
     _add_events(columns, sections, len(sheet.lines))
     header = {name: " ".join(told) for name, told in sections.items() if name in ("citation", "license")}
     return replace(

@@ -59,7 +59,7 @@ def gather(
         for place, cells in enumerate(columns):
             if any(cells) and (written := "".join(cells)).strip():
                 column = np.array(cells, TEXT)
-                used += np.count_nonzero(column != "")
+                used += int(np.count_nonzero(column != ""))
                 has_blanks = written.split(maxsplit=1) != [written]
                 parts.setdefault(place, []).append(
                     (count, np.strings.strip(column) if has_blanks else column)

@@ -42,7 +42,7 @@ class Pages:
 
     def overview(self, request: Request) -> Response:
         seen = self.observer.observe_with_maps()
-        found = findings(seen)
+        current = findings(seen)
         band = request.query_params.get("band", "443")
         if band not in DRIFT_BANDS:
             raise HTTPException(400, f"Choose one of the bands {', '.join(DRIFT_BANDS)}.")
@@ -60,8 +60,8 @@ class Pages:
         return self._page(
             "overview.html",
             seen=seen,
-            findings=found,
-            verdict=verdict(found),
+            findings=current,
+            verdict=verdict(current),
             first_fill=progress_of(seen),
             front_page=FRONT_PAGE,
             flows=list(dict.fromkeys([*seen.settings.schedules, *seen.last_runs])),

@@ -52,15 +52,14 @@ def protocol_for(
     hours: float | None = None,
 ) -> Protocol:
     """A preset, by its name or the start of it, with the user's changes."""
-    found = (
-        [name.lower()] if name.lower() in PROTOCOLS else [n for n in PROTOCOLS if n.startswith(name.lower())]
-    )
-    if len(found) != 1:
+    typed = name.lower()
+    matching = [typed] if typed in PROTOCOLS else [known for known in PROTOCOLS if known.startswith(typed)]
+    if len(matching) != 1:
         raise UsageError(
             f"Unknown protocol {name!r}; did you mean {nearest(name, PROTOCOLS)}? "
             f"Known: {', '.join(PROTOCOLS)}."
         )
-    preset = PROTOCOLS[found[0]]
+    preset = PROTOCOLS[matching[0]]
     window = preset.window if window is None else window
     if not (1 <= window <= MAX_WINDOW and window % 2):
         raise UsageError(f"--window {window} cannot be used. Give an odd number from 1 to {MAX_WINDOW}.")

@@ -75,19 +75,19 @@ def _granules(source: Path, sensors: Sequence[str]) -> list[Granule]:
     if not source.exists():
         raise UsageError(f"--source {source} does not exist. Give a granule, or a folder of them.")
     if named := identify(source):
-        found = [named]
+        granules = [named]
     elif source.is_file() or source.suffix.upper() == ".SEN3":
         raise UsageError(f"--source {source} cannot be used: {why_no_granule(source)}")
     else:
         listing = list_folder(source)
-        found = listing.granules
+        granules = listing.granules
         for warning in listing.warnings:
             log.warning("%s", warning)
-    found = [granule for granule in found if granule.sensor in (sensors or SENSORS)]
-    if not found:
+    granules = [granule for granule in granules if granule.sensor in (sensors or SENSORS)]
+    if not granules:
         of = f" of {' or '.join(sensors)}" if sensors else ""
         raise UsageError(f"--source {source} holds no Level-2 granule{of}. Give the folder that holds them.")
-    return sorted(found, key=lambda granule: (granule.near_real_time, granule.start, granule.name))
+    return sorted(granules, key=lambda granule: (granule.near_real_time, granule.start, granule.name))
 
 
 def _near_in_time(
@@ -196,8 +196,8 @@ def nearest_pixels(swath: Swath, latitude: Floats, longitude: Floats) -> tuple[R
     tree = KDTree(place(lines, pixels), leafsize=256, balanced_tree=False, compact_nodes=False)
     # Without a bound, each station off the swath would search most of the tree.
     reach = _EARTH_RADIUS_KM * np.radians(_NEARBY)
-    distance, found = tree.query(_on_sphere(latitude, longitude), distance_upper_bound=reach)
-    line, pixel = lines.take(found, mode="clip"), pixels.take(found, mode="clip")
+    distance, nearest = tree.query(_on_sphere(latitude, longitude), distance_upper_bound=reach)
+    line, pixel = lines.take(nearest, mode="clip"), pixels.take(nearest, mode="clip")
     # Within the swath no point lies further from a pixel than that pixel's neighbours on the scan do.
     sides = (np.clip(pixel + step, 0, usable.shape[1] - 1) for step in (-1, 1))
     spacing = np.fmax(*(np.linalg.norm(place(line, side) - place(line, pixel), axis=1) for side in sides))

@@ -58,9 +58,9 @@ def weigh_casts(
     pairs: dict[str, list[tuple[Floats, Floats]]] = {}
     for cast, (depth, chlorophyll) in zip(casts, samples, strict=True):
         pairs.setdefault(cast.cruise, []).append((_at(cast, raw, depth), chlorophyll))
-    calibrations = {cruise: _calibrate(*np.hstack(found)) for cruise, found in pairs.items()}
+    calibrations = {cruise: _calibrate(*np.hstack(of_cruise)) for cruise, of_cruise in pairs.items()}
     if (raw == "chl" or all(has_fluorescence)) and not any(calibrations.values()):
-        count = sum(int(np.isfinite(np.hstack(found)).all(axis=0).sum()) for found in pairs.values())
+        count = sum(int(np.isfinite(np.hstack(of_cruise)).all(axis=0).sum()) for of_cruise in pairs.values())
         raise UsageError(
             f"The fluorescence cannot be calibrated on the {count} bottles within its casts. A cruise "
             f"needs {MIN_PAIRS} or more whose chlorophyll rises with it: give them with --bottles, or in a "

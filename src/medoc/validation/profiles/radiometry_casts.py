@@ -54,7 +54,9 @@ def reduce_cast(cast: Cast, method: Method, housing: Housing | None) -> LightCas
     housing = housing and _under_its_sun(housing, cast)
     bands = []
     for nm in sorted(wavelengths):
-        samples = {name: found for name in (*LIGHTS, "Es") if (found := cast.light(name, nm)) is not None}
+        samples = {
+            name: measured for name in (*LIGHTS, "Es") if (measured := cast.light(name, nm)) is not None
+        }
         if set(samples) - {"Es"}:
             bands.append(reduce_band(nm, cast.column("depth"), cast.column("tilt"), samples, method, housing))
     _explain(cast, bands, method)

@@ -27,8 +27,8 @@ class Folds:
 def split_rows(table: Table, rows: NDArray[np.intp], way: str | None) -> Folds:
     """Folds of those `rows`. Unasked, the way is the first of cruise, date, place and rows that will do."""
     if way is None:
-        found = (_folds(table, rows, way) for way in ("cruise", "date", "place", "rows"))
-        return next(folds for folds in found if folds and folds.groups >= _FEWEST_GROUPS)
+        splits = (_folds(table, rows, way) for way in ("cruise", "date", "place", "rows"))
+        return next(folds for folds in splits if folds and folds.groups >= _FEWEST_GROUPS)
     folds = _folds(table, rows, way)
     if folds is None or folds.groups < 2:
         raise UsageError(

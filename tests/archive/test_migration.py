@@ -16,7 +16,7 @@ from medoc.archive.claims import Claim
 from medoc.archive.dataset import open_archive
 from medoc.archive.days import HeldDays
 from medoc.archive.migration import migrate_store
-from medoc.errors import StoreBusy, StoreError, StoreFull, UsageError
+from medoc.errors import StoreError, StoreFull, UsageError
 from medoc.storage.store import Store
 from support.damage import assert_holds, cut, flip, keys, recorded_key, verify
 from support.days import DAY, after, contents, level_of, open_plain, put_day, shard_key
@@ -47,19 +47,21 @@ def everything(store):
     return found, records
 
 
-def test_the_released_store_migrates_value_for_value(any_store, tmp_path, monkeypatch):
+def test_the_released_store_migrates_value_for_value(any_store, cli, monkeypatch):
     store = Store(any_store)
     unpack_into(store, Path(__file__).with_name("format_1.tar.xz"))
     (before, records), earlier_reader = everything(any_store), open_plain(any_store)
 
-    assert migrate_store(store) == {"rolling": 2, "rep": 1}
+    said = cli("migrate", "--store", any_store).out
+    assert "rolling: 2 days upgraded" in said and "rep: 1 day upgraded" in said
     now, new_records = everything(any_store)
     for old, new in zip(before, now, strict=True):
         xr.testing.assert_equal(old, new)
     assert (new_records, format_of(store), Archive(store).layout().day_offset) == (records, 2, timedelta(0))
     assert open_plain(any_store).indexes["time"][0].date() == date(2024, 5, 20)
     xr.testing.assert_equal(earlier_reader.sel(time=before[1].time), before[1])
-    assert (verify(any_store).damage, migrate_store(store)) == ([], None)
+    assert "both copies are sound" in cli("verify", "--store", any_store).out
+    assert "has format 2 already" in cli("migrate", "--store", any_store).out
 
     later = clock.now() + timedelta(hours=25)
     monkeypatch.setattr(clock, "now", lambda: later)
@@ -111,14 +113,14 @@ def test_a_kill_at_writes_to_s3(s3_store, gateway, writer, monkeypatch):
     assert seen == {(1, 1), (2, 1), (2, 2)}
 
 
-def test_it_refuses_while_an_older_version_writes(any_store):
+def test_it_refuses_while_an_older_version_writes(any_store, cli):
     fill(any_store)
     archive = Archive(any_store)
     with archive.record.lock() if archive.store.is_local else Claim(archive.record, [1]) as claim:
         if not archive.store.is_local:
             claim.take()
-        with pytest.raises(StoreBusy, match="Another run is writing"):
-            migrate_store(archive.store)
+        result = cli("migrate", "--store", any_store)
+    assert (result.status, "Another run is writing" in result.err) == (1, True), result
     assert format_of(any_store) == 1
 
 

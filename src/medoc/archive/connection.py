@@ -138,5 +138,8 @@ def explain(error: Exception) -> str:
         return "the server does not answer. Check that it runs, and AWS_ENDPOINT_URL; then run again."
     if "service error" in text and re.search(r"Authorization|Signature|Redirect|AccessDenied", text):
         return "the server refuses Icechunk's client. Check AWS_REGION and the keys; then run again."
+    if "service error" in text and "error writing object" in text:
+        # A bucket that is nearly at its quota still takes the small write that asks for the reason.
+        return "the server refused a write. Check its free space and the bucket's quota; then run again."
     cause = " ".join(re.sub(r"^\s*[x×|│`├╰][->─▶]* ", "", text.partition("context:")[0], flags=re.M).split())
     return f"{cause[:300].rstrip('. |')}. Run again; if it lasts, run `medoc verify --repair`."

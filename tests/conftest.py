@@ -1,16 +1,28 @@
 """Fixtures for every test. No test may reach past this machine, or read the settings of whoever runs it."""
 
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 pytest_plugins = ["support.lines", "support.prefect_server", "support.s3"]
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("seeded")
+# Hypothesis also draws from the constants in whichever of our modules are loaded, so its examples would
+# depend on the tests that ran before. It has no setting against that.
+providers.is_local_module_file = lambda path: False
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 NOBODY_LISTENS = "http://127.0.0.1:9"
@@ -35,6 +47,20 @@ def _closed_world(tmp_path_factory):
         patch.setenv("NETRC", str(home / ".netrc"))
         patch.setenv("XDG_CACHE_HOME", str(home / "cache"))
         yield
+
+
+@pytest.fixture(autouse=True)
+def _no_host_remembered():
+    """A process remembers logins and speeds by address, and a server may get the port of an earlier one."""
+    for name, memories in {
+        "earthdata": ["_visit", "_warn_once_a_day"],
+        "eumetsat": ["_tokens"],
+        "http": ["latencies", "_kept_session"],
+        "parts_or_whole": ["_speeds", "_efforts", "_read_in_parts"],
+    }.items():
+        if module := sys.modules.get(f"medoc.providers.{name}"):
+            for memory in (getattr(module, attribute) for attribute in memories):
+                memory.cache_clear() if callable(memory) else memory.clear()
 
 
 @pytest.fixture(scope="session")

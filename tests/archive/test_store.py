@@ -1,7 +1,6 @@
 """Small objects, and stores that cannot be used."""
 
 import pickle
-import socket
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
@@ -152,18 +151,13 @@ def test_a_folder_that_cannot_be_written(store, writer):
     assert contents(store) == before
 
 
-def closed_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return f"http://127.0.0.1:{listener.getsockname()[1]}"
-
-
 @pytest.mark.parametrize(
     ("variables", "cause"),
     [
         ({"AWS_SECRET_ACCESS_KEY": "wrong-secret"}, "refused the keys"),
         ({"AWS_ACCESS_KEY_ID": "nobody"}, "refused the keys"),
         ({"AWS_ACCESS_KEY_ID": "", "AWS_SECRET_ACCESS_KEY": ""}, "no S3 keys"),
-        ({"AWS_ENDPOINT_URL": closed_port()}, "does not answer"),
+        ({"AWS_ENDPOINT_URL": "http://127.0.0.1:9"}, "does not answer"),
         ({"AWS_ENDPOINT_URL": "127.0.0.1:9"}, "http://host:port"),
     ],
 )

@@ -4,6 +4,7 @@ from datetime import date, timedelta
 
 import pytest
 
+from medoc import clock
 from medoc.archive.reports import last_runs
 from medoc.storage.store import Store
 from support.lines import AQUA, DAY, NOAA20, files_of, plain_day
@@ -137,8 +138,10 @@ def test_a_revised_granule_makes_the_day_again_and_a_withdrawn_one_does_not(oper
 
 def test_the_report_and_prefect_show_the_steps(operator):
     from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import ArtifactFilter
 
     name = operator.deliver(AQUA, date(2024, 5, 20), nrt=True).name
+    began = clock.now()
     (day,) = operator.run("nrt", date(2024, 5, 20)).days
     assert set(day.seconds) == {
         "search",
@@ -151,8 +154,8 @@ def test_the_report_and_prefect_show_the_steps(operator):
         "check",
     }
     with get_client(sync_client=True) as client:
-        artifacts = client.read_artifacts()
-    (markdown,) = [one.data for one in artifacts if one.key == "nrt-2024-05-20"]
+        artifacts = client.read_artifacts(artifact_filter=ArtifactFilter(key={"any_": ["nrt-2024-05-20"]}))
+    (markdown,) = [artifact.data for artifact in artifacts if artifact.created >= began]
     assert "data:image/png;base64,iVBOR" in markdown
     assert name.replace("_", "&#95;") in markdown
 

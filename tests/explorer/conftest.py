@@ -49,6 +49,7 @@ def page(tab):
     tab.set_viewport_size({"width": 1100, "height": 700})
     yield tab
     tab.goto("about:blank")
+    tab.unroute_all(behavior="ignoreErrors")
     for event, listener in listeners.items():
         tab.remove_listener(event, listener)
     assert faults == []

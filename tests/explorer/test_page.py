@@ -24,7 +24,6 @@ from support.explorer import served
 from support.explorer_page import assert_painted, on_screen, shared, wait_for_map
 
 pytestmark = pytest.mark.system
-expect.set_options(timeout=60_000)
 
 FIRST, SECOND = date(2024, 5, 25), date(2024, 5, 26)
 BOX = Box(14.6, 36.0, 16.4, 37.2)

@@ -14,11 +14,10 @@ from medoc.archive.archive import Archive
 from medoc.archive.withdrawal import restore_days, withdraw_days
 from support.access import ALBORAN, CLOUDY, ROLLING, SEA, build_archive, known_maps
 from support.explorer import served
-from support.explorer_page import assert_painted, on_screen, shared, wait_for_map
+from support.explorer_page import assert_painted, expect_once, go_back, on_screen, shared, wait_for_map
 from support.following import fill
 
 pytestmark = pytest.mark.system
-expect.set_options(timeout=60_000)
 
 DAY = date(2024, 5, 25)
 VIEW = "view={},{},11".format(*SEA)
@@ -56,10 +55,10 @@ def test_back_undoes_each_choice_and_forward_makes_it_again(explorer, page):
     page.mouse.click(*on_screen(page, *SEA))
     expect(page.locator("#reading")).to_contain_text("KD490 on 20 May 2024")
 
-    page.go_back()
+    go_back(page)
     expect(page.locator("#point")).to_be_hidden()
     for tiles in (f"/rep/KD490/{DAY}/11/", f"/rolling/KD490/{DAY}/11/", f"/rolling/CHL/{DAY}/10/"):
-        page.go_back()
+        go_back(page)
         wait_for_map(page, tiles)
     expect(page.get_by_label("Variable", exact=True)).to_have_value("CHL")
     expect(page.get_by_label("Series", exact=True)).to_have_value("rolling")
@@ -122,11 +121,13 @@ def test_a_refused_colour_limit_gets_its_reason_and_the_old_value(explorer, page
 def test_it_recovers_from_a_lost_network_and_tells_of_it_once(explorer, page):
     page.goto(f"{explorer}?date={DAY}&{VIEW}&{POINT}")
     wait_for_map(page, f"/{DAY}/")
-    page.route("**/*", lambda route: route.abort())  # as a tunnel that drops: the browser is still online
+    # As a tunnel that drops: the browser is still online. Removing the route could strand a request in it.
+    is_down = True
+    page.route("**/*", lambda route: route.abort() if is_down else route.continue_())
     page.get_by_role("button", name="Next day").click()
     expect(page.locator("#notice")).to_contain_text("its gaps are not cloud. The service does not answer")
-    assert page.locator("body").inner_text().count("does not answer") == 1
-    page.unroute_all()
+    expect_once(page, "does not answer")
+    is_down = False
     expect(page.locator("#notice")).to_be_empty()
     expect(page.locator("#reading")).to_contain_text(f"{value_at_sea(date(2024, 5, 26)):.3g} mg")
     wait_for_map(page, "/2024-05-26/")
@@ -138,7 +139,7 @@ def test_back_without_a_network_says_so_and_arrives_once_there_is_one(explorer, 
     page.get_by_label("Series", exact=True).select_option("gapfree")
     wait_for_map(page, f"/gapfree/CHL/{DAY}/")
     page.context.set_offline(True)
-    page.go_back()
+    go_back(page)
     expect(page.locator("#notice")).to_contain_text("does not answer")
     expect(page.locator(".data")).to_have_count(0)
     page.context.set_offline(False)
@@ -147,16 +148,19 @@ def test_back_without_a_network_says_so_and_arrives_once_there_is_one(explorer, 
 
 def test_a_day_that_is_withdrawn_is_not_drawn_again_from_the_browsers_memory(store, explorer, page):
     page.goto(f"{explorer}?date={DAY}&{VIEW}")
+    # A page that is hidden does not ask for the list of days by the clock, which would also tell it.
+    page.evaluate("Object.defineProperty(document, 'hidden', { value: true, configurable: true }).hidden")
     wait_for_map(page, f"/{DAY}/")
     page.get_by_role("button", name="Next day").click()
     wait_for_map(page, "/2024-05-26/")
     withdraw_days(Archive(store), DAY, DAY, "stripes")
     try:
         page.get_by_label("Day", exact=True).fill(str(DAY))
-        expect(page.locator("#notice")).to_contain_text("25 May 2024 is withdrawn", timeout=10_000)
+        expect(page.locator("#notice")).to_contain_text("25 May 2024 is withdrawn")
         expect(page.locator(".data")).to_have_count(0)
     finally:
         restore_days(Archive(store), [DAY])
+    page.evaluate("delete document.hidden")
     page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
     wait_for_map(page, f"/{DAY}/")
 
@@ -200,7 +204,7 @@ def test_a_point_beyond_the_archive_gets_one_error(explorer, page):
         page.goto(f"{explorer}?date={DAY}&point=40,10")
     expect(page.locator("body")).to_contain_text("outside the archive")
     expect(page.locator("#history")).to_be_hidden()
-    assert page.locator("body").inner_text().count("outside the archive") == 1
+    expect_once(page, "outside the archive")
 
 
 def test_a_phone_has_room_for_the_menus_names(explorer, page):

@@ -1,7 +1,6 @@
 import shutil
 import socket
 
-import httpx
 import pytest
 
 from medoc import clock
@@ -10,6 +9,7 @@ from medoc.service.dashboard.app import create_app
 from medoc.service.serve import serving
 from medoc.settings import Settings
 from support.operations import NOW
+from support.service import client_of
 
 
 @pytest.fixture(autouse=True)
@@ -47,7 +47,9 @@ def browse(observer, monkeypatch):
     # However busy the machine, a probe sees what the test has just done.
     monkeypatch.setattr("medoc.service.dashboard.app._PROBE_SECONDS", 120)
     app = create_app(observer, "http://127.0.0.1:4200")
-    with socket.create_server(("127.0.0.1", 0)) as listener, serving(app, listener):
-        address = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        with httpx.Client(base_url=address, timeout=120, trust_env=False) as client:
-            yield client
+    with (
+        socket.create_server(("127.0.0.1", 0)) as listener,
+        serving(app, listener),
+        client_of(listener) as client,
+    ):
+        yield client

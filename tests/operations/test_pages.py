@@ -22,7 +22,6 @@ from support.operations import AQUA, NOW, PACE, ago, publish, report_run
 from support.service import child_environment, chromium
 
 pytestmark = pytest.mark.system
-expect.set_options(timeout=60_000)
 
 EARLIER = NOW - timedelta(hours=2)
 
@@ -57,8 +56,12 @@ def visit(tab, browse):
         return tab
 
     tab.set_viewport_size({"width": 1280, "height": 1000})
+    # A map's request begins a reading of the store, which the next page would share, though the test has
+    # changed the store meanwhile.
+    tab.route(re.compile(r"\.png"), lambda route: route.abort())
     yield go
     tab.goto("about:blank")
+    tab.unroute_all(behavior="ignoreErrors")
 
 
 @pytest.fixture
@@ -182,6 +185,7 @@ def test_on_a_phone_the_calendars_days_have_dates_and_can_be_tapped(store, visit
     for age in (1, 200):
         publish(store, ago(age))
     report_run(store, "nrt", 1, notes=["AQUA_MODIS.20250614T120000.L2.OC.NRT.nc " * 2])
+    tab.unroute_all()  # the map must fit too
     tab.set_viewport_size({"width": 360, "height": 740})
     page = visit()
     page.wait_for_load_state()

@@ -11,7 +11,7 @@ from filelock import FileLock
 from medoc.service import addresses
 from medoc.service.environment import environment, prefect_ui, state_folder
 from medoc.settings import Settings, load_settings
-from support.service import free_ports
+from support.ports import free_ports
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 from medoc.errors import GranuleError, LoginError, ProviderError, RunStopped
 from medoc.granules import parse_name
 from medoc.grid import Box, Grid
-from medoc.providers import earthdata, http, parts_or_whole
+from medoc.providers import earthdata
 from medoc.providers.download import Parts, fetch
 from medoc.providers.parts_or_whole import WHOLE, note_speed
 from medoc.providers.ranges import PartialCopy
@@ -35,18 +35,6 @@ def files(tmp_path_factory):
         sensor: write_nasa_file(folder, aim(sensor, DAY, box), scene, box, False, other_products=True)
         for sensor, box in TALL.items()
     }
-
-
-@pytest.fixture(autouse=True)
-def _nothing_measured_yet():
-    """A process remembers each host's speed, and an earlier test's provider may have had the same port."""
-    for memory in (
-        parts_or_whole._speeds,
-        parts_or_whole._efforts,
-        parts_or_whole._read_in_parts,
-        http.latencies,
-    ):
-        memory.clear()
 
 
 @pytest.fixture

@@ -5,7 +5,6 @@ import warnings
 from contextlib import contextmanager
 from io import BytesIO
 
-import httpx
 import numpy as np
 from PIL import Image
 from rasterio.warp import transform
@@ -14,6 +13,7 @@ from medoc.monitoring.observer import Observer
 from medoc.service.dashboard.app import create_app
 from medoc.service.serve import serving
 from medoc.settings import Settings
+from support.service import client_of
 
 HALF_EQUATOR = 20037508.342789244
 CAPABILITIES = "/wmts/1.0.0/WMTSCapabilities.xml"
@@ -22,10 +22,12 @@ CAPABILITIES = "/wmts/1.0.0/WMTSCapabilities.xml"
 @contextmanager
 def served(store, **settings):
     app = create_app(Observer(Settings(store=str(store), **settings), patience_seconds=120))
-    with socket.create_server(("127.0.0.1", 0)) as listener, serving(app, listener):
-        address = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        with httpx.Client(base_url=address, timeout=120, trust_env=False, verify=False) as client:
-            yield client
+    with (
+        socket.create_server(("127.0.0.1", 0)) as listener,
+        serving(app, listener),
+        client_of(listener) as client,
+    ):
+        yield client
 
 
 def tile_at(latitude, longitude, zoom):

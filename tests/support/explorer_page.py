@@ -8,6 +8,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from support.explorer import assert_coloured, tile_at
+from support.service import wait_for
 
 
 def wait_for_map(page, part):
@@ -18,14 +19,28 @@ def wait_for_map(page, part):
     expect(page.locator(".leaflet-zoom-anim, .data img:not(.leaflet-tile-loaded)")).to_have_count(0)
 
 
-def shared(page, name):
-    """A parameter of the page's address, once that has caught up with what is shown.
+def _address(page):
+    """The page's address, once that has caught up with what is shown.
 
     The page rewrites its address at most every 150 ms. Timers fire in order, so a longer one of the
     page's own comes after that, however busy the machine is.
     """
-    address = page.evaluate("new Promise((done) => setTimeout(() => done(location.href), 200))")
-    return parse_qs(urlsplit(address).query)[name][0]
+    return page.evaluate("new Promise((done) => setTimeout(() => done(location.href), 200))")
+
+
+def shared(page, name):
+    return parse_qs(urlsplit(_address(page)).query)[name][0]
+
+
+def go_back(page):
+    """A choice enters the history only when the address is rewritten."""
+    _address(page)
+    page.go_back()
+
+
+def expect_once(page, words):
+    """Each part of the page drops its own message when it learns that another has told the same."""
+    wait_for(lambda: page.locator("body").inner_text().count(words) == 1, f"{words!r} to stand once")
 
 
 def on_screen(page, latitude, longitude):

@@ -10,6 +10,7 @@ from medoc.simulator.scene import Scene
 from support.service import get
 
 BAY = Box(12.6, 45.1, 12.9, 45.3)
+FILLING = "Filling the store"
 # NASA's reflectance is made to differ from Copernicus's, as it does at sea.
 GREENER = Scene(bias={"MODIS-Aqua": lambda latitude, longitude, day, nm: 1.05 if nm > 520 else 1.0})
 
@@ -25,5 +26,5 @@ def offer(provider, folder, first, box=BAY, recent_days=14, scene=None):
 
 def stages_shown(dashboard):
     """Each stage's state on the front page. There are none once the store is filled."""
-    page = get(dashboard).raise_for_status().text.partition("Filling the store")[2].partition("</section>")[0]
+    page = get(dashboard).raise_for_status().text.partition(FILLING)[2].partition("</section>")[0]
     return dict(re.findall(r"<td>([^<]+)</td>\s*<td[^>]*>(\w+)</td>", page))

@@ -2,6 +2,7 @@
 
 import re
 import threading
+import time
 
 from support.s3_gateway import CUT
 
@@ -23,8 +24,12 @@ def meanwhile(gateway, part, action, then=lambda: None):
 
 
 def kill_at_request(gateway, process, number, skipped=None):
-    """Kill it as its `number`th write arrives. Like writes in a row, such as the manifests, count as one."""
-    lock, kinds, dead = threading.Lock(), [], []
+    """Kill it as its `number`th write arrives. Like writes in a row, such as the manifests, count as one.
+
+    The requests that came before are answered first, so that none lands while the test looks at the store.
+    """
+    lock, kinds, dead, passed = threading.Lock(), [], [], []
+    gateway.requests.clear()
 
     def before(method, path):
         with lock:
@@ -33,7 +38,13 @@ def kill_at_request(gateway, process, number, skipped=None):
             if counts and not dead and kinds[-1:] != [kind]:
                 kinds.append(kind)
                 if len(kinds) > number:
+                    deadline = time.monotonic() + 120
+                    while len(gateway.requests) < len(passed) and time.monotonic() < deadline:
+                        time.sleep(0.005)
                     dead.append(process.kill())
-            return CUT if dead else None
+            if dead:
+                return CUT
+            passed.append(path)
+            return None
 
     gateway.before = before

@@ -14,7 +14,8 @@ from pathlib import Path
 
 import yaml
 
-from support.service import ROOT, Process, child_environment, free_ports
+from support.ports import free_ports
+from support.service import ROOT, Process, child_environment
 
 # With characters that would break an address or a shell line, were one built from them.
 PASSWORDS = ("POSTGRES_PASSWORD", "PREFECT_PASSWORD", "GRAFANA_PASSWORD", "S3_SECRET_KEY")

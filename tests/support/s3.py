@@ -3,25 +3,20 @@
 import itertools
 import os
 import signal
-import socket
 import subprocess
 import sysconfig
 import time
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
+
+from support.ports import free_ports
 
 BUCKET = "medoc"
 KEYS = {"AWS_ACCESS_KEY_ID": "test-key", "AWS_SECRET_ACCESS_KEY": "test-secret-0123456789"}
 _PORTS = ["master.port", "volume.port", "filer.port", "s3.port", "admin.port"]
 _prefixes = itertools.count()
-
-
-def _free_ports(count):
-    with ExitStack() as stack:
-        sockets = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [one.getsockname()[1] for one in sockets]
 
 
 def _wait_for_bucket(variables, server, log):
@@ -51,7 +46,7 @@ def _wait_for_bucket(variables, server, log):
 def running_s3(folder):
     """Start a server with the bucket BUCKET, and give the AWS_* variables that reach it."""
     names = [*_PORTS, *(f"{name}.grpc" for name in _PORTS)]
-    ports = dict(zip(names, _free_ports(len(names)), strict=True))
+    ports = dict(zip(names, free_ports(len(names)), strict=True))
     variables = KEYS | {
         "AWS_ENDPOINT_URL": f"http://127.0.0.1:{ports['s3.port']}",
         "AWS_REGION": "us-east-1",

@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
+from support.ports import free_ports
+
 Request = namedtuple("Request", "method path sent received")
 CUT, FULL, LOSE_ANSWER, BUSY = "cut", "full", "lose answer", "busy"
 # A write with that header is never refused, as by a server that ignores it.
@@ -101,7 +103,8 @@ class Bursts:
 @contextmanager
 def gateway_to(endpoint, tls=None):
     """Give a server with `.url`, `.requests` (those passed on) and `.before`."""
-    with _Gateway(("127.0.0.1", 0), _Relay) as server:
+    # A worker process outlives its test, and remembers the region of each address.
+    with _Gateway(("127.0.0.1", *free_ports(1)), _Relay) as server:
         server.target, server.requests = urlsplit(endpoint).netloc, []
         if tls:
             server.socket = tls.wrap_socket(server.socket, server_side=True)

@@ -3,7 +3,6 @@
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import sysconfig
 import time
@@ -13,6 +12,9 @@ from pathlib import Path
 import httpx
 import psutil
 
+from medoc import clock
+from support.ports import free_ports
+
 ROOT = Path(__file__).parents[2]
 BIN = Path(sysconfig.get_path("scripts"))
 PATIENCE_SECONDS = 300
@@ -20,20 +22,6 @@ REBOUND = "rebound.test"
 NO_SCHEDULES = {f"MEDOC_{flow}_SCHEDULE": "off" for flow in ("NRT", "DT", "RETENTION", "VERIFY")}
 NO_SCHEDULES |= {"MEDOC_GAPFILL_FOLLOWS_LINES": "false"}
 _FINAL = {"COMPLETED", "FAILED", "CRASHED", "CANCELLED"}
-_handed_out = set()
-
-
-def free_ports(count):
-    """From below the range of outgoing connections, which could take a port before its server starts."""
-    ports = []
-    for port in range(20000 + os.getpid() % 100 * 100, 32000):
-        if port not in _handed_out:
-            _handed_out.add(port)
-            with suppress(OSError), socket.create_server(("127.0.0.1", port)):
-                ports.append(port)
-            if len(ports) == count:
-                break
-    return ports
 
 
 def wait_for(condition, what):
@@ -49,6 +37,22 @@ def wait_for(condition, what):
 
 def get(url, **options):
     return httpx.get(url, timeout=120, trust_env=False, **options)
+
+
+def client_of(listener):
+    """It keeps no connection, since the server may close an idle one just as a request sets out on it."""
+    return httpx.Client(
+        base_url=f"http://127.0.0.1:{listener.getsockname()[1]}",
+        limits=httpx.Limits(max_keepalive_connections=0),
+        timeout=120,
+        trust_env=False,
+        verify=False,  # there is no TLS, and loading the certificates is slow
+    )
+
+
+def far_off_schedule():
+    """A daily schedule that starts no run during a test, whatever the hour."""
+    return f"0 {(clock.now().hour + 12) % 24} * * *"
 
 
 def child_environment(folder, variables=()):
@@ -154,8 +158,7 @@ class Prefect:
         return self.call("GET", f"/flow_runs/{run}")["state"]
 
     def ending(self, run):
-        wait_for(lambda: self.state(run)["type"] in _FINAL, "the run to end")
-        return self.state(run)
+        return wait_for(lambda: (state := self.state(run))["type"] in _FINAL and state, "the run to end")
 
     def task_names(self, run):
         """Those of the run and of its days."""
@@ -191,7 +194,7 @@ class Service(Process):
 @contextmanager
 def chromium():
     """A page in a browser that can reach this machine alone. The name REBOUND leads there too."""
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
     flags = [
         "--disable-background-networking", "--disable-component-update", "--disable-gpu", "--disable-quic",
@@ -204,4 +207,5 @@ def chromium():
         stack.callback(browser.close)
         page = browser.new_page(viewport={"width": 1280, "height": 1000}, timezone_id="Europe/Rome")
         page.set_default_timeout(PATIENCE_SECONDS * 1000 / 2)
+        expect.set_options(timeout=PATIENCE_SECONDS * 1000 / 2)
         yield page

@@ -53,7 +53,8 @@ class Week:
             return send(request, holding, body)
 
         self.provider.send = send_when_allowed
-        self._next_day = clock.today() - timedelta(days=1)
+        self.today = clock.today()  # which stays, though midnight may pass
+        self._next_day = self.today - timedelta(days=1)
 
     @property
     def variables(self):
@@ -152,14 +153,14 @@ def refused_token(week):
 def lost_shard(week):
     chunks = week.disk.from_outside / "store/l3.zarr/CHL"
     next(path for path in chunks.rglob("*") if path.is_file() and path.name != "zarr.json").unlink()
-    title = f"The map of {clock.today() - timedelta(days=1)} cannot be drawn"
+    title = f"The map of {week.today - timedelta(days=1)} cannot be drawn"
     assert f"medoc verify --repair --store={week.store}`" in week.expect(["Action needed", title], title)
     week.command("verify", "--repair")
     week.expect(WELL, f"{title} (cleared)")
 
 
 def stalled_sensor(week):
-    day, folder = clock.today() - timedelta(days=1), week.folder / "granules"
+    day, folder = week.today - timedelta(days=1), week.folder / "granules"
     week.provider.add(granule(folder, AQUA, day), granule(folder, NOAA20, day - timedelta(days=200)))
     assert week.run("dt") == "COMPLETED"
     message = week.expect(["Needs a look", f"{NOAA20} has stalled"], f"{NOAA20} has stalled")
@@ -170,7 +171,7 @@ def stalled_sensor(week):
 
 
 def restart_of_prefects_server(week):
-    days = [clock.today() - timedelta(days=age) for age in (4, 3, 2)]
+    days = [week.today - timedelta(days=age) for age in (4, 3, 2)]
     week.provider.add(
         *(granule(week.folder / "granules", one, day) for day in days for one in (AQUA, NOAA20))
     )

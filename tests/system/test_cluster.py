@@ -13,7 +13,8 @@ import medoc
 from medoc.archive.days import HeldDays
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.provider import LocalProvider
-from support.service import BIN, PATIENCE_SECONDS, Process, free_ports
+from support.ports import free_ports
+from support.service import BIN, PATIENCE_SECONDS, Process
 
 pytestmark = pytest.mark.system
 

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import pytest
 import medoc
 from medoc.archive.days import HeldDays
 from support.lines import AQUA, BBOX, DAY, NOAA20, granule, plain_day
+from support.service import is_running, wait_for
 
 pytestmark = pytest.mark.system
 
@@ -38,12 +40,10 @@ def finish(process, status=0):
     """Its stdout. The pipes close only when every child has ended too."""
     out, err = process.communicate(timeout=300)
     assert (process.returncode, "Traceback" in err) == (status, False), err
-    for other in psutil.process_iter(["status"]):
-        try:
-            if other.info["status"] != psutil.STATUS_ZOMBIE and os.getsid(other.pid) == process.pid:
-                other.wait(10)
-        except ProcessLookupError:
-            pass
+    for other in psutil.process_iter():
+        with suppress(ProcessLookupError):
+            if os.getsid(other.pid) == process.pid:
+                wait_for(lambda other=other: not is_running(other), "every process to end")
     return out
 
 
@@ -72,6 +72,7 @@ def test_a_stopped_range_leaves_no_process_and_resumes(tmp_path, blow, status):
     run.send_signal(blow)
     finish(run, status)
     made = HeldDays(str(store)).summaries
+    print("MADE", len(made))
     assert 0 < len(made) < 8
     assert f"{len(made)} day" in finish(start(*command))
     held = HeldDays(str(store)).summaries
@@ -94,7 +95,7 @@ def test_a_stopped_command_leaves_no_run_running_and_no_temporary_folder(tmp_pat
         variables={"PREFECT_API_URL": prefect_api, "TMPDIR": str(tmp_path / "tmp")},
     )
     next(line for line in run.stderr if "to make" in line)
-    (worker,) = psutil.Process(run.pid).children()
+    (worker,) = wait_for(psutil.Process(run.pid).children, "its worker")
     worker.suspend()  # so that the day cannot end
     named = FlowRunFilter(name={"like_": str(day)})
     with get_client(sync_client=True) as client:
@@ -114,9 +115,12 @@ def test_ctrl_c_stops_a_run_whichever_of_its_threads_the_kernel_gives_it_to(tmp_
     run = start("run", "dt", "--source", tmp_path / "in", "--store", tmp_path / "store", BBOX, workers=1)
     next(line for line in run.stderr if "to make" in line)
     command = psutil.Process(run.pid)
-    command.children()[0].suspend()  # so that the day cannot end
+    wait_for(command.children, "its worker")[0].suspend()  # so that the day cannot end
     time.sleep(1)  # for the main thread to settle into its wait
-    os.kill(command.threads()[-1].id, signal.SIGINT)  # Linux prefers the thread that is named
+    for thread in reversed(command.threads()):
+        with suppress(ProcessLookupError):  # it has just ended
+            os.kill(thread.id, signal.SIGINT)  # Linux prefers the thread that is named
+            break
     finish(run, 130)
 
 

@@ -10,8 +10,9 @@ import medoc
 from medoc import clock
 from medoc.grid import Box
 from medoc.simulator.provider import LocalProvider
-from support.first_fill import offer, stages_shown
-from support.service import BIN, Process, free_ports, get
+from support.first_fill import FILLING, offer, stages_shown
+from support.ports import free_ports
+from support.service import BIN, Process, far_off_schedule, get
 
 pytestmark = pytest.mark.system
 COVE = Box(12.6, 45.1, 12.7, 45.2)
@@ -31,17 +32,22 @@ def test_setup_and_serve_lead_to_a_trend_and_an_anomaly(tmp_path, cli, monkeypat
         command = [BIN / "medoc", "serve", "--port", port, "--dashboard-port", dashboard_port]
         # Filling three years' gaps would double the time, and follows any series in the same way.
         variables = {"MEDOC_WATCH_SECONDS": "3", "MEDOC_GAPFILL_FOLLOWS_LINES": "false"}
+        for flow in ("REP", "NRT", "DT", "RETENTION", "VERIFY"):
+            variables[f"MEDOC_{flow}_SCHEDULE"] = far_off_schedule()
         with Process(command, folder, variables) as service:
             history = f"History from {first.year}"
             service.wait_for(lambda: stages_shown(dashboard).get(history) == "running", "the history")
-            service.wait_for(lambda: stages_shown(dashboard).get("The newest days") == "done", "NRT")
-            service.wait_for(lambda: stages_shown(dashboard).get(history) == "done", "the history's end")
-            service.wait_for(
-                lambda: stages_shown(dashboard).get("Climatology") in ("done", None), "calibrate"
+            for stage in ("The newest days", history, "Climatology"):
+                # When the last stage ends, the page lists none.
+                service.wait_for(
+                    lambda stage=stage: stages_shown(dashboard).get(stage, "done") == "done", stage
+                )
+            # Nor does it while the store is slow to answer, but then it has no newest day either.
+            front_page = service.wait_for(
+                lambda: "Newest day:" in (text := get(dashboard).text) and FILLING not in text and text,
+                "the last stage",
             )
-            service.wait_for(lambda: not stages_shown(dashboard), "the last stage")
-            front_page = get(dashboard).text
-            assert "Newest day:" in front_page and "made with other settings" not in front_page
+            assert "made with other settings" not in front_page
 
     ratio = medoc.compare().ratio[0]
     assert ratio > 1.1  # the simulated NASA reads greener

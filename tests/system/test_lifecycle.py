@@ -12,7 +12,7 @@ from datetime import timedelta
 import pytest
 
 from medoc import clock
-from support.service import Service, get, is_running, wait_for
+from support.service import Service, far_off_schedule, get, is_running, wait_for
 
 pytestmark = pytest.mark.system
 
@@ -22,11 +22,10 @@ FLOWS = ("nrt", "dt", "rep", "backfill", "reprocess", "retention", "calibrate", 
 @pytest.fixture(scope="module")
 def variables():
     """A catalogue that never answers keeps a run going for as long as a test needs it."""
-    far_off = clock.now() + timedelta(hours=12)
     with socket.create_server(("127.0.0.1", 0)) as mute:
         yield {
             "MEDOC_CMR_URL": f"http://127.0.0.1:{mute.getsockname()[1]}",
-            "MEDOC_RETENTION_SCHEDULE": f"0 {far_off.hour} * * *",
+            "MEDOC_RETENTION_SCHEDULE": far_off_schedule(),
             "MEDOC_SENSORS": "PACE",
             "MEDOC_WORKERS": "1",
             "TZ": "Europe/Rome",

@@ -13,10 +13,9 @@ from medoc.simulator.outside_files import write_light, write_temperature
 from medoc.simulator.provider import LocalProvider
 from support.explorer_page import wait_for_map
 from support.other_site import assert_other_sites_are_kept_out
-from support.service import PATIENCE_SECONDS, REBOUND, Service, chromium, get, is_running, wait_for
+from support.service import REBOUND, Service, chromium, get, is_running, wait_for
 
 pytestmark = pytest.mark.system
-expect.set_options(timeout=PATIENCE_SECONDS * 1000 / 2)
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +37,13 @@ def service(tmp_path_factory, granules, days):
 def page(service):
     with chromium() as page:
         yield page
+
+
+def open_dashboard(page, service, saying):
+    """The page shows a reading of the store that may be some seconds old, and does not renew it."""
+    wait_for(lambda: saying in get(service.dashboard).text, f"the dashboard to say {saying!r}")
+    page.goto(service.dashboard)
+    expect(page.get_by_text(saying).first).to_be_visible()
 
 
 def submit_backfill(page, service, line, start, end):
@@ -65,8 +71,7 @@ def test_the_form_refuses_a_reversed_or_future_range(service, page, days):
 
 def test_a_backfill_from_the_form_puts_its_day_on_the_dashboard(service, page, days):
     day, prefect = days[1], service.prefect
-    page.goto(service.dashboard)
-    expect(page.get_by_text("The archive holds no day yet")).to_be_visible()
+    open_dashboard(page, service, "The archive holds no day yet")
 
     submit_backfill(page, service, "dt", day, day)
     [run] = wait_for(lambda: prefect.runs("backfill"), "the form to make a run")
@@ -87,11 +92,12 @@ def test_a_backfill_from_the_form_puts_its_day_on_the_dashboard(service, page, d
 
     requested = []
     page.on("request", lambda request: requested.append(request.url))
-    page.goto(service.dashboard)
+    open_dashboard(page, service, "All is well")
     expect(page.get_by_role("heading", name="All is well")).to_be_visible()
-    assert page.get_by_alt_text(f"Chlorophyll on {day}").evaluate("image => image.naturalWidth") > 0
+    expect(page.get_by_alt_text(f"Chlorophyll on {day}")).not_to_have_js_property("naturalWidth", 0)
     page.get_by_title(f"{day}: DT").click()
     expect(page.get_by_text("AQUA_MODIS").first).to_be_visible()
+    page.wait_for_load_state()
     assert [url for url in requested if url.startswith("http") and "//127.0.0.1:" not in url] == []
     assert get(f"{service.dashboard}/freshness").status_code == 200
 
@@ -106,7 +112,7 @@ def test_gapfill_follows_the_backfill_by_itself(service, page, days):
     [run] = wait_for(lambda: service.prefect.runs("gapfill"), "gapfill to be started")
     assert service.prefect.ending(run["id"])["type"] == "COMPLETED"
     wait_for(lambda: get(f"{service.dashboard}/gapfree/{days[1]}").status_code == 200, "the gap-free day")
-    page.goto(service.dashboard)
+    open_dashboard(page, service, "All is well")
     expect(page.get_by_role("heading", name="All is well")).to_be_visible()
     page.get_by_alt_text(f"The gap-free map of {days[1]}").click()
     expect(page.get_by_role("heading", name="The fill")).to_be_visible()
@@ -134,7 +140,7 @@ def test_withdrawing_a_date_that_is_not_held_is_refused_and_is_no_failure(servic
     run = service.prefect.start("withdraw", start="2020-01-01", why="A slip")
     assert service.prefect.ending(run)["name"] == "Refused"
     wait_for(lambda: "holds no day on 2020-01-01" in get(service.dashboard).text, "the run to be listed")
-    page.goto(service.dashboard)
+    open_dashboard(page, service, "All is well")
     expect(page.get_by_role("heading", name="All is well")).to_be_visible()
     row = page.locator("#runs tr", has_text="withdraw")
     expect(row).to_contain_text("refused")

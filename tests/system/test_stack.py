@@ -17,7 +17,8 @@ from support.cloudy_days import observe
 from support.days import GRID
 from support.native_compose import SECRETS, NativeCompose
 from support.operations import publish
-from support.service import NO_SCHEDULES, ROOT, Prefect, Process, free_ports, get, wait_for
+from support.ports import free_ports
+from support.service import NO_SCHEDULES, ROOT, Prefect, Process, get, wait_for
 
 pytestmark = pytest.mark.system
 LOGIN = "admin", SECRETS["PREFECT_PASSWORD"]

@@ -21,7 +21,7 @@ def test_it_is_unreadable_and_no_run_makes_a_new_one(tmp_path):
         store.rename(away)
         store.mkdir()  # as a mount point stays
         reads(0)
-        assert "has vanished" in get(service.dashboard).text
+        wait_for(lambda: "has vanished" in get(service.dashboard).text, "the page to tell why")
         assert get(f"{service.dashboard}/api/days").status_code == 503
         ending = service.prefect.ending(service.prefect.start("nrt"))
         assert (ending["type"], "has vanished" in ending["message"]) == ("FAILED", True)

@@ -147,6 +147,16 @@ def test_a_killed_backfill_is_named_though_prefect_does_not_know_it(store, told,
         assert told() == ["All is well"]
 
 
+@pytest.mark.parametrize("damage", [b"", b'{"line": "dt", "run_'])
+def test_a_backfill_whose_note_is_damaged_is_not_taken_for_finished(store, told, damage):
+    Store(store).write(f"reports/begun/dt_{ago(3)}_{ago(2)}.json", damage)
+    Store(store).write("reports/begun/.DS_Store", damage)
+    report_run(store, "dt", 0)
+    assert told() == ["Needs a look", f"The dt backfill of {ago(3)} to {ago(2)} failed"]
+    begun.forget_backfills(Store(store), "dt", ago(3), ago(2))
+    assert told() == ["All is well"]
+
+
 def test_a_backfill_that_fails_though_it_makes_all_its_days_is_a_failure(store, prefect, told):
     prefect.broken = [broken(2, "failed", backfill=True, dates=(ago(1), ago(1)))]
     assert told() == ["Needs a look", "The last dt run failed"]

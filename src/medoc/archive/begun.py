@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from medoc import clock
 from medoc.errors import MedocError, StoreError, UsageError
 from medoc.records import RunReport, parsed
-from medoc.storage.store import Store
+from medoc.storage.store import Store, StoredObject
 
 _FOLDER = "reports/begun/"
 RENEW_SECONDS = 10
@@ -40,8 +40,23 @@ class BegunRun(BaseModel):
 
 
 def begun_runs(store: Store) -> list[BegunRun]:
-    """A note that cannot be read is left out: its run has succeeded since the listing."""
-    return [run for stored in store.list(_FOLDER) if (run := parsed(BegunRun, store.read(stored.key)))]
+    """A note that has gone since the listing is left out: its run has just succeeded."""
+    notes = ((file, store.read(file.key)) for file in store.list(_FOLDER))
+    runs = (
+        parsed(BegunRun, note) or _of_damaged_note(store, file) for file, note in notes if note is not None
+    )
+    return list(filter(None, runs))
+
+
+def _of_damaged_note(store: Store, file: StoredObject) -> BegunRun | None:
+    """Its name still tells which backfill was left unfinished. None if it names no backfill."""
+    try:
+        line, first, last = file.key.removeprefix(_FOLDER).removesuffix(".json").rsplit("_", 2)
+        dates = date.fromisoformat(first), date.fromisoformat(last)
+    except ValueError:
+        return None
+    error = f"Its note {store.url(file.key)} is damaged."
+    return BegunRun(line=line, dates=dates, started_at=file.modified, heard_at=file.modified, error=error)
 
 
 def forget_backfills(store: Store, line: str, first: date, last: date) -> None:

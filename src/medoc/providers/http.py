@@ -3,6 +3,7 @@
 import base64
 import json
 import math
+import ssl
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from email.utils import parsedate_to_datetime
@@ -122,7 +123,7 @@ def _network_faults(site: str) -> Iterator[None]:
     try:
         yield
     except requests.exceptions.SSLError as error:
-        if "CERTIFICATE_VERIFY_FAILED" not in str(error):
+        if not _began_with(error, ssl.SSLCertVerificationError):
             raise PassingFault(f"the secure connection to {site} broke") from None
         raise ProviderError(
             f"the certificate of {site} is not trusted. Behind a proxy, set REQUESTS_CA_BUNDLE"
@@ -133,6 +134,11 @@ def _network_faults(site: str) -> Iterator[None]:
         raise PassingFault(f"the transfer from {site} was cut") from None
     except requests.RequestException:
         raise PassingFault(f"the connection to {site} failed") from None
+
+
+def _began_with(error: BaseException | None, kind: type[Exception]) -> bool:
+    """Whether it is of that kind, or was raised while one was being handled."""
+    return error is not None and (isinstance(error, kind) or _began_with(error.__context__, kind))
 
 
 def read_body(response: requests.Response, limit: int = _LARGEST_DOCUMENT) -> bytes:

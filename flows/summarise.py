@@ -1,12 +1,9 @@
 """The flow that keeps up the summaries, which make answers over years quick."""
 
-from typing import Annotated
-
-from pydantic import Field
-
 from medoc.archive.archive import Archive
 from medoc.archive.summaries.upkeep import FEWEST_DAYS
 from medoc.flows.context import command_flow, reporting, settings_of_existing_store
+from medoc.flows.parameters import SeriesName
 from medoc.records import RunReport
 from medoc.series import ALL, every_series, series_named
 from medoc.tasks.summarise import summarise_series
@@ -14,7 +11,7 @@ from medoc.text import count_of
 
 
 @command_flow
-def summarise(series: Annotated[str, Field(description="The name of a series, or all.")] = ALL) -> RunReport:
+def summarise(series: SeriesName = ALL) -> RunReport:
     """Bring each month's means, and the copy along time, up to date. Only what has changed is made."""
     settings = settings_of_existing_store()
     asked = list(every_series().values()) if series.lower() == ALL else [series_named(series.lower())]

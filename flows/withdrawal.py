@@ -12,7 +12,7 @@ from medoc.dates import requested_days, spells
 from medoc.errors import UsageError
 from medoc.flows.context import command_flow, reporting, settings_of_existing_store
 from medoc.flows.followers import catch_up, hide_followers, restore_following
-from medoc.flows.parameters import End
+from medoc.flows.parameters import End, SeriesName
 from medoc.flows.products import follow_withdrawals
 from medoc.records import DayReport, RunReport
 from medoc.series import ALL, Series, every_series, series_in
@@ -21,7 +21,6 @@ from medoc.storage.store import Store
 from medoc.tasks import upkeep
 
 Start = Annotated[date, Field(description="First day.")]
-SeriesName = Annotated[str, Field(description="The name of a series, or all.")]
 
 _LONGEST_REASON = 1000
 
@@ -34,7 +33,7 @@ def withdraw(
     series: SeriesName = ALL,
 ) -> RunReport:
     """Hide days from readers until they are restored. Their values stay in the record."""
-    why = _reason(why)
+    why, series = _reason(why), series.lower()
     settings, days = settings_of_existing_store(), requested_days(start, end, clock.today()) or []
     with reporting("withdraw", settings) as report:
         for target in series_in(series):
@@ -65,7 +64,7 @@ def restore(
     why: Annotated[str, Field(description="The reason, which the dashboard shows with the days.")] = "",
 ) -> RunReport:
     """Bring withdrawn days back, or return days to the version before their present one."""
-    why = why and _reason(why)
+    why, series = why and _reason(why), series.lower()
     settings, days = settings_of_existing_store(), requested_days(start, end, clock.today()) or []
     # A following day's previous version is of other sources, so only whoever names its series gets that.
     chosen = list(every_series().values()) if series == ALL and not previous else series_in(series)

@@ -57,10 +57,10 @@ def test_the_days_that_drew_on_it_go_and_come_back_with_it(store, cli):
     assert shown(store) == [0, 1, 2, 3, 4]
     xr.testing.assert_equal(medoc.open_archive(store, "gapfree").load(), before)
 
-    cli("withdraw", "--start", after(2), "--why", "dust")
+    cli("withdraw", "--start", after(2), "--why", "dust", "--series", "Rolling")
     assert "2 days published" in cli("gapfill").out
     assert (shown(store), medoc.open_archive(store, "gapfree").OBSERVED[2].sum()) == ([0, 1, 2, 3, 4], 0)
-    assert cli("restore", "--start", after(2)).status == 0
+    assert cli("restore", "--start", after(2), "--series", "ALL").status == 0
     xr.testing.assert_equal(medoc.open_archive(store, "gapfree").load(), before)
 
 

@@ -117,7 +117,7 @@ class DayCopies:
         return None
 
     def _compare(self, diagnosis: Diagnosis) -> None:
-        """Add to `found.problems` each way in which a copy differs from what the day should be."""
+        """Add to the diagnosis each way in which a copy differs from what the day should be."""
         day, name, held = diagnosis.day, self._survey.archive.series.zarr, self._days[0]
         if diagnosis.lost:
             diagnosis.problems.append("neither copy has it whole")

@@ -9,7 +9,7 @@ The simulated stores, which stores.py makes once, are:
 
 basin    six days of the Mediterranean with every variable, 100,000 measurements and 1,000 sites
 season   two months of its chlorophyll, without summaries, and 1,000 of each
-years    two years of its chlorophyll, from eleven maps, with summaries: 5 GB
+years    three years of its chlorophyll, the least for a trend, from eleven maps, with summaries: 7.5 GB
 bay      ten years of 47 × 89 cells' chlorophyll, with summaries, 1,000 measurements and 20 sites
 raw      two years of that bay with every variable, one of them in both series, without summaries
 """

@@ -118,9 +118,9 @@ def make(folder: Path) -> None:
             build(store, MEDITERRANEAN, 61)
             write_inputs(folder, MEDITERRANEAN, 61, 1000, 1000)
         case "years":
-            build(store, MEDITERRANEAN, 731, skies=11)
+            build(store, MEDITERRANEAN, 1096, skies=11)
             Upkeep(store, "rep").run()
-            write_inputs(folder, MEDITERRANEAN, 731, 1000, 1000)
+            write_inputs(folder, MEDITERRANEAN, 1096, 1000, 1000)
         case "bay":
             build(store, BAY, 3653)
             Upkeep(store, "rep").run()

@@ -160,16 +160,16 @@ def _stored(asked: _Asked, config: str | Path | None) -> "_Stored | str":
                     f"The climatology is of the {current.manifest.series or 'granules'}, and "
                     f"{day.date} is of another source."
                 )
-            found = [current]
+            suited = [current]
             if description and not current.manifest.is_comparable(name, description):
-                found = [other for other in others() if _is_of(other, day, sources[day.date])]
-                found = [other for other in found if other.manifest.is_comparable(name, description)]
-            if not found:
+                suited = [other for other in others() if _is_of(other, day, sources[day.date])]
+                suited = [other for other in suited if other.manifest.is_comparable(name, description)]
+            if not suited:
                 return (
                     f"{name} of {day.date} was made by another algorithm than any climatology that the "
                     "store holds: `medoc reprocess` brings both to the algorithm in force."
                 )
-            serving[day.fingerprint, name] = found[0]
+            serving[day.fingerprint, name] = suited[0]
     if alone := [day for day in asked.like if current.holds(day) and not current.has_other_year(day)]:
         # Beside its own week, a bloom would look usual, and the water that it has left would look poor.
         return f"The climatology has the season of {alone[0]} from no other year."

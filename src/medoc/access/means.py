@@ -77,8 +77,8 @@ def statistics(
         advance(len(days) * window.size)
     count, mean, deviation = values.results()
     factors = {"std": deviation} | ({"anomaly": departures.results()[1]} if baseline else {})
-    found = {kind: np.exp(terms) if geometric else terms for kind, terms in factors.items()}
-    return {"mean": mean, "count": count, **found}
+    results = {kind: np.exp(terms) if geometric else terms for kind, terms in factors.items()}
+    return {"mean": mean, "count": count, **results}
 
 
 def _with_departures(
@@ -112,7 +112,7 @@ def percentile_maps(
     band, held, days, seen = chosen.band(rows), chosen.held, period.days, ~np.isnan(means["mean"])
     held_in = Counter(map(month_number, days)) if period.is_long else {}
     months = [(count, period.lengths[month]) for month, count in held_in.items()]
-    found, unread = np.full((len(percents), *band.shape), np.nan, np.float32), band.size
+    maps, unread = np.full((len(percents), *band.shape), np.nan, np.float32), band.size
     for window in windows_over(band, seen, held.grid, held.chunk, _VALUES_TO_RANK // len(days)):
         cut = overlap(band, window)
         cells = np.flatnonzero(seen[cut])
@@ -120,15 +120,15 @@ def percentile_maps(
         for batch in batches(len(days), window.size):
             values[batch] = held.read(name, days[batch], window).reshape(-1, window.size).take(cells, axis=1)
             advance(len(days[batch]) * window.size)
-        found[:, *cut][:, seen[cut]] = percentiles_over_days(
+        maps[:, *cut][:, seen[cut]] = percentiles_over_days(
             values, list(percents.values()), variable(name).ordinal, months
         )
         unread -= window.size
         del values  # before the next window's are made
     advance(len(days) * unread)
-    for values, percent in zip(found, percents.values(), strict=True):
+    for values, percent in zip(maps, percents.values(), strict=True):
         values[means["count"] < period.fewest_days(percent)] = np.nan
-    return dict(zip(percents, found, strict=True))
+    return dict(zip(percents, maps, strict=True))
 
 
 def _terms(values: NDArray[Any], geometric: bool) -> NDArray[np.float64]:

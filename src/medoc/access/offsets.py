@@ -169,21 +169,21 @@ def bridges(
         _grouped({day: (ours[day], theirs[day]) for day in shared}, shared),
         _grouped(ours, [day for day in asked if day in ours]),
     )
-    found: dict[date, Bridge] = {}
+    by_day: dict[date, Bridge] = {}
     parts = rep_days if among is None else dict.fromkeys(theirs[day] for day in among if day in theirs)
     for label, alike in asked_days.items():
         # The longest part of REP that reaches a day is the one that serves it.
         for rep_label in sorted(parts, key=lambda other: -len(rep_days[other])):
             bridge = Bridge(name, rolling, rep, rep_days[rep_label], shared_days.get((label, rep_label), []))
-            left = [day for day in alike if day not in found]
+            left = [day for day in alike if day not in by_day]
             of_quarters = {_quarter(day): day for day in left}
             known = {quarter for quarter, day in of_quarters.items() if bridge.offset(day, window).days}
-            found |= {day: bridge for day in left if _quarter(day) in known}
-    return dict(sorted(found.items()))
+            by_day |= {day: bridge for day in left if _quarter(day) in known}
+    return dict(sorted(by_day.items()))
 
 
-def offsets_in_words(found: Mapping[date, Bridge], window: Grid) -> str:
-    by_bridge = _grouped(found, list(found))
+def offsets_in_words(by_day: Mapping[date, Bridge], window: Grid) -> str:
+    by_bridge = _grouped(by_day, list(by_day))
     sizes = [f"{bridge.name} {bridge.in_words(days, window)}" for bridge, days in by_bridge.items()]
     return "; ".join(sizes)
 

@@ -30,7 +30,7 @@ def sources_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, So
     algorithms: dict[str, DaySummary] = {}  # by its label, a day that each made
     known: dict[tuple[str, str], Source] = {}
     alike = dict(zip(told, observed.summaries.alike(told), strict=True))
-    found, summary = {}, alike[told[0]]
+    by_day, summary = {}, alike[told[0]]
     for day in days:
         # A day that was filled from its neighbours alone has the source of the one before it.
         summary = alike.get(day, summary)
@@ -41,8 +41,8 @@ def sources_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, So
             known[key] = Source(
                 line, level, _algorithm(observed, name, summary, algorithms), bool(summary.edition)
             )
-        found[day] = known[key]
-    return found
+        by_day[day] = known[key]
+    return by_day
 
 
 def observed_days(held: HeldDays) -> HeldDays:

@@ -82,14 +82,14 @@ class Comparison:
     def notes(self) -> list[str]:
         """What, besides the two products, is in the figures."""
         other, [name] = self.other, self.chosen.names
-        found = [] if isinstance(other, OtherSeries) else list(other.notes)
+        remarks = [] if isinstance(other, OtherSeries) else list(other.notes)
         for held in [self.chosen.held, *([other.held] if isinstance(other, OtherSeries) else [])]:
             if len(sources := dict.fromkeys(sources_of(held, name, self.chosen.days).values())) > 1:
-                found.append(
+                remarks.append(
                     f"{name} of the {held.title} has several sources on these days: "
                     f"{'; '.join(map(str, sources))}. Compare each alone, with -t and -T."
                 )
-        return found
+        return remarks
 
 
 def compare(
@@ -183,14 +183,14 @@ def _told_apart(against: Against | Sequence[Against] | None, held: HeldDays) -> 
     """The series, and the files. A folder that is named like a series is given as ./rep."""
     given = [against] if isinstance(against, str | os.PathLike) else list(against or ())
     named, paths, known = [], [], [*every_series(), ALL]
-    for each in given or [(ROLLING if held.series == REPROCESSED.name else REPROCESSED).name]:
-        if isinstance(each, str) and each.lower() in known:
-            named.append(each.lower())
-        elif "://" not in str(each) and (path := local_path(each)).exists():
+    for other in given or [(ROLLING if held.series == REPROCESSED.name else REPROCESSED).name]:
+        if isinstance(other, str) and other.lower() in known:
+            named.append(other.lower())
+        elif "://" not in str(other) and (path := local_path(other)).exists():
             paths.append(path)
         else:
             raise UsageError(
-                f"{each} is no series, and no file on this machine{suggestion(str(each), known)} "
+                f"{other} is no series, and no file on this machine{suggestion(str(other), known)} "
                 f"Give NetCDF files, a folder of them, or one of {', '.join(known)}."
             )
     if held.series in named:

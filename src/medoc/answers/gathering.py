@@ -75,10 +75,10 @@ class Gathering:
         # A longer period's interval is drawn from the weeks, which a month's mean no longer tells apart.
         is_monthly = only_means and all(period.kind == "month" for period in periods)
         blocks = (self._months if is_monthly else self._blocks)(name, wanted, periods, advance)
-        for place, of_period in groupby(blocks, lambda found: found[0].period):
+        for place, of_period in groupby(blocks, lambda pair: pair[0].period):
             period, days = periods[place], np.zeros(len(wanted), np.intp)
             tallies = [LongTally(of_region) for of_region in wanted] if period.is_long else []
-            for month, of_month in groupby(of_period, lambda found: found[0].month):
+            for month, of_month in groupby(of_period, lambda pair: pair[0].month):
                 _, parts, seen = zip(*of_month, strict=True)
                 days += sum(seen)
                 for region, tally in enumerate(tallies):

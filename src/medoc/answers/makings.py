@@ -58,13 +58,13 @@ def makings_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, Ma
         for day, summary, sensors in zip(own, alike, _uncorrected(source, own, alike), strict=True):
             told[day] = processings[summary.fingerprint], sensors
     methods = _methods(held, days) if observed is not held else {}
-    found, latest = {}, told[min(told)] if told else ("", frozenset[str]())
+    by_day, latest = {}, told[min(told)] if told else ("", frozenset[str]())
     making = cache(Making)  # one object for all the days that share it
     for day, summary in zip(days, held.summaries.alike(days), strict=True):
         # A day that was filled from its neighbours alone is made as the one before it.
         latest = told.get(day, latest)
-        found[day] = making(sources[day], *latest, methods.get(summary.fingerprint, ""))
-    return found
+        by_day[day] = making(sources[day], *latest, methods.get(summary.fingerprint, ""))
+    return by_day
 
 
 @dataclass
@@ -137,12 +137,12 @@ def _uncorrected(source: Source, days: Sequence[date], alike: Sequence[DaySummar
 
 def _methods(held: HeldDays, days: Sequence[date]) -> dict[str, str]:
     """By the fingerprints of a following series, a digest of its own method."""
-    found, alike = {}, held.summaries.alike(days)
+    by_fingerprint, alike = {}, held.summaries.alike(days)
     last_of = {summary.fingerprint: day for day, summary in zip(days, alike, strict=True)}
     for fingerprint, day in last_of.items():
         if (record := held.provenance(day)) and record.steps:
             method = record.processing.get(record.steps[-1])
             if isinstance(method, dict):
                 # The climatology is only the filling's first guess, and is not in the fingerprint.
-                found[fingerprint] = digest(method | {"climatology": None})
-    return found
+                by_fingerprint[fingerprint] = digest(method | {"climatology": None})
+    return by_fingerprint

@@ -103,10 +103,10 @@ class OtherMaps:
 def _files_in(path: Path) -> list[Path]:
     if not path.is_dir() or path.suffix == ".zarr":
         return [path]
-    found = sorted(file for file in path.rglob("[!.]*") if file.suffix.lower() in _SUFFIXES)
-    if not found:
+    files = sorted(file for file in path.rglob("[!.]*") if file.suffix.lower() in _SUFFIXES)
+    if not files:
         raise UsageError(f"{path} holds no .nc file. Give a folder of daily maps, or the files themselves.")
-    return found
+    return files
 
 
 @contextmanager
@@ -262,5 +262,5 @@ class _Regridding:
 def _nearest(centres: NDArray[np.float64], points: NDArray[np.float64], step: float) -> NDArray[np.int64]:
     """For each point, the cell that holds it; -1 if none does."""
     distinct, firsts = np.unique(centres, return_index=True)
-    found = pd.Index(distinct).get_indexer(pd.Index(points), method="nearest", tolerance=0.501 * step)
-    return np.where(found < 0, -1, firsts[found])
+    places = pd.Index(distinct).get_indexer(pd.Index(points), method="nearest", tolerance=0.501 * step)
+    return np.where(places < 0, -1, firsts[places])

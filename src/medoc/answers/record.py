@@ -62,8 +62,8 @@ class MonthlyRecord:
         of_rep = {
             day: making for day, making in makings if held.summaries.alike([day])[0].mode in REPROCESSED.modes
         }
-        found, joined = bridges(held, name, firsts, window, makings_of, list(of_rep)) if of_rep else {}, {}
-        for day, bridge in found.items():
+        offsets, joined = bridges(held, name, firsts, window, makings_of, list(of_rep)) if of_rep else {}, {}
+        for day, bridge in offsets.items():
             order = firsts.index(day)
             self._makings[order], joined[order] = of_rep[min(of_rep.keys() & bridge.rep_days)], bridge
         return joined
@@ -120,8 +120,8 @@ class MonthlyRecord:
 
     def step_sentences(self, most: int = 3) -> list[str]:
         [name], steps = self.chosen.names, list(self.steps.items())
-        found = [f"In {month:%Y-%m}, {name} {old.change_to(new)}." for month, (old, new) in steps[:most]]
-        return found + [f"It changes {len(steps) - most} more times."] * (len(steps) > most)
+        sentences = [f"In {month:%Y-%m}, {name} {old.change_to(new)}." for month, (old, new) in steps[:most]]
+        return sentences + [f"It changes {len(steps) - most} more times."] * (len(steps) > most)
 
     def warn(self) -> None:
         self.chosen.warn_of_gaps()

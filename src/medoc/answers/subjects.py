@@ -104,10 +104,10 @@ def trend_map_picture(of_cells: TrendMap) -> Figure:
     kind, units = ("percent", "%") if has_per_cent(name) else ("slope", variable(name).shown_units)
     units = f"{units} a year".strip()
     unproven = maps["verdict"] == VERDICTS["no_trend_found"]
-    found, reach = np.where(unproven, np.nan, maps[kind]), (maps[f"{kind}_high"] - maps[f"{kind}_low"]) / 2
+    proven, reach = np.where(unproven, np.nan, maps[kind]), (maps[f"{kind}_high"] - maps[f"{kind}_low"]) / 2
     scale = Scale(f"Trend ({units})", "balance", -1, 1, centred=True).fitted(maps[kind])
     widths = Scale(f"95 % interval (± {units})", "tempo", 0, 1).fitted(reach)
-    layers = [MapLayer(found, scale, {"No trend found": unproven}), MapLayer(reach, widths)]
+    layers = [MapLayer(proven, scale, {"No trend found": unproven}), MapLayer(reach, widths)]
     test = f"Coloured where significant, at a false discovery rate of {100 * FALSE_DISCOVERIES:g} %"
     heading = _trend_heading(of_cells.record, of_cells.statistic, of_cells.model, test)
     blank = "Too few months" + ", or outside the regions" * bool((chosen.water & ~of_cells.inside).any())

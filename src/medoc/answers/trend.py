@@ -137,9 +137,9 @@ def _statistic_named(asked: str) -> str:
 
 def _method_named(asked: str) -> Method:
     methods: tuple[Method, ...] = get_args(Method)
-    if not (found := [method for method in methods if method == asked.lower()]):
+    if not (matching := [method for method in methods if method == asked.lower()]):
         raise UsageError(f"Unknown method {asked!r}. Choose from {', '.join(methods)}.")
-    return found[0]
+    return matching[0]
 
 
 def _check_variable(names: Sequence[str]) -> None:
@@ -155,16 +155,16 @@ def _monthly_values(
 ) -> dict[str, NDArray[np.float64]]:
     """(region, month) values of the mean and of that statistic, as `zonal` gives them."""
     [name] = record.chosen.names
-    found = {kind: np.full((len(regions), record.length), np.nan) for kind in ("mean", statistic)}
+    by_kind = {kind: np.full((len(regions), record.length), np.nan) for kind in ("mean", statistic)}
     wanted, gathering = (
-        [Wanted(list(found), described(name).geometric)] * len(regions),
+        [Wanted(list(by_kind), described(name).geometric)] * len(regions),
         Gathering(record.chosen, regions),
     )
     with progress("Trend", sum(len(month.days) for month in record.months)) as advance:
         for month, region, tally, days in gathering.tallies(name, wanted, record.months, advance):
             for kind, value in defensible(tally, days, record.months[month])[0].items():
-                found[kind][region, record.places[month]] = value
-    return found
+                by_kind[kind][region, record.places[month]] = value
+    return by_kind
 
 
 def _region_means(regions: Sequence[Region], window: Grid, values: NDArray[Any]) -> NDArray[np.float64]:
@@ -182,8 +182,10 @@ def _table(
     doubt: NDArray[np.float64] | None,
 ) -> pd.DataFrame:
     chosen, [name] = record.chosen, record.chosen.names
-    found = monthly_trend(monthly[statistic], model, doubt)
-    if sparse := [region.name for region, slope in zip(regions, found.slope, strict=True) if np.isnan(slope)]:
+    fitted = monthly_trend(monthly[statistic], model, doubt)
+    if sparse := [
+        region.name for region, slope in zip(regions, fitted.slope, strict=True) if np.isnan(slope)
+    ]:
         needs = f"it takes {months_needed(record.length)}, in {3 + model.sources.max()} years or more"
         needs += f", with {FEWEST_DAYS} days in each month" * (statistic not in MEANS)
         lack = f"Too few months have a value for a trend of {listed(sparse)}: {needs}."
@@ -199,13 +201,13 @@ def _table(
         "end": pd.Timestamp(chosen.days[-1]),
         "months": np.count_nonzero(~np.isnan(monthly[statistic]), axis=1),
         "mean": mean_of_months(monthly["mean"], record.lengths, described(name).geometric),
-        "slope": found.slope,
-        "percent_per_year": unit * found.percent,
-        "percent_low": unit * found.percent_low,
-        "percent_high": unit * found.percent_high,
-        "p_value": found.p_value,
-        "slope_low": found.slope_low,
-        "slope_high": found.slope_high,
+        "slope": fitted.slope,
+        "percent_per_year": unit * fitted.percent,
+        "percent_low": unit * fitted.percent_low,
+        "percent_high": unit * fitted.percent_high,
+        "p_value": fitted.p_value,
+        "slope_low": fitted.slope_low,
+        "slope_high": fitted.slope_high,
         "statistic": statistic,
         "method": model.method,
         "mean_kind": mean_kind(name),
@@ -216,7 +218,7 @@ def _table(
         plain = monthly_trend(monthly[statistic], replace(model, sources=0 * model.sources))
         columns |= {
             "steps": " ".join(f"{month:%Y-%m}" for month in record.steps),
-            "step_percent": unit * found.step_percent,
+            "step_percent": unit * fitted.step_percent,
             "slope_without_steps": plain.slope,
             "percent_without_steps": unit * plain.percent,
         }

@@ -50,10 +50,11 @@ class TrendMap:
         # Of each region and month: the area of its values, and their mean's terms times that.
         self._areas, self._sums = np.zeros((2, len(regions), record.length))
         self._fit(regions)
-        found, tested = discoveries(self.maps["p_value"]), ~np.isnan(self.maps["p_value"])
-        self.maps["trend"] = np.where(found, self.maps["percent"], np.float32("nan"))
+        significant, tested = discoveries(self.maps["p_value"]), ~np.isnan(self.maps["p_value"])
+        self.maps["trend"] = np.where(significant, self.maps["percent"], np.float32("nan"))
         direction = np.where(self.maps["slope"] > 0, VERDICTS["rising"], VERDICTS["falling"])
-        self.maps["verdict"] = np.where(found, direction, tested * VERDICTS["no_trend_found"]).astype(np.int8)
+        verdicts = np.where(significant, direction, tested * VERDICTS["no_trend_found"])
+        self.maps["verdict"] = verdicts.astype(np.int8)
 
     def region_means(self) -> NDArray[np.float64]:
         """(region, month), as `zonal` gives them, if the statistic is a mean. It spares a second reading."""
@@ -82,8 +83,8 @@ class TrendMap:
                         self._areas[piece.region, place] += areas.sum()
                         self._sums[piece.region, place] += (terms[piece.rows, piece.columns] * areas).sum()
                 levelled, doubt = record.levelled(monthly.T, window, itemgetter(inside))
-                found = monthly_trend(levelled, self.model, doubt)._asdict()
-                for kind, values in (found | {"months": (~np.isnan(levelled)).sum(axis=1)}).items():
+                fitted = monthly_trend(levelled, self.model, doubt)._asdict()
+                for kind, values in (fitted | {"months": (~np.isnan(levelled)).sum(axis=1)}).items():
                     self.maps[kind][cut][inside] = values
 
     def _month(self, window: Grid, month: Period, advance: Advance) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -54,12 +54,12 @@ class LongTally(Tally):
 
     def results(self) -> dict[str, float]:
         """With NAME_low and NAME_high, a 95 % interval, unless too few blocks have a value."""
-        found = super().results()
+        figures = super().results()
         if self.has_interval:
             for name, ends in interval_names(self.wanted).items():
-                draws = self.resampled(name, found[name])
-                found |= zip(ends, draws[[len(draws) // 40, -1 - len(draws) // 40]].tolist(), strict=True)
-        return found
+                draws = self.resampled(name, figures[name])
+                figures |= zip(ends, draws[[len(draws) // 40, -1 - len(draws) // 40]].tolist(), strict=True)
+        return figures
 
     def resampled(self, name: str, estimate: float) -> NDArray[np.float64]:
         """What a mean or a percentile, whose value is `estimate`, is in each draw of blocks, in order."""

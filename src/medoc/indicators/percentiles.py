@@ -80,7 +80,7 @@ def percentiles_over_days(
 
     `months` has, for each month in turn, its number of rows and the weight that its values share.
     """
-    found = np.empty((len(percents), values.shape[1]), np.float32)
+    by_percent = np.empty((len(percents), values.shape[1]), np.float32)
     is_weighted = len(months) > 1
     at_once = max(1, (_WEIGHTED_AT_ONCE if is_weighted else _VALUES_AT_ONCE) // len(values))
     for first in range(0, values.shape[1], at_once):
@@ -90,7 +90,7 @@ def percentiles_over_days(
             ordered, reached = _sorted_with_weights(ordered, months)
         else:
             ordered.sort(axis=1)  # NaN comes last, and is first only where there is nothing else
-        for result, percent in zip(found, percents, strict=True):
+        for result, percent in zip(by_percent, percents, strict=True):
             *ranks, share = _ranks(count, percent, whole)
             if is_weighted:
                 # One search serves all cells, since `reached` runs on from each cell to the next.
@@ -98,7 +98,7 @@ def percentiles_over_days(
                 ranks = list(places.clip(0, count - 1))
             below, above = ordered[cells, ranks[0]], ordered[cells, ranks[1]]
             result[first : first + at_once] = below + share * (above - below)
-    return found
+    return by_percent
 
 
 def _sorted_with_weights(

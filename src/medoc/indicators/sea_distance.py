@@ -37,5 +37,5 @@ def distances_by_sea(
         lengths.append(np.full(len(cells), math.hypot(up * cell_km[0], right * cell_km[1])))
     steps = np.concatenate(lengths), (np.concatenate(origins), np.concatenate(ends))
     graph = coo_array(steps, shape=(water.size, water.size)).tocsr()
-    found = dijkstra(graph, directed=False, indices=np.flatnonzero(start), min_only=True, limit=reach_km)
-    return np.asarray(found, np.float32).reshape(water.shape)
+    km = dijkstra(graph, directed=False, indices=np.flatnonzero(start), min_only=True, limit=reach_km)
+    return np.asarray(km, np.float32).reshape(water.shape)

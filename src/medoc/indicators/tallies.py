@@ -89,36 +89,36 @@ class Tally:
 
     def include(self, parts: Sequence["Tally"], weight: float) -> None:
         """Take in other tallies, whose values together have that weight, however many they are."""
-        each = weight / sum(part.count for part in parts)
+        value_weight = weight / sum(part.count for part in parts)
         each_area = weight / (sum(part.area for part in parts) or 1)
         for part in parts:
             self.area += each_area * part.area
             for name, total in part.sums.items():
                 self.sums[name] += each_area * total
             for name, passed in part._passed.items():
-                self._passed[name] += each * passed
-            self._add_spread(each * part.count, part._plain_mean, each * part._squares)
+                self._passed[name] += value_weight * passed
+            self._add_spread(value_weight * part.count, part._plain_mean, value_weight * part._squares)
             self._least, self._most = min(self._least, part._least), max(self._most, part._most)
             self.count += part.count
-            self._weight += each * part.count
+            self._weight += value_weight * part.count
         if self.histogram:
-            self.histogram.include([part.histogram for part in parts if part.histogram], each)
+            self.histogram.include([part.histogram for part in parts if part.histogram], value_weight)
 
     def results(self) -> dict[str, float]:
         """By the name of each statistic and share; nothing where there was no value."""
         if not self.count:
             return {}
-        found = {name: passed / self._weight for name, passed in self._passed.items()}
+        figures = {name: passed / self._weight for name, passed in self._passed.items()}
         for name, in_logarithms in self.wanted.means.items():
             mean = self.sums[name] / self.area
-            found[name] = math.exp(mean) if in_logarithms else mean
+            figures[name] = math.exp(mean) if in_logarithms else mean
         if self.histogram:
             percents = self.wanted.percents
             values = self.histogram.percentiles(list(percents.values()), self.wanted.whole)
-            found |= zip(percents, values.tolist(), strict=True)
+            figures |= zip(percents, values.tolist(), strict=True)
         variance = self._squares / self._weight * self.count / (self.count - 1 or math.nan)
         others = {"std": math.sqrt(variance), "min": self._least, "max": self._most}
-        return found | {name: others[name] for name in self.wanted.statistics if name in others}
+        return figures | {name: others[name] for name in self.wanted.statistics if name in others}
 
     def _add_spread(self, weight: float, mean: float, squares: float) -> None:
         """Each part's squares are taken about its own mean, so that nothing large is subtracted."""

@@ -61,17 +61,17 @@ def monthly_trend(values: NDArray[np.floating[Any]], model: Model, doubt: Array 
     """
     if doubt is not None:
         return _widened(*(monthly_trend(values + side * doubt, model) for side in (0, -1, 1)))
-    length, found = values.shape[1], np.full((len(Trend._fields), len(values)), np.nan)
+    length, figures = values.shape[1], np.full((len(Trend._fields), len(values)), np.nan)
     counts = np.count_nonzero(~np.isnan(values), axis=1)
     seen, at_once = np.flatnonzero(counts), max(1, _VALUES_AT_ONCE // (length * (1 + model.sources.max())))
     for first in range(0, len(seen), at_once):
         rows = seen[first : first + at_once]
-        found[0, rows] = mean_of_months(values[rows], model.lengths, model.geometric)
+        figures[0, rows] = mean_of_months(values[rows], model.lengths, model.geometric)
         rows = rows[(counts[rows] >= months_needed(length)) & (length >= FEWEST_MONTHS)]
         if len(rows):
-            found[1:, rows] = _trend(values[rows].astype(np.float64), found[0, rows], model)
-    found[1:, np.isnan(found[Trend._fields.index("p_value")])] = np.nan
-    return Trend(*found)
+            figures[1:, rows] = _trend(values[rows].astype(np.float64), figures[0, rows], model)
+    figures[1:, np.isnan(figures[Trend._fields.index("p_value")])] = np.nan
+    return Trend(*figures)
 
 
 def _widened(middle: Trend, lower: Trend, upper: Trend) -> Trend:
@@ -129,8 +129,8 @@ def curves(values: Array, model: Model) -> Curves:
     # Each source has a level of its own, so the line turns about the middle of each.
     arm = years - _by_source(years, known[0], sources)
     turned = line + np.outer(np.subtract(slopes[1:], slopes[0]), arm)
-    found = np.array([plain, line, turned.min(axis=0), turned.max(axis=0)])
-    return Curves(*(np.exp(found) if in_logarithms else found))
+    lines = np.array([plain, line, turned.min(axis=0), turned.max(axis=0)])
+    return Curves(*(np.exp(lines) if in_logarithms else lines))
 
 
 def _trend(values: Array, level: Array, model: Model) -> Array:

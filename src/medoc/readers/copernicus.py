@@ -235,7 +235,7 @@ def _stated(file: Any) -> str:
 
 def version_in(text: str) -> str:
     """The six digits after a data set's name, or nothing."""
-    return found[1] if (found := re.search(r"-\dkm_P1D_(\d{6})(?!\d)", text)) else ""
+    return match[1] if (match := re.search(r"-\dkm_P1D_(\d{6})(?!\d)", text)) else ""
 
 
 def _contents(file: Any, name: str) -> Contents:

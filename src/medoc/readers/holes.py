@@ -40,9 +40,9 @@ def holes_in(seen: Mask, blank: Mask, corner: tuple[int, int] | None = None) -> 
     A short side then counts only on a chunk's edge.
     """
     across = seen.T, blank.T
-    found = {(rows.start, rows.stop, *span) for rows, span in _rectangles(seen, blank)}
-    found |= {(*span, columns.start, columns.stop) for columns, span in _rectangles(*across)}
-    for top, bottom, left, right in sorted(found):
+    rectangles = {(rows.start, rows.stop, *span) for rows, span in _rectangles(seen, blank)}
+    rectangles |= {(*span, columns.start, columns.stop) for columns, span in _rectangles(*across)}
+    for top, bottom, left, right in sorted(rectangles):
         hole = Hole(slice(top, bottom), slice(left, right))
         sides = [(0, side) for side in _sides(seen, blank, *hole)]
         sides += [(1, side) for side in _sides(*across, hole.columns, hole.rows)]

@@ -187,19 +187,19 @@ def _algorithms(chosen: Selection) -> set[str]:
 
 def _cautions(record: MonthlyRecord) -> list[str]:
     """What holds for all the bodies."""
-    chosen, found = record.chosen, []
+    chosen, sentences = record.chosen, []
     if steps := record.step_sentences():
-        found.append(f"{' '.join(steps)} The percentile takes the days of both kinds as they are.")
+        sentences.append(f"{' '.join(steps)} The percentile takes the days of both kinds as they are.")
     if unmeasured := sorted(name for name in _algorithms(chosen) if not is_measured(name)):
-        found.append(
+        sentences.append(
             f"The error of {', '.join(unmeasured)} was not measured, so the largest that was is taken."
         )
     if not all(chosen.held.made_with.had_depths(day) for day in chosen.summaries):
-        found.append(
+        sentences.append(
             "Days were made without a map of depths, so a visible sea bed may have passed for chlorophyll. "
             "For shallow water, set depth_file and run `medoc reprocess --derive-only`."
         )
-    return found
+    return sentences
 
 
 def _warn_of_unknowns(verdicts: Sequence[Verdict], chosen: Selection) -> None:

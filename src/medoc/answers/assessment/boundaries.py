@@ -57,8 +57,8 @@ def _of_a_feature(name: str, properties: Mapping[str, Any], source: str) -> Stan
 
 
 def _number(properties: Mapping[str, Any], key: str) -> float | None:
-    found = (number_in(properties, _plain(spelt)) for spelt in (key, key[:_LETTERS_IN_A_SHAPEFILE]))
-    return next((value for value in found if value is not None), None)
+    numbers = (number_in(properties, _plain(spelt)) for spelt in (key, key[:_LETTERS_IN_A_SHAPEFILE]))
+    return next((value for value in numbers if value is not None), None)
 
 
 def _plain(text: str) -> str:

@@ -94,10 +94,10 @@ def _trends(verdicts: Sequence[Verdict], record: MonthlyRecord) -> list[dict[str
     values = np.array(
         [[verdict.percentiles.monthly.get(month, np.nan) for month in months] for verdict in verdicts]
     )
-    found = monthly_trend(values, Model(record.lengths, record.sources))
+    trend = monthly_trend(values, Model(record.lengths, record.sources))
     return [
         None if np.isnan(percent) else {"percent": percent, "low": low, "high": high}
-        for percent, low, high in zip(found.percent, found.percent_low, found.percent_high, strict=True)
+        for percent, low, high in zip(trend.percent, trend.percent_low, trend.percent_high, strict=True)
     ]
 
 

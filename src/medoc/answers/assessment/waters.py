@@ -25,9 +25,9 @@ _DAYS_FOR_THE_BED, _WINDOW_CELLS = 400, 4_000_000
 
 def bed_cells(chosen: Selection, regions: Sequence[Region]) -> NDArray[np.bool_]:
     """On the store's grid, the regions' cells whose bed shows in over a tenth of their views."""
-    held, found = chosen.held, np.zeros(chosen.grid.shape, bool)
+    held, mask = chosen.held, np.zeros(chosen.grid.shape, bool)
     if "QUALITY" not in held.names:
-        return found
+        return mask
     days = chosen.days[:: math.ceil(len(chosen.days) / _DAYS_FOR_THE_BED)]
     for window, _ in pieces_by_window(regions, held, _WINDOW_CELLS):
         views, beds = np.zeros((2, *window.shape), np.int32)
@@ -38,8 +38,8 @@ def bed_cells(chosen: Selection, regions: Sequence[Region]) -> NDArray[np.bool_]
             shows = Quality.SHALLOW_BED_SEEN.among(flags) | likely
             beds += shows.sum(axis=0)
             views += (shows | ~np.isnan(held.read("CHL", days[batch], window))).sum(axis=0)
-        found[overlap(chosen.grid, window)] = beds > BED_SHARE * views
-    return found
+        mask[overlap(chosen.grid, window)] = beds > BED_SHARE * views
+    return mask
 
 
 def is_blind_to_beds(chosen: Selection) -> bool:

@@ -40,9 +40,9 @@ class Piece(NamedTuple):
 
     @classmethod
     def named(cls, key: str) -> Self | None:
-        if not (found := _NAME.fullmatch(key)):
+        if not (match := _NAME.fullmatch(key)):
             return None
-        return cls(key, found[1], range(int(found[2]), int(found[3])), int(found[4]), found[5])
+        return cls(key, match[1], range(int(match[2]), int(match[3])), int(match[4]), match[5])
 
     @classmethod
     def of(cls, folder: str, span: range, parts: int, lineage: str, revisions: Revisions) -> Self:
@@ -91,10 +91,10 @@ def parts_in(data: bytes, bounds: Sequence[int]) -> list[bytes]:
 
 def within(revisions: Revisions, span: range) -> Revisions:
     """Those of a span, which may reach past the newest day."""
-    found = np.zeros(len(span), np.uint32)
+    of_span = np.zeros(len(span), np.uint32)
     known = revisions[span.start : span.stop]
-    found[: len(known)] = known
-    return found
+    of_span[: len(known)] = known
+    return of_span
 
 
 def root_of(series: Series) -> str:

@@ -57,7 +57,7 @@ class Shelf:
 
     def summary_texts(self) -> dict[int, str]:
         """By slot, the JSON of each `DaySummary` that it has."""
-        found: dict[int, str] = {}
+        by_slot: dict[int, str] = {}
         for piece in self._pieces(kinds.list_folder(self._archive.series)):
             with self._unless_unusable(piece):
                 data = self._bytes(piece)
@@ -66,8 +66,8 @@ class Shelf:
                 with decoding("a summary"):
                     texts = unpack_texts(part or None, len(piece.span))
                 is_current = self._is_current(piece, header)
-                found.update(compress(zip(piece.span, texts, strict=False), is_current.tolist()))
-        return found
+                by_slot.update(compress(zip(piece.span, texts, strict=False), is_current.tolist()))
+        return by_slot
 
     def fill(
         self, name: str, slots: Indices, rows: Indices, columns: Indices, values: NDArray[Any]
@@ -91,9 +91,9 @@ class Shelf:
             return None
         layers = np.empty((3, len(rows), len(columns)), np.uint32)
         for patch in patches(self._archive.existing_layout(), rows, columns):
-            if (found := self._month(name, month, patch)) is None:
+            if (of_month := self._month(name, month, patch)) is None:
                 return None
-            layers[:, *patch.places] = found
+            layers[:, *patch.places] = of_month
         return kinds.means_in(layers)
 
     def _fill_patch(self, name: str, slots: Indices, patch: Patch, values: NDArray[Any]) -> NDArray[np.bool_]:
@@ -120,9 +120,9 @@ class Shelf:
 
     def _days(self, piece: Piece, patch: Patch, number: int, dtype: np.dtype[Any]) -> NDArray[Any]:
         """The maps in one part of each of the patch's tiles."""
-        each = kinds.parts_of_a_tile(piece.span)
-        parts = self._parts(piece, patch.tiles(DAYS_TILE), each)
-        return patch.unpacked(parts[number::each], DAYS_TILE, dtype).copy()  # without the rest of the tiles
+        size = kinds.parts_of_a_tile(piece.span)
+        parts = self._parts(piece, patch.tiles(DAYS_TILE), size)
+        return patch.unpacked(parts[number::size], DAYS_TILE, dtype).copy()  # without the rest of the tiles
 
     def _month(self, name: str, month: range, patch: Patch) -> NDArray[np.uint32] | None:
         for piece in self._pieces(kinds.means_folder(self._archive.series, name, patch)):
@@ -170,11 +170,11 @@ class Shelf:
             self._headers, piece.key, lambda: piece.header(self._bytes(piece, 0, piece.header_bytes))
         )
 
-    def _parts(self, piece: Piece, groups: Sequence[int], each: int = 1, keep: bool = True) -> list[bytes]:
-        """Those groups of `each` parts. Neighbouring groups come in one request."""
+    def _parts(self, piece: Piece, groups: Sequence[int], size: int = 1, keep: bool = True) -> list[bytes]:
+        """Those groups of `size` parts. Neighbouring groups come in one request."""
 
         def fetch(first: int, last: int) -> list[bytes]:
-            bounds = self._header(piece).bounds[first * each : (last + 1) * each + 1]
+            bounds = self._header(piece).bounds[first * size : (last + 1) * size + 1]
             return parts_in(self._bytes(piece, bounds[0], bounds[-1] - bounds[0]), bounds)
 
         firsts, lasts = ([group for group in groups if group + step not in groups] for step in (-1, 1))
@@ -192,12 +192,12 @@ class Shelf:
 
     def _kept(self, cache: "Cache[Any, Any]", key: object, make: Callable[[], _Kept]) -> _Kept:
         with self._lock:
-            found: _Kept | None = cache.get(key)
-        if found is None:
-            found = make()
+            kept: _Kept | None = cache.get(key)
+        if kept is None:
+            kept = make()
             with self._lock, suppress(ValueError):  # too large to keep
-                cache[key] = found
-        return found
+                cache[key] = kept
+        return kept
 
     @contextmanager
     def _unless_unusable(self, piece: Piece) -> Iterator[None]:

@@ -81,8 +81,8 @@ class Block:
 
     def _fetched(self, pool: Executor) -> tuple[dict[Chunk, bytes], list[Chunk]]:
         def fetch(chunks: list[Chunk]) -> dict[Chunk, bytes]:
-            found = zip(chunks, pool.map(self.store.fetch, chunks), strict=True)
-            return {chunk: packed for chunk, packed in found if packed is not None}
+            fetched = zip(chunks, pool.map(self.store.fetch, chunks), strict=True)
+            return {chunk: packed for chunk, packed in fetched if packed is not None}
 
         stored = fetch(self.chunks)
         if len(stored) == len(self.chunks):

@@ -66,8 +66,8 @@ def _from_the_stores(
     ):
 
         def read(slab: list[int]) -> list[GriddedDay | MedocError]:
-            found = _maps(store, by_day, slab, sampling.window, settings, requests)
-            return [maps if isinstance(maps, MedocError) else reading.day(maps) for maps in found]
+            of_slab = _maps(store, by_day, slab, sampling.window, settings, requests)
+            return [maps if isinstance(maps, MedocError) else reading.day(maps) for maps in of_slab]
 
         pending: deque[Future[list[GriddedDay | MedocError]]] = deque()
         for slab in slabs(steps, sampling, store.block_of):
@@ -82,9 +82,9 @@ def _maps(
     store: ZarrStore, by_day: ZarrStore, slab: list[int], window: Window, settings: Settings, pool: Executor
 ) -> list[NDArray[np.float32] | ProviderError]:
     """In a chunk of many days, a missing day is as blank as a cloudy one. Only its own chunk tells which."""
-    found = dict(zip(slab, Block(store, window, slab[0], settings).read(slab, pool), strict=True))
+    by_step = dict(zip(slab, Block(store, window, slab[0], settings).read(slab, pool), strict=True))
     if store.days_in_a_chunk == 1:
-        return list(found.values())
+        return list(by_step.values())
 
     def why_none(step: int) -> ProviderError | None:
         try:
@@ -93,13 +93,15 @@ def _maps(
             return error
         return None if is_there else DayAbsent(NO_DATA)
 
-    blank = [step for step, maps in found.items() if not isinstance(maps, Exception) and np.isnan(maps).all()]
+    blank = [
+        step for step, maps in by_step.items() if not isinstance(maps, Exception) and np.isnan(maps).all()
+    ]
     for step, error in zip(blank, pool.map(why_none, blank), strict=True):
         if error:
-            found[step] = error
+            by_step[step] = error
         elif by_day.is_in_tail(step, _LONGEST_LAG):
-            (found[step],) = Block(by_day, window, step, settings).read([step], pool)
-    return list(found.values())
+            (by_step[step],) = Block(by_day, window, step, settings).read([step], pool)
+    return list(by_step.values())
 
 
 def _cheaper(

@@ -51,9 +51,9 @@ def search(start: date, end: date, box: Box, settings: ProviderSettings) -> list
     name = edition.dataset.file_name
     location = json.dumps(asdict(edition) | {"dataset": edition.dataset.name}, default=str)
     return [
-        replace(granule_of(name(day), day), location=location, version=edition.version, revision=found)
-        for day, found in revisions.items()
-        if found
+        replace(granule_of(name(day), day), location=location, version=edition.version, revision=of_day)
+        for day, of_day in revisions.items()
+        if of_day
     ]
 
 
@@ -69,8 +69,8 @@ def newest(box: Box, settings: ProviderSettings) -> tuple[DataSet, str, Granule 
     """The box's data set, its version and its last day."""
     edition, store, _ = _reaching(box, date.max, settings)
     last = _usable_days(store)[-1]
-    found = search(last, last, box, settings) or search(last - _LONGEST_GAP, last, box, settings)
-    return edition.dataset, edition.version, found[-1] if found else None
+    granules = search(last, last, box, settings) or search(last - _LONGEST_GAP, last, box, settings)
+    return edition.dataset, edition.version, granules[-1] if granules else None
 
 
 def outlook(box: Box, first: date, settings: ProviderSettings) -> Outlook:

@@ -52,9 +52,9 @@ def document(url: str, subject: str, settings: ProviderSettings) -> dict[str, An
     """A JSON document that must be there."""
 
     def read(response: requests.Response) -> dict[str, Any]:
-        if not (found := http.read_json(response)):
+        if not (document := http.read_json(response)):
             raise PassingFault(f"{origin(url)} sent something other than JSON")
-        return found
+        return document
 
     if (found := get(url, read, subject, settings)) is None:
         raise ProviderError(

@@ -57,12 +57,12 @@ class Post:
                 continue
             told = self._told.get(mailbox.receiver.id, {})
             entries = [board.entries[name] for name in mailbox.sites if name in board.entries]
-            found = (
+            by_entry = (
                 (entry, news_for(entry, told.get(entry.site.name), board.held.withdrawn)
                  or missed_news(entry, mailbox.missed.get(entry.site.name)))
                 for entry in entries
             )  # fmt: skip
-            if due := [(entry, news) for entry, news in found if news]:
+            if due := [(entry, news) for entry, news in by_entry if news]:
                 mailbox.sending = threading.Thread(target=self._send, args=(mailbox, due, board), daemon=True)
                 mailbox.sending.start()
             else:

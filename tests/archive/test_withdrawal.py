@@ -1,6 +1,8 @@
 """Hiding a day, bringing it back, and the history that lets it be rolled back."""
 
+import errno
 import json
+import os
 import subprocess
 import sys
 from datetime import timedelta
@@ -14,6 +16,7 @@ from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
 from medoc.archive.retention import apply_retention
 from medoc.archive.withdrawal import restore_days, roll_back, withdraw_days
+from medoc.errors import StoreError, StoreFull
 from medoc.settings.archive import ArchiveSettings
 from medoc.storage.store import Store
 from support.damage import assert_holds
@@ -87,6 +90,14 @@ def test_a_disk_with_too_little_room_costs_the_history(store, monkeypatch):
     result = apply_retention(store, ArchiveSettings(), DAY)
     assert result.gave_up_history and result.freed_bytes > 0 and not roll_back(Archive(store), DAY)
     assert_holds(store, {0: 2})
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EDQUOT, errno.EACCES, errno.EIO])
+def test_only_want_of_room_counts_as_a_full_disk(store, code):
+    with pytest.raises(StoreError) as raised, Archive(store).record.failing("write"):
+        raise OSError(code, os.strerror(code))
+    is_full = code in (errno.ENOSPC, errno.EDQUOT)
+    assert isinstance(raised.value, StoreFull) == ("Free some space" in str(raised.value)) == is_full
 
 
 ON_A_FULL_DISK = """

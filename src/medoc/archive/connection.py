@@ -126,12 +126,17 @@ def _let_icechunk_finish() -> None:
         time.sleep(0.005)
 
 
+def system_code(error: Exception) -> int:
+    """The operating system's errno, which Icechunk gives only in its text. 0 if there is none."""
+    number = re.search(r"(?:os error|Errno) (\d+)", str(error))
+    return int(number[1]) if number else 0
+
+
 def explain(error: Exception) -> str:
     """The cause and the remedy, out of the many lines of an Icechunk error."""
-    text = str(error)
-    number = re.search(r"(?:os error|Errno) (\d+)", text)
-    if number and int(number[1]) in REMEDIES:
-        return f"{os.strerror(int(number[1]))}. {REMEDIES[int(number[1])]}"
+    text, code = str(error), system_code(error)
+    if code in REMEDIES:
+        return f"{os.strerror(code)}. {REMEDIES[code]}"
     if re.search(
         r"dispatch failure|streaming error|timed? ?out|connection (refused|reset|closed)", text, re.I
     ):

@@ -23,11 +23,11 @@ from zarr.abc.store import ByteRequest
 from zarr.buffer import default_buffer_prototype
 
 from medoc.archive.chunks import Damaged, decoding
-from medoc.archive.connection import configuration, explain, s3_storage, wait_for
+from medoc.archive.connection import configuration, explain, s3_storage, system_code, wait_for
 from medoc.archive.layout import Document
 from medoc.errors import StoreError, StoreFull
 from medoc.series import Series
-from medoc.storage.folder import FULL, force_to_disk
+from medoc.storage.folder import NO_ROOM, force_to_disk
 from medoc.storage.store import Store
 
 BRANCH = "main"
@@ -323,8 +323,7 @@ class Repository:
         except (*UNREADABLE, OSError) as error:
             if "service error" in str(error) and verb not in ("read", "reach"):
                 self.store.check_writable()  # for the server's own reason, which Icechunk drops
-            cause = explain(error)
-            kind = StoreFull if cause.endswith(FULL) else StoreError
+            cause, kind = explain(error), StoreFull if system_code(error) in NO_ROOM else StoreError
             raise kind(f"Cannot {verb} the record {self.store.url(self.prefix)}: {cause}") from error
 
     def _reference(self, branch: str) -> str:

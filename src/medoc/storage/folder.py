@@ -22,12 +22,11 @@ _DISPOSABLE = "scratch/"
 # Freeing space begins with a commit, which needs some. So a file holds some back once the disk gets tight.
 _RESERVE, _RESERVE_BYTES, _TIGHT_BYTES = f"{STAGING}/.reserve", 2**20, 20e9
 
-FULL = "Free some space, then run again."
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 _DENIED = "Mend its permissions, or choose another store."
 _NO_FOLDER = "A file stands where the store needs a folder. Move it, or choose another store."
 REMEDIES = {
-    errno.ENOSPC: FULL,
-    errno.EDQUOT: FULL,
+    **dict.fromkeys(NO_ROOM, "Free some space, then run again."),
     errno.EFBIG: "Raise the limit on the size of a file, then run again.",
     errno.EACCES: _DENIED,
     errno.EPERM: _DENIED,
@@ -186,7 +185,7 @@ class Folder:
             yield
         except OSError as error:
             remedy = REMEDIES.get(error.errno or 0, "Check the path and the disk, then run again.")
-            raise (StoreFull if remedy == FULL else StoreError)(
+            raise (StoreFull if error.errno in NO_ROOM else StoreError)(
                 f"Cannot {verb} the store {self._root}: {error.strerror or error}. {remedy}"
             ) from error
 

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from datetime import timedelta
+from datetime import date, timedelta
 
 import pytest
 from PIL import Image
@@ -19,7 +19,10 @@ pytestmark = pytest.mark.system
 
 def test_one_message_with_its_map_when_a_bloom_arrives_and_one_when_it_has_gone(tmp_path):
     days = [clock.today() - timedelta(back) for back in range(6, 1, -1)]
-    scene = Scene(sea=Bloom((35.2, 18.25), days[3], factor=8, drift_km=(0, 40)))
+    bloom = Bloom((35.2, 18.25), date(2024, 5, 25), factor=8, drift_km=(0, 40))
+    # The service tells only of recent days, but the eddies must be the same on whatever date the test runs.
+    ago = days[3] - bloom.day
+    scene = Scene(sea=lambda latitude, longitude, day, nm: bloom(latitude, longitude, day - ago, nm))
     granules, sites = tmp_path / "granules", tmp_path / "sites.csv"
     sites.write_text("name,latitude,longitude\nFish farm,35.2,18.25\nIntake,35.03,18.04\n")
     granules.mkdir()

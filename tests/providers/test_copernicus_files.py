@@ -8,9 +8,11 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.ndimage import binary_dilation
 
 from medoc.copernicus import BASIN, GLOBE
 from medoc.errors import DayAbsent, GranuleError
+from medoc.geography.masks import land_mask
 from medoc.grid import Box, Grid, part_of
 from medoc.providers.copernicus.days import read_days
 from medoc.providers.copernicus.files import best_for
@@ -195,7 +197,9 @@ OLD, NEW = stamped("Mon May 01 2023"), stamped("Tue Nov 05 2024")
         ([([2005, 2006], OLD, 0, 1), ([2006, 2007], NEW, 0, 1.1)], 2),
         ([([year], {}, 0, 1) for year in (2005, 2006, 2007)], 1),
         ([([year], {"creation_date": str(year)}, 0, 1) for year in (2005, 2006)], 1),  # joined daily files
+        ([([2005], {}, 15, 1), ([2006], {}, 13, 1)], 1),  # on 30 October and 1 November
         ([([2005], {}, 400, 1), ([2006], {}, 0, 1.1)], 2),
+        ([([2005], {}, 50, 1), ([2006], {}, 25, 1), ([2007], {}, 0, 1.1)], 2),
         ([([2005, 2008], {}, 0, 1), ([2009, 2012], {}, 0, 1.1)], 2),
     ],
 )
@@ -262,6 +266,17 @@ def test_a_chunk_of_many_days_shows_through_cloud_whatever_its_size(tmp_path, na
     days.to_netcdf(path)
     found, is_seen = read(tmp_path), days.RRS412[:, *cut((1, 21), (1, 21))].notnull().any(axis=(1, 2))
     assert [bool(day.hole) for day in found] == (~is_seen).values.tolist() and is_seen[:20].sum() > 15
+
+
+@pytest.mark.parametrize(
+    ("box", "width"), [(Box(16.06, 31.03, 17.2, 31.51), 1), (Box(16.33, 30.96, 16.83, 31.37), 2)]
+)
+def test_a_straight_coast_that_the_producer_masks_is_no_hole(tmp_path, box, width):
+    grid = Grid.covering(box)  # in the Gulf of Sirte
+    days = xr.load_dataset(path := write_subset(tmp_path, FIRST, LAST, box))
+    shore = binary_dilation(land_mask(grid), iterations=width)
+    days.where(xr.DataArray(~shore, dims=("latitude", "longitude"))).to_netcdf(path)
+    assert [(day.hole, len(day.cells)) for day in read(tmp_path, grid)] == [("", (~shore).sum())] * 3
 
 
 @pytest.mark.parametrize(("name", "variable"), [("vancouver_2021", "CHL"), ("alboran_sst_2017", "SST")])

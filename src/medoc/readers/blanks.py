@@ -6,6 +6,7 @@ from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from medoc.copernicus import BASIN
@@ -31,6 +32,7 @@ _LONGER_THAN_CLOUD, _WIDER_THAN_CLOUD = 31, 1_000_000
 _SMALL_BOX, _SEEN_OFTEN = 250_000, 3
 # Nearer the poles, a winter's day ends along a parallel.
 _ALWAYS_LIT = 46
+_SHORE = 4  # the cells from land that a producer may never fill
 
 
 class Blanks:
@@ -131,11 +133,17 @@ class _Holes:
 
     @cached_property
     def _sea(self) -> Mask:
-        """Beyond the basin, the Mediterranean's product is itself cut along straight lines."""
-        if self._held.dataset != BASIN:
-            return ~land_for_maps(self.grid)
-        basin = basin_mask(self.grid)
-        return np.zeros(self.grid.shape, bool) if basin is None else basin
+        """Off the shore, and within the basin, since the product's own mask may have straight edges."""
+        row, column, rows, columns = self.grid.first_row, self.grid.first_column, *self.grid.shape
+        wider = Grid(
+            row - _SHORE, column - _SHORE, rows + 2 * _SHORE, columns + 2 * _SHORE, self.grid.lattice
+        )
+        sea = basin_mask(wider) if self._held.dataset == BASIN else ~land_for_maps(wider)
+        if sea is None:
+            return np.zeros(self.grid.shape, bool)
+        for axis in (0, 1):
+            sea = np.asarray(sliding_window_view(sea, 2 * _SHORE + 1, axis).all(axis=-1))
+        return sea
 
     def _in(self, seen: Mask, blank: Mask, by_day: bool) -> list[Hole]:
         grid = self.grid

@@ -20,6 +20,7 @@ _NEARLY_ALL = 0.9
 _DAYS_COMPARED = 20
 # In days. A trend needs a year more for each step, so only a longer file can be a version of its own.
 _LONG_FILE = 2 * 366
+_ONE_DOWNLOAD = timedelta(31)
 
 
 @lru_cache(maxsize=1024)
@@ -34,23 +35,30 @@ def days_in(path: Path, revision: str) -> list[Granule]:
         granules = [named] if named.gridded == COPERNICUS else []
     elif held := _contents(str(path), revision):
         granules = [granule_of(held.dataset.file_name(day), day) for day in held.days]
-        version = held.version or version or _download_of(path, held)
+        version = held.version or version or _unstated(held.marks)
     else:
         return []
     version = version or UNKNOWN_VERSION
     return [replace(granule, location=str(path), version=version, revision=revision) for granule in granules]
 
 
-def _download_of(path: Path, held: Contents) -> str:
-    """What stands for the version of a subset that states none. It does not depend on the other files.
+def _unstated(*signs: object) -> str:
+    """What stands for the version of a subset that states none."""
+    return f"{UNKNOWN_VERSION}_{hashlib.sha256(' '.join(map(str, signs)).encode()).hexdigest()[:6]}"
 
-    Without the marks of a store, only short files that were saved in one month count as one download.
-    """
-    signs = [held.marks]
-    if not held.is_marked:
-        signs.append(f"{datetime.fromtimestamp(path.stat().st_mtime, UTC):%Y-%m}")
-        signs += [str(min(held.days))] * ((max(held.days) - min(held.days)).days > _LONG_FILE)
-    return f"{UNKNOWN_VERSION}_{hashlib.sha256(' '.join(signs).encode()).hexdigest()[:6]}"
+
+def _by_download(granules: list[Granule]) -> list[Granule]:
+    """Without the marks of a store, only short files that were saved within a month count as one download."""
+    versions, began = {}, dict[str, datetime]()
+    files = {granule.location: granule for granule in granules if not _is_stated(granule.version)}
+    unmarked = {path: held for path, file in files.items() if (held := _subset(file)) and not held.is_marked}
+    for seconds, path in sorted((Path(path).stat().st_mtime, path) for path in unmarked):
+        held, saved = unmarked[path], datetime.fromtimestamp(seconds, UTC)
+        if saved - began.setdefault(held.marks, saved) > _ONE_DOWNLOAD:
+            began[held.marks] = saved
+        own = [min(held.days)] * ((max(held.days) - min(held.days)).days > _LONG_FILE)
+        versions[path] = _unstated(held.marks, f"{began[held.marks]:%Y-%m}", *own)
+    return [replace(granule, version=versions.get(granule.location, granule.version)) for granule in granules]
 
 
 def _is_stated(version: str) -> bool:
@@ -80,7 +88,7 @@ def best_for(granules: list[Granule], grid: Grid) -> tuple[list[Granule], list[s
 
     Of equals it is the later version, the final before the interim, and then the file that was written last.
     """
-    granules, shares, warnings = _with_versions_shown(granules, grid), {}, {}
+    granules, shares, warnings = _with_versions_shown(_by_download(granules), grid), {}, {}
     for path, granule in {granule.location: granule for granule in granules}.items():
         subset = _subset(granule)
         shares[path] = Sampling(subset.latitudes, subset.longitudes, grid).share if subset else 1

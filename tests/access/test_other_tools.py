@@ -31,7 +31,7 @@ COARSE = Grid.covering(Box(17, 35, 18, 36), FOUR_KM)
 KINDS = (
     "many days", "one day", "one cell", "one row", "one column", "300 m", "4 km", "means", "anomaly",
     "monthly subset", "climatology subset", "daily file", "monthly file", "climatology file", "gap-free file",
-    "300 m off Fiji", "calibration",
+    "300 m off Fiji", "monthly climatology", "calibration",
 )  # fmt: skip
 
 
@@ -70,6 +70,11 @@ def files(known_store, tmp_path_factory):
         "4 km": (cut(store=folder / "4km"), "CHL", COARSE),
         "means": (cut(medoc.composite, period="month", variable="CHL"), "CHL", ALBORAN),
         "anomaly": (cut(medoc.composite, years, start=DAY, anomaly=True), "CHL_anomaly", ALBORAN),
+        "monthly climatology": (
+            cut(medoc.composite, years, period="climatology", statistic="max,median"),
+            "CHL",
+            ALBORAN,
+        ),
         "monthly subset": (cut(dataset_id=OFFICIAL + "nrt_l4-multi-1km_P1M"), "CHL", ALBORAN),
         "climatology subset": (cut(store=calibrated, dataset_id=climatology), "CHL_median", its_grid),
         "daily file": (exported(DAY), "CHL", ALBORAN),

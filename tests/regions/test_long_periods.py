@@ -164,6 +164,11 @@ def test_a_climatology_is_xarrays_by_month_of_the_year(store, tmp_path, cli):
     np.testing.assert_allclose(found.CHL[:, 0], np.exp(total / weight), rtol=1e-6)
     np.testing.assert_array_equal(found.CHL_count[:, 0], sea.groupby("time.month").count())
 
+    assert found.time.climatology == "time_bounds"
+    assert found.CHL.cell_methods == "time: mean within years time: mean over years (geometric)"
+    ends = sea.time.groupby("time.month").max().to_index() + pd.offsets.MonthBegin()
+    np.testing.assert_array_equal(found.time_bounds[:, 1], ends)
+
     asked = {"months": "12-1", "statistic": "max", "store": store, "output_directory": tmp_path}
     winter = xr.load_dataset(medoc.composite("2022-12-20", "2023-12-02", period="climatology", **asked))
     highest = sea.sel(time=slice("2022-12", "2023-12")).groupby("time.month").max().sel(month=[1, 12])

@@ -1,6 +1,7 @@
 """Means and percentiles of each cell, over 8 days, months, years, any range or each month of the year."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -151,7 +152,8 @@ def composite(
         attributes["days_averaged"] = " ".join(str(len(over.days)) for over in groups.values())
         attributes |= _method(list(groups.values()), season, bool(percents))
         attributes |= (baseline.attributes if baseline else {}) | offset_label(chosen)
-        cube = Cube(chosen.grid, steps, [field for field, _, _ in fields], attributes, read)
+        written = [_over_years(field) if period == CLIMATOLOGY else field for field, _, _ in fields]
+        cube = Cube(chosen.grid, steps, written, attributes, read)
         response = output.deliver(
             cube, chosen, f"medoc_{held.series}_{period}-mean_{short_list(chosen.names)}"
         )
@@ -218,6 +220,14 @@ def _field(daily: Field, kind: str) -> Field:
     field = field_of_statistic(daily, kind, variable(daily.name).geometric)
     beside = {"ancillary_variables": f"{daily.name}_count {daily.name}_std"} if kind == "mean" else {}
     return replace(field, attributes=field.attributes | beside)
+
+
+def _over_years(field: Field) -> Field:
+    """With CF's method for a climatology, which has none for a median or a deviation of all the days."""
+    attributes = dict(field.attributes)
+    if found := re.fullmatch(r"(time: (?:mean|minimum|maximum))(.*)", attributes.pop("cell_methods", "")):
+        attributes["cell_methods"] = f"{found[1]} within years {found[1]} over years{found[2]}"
+    return replace(field, attributes=attributes)
 
 
 def _percentile_field(daily: Field, kind: str, percent: float) -> Field:

@@ -108,7 +108,10 @@ class Cube:
             "long_name": "time", "standard_name": "time", "axis": "T", "calendar": "standard",
             "units": f"seconds since {_EPOCH} 00:00:00", "units_metadata": "leap_seconds: none",
         }  # fmt: skip
-        averaged = any("cell_methods" in field.attributes for field in self.fields)
+        averaged = " ".join(field.attributes.get("cell_methods", "") for field in self.fields).strip()
+        link = "climatology" if "over years" in averaged else "bounds"
+        # xarray gives time's units to its bounds, but not to those of a climatology.
+        units = {"units": time["units"]} if link == "climatology" else {}
         mode = {
             "long_name": "Processing mode" + (" of the least final day" if averaged else ""),
             "flag_values": list(FLAG_OF_MODE.values()),
@@ -117,9 +120,9 @@ class Cube:
         }
         return [
             CoordinateArray(
-                "time", ("time",), bounds[:, 0], time | ({"bounds": "time_bounds"} if averaged else {})
+                "time", ("time",), bounds[:, 0], time | ({link: "time_bounds"} if averaged else {})
             ),
-            *([CoordinateArray("time_bounds", ("time", "bounds"), bounds, {})] if averaged else []),
+            *([CoordinateArray("time_bounds", ("time", "bounds"), bounds, units)] if averaged else []),
             _axis("latitude", "Y", "degrees_north", self.grid.latitudes, self.grid.steps[0]),
             _axis("longitude", "X", "degrees_east", self.grid.longitudes, self.grid.steps[1]),
             CoordinateArray(

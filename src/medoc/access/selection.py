@@ -94,9 +94,8 @@ class Selection:
 
     def _in_all_years(self, month: int) -> Period:
         """It begins in the first year, held then or not, so that the months run from January on."""
-        first, last = (date(day.year, month, 1) for day in (self.days[0], self.days[-1]))
-        days = [day for day in self.days if day.month == month]
-        return Period(CLIMATOLOGY, first, period_of(last, "month")[1], days, [month])
+        first, days = date(self.days[0].year, month, 1), [day for day in self.days if day.month == month]
+        return Period(CLIMATOLOGY, first, period_of(days[-1], "month")[1], days, [month])
 
     def _asked(self, days: Iterable[date]) -> list[date]:
         return sorted(day for day in days if self.start <= day <= self.end and day.month in self.months)

@@ -92,7 +92,7 @@ def test_a_store_of_0_2_gets_every_product_of_today_from_one_command(store, run,
     assert "would be derived" not in run("reprocess", "--derive-only", "--dry-run").out
 
 
-def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store, run, monkeypatch):
+def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store, run, cli, monkeypatch):
     granule("in", AQUA, NEW_DAY)
     run("run", "dt", "--source", "in", "--start", NEW_DAY)
     days = medoc.open_archive(store).load()
@@ -106,8 +106,16 @@ def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store
     assert told in " ".join(
         one.detail for one in findings(Observer(load_settings(), patience_seconds=120).observe())
     )
-    assert told in run("composite", "-v", "CHL", "-f", "mean.nc").err
-    assert xr.load_dataset("mean.nc").CHL.algorithm in told
+    for statistic in (
+        "zonal",
+        "composite -v CHL",
+        "plot -t 2024-05 -o a.png",
+        "export -t 2024-05 --period month",
+    ):
+        refused = cli(*statistic.split())
+        assert refused.status == 2 and told in refused.err and "--derive-only" in refused.err
+    assert told in run("subset", "-v", "CHL", "-f", "days.nc").err
+    assert xr.load_dataset("days.nc").CHL.algorithm in told
     stations = pd.DataFrame({"date": [*DAYS, NEW_DAY], "lat": GRID.latitudes[5], "lon": 18.1, "chl": 0.05})
     stations.to_csv("stations.csv", index=False)
     assert told in run("matchup", "stations.csv").err
@@ -121,9 +129,10 @@ def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store
     run("calibrate")
     # The frozen store's climatology is of these very days, and so would serve no anomaly of theirs.
     monkeypatch.setattr("medoc.calibration.climatology.Climatology.has_other_year", lambda *_: True)
-    anomaly = xr.load_dataset(medoc.composite(variables="CHL", anomaly=True).file_path)
-    assert anomaly.climatology_id == f"{CALIBRATION}, {pointed_at(Store(store))}"
-    assert float(anomaly.CHL_anomaly.median()) == pytest.approx(1, abs=0.03)
+    for span, climatology in ((DAYS, CALIBRATION), ([NEW_DAY], pointed_at(Store(store)))):
+        anomaly = xr.load_dataset(medoc.composite(*span, variables="CHL", anomaly=True).file_path)
+        assert anomaly.climatology_id == climatology
+        assert float(anomaly.CHL_anomaly.median()) == pytest.approx(1, abs=0.03)
 
     # The new day needs no granule for the new climatology, and comes out as it would from one.
     direct = shutil.copytree(store, "direct")

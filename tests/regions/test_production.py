@@ -146,13 +146,14 @@ def test_temperature_stands_beside_chlorophyll(store, period):
     assert table.gap_filled.all()
 
 
-def test_a_change_of_model_is_warned_of(tmp_path, caplog):
+def test_a_change_of_model_is_refused(tmp_path):
     store = str(tmp_path / "store")
     for number, model in enumerate(["VGPM", "Eppley"]):
         observe(store, number)
         produce(store, [after(number)], productivity_model=model)
-    medoc.zonal(series="productivity", store=store)
-    assert "PP mixes algorithms: VGPM on 1 day; Eppley on 1 day" in caplog.text
+    with pytest.raises(medoc.MedocError, match=r"VGPM on 1 day; Eppley on 1 day.*`medoc productivity`"):
+        medoc.zonal(series="productivity", store=store)
+    assert len(medoc.zonal(series="productivity", store=store, start=after(1))) == 1
 
 
 def test_it_is_drawn_explored_and_catalogued(store, tmp_path):

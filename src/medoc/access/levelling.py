@@ -1,7 +1,7 @@
 """Statistics over days of two sources: the measured offset is taken off, or else they are refused."""
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -20,7 +20,7 @@ from medoc.archive.month_means import MonthMeans, MonthSums
 from medoc.copernicus import UNKNOWN_VERSION
 from medoc.errors import UsageError
 from medoc.grid import Grid, overlap
-from medoc.series import PRODUCTIVITY, REPROCESSED
+from medoc.series import PRODUCTIVITY, REPROCESSED, series_in
 from medoc.variables import variable
 
 log = logging.getLogger(__name__)
@@ -63,12 +63,16 @@ class LevelledDays(HeldDays):
 def on_one_level(chosen: Selection, window: Grid | None = None) -> Selection:
     """With values that may be pooled and compared. The offset must be known in the window, or in its own."""
     names = [name for name in chosen.names if not (variable(name).quality or name in _WITHOUT_AN_OFFSET)]
-    if not names or len(origins := _origins(chosen)) < 2:
+    if not (names and (origins := _origins(chosen))):
         return chosen
     held, window = chosen.held, window or chosen.grid
     of_rep = [days for days in origins.values() if held.modes[days[0]] in REPROCESSED.modes]
     if len(of_rep) > 1:
         raise _refusal(origins, "Their offset cannot be measured, since no day is held from both.")
+    # Beside REP, each way of making the rolling days has an offset of its own.
+    _check_made_alike(replace(chosen, names=names, days=(of_rep or list(origins.values()))[0]))
+    if len(origins) == 1:
+        return chosen
     found, recent = {}, [day for day in chosen.days if held.modes[day] not in REPROCESSED.modes]
     for name in names:
         if variable(name).flags or variable(name).ordinal:
@@ -99,6 +103,23 @@ def offset_label(chosen: Selection) -> dict[str, str]:
 def check_one_source(chosen: Selection) -> None:
     if len(origins := _origins(chosen)) > 1:
         raise _refusal(origins, "Each has a ratio of its own.")
+
+
+def _check_made_alike(chosen: Selection) -> None:
+    if mixtures := chosen.mixtures:
+        series = series_in(chosen.held.series)[0]
+        then = f", and then `medoc {series.command}`" if series.made_from else ""
+        raise UsageError(
+            f"{' '.join(mixtures)} A step between them would pass for the sea's. Run `medoc reprocess "
+            f"--derive-only`, which needs no download{then}; or ask for each alone, with -t and -T."
+        )
+    # Calibrations are not refused: among uncorrected days, the level moves as much with the sensors that saw.
+    sources = sources_of(chosen.held, chosen.names[0], chosen.days).values()
+    if len(counts := Counter(source.level for source in sources)) > 1:
+        log.warning(
+            "The days were made with %s. A step between them is not the sea's: run `medoc reprocess` first.",
+            "; ".join(f"{level} on {days:,}" for level, days in counts.items()),
+        )
 
 
 def _origins(chosen: Selection) -> dict[str, list[date]]:

@@ -62,7 +62,6 @@ def map_of(chosen: Selection, statistic: str, baseline: Baseline | None, style: 
     else:
         check_averageable([name])
         chosen.warn_of_gaps()
-        chosen.warn_of_mixtures()
         if statistic in ("mean", "std"):  # an anomaly sets each day against its own source
             chosen = on_one_level(chosen)
             notes += [f"Joined to REP by the offset of {offset}" for offset in offsets_of(chosen).values()]

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -28,7 +28,6 @@ from medoc.access.periods import (
 from medoc.access.progress import progress
 from medoc.access.regions.region import Region, joined, limits_of, regions_of
 from medoc.access.selection import Selection, select
-from medoc.access.sources import sources_of
 from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.target import Target, labels_of, mean_kind
 from medoc.answers.totals import TOO_LITTLE, how_scaled, tonnes_per_mean
@@ -135,8 +134,6 @@ def zonal(
     chosen, *beside = (on_one_level(part, window) for part in (chosen, *beside))
     table = _table(chosen, regions, of_regions, periods, beside)
     chosen.warn_of_gaps()
-    chosen.warn_of_mixtures()
-    _warn_of_calibrations(chosen)
     _warn_of_notes(table)
 
     def draw() -> "Figure":
@@ -259,16 +256,6 @@ def _table(
     if offsets := offsets_of(chosen):
         table["offset_from_rep"] = table.variable.map(offsets).fillna("")
     return table
-
-
-def _warn_of_calibrations(chosen: Selection) -> None:
-    """Of our own days. `Selection` warns of algorithms."""
-    sources = sources_of(chosen.held, chosen.names[0], chosen.days).values()
-    if len(counts := Counter(source.level for source in sources if not source.is_gridded)) > 1:
-        log.warning(
-            "The days were made with %s. A step between them is not the sea's: run `medoc reprocess` first.",
-            "; ".join(f"{level} on {days:,}" for level, days in counts.items()),
-        )
 
 
 def _warn_of_notes(table: pd.DataFrame) -> None:

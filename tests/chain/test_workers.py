@@ -152,17 +152,11 @@ def test_an_older_glibc_gets_a_limit_that_it_accepts(glibc, mebibytes):
     assert _largest_reused_array(glibc) == mebibytes * 2**20
 
 
-def test_workers_that_are_warmed_up_start_in_turn_with_the_modules_named(tmp_path, monkeypatch):
-    os.mkfifo(told := tmp_path / "told")
-    (tmp_path / "telling.py").write_text(
-        f"import sys; open({str(told)!r}, 'w', 1).write(sys.argv[1] + chr(10))"
-    )
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    warm = Pool(3, ["no_such_module"])
+def test_only_so_many_workers_are_warmed_up_and_with_the_modules_named():
+    warm, before = Pool(3, ["no_such_module"]), set(psutil.Process().children())
     try:
-        with open(os.open(told, os.O_RDWR)) as numbers:  # noqa: PTH123 - read and write, so it never ends
-            warm.warm_up(["telling"])
-            assert [numbers.readline().strip() for _ in range(2)] == ["0", "1"]
-        assert warm.call(abs, -1, time_limit=300)[0] == 1
+        warm.warm_up(2, ["colorsys"])
+        assert len(set(psutil.Process().children()) - before) == 2
+        assert warm.call(eval, "'colorsys' in __import__('sys').modules", time_limit=300)[0]
     finally:
         warm.stop()

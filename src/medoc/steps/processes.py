@@ -23,10 +23,12 @@ def pool_for(settings: ChainSettings) -> Pool:
 
 def warm_up(settings: ChainSettings, flow: str) -> None:
     """Start workers with the modules that this flow will need of them."""
-    maker, modules = makers().get(flow), None
-    if maker and isinstance(maker.function, str):
+    if (maker := makers().get(flow)) and isinstance(maker.function, str):
+        # Its two batches are alike, so the run would end as late as the second worker began.
         modules = "medoc.steps.batch", "medoc.steps.following", maker.function.partition(":")[0]
-    pool_for(settings).warm_up(modules)
+        pool_for(settings).warm_up(2, modules)
+    else:  # there is often no work, and a second worker would take a core from the search for it
+        pool_for(settings).warm_up()
 
 
 def download_pool_for(settings: Settings) -> Pool:

@@ -9,7 +9,7 @@ import heapq
 import itertools
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from medoc.workers.process import Worker
@@ -28,17 +28,11 @@ class Pool:
         self._arrivals = itertools.count()
         self._changed = threading.Condition()
 
-    def warm_up(self, preload: Sequence[str] | None = None) -> None:
-        """Have two workers import these modules, or the pool's own, while the caller is finding the work.
-
-        There may be no work, so they take turns, and leave the caller a core.
-        """
-
-        def in_turn() -> None:
-            for worker in self._workers[:2]:
-                worker.warm_up(preload)
-
-        threading.Thread(target=in_turn, daemon=True).start()
+    def warm_up(self, count: int = 1, preload: Sequence[str] = ()) -> None:
+        """Have workers import these modules, or the pool's own, while the caller is finding the work."""
+        with ExitStack() as borrowed:
+            for _ in self._workers[:count]:
+                borrowed.enter_context(self._borrowed(0)).start(preload)
 
     def call(
         self, function: Callable[..., _Result], *arguments: Any, time_limit: float, rank: float = 0

@@ -42,31 +42,40 @@ class WorkerLost(MedocError):
 
 
 class Worker:
-    """Its process is started again after it has died."""
+    """One thread at a time may use it. Its process is started again after it has died."""
 
     def __init__(self, number: int, preload: Sequence[str]) -> None:
         self._command = [sys.executable, "-P", "-m", "medoc.workers.child", str(number)]
-        self._preload, self._in_use = preload, threading.Lock()
+        self._preload = preload
         self._process: subprocess.Popen[bytes] | None = None
-        self._is_retired = False
+        self._is_ready = self._is_retired = False
 
-    def warm_up(self, preload: Sequence[str] | None) -> None:
-        # If it cannot start, the first call tries again, and has somebody to tell.
-        with self._in_use, suppress(MedocError, OSError):
-            self._started(preload or self._preload)
+    def start(self, preload: Sequence[str] = ()) -> "subprocess.Popen[bytes]":
+        if self._is_retired:
+            raise RunStopped
+        if self._process is None or self._process.poll() is not None:
+            self._end_process()
+            command = [*self._command, *(preload or self._preload)]
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=_variables()
+            )
+        return self._process
 
     def call(
         self, function: Callable[..., _Result], arguments: tuple[Any, ...], time_limit: float
     ) -> tuple[_Result, float]:
         # The worker outlives a run, so it is told the caller's folder and variables with every call.
         request = pickle.dumps((_folder(), _variables(), time_limit, pickle.dumps((function, arguments))))
-        with self._in_use:
-            process, started = self._started(self._preload), time.perf_counter()
-            assert process.stdin
-            with self._watching(process, time_limit):
-                process.stdin.write(request)
-                process.stdin.flush()
-                succeeded, result = _answer_of(process)
+        process = self.start()
+        assert process.stdin
+        if not self._is_ready:
+            with self._watching(process, _START_UP_SECONDS):
+                self._is_ready = _answer_of(process)[0]
+        started = time.perf_counter()
+        with self._watching(process, time_limit):
+            process.stdin.write(request)
+            process.stdin.flush()
+            succeeded, result = _answer_of(process)
         if not succeeded:
             raise result
         return result, time.perf_counter() - started
@@ -77,21 +86,6 @@ class Worker:
         if process := self._process:
             process.kill()
             process.wait()
-
-    def _started(self, preload: Sequence[str]) -> "subprocess.Popen[bytes]":
-        """The process, once it has done its imports."""
-        if self._is_retired:
-            raise RunStopped
-        if (process := self._process) is None or process.poll() is not None:
-            self._end_process()
-            self._process = process = subprocess.Popen(
-                [*self._command, *preload], stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=_variables()
-            )
-            with self._watching(process, _START_UP_SECONDS):
-                if self._is_retired:  # by a thread that found no process yet
-                    process.kill()
-                _answer_of(process)
-        return process
 
     @contextmanager
     def _watching(self, process: "subprocess.Popen[bytes]", seconds: float) -> Iterator[None]:
@@ -127,7 +121,7 @@ class Worker:
             timer.cancel()
 
     def _end_process(self) -> None:
-        process, self._process = self._process, None
+        process, self._process, self._is_ready = self._process, None, False
         if process:
             process.kill()
             with suppress(OSError), process:  # closes the pipes, and waits

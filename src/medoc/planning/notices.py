@@ -6,16 +6,18 @@ Each line keeps its notices in the store. A run tells only of new ones, and the 
 import datetime as dt
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from medoc.planning import fleet
-from medoc.providers.catalogue import Survey
 from medoc.sensors import SENSORS
 from medoc.series import Line
 from medoc.settings import Settings
 from medoc.storage.store import Store
+
+if TYPE_CHECKING:  # a worker that fills gaps needs no HTTP client
+    from medoc.providers.catalogue import Survey
 
 # stalled: it gets no new granules. retired: our version is gone. superseded: a later version exists too.
 # unknown: the provider has no collection of that name.
@@ -46,7 +48,7 @@ def has_stalled(newest: dt.date, line: Line, today: dt.date, settings: Settings)
 
 
 def notice_of(
-    line: Line, sensor: str, survey: Survey, today: dt.date, settings: Settings
+    line: Line, sensor: str, survey: "Survey", today: dt.date, settings: Settings
 ) -> CollectionNotice | None:
     """What is wrong with the collection from which this line takes the sensor; None if nothing is."""
     newest = survey.newest.day if survey.newest else None
@@ -76,7 +78,7 @@ def notice_of(
     return CollectionNotice(line=line.name, sensor=sensor, kind=kind, newest=newest, message=message)
 
 
-def _remedy_of_stall(sensor: str, survey: Survey, newest: dt.date) -> str:
+def _remedy_of_stall(sensor: str, survey: "Survey", newest: dt.date) -> str:
     ended = (
         "If the mission itself has ended, stop every line asking for it with "
         f"MEDOC_SERVICE={sensor}:{SENSORS[sensor].first_day}:{newest}."

@@ -116,6 +116,28 @@ def test_a_day_with_a_refused_chunk_is_not_delivered_unless_forced(operator):
     assert outcomes(report) == ["published", "not delivered", "published"]
     operator.run("rep", SECOND, force=True, settings={"source": folder})
     assert operator.held(SECOND, "rep").cells == edge * GRID.columns
+    # What was accepted once does not stay behind when the others move on.
+    folder = folder.rename(folder.with_name(f"{BASIN.name}_202311"))
+    settings = {"source": folder, "reject_negative": False}
+    assert outcomes(operator.run("reprocess", settings=settings)) == ["published"] * 3
+
+
+@pytest.mark.parametrize(("marks", "sources"), [("2023", 1), ("2024", 2)])
+def test_days_that_are_held_without_a_version_go_on_with_their_download(
+    operator, monkeypatch, marks, sources
+):
+    def download(day, created):
+        days = xr.load_dataset(path := write_subset(folder, day, day))
+        days.assign_attrs(copernicusmarine_version="2.2.0", creation_date=created).to_netcdf(path)
+
+    folder = operator.folder / "downloads"
+    download(FIRST, "2023")
+    with monkeypatch.context() as released:  # as 0.3 held them
+        released.setattr("medoc.providers.copernicus.files._unstated", lambda *_: "unknown")
+        operator.run("rep", settings={"source": folder})
+    download(SECOND, marks)
+    assert outcomes(operator.run("rep", settings={"source": folder})) == ["unchanged", "published"]
+    assert len({operator.held(day, "rep").edition for day in (FIRST, SECOND)}) == sources
 
 
 def test_a_folder_of_subsets_needs_no_setting_and_no_box(operator):

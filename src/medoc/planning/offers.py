@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 
+from medoc.copernicus import UNKNOWN_VERSION
 from medoc.granules import COPERNICUS, GRIDDED, Granule, facts_of
 from medoc.planning import fleet
 from medoc.planning.job import Job
+from medoc.planning.rules import inputs_digest
 from medoc.providers.copernicus.files import best_for
 from medoc.providers.folder import list_folder
 from medoc.readers.other_products import WHAT_IS_READ
@@ -84,6 +86,22 @@ def search_provider(job: Job, sensor: str, first: date, last: date) -> list[Gran
     ]
 
 
+def _in_held_versions(job: Job, granules: list[Granule]) -> list[Granule]:
+    """A download that states no version keeps the one under which its files' days are held.
+
+    Its name could otherwise change between two runs. Downloads that are held as one version are told apart.
+    """
+    held = {
+        granule.version: day.edition.removeprefix("v").rpartition("-")[0]
+        for granule in granules
+        if granule.version.startswith(f"{UNKNOWN_VERSION}_")
+        and (day := job.held.summaries.get(granule.day))
+        and day.inputs == inputs_digest([granule])
+    }
+    kept = {own: version for own, version in held.items() if [*held.values()].count(version) == 1}
+    return [replace(granule, version=kept.get(granule.version, granule.version)) for granule in granules]
+
+
 def search_folder(job: Job, folder: Path) -> Offers:
     listing = list_folder(folder)
     offers = Offers(warnings=listing.warnings)
@@ -91,7 +109,10 @@ def search_folder(job: Job, folder: Path) -> Offers:
         offers.failed_searches = dict.fromkeys(job.sources, listing.failure)
     if job.gridded == COPERNICUS:
         theirs, warnings = best_for([g for g in listing.granules if g.gridded == COPERNICUS], job.grid)
-        listing.granules = [*theirs, *(g for g in listing.granules if g.gridded != COPERNICUS)]
+        listing.granules = [
+            *_in_held_versions(job, theirs),
+            *(g for g in listing.granules if g.gridded != COPERNICUS),
+        ]
         offers.warnings += warnings
     for granule in listing.granules:
         if not _is_too_coarse(job, granule) and (reason := _why_not_ours(job, granule)):

@@ -35,7 +35,10 @@ class FromGridded:
         held, (file,) = self._held.provenance(plan.day), plan.granules
         if isinstance(read, DayAbsent):
             return Objection("kept" if held else "not delivered", str(read))
-        if isinstance(read, GriddedDay) and read.hole and not job.force:
+        is_accepted = job.force or (
+            held and any(old.revision == file.revision for old in held.granule_records)
+        )
+        if isinstance(read, GriddedDay) and read.hole and not is_accepted:
             remedy = "download it again, or give --force if you blanked it yourself"
             return Objection("kept" if held else "not delivered", f"{read.hole}: {remedy}")
         if isinstance(read, GriddedDay) and read.is_blank and _has_values_to_keep(job, held, read.version):

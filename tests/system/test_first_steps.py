@@ -58,6 +58,5 @@ def test_setup_and_serve_lead_to_a_trend_and_an_anomaly(tmp_path, cli, monkeypat
     assert "the climatology in REP" in anomaly.anomaly_baseline
     assert "Copernicus Marine" in anomaly.acknowledgement
     # Copernicus's years are all the same, so no anomaly may be left.
-    print("ZZ", ratio, anomaly.CHL_anomaly.median().item())
     assert abs(math.log(anomaly.CHL_anomaly.median())) < 0.1
     assert float(anomaly.offset_from_rep.split()[1]) == pytest.approx(100 * (ratio - 1), abs=1)

@@ -9,6 +9,7 @@ four months, so no season is known there, and no truth: its alarms are counted, 
 import argparse
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -22,19 +23,15 @@ from medoc.indicators.blooms import MEMORY_DAYS, RECENT_DAYS, RULE, SEASON_DAYS,
 from medoc.simulator.clouds import cloud_cover
 from medoc.simulator.sea import constituents
 
-SITES, YEARS_HELD, YEARS_WATCHED, YEAR = 400, 5, 10, 365
-CHOSEN_ON, SCORED_ON = 1, 2  # seeds
+YEARS_HELD, YEARS_WATCHED, YEAR = 5, 10, 365
+# A seed and a number of sites. The rule must suit the noisiest site, so it is chosen on more of them.
+CHOSEN_ON, SCORED_ON = (1, 1600), (4, 400)
 CLOUD, NOISE = 0.4, 0.05  # the noise, in log10, is once for a site's day and once more for each cell
-# The shares that a rule must find: of sudden blooms, with room for chance over 95 %; and of slow ones.
-SUDDEN_FOUND, SLOW_FOUND = 0.957, 0.8
-# The rise of a slow bloom on each day of a window: it grows for ten days, and stands for four.
-SLOW = np.log10(3) * np.clip((np.arange(MEMORY_DAYS + 1) - 1) / 10, 0, 1)
-WITH_YEARS = {
-    "over_season": (0.3, 0.34, 0.38),
-    "swings": (3.25, 3.5, 3.75, 4),
-    "leap": (0.3, 0.33),
-    "leap_ends": (0.16, 0.2),
-}
+SUDDEN_FOUND = 0.955  # the share of sudden blooms that a rule must find, with room for chance over 95 %
+AGES = np.arange(MEMORY_DAYS + 1)[:, None]
+# The rise of a slow bloom at each age: it grows for ten days, and stands for four.
+SLOW = np.log10(3) * np.clip((MEMORY_DAYS - 1 - AGES) / 10, 0, 1)
+WITH_YEARS = {"swings": (4, 4.5), "leap": (0.3, 0.315), "leap_swings": (2, 2.2, 2.4)}
 WITHOUT_YEARS = {"over_usual": (0.28, 0.3, 0.32, 0.34), "spreads": (1.5, 2, 3)}
 # All are in the northern half, which the rule is not chosen on.
 PLACES = {
@@ -45,13 +42,13 @@ PLACES = {
 }  # fmt: skip
 
 
-def simulated_levels(seed):
+def simulated_levels(seed, sites):
     """(day, cell) of sites of 5 × 5 cells, half of them within 10 km or so of the shore."""
     random = np.random.default_rng(seed)
     north, east = random.uniform((31, -5), (45.5, 36), (40_000, 2)).T
     wet = ~is_land(north, east)
     coastal = np.any([is_land(north + up, east + right) for up, right in product((-0.1, 0.1), repeat=2)], 0)
-    chosen = np.r_[np.flatnonzero(wet & coastal)[: SITES // 2], np.flatnonzero(wet & ~coastal)[: SITES // 2]]
+    chosen = np.r_[np.flatnonzero(wet & coastal)[: sites // 2], np.flatnonzero(wet & ~coastal)[: sites // 2]]
     up, right = np.mgrid[-2:3, -2:3].reshape(2, -1)
     latitude = (north[chosen, None] + 0.01 * up).astype(np.float32).ravel()
     longitude = (east[chosen, None] + 0.013 * right).astype(np.float32).ravel()
@@ -59,10 +56,10 @@ def simulated_levels(seed):
     for number in range((YEARS_HELD + YEARS_WATCHED) * YEAR + SEASON_DAYS):
         noon = datetime(1999 + 16 * seed, 1, 1, 12, tzinfo=UTC) + timedelta(number)
         levels = np.log10(constituents(latitude, longitude, noon.date())[0])
-        levels += random.normal(0, NOISE, len(levels)) + np.repeat(random.normal(0, NOISE, SITES), 25)
+        levels += random.normal(0, NOISE, len(levels)) + np.repeat(random.normal(0, NOISE, sites), 25)
         cloudy = cloud_cover(CLOUD, MEDITERRANEAN.box, noon, seed)(latitude, longitude)
         days.append(np.where(cloudy, np.nan, levels))
-    return np.array(days, np.float32), Places.of_sizes([25] * SITES)
+    return np.array(days, np.float32), Places.of_sizes([25] * sites)
 
 
 def real_levels(stack, points):
@@ -78,63 +75,71 @@ def views_of(levels, places, first, years=0, last_years_rise=0):
     """A view whose fields are (day, site), from day `first` on. Last year's season may have had a bloom."""
     padded = np.r_[np.full((RECENT_DAYS, levels.shape[1]), np.nan, np.float32), levels]
     views = []
+
+    @cache
+    def swing(days):
+        held = np.array(
+            [
+                levels[day] if day >= max(0, days[0] + RECENT_DAYS - years * YEAR) else padded[0]
+                for day in days
+            ]
+        )
+        held[:2] += np.float32(last_years_rise)  # a season has one or two of the dates
+        return blooms.swing_of(held, places)
+
     for day in range(first, len(levels)):
         middles = (day - back * YEAR for back in range(1, years + 1))
         seasons = [levels[middle - SEASON_DAYS : middle + SEASON_DAYS + 1] for middle in middles]
         seasons[:1] = [season + np.float32(last_years_rise) for season in seasons[:1]]
-        views.append(blooms.view_of(levels[day], padded[day : day + RECENT_DAYS], seasons, places))
-    return View(*np.array(views).swapaxes(0, 1))
+        before, swings = padded[day : day + RECENT_DAYS], swing(tuple(blooms.swing_days(day)))
+        views.append(blooms.view_of(levels[day], before, seasons, swings, places))
+    return View(*(np.stack(field, axis=-2) for field in zip(*views, strict=True)))
 
 
 def of_sites(views, sites):
-    return View(*(field[:, sites] for field in views))
+    return View(*(field[..., sites] for field in views))
 
 
-def windows(views, days, sites):
-    """As `verdict_of` takes them, for each pair of a day and a site."""
-    padded = np.pad(views, ((0, 0), (MEMORY_DAYS, 0), (0, 0)), constant_values=np.nan)
-    return [View(*padded[:, days + back, sites]) for back in range(MEMORY_DAYS + 1)]
+def picked(views, days, sites):
+    """As `verdict_of` takes them: a place for each pair of a day and a site."""
+    return View(*(field[..., days, sites] for field in views))
 
 
 def alarms(views, rule):
     """(day, site): where the service would send one."""
-    calm = blooms.verdict_of([views], rule=rule).calm  # which no earlier view changes
-    high, others = np.zeros_like(calm), np.nonzero(~calm & ~np.isnan(views.level))
-    high[others] = blooms.verdict_of(windows(views, *others), rule=rule).high
-    standing, sent = np.zeros(calm.shape[1], bool), []
-    for is_high, is_calm in zip(high, calm, strict=True):
-        sent.append(is_high & ~standing)
-        standing = (standing | is_high) & ~is_calm
+    standing, sent = np.zeros(views.level.shape[1], bool), []
+    for day in range(len(views.level)):
+        verdict = blooms.verdict_of(picked(views, day, slice(None)), rule=rule)
+        sent.append(verdict.high & ~standing)
+        standing = (standing | verdict.high) & ~verdict.calm
     return np.array(sent)
 
 
 def found(views, rule):
     """The shares of planted blooms: 3 times the sea by the second view, 5 times by the first, and slow."""
-    seen = ~np.isnan(views.rise)
+    seen = ~np.isnan(views.rises[0])
     last_seen = np.maximum.accumulate(np.where(seen, np.arange(len(seen))[:, None], -1))
     days, sites = np.nonzero(seen[1:] & (last_seen[:-1] >= 0))
     days, sites = (axis[:: 1 + len(axis) // 50_000] for axis in (days + 1, sites))
     first_days = last_seen[days - 1, sites]
-    first, second = (windows(views, last, sites) for last in (first_days, days))
-    ago = np.arange(MEMORY_DAYS, -1, -1)[:, None]
+    first, second = (picked(views, last, sites) for last in (first_days, days))
 
-    def is_high(window, rises):
-        planted = [view._replace(rise=view.rise + rise) for view, rise in zip(window, rises, strict=True)]
-        return blooms.verdict_of(planted, rule=rule).high
+    def is_high(view, rises):
+        return blooms.verdict_of(view._replace(rises=view.rises + rises), rule=rule).high
 
-    thrice = is_high(first, np.log10(3) * (ago == 0)) | is_high(
-        second, np.log10(3) * (ago <= days - first_days)
+    thrice = is_high(first, np.log10(3) * (AGES == 0)) | is_high(
+        second, np.log10(3) * (days - first_days >= AGES)
     )
-    return thrice.mean(), is_high(second, np.log10(5) * (ago == 0)).mean(), is_high(second, SLOW).mean()
+    return thrice.mean(), is_high(second, np.log10(5) * (AGES == 0)).mean(), is_high(second, SLOW).mean()
 
 
 def rates(views, rule):
     """Each site's alarms a year."""
-    return alarms(views, rule).mean(axis=0) * YEAR
+    return alarms(views, rule).sum(axis=0) / (len(views.level) / YEAR)
 
 
 def without_years(views):
-    return views._replace(season=views.season * np.nan, peak=views.peak * np.nan)
+    return views._replace(season=views.season * np.nan, peak=views.peak * np.nan, swing=views.swing * np.nan)
 
 
 def variants(rule, choices):
@@ -142,17 +147,17 @@ def variants(rule, choices):
 
 
 def choose(simulated, real):
-    """With years held: of the rules that find enough blooms, the one with the fewest alarms, where a noisy
-    site weighs more than several quiet ones. Without: of those with under one simulated alarm a year, the one
-    that finds most on the real stack, whose own alarms may be true.
+    """With years held: of the rules that find enough sudden blooms, and give no site over one alarm a year,
+    the one that finds most slow blooms. Without: of those with under one simulated alarm a year on average,
+    the one that finds most on the real stack, whose own alarms may be true.
     """
-
-    def finds_enough(rule):
-        *sudden, slow = found(simulated, rule)
-        return min(sudden) >= SUDDEN_FOUND and slow >= SLOW_FOUND
-
-    quietest = sorted(variants(RULE, WITH_YEARS), key=lambda rule: np.mean(rates(simulated, rule) ** 2))
-    rules = variants(next(filter(finds_enough, quietest)), WITHOUT_YEARS)
+    slow_found = {}
+    for rule in variants(RULE, WITH_YEARS):
+        (*sudden, slow), worst = found(simulated, rule), rates(simulated, rule).max()
+        print([getattr(rule, name) for name in WITH_YEARS], np.round([*sudden, slow, worst], 3))
+        if min(sudden) >= SUDDEN_FOUND and worst <= 1:
+            slow_found[rule] = slow
+    rules = variants(max(slow_found, key=slow_found.get), WITHOUT_YEARS)
     quiet = (rule for rule in rules if rates(without_years(simulated), rule).mean() < 1)
     return max(quiet, key=lambda rule: sum(found(real, rule)))
 
@@ -184,7 +189,7 @@ def main():
     parser.add_argument("--picture", type=Path)
     parser.add_argument("--choose", action="store_true", help="choose the rule again, and score nothing")
     arguments = parser.parse_args()
-    levels = simulated_levels(CHOSEN_ON if arguments.choose else SCORED_ON)
+    levels = simulated_levels(*(CHOSEN_ON if arguments.choose else SCORED_ON))
     first = YEARS_HELD * YEAR + SEASON_DAYS
     simulated = views_of(*levels, first, YEARS_HELD)
     stack = xr.load_dataset(arguments.stack)
@@ -199,8 +204,7 @@ def main():
         "Simulated, five years held": (simulated, RULE),
         "Last year's season tripled": (views_of(*levels, first, YEARS_HELD, np.log10(3)), RULE),
         "Two years held": (views_of(*levels, first, 2), RULE),
-        **{f"With {swings} swings": (simulated, replace(RULE, swings=swings)) for swings in (2, 5)},
-        "With the steady bar at 4 times": (simulated._replace(swing=simulated.swing + 1), RULE),
+        **{f"With {swings} swings": (simulated, replace(RULE, swings=swings)) for swings in (3, 3.5, 4)},
         "Simulated, no year held": (without_years(simulated), RULE),
         "Vancouver, north of 49° N": (of_sites(real, ~is_southern), RULE),
     }

@@ -2,6 +2,7 @@
 
 import time
 from datetime import timedelta
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,12 @@ from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
 from medoc.archive.water import note_water
 from medoc.geography.masks import land_mask
+from medoc.indicators.blooms import SEASON_DAYS, SEASON_YEARS, YEAR_DAYS, swing_days
 from medoc.service.sites.board import Board
 from speed.bench import DAY
 from speed.measuring import heading, row
 
-SITES, DAYS_BEFORE, BLOOMING = 1000, 75, 0.1
+SITES, DAYS_BEFORE, BLOOMING = 1000, 60, 0.1
 
 
 def run(bench):
@@ -56,13 +58,18 @@ def run(bench):
     watcher.follow(HeldDays(store))
     board = Board.of(watcher)
     seconds, cpu = time.perf_counter() - began, time.process_time() - cpu
+    # Of five earlier years, only the days that the rule reads are made.
+    seasons = product(range(1, SEASON_YEARS + 1), range(-SEASON_DAYS, SEASON_DAYS + 1))
+    offsets = {2 - round(year * YEAR_DAYS) + step for year, step in seasons}
+    for offset in offsets | {number - DAY.toordinal() for number in swing_days(DAY.toordinal() + 2)}:
+        put(offset)
+    note_water(store)
+    with_years, alone_with_years = (bench.medoc("watch", file, "--store", store) for file in (sites, site))
     row("Making the day", f"{making.seconds:.1f} s")
     row("The service's look at it", f"{seconds:.1f} s, and {cpu:.1f} s of CPU")
     row("**The look over the making**", f"**{seconds / making.seconds:.2f}**")
     row("Sites that are high", sum(entry.now.status == "high" for entry in board.entries.values()))
-    row(
-        "`medoc watch`, which reads the weeks before",
-        f"{command.seconds:.1f} s, {max(command.memory):.2f} GB",
-    )
-    row("**The command over the making**", f"**{command.seconds / making.seconds:.2f}**")
-    row("The command for one site", f"{alone.seconds:.1f} s")
+    for name, cold in (("the weeks before", command), ("five years too", with_years)):
+        row(f"`medoc watch`, which reads {name}", f"{cold.seconds:.1f} s, {max(cold.memory):.2f} GB")
+        row("**The command over the making**", f"**{cold.seconds / making.seconds:.2f}**")
+    row("The command for one site", f"{alone.seconds:.1f} s, and {alone_with_years.seconds:.1f} s with years")

@@ -211,6 +211,22 @@ def test_a_bloom_that_becomes_the_usual_is_not_said_to_be_over(settings, hook, m
     assert look(lookout, hook) == ["Chlorophyll stays raised at Farm (simulated)"]
 
 
+def test_a_long_bloom_in_water_that_swings_is_one_alarm(settings, hook, monkeypatch):
+    """It sinks under its bar and to its own usual, but is still twice what other years had."""
+    years = {-365 * year + step: sea() for year in (1, 2) for step in (0, 50, 54)}
+    for back in range(70, 170):
+        years |= {-back: sea(Farm=1.35), -back - 365: sea()}
+    put(settings.store, years | {0: sea(Farm=6)})
+    lookout = Lookout(settings)
+    assert look(lookout, hook) == [HIGH]
+    monkeypatch.setattr("medoc.clock.today", lambda: day(54))
+    for maps in (dict.fromkeys(range(5, 51, 5), sea(Farm=2.3)), {52: sea(Farm=7)}):
+        put(settings.store, maps)
+        assert look(lookout, hook) == []
+    put(settings.store, {54: sea()})
+    assert look(lookout, hook) == [ENDED]
+
+
 def test_a_view_with_nothing_to_judge_it_by_ends_no_alarm(settings, hook, monkeypatch):
     lookout = Lookout(settings)
     put(settings.store, {0: sea(Farm=5)})

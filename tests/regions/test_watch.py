@@ -110,8 +110,10 @@ def test_a_bloom_that_the_store_begins_in_is_never_normal(store, years, status):
     ],
 )
 def test_in_water_that_swings_a_bloom_must_be_sudden_or_large(store, swings, factors, status):
-    earlier = {-8: 0.5, -4: 1, 0: 1, 4: 2} if swings else dict.fromkeys((-8, -4, 0, 4), 1)
-    years = {-365 * year + step: sea(Farm=factor) for year in (1, 2) for step, factor in earlier.items()}
+    """This season was quiet in both years. In the rest of them, one is a third richer than the other."""
+    years = {-365 * year + step: USUAL for year in (1, 2) for step in (-8, -4, 0, 4)}
+    for back in range(70, 170):
+        years |= {-back: sea(Farm=1.35 if swings else 1), -back - 365: USUAL}
     put(store, years | quiet_weeks() | {step: sea(Farm=factor) for step, factor in enumerate(factors, -19)})
     [[found, note]] = farm(0)[["status", "note"]].to_numpy()
     assert (found, note) == (status, "above most other years, but under its bar" * (status == "normal"))

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PANELS = 36
+MOST_ROWS = 10_000_000
 _DIGITS = 7
 
 

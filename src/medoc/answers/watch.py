@@ -14,11 +14,10 @@ from medoc.access.progress import progress
 from medoc.access.regions.outlines import listed
 from medoc.access.selection import select
 from medoc.access.sources import observed_days
-from medoc.answers.target import Target, labels_of
+from medoc.answers.target import MOST_ROWS, Target, labels_of
 from medoc.answers.watching.sites import sites_of
 from medoc.answers.watching.states import State
 from medoc.answers.watching.watcher import Watcher
-from medoc.answers.zonal import MOST_ROWS
 from medoc.archive.days import HeldDays
 from medoc.dates import days_between
 from medoc.errors import UsageError
@@ -92,8 +91,8 @@ def watch(
 
     watcher, states = Watcher(watched, held), []
     with progress("Watch", len(days)) as advance:
-        for day in days:
-            states.append(watcher.states(day))
+        for of_day in watcher.states_over(days):
+            states.append(of_day)
             advance(1)
     of_sites = dict(zip((site.name for site in watched), zip(*states, strict=True), strict=True))
     has_sst = watcher.temperatures.are_held

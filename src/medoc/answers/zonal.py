@@ -29,7 +29,7 @@ from medoc.access.progress import progress
 from medoc.access.regions.region import Region, joined, limits_of, regions_of
 from medoc.access.selection import Selection, select
 from medoc.answers.gathering import Gathering, defensible
-from medoc.answers.target import Target, labels_of, mean_kind
+from medoc.answers.target import MOST_ROWS, Target, labels_of, mean_kind
 from medoc.answers.totals import TOO_LITTLE, how_scaled, tonnes_per_mean
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
@@ -44,8 +44,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
-
-MOST_ROWS = 10_000_000
 
 
 def zonal(

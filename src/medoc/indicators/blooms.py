@@ -5,7 +5,7 @@ Levels are log10 of mg m^-3, so that a rise of 0.3 is a doubling. NaN is a cell 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,16 +20,17 @@ RECENT_DAYS, MEMORY_DAYS = 60, 14
 SETTLED_WEEKS = 5
 _OLD_DAYS = slice(RECENT_DAYS - 7 * SETTLED_WEEKS + 1)  # of the recent days
 SEASON_DAYS, SEASON_YEARS = 10, 5  # either side of the date, in each of so many earlier years
+YEAR_DAYS, _DATES = 365.2425, 24  # the dates in a year that tell a place's swings
 FEWEST_VIEWS, _ENOUGH_VIEWS, _FEWEST_YEARS = 3, 5, 2
 LEAST_SHARE_SEEN = 0.2
 # However much a place varies, these are well above its recent weeks, and far above its season.
-SURE_RISE, _SURE_OVER_SEASON = math.log10(2.5), math.log10(4)
-_LEAST_RISE = 0.1  # over the recent weeks, for a leap
+SURE_RISE, _SURE_OVER_SEASON = math.log10(2.5), math.log10(6)
+_LEAST_RISE = 0.06  # over the recent weeks, for a leap
 _OVER_PEAK = 0.03  # over the peak that most earlier years reached
-_LAST_VIEWS_WEIGHT = 0.6  # in the level from which a place leaps; the views before it have the rest
-_PAST_BLOOM = math.log10(2)  # over the middle year's level
+_CLEARLY = 0.08  # under a bar, for an alarm to end
 _NEAR_THE_LIMIT = math.log10(1.25)
 _SIGMAS_IN_A_MEDIAN_DEVIATION = 1.4826
+_SIGMAS_IN_A_MEAN_GAP = math.sqrt(math.pi) / 2  # between two draws of a normal law
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,16 @@ class Rule:
     by a place's own swings, and a leap tells a bloom within them. scripts/watch_scores.py chooses the bars.
     """
 
-    over_season: float = 0.34  # the least steady bar, over the season's ordinary level
-    swings: float = 3.75  # the same, in standard deviations of the earlier years
+    over_season: float = 0.32  # the least steady bar, over the season's ordinary level
+    swings: float = 4.5  # the same, in standard deviations of the earlier years
     over_usual: float = 0.32  # the least steady bar where no season is known, over the recent weeks
     spreads: float = 1.5  # the same, in standard deviations of those weeks
-    leap: float = 0.33  # over the last views
+    leap: float = 0.3  # over the last view
     steps: float = 2.5  # the same, in standard deviations of the change from one view to the next
-    leap_ends: float = 0.2  # how far over the season, or else the usual, a leap must end
+    leap_swings: float = 2.2  # and in those of the earlier years
+    leap_ends: float = 0.16  # how far over the season, or else the usual, a leap must end
     alone: float = 0.14  # the further rise at which one view is enough
-    slack: float = 0.08  # how far under the bar a view may be, and still bear out another
+    slack: float = 0.05  # how far under the bar a view may be, and still bear out another
 
 
 RULE = Rule()
@@ -79,14 +81,15 @@ class View(NamedTuple):
 
     level: Levels
     usual: Levels  # of the cells that were seen, or of all if the place was not
-    rise: Levels  # over the usual
-    recent_views: Levels  # how many the recent days have
-    old_views: Levels  # and how many of them are SETTLED_WEEKS old
+    rises: Levels  # (age, place): over that usual, on the day and on each of the MEMORY_DAYS before it
+    last_level: Levels  # of the view before, if it is among those
+    recent_views: NDArray[np.intp]  # how many the recent days have
+    old_views: NDArray[np.intp]  # and how many of them are SETTLED_WEEKS old
     spread: Levels  # the standard deviation of the rise in the recent weeks
     step: Levels  # and of its change from one view to the next
     season: Levels  # the ordinary rise of earlier years near this date, over the same usual
     peak: Levels  # the highest that most of them reached
-    swing: Levels  # and their standard deviation
+    swing: Levels  # as `swing_of` gives it
 
 
 class Verdict(NamedTuple):
@@ -97,30 +100,38 @@ class Verdict(NamedTuple):
     raised: Mask  # over the bar on this view, which may not yet be borne out
 
 
-def view_of(today: Levels, before: Levels, years: Sequence[Levels], places: Places) -> View:
+def view_of(today: Levels, before: Levels, years: Sequence[Levels], swing: Levels, places: Places) -> View:
     """From the cells of a day, of the RECENT_DAYS before it in order, and of each earlier year's season.
 
     Each cell is compared with itself. Otherwise a cloud over a site's clear half would look like a bloom.
     """
     usual_cells = _usual(before, years, 1)
-    level, rise = places.means(today), places.means(today - usual_cells)
-    usual = np.where(np.isnan(level), places.means(usual_cells), level - rise)
-    recent, *earlier = (places.means(days - usual_cells) for days in (before, *years))
-    counts = (_count(days).astype(np.float32) for days in (recent, recent[_OLD_DAYS]))
-    spread = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(recent[:-MEMORY_DAYS]), _ENOUGH_VIEWS)
-    step = _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(np.diff(_seen_first(recent), axis=0)), _ENOUGH_VIEWS)
-    return View(level, usual, rise, *counts, spread, step, *_season_and_swing(earlier, level))
+    levels = places.means(np.vstack([today, before[: -MEMORY_DAYS - 1 : -1]]))
+    recent, *earlier = (places.means(days - usual_cells) for days in (np.vstack([before, today]), *years))
+    rises, recent = recent[: -MEMORY_DAYS - 2 : -1], recent[:-1]
+    return View(
+        levels[0],
+        np.where(np.isnan(levels[0]), places.means(usual_cells), levels[0] - rises[0]),
+        rises,
+        _seen_first(levels[1:])[0],
+        _count(recent),
+        _count(recent[_OLD_DAYS]),
+        _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(recent[:-MEMORY_DAYS]), _ENOUGH_VIEWS),
+        _SIGMAS_IN_A_MEDIAN_DEVIATION * _median(abs(np.diff(_seen_first(recent), axis=0)), _ENOUGH_VIEWS),
+        *_season(earlier, levels[0]),
+        swing,
+    )
 
 
 def _usual(before: Levels, years: Sequence[Levels], fewest: int) -> Levels:
     """In a young store or after long cloud, the first few views serve, or else the season."""
     usual = _median(before[:-MEMORY_DAYS], _ENOUGH_VIEWS)
-    lacking = np.isnan(usual) | (_count(before[_OLD_DAYS]) < FEWEST_VIEWS)
-    usual[lacking] = _first_level(before[:, lacking], FEWEST_VIEWS)
+    if (lacking := np.isnan(usual) | (_count(before[_OLD_DAYS]) < FEWEST_VIEWS)).any():
+        usual[lacking] = _first_level(before[:, lacking], FEWEST_VIEWS)
     if years and (lacking := np.isnan(usual)).any():
         usual[lacking] = _median(np.concatenate([year[:, lacking] for year in years]), _ENOUGH_VIEWS)
-    lacking = np.isnan(usual)
-    usual[lacking] = _first_level(before[:, lacking], fewest)
+    if (lacking := np.isnan(usual)).any():
+        usual[lacking] = _first_level(before[:, lacking], fewest)
     return usual
 
 
@@ -132,7 +143,7 @@ def _first_level(days: Levels, fewest: int) -> Levels:
 
 
 def _count(days: Levels) -> NDArray[np.intp]:
-    return np.asarray(np.count_nonzero(~np.isnan(days), axis=0))
+    return np.asarray(len(days) - np.isnan(days).sum(axis=0))
 
 
 def _seen_first(days: Levels) -> Levels:
@@ -149,63 +160,68 @@ def _season(years: Sequence[Levels], like: Levels) -> tuple[Levels, Levels]:
     return np.minimum(_median(np.concatenate(years), 1), peak), peak
 
 
-def _season_and_swing(years: Sequence[Levels], like: Levels) -> tuple[Levels, Levels, Levels]:
-    """Without the blooms that only some years had, each of which would raise the bar over the next."""
-    season, peak = _season(years, like)
-    if len(years) < _FEWEST_YEARS:
-        return season, peak, season
-    middle = _median(np.array([_median(year, 1) for year in years]), 1, lower=True)
-    views = np.concatenate(years)
-    views[views > np.maximum(peak, middle + _PAST_BLOOM)] = np.nan
-    season = np.minimum(_median(views, 1), peak)
-    squares = (views - season) ** 2
-    variance = np.nansum(squares, axis=0) / np.sum(squares >= 0, axis=0, dtype=np.float32).clip(1)
-    return season, peak, np.sqrt(variance)
+def swing_days(today: int) -> list[int]:
+    """The numbers of the days that `swing_of` takes, from that of today. They change twice a month."""
+    newest = int((today - RECENT_DAYS) / YEAR_DAYS * _DATES)
+    dates = newest - np.arange(SEASON_YEARS * _DATES)
+    return list(np.rint(dates * YEAR_DAYS / _DATES).astype(int).tolist())
+
+
+def swing_of(days: Levels, places: Places) -> Levels:
+    """How much each place differs from one year to another on the same date, as a standard deviation.
+
+    It takes dates all round the year. The weeks of one season show only a few eddies, and a bar set by those
+    is too low wherever they happened to be weak. Squares are avoided, since a past bloom would rule them.
+    """
+    lags = range(_DATES, len(days), _DATES)
+    gaps = abs(np.concatenate([places.means(days[lag:] - days[:-lag]) for lag in lags]))
+    pairs = _count(gaps).astype(np.float32)
+    mean = np.nansum(gaps, axis=0) / np.where(pairs >= _ENOUGH_VIEWS, pairs, np.nan)
+    return np.asarray(_SIGMAS_IN_A_MEAN_GAP * mean)
 
 
 def _median(values: Levels, fewest: int, lower: bool = False) -> Levels:
-    """Along the first axis, without NaN. numpy's nanmedian takes ten times as long on many short columns."""
-    ordered, counts = np.sort(values, axis=0), _count(values)
-    middle = (np.maximum(counts - 1, 0) // 2, counts // 2)[: 1 if lower else 2]
-    medians = np.take_along_axis(ordered, np.array(middle), axis=0).mean(axis=0)
+    """Along the first of two axes, without NaN. numpy's nanmedian is ten times slower on short columns."""
+    ordered, counts, columns = np.sort(values, axis=0), _count(values), np.arange(values.shape[1])
+    medians = ordered[(counts - 1) // 2, columns]
+    medians = medians if lower else (medians + ordered[counts // 2, columns]) / 2
     return np.where(counts >= fewest, medians, np.float32("nan"))
 
 
-def verdict_of(views: Sequence[View], limits: Levels | float = math.nan, rule: Rule = RULE) -> Verdict:
-    """Of the last of the views, which are those of a day and the MEMORY_DAYS before it. `limits` are levels.
+def verdict_of(view: View, limits: Levels | float = math.nan, rule: Rule = RULE) -> Verdict:
+    """`limits` are levels.
 
     A place turns high on one view far over its bar, or on two running that are over it on average. It stays
     so until a view is clearly under any bar. No older view counts, so any range of days gives one answer.
     """
-    blooming = np.zeros(views[-1].level.shape, bool)
-    # The anomaly of the views up to the last, and of those before it, from which two views have leapt.
-    last_excess = last_level = lately = formerly = np.full_like(views[-1].level, np.nan)
-    for view in views:
-        is_seen, ordinary = ~np.isnan(view.level), np.nan_to_num(view.season)
-        steady = _steady_bar(view, rule)
-        lowest = np.fmax(np.maximum(ordinary + rule.leap_ends, _LEAST_RISE), view.peak + _OVER_PEAK)
-        leap = ordinary + np.fmin(np.maximum(rule.steps * view.step, rule.leap), SURE_RISE)
-        excess, second = (
-            view.rise - np.fmin(np.maximum(start + leap, lowest), steady) for start in (lately, formerly)
-        )
-        is_near = view.rise > np.minimum(np.maximum(lowest - rule.slack, _LEAST_RISE), steady - rule.slack)
-        twice = (np.minimum(last_excess, second) > -rule.slack) & (last_excess + second > 0)
-        blooming = np.where(is_seen, is_near & (blooming | twice | (excess > rule.alone)), blooming)
-        # Water that hovers at its limit would otherwise end and begin an alarm every other day.
-        hovering = (last_level > limits) & (view.level > limits - _NEAR_THE_LIMIT)
-        anomaly = view.rise - ordinary
-        blended = np.where(np.isnan(lately), anomaly, lately + _LAST_VIEWS_WEIGHT * (anomaly - lately))
-        formerly, lately = np.where(is_seen, lately, formerly), np.where(is_seen, blended, lately)
-        last_excess = np.where(is_seen, excess, last_excess)
-        last_level = np.where(is_seen, view.level, last_level)
+    is_seen, has_a_rise = ~np.isnan(view.level), ~np.isnan(view.rises[0])
+    steady = _steady_bar(view, rule)
+    lowest = np.fmax(view.peak + _OVER_PEAK, np.fmax(view.season + rule.leap_ends, _LEAST_RISE))
+    lowest[np.isnan(view.season)] = rule.leap_ends
+    noise = np.fmax(rule.steps * view.step, rule.leap_swings * view.swing)
+    leap = np.fmin(np.fmax(noise, rule.leap), SURE_RISE)
+
+    # Each row is a view, newest first. The bar that follows a view is that of the next two.
+    rises = _seen_first(np.vstack([view.rises, np.full_like(view.rises[:3], np.nan)]))
+    bars = np.fmin(np.maximum(rises + leap, lowest), steady)
+    excess, of_the_second = rises[:-1] - bars[1:], rises[:-2] - bars[2:]
+    twice = (np.minimum(excess[1:], of_the_second) > -rule.slack) & (excess[1:] + of_the_second > 0)
+    # A long bloom raises its own usual. If that ended it, it would begin again at its next peak.
+    least_steady = _steady_bar(view, replace(rule, swings=0))
+    is_near = rises[:-2] > np.minimum(np.maximum(lowest - _CLEARLY, _LEAST_RISE), least_steady - _CLEARLY)
+    has_lasted = np.logical_and.accumulate(is_near)
+    blooming = (has_lasted & (twice | (excess[:-1] > rule.alone))).any(axis=0)
+
     over_limit = view.level > limits
-    high = is_seen & (blooming | over_limit)
+    high = (has_a_rise & blooming) | over_limit
     # A short past can show that a rise has come or gone, but not that there was no bloom to begin with.
-    has_a_rise = ~np.isnan(view.rise)
     has_a_past = has_a_rise & ((view.old_views >= FEWEST_VIEWS) | ~np.isnan(view.season))
     normal = is_seen & ~high & (has_a_past | ~np.isnan(limits))
     has_fallen = normal | (has_a_rise & ~high & (view.recent_views >= FEWEST_VIEWS))
-    return Verdict(high, normal, has_fallen & ~(is_near | hovering), over_limit, excess > 0)
+    # Water that hovers at its limit would otherwise end and begin an alarm every other day.
+    hovering = (view.last_level > limits) & (view.level > limits - _NEAR_THE_LIMIT)
+    calm = has_fallen & ~(has_a_rise & is_near[0]) & ~hovering
+    return Verdict(high, normal, calm, over_limit, has_a_rise & (excess[0] > 0))
 
 
 def _steady_bar(view: View, rule: Rule) -> Levels:
@@ -214,18 +230,17 @@ def _steady_bar(view: View, rule: Rule) -> Levels:
     Where the season is known, that alone sets it, since a bloom that lasts becomes its own recent weeks. The
     peak allows for a yearly bloom that is early or late.
     """
-    over_season = np.clip(rule.swings * view.swing, rule.over_season, _SURE_OVER_SEASON)
+    over_season = np.fmax(rule.swings * view.swing, rule.over_season).clip(max=_SURE_OVER_SEASON)
     over_usual = np.fmin(np.maximum(rule.spreads * view.spread, rule.over_usual), SURE_RISE)
     unusual = np.maximum(view.season + over_season, view.peak + _OVER_PEAK)
     return np.asarray(np.where(np.isnan(unusual), over_usual, unusual))
 
 
-def patch_bars(today: Levels, before: Levels, years: Sequence[Levels], rule: Rule = RULE) -> Levels:
-    """For blocks of sea, given as to `view_of`: the level over which each is high, and NaN if it is not.
+def patch_bars(before: Levels, years: Sequence[Levels], rule: Rule = RULE) -> Levels:
+    """For blocks of sea, given as to `view_of`: the level over which each is high.
 
     Among thousands of blocks some are always raised by chance, so the bar is higher than most sites have.
     """
     usual = _usual(before, years, FEWEST_VIEWS)
     season, peak = _season(years, usual)
-    bar = np.fmax(usual + SURE_RISE, np.maximum(season + rule.leap, peak + _OVER_PEAK))
-    return np.where(today > bar, bar, np.float32("nan"))
+    return np.asarray(np.fmax(usual + SURE_RISE, np.maximum(season + rule.over_season, peak + _OVER_PEAK)))

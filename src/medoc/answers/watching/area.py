@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
 from medoc.grid import Grid, overlap
 from medoc.indicators.blooms import Levels, Places
+from medoc.storage.objects import CORES, in_parallel
 from medoc.variables import variable
 
 _BLOCK_DEGREES = 0.04  # of latitude, which is about 4 km
@@ -87,18 +89,19 @@ class Area:
         )
 
     def read_levels(self, held: HeldDays, days: Sequence[date]) -> Iterator[Levels]:
-        for batch in batches(len(days), self._samples.size):
-            yield from map(self._levels, self._samples.read(held, "CHL", days[batch]))
+        def read(batch: slice) -> Levels:
+            return self._levels(self._samples.read(held, "CHL", days[batch]))
+
+        return chain.from_iterable(in_parallel(read, batches(len(days), self.grid.size), CORES))
 
     def levels(self, chlorophyll: NDArray[np.float32]) -> Levels:
         """Of a map."""
         return self._levels(chlorophyll.take(self._sampled))
 
     def _levels(self, samples: NDArray[np.float32]) -> Levels:
-        levels = _log(samples)
-        return np.concatenate(
-            [levels[self.of_sites], self._blocks.means(levels[self.of_blocks])], dtype=np.float32
-        )
+        levels = np.log10(np.where(samples > 0, samples, np.float32("nan")))
+        parts = levels[..., self.of_sites], self._blocks.means(levels[..., self.of_blocks])
+        return np.concatenate(parts, axis=-1, dtype=np.float32)
 
     def mask(self, wet: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """(row, column), from a truth for each of the `wet` cells."""
@@ -109,7 +112,3 @@ class Area:
     def cells_over(self, chlorophyll: NDArray[np.float32], bars: Levels) -> NDArray[np.bool_]:
         """(row, column): those of the `wet` cells that are above the level which their block is given."""
         return self.mask(chlorophyll > np.repeat(10**bars, self._sizes))
-
-
-def _log(chlorophyll: NDArray[np.float32]) -> Levels:
-    return np.asarray(np.log10(np.where(chlorophyll > 0, chlorophyll, np.float32("nan"))))

@@ -1,8 +1,8 @@
 """The days that a day is judged by, each read once, and brought to the level of that day's source."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from datetime import date, timedelta
-from itertools import chain
+from collections.abc import Iterable, Sequence
+from datetime import date
+from itertools import chain, filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,9 @@ from medoc.access.offsets import bridges
 from medoc.access.sources import Source, sources_of
 from medoc.answers.watching.area import Area
 from medoc.archive.days import HeldDays
-from medoc.indicators.blooms import RECENT_DAYS, SEASON_DAYS, SEASON_YEARS, Levels
+from medoc.indicators.blooms import RECENT_DAYS, SEASON_DAYS, SEASON_YEARS, YEAR_DAYS, Levels, swing_days
 from medoc.series import REPROCESSED
 
-_YEAR_DAYS = 365.2425
 _BYTES_KEPT = 300_000_000
 
 
@@ -24,7 +23,7 @@ class Version(NamedTuple):
     day: date
     series: str
     source: Source
-    stamp: Hashable
+    stamp: int
 
 
 class Crossing(NamedTuple):
@@ -35,12 +34,16 @@ class Crossing(NamedTuple):
     shared: int  # a hash of the days that both series hold
 
 
+Days = tuple[Version | None, ...]  # None is a day that is not held, or cannot be compared
+
+
 class Grounds(NamedTuple):
-    """All that decides a day's view. None is a day that is not held, or cannot be compared."""
+    """All that decides a day's view."""
 
     today: Version | None
-    before: tuple[Version | None, ...] = ()
-    years: tuple[tuple[Version, ...], ...] = ()
+    before: Days = (None,) * RECENT_DAYS
+    years: tuple[Days, ...] = ()  # the season in each
+    all_year: Days = ()  # the days that tell the swings
     crossing: Crossing | None = None
 
 
@@ -56,6 +59,7 @@ class Past:
         rep = held if held.series == REPROCESSED.name else HeldDays(held.store, REPROCESSED)
         self._held, self._readers = held, {reader.series: reader for reader in (held, rep)}
         self._own, self._rep = _versions(held), {} if rep is held else _versions(rep)
+        self._usable: dict[Crossing, dict[int, Version]] = {}  # by the ordinals of their days
         self._first = min([*self._own, *self._rep], default=date.max)
         self._shared = hash(
             tuple((own, self._rep[day]) for day, own in self._own.items() if day in self._rep)
@@ -68,20 +72,21 @@ class Past:
         crossing = Crossing(today.source, (day.month - 1) // 3, self._shared)
         if crossing not in self._offsets:
             self._offsets[crossing] = self._measure_offset(day) if self._rep else {}
-        usable = {today.source, *self._offsets[crossing]}
-
-        def version(of: date) -> Version | None:
-            held = self._own.get(of), self._rep.get(of)
-            return next((found for found in held if found and found.source in usable), None)
-
-        before = tuple(version(day - timedelta(back)) for back in range(RECENT_DAYS, 0, -1))
-        years: list[tuple[Version, ...]] = []
-        for back in range(1, int(((day - self._first).days + SEASON_DAYS) / _YEAR_DAYS) + 1):
-            middle = day - timedelta(round(back * _YEAR_DAYS))
-            season = (version(middle + timedelta(step)) for step in range(-SEASON_DAYS, SEASON_DAYS + 1))
+        if crossing not in self._usable:
+            sources = {today.source, *self._offsets[crossing]}
+            both = chain(self._rep.values(), self._own.values())
+            self._usable[crossing] = {held.day.toordinal(): held for held in both if held.source in sources}
+        version, number = self._usable[crossing].get, day.toordinal()
+        years: list[Days] = []
+        for back in range(1, int(((day - self._first).days + SEASON_DAYS) / YEAR_DAYS) + 1):
+            middle = number - round(back * YEAR_DAYS)
+            season = map(version, range(middle - SEASON_DAYS, middle + SEASON_DAYS + 1))
             if len(years) < SEASON_YEARS and (found := tuple(filter(None, season))):
                 years.append(found)
-        return Grounds(today, before, tuple(years), crossing)
+        before, all_year = range(number - RECENT_DAYS, number), swing_days(number) if years else ()
+        return Grounds(
+            today, tuple(map(version, before)), tuple(years), tuple(map(version, all_year)), crossing
+        )
 
     def lacks_an_offset(self, day: date) -> bool:
         """Whether REP has earlier days, and cannot be set against this one."""
@@ -90,19 +95,22 @@ class Past:
 
     def levels(self, grounds: Grounds, part: slice) -> tuple[Levels, Levels, list[Levels]]:
         """Of the day, the days before it and each year's season, in a part of the area's levels."""
-        assert grounds.today
-        assert grounds.crossing
-        self._read([grounds.today, *filter(None, grounds.before), *chain.from_iterable(grounds.years)])
-        offsets, unseen = self._offsets[grounds.crossing], np.full(self._area.size, np.nan, np.float32)[part]
+        days = self.stack((grounds.today, *grounds.before, *chain(*grounds.years)), grounds.crossing, part)
+        [today], before, *years, _ = np.split(days, np.cumsum([1, RECENT_DAYS, *map(len, grounds.years)]))
+        return today, before, years
 
-        def stack(versions: Iterable[Version | None]) -> Levels:
-            return np.array([of(version) if version else unseen for version in versions])
+    def stack(self, days: Days, crossing: Crossing | None, part: slice) -> Levels:
+        """(day, entry)."""
+        self._read(list(filter(None, days)))
+        unseen = np.full(self._area.size, np.nan, np.float32)
+        levels = np.array([(self._kept[version] if version else unseen)[part] for version in days])
+        for source, offset in self._offsets[crossing].items() if crossing else ():
+            levels[[bool(version and version.source == source) for version in days]] += offset[part]
+        return levels
 
-        def of(version: Version) -> Levels:
-            levels = self._kept[version][part]
-            return levels + offsets[version.source][part] if version.source in offsets else levels
-
-        return of(grounds.today), stack(grounds.before), [stack(year) for year in grounds.years]
+    def read_ahead(self, of_days: Iterable[Grounds]) -> None:
+        days = (chain([own.today], own.before, own.all_year, *own.years) for own in of_days)
+        self._read(list(filter(None, set(chain.from_iterable(days)))))
 
     def own_levels(self, days: Sequence[date], part: slice) -> Levels:
         """(day, entry) of days that the judged series holds."""
@@ -111,10 +119,12 @@ class Past:
 
     def _read(self, versions: Sequence[Version]) -> None:
         """Have them in memory, at the cost of those that were needed longest ago."""
+        lacking = sorted(set(filterfalse(self._kept.__contains__, versions)))
+        if not lacking:
+            return
         for series, reader in self._readers.items():
-            lacking = sorted({new for new in versions if new.series == series and new not in self._kept})
-            levels = self._area.read_levels(reader, [version.day for version in lacking])
-            self._kept.update(zip(lacking, levels, strict=True))
+            own = [version for version in lacking if version.series == series]
+            self._kept.update(zip(own, self._area.read_levels(reader, [new.day for new in own]), strict=True))
         for version in versions:
             self._kept[version] = self._kept.pop(version)
         while len(self._kept) > max(2 * len(versions), _BYTES_KEPT // (4 * self._area.size + 1000)):
@@ -134,7 +144,7 @@ def _versions(held: HeldDays) -> dict[date, Version]:
     for day, source in (_kinds(held, "CHL", list(held.modes)) if held.modes else {}).items():
         made = held.summaries[day]
         stamp = made.mode, made.made_at, made.fingerprint, made.inputs, made.cells
-        found[day] = Version(day, held.series, source, stamp)
+        found[day] = Version(day, held.series, source, hash(stamp))
     return found
 
 

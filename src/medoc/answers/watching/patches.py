@@ -1,7 +1,6 @@
 """Patches of high chlorophyll on a day, and how they stand to a site."""
 
-from collections.abc import Iterable
-from datetime import date
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,7 @@ from numpy.typing import NDArray
 
 from medoc.answers.watching.area import Area
 from medoc.answers.watching.states import Approach
-from medoc.archive.days import HeldDays
-from medoc.indicators.blooms import Levels
+from medoc.indicators.blooms import Levels, Mask
 
 APPROACH_DAYS = 5  # how long ago a patch may have been seen, to be compared
 _LEAST_MOVE_KM = 1.5
@@ -29,18 +27,22 @@ class Patches(NamedTuple):
         return float(distances.min(where=self.high, initial=np.inf))
 
 
-def patches_of(area: Area, held: HeldDays, day: date, bars: Levels) -> Patches | None:
-    """From the bars of the high blocks; None if there is no patch.
+def patches_of(
+    area: Area, are_over: Mask, bars: Levels, read: Callable[[], NDArray[np.float32]]
+) -> Patches | None:
+    """From the blocks that are over their bars; None if there is no patch. Only then is the day's map `read`.
 
     A high block that touches no other is more often a cloud's edge than a bloom, and is left out.
     """
+    if not are_over.any():
+        return None
     is_high = np.zeros(area.blocks_shape, bool)
-    is_high.flat[area.block_numbers] = ~np.isnan(bars)
+    is_high.flat[area.block_numbers] = are_over
     rimmed, (rows, columns) = np.pad(is_high, 1).view(np.uint8), is_high.shape
     around = np.sum([rimmed[up : up + rows, right : right + columns] for up, right in np.ndindex(3, 3)], 0)
     if not (in_a_patch := (is_high & (around > 1)).flat[area.block_numbers]).any():
         return None
-    [chlorophyll] = area.wet.read(held, "CHL", [day])
+    chlorophyll = read()
     return Patches(
         area.mask(chlorophyll > 0), area.cells_over(chlorophyll, np.where(in_a_patch, bars, np.nan))
     )

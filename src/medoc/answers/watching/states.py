@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from typing import Literal
 
 from medoc.indicators.blooms import SETTLED_WEEKS
@@ -42,13 +43,13 @@ class State:
 
     @property
     def doubt(self) -> str:
-        return "" if self.chlorophyll is None else ", ".join(in_words(self.flags))
+        return "" if self.chlorophyll is None else _in_words(self.flags)
 
     @property
     def note(self) -> str:
         """Why the status is what it is, where the numbers do not tell."""
         if self.chlorophyll is None:
-            return ", ".join(in_words(self.flags))
+            return _in_words(self.flags)
         if self.is_unjudged and not self.is_raised:
             return f"observed, but it takes views from {SETTLED_WEEKS} weeks before to rule out a bloom"
         if self.is_over_limit:
@@ -65,3 +66,8 @@ class State:
         if self.chlorophyll > _WELL_OVER * self.season_peak:
             return "above most other years, but under its bar"
         return "raised, as in other years" if self.chlorophyll > 2 * self.usual else ""
+
+
+@cache
+def _in_words(flags: int) -> str:
+    return ", ".join(in_words(flags))

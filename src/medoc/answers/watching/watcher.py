@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import date, timedelta
-from functools import lru_cache
+from functools import cache, lru_cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from medoc.access.cube import batches
 from medoc.answers.watching.area import Area
-from medoc.answers.watching.past import Grounds, Past, Version
+from medoc.answers.watching.past import Crossing, Days, Grounds, Past, Version
 from medoc.answers.watching.patches import APPROACH_DAYS, Patches, approach_of, patches_of
 from medoc.answers.watching.sites import Site
-from medoc.answers.watching.states import Approach, State
+from medoc.answers.watching.states import Approach, State, Status
 from medoc.answers.watching.temperatures import Temperatures
 from medoc.archive.days import HeldDays
 from medoc.grid import overlap
-from medoc.indicators.blooms import MEMORY_DAYS, RECENT_DAYS, View, patch_bars, verdict_of, view_of
+from medoc.indicators.blooms import RECENT_DAYS, Levels, View, patch_bars, swing_of, verdict_of, view_of
 from medoc.quality import DOUBTS, REASONS
 
 _DAYS_KEPT = 256
@@ -34,8 +35,9 @@ class Watcher:
         self._limits = np.log10([site.limit or math.nan for site in sites]) + _ROUNDING
         self.past = Past(self._area)
         self._view = lru_cache(_DAYS_KEPT)(self._view_on)
+        self._swing = lru_cache(4)(self._swing_over)
         self._flags = lru_cache(_DAYS_KEPT)(self._flags_on)
-        self._patches = lru_cache(APPROACH_DAYS + 2)(self._patches_on)
+        self._map = lru_cache(APPROACH_DAYS + 1)(self._map_on)
         self._distances = lru_cache(len(sites))(self._distances_from)
         self.follow(held)
 
@@ -46,35 +48,42 @@ class Watcher:
         self.temperatures = Temperatures(self._area, held)
         self._grounds = lru_cache(_DAYS_KEPT)(self.past.grounds)
 
-    def states(self, day: date) -> list[State]:
-        """Of each site, in full. Ask for days in order, so that each is read once."""
-        warmth, warmth_age = self.temperatures.on(day)
-        bare = self.bare_states(day)
-        found = zip(bare, self._ages(day), self._nearest(day, bare), warmth, strict=True)
-        return [
-            replace(
-                state, days_since_seen=age, nearest_km=km, approach=approach, temperature=degrees,
-                temperature_age=None if degrees is None else warmth_age,
-            )
-            for state, age, (km, approach), degrees in found
-        ]  # fmt: skip
+    def states_over(self, days: Sequence[date]) -> Iterator[list[State]]:
+        """Small maps are read far faster together than one by one."""
+        for batch in batches(len(days), self._area.grid.size):
+            self.past.read_ahead(map(self._grounds, days[batch]))
+            yield from map(self.states, days[batch])
 
-    def bare_states(self, day: date, with_flags: bool = True) -> list[State]:
+    def states(self, day: date) -> list[State]:
+        """Of each site, in full."""
+        columns, (warmth, warmth_age) = self._columns(day), self.temperatures.on(day)
+        nearest = zip(*self._nearest(day, statuses=columns[0]), strict=True)
+        warmth_ages = (None if degrees is None else warmth_age for degrees in warmth)
+        return list(map(partial(State, day), *columns, self._ages(day), *nearest, warmth, warmth_ages))
+
+    def bare_states(self, day: date) -> list[State]:
         """Without the age of the last view and the nearest patch, which cost more."""
-        days = [day - timedelta(back) for back in range(MEMORY_DAYS, -1, -1)]
-        views = [self._view(self._grounds(earlier)) for earlier in days]
-        view, verdict = views[-1], verdict_of(views, self._limits)
-        statuses = np.select([verdict.high, verdict.normal], ["high", "normal"], "not seen")
-        amounts = (_amounts(levels) for levels in (view.level, view.usual, view.usual + view.peak))
-        tests = (test.tolist() for test in (verdict.calm, verdict.over_limit, verdict.raised))
-        today = self._grounds(day).today
-        flags = self._flags(today) if today and with_flags else [0] * len(self.sites)
-        return [State(day, *row) for row in zip(statuses.tolist(), *amounts, *tests, flags, strict=True)]
+        return list(map(partial(State, day), *self._columns(day)))
+
+    def _columns(self, day: date) -> list[list[Any]]:
+        """The fields that a State must have, after its day."""
+        grounds = self._grounds(day)
+        verdict = verdict_of(view := self._view(grounds), self._limits)
+        return [
+            np.where(verdict.high, "high", np.where(verdict.normal, "normal", "not seen")).tolist(),
+            *map(_amounts, (view.level, view.usual, view.usual + view.peak)),
+            *(test.tolist() for test in (verdict.calm, verdict.over_limit, verdict.raised)),
+            self._flags(grounds.today) if grounds.today else [0] * len(self.sites),
+        ]
 
     def _view_on(self, grounds: Grounds) -> View:
-        if not grounds.today:
-            return View(*np.full((len(View._fields), len(self.sites)), np.nan, np.float32))
-        return view_of(*self.past.levels(grounds, self._area.of_sites), self._area.sites)
+        swing = self._swing(grounds.all_year, grounds.crossing)
+        return view_of(*self.past.levels(grounds, self._area.of_sites), swing, self._area.sites)
+
+    def _swing_over(self, days: Days, crossing: Crossing | None) -> Levels:
+        if not any(days):
+            return np.full(len(self.sites), np.nan, np.float32)
+        return swing_of(self.past.stack(days, crossing, self._area.of_sites), self._area.sites)
 
     def _ages(self, day: date) -> list[int | None]:
         if not (
@@ -98,29 +107,35 @@ class Watcher:
                 found |= flag.where((is_seen == of_views) & (shares >= _FLAGGED_SHARE))
         return list(map(int, found))
 
-    def _patches_on(self, grounds: Grounds) -> Patches | None:
-        if not grounds.today:
-            return None
-        bars = patch_bars(*self.past.levels(grounds, self._area.of_blocks))
-        return patches_of(self._area, self.held, grounds.today.day, bars)
+    def _map_on(self, version: Version) -> NDArray[np.float32]:
+        return np.asarray(self._area.wet.read(self.held, "CHL", [version.day])[0])
 
     def _distances_from(self, site: Site) -> NDArray[np.float32]:
         return site.distances(self._area.water[overlap(self._area.grid, site.reach)])
 
-    def _nearest(self, day: date, states: Sequence[State]) -> Iterator[tuple[float | None, Approach]]:
-        days = (day - timedelta(back) for back in range(1, APPROACH_DAYS + 1))
-        today, earlier = self._patches(self._grounds(day)), list(map(self._grounds, days))
-        earlier_patches = lru_cache(None)(lambda place: self._patches(earlier[place]))
-        for site, state in zip(self.sites, states, strict=True):
-            if state.status == "high":
+    def _nearest(self, day: date, statuses: Sequence[Status]) -> Iterator[tuple[float | None, Approach]]:
+        grounds = self._grounds(day)
+        levels, levels_before, years = self.past.levels(grounds, self._area.of_blocks)
+        bars = patch_bars(levels_before, years)
+
+        @cache
+        def patches(age: int) -> Patches | None:
+            """By today's bars, so that a patch does not seem to move because they have."""
+            version, blocks = (grounds.before[-age], levels_before[-age]) if age else (grounds.today, levels)
+            if not version or version.day not in self.held.modes:
+                return None
+            return patches_of(self._area, blocks > bars, bars, partial(self._map, version))
+
+        today = patches(0)
+        for site, status in zip(self.sites, statuses, strict=True):
+            if status == "high":
                 yield 0.0, ""
                 continue
-            cut = overlap(self._area.grid, site.reach)
-            near = today.within(cut) if today and today.high[cut].any() else None
-            if not near or (km := near.nearest(self._distances(site))) == math.inf:
+            near = today and today.within(cut := overlap(self._area.grid, site.reach))
+            if not (near and near.high.any()) or (km := near.nearest(self._distances(site))) == math.inf:
                 yield None, ""
                 continue
-            before = (then.within(cut) for then in map(earlier_patches, range(len(earlier))) if then)
+            before = (then.within(cut) for then in map(patches, range(1, APPROACH_DAYS + 1)) if then)
             yield round(km, 1), approach_of(near, before, self._distances(site))
 
 

@@ -23,7 +23,7 @@ Fish farm,38.08,-0.55,0.9
 Desalination plant,38.29,-0.47,
 Beach,37.82,-0.72,
 """
-BLOOMING = replace(REALISTIC, sea=Bloom((38.08, -0.55), SECOND))
+BLOOMING = replace(REALISTIC, sea=Bloom((38.08, -0.55), SECOND, factor=14))
 # Near-real-time processing has only forecast weather, so its values are a little further off.
 PRELIMINARY = replace(BLOOMING, noise=REALISTIC.noise * 1.5)
 

@@ -1,7 +1,7 @@
 """The flow that keeps up the summaries, which make answers over years quick."""
 
 from medoc.archive.archive import Archive
-from medoc.archive.summaries.upkeep import FEWEST_DAYS
+from medoc.archive.summaries import upkeep
 from medoc.flows.context import command_flow, reporting, settings_of_existing_store
 from medoc.flows.parameters import SeriesName
 from medoc.records import RunReport
@@ -27,7 +27,7 @@ def summarise(series: SeriesName = ALL) -> RunReport:
                     "are slower. Free some space, then run `medoc summarise`."
                 )
             if done.is_short:
-                report.notes.append(f"{target}: under {FEWEST_DAYS} days, which need none")
+                report.notes.append(f"{target}: under {upkeep.FEWEST_DAYS} days, which need none")
             else:
                 made = f"{count_of(done.made, 'piece')} made" if done.made else "no piece made"
                 report.notes.append(f"{target}: {made}, {done.bytes_held / 1e6:,.1f} MB in all")

@@ -10,7 +10,7 @@ from typing import Literal
 
 from medoc.archive.journal import Deed
 from medoc.archive.reports import LastRun
-from medoc.archive.summaries.upkeep import FEWEST_DAYS
+from medoc.archive.summaries import upkeep
 from medoc.dates import ORIGIN
 from medoc.monitoring.observation import Observation
 from medoc.series import GAP_FILLING, GAP_FREE_REP, REPROCESSED, ROLLING
@@ -97,7 +97,7 @@ def progress_of(seen: Observation) -> list[Progress]:
         stages.append(Stage("Gap filling", "gapfill", are_made))
     summarised = run.last_success if (run := seen.last_runs.get("summarise")) else None
     are_summarised = all(
-        len(days) < FEWEST_DAYS or (summarised and summarised > days[0].made_at) for days in followed
+        len(days) < upkeep.FEWEST_DAYS or (summarised and summarised > days[0].made_at) for days in followed
     )
     stages.append(Stage("Summaries", "summarise", are_made and are_summarised))
     if all(stage.is_done for stage in stages):

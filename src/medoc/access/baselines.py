@@ -243,9 +243,10 @@ class _OtherYears:
         sums = np.zeros((2, *window.shape), np.float32)
         for pentad in season:
             years = self._days[name, source, pentad % _PENTADS]
+            # The day's own year comes first, so that the sum of all years need not read it again.
+            own = self._sums(name, source, (pentad,), window) if pentad in years else 0
             sums += self._sums(name, source, tuple(years), window)
-            if pentad in years:
-                sums -= self._sums(name, source, (pentad,), window)
+            sums -= own
         mean = sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
         self._latest = (name, source, season, window), np.exp(mean) if variable(name).geometric else mean
         return self._latest[1]
@@ -256,22 +257,28 @@ class _OtherYears:
         if (sums := self._kept.pop(key, None)) is None:
             sums = np.zeros((2, *window.shape), np.float32)
             for pentad in pentads:
-                mean = self._mean(name, self._days[name, source, pentad % _PENTADS][pentad], window)
-                sums += np.nan_to_num(mean), ~np.isnan(mean)
+                days = self._days[name, source, pentad % _PENTADS][pentad]
+                kept = self._kept.get((name, source, (pentad,), window))
+                sums += self._sums_of_one(name, days, window) if kept is None else kept
         self._kept[key] = sums
         # The six that a day needs are kept whatever their size, since the next pentad needs four of them.
         while len(self._kept) > max(6, _BYTES_KEPT // (sums.nbytes + 1000)):
             del self._kept[next(iter(self._kept))]
         return sums
 
-    def _mean(self, name: str, days: list[date], window: Grid) -> Map:
-        total, count = np.zeros((2, *window.shape), np.float32)
+    def _sums_of_one(self, name: str, days: list[date], window: Grid) -> Map:
+        """Those of one pentad. Only cells with a value are touched, since most of a map is land or cloud."""
+        sums, count = np.zeros((2, window.size), np.float32), np.zeros(window.size, np.uint8)
+        geometric = variable(name).geometric
         for batch in batches(len(days), window.size):
-            values = self._held.read(name, days[batch], window)
-            terms = np.log(np.where(values > 0, values, np.nan)) if variable(name).geometric else values
-            total += np.nansum(terms, axis=0)
-            count += np.count_nonzero(~np.isnan(terms), axis=0)
-        return np.asarray(total / np.where(count > 0, count, np.nan))
+            for values in self._held.read(name, days[batch], window).reshape(-1, window.size):
+                cells = np.flatnonzero(seen := values > 0 if geometric else ~np.isnan(values))
+                terms = values[cells].astype(np.float32, copy=False)
+                np.add.at(sums[0], cells, np.log(terms) if geometric else terms)
+                count += seen
+        sums[0] /= np.maximum(count, 1)
+        sums[1] = count > 0
+        return sums.reshape(2, *window.shape)
 
 
 def _pentad(day: date) -> int:

@@ -16,7 +16,7 @@ from medoc.archive.record import Snapshot
 from medoc.archive.repository import UNREADABLE, Commit
 from medoc.dates import day_of, slot_of
 from medoc.errors import StoreFull
-from medoc.series import every_series
+from medoc.series import Series, every_series
 from medoc.settings.archive import ArchiveSettings
 from medoc.storage.store import Store
 
@@ -61,7 +61,13 @@ def apply_retention(
         archive.layout()  # which refuses an altered medoc.json
         archive.check_format()
     archives = [archive for archive in archives if archive.has_record()]
-    dues = [_Due(archive, settings, today) for archive in archives if archive.series.expires]
+    by_series: dict[Series | None, _Due] = {}
+    for archive in archives:  # each comes after the one that it follows
+        if archive.series.expires:
+            by_series[archive.series] = _Due(
+                archive, settings, today, by_series.get(archive.series.made_from)
+            )
+    dues = list(by_series.values())
     cutoff = min((due.cutoff for due in dues if due.cutoff), default=None)
     spared = any(due.spares_backfill for due in dues)
     result = RetentionResult([], cutoff, sum(due.size for due in dues), spared_backfill=spared)
@@ -95,8 +101,10 @@ def apply_retention(
 class _Due:
     """The days of one series that are to expire."""
 
-    def __init__(self, archive: Archive, settings: ArchiveSettings, today: date) -> None:
-        self._archive, self._settings, self._today = archive, settings, today
+    def __init__(
+        self, archive: Archive, settings: ArchiveSettings, today: date, source: "_Due | None"
+    ) -> None:
+        self._archive, self._settings, self._today, self._source = archive, settings, today, source
         self.done: set[int] = set()
         self.committed = self.spares_backfill = False
         self.cutoff, self.slots = archive.record.on_newest(self._find)
@@ -113,8 +121,10 @@ class _Due:
         held = base.held_slots
         cutoff = first_day_kept(day_of(held[-1]) if held else None, self._today, self._settings)
         slots = {slot for slot in base.unexpired_slots if cutoff and slot < slot_of(cutoff)}
-        # A day that was made when it was already too old is one that somebody asked for, and wants kept.
-        if slots and "retention_days" not in self._settings.model_fields_set:
+        if self._source:  # its own days are made again unasked, whatever their age, as after an upgrade
+            self.spares_backfill = self._source.spares_backfill
+        elif slots and "retention_days" not in self._settings.model_fields_set:
+            # A day that was made when it was already too old is one that somebody asked for, and wants kept.
             ages = (day.made_at.date() - day.date for day in base.summaries() if slot_of(day.date) in slots)
             oldest = self._settings.retention_days + _OVERDUE_DAYS
             self.spares_backfill = any(age.days > oldest for age in ages)

@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from datetime import UTC, datetime, time
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +20,12 @@ from medoc.grid import Box, Grid
 from medoc.planning.following import plan_following
 from medoc.planning.job import following_job
 from medoc.records import RunFailed
-from medoc.series import GAP_FREE
+from medoc.series import GAP_FREE, ROLLING
 from medoc.settings import Settings
+from medoc.settings.archive import ArchiveSettings
+from medoc.workers.pool import Pool
 from support.cloudy_days import GRID, observe
-from support.days import after, open_plain
+from support.days import after, day_cells, day_record, open_plain
 from support.lines import files_of
 from support.released import released_store
 
@@ -84,6 +87,34 @@ def test_age_counts_the_days_since_a_cell_was_seen(filled):
     # The window has two earlier days, so 3 stands for any more. No chlorophyll is without an age.
     np.testing.assert_array_equal(age[2], np.select([second, first], [1, 2], 3))
     assert (age[2] == 3).any() and np.isfinite(age).all()
+
+
+@pytest.mark.parametrize(("made_on", "kept"), [(1, [1]), (900, [0, 1])])
+def test_gap_free_days_are_spared_only_with_their_source(store, monkeypatch, made_on, kept):
+    """The fill is made years late in both cases, as it is after an upgrade of a service that was stopped."""
+    monkeypatch.setattr(ArchiveSettings, "model_fields_set", set())  # as if one day were the default
+    for series, made in ((ROLLING, made_on), (GAP_FREE, 900)):
+        (archive := Archive(store, series)).ensure(GRID)
+        for number in (0, 1):
+            record = day_record(after(number))
+            record = record.model_copy(update={"made_at": datetime.combine(after(made), time(), UTC)})
+            archive.write_day(record, *day_cells(1, GRID, ("CHL",)))
+    apply_retention(store, ArchiveSettings(retention_days=1), after(900))
+    for series in ("rolling", "gapfree"):
+        assert list(HeldDays(store, series).modes) == list(map(after, kept))
+
+
+def test_the_command_warms_up_workers_only_if_it_expects_work(store, cli, monkeypatch):
+    warmed = []
+    monkeypatch.setattr(Pool, "warm_up", lambda *arguments: warmed.append(arguments))
+
+    def warms(*options):
+        warmed.clear()
+        assert cli("gapfill", "--store", store, *options).status == 0
+        return bool(warmed)
+
+    observe(store, 0, "DT")
+    assert [warms("--dry-run"), warms(), warms(), warms("--force")] == [False, True, False, True]
 
 
 def test_a_lake_is_filled_as_far_as_it_has_been_seen(store):

@@ -101,6 +101,13 @@ def test_zoom_change_the_day_click_a_point_and_save_its_series(store, site, page
     expect(reading).to_contain_text(f"{value:.3g} mg m⁻³")
 
 
+def test_an_age_at_which_counting_stops_reads_as_a_least(store, site, page):
+    _, (latitude, longitude) = central_cell(store, lambda days: days.CHL[0].isnull() & days.CHL[1].notnull())
+    for day, words in ((FIRST, r"15 days or more"), (SECOND, r"0 days(?! or more)")):
+        page.goto(f"{site}/explore?series=gapfree&variable=AGE&date={day}&point={latitude},{longitude}")
+        expect(page.locator("#reading")).to_contain_text(re.compile(words))
+
+
 def test_by_keyboard_alone_to_a_reconstructed_value(store, site, page):
     _, place = central_cell(store, lambda days: days.CHL[0].isnull() & days.CHL[1].notnull())
     page.goto(f"{site}/explore?view={place[0]},{place[1]},9")

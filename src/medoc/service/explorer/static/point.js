@@ -79,6 +79,10 @@ function valueInWords(table, { value, reconstructed }) {
   if (name === "SENSORMASK")
     return [`${table.sensors[0].length} sensor${table.sensors[0].length > 1 ? "s" : ""}`];
   if (name === "QUALITY") return [sentence([table.reasons[0][0] ?? table.doubts[0][0] ?? "nothing to doubt"])];
+  if (name === "AGE") {
+    const days = value === 1 ? "day" : value < key.max ? "days" : "days or more"; // where counting stops
+    return [rounded(value), " ", element("small", "", days)];
+  }
   if (key.classes) return [reconstructed ? "Reconstructed" : key.classes[value - 1]];
   return [rounded(value), " ", element("small", "", units)];
 }

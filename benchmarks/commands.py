@@ -4,8 +4,9 @@ python benchmarks/commands.py [ROW ...]       a row's name, or how it begins
 
 A command or function runs once in a new process, with its imports. A route is asked of a running server,
 for a day that it has not read, and its rival has imported and opened all that it needs; both are the mean of
-five days. A short pair of commands that has a limit runs three times, and gives the run of the median ratio.
-The simulated stores, which stores.py makes once, are:
+five days. A route that names no day is asked again, so it is timed with what the server has kept; the sites are
+looked at beforehand, which full_day.py times. A short pair of commands that has a limit runs three times, and
+gives the run of the median ratio. The simulated stores, which stores.py makes once, are:
 
 basin    six days of the Mediterranean with every variable, 100,000 measurements and 1,000 sites
 season   two months of its chlorophyll, without summaries, and 1,000 of each
@@ -130,7 +131,7 @@ ROWS = {
     "years-subset":       ("years", "medoc subset -x 16.6 -X 17.8 -y 40.1 -Y 40.6 -o out", "to_netcdf(days().CHL.sel(longitude=slice(16.6, 17.8), latitude=slice(40.1, 40.6)))"),
     "years-plot":         ("years", "medoc plot -x 17.2 -y 40.2 -o out/a.png", "draw(point(days()))"),
     "years-composite":    ("years", "medoc composite -v CHL -o out", BY_MONTH),
-    "years-anomaly":      ("years", "medoc plot --statistic anomaly -t 2024-05 -T 2024-05 -o out/a.png", "draw(monthly(days(True).CHL[-30:])[0] / monthly(days(True).CHL[-396:-365])[0].values)"),
+    "years-anomaly":      ("years", "medoc plot --statistic anomaly -t 2024-05 -T 2024-05 -o out/a.png", "draw(anomaly_of_may())"),
     "years-trend-map":    ("years", "medoc trend -o out/a.nc", BY_MONTH),
     "years-zonal":        ("years", "medoc zonal strips.geojson", DAILY_MEANS),
     "years-zonal-p90":    ("years", "medoc zonal strips.geojson --period year --statistic p90", DAILY_MEANS),
@@ -138,7 +139,7 @@ ROWS = {
     "years-assess":       ("years", "medoc assess strips.geojson", DAILY_MEANS),
     "years-watch":        ("years", "medoc watch sites.csv", SITE_MEDIANS),
     "years-matchup":      ("years", "medoc matchup table.csv -v CHL", "row_by_row()"),
-    "years-verify":       ("years", "medoc verify", BY_MONTH),
+    "years-verify":       ("years", "medoc verify", "days(lazy=True).count().load()"),
     "years-open_archive": ("years", "import medoc; medoc.open_archive('store').CHL[-1].load()", "days().CHL[-1].load()"),
     "years-api-point":    ("years", "GET /api/point.json?latitude=40.2&longitude=17.2&start=2024-03&end=DAY", "warm: point(held)[-91:].load()"),
     "years-tiles":        ("years", screen(CHL_TILES.replace("rolling", "rep"), *LARGE_SCREEN), A_MAP, 2),

@@ -41,6 +41,14 @@ def monthly(maps):
     return np.exp(np.log(maps).resample(time="MS").mean())
 
 
+def anomaly_of_may():
+    """Of the last year, against the Mays before it."""
+    maps = days(lazy=True).CHL
+    logs = np.log(maps[maps.time.dt.month == 5])
+    is_last = logs.time.dt.year == logs.time.dt.year[-1]
+    return np.exp(logs[is_last].mean("time") - logs[~is_last].mean("time"))
+
+
 def draw(values):
     import matplotlib.pyplot as plt
 

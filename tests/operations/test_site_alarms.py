@@ -82,6 +82,16 @@ def test_one_message_begins_an_alarm_and_one_ends_it(settings, hook, tmp_path, c
     assert SECRET not in caplog.text + (tmp_path / "site-alarms.json").read_text()
 
 
+def test_an_alarm_in_a_young_store_ends_though_the_site_cannot_be_called_normal(settings, hook, tmp_path):
+    young = settings.model_copy(update={"store": str(tmp_path / "young")})
+    lookout, titles = Lookout(young), []
+    for step, factor in enumerate((1, 1, 5, 5, 1, 1), -2):
+        put(young.store, {step: sea(Farm=factor)})
+        titles.append(look(lookout, hook))
+    assert titles == [[], [], [HIGH], [], [ENDED], []]
+    assert lookout.board().entries["Farm"].now.is_unjudged
+
+
 def test_a_withdrawn_day_takes_its_alarm_back_and_restoring_it_undoes_that(settings, hook):
     lookout, archive = Lookout(settings), Archive(settings.store)
     put(settings.store, {0: sea(Farm=5)})

@@ -53,6 +53,7 @@ def test_a_lesser_bloom_takes_two_views_and_cloud_is_never_normal(store):
     assert list(table.status) == ["normal", "not seen", "not seen", "high", "high", "normal"]
     assert list(table.days_since_seen) == [0, 1, 2, 0, 0, 0]
     assert list(table.note[[0, 2]]) == ["raised, and a second view will tell", "the day is not held"]
+    assert table.note[4] == "under its bar now, but not yet back to its usual"
     assert table.CHL[1:3].isna().all()
     pd.testing.assert_frame_equal(farm(4), table[4:5].reset_index(drop=True))
 
@@ -136,6 +137,16 @@ def test_a_past_bloom_does_not_hide_the_same_one_now(store, years, with_it):
     growth = {step: sea(Farm=factor) for step, factor in enumerate([*np.geomspace(1, 3, 7), 3, 3], -8)}
     put(store, past | dict.fromkeys(range(-45, -20, 5), USUAL) | growth)
     assert farm(0).status[0] == "high"
+
+
+@pytest.mark.parametrize(("first", "factor"), [(-42, 3), (-60, 5)])
+def test_a_bloom_that_has_cleared_does_not_hide_the_next(store, first, factor):
+    """The first fills most of the recent weeks, and the water was clear for a fortnight between them."""
+    maps = {step: sea(Farm=1 if -14 <= step < 0 else factor) for step in range(first, 12, 2)}
+    put(store, maps)
+    table = farm(-2, 10)[::2]
+    assert list(table.status[2:]) == ["high"] * 5
+    assert table.status[0] == "normal"
 
 
 def test_the_temperature_stands_beside_the_chlorophyll(store):

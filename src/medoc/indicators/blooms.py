@@ -25,6 +25,7 @@ FEWEST_VIEWS, _ENOUGH_VIEWS, _FEWEST_YEARS = 3, 5, 2
 LEAST_SHARE_SEEN = 0.2
 # However much a place varies, these are well above its recent weeks, and far above its season.
 SURE_RISE, _SURE_OVER_SEASON = math.log10(2.5), math.log10(6)
+_OVER_QUIET = math.log10(1.5)  # the most that the usual may be, over the quietest fortnight of late
 _LEAST_RISE = 0.06  # over the recent weeks, for a leap
 _OVER_PEAK = 0.03  # over the peak that most earlier years reached
 _CLEARLY = 0.08  # under a bar, for an alarm to end
@@ -132,7 +133,17 @@ def _usual(before: Levels, years: Sequence[Levels], fewest: int) -> Levels:
         usual[lacking] = _median(np.concatenate([year[:, lacking] for year in years]), _ENOUGH_VIEWS)
     if (lacking := np.isnan(usual)).any():
         usual[lacking] = _first_level(before[:, lacking], fewest)
+    # A bloom that has cleared may still fill most of those weeks, and would hide the next.
+    late = before[-7 * SETTLED_WEEKS :]
+    if (has_dipped := np.fmin.reduce(late) + _OVER_QUIET < usual).any():
+        usual[has_dipped] = np.fmin(usual[has_dipped], _quietest(late[:, has_dipped]) + _OVER_QUIET)
     return usual
+
+
+def _quietest(weeks: Levels) -> Levels:
+    """The lowest median of two weeks running."""
+    firsts = range(0, len(weeks) - 7, 7)
+    return np.asarray(np.fmin.reduce([_median(weeks[day : day + 14], _ENOUGH_VIEWS) for day in firsts]))
 
 
 def _first_level(days: Levels, fewest: int) -> Levels:

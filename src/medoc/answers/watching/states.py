@@ -57,8 +57,10 @@ class State:
         if self.usual is None:
             return "under its limit; too few earlier views to know what is usual"
         if self.status == "high":
-            has_lasted = self.season_peak and self.usual > 2 * self.season_peak
-            return "above other years, as in its recent weeks" if has_lasted else ""
+            if self.season_peak and self.usual > 2 * self.season_peak:
+                return "above other years, as in its recent weeks"
+            is_fading = not self.is_raised and 1 < self.chlorophyll / self.usual < 2
+            return "under its bar now, but not yet back to its usual" if is_fading else ""
         if self.is_raised:
             return "raised, and a second view will tell"
         if not self.season_peak:

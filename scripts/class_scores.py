@@ -46,6 +46,9 @@ CASES = {
     "The same, with bottles": (NARROW, True),
     "The same, with heavy tails": (NARROW, True),
     "If only the sampling error were counted": (WIDE, False),
+    "From 0.15 to 0.6, each alone": ((0.15, 0.6), True),
+    "From 0.9 to 4, each alone": (NARROW, True),
+    "The same, with heavy tails, each alone": (NARROW, True),
 }
 SHELF_LEVEL = 0.14  # the mean error of the level that fit_p90_error.py prints
 

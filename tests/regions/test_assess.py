@@ -318,10 +318,26 @@ def test_a_lone_outlier_among_bodies_near_the_boundaries_is_not_sure(outlier):
     assert bodies[0][0].chances(boundaries, band, reaches(bodies)[0])[band] == pytest.approx(right, abs=0.1)
 
 
-def test_the_history_is_assessed_where_the_rolling_archive_is_too_short(years):
+def test_the_history_is_assessed_where_the_rolling_archive_is_too_short(years, cli):
     put_days(shutil.copytree(years, "both"), GRID, {DAYS[-1]: maps_of(DAYS[-1])}, mode="DT")
     assert assessed(store="both")[["class", "months"]].tolist() == ["high", 72]
     assert assessed(store="both", series="rolling")["class"] == "unknown"
+    write_geojson(Path("bay.geojson"), feature("Bay", ring(CLEAN), water_type="AC-T05"))
+    told = "The history (REP) is assessed: it has 144 days of the period, and the rolling archive 1."
+    assert told in cli("assess", "bay.geojson", "--store", "both").err
+    assert "REP" not in cli("assess", "bay.geojson").err
+
+
+@pytest.mark.parametrize(("error", "least"), [(SHELF_ERROR, 0.8), (0.12, 0.95)])
+def test_a_lone_body_is_surer_the_cleaner_it_reads(error, least):
+    """A tenth of its boundary is four of our errors under it, and eight once bottles have corrected it."""
+    boundaries = Boundaries(1.5, 2.4, 3.3, 4.2)
+    high, *_, bad = boundaries.bands
+    beliefs = [Belief(np.array([value]), error) for value in (1, 0.5, 0.15, 0.08, 0.03)]
+    chances = [belief.chances(boundaries, high, *reaches([(belief, boundaries)])) for belief in beliefs]
+    assert (confidence := [own[high] for own in chances]) == sorted(confidence)
+    assert confidence[2] > least
+    assert chances[2][bad] < 0.01
 
 
 def test_a_coast_of_every_level_makes_its_clean_body_sure():

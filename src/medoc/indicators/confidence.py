@@ -1,7 +1,7 @@
 """How likely each class is, for a percentile that is uncertain.
 
 A value beyond the outer boundaries is near proof on a coast that has bodies of every level, but is mostly our
-error on one whose bodies all lie near the boundaries. Only the other bodies can tell which coast it is. The
+error on one whose bodies all lie near the boundaries. The bodies together tell which coast it is. The
 match-ups cannot tell whether our errors are normal or have heavy tails, so a class must be likely under both.
 """
 
@@ -98,15 +98,16 @@ class Belief:
 
 
 def reaches(bodies: Sequence[tuple[Belief, Boundaries]]) -> list[Reach]:
-    """For each body, what the others tell of the coast, on that body's side of the boundaries.
+    """For each body, what is known of the coast, on that body's side of the boundaries.
 
-    The proven reach is the least that their values do not rule out. Their spread counts, and so does a shift
-    of them all, but only beyond the error that they may share. A body that may hold a bed tells nothing.
+    The proven reach is the least that the others' values do not rule out. Their spread counts, and so does a
+    shift of them all, but only beyond the error that they may share. For the likely reach the body counts
+    too, or else a lone one would be less sure the cleaner it read. A body that may hold a bed tells nothing.
     """
     scores, sides = np.zeros((len(bodies), len(_REACHES), len(_SHIFTS))), np.zeros((len(bodies), 1, 1))
     # By how far the coast reaches on the low side, and on the high.
-    heavy_scores = np.zeros((len(bodies), len(_SHIFTS), len(_SHIFTS)), np.float32)
-    for score, heavy, side, (belief, boundaries) in zip(scores, heavy_scores, sides, bodies, strict=True):
+    heavy_scores = np.zeros((len(_SHIFTS), len(_SHIFTS)))
+    for score, side, (belief, boundaries) in zip(scores, sides, bodies, strict=True):
         logs, (low, high) = np.log10(belief.draws), np.log10(_nearest_ends(boundaries))
         side[:] = np.sign(logs.mean() - (low + high) / 2)
         if not belief.bed_error:
@@ -114,13 +115,12 @@ def reaches(bodies: Sequence[tuple[Belief, Boundaries]]) -> list[Reach]:
             score[:] = _score(
                 low - _REACHES[:, None] + _SHIFTS, high + _REACHES[:, None] + _SHIFTS, error, _normal_between
             )
-            heavy[:] = _score(low - _SHIFTS[:, None], high + _SHIFTS, error, _heavy_between)
+            heavy_scores += _score(low - _SHIFTS[:, None], high + _SHIFTS, error, _heavy_between)
     of_others = scores.sum(axis=0) - scores
     is_possible = of_others >= of_others.max(axis=(1, 2), keepdims=True) - _RULED_OUT
     shared = _MOST_SHARED * max((belief.error for belief, _ in bodies), default=0)
     proven = _REACHES[:, None] + (sides * _SHIFTS - shared).clip(0)
-    of_all = heavy_scores.sum(axis=0, dtype=float)
-    likely = map(_likely_reach, (of_all - own for own in heavy_scores), sides.ravel())
+    likely = (_likely_reach(heavy_scores, side) for side in sides.ravel())
     return list(map(Reach, proven.min(axis=(1, 2), where=is_possible, initial=np.inf), likely))
 
 

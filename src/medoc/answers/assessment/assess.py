@@ -31,6 +31,7 @@ from medoc.insitu.tables import Reading, Source, read_table
 from medoc.readers.depths import read_depths
 from medoc.series import REPROCESSED
 from medoc.settings import load_settings
+from medoc.text import count_of
 
 log = logging.getLogger(__name__)
 
@@ -132,7 +133,13 @@ def _fuller_series(store: str, first: date | None, last: date | None) -> HeldDay
     both = usual, history = HeldDays(store), HeldDays(store, REPROCESSED, missing_ok=True)
     start, end = _period(first, last, max([*usual.modes, *history.modes], default=None))
     few, many = (sum(bool(start and end and start <= day <= end) for day in held.modes) for held in both)
-    return history if many > 2 * few else usual
+    if many <= 2 * few:
+        return usual
+    log.info(
+        "The history (REP) is assessed: it has %s of the period, and the rolling archive %s. "
+        "--series all joins them.", count_of(many, "day"), f"{few:,}",
+    )  # fmt: skip
+    return history
 
 
 def _period(first: date | None, last: date | None, newest: date | None) -> tuple[date | None, date | None]:

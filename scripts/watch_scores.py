@@ -1,4 +1,4 @@
-"""Choose the rule of `medoc watch` on one simulated sea, and score it on another.
+"""Choose the rule of `medoc watch` on one simulated sea, and score it on four others.
 
 python scripts/watch_scores.py [VANCOUVER.nc] [--choose] [--picture alarms.png]
 
@@ -12,6 +12,7 @@ from datetime import UTC, datetime, timedelta
 from functools import cache
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -24,8 +25,10 @@ from medoc.simulator.clouds import cloud_cover
 from medoc.simulator.sea import constituents
 
 YEARS_HELD, YEARS_WATCHED, YEAR = 5, 10, 365
-# A seed and a number of sites. The rule must suit the noisiest site, so it is chosen on more of them.
-CHOSEN_ON, SCORED_ON = (1, 1600), (4, 400)
+FIRST_WATCHED = YEARS_HELD * YEAR + SEASON_DAYS
+# Seeds. The rule must suit the noisiest site, so it is chosen on as many sites as it is scored on.
+CHOSEN_ON, SCORED_ON, SITES = 1, (4, 5, 6, 7), 400
+PLANTED_DAYS = 130  # on so many, at most, a bloom is planted at every site
 CLOUD, NOISE = 0.4, 0.05  # the noise, in log10, is once for a site's day and once more for each cell
 SUDDEN_FOUND = 0.955  # the share of sudden blooms that a rule must find, with room for chance over 95 %
 AGES = np.arange(MEMORY_DAYS + 1)[:, None]
@@ -71,8 +74,10 @@ def real_levels(stack, points):
     return np.concatenate(cells, axis=1), Places.of_sizes([site.shape[1] for site in cells])
 
 
-def views_of(levels, places, first, years=0, last_years_rise=0):
-    """A view whose fields are (day, site), from day `first` on. Last year's season may have had a bloom."""
+def views_of(levels, places, days, years=0, last_years_rise=0, bloom=lambda day: 0):
+    """A view whose fields are (day, site). Last year's season may have had a bloom, and so may each of these
+    days: `bloom` gives its rise in (age, cell), which reaches the usual just as a real one would.
+    """
     padded = np.r_[np.full((RECENT_DAYS, levels.shape[1]), np.nan, np.float32), levels]
     views = []
 
@@ -87,17 +92,14 @@ def views_of(levels, places, first, years=0, last_years_rise=0):
         held[:2] += np.float32(last_years_rise)  # a season has one or two of the dates
         return blooms.swing_of(held, places)
 
-    for day in range(first, len(levels)):
+    for day in days:
         middles = (day - back * YEAR for back in range(1, years + 1))
         seasons = [levels[middle - SEASON_DAYS : middle + SEASON_DAYS + 1] for middle in middles]
         seasons[:1] = [season + np.float32(last_years_rise) for season in seasons[:1]]
-        before, swings = padded[day : day + RECENT_DAYS], swing(tuple(blooms.swing_days(day)))
-        views.append(blooms.view_of(levels[day], before, seasons, swings, places))
+        recent, swings = padded[day : day + RECENT_DAYS + 1].copy(), swing(tuple(blooms.swing_days(day)))
+        recent[: -len(AGES) - 1 : -1] += bloom(day)
+        views.append(blooms.view_of(recent[-1], recent[:-1], seasons, swings, places))
     return View(*(np.stack(field, axis=-2) for field in zip(*views, strict=True)))
-
-
-def of_sites(views, sites):
-    return View(*(field[..., sites] for field in views))
 
 
 def picked(views, days, sites):
@@ -115,31 +117,56 @@ def alarms(views, rule):
     return np.array(sent)
 
 
-def found(views, rule):
-    """The shares of planted blooms: 3 times the sea by the second view, 5 times by the first, and slow."""
-    seen = ~np.isnan(views.rises[0])
-    last_seen = np.maximum.accumulate(np.where(seen, np.arange(len(seen))[:, None], -1))
-    days, sites = np.nonzero(seen[1:] & (last_seen[:-1] >= 0))
-    days, sites = (axis[:: 1 + len(axis) // 50_000] for axis in (days + 1, sites))
-    first_days = last_seen[days - 1, sites]
-    first, second = (picked(views, last, sites) for last in (first_days, days))
+class Trial(NamedTuple):
+    """The sea as it is, and then the views of planted blooms, as `verdict_of` takes them."""
 
-    def is_high(view, rises):
-        return blooms.verdict_of(view._replace(rises=view.rises + rises), rule=rule).high
+    sea: View
+    thrice_first: View
+    thrice_second: View
+    fivefold: View
+    slow: View
 
-    thrice = is_high(first, np.log10(3) * (AGES == 0)) | is_high(
-        second, np.log10(3) * (days - first_days >= AGES)
+
+def trial_of(levels, places, first, *past):
+    """From day `first` on. `past` are the years held, and last year's rise."""
+    sea = views_of(levels, places, range(first, len(levels)), *past)
+    seen, numbers = ~np.isnan(sea.rises[0]), np.arange(len(sea.level))
+    last_seen = np.maximum.accumulate(np.where(seen, numbers[:, None], -1))
+    days, sizes = numbers[1 :: 1 + len(numbers) // PLANTED_DAYS], np.diff([*places.starts, levels.shape[1]])
+    steps, sites = np.nonzero(seen[days] & (last_seen[days - 1] >= 0))
+
+    def since_the_last_view(day):
+        return np.log10(3) * np.repeat(day - first - last_seen[day - first - 1] >= AGES, sizes, axis=1)
+
+    def planted(bloom):
+        return picked(views_of(levels, places, first + days, *past, bloom=bloom), steps, sites)
+
+    def leapt(view, factor):
+        """A day's own level is no part of what it is judged by."""
+        return view._replace(rises=view.rises + np.log10(factor) * (AGES == 0))
+
+    before, now = (picked(sea, own, sites) for own in (last_seen[days[steps] - 1, sites], days[steps]))
+    return Trial(
+        sea, leapt(before, 3), planted(since_the_last_view), leapt(now, 5), planted(lambda day: SLOW)
     )
-    return thrice.mean(), is_high(second, np.log10(5) * (AGES == 0)).mean(), is_high(second, SLOW).mean()
 
 
-def rates(views, rule):
+def found(trial, rule):
+    """The shares of planted blooms: 3 times the sea by the second view, 5 times by the first, and slow."""
+    first, second, fivefold, slow = (blooms.verdict_of(view, rule=rule).high for view in trial[1:])
+    return (first | second).mean(), fivefold.mean(), slow.mean()
+
+
+def rates(trial, rule):
     """Each site's alarms a year."""
-    return alarms(views, rule).sum(axis=0) / (len(views.level) / YEAR)
+    return alarms(trial.sea, rule).sum(axis=0) / (len(trial.sea.level) / YEAR)
 
 
-def without_years(views):
-    return views._replace(season=views.season * np.nan, peak=views.peak * np.nan, swing=views.swing * np.nan)
+def without_years(trial):
+    unknown = ("season", "peak", "swing")
+    return Trial(
+        *(view._replace(**{name: getattr(view, name) * np.nan for name in unknown}) for view in trial)
+    )
 
 
 def variants(rule, choices):
@@ -160,6 +187,28 @@ def choose(simulated, real):
     rules = variants(max(slow_found, key=slow_found.get), WITHOUT_YEARS)
     quiet = (rule for rule in rules if rates(without_years(simulated), rule).mean() < 1)
     return max(quiet, key=lambda rule: sum(found(real, rule)))
+
+
+def simulated_scores(seed):
+    """For each case: the shares that are found, and each site's alarms a year."""
+    sea = *simulated_levels(seed, SITES), FIRST_WATCHED
+    trial = trial_of(*sea, YEARS_HELD)
+    cases = {
+        "Simulated, five years held": (trial, RULE),
+        "With 3.5 swings": (trial, replace(RULE, swings=3.5)),
+        "Last year's season tripled": (trial_of(*sea, YEARS_HELD, np.log10(3)), RULE),
+        "Two years held": (trial_of(*sea, 2), RULE),
+        "No year held": (without_years(trial), RULE),
+    }
+    return {name: (found(*case), rates(*case)) for name, case in cases.items()}
+
+
+def print_row(name, scores):
+    """Of several seas together."""
+    shares, yearly = zip(*scores, strict=True)
+    shares, yearly = " | ".join(f"{share:.1%}" for share in np.mean(shares, axis=0)), np.concatenate(yearly)
+    alarmed = f"{yearly.mean():.2f} | {yearly.max():.1f} | {np.sum(yearly > 1)} of {len(yearly)}"
+    print(f"| {name} | {shares} | {alarmed} |")
 
 
 def draw(stack, points, views, sent, path):
@@ -189,35 +238,27 @@ def main():
     parser.add_argument("--picture", type=Path)
     parser.add_argument("--choose", action="store_true", help="choose the rule again, and score nothing")
     arguments = parser.parse_args()
-    levels = simulated_levels(*(CHOSEN_ON if arguments.choose else SCORED_ON))
-    first = YEARS_HELD * YEAR + SEASON_DAYS
-    simulated = views_of(*levels, first, YEARS_HELD)
     stack = xr.load_dataset(arguments.stack)
     points = np.argwhere(stack.sea.values[2:-2:5, 2:-2:5]) * 5 + 2
-    real, is_southern = views_of(*real_levels(stack, points), 0), stack.latitude.values[points[:, 0]] < 49
+    is_southern = stack.latitude.values[points[:, 0]] < 49
+    real = trial_of(*real_levels(stack, points[is_southern == arguments.choose]), 0)
     if arguments.choose:
-        rule = choose(simulated, of_sites(real, is_southern))
+        levels = simulated_levels(CHOSEN_ON, SITES * len(SCORED_ON))
+        rule = choose(trial_of(*levels, FIRST_WATCHED, YEARS_HELD), real)
         print(f"Chosen: {rule}, which is {'' if rule == RULE else 'NOT '}the default.")
         return
 
-    cases = {
-        "Simulated, five years held": (simulated, RULE),
-        "Last year's season tripled": (views_of(*levels, first, YEARS_HELD, np.log10(3)), RULE),
-        "Two years held": (views_of(*levels, first, 2), RULE),
-        **{f"With {swings} swings": (simulated, replace(RULE, swings=swings)) for swings in (3, 3.5, 4)},
-        "Simulated, no year held": (without_years(simulated), RULE),
-        "Vancouver, north of 49° N": (of_sites(real, ~is_southern), RULE),
-    }
     print("| | 3 times, second view | 5 times, first | Slow | Alarms a year | Worst site | Sites over one |")
-    for name, case in cases.items():
-        shares, yearly = " | ".join(f"{share:.1%}" for share in found(*case)), rates(*case)
-        print(f"| {name} | {shares} | {yearly.mean():.2f} | {yearly.max():.1f} | {np.mean(yearly > 1):.1%} |")
+    seas = list(map(simulated_scores, SCORED_ON))
+    for name in seas[0]:
+        print_row(name, [sea[name] for sea in seas])
+    print_row("Vancouver, north of 49° N", [(found(real, RULE), rates(real, RULE))])
 
     named = [
         (abs(stack.latitude.values - north).argmin(), abs(stack.longitude.values - east).argmin())
         for north, east in PLACES.values()
     ]
-    views = views_of(*real_levels(stack, named), 0)
+    views = views_of(*real_levels(stack, named), range(len(stack.time)))
     sent = alarms(views, RULE)
     for name, own, levels in zip(PLACES, sent.T, views.level.T, strict=True):
         dates = ", ".join(str(day)[5:10] for day in stack.time.values[own])

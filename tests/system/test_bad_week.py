@@ -106,7 +106,8 @@ class Week:
         return get(self.service.dashboard).text
 
     def metric(self, name, *labels):
-        return samples(get(f"{self.service.dashboard}/metrics").text)[f"medoc_{name}", *labels]
+        """None if there is no such sample, as of a flow with no schedule until its run is noticed."""
+        return samples(get(f"{self.service.dashboard}/metrics").text).get((f"medoc_{name}", *labels))
 
     def expect(self, lines, news):
         """The dashboard comes to begin with these lines, and the one message since the last has this news."""

@@ -39,9 +39,15 @@ def page(service):
         yield page
 
 
-def open_dashboard(page, service, saying):
-    """The page shows a reading of the store that may be some seconds old, and does not renew it."""
-    wait_for(lambda: saying in get(service.dashboard).text, f"the dashboard to say {saying!r}")
+def open_dashboard(page, service, saying, showing=""):
+    """The page shows a reading of the store that may be some seconds old, and does not renew it.
+
+    An older reading may say the same, so `showing` is a picture that only a new enough one has.
+    """
+    wait_for(
+        lambda: saying in (text := get(service.dashboard).text) and showing in text,
+        f"the dashboard to say {saying!r} and show {showing!r}",
+    )
     page.goto(service.dashboard)
     expect(page.get_by_text(saying).first).to_be_visible()
 
@@ -92,7 +98,7 @@ def test_a_backfill_from_the_form_puts_its_day_on_the_dashboard(service, page, d
 
     requested = []
     page.on("request", lambda request: requested.append(request.url))
-    open_dashboard(page, service, "All is well")
+    open_dashboard(page, service, "All is well", f"Chlorophyll on {day}")
     expect(page.get_by_role("heading", name="All is well")).to_be_visible()
     expect(page.get_by_alt_text(f"Chlorophyll on {day}")).not_to_have_js_property("naturalWidth", 0)
     page.get_by_title(f"{day}: DT").click()
@@ -112,7 +118,7 @@ def test_gapfill_follows_the_backfill_by_itself(service, page, days):
     [run] = wait_for(lambda: service.prefect.runs("gapfill"), "gapfill to be started")
     assert service.prefect.ending(run["id"])["type"] == "COMPLETED"
     wait_for(lambda: get(f"{service.dashboard}/gapfree/{days[1]}").status_code == 200, "the gap-free day")
-    open_dashboard(page, service, "All is well")
+    open_dashboard(page, service, "All is well", f"The gap-free map of {days[1]}")
     expect(page.get_by_role("heading", name="All is well")).to_be_visible()
     page.get_by_alt_text(f"The gap-free map of {days[1]}").click()
     expect(page.get_by_role("heading", name="The fill")).to_be_visible()

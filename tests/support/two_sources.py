@@ -14,8 +14,8 @@ BAY = Grid(500, 1800, 6, 20)
 FACTOR = np.where(np.arange(BAY.columns) < 10, 1.3, 1.1) * np.ones(BAY.shape)
 
 
-def put_days(store, mode, maps, grid=BAY, fingerprint="f00d"):
-    """`maps` has the chlorophyll of each day. They go in one commit."""
+def put_days(store, mode, maps, grid=BAY, fingerprint="f00d", **fields):
+    """`maps` has the chlorophyll of each day, and `fields` more of their records. They go in one commit."""
     archive, days = Archive(str(store), REPROCESSED if mode == "REP" else ROLLING), []
     archive.ensure(grid)
     for day, values in maps.items():
@@ -24,6 +24,6 @@ def put_days(store, mode, maps, grid=BAY, fingerprint="f00d"):
         record = DayRecord(
             date=day, mode=mode, fingerprint=fingerprint, made_at=datetime(2025, 1, 1, tzinfo=UTC),
             cells=len(index), sensors=["MODIS-Aqua"], simulated=True,
-        )  # fmt: skip
+        ).model_copy(update=fields)  # fmt: skip
         days.append(NewDay(record, index, {"CHL": values[index]}))
     assert not any(archive.write_days(days).values())

@@ -15,11 +15,12 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from medoc.access.calibration_steps import first_day_off, has_a_step
 from medoc.access.cube import batches
 from medoc.access.offsets import FEWEST_DAYS, Bridge, bridges, offsets_in_words
 from medoc.access.periods import runs_of, span_text
 from medoc.access.selection import Selection
-from medoc.access.sources import Source, sources_of
+from medoc.access.sources import Source, sources_of, without_calibrations
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.grid import Grid
@@ -170,6 +171,8 @@ def _stored(asked: _Asked, config: str | Path | None) -> "_Stored | str":
                     "store holds: `medoc reprocess` brings both to the algorithm in force."
                 )
             serving[day.fingerprint, name] = suited[0]
+    if day_off := first_day_off(held, [day.date for day in summaries], current.manifest):
+        return f"{day_off} is not corrected as the climatology is: `medoc reprocess` mends that."
     if alone := [day for day in asked.like if current.holds(day) and not current.has_other_year(day)]:
         # Beside its own week, a bloom would look usual, and the water that it has left would look poor.
         return f"The climatology has the season of {alone[0]} from no other year."
@@ -212,6 +215,8 @@ class _OtherYears:
     def __init__(self, asked: _Asked) -> None:
         self._held, self._like, held_days = asked.held, asked.like, sorted(asked.held.summaries)
         self._sources = {name: sources_of(asked.held, name, held_days) for name in asked.names}
+        if not has_a_step(asked.held, held_days, ([day] for day in held_days)):
+            self._sources = {name: without_calibrations(own) for name, own in self._sources.items()}
         # The days of each variable, source and pentad of the year, by the pentad's number since the year 0.
         self._days: dict[tuple[str, Source, int], dict[int, list[date]]] = defaultdict(dict)
         for name, sources in self._sources.items():

@@ -118,7 +118,7 @@ def composite(
     chosen = select(held, window_of(held.grid, bounds), names, first, last).in_months(season)
     check_averageable(chosen.names)
     baseline = baseline_for(chosen, config) if anomaly else None
-    chosen = on_one_level(chosen)
+    chosen = on_one_level(chosen, period)
 
     groups = groups_of(chosen, period)
     steps, wanted = list(groups), [*(STATISTICS if anomaly else STATISTICS[:-1]), *percents]

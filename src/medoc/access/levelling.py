@@ -1,7 +1,7 @@
 """Statistics over days of two sources: the measured offset is taken off, or else they are refused."""
 
 import logging
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from medoc.access.calibration_steps import has_a_step
 from medoc.access.cube import batches
 from medoc.access.offsets import FEWEST_DAYS, Bridge, bridges, offsets_in_words
 from medoc.access.periods import span_text
@@ -60,8 +61,11 @@ class LevelledDays(HeldDays):
         return sums.means()
 
 
-def on_one_level(chosen: Selection, window: Grid | None = None) -> Selection:
-    """With values that may be pooled and compared. The offset must be known in the window, or in its own."""
+def on_one_level(chosen: Selection, period: str = "range", window: Grid | None = None) -> Selection:
+    """With values that may be pooled over such periods, and compared between them.
+
+    The offset must be known in the window, or in the selection's own.
+    """
     names = [name for name in chosen.names if not (variable(name).quality or name in _WITHOUT_AN_OFFSET)]
     if not (names and (origins := _origins(chosen))):
         return chosen
@@ -70,20 +74,14 @@ def on_one_level(chosen: Selection, window: Grid | None = None) -> Selection:
     if len(of_rep) > 1:
         raise _refusal(origins, "Their offset cannot be measured, since no day is held from both.")
     # Beside REP, each way of making the rolling days has an offset of its own.
-    _check_made_alike(replace(chosen, names=names, days=(of_rep or list(origins.values()))[0]))
-    if len(origins) == 1:
+    base = replace(chosen, names=names, days=(of_rep or list(origins.values()))[0])
+    _check_one_algorithm(base)
+    if has_a_step(held, base.days, (own.days for own in base.periods(period))):
+        found = _bridges_between_calibrations(base, window)
+    elif len(origins) > 1:
+        found = {name: _bridges_to_rep(chosen, name, origins, of_rep[0], window) for name in names}
+    else:
         return chosen
-    found, recent = {}, [day for day in chosen.days if held.modes[day] not in REPROCESSED.modes]
-    for name in names:
-        if variable(name).flags or variable(name).ordinal:
-            raise _refusal(origins, f"{name} holds classes, from which no offset can be taken.")
-        found[name] = own = bridges(held, name, recent, window, among=of_rep[0])
-        if lacking := [day for day in recent if day not in own]:
-            raise _refusal(
-                origins,
-                f"The offset of {name} is not known for {span_text(lacking[0], lacking[-1])}: it takes "
-                f"{FEWEST_DAYS} days on which both have values, within three months of that season.",
-            )
     levelled = LevelledDays(held, found, window)
     log.info("The rolling archive is joined to REP by its offset: %s.", "; ".join(levelled.offsets.values()))
     _warn_of_cells_left_out(chosen, found[names[0]], window)
@@ -105,21 +103,52 @@ def check_one_source(chosen: Selection) -> None:
         raise _refusal(origins, "Each has a ratio of its own.")
 
 
-def _check_made_alike(chosen: Selection) -> None:
+def _check_one_algorithm(chosen: Selection) -> None:
     if mixtures := chosen.mixtures:
-        series = series_in(chosen.held.series)[0]
-        then = f", and then `medoc {series.command}`" if series.made_from else ""
         raise UsageError(
             f"{' '.join(mixtures)} A step between them would pass for the sea's. Run `medoc reprocess "
-            f"--derive-only`, which needs no download{then}; or ask for each alone, with -t and -T."
+            f"--derive-only`, which needs no download{_remaking(chosen)}; or ask for each alone, with "
+            "-t and -T."
         )
-    # Calibrations are not refused: among uncorrected days, the level moves as much with the sensors that saw.
-    sources = sources_of(chosen.held, chosen.names[0], chosen.days).values()
-    if len(counts := Counter(source.level for source in sources)) > 1:
-        log.warning(
-            "The days were made with %s. A step between them is not the sea's: run `medoc reprocess` first.",
-            "; ".join(f"{level} on {days:,}" for level, days in counts.items()),
+
+
+def _bridges_to_rep(
+    chosen: Selection, name: str, origins: Mapping[str, Sequence[date]], of_rep: Sequence[date], window: Grid
+) -> dict[date, Bridge]:
+    if variable(name).flags or variable(name).ordinal:
+        raise _refusal(origins, f"{name} holds classes, from which no offset can be taken.")
+    recent = [day for day in chosen.days if chosen.held.modes[day] not in REPROCESSED.modes]
+    found = bridges(chosen.held, name, recent, window, among=of_rep)
+    if lacking := [day for day in recent if day not in found]:
+        raise _refusal(
+            origins,
+            f"The offset of {name} is not known for {span_text(lacking[0], lacking[-1])}: it takes "
+            f"{FEWEST_DAYS} days on which both have values, within three months of that season.",
         )
+    return found
+
+
+def _bridges_between_calibrations(chosen: Selection, window: Grid) -> dict[str, dict[date, Bridge]]:
+    """The days of each are brought to REP's level, if one part of REP has measured the offsets of all."""
+    found = {name: bridges(chosen.held, name, chosen.days, window) for name in chosen.names}
+    if all(
+        len(own) == len(chosen.days) and len({bridge.rep_days[0] for bridge in own.values()}) == 1
+        for own in found.values()
+    ):
+        return found
+    levels = defaultdict(list)
+    for day, source in sources_of(chosen.held, chosen.names[0], chosen.days).items():
+        levels[source.level].append(day)
+    raise UsageError(
+        f"{_sources_named(levels)} To correct all alike, run `medoc reprocess`{_remaking(chosen)}; or ask "
+        "for each alone, with -t and -T."
+    )
+
+
+def _remaking(chosen: Selection) -> str:
+    """What has to follow a reprocessing, for a series that is made from another."""
+    series = series_in(chosen.held.series)[0]
+    return f", and then `medoc {series.command}`" if series.made_from else ""
 
 
 def _origins(chosen: Selection) -> dict[str, list[date]]:
@@ -131,15 +160,19 @@ def _origins(chosen: Selection) -> dict[str, list[date]]:
 
 
 def _refusal(origins: Mapping[str, Sequence[date]], why: str) -> UsageError:
-    named = [f"{origin}, {span_text(days[0], days[-1])}" for origin, days in origins.items()]
     remedy = "Ask for each alone, with --series, or with -t and -T."
     if sum(origin.startswith("REP") for origin in origins) > 1:
         remedy += " `medoc reprocess` makes all of REP from the provider's current version, or from --source."
     if any(UNKNOWN_VERSION in origin for origin in origins):
         remedy += " If your files are of one version, first name their folder for it, as …-1km_P1D_202311."
-    return UsageError(
+    return UsageError(f"{_sources_named(origins)} {why} {remedy}")
+
+
+def _sources_named(origins: Mapping[str, Sequence[date]]) -> str:
+    named = [f"{origin}, {span_text(days[0], days[-1])}" for origin, days in origins.items()]
+    return (
         f"The days are of {len(named)} sources, and a step between them would pass for the sea's: "
-        f"{'; '.join(named[:_MOST_NAMED])}{'; and others' * (len(named) > _MOST_NAMED)}. {why} {remedy}"
+        f"{'; '.join(named[:_MOST_NAMED])}{'; and others' * (len(named) > _MOST_NAMED)}."
     )
 
 

@@ -53,7 +53,7 @@ def part_month_warnings(chosen: Selection) -> list[str]:
 
 
 def monthly_cube(chosen: Selection, wanted: Wanted, title: str, advance: Advance) -> Cube:
-    chosen = on_one_level(chosen)
+    chosen = on_one_level(chosen, "month")
     groups = groups_of(chosen, "month")
     steps = list(groups)
     # A variable's statistics side by side, since they are made together.

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from medoc.archive.days import HeldDays
+from medoc.calibration.agreement import correction_in
 from medoc.granules import GRIDDED, OC_CCI
 from medoc.records import DaySummary
 from medoc.series import REPROCESSED, series_in
@@ -45,6 +46,14 @@ def sources_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, So
     return by_day
 
 
+def without_calibrations(sources: Mapping[date, Source]) -> dict[date, Source]:
+    """The same, but that a new calibration of our own sensors makes no new source."""
+    plain = {
+        source: source if source.is_gridded else source._replace(level="") for source in {*sources.values()}
+    }
+    return {day: plain[source] for day, source in sources.items()}
+
+
 def observed_days(held: HeldDays) -> HeldDays:
     """Only a Level-3 day tells its sensors' level, so a following series is judged by those."""
     source = series_in(held.series)[0].observed
@@ -54,9 +63,7 @@ def observed_days(held: HeldDays) -> HeldDays:
 def _level(day: DaySummary, processing: Mapping[str, Any]) -> str:
     if day.edition:
         return f"{next(iter(GRIDDED.keys() & day.sensor_status), OC_CCI.name)} {day.edition}"
-    calibration = processing.get("bias_calibration", processing.get("calibration"))
-    is_corrected = calibration and processing.get("merge", {}).get("bias_correction", True)
-    return f"calibration {calibration}" if is_corrected else UNCORRECTED
+    return f"calibration {calibration}" if (calibration := correction_in(processing)) else UNCORRECTED
 
 
 def _algorithm(held: HeldDays, name: str, day: DaySummary, met: dict[str, DaySummary]) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from medoc.access.sources import UNCORRECTED, Source, observed_days, sources_of
@@ -20,8 +20,8 @@ from medoc.planning.revisions import revisions_in
 from medoc.records import DaySummary
 from medoc.variables import RRS_VARIABLES, variable
 
-# A sensor that gave nothing for this long was not merely under cloud.
-_ABSENCE = timedelta(days=180)
+# A sensor was not merely under cloud if it gave nothing for this long, or on this many days that others saw.
+_ABSENCE, _DAYS_MISSED = timedelta(days=180), 30
 _WITHOUT_A_BIAS = "a sensor that the calibration lacks"
 
 
@@ -125,11 +125,11 @@ def _uncorrected(source: Source, days: Sequence[date], alike: Sequence[DaySummar
             for first, day in kinds.items()
         }
     used = [of_kind[day.date] for day in alike]
-    serving = used.copy()
+    serving, clear = used.copy(), list(accumulate(bool(day.sensors) for day in alike))
     for sensor in frozenset().union(*of_kind.values()):
         seen = [place for place, sensors in enumerate(used) if sensor in sensors]
         for before, after in pairwise([0, *seen, len(days) - 1]):
-            if days[after] - days[before] <= _ABSENCE:
+            if days[after] - days[before] <= _ABSENCE and clear[after] - clear[before] <= _DAYS_MISSED:
                 for place in range(before, after + 1):
                     serving[place] |= {sensor}
     return serving

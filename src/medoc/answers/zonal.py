@@ -129,7 +129,7 @@ def zonal(
         if region.name in limits:
             of_regions["CHL"][place] = replace(wanted["CHL"], shares=_above(limits[region.name]))
     window = joined(regions, held.grid).grid
-    chosen, *beside = (on_one_level(part, window) for part in (chosen, *beside))
+    chosen, *beside = (on_one_level(part, period, window) for part in (chosen, *beside))
     table = _table(chosen, regions, of_regions, periods, beside)
     chosen.warn_of_gaps()
     _warn_of_notes(table)

@@ -1,6 +1,6 @@
 """How often the classes of `assess` are right, on simulated bodies. It fails if the target is missed.
 
-python scripts/class_scores.py [--seas 400]
+python scripts/class_scores.py [--seas 400] [--seed 2]
 
 A sea is six years of days with a season, weather that lasts, and winters cloudier than the summers. Each
 serves for a coast of 25 bodies of type AC-T05, which differ in their true level and in our error there. They
@@ -15,13 +15,14 @@ from itertools import groupby
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 from statistics_scores import persistent
 
 from medoc.access.periods import Period, month_number
 from medoc.answers.assessment.percentiles import WANTED, Percentiles
 from medoc.dates import days_between
 from medoc.indicators.classes import WATER_TYPES
-from medoc.indicators.confidence import Belief, reaches
+from medoc.indicators.confidence import SURE, Belief, reaches
 from medoc.indicators.own_error import SHELF, corrected_by, own_error
 from medoc.indicators.resampling import BLOCK_DAYS
 from medoc.indicators.tallies import Tally
@@ -30,7 +31,7 @@ from medoc.settings.products import ProductSettings
 DAYS = list(days_between(date(2019, 1, 1), date(2024, 12, 31)))
 LENGTHS = Period("range", DAYS[0], DAYS[-1], DAYS).lengths
 BOUNDARIES, USUAL = WATER_TYPES["AC-T05"], own_error([ProductSettings().chl_algorithm], SHELF)
-BODIES, CELLS, BOTTLE_DAYS, SURE = 25, 8, 24, 0.8
+BODIES, CELLS, BOTTLE_DAYS = 25, 8, 24
 WIDE, NARROW = (0.3, 10), (0.9, 4)  # the true percentiles, in mg m-3
 # Each has its range of truths, and whether the target holds for it.
 CASES = {
@@ -70,13 +71,15 @@ def sampled(random: np.random.Generator) -> tuple[float, np.ndarray]:
     return p90 / truth, draws[5::10] / truth  # they are in order, so a tenth of them will do
 
 
-def outcomes(seas: int) -> Iterator[tuple[str, float, bool]]:
+def outcomes(seas: int, seed: int) -> Iterator[tuple[str, float, bool]]:
     """For each body: its case, its confidence, and whether its class is right."""
-    random, level_error = np.random.default_rng(2), np.sqrt(USUAL.whole**2 - USUAL.shape**2)
-    for _ in range(seas):
+    random, level_error = np.random.default_rng(seed), np.sqrt(USUAL.whole**2 - USUAL.shape**2)
+    # A shared error decides 25 bodies at once, so one freak draw would outweigh all the rest. Even steps of
+    # probability give each size of it its due share.
+    for shared in level_error * ndtri((np.arange(seas) + 0.5) / seas):
         p90, draws = sampled(random)
         for case, (truths, _) in CASES.items():
-            coast, shared = [], random.normal(0, level_error)
+            coast = []
             for truth in np.exp(random.uniform(*np.log(truths), BODIES)):
                 level, error = random.normal(0, level_error), USUAL.whole
                 bias = level + random.normal(0, USUAL.shape)
@@ -93,16 +96,17 @@ def outcomes(seas: int) -> Iterator[tuple[str, float, bool]]:
                 elif "sampling" in case:
                     error = 1e-4
                 read = truth * 10**bias
-                coast.append((truth, BOUNDARIES.band_of(read * p90), Belief(read * draws, error)))
+                belief = Belief(read * draws, error, has_bottles="bottles" in case)
+                coast.append((truth, BOUNDARIES.band_of(read * p90), belief))
             bodies = [(belief, BOUNDARIES) for _, _, belief in coast]
             of_each = reaches(bodies) if "alone" not in case else [reaches([body])[0] for body in bodies]
             for (truth, band, belief), reach in zip(coast, of_each, strict=True):
                 yield case, belief.chances(BOUNDARIES, band, reach)[band], band == BOUNDARIES.band_of(truth)
 
 
-def scores(seas: int) -> pd.DataFrame:
+def scores(seas: int, seed: int) -> pd.DataFrame:
     """In per cent."""
-    bodies = pd.DataFrame(outcomes(seas), columns=["case", "confidence", "right"])
+    bodies = pd.DataFrame(outcomes(seas, seed), columns=["case", "confidence", "right"])
     bodies["sure"] = bodies.confidence >= SURE
     bodies["their confidence"] = bodies.confidence.where(bodies.sure)
     bodies["sure and right"] = bodies.right.astype(float).where(bodies.sure)
@@ -112,6 +116,7 @@ def scores(seas: int) -> pd.DataFrame:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seas", type=int, default=400)
-    table = scores(parser.parse_args().seas)
+    parser.add_argument("--seed", type=int, default=2)
+    table = scores(**vars(parser.parse_args()))
     print(table.round(1).to_string())
     sys.exit(any(table["sure and right"][case] < 100 * SURE for case, (_, held) in CASES.items() if held))

@@ -280,7 +280,7 @@ def test_sure_classes_are_right_however_wide_the_coasts_levels_are(truths, error
     is_right = np.searchsorted(boundaries, read)[:, None] == np.searchsorted(boundaries, true)
     bands = {value: boundaries.band_of(value) for value in read}
     confidence = np.array([
-        Belief(np.array([value]), error).chances(boundaries, band, Reach(0, 2))[band]
+        Belief(np.array([value]), error).chances(boundaries, band, Reach(0, 2, 2))[band]
         for value, band in bands.items()
     ])  # fmt: skip
     for least in (0.6, 0.8):
@@ -328,15 +328,17 @@ def test_the_history_is_assessed_where_the_rolling_archive_is_too_short(years, c
     assert "REP" not in cli("assess", "bay.geojson").err
 
 
-@pytest.mark.parametrize(("error", "least"), [(SHELF_ERROR, 0.8), (0.12, 0.95)])
-def test_a_lone_body_is_surer_the_cleaner_it_reads(error, least):
+@pytest.mark.parametrize(("error", "least", "most"), [(SHELF_ERROR, 0.7, 0.8), (0.12, 0.95, 1)])
+def test_a_lone_body_is_surer_the_cleaner_it_reads_but_only_bottles_make_it_sure(error, least, most):
     """A tenth of its boundary is four of our errors under it, and eight once bottles have corrected it."""
     boundaries = Boundaries(1.5, 2.4, 3.3, 4.2)
     high, *_, bad = boundaries.bands
-    beliefs = [Belief(np.array([value]), error) for value in (1, 0.5, 0.15, 0.08, 0.03)]
+    beliefs = [
+        Belief(np.array([value]), error, has_bottles=most == 1) for value in (1, 0.5, 0.15, 0.08, 0.03)
+    ]
     chances = [belief.chances(boundaries, high, *reaches([(belief, boundaries)])) for belief in beliefs]
     assert (confidence := [own[high] for own in chances]) == sorted(confidence)
-    assert confidence[2] > least
+    assert least < confidence[2] <= confidence[-1] < most
     assert chances[2][bad] < 0.01
 
 
@@ -349,6 +351,9 @@ def test_a_coast_of_every_level_makes_its_clean_body_sure():
         medoc.assess(collection(*own), store="varied", start="2024") for own in (bodies[1:2], bodies)
     )
     assert alone.confidence[0] < 0.8 < among.confidence[1]
+    # On a coast from 0.9 to 4 with heavy tails, a lone reading of 100 is truly bad less often than not.
+    extreme = medoc.assess(collection(bodies[-1]), store="varied", start="2024")
+    assert extreme.confidence[0] < 0.8 < among.confidence[11]
 
 
 def test_days_that_cannot_tell_of_a_bed_leave_a_poor_class_unsure(monkeypatch):

@@ -26,12 +26,17 @@ _NARROWEST = min(
 _OF_A_BED = ndtri(np.linspace(0, 1, 41)[1::2]).clip(0)
 # Those that are tried, in log10.
 _REACHES, _SHIFTS = np.linspace(0, 2, 41), np.linspace(-2, 2, 81)
-# In standard deviations, once in 1,000 times: an error that is shared misleads about a whole coast at once.
-_MOST_SHARED = ndtri(0.999)
+_SELDOM = 0.001  # so small, since an error that is shared misleads about a whole coast at once
+_MOST_SHARED = ndtri(1 - _SELDOM)  # in standard deviations
 _RULED_OUT = _MOST_SHARED**2 / 2  # the loss of log-likelihood that chance gives as seldom
-_LESS_REACH = 0.1  # the chance that a coast reaches less far than it is taken to, under heavy tails
+# The chances that a coast reaches less far than is likely, and than is hinted.
+_LESS_THAN_LIKELY, _LESS_THAN_HINTED = 0.01, 0.1
+SURE = 0.8  # the confidence from which a class is called so
+# One extreme reading may be one very large error of ours. It makes its class likely, but short of sure.
+_MOST_UNCONFIRMED = 0.75
 
 Floats = NDArray[np.float64]
+Law = Callable[[Floats, Floats], Floats]  # the chance of an error between two scores
 
 
 class Reach(NamedTuple):
@@ -39,6 +44,7 @@ class Reach(NamedTuple):
 
     proven: float = 0  # if errors are normal, and its bodies may share one
     likely: float = 0  # if each body's error is its own, and has heavy tails
+    hinted: float = 0  # the same, if this body's reading counts though nothing confirms it
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Belief:
     draws: Floats
     error: float  # one standard deviation, in log10
     bed_error: float = 0  # that of a sea bed which may show unnoticed
+    has_bottles: bool = False  # whether they set its level
 
     def chances(self, boundaries: Boundaries, chosen: Band, reach: Reach) -> dict[Band, float]:
         """Of each band. The chosen one, and its side of the line of good, get the least that can be argued.
@@ -57,14 +64,12 @@ class Belief:
         bands = boundaries.bands
         ends = np.array([0, *(band.high for band in bands)])
         low, high = _nearest_ends(boundaries)
-        proven, likely = (np.r_[low / 10**far, ends[1:-1], high * 10**far] for far in reach)
-        coasts = (ends, _normal_between), (proven, _normal_between), (likely, _heavy_between)
-        weights = [self._between(own, draws, law) for own, law in coasts for draws in self._readings]
-        # A value can be so far from every boundary that a kind of coast is ruled out.
-        cases = np.array([case / case.sum() for case in weights if case.sum() > 0])
+        proven, likely, hinted = (np.r_[low / 10**far, ends[1:-1], high * 10**far] for far in reach)
+        cases = self._cases((ends, _normal_between), (proven, _normal_between), (hinted, _heavy_between))
         is_chosen = np.array([band == chosen for band in bands])
         is_on_its_side = np.array([band.is_good == chosen.is_good for band in bands])
         own, side = (cases[:, among].sum(axis=1).min() for among in (is_chosen, is_on_its_side))
+        own = min(own, max(self._cases((likely, _heavy_between))[:, is_chosen].min(), _MOST_UNCONFIRMED))
         chances = cases.mean(axis=0) + np.finfo(float).tiny
         groups = (is_chosen, own), (is_on_its_side & ~is_chosen, side - own), (~is_on_its_side, 1 - side)
         for among, together in groups:
@@ -90,7 +95,13 @@ class Belief:
             return [self.draws]
         return [self.draws, np.outer(self.draws, 10 ** (-self.bed_error * _OF_A_BED)).ravel()]
 
-    def _between(self, ends: Floats, draws: Floats, law: Callable[[Floats, Floats], Floats]) -> Floats:
+    def _cases(self, *coasts: tuple[Floats, Law]) -> Floats:
+        """(case, band): the chances on each coast, for each of the readings."""
+        weights = [self._between(ends, draws, law) for ends, law in coasts for draws in self._readings]
+        # A value can be so far from every boundary that a kind of coast is ruled out.
+        return np.array([case / case.sum() for case in weights if case.sum() > 0])
+
+    def _between(self, ends: Floats, draws: Floats, law: Law) -> Floats:
         """The chance of lying between each two ends, if every level is as likely beforehand."""
         with np.errstate(divide="ignore"):
             scores = np.log10(ends[:, None] / draws) / self.error
@@ -101,40 +112,48 @@ def reaches(bodies: Sequence[tuple[Belief, Boundaries]]) -> list[Reach]:
     """For each body, what is known of the coast, on that body's side of the boundaries.
 
     The proven reach is the least that the others' values do not rule out. Their spread counts, and so does a
-    shift of them all, but only beyond the error that they may share. For the likely reach the body counts
-    too, or else a lone one would be less sure the cleaner it read. A body that may hold a bed tells nothing.
+    shift of them all, but only beyond the error that they may share. For the hinted reach the body counts
+    too, or else a lone one would be less sure the cleaner it read. Its bottles confirm that, if they put it
+    further beyond the nearest ends than chance can. A body that may hold a bed tells nothing.
     """
     scores, sides = np.zeros((len(bodies), len(_REACHES), len(_SHIFTS))), np.zeros((len(bodies), 1, 1))
     # By how far the coast reaches on the low side, and on the high.
-    heavy_scores = np.zeros((len(_SHIFTS), len(_SHIFTS)))
-    for score, side, (belief, boundaries) in zip(scores, sides, bodies, strict=True):
+    heavy_scores = np.zeros((len(bodies), len(_SHIFTS), len(_SHIFTS)), np.float32)
+    is_confirmed = np.zeros(len(bodies), bool)
+    for body, (belief, boundaries) in enumerate(bodies):
         logs, (low, high) = np.log10(belief.draws), np.log10(_nearest_ends(boundaries))
-        side[:] = np.sign(logs.mean() - (low + high) / 2)
+        sides[body] = np.sign(logs.mean() - (low + high) / 2)
         if not belief.bed_error:
             low, high, error = low - logs.mean(), high - logs.mean(), np.hypot(belief.error, logs.std())
-            score[:] = _score(
+            scores[body] = _score(
                 low - _REACHES[:, None] + _SHIFTS, high + _REACHES[:, None] + _SHIFTS, error, _normal_between
             )
-            heavy_scores += _score(low - _SHIFTS[:, None], high + _SHIFTS, error, _heavy_between)
+            heavy_scores[body] = _score(low - _SHIFTS[:, None], high + _SHIFTS, error, _heavy_between)
+            is_confirmed[body] = belief.has_bottles and _heavy_between(low / error, high / error) < _SELDOM
     of_others = scores.sum(axis=0) - scores
     is_possible = of_others >= of_others.max(axis=(1, 2), keepdims=True) - _RULED_OUT
     shared = _MOST_SHARED * max((belief.error for belief, _ in bodies), default=0)
     proven = _REACHES[:, None] + (sides * _SHIFTS - shared).clip(0)
-    likely = (_likely_reach(heavy_scores, side) for side in sides.ravel())
-    return list(map(Reach, proven.min(axis=(1, 2), where=is_possible, initial=np.inf), likely))
+    of_all = heavy_scores.sum(axis=0, dtype=float)
+    found = []
+    for body, least in enumerate(proven.min(axis=(1, 2), where=is_possible, initial=np.inf)):
+        hinted = _heavy_reach(of_all, sides[body].item(), _LESS_THAN_HINTED)
+        likely = _heavy_reach(of_all - heavy_scores[body], sides[body].item(), _LESS_THAN_LIKELY)
+        found.append(Reach(least, hinted if is_confirmed[body] else likely, hinted))
+    return found
 
 
-def _score(low: Floats, high: Floats, error: float, law: Callable[[Floats, Floats], Floats]) -> Floats:
+def _score(low: Floats, high: Floats, error: float, law: Law) -> Floats:
     """The log-likelihood of a reading of 0, on coasts whose levels lie evenly between those ends."""
     with np.errstate(divide="ignore", invalid="ignore"):
         density = np.where(high > low, law(low / error, high / error) / (high - low), 0)
     return np.asarray(np.log(density + np.finfo(float).tiny))
 
 
-def _likely_reach(scores: Floats, side: float) -> float:
+def _heavy_reach(scores: Floats, side: float, chance_of_less: float) -> float:
     on_its_side = (scores.T if side > 0 else scores)[-len(_REACHES) :]
     chances = np.exp(on_its_side - on_its_side.max()).sum(axis=1).cumsum()
-    return float(np.interp(_LESS_REACH * chances[-1], chances, _REACHES))
+    return float(np.interp(chance_of_less * chances[-1], chances, _REACHES))
 
 
 def _nearest_ends(boundaries: Boundaries) -> tuple[float, float]:

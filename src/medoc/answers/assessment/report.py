@@ -22,13 +22,13 @@ from medoc.answers.record import MonthlyRecord
 from medoc.archive.water import water_of
 from medoc.grid import overlap, part_of
 from medoc.indicators.classes import CLASSES, UNKNOWN
+from medoc.indicators.confidence import SURE
 from medoc.indicators.regression import YEAR
 from medoc.indicators.trends import Model, monthly_trend
 from medoc.plots.classes import CLASS_COLOURS, Body, classes_map, years_figure
 from medoc.plots.report import embedded, render
 
 _MARGIN = 0.15  # of the map, round the bodies
-_SURE = 0.8
 
 
 def report_html(
@@ -48,11 +48,11 @@ def report_html(
         "assessment.html",
         rows=rows,
         counts={name: counts[name] for name in (*CLASSES, UNKNOWN) if counts[name]},
-        good=[round(row["good_or_better"], 2) >= _SURE for row in classed if row["verdict"].band.is_good],
+        good=[round(row["good_or_better"], 2) >= SURE for row in classed if row["verdict"].band.is_good],
         worse=[
-            round(1 - row["good_or_better"], 2) >= _SURE for row in classed if not row["verdict"].band.is_good
+            round(1 - row["good_or_better"], 2) >= SURE for row in classed if not row["verdict"].band.is_good
         ],
-        sure=_SURE,
+        sure=SURE,
         source=PurePath(source).name,
         bottles=bottles and PurePath(bottles).name,
         start=chosen.start,

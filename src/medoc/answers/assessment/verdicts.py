@@ -50,7 +50,8 @@ class Verdict:
         self.p90 = p90 * self.factor
         if usual and draws is not None:
             error = self.correction.error if self.correction else usual.whole
-            self.belief = Belief(draws * self.factor, error, ERROR_IF_SEEN["CHL"] * self.may_hold_a_bed)
+            bed_error = ERROR_IF_SEEN["CHL"] * self.may_hold_a_bed
+            self.belief = Belief(draws * self.factor, error, bed_error, has_bottles=bool(self.correction))
             if self.may_hold_a_bed:
                 self.remarks.append("A sea bed may add to its P90 unnoticed, which makes it less sure.")
         boundaries = self.standard.boundaries

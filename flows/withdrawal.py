@@ -8,6 +8,7 @@ from pydantic import Field
 from medoc import clock
 from medoc.archive.days import HeldDays
 from medoc.archive.journal import Action, Deed, enter
+from medoc.archive.withdrawal import held_back
 from medoc.dates import requested_days, spells
 from medoc.errors import UsageError
 from medoc.flows.context import command_flow, reporting, settings_of_existing_store
@@ -31,15 +32,21 @@ def withdraw(
     why: Annotated[str, Field(description="The reason, which goes into the days' provenance.")],
     end: End = None,
     series: SeriesName = ALL,
+    until_final: Annotated[
+        bool, Field(description="Let a final version of each day take its place.")
+    ] = False,
 ) -> RunReport:
     """Hide days from readers until they are restored. Their values stay in the record."""
     why, series = _reason(why), series.lower()
     settings, days = settings_of_existing_store(), requested_days(start, end, clock.today()) or []
     with reporting("withdraw", settings) as report:
         for target in series_in(series):
-            done = upkeep.withdraw(settings, target, days[0], days[-1], why)
+            done = upkeep.withdraw(settings, target, days[0], days[-1], why, until_final)
             hide_followers(settings, target, report)
-            before = HeldDays(settings.store, target).withdrawn.intersection(days).difference(done)
+            hidden = HeldDays(settings.store, target).withdrawn_summaries
+            before = (hidden.keys() & days).difference(done)
+            if not target.made_from:
+                report.notes += held_back(hidden[day] for day in hidden.keys() & days)
             _enter(settings, report, "withdrawn", target, done, why)
             report.days += [
                 DayReport(date=day, outcome="withdrawn", message=f"{target}: {why}") for day in done

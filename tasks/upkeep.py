@@ -27,8 +27,10 @@ def verify(
 
 
 @step("withdraw from {series.zarr}")
-def withdraw(settings: Settings, series: Series, first: date, last: date, why: str) -> list[date]:
-    return withdrawal.withdraw_days(Archive(settings.store, series), first, last, why)
+def withdraw(
+    settings: Settings, series: Series, first: date, last: date, why: str, until_final: bool
+) -> list[date]:
+    return withdrawal.withdraw_days(Archive(settings.store, series), first, last, why, until_final)
 
 
 @step("restore to {series.zarr}")

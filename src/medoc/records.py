@@ -87,6 +87,8 @@ class DaySummary(BaseModel):
     failed_check: str = ""  # why the day cannot be trusted. The next run makes it again
     # It is withdrawn only for what it drew on, and so the next run may make it again.
     awaits_remaking: bool = Field(default=False, exclude_if=lambda awaits: not awaits)
+    # It is withdrawn for a fault of its own files, which a more final version of the day will not share.
+    until_final: bool = Field(default=False, exclude_if=lambda until: not until)
     fill: FillFacts | None = Field(default=None, exclude_if=lambda fill: fill is None)
 
     @property

@@ -144,7 +144,7 @@ def test_a_reader_from_before_a_move_gets_the_day_that_replaces_a_withdrawn_one(
     put_day(store, mode="NRT")
     reader = open_plain(store)
     put_day(store, after(-1))
-    assert cli("withdraw", "--start", DAY, "--why", "dust", "--store", store).status == 0
+    assert cli("withdraw", "--start", DAY, "--why", "stripes", "--until-final", "--store", store).status == 0
     put_day(store, level=2)
     assert (level_of(reader), reader["mode"].values.tolist()) == (2, [2])
 

@@ -12,6 +12,8 @@ from medoc.archive.days import HeldDays
 from medoc.errors import StoreError
 from medoc.planning.job import Job
 from medoc.settings import load_settings
+from medoc.simulator.granules import SMALL_BOX
+from medoc.simulator.occci_file import write_occci
 from medoc.steps.check import check_day
 from medoc.storage.store import Store
 from medoc.variables import CORE_VARIABLES
@@ -125,3 +127,26 @@ def test_doctor_proves_that_the_server_honours_conditional_writes(
     (line,) = [line for line in cli("doctor", "--store", s3_store).out.splitlines() if s3_store in line]
     assert f"does not honour conditional writes ({header})" in line if header else line.startswith("ok")
     assert not keys(s3_store)
+
+
+def test_a_withdrawn_quick_day_holds_back_its_final_versions(operator, command, tmp_path):
+    operator.settings["sensors"] = [AQUA]
+    operator.deliver(nrt=True)
+    command("run", "nrt")
+    hidden = command("withdraw", "--start", DAY, "--why", "dust")
+    operator.deliver()
+    write_occci(tmp_path, DAY, SMALL_BOX)
+    lines = [("run", "dt"), ("run", "rep", "--source", tmp_path)]
+    lines = [(*line, "--start", DAY) for line in lines]
+    for line in lines:
+        told = command(*line).out
+        assert not HeldDays(operator.store, "all").modes and "withdrawn" in told
+    for told in (hidden.out, command("status").out):
+        assert f"{DAY} is held back" in told and "--until-final" in told
+
+    command("withdraw", "--start", DAY, "--why", "stripes in the quick files", "--until-final")
+    assert "held back" not in command("status").out
+    assert "withdrawn" in command("run", "nrt", "--start", DAY, "--force").out
+    for line in reversed(lines):
+        assert "1 day published" in command(*line).out
+    assert operator.held().mode == "DT"

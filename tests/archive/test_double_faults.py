@@ -79,7 +79,7 @@ def test_a_withdrawn_day_that_is_lost_is_not_made_again_until_it_is_restored(arc
 
 def test_dt_looks_for_a_withdrawn_nrt_day_from_before_its_window(store):
     put_day(store, mode="NRT")
-    withdraw_days(Archive(store), DAY, DAY, "dust")
+    withdraw_days(Archive(store), DAY, DAY, "stripes", until_final=True)
     assert DAY in days_to_ask_for(Job.open("dt", load_settings(store=store)), {}, after(200))
 
 

@@ -43,9 +43,12 @@ def test_a_withdrawn_day_is_hidden_and_outlasts_all_history(any_store):
     assert done == [("withdrawn", "dust"), ("restored", "")]
 
 
-def test_dt_replaces_a_withdrawn_nrt_day_and_nrt_does_not(store):
+def test_only_dt_replaces_a_withdrawn_nrt_day_and_only_if_the_last_withdrawal_lets_it(store):
     put_day(store, mode="NRT")
+    withdraw_days(Archive(store), DAY, DAY, "stripes", until_final=True)
     withdraw_days(Archive(store), DAY, DAY, "dust")
+    assert "withdrawn" in put_day(store, level=3)
+    withdraw_days(Archive(store), DAY, DAY, "stripes after all", until_final=True)
     assert "withdrawn" in put_day(store, mode="NRT", level=2)
     assert put_day(store, level=3) is None
     assert_holds(store, {0: 3})
@@ -53,7 +56,7 @@ def test_dt_replaces_a_withdrawn_nrt_day_and_nrt_does_not(store):
 
 def test_a_return_to_a_withdrawn_version_says_why_it_was_withdrawn(store):
     put_day(store, mode="NRT")
-    withdraw_days(Archive(store), DAY, DAY, "dust")
+    withdraw_days(Archive(store), DAY, DAY, "dust", until_final=True)
     put_day(store, level=3)
     assert roll_back(Archive(store), DAY)
     assert HeldDays(store).provenance(DAY).interventions[-1].why.endswith("had been withdrawn (dust)")

@@ -82,6 +82,12 @@ def test_a_withdrawn_day_is_no_gap(store, browse, cli, prefect_api, monkeypatch)
     assert "2 DT; 1 withdrawn" in cli("status", "--store", store).out
 
 
+def test_the_overview_says_that_a_final_day_is_held_back(store, browse):
+    publish(store, ago(1), "NRT")
+    withdraw_days(Archive(store), ago(1), ago(1), "Dust")
+    assert f"The final version of {ago(1)} is held back" in browse.get("/").text
+
+
 def test_a_day_that_was_withdrawn_before_there_was_a_journal_shows_its_reason(store, browse):
     for age in (1, 2, 3):
         publish(store, ago(age))

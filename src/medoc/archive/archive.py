@@ -246,7 +246,8 @@ class Archive:
             return f"the day is {held}, which {mode} never replaces"
         if not held and (stored := base.day(slot)).is_withdrawn:
             hidden = stored.provenance
-            if not (hidden and (hidden.awaits_remaking or self.series.gives_way(hidden.mode, mode))):
+            is_final = hidden and hidden.until_final and self.series.gives_way(hidden.mode, mode)
+            if not (is_final or (hidden and hidden.awaits_remaking)):
                 return WITHDRAWN
         return new.veto(base.provenance(slot)) if new.veto else None
 

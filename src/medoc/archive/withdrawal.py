@@ -1,6 +1,6 @@
 """What an operator does about a bad day: hide it, bring it back, or return it to its previous version."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from datetime import date
 from typing import Literal
 
@@ -9,13 +9,18 @@ from medoc.archive import modes
 from medoc.archive.archive import Archive
 from medoc.archive.changesets import Changeset, DayEdit
 from medoc.archive.record import Snapshot, StoredDay
-from medoc.dates import day_of, slot_of
-from medoc.records import DayRecord, Intervention
+from medoc.dates import day_of, slot_of, spells
+from medoc.records import DayRecord, DaySummary, Intervention
 from medoc.series import WIDEST_WINDOW
 
 
-def withdraw_days(archive: Archive, first: date, last: date, why: str) -> list[date]:
-    """Hide the days held in a range from readers. Their values stay in the record."""
+def withdraw_days(
+    archive: Archive, first: date, last: date, why: str, until_final: bool = False
+) -> list[date]:
+    """Hide the days held in a range from readers. Their values stay in the record.
+
+    A day that is withdrawn already takes the new reason, if that changes what may replace it.
+    """
     if not _is_ready(archive):
         return []
     with archive.transaction() as transaction:
@@ -24,13 +29,30 @@ def withdraw_days(archive: Archive, first: date, last: date, why: str) -> list[d
                 days = {}
                 for slot in _between(base.held_slots, first, last):
                     base.shards(archive.existing_layout(), slot)  # soon the only copy, so it must be sound
-                    days[slot] = DayEdit(modes.WITHDRAWN, _noting(base.day(slot), "withdrawn", why))
+                    days[slot] = DayEdit(
+                        modes.WITHDRAWN, _noting(base.day(slot), "withdrawn", why, until_final=until_final)
+                    )
                 for slot in _between(base.slots(modes.WITHDRAWN), first, last):
-                    if (hidden := base.day(slot)).provenance and hidden.provenance.awaits_remaking:
-                        days[slot] = DayEdit(modes.WITHDRAWN, _noting(hidden, "withdrawn", why))
+                    made = (hidden := base.day(slot)).provenance
+                    if made and (made.awaits_remaking or made.until_final != until_final):
+                        days[slot] = DayEdit(
+                            modes.WITHDRAWN, _noting(hidden, "withdrawn", why, until_final=until_final)
+                        )
                 if days:
                     transaction.commit(Changeset(f"Withdraw {first} to {last}", days, removes_days=True))
     return list(map(day_of, days))
+
+
+def held_back(withdrawn: Iterable[DaySummary]) -> list[str]:
+    """A sentence for each spell of quick days whose withdrawal also keeps their final versions out."""
+    days = (
+        day.date for day in withdrawn if day.mode == "NRT" and not (day.until_final or day.awaits_remaking)
+    )
+    return [
+        f"The final version of {first}{f' to {last}' * (last > first)} is held back too, until "
+        "`medoc restore`. If only the quick files were at fault, withdraw again with --until-final"
+        for first, last in spells(days)
+    ]
 
 
 def hide_days_drawing_on(archive: Archive, withdrawn: Collection[date]) -> None:
@@ -146,9 +168,9 @@ def _noting(
     action: Literal["withdrawn", "restored", "rolled back"],
     why: str = "",
     awaits_remaking: bool = False,
+    until_final: bool = False,
 ) -> DayRecord:
     assert day.provenance
     note = Intervention(action=action, why=why, at=clock.now())
-    return day.provenance.model_copy(
-        update={"interventions": [*day.provenance.interventions, note], "awaits_remaking": awaits_remaking}
-    )
+    state = {"awaits_remaking": awaits_remaking, "until_final": until_final}
+    return day.provenance.model_copy(update={"interventions": [*day.provenance.interventions, note], **state})

@@ -45,8 +45,9 @@ def status(
 
 
 def _lines(held: "Status", every_day: bool) -> list[str]:
+    held_back = [f"{sentence}." for sentence in held.held_back]
     if not held.days and held.withdrawn:
-        return [f"Every day of {held.store} is withdrawn. `medoc restore` brings them back."]
+        return [f"Every day of {held.store} is withdrawn. `medoc restore` brings them back.", *held_back]
     if not held.days:
         return [f"{held.store} holds no day. `medoc run` makes some; --store names another archive."]
     shown = held.days if every_day else held.days[-_NEWEST:]
@@ -58,6 +59,7 @@ def _lines(held: "Status", every_day: bool) -> list[str]:
     return [
         f"{held.store}: {held.grid}",
         f"Days from {held.days[0].date} to {held.days[-1].date}: {_modes(held.days)}{gone}{hidden}",
+        *held_back,
         *_following_lines(held),
         "",
         *in_columns(rows, "<<>>><<"),

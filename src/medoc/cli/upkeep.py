@@ -43,13 +43,16 @@ def withdraw(
     start: options.First,
     why: Annotated[str, typer.Option(metavar="TEXT", help="The reason, for the days' provenance.")],
     end: options.End = None,
+    until_final: Annotated[
+        bool, typer.Option("--until-final", help="Only the quick files are at fault: let the final day in.")
+    ] = False,
     series: SeriesName = ALL,
     store: options.Store = None,
     config: options.Config = None,
 ) -> None:
     """Hide bad days from readers until `medoc restore`.
 
-    Their values stay in the store.
+    Their values stay in the store, and their final versions are held back too.
     """
     run_and_print("withdraw", locals())
 

@@ -51,6 +51,7 @@ class Observation:
     expired: frozenset[date] = frozenset()
     mixtures: dict[str, str] = field(default_factory=dict)  # by series: the algorithms that its days mix
     withdrawn: frozenset[tuple[str, date]] = frozenset()  # with their series
+    held_back: tuple[str, ...] = ()  # as in `Status`
     lost: frozenset[date] = frozenset()  # in both copies, and not made again yet
     last_runs: dict[str, LastRun] = field(default_factory=dict)
     runs: list[RunReport] = field(default_factory=list)  # that have ended, newest first

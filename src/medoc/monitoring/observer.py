@@ -144,6 +144,7 @@ class Observer:
             withdrawn=frozenset(
                 (day.series, day.date) for day in status.withdrawn + status.following_withdrawn
             ),
+            held_back=tuple(status.held_back),
             lost=frozenset(status.lost),
             last_runs=last_of_each_flow(stored, runs),
             runs=runs,

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, field_serializer
 
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
+from medoc.archive.withdrawal import held_back
 from medoc.calibration.summary import outdated_warning
 from medoc.grid import Grid
 from medoc.planning.following import plan_following
@@ -39,6 +40,7 @@ class Status(BaseModel):
     expired: list[dt.date] = []
     mixtures: dict[str, str] = {}  # by series: the algorithms that its days mix
     withdrawn: list[DayStatus] = []  # hidden from readers until they are restored
+    held_back: list[str] = []  # in words, the final days that those keep out
     lost: list[dt.date] = []  # in both copies; their line's next run makes them again
     warnings: list[str] = []
 
@@ -91,6 +93,7 @@ def archive_status(settings: Settings) -> Status:
             status.warnings.append(warning)
     if warning := outdated_warning(store, status.calibration, processing.algorithms):
         status.warnings.append(warning)
+    status.held_back = held_back(status.withdrawn)
     _add_following(status, settings)
     status.days.sort(key=lambda day: day.date)
     if stale := sum(day.stale for day in status.days):

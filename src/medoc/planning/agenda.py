@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from medoc.archive.archive import WITHDRAWN
+from medoc.archive.days import HeldDays
 from medoc.archive.retention import first_day_kept
 from medoc.dates import ORIGIN, days_between
 from medoc.granules import Granule
@@ -19,6 +20,7 @@ from medoc.planning.overpasses import once_each
 from medoc.planning.rules import DayPlan, completed, may_be_complete, objection, objection_at_a_glance
 from medoc.providers.folder import checksum_of, is_local
 from medoc.records import DayRecord, DayReport, DaySummary, Outcome
+from medoc.series import REPROCESSED, ROLLING
 
 _WIDEST_GAP_DAYS = 31
 
@@ -59,7 +61,9 @@ def days_to_ask_for(job: Job, held: Mapping[date, DaySummary], today: date) -> l
         }
         days |= _days_since_a_stall(job, held)
         days |= {
-            day for day, summary in job.held.withdrawn_summaries.items() if summary.mode == line.supersedes
+            day
+            for day, summary in job.held.withdrawn_summaries.items()
+            if summary.until_final and summary.mode == line.supersedes
         }
     days |= {day for day, summary in held.items() if summary.failed_check and summary.mode == line.mode}
     if job.gridded:
@@ -103,9 +107,9 @@ def days_in_folder(offers: Offers, today: date) -> list[date]:
 def plan_days(
     job: Job, days: Iterable[date], offers: Offers, held: Mapping[date, DaySummary], today: date
 ) -> Agenda[DayPlan]:
-    agenda, withdrawn = Agenda[DayPlan](), job.held.withdrawn_summaries
+    agenda, barred = Agenda[DayPlan](), _barred(job)
     for day in days:
-        if day in withdrawn and not job.series.gives_way(withdrawn[day].mode, job.mode):
+        if day in barred:
             agenda.settle(day, "kept", WITHDRAWN)
             continue
         plan = inputs_of(job, day, offers, today)
@@ -119,6 +123,19 @@ def plan_days(
     if job.line.near_real_time:
         agenda.to_make.reverse()
     return agenda
+
+
+def _barred(job: Job) -> set[date]:
+    """The days that a withdrawal keeps this line from making. Dust is in every version of a day."""
+    barred = {
+        day
+        for day, hidden in job.held.withdrawn_summaries.items()
+        if not (hidden.until_final and job.series.gives_way(hidden.mode, job.mode))
+    }
+    if job.series == REPROCESSED:
+        rolling = HeldDays(job.store, ROLLING, missing_ok=True).withdrawn_summaries
+        barred |= {day for day in rolling if not (rolling[day].until_final or day in job.held.summaries)}
+    return barred
 
 
 def inputs_of(job: Job, day: date, offers: Offers, today: date) -> DayPlan:

@@ -84,6 +84,7 @@ class Pages:
             most_failures=MOST_FAILURES,
             runs=seen.runs[:MOST_RUNS],
             deeds=deeds_of_all(seen),
+            held_back=seen.held_back,
         )
 
     def day(self, series: Series, request: Request) -> Response:

@@ -128,7 +128,7 @@ def shuffled_trends(folder: Path, count: int) -> Iterator[Score]:
 def yearly_statistics(values: Array, period: Period) -> dict[str, float]:
     """Of (day, cell) values, as `zonal --period year` takes them."""
     wanted = Wanted(["mean", "p90"], geometric=True)
-    year, blocks = LongTally(wanted), [block_of(day, 0, period) for day in period.days]
+    year, blocks = LongTally(wanted, len(values)), [block_of(day, 0, period) for day in period.days]
     for month, days in groupby(range(len(blocks)), lambda day: blocks[day].month):
         tallies = []
         for _, of_block in groupby(days, blocks.__getitem__):

@@ -77,7 +77,8 @@ class Gathering:
         blocks = (self._months if is_monthly else self._blocks)(name, wanted, periods, advance)
         for place, of_period in groupby(blocks, lambda pair: pair[0].period):
             period, days = periods[place], np.zeros(len(wanted), np.intp)
-            tallies = [LongTally(of_region) for of_region in wanted] if period.is_long else []
+            length = sum(period.lengths.values())
+            tallies = [LongTally(of_region, length) for of_region in wanted] if period.is_long else []
             for month, of_month in groupby(of_period, lambda pair: pair[0].month):
                 _, parts, seen = zip(*of_month, strict=True)
                 days += sum(seen)

@@ -24,8 +24,10 @@ def interval_names(wanted: Wanted) -> dict[str, tuple[str, str]]:
 
 
 class LongTally(Tally):
-    def __init__(self, wanted: Wanted) -> None:
+    def __init__(self, wanted: Wanted, length: float = 0) -> None:
+        """Given the whole period's `length`, the intervals allow for its months without a value."""
         super().__init__(wanted)
+        self._whole_length = length
         self._lengths: list[float] = []
         self._blocks: list[int] = []
         # For each month, a row for each block: its count, area and sums; and its kept percentiles.
@@ -103,7 +105,8 @@ class LongTally(Tally):
 
     @property
     def _resampling(self) -> Resampling:
-        return _latest_resampling(tuple(self._blocks), tuple(self._lengths))
+        unseen = 1 - sum(self._lengths) / max(self._whole_length, sum(self._lengths))
+        return _latest_resampling(tuple(self._blocks), tuple(self._lengths), unseen)
 
 
 # The draws of six years take 2 MB, which is too much to keep for each of thousands of regions.

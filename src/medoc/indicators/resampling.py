@@ -18,16 +18,21 @@ _DRAWS = 1000
 
 
 class Resampling:
-    """The draws for months that have so many `blocks` with a value, and weigh as their `lengths`."""
+    """The draws for months that have so many `blocks` with a value, and weigh as their `lengths`.
 
-    def __init__(self, blocks: Sequence[int], lengths: Sequence[float]) -> None:
+    `unseen` is the share of the period that lies in months without a value.
+    """
+
+    def __init__(self, blocks: Sequence[int], lengths: Sequence[float], unseen: float = 0) -> None:
         counts, total = np.array(blocks), sum(blocks)
         starts, drawn = np.cumsum(counts) - counts, (counts - 1).clip(1)
         # A single block tells nothing of its month's spread, so the blocks either side of it join it.
         pools = np.where(counts > 1, counts, FEWEST_BLOCKS)
         starts = np.where(counts > 1, starts, (starts - 1).clip(0, total - FEWEST_BLOCKS))
         # The seed is fixed, so that a question always gets the same answer.
-        chances = np.random.default_rng(0).random((drawn.max(), len(counts), _DRAWS), np.float32)
+        random = np.random.default_rng(0)
+        chances = random.random((drawn.max(), len(counts), _DRAWS), np.float32)
+        self._unseen, self._pairs = unseen, random.integers(len(counts), size=(2, _DRAWS))
         chosen = starts[:, None] + (chances * pools[:, None]).astype(np.intp)
         is_drawn = np.arange(drawn.max())[:, None] < drawn
         self._chosen = np.where(is_drawn[:, :, None], chosen, total)  # (turn, month, draw); total is none
@@ -41,5 +46,8 @@ class Resampling:
         A month's own mean is the `sums` of its blocks over their `sizes`.
         """
         total, size = (np.append(of_blocks, 0)[self._chosen].sum(axis=0) for of_blocks in (sums, sizes))
-        means = self._shares @ (total / size)
-        return np.asarray((means - means.mean()) * self._widening)
+        months = total / size
+        means = self._shares @ months
+        # Lacking months may be one season, and differ from the rest as much as any two months do.
+        one, other = np.take_along_axis(months, self._pairs, axis=0)
+        return np.asarray((means - means.mean()) * self._widening + self._unseen * (one - other))

@@ -39,3 +39,29 @@ def test_the_interval_of_a_year_that_lacks_a_season_holds_the_whole_years(tmp_pa
     assert row.p90_low < 0.346 < row.p90_high
     [part] = medoc.zonal(store=tmp_path / "store", period="year", months=months).itertuples()
     assert part.mean == row.mean and part.mean_high < 1.05 * part.mean
+
+
+@pytest.mark.parametrize(("shared", "days"), [(12, len(DAYS)), (0, len(DAYS) - 4)])
+def test_years_before_the_rolling_archive_come_from_the_history(tmp_path, shared, days):
+    store = build(tmp_path / "store", shared)
+    asked = {"store": store, "start": "2020", "end": "2023", "period": "range"}
+    [row] = medoc.zonal(statistic="p90", **asked).itertuples()
+    assert (row.p90, row.days) == (pytest.approx(0.346, rel=0.02), days)
+    made = medoc.composite(output_directory=tmp_path, **asked)
+    np.testing.assert_allclose(xr.load_dataset(made.file_path).CHL, 0.195, rtol=0.03)
+    [row] = medoc.trend(store=store).itertuples()
+    assert row.months >= 44 and abs(row.percent_per_year) < 1
+
+
+def test_a_day_of_the_history_is_drawn(joined, tmp_path):
+    assert medoc.plot(store=joined, date=DAYS[0], output=tmp_path / "day.png").exists()
+
+
+def test_recent_days_and_a_named_series_are_read_as_they_are(joined):
+    for asked in (
+        {},
+        {"start": DAYS[-16], "end": DAYS[-1]},
+        {"start": "2020", "end": "2023", "series": "rolling"},
+    ):
+        table = medoc.zonal(store=joined, **asked)
+        np.testing.assert_allclose(table["mean"], [1.3 * truth(day) for day in DAYS[-16:]], rtol=1e-3)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from medoc.access.baselines import baseline_for
 from medoc.access.cube import Cube, Field, Step
+from medoc.access.history import days_for
 from medoc.access.levelling import offset_label, on_one_level
 from medoc.access.means import (
     STATISTICS,
@@ -97,7 +98,7 @@ def composite(
         minimum_longitude, maximum_longitude, minimum_latitude, maximum_latitude, bbox: As for `subset`.
         output_directory, output_filename, file_format, overwrite, dry_run: As for `subset`.
         series: A series, such as rep; or all, where each day comes from the most final one that holds it.
-            By default the rolling archive, or rep if only that has days.
+            By default the rolling archive, with rep if the dates begin before it or only rep has days.
         store, config: The archive and a TOML file of settings; by default as the settings say.
 
     Returns:
@@ -112,9 +113,10 @@ def composite(
     asked = statistics_named(statistic, ("mean", "count", "std", "median", "min", "max"))
     percents = {kind: percent for kind in asked if (percent := _percent(kind)) is not None}
     first, last = whole_periods(*days_asked(start, end), period, season)
-    held = HeldDays.open(store, config, series)
+    names = names_in(variable) + names_in(variables)
+    held = days_for(store, config, series, names, first, last)
     bounds = Bounds(minimum_longitude, minimum_latitude, maximum_longitude, maximum_latitude).or_box(bbox)
-    names = names_in(variable) + names_in(variables) or _measured(held)
+    names = names or _measured(held)
     chosen = select(held, window_of(held.grid, bounds), names, first, last).in_months(season)
     check_averageable(chosen.names)
     baseline = baseline_for(chosen, config) if anomaly else None

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from medoc.access.baselines import baseline_for
+from medoc.access.history import days_for
 from medoc.access.means import STATISTICS
 from medoc.access.periods import days_asked, span_of
 from medoc.access.selection import select
 from medoc.access.window import Bounds, window_of
-from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.output_files import ANIMATION, PICTURES, OutputFile, local_path
 from medoc.series import main_variable
+from medoc.text import names_in
 from medoc.variables import RRS_VARIABLES
 
 _DPI = range(30, 1201)
@@ -60,7 +61,7 @@ def plot(
             figure is at most 9 inches wide.
         overwrite: Replace the file if it exists.
         series: A series, such as rep; or all, where each day comes from the most final one that holds it.
-            By default the rolling archive, or rep if only that has days.
+            By default the rolling archive, with rep if the dates begin before it or only rep has days.
         store, config: The archive and a TOML file of settings; by default as the settings say.
 
     Returns:
@@ -100,7 +101,7 @@ def plot(
     first, last = span_of(date, "--date") if date else days_asked(start, end)
     bounds = Bounds(longitude, latitude, longitude, latitude) if point else Bounds.of_box(bbox)
 
-    held = HeldDays.open(store, config, series)
+    held = days_for(store, config, series, names_in(variable), first, last)
     picture = OutputFile.asked(path, overwrite, suffixes=(*PICTURES, ANIMATION), store=held.store.location)
     if not (first or last) and (spectrum or not (point or is_animated)):
         first = last = max(held.summaries, default=None)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from medoc.access.history import days_for
 from medoc.access.means import statistics_named
 from medoc.access.periods import FEWEST_DAYS, first_day, last_day, whole_periods
 from medoc.access.progress import progress
@@ -22,13 +23,13 @@ from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.record import MonthlyRecord
 from medoc.answers.target import Target, labels_of, mean_kind
 from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
-from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.grid import Grid, overlap
 from medoc.indicators.tallies import MEANS, Wanted
 from medoc.indicators.trends import Method, Model, mean_of_months, monthly_trend, months_needed
 from medoc.output_files import PICTURES
 from medoc.series import main_variable
+from medoc.text import names_in
 from medoc.variables import variable as described
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def trend(
         map: Let the picture be a map even with polygons.
         overwrite: Replace the file if it exists.
         series: A series, such as rep; or all, where each day comes from the most final one that holds it.
-            By default the rolling archive, or rep if only that has days.
+            By default the history, with the rolling archive's days where their offset from it is known.
         store, config: The archive and a TOML file of settings; by default as the settings say.
 
     Returns:
@@ -84,7 +85,7 @@ def trend(
     """
     statistic, fitting = _statistic_named(statistic), _method_named(method)
     first, last = whole_periods(first_day(start, "--start"), last_day(end, "--end"), "month")
-    held = HeldDays.open(store, config, series)
+    held = days_for(store, config, series, names_in(variable), first or date.min, last)
     target = Target.asked(
         output, overwrite, suffixes=(".csv", *PICTURES, *MAP_FILES), store=held.store.location
     )

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from medoc.access.history import days_for
 from medoc.access.levelling import offsets_of, on_one_level
 from medoc.access.means import statistics_named
 from medoc.access.periods import (
@@ -88,7 +89,7 @@ def zonal(
         output: Also write the table to a .csv file, or draw it in a .png, .pdf or .svg file; "-" prints it.
         overwrite: Replace the file if it exists.
         series: A series, such as rep; or all, where each day comes from the most final one that holds it.
-            By default the rolling archive, or rep if only that has days.
+            By default the rolling archive, with rep if the dates begin before it or only rep has days.
         store, config: The archive and a TOML file of settings; by default as the settings say.
 
     Returns:
@@ -105,10 +106,10 @@ def zonal(
     period, season = period_named(period, PERIODS), months_named(months)
     asked = statistics_named(statistic, (*MEANS, "median", "std", "min", "max", TOTAL))
     first, last = whole_periods(*days_asked(start, end), period, season)
-    held = HeldDays.open(store, config, series)
+    names = names_in(variable) + names_in(variables)
+    held = days_for(store, config, series, names, first, last)
     target = Target.asked(output, overwrite, suffixes=(".csv", *PICTURES), store=held.store.location)
-    names = names_in(variable) + names_in(variables) or [main_variable(held.series)]
-    chosen, *beside = _selections(held, names, first, last)
+    chosen, *beside = _selections(held, names or [main_variable(held.series)], first, last)
     chosen = chosen.in_months(season)
     wanted = _wanted([name for part in (chosen, *beside) for name in part.names], asked, limit)
     if TOTAL in asked and target.suffix in PICTURES and (len(asked) > 1 or limit is not None):

@@ -155,7 +155,12 @@ def test_flags_in_words_and_flags_that_cannot_be_understood(tmp_path, cli):
     result = cli("profile", written(tmp_path, "depth,chl,chl_flag,temp,QC\n" + rows))
     assert printed(result).OWP.tolist() == [1]
     assert "the meaning of 'rerun' in 'chl_flag' is not known" in result.err
-    assert "'QC' flags rows as bad, but names no column" in result.err
+
+
+def test_a_flag_that_names_no_column_judges_the_measurements_without_one_of_their_own():
+    table = {"chl": [1.0, 2, 3], "station": "A", "QC": [1, 4, 1]}
+    np.testing.assert_array_equal(chlorophyll(table), [1, NAN, 3])
+    np.testing.assert_array_equal(chlorophyll(table | {"chl_QC": [4, 1, 1]}), [NAN, 2, 3])
 
 
 def test_an_adjusted_value_wins_and_a_raw_one_cannot_stand_in_for_a_bad_one():

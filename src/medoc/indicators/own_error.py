@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import erfcx
 
 SHELF, OPEN_SEA, OTHER_SEAS = "shelf", "open sea", "other seas"
 SHELF_METRES = 200
@@ -20,6 +21,7 @@ FEWEST_BOTTLE_DAYS = 5
 OF_ANOTHER_UNIT = 1.5
 # A few pairs may agree by luck, so the match-ups' scatter counts as this many days beside their own.
 _DAYS_OF_USUAL_SCATTER = 4
+_ROUNDS = 300  # of a fit that settles slowly where most bottles are under their limit
 _MEASURED = json.loads((files("medoc.indicators") / "data/p90_error.json").read_bytes())
 
 
@@ -48,6 +50,24 @@ def own_error(algorithms: Iterable[str], water: str) -> OwnError:
     """The largest of those algorithms' errors. One that was never measured gets the largest of all."""
     names = {name for given in algorithms for name in ([given] if is_measured(given) else _MEASURED)}
     return max(OwnError(**_MEASURED[name][water]) for name in names)
+
+
+def with_undetected(differences: NDArray[np.float64], is_limit: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """Bottle less map, where one that is only known to be under a limit gets its likely value.
+
+    Leaving those out would keep just the bottles that read high. A normal law is fitted to both kinds, by
+    expectation and maximisation. With too few measured for that, the others have no value.
+    """
+    likely, limits, spread = differences.copy(), differences[is_limit], 0.0
+    if not len(limits) or len(differences) - len(limits) < FEWEST_BOTTLE_DAYS:
+        return np.where(is_limit, np.nan, differences)
+    for _ in range(_ROUNDS):
+        mean, deviation = likely.mean(), max(np.sqrt(likely.var() + spread), 1e-3)
+        scores = (limits - mean) / deviation
+        falls = np.sqrt(2 / np.pi) / erfcx(-scores / np.sqrt(2))  # of a normal variable cut off at the score
+        likely[is_limit] = mean - deviation * falls
+        spread = deviation**2 * (1 - scores * falls - falls**2).sum() / len(likely)
+    return likely
 
 
 def corrected_by(differences: NDArray[np.float64], seasons: NDArray[np.int_], usual: OwnError) -> Correction:

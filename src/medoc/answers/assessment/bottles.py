@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from medoc.access.regions.region import Region
 from medoc.access.selection import Selection
 from medoc.errors import UsageError
+from medoc.indicators.own_error import with_undetected
+from medoc.insitu.fields.flags import UNDETECTED
 from medoc.insitu.fields.measurements import read_measurement, sample_depths
 from medoc.insitu.tables import Table
 from medoc.validation.matchups.archive_boxes import match_archive
@@ -31,10 +33,11 @@ class Bottles:
     """It is made before any day is read, so that a faulty table is refused at once."""
 
     def __init__(self, table: Table, column: str | None) -> None:
-        if (measured := read_measurement(table, "CHL", column)) is None:
+        if (measured := read_measurement(table.with_limits(), "CHL", column)) is None:
             hint = table.hint("CHL", "; the nearest is {!r}")
             raise UsageError(f"{table.source} has no column of chlorophyll{hint}. Name it with --column.")
         self.source, self._values = table.source, measured.values
+        self._is_limit = measured.doubts == UNDETECTED
         self._stations = Stations(table, ["CHL"], needs_clock=False)
         self._leave_out(~(self._values > 0), "no positive value")
         self._leave_out(sample_depths(table) > SURFACE_METRES, f"below {SURFACE_METRES} m")
@@ -65,8 +68,13 @@ class Bottles:
         matched = counts.pop(OK, 0)
         others = f" The others: {tally(counts)}." if counts else ""
         log.info("%s: %s of %s rows matched.%s", self.source, f"{matched:,}", f"{len(status):,}", others)
-        ratios = pd.Series(np.log10(np.where(status == OK, self._values / verdict.value, np.nan)), days)
-        return {name: ratios.iloc[own].dropna().groupby(level=0).mean() for name, own in within.items()}
+        ratios = np.log10(np.where(status == OK, self._values / verdict.value, np.nan))
+
+        def by_day(rows: NDArray[np.intp]) -> pd.Series:
+            own = pd.Series(with_undetected(ratios[rows], self._is_limit[rows]), days[rows])
+            return own.dropna().groupby(level=0).mean()
+
+        return {name: by_day(own[status[own] == OK]) for name, own in within.items()}
 
     def _leave_out(self, rows: NDArray[np.bool_], why: str) -> None:
         self._stations.status[rows & (self._stations.status == PENDING)] = why

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import replace
 from difflib import SequenceMatcher
 from functools import cached_property
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from medoc.errors import UsageError
 from medoc.insitu.fields import numerals
+from medoc.insitu.fields.flags import UNDETECTED
 from medoc.insitu.fields.labels import key, letters, read_label
 from medoc.insitu.fields.parameters import find_parameters, known, widened
 from medoc.insitu.fields.quality import Quality
@@ -44,6 +46,7 @@ class Columns:
         self.repeated_names = sheet.repeated_names
         self._sheet = sheet
         self._decimal = decimal
+        self._reads_limits = False
         self._parsed: dict[str, numerals.Parsed] = {}
         self._said: set[str] = set()
         self._all_labels = {name: read_label(name, self.descriptions.get(name, "")) for name in self.names}
@@ -57,7 +60,14 @@ class Columns:
     def with_parameters(self, value: str, names: Iterable[str]) -> "Columns":
         """A table of one parameter a row, with a column for each of these, taken from the column `value`."""
         assert self.parameters
-        return Columns(widened(self._as_given, self.parameters, value, names), self.source, self._decimal)
+        table = Columns(widened(self._as_given, self.parameters, value, names), self.source, self._decimal)
+        return table.with_limits() if self._reads_limits else table
+
+    def with_limits(self) -> "Columns":
+        """The same, but a value such as <0.5 is read as its limit, with the doubt `UNDETECTED`."""
+        table = copy(self)
+        table._reads_limits = True
+        return table
 
     def _take_units_from_columns(self) -> None:
         """From a column such as `chl_units`, or from one called `unit` just after the values."""
@@ -163,14 +173,19 @@ class Columns:
                 f"{self.where(row)}: {cells[row]!r} in {name!r} may have a decimal mark or a thousands "
                 "separator. Give --decimal point or --decimal comma."
             )
-        if parsed.unreadable and not quietly:
-            row, count = parsed.unreadable[0], len(parsed.unreadable)
+        below = self.doubts(name) == UNDETECTED if self._reads_limits else np.zeros(len(cells), bool)
+        if not quietly and (unreadable := [row for row in parsed.unreadable if not below[row]]):
+            row, count = unreadable[0], len(unreadable)
             others = f", as are {count - 1:,} more cells of that column" if count > 1 else ""
             self.say(
                 f"{self.where(row)}: {cells[row][:40]!r} in {name!r} is no number and is left out{others}."
             )
         self._quality.check(name)
-        return self._screened(name, parsed.values)
+        if not below.any():
+            return self._screened(name, parsed.values)
+        written = np.strings.lstrip(cells.astype(TEXT), "<= ")
+        limits = numerals.parse_numbers(written, self._decimal, self._usual_mark).values
+        return np.where(below, limits, self._screened(name, np.where(below, np.nan, parsed.values)))
 
     def _screened(self, name: str, values: Floats) -> Floats:
         held = np.isfinite(values) & ~self._is_missing(values)
@@ -178,7 +193,10 @@ class Columns:
 
     def doubts(self, name: str) -> Text:
         """Why each cell of the column is not to be used, as in `flagged bad`; empty where nothing says so."""
-        return self._quality.doubts(name)
+        doubts, cells = self._quality.doubts(name), self._sheet.columns[name]
+        if self._reads_limits and cells.dtype == TEXT:
+            doubts[(doubts == "") & np.strings.startswith(cells, "<")] = UNDETECTED
+        return doubts
 
     def text(self, name: str) -> Text:
         """The column as written, but with decimal points, and empty for a missing mark or a bad flag."""

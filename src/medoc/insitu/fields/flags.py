@@ -20,6 +20,7 @@ class Scheme:
 MISSING = "missing"
 _COMMON = {"3": "probably bad", "4": "bad", "9": MISSING}
 _BELOW, _ABOVE = "below detection", "above the range"
+UNDETECTED = f"flagged {_BELOW}"  # the doubt of such a value
 _ARGO = Scheme("012578", _COMMON | {"6": _BELOW})
 _WOCE = Scheme("12678", _COMMON | {"3": "questionable", "5": MISSING})
 # The scheme of a column such as CPHL_QC. SeaDataNet, Argo, Copernicus, IODE and WOCE agree on 2, 3, 4 and 9.

@@ -66,9 +66,10 @@ def read_measurement(
         table.say(f"{table.source}: {names[0]!r} seems to be a size fraction, and not all the chlorophyll.")
     best, *others = measured.values()
     for other in others:
-        values = np.where(np.isnan(best.values), other.values, best.values)
-        doubts = np.where(best.doubts == "", other.doubts, best.doubts)
-        best = Measurement(values, np.where(np.isnan(values), doubts, ""))
+        gaps = np.isnan(best.values) & (~np.isnan(other.values) | (best.doubts == ""))
+        best = Measurement(
+            np.where(gaps, other.values, best.values), np.where(gaps, other.doubts, best.doubts)
+        )
     return best
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from medoc.errors import UsageError
 from medoc.insitu.fields.flags import MISSING, SCHEMES, UNNAMED, Flags, find_flags, meaning
 from medoc.insitu.fields.labels import Label
+from medoc.insitu.fields.vocabulary import DEPTH, kind_of
 from medoc.insitu.formats.sheet import TEXT, Sheet, Text
 
 # A spectrum may have hundreds of flagged columns.
@@ -31,7 +32,7 @@ class Quality:
                 self._flags_of.setdefault(subject, []).append(flags)
         self._counted: set[str] = set()
         self.columns = {flags.column for flags in self._flags}
-        self._warn_of_stray_flags()
+        self._adopt_stray_flags(labels)
 
     def doubts(self, name: str) -> Text:
         """Why each cell is not to be used. That it is missing is no doubt."""
@@ -105,13 +106,15 @@ class Quality:
             return ["8"]
         return ["1"] if held == {"0", "1"} and "flag" in flags.column.lower() else []
 
-    def _warn_of_stray_flags(self) -> None:
+    def _adopt_stray_flags(self, labels: Mapping[str, Label]) -> None:
+        """A column such as QC that names no subject judges every measurement that has no flags of its own."""
         for flags in self._flags:
-            if flags.is_bare and not flags.subjects:
-                meanings = self._meanings(flags)[1].values()
-                if None not in meanings and any(meanings):
-                    self._say(
-                        f"{self._source}: {flags.column!r} flags rows as bad, but names no column, so they "
-                        "are used. Name it for its column, as in chl_QC, or sample_QC for the whole row.",
-                        logging.WARNING,
-                    )
+            if flags.is_bare and not flags.subjects and self._tells_of_bad_rows(flags):
+                for name in labels.keys() - self.columns:
+                    is_own = any(own.subjects for own in self._flags_of.get(name, ()))
+                    if not is_own and kind_of(labels[name]) not in (None, DEPTH):
+                        self._flags_of.setdefault(name, []).append(flags)
+
+    def _tells_of_bad_rows(self, flags: Flags) -> bool:
+        meanings = self._meanings(flags)[1].values()
+        return None not in meanings and any(meanings)

@@ -1,8 +1,10 @@
 """Print docs/reference/settings.md from the schema that validates the settings."""
 
+import ast
 import inspect
 import json
 import sys
+from itertools import pairwise
 
 from medoc.settings import Settings
 
@@ -43,12 +45,19 @@ def tables() -> list[str]:
         lines += [f"## {group.__module__.rpartition('.')[2].capitalize()}", ""]
         lines += [inspect.getdoc(sys.modules[group.__module__]).splitlines()[0], ""]
         lines += ["| Setting | Meaning |", "|---|---|"]
-        for name, field in group.model_fields.items():
+        for name, docstring in docstrings(group).items():
             default = "" if defaults[name] in (None, [], {}) else f" Default: `{json.dumps(defaults[name])}`."
-            meaning = " ".join(field.description.split()).replace("|", r"\|")
+            meaning = " ".join(docstring.split()).replace("|", r"\|")
             lines.append(f"| `{name}` | {meaning}{default} |")
         lines.append("")
     return lines
+
+
+def docstrings(group: type) -> dict[str, str]:
+    """Of its fields. pydantic could read them, but would do so at the start of every command."""
+    [declaration] = ast.parse(inspect.getsource(group)).body
+    fields = (pair for pair in pairwise([*declaration.body, None]) if isinstance(pair[0], ast.AnnAssign))
+    return {field.target.id: below.value.value for field, below in fields}
 
 
 if __name__ == "__main__":

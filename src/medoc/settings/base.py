@@ -14,7 +14,7 @@ from medoc.sensors import sensor_named
 class Group(BaseModel):
     """Settings on one subject. The docstring under each field goes into the settings reference."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 def _from_text(split: Callable[[list[str]], Any]) -> BeforeValidator:

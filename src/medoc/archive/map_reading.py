@@ -18,7 +18,7 @@ from medoc.archive.chunks import decoding, extents_in, index_bytes, unsealed
 from medoc.archive.layout import Layout, record_key
 from medoc.archive.repository import Session
 from medoc.dates import slot_of
-from medoc.storage.objects import CORES, in_parallel
+from medoc.storage.objects import free_cores, in_parallel
 from medoc.variables import variable
 
 Indices = NDArray[np.integer]
@@ -96,7 +96,7 @@ def paste(chunks: Sequence[Chunk], maps: Sequence[NDArray[Any]]) -> None:
         for chunk in chunks[first : first + _CHUNKS_FOR_A_THREAD]:
             maps[chunk.day][chunk.places] = chunk.values()
 
-    in_parallel(paste_from, range(0, len(chunks), _CHUNKS_FOR_A_THREAD), CORES)
+    in_parallel(paste_from, range(0, len(chunks), _CHUNKS_FOR_A_THREAD), free_cores())
 
 
 def _stored(

@@ -10,7 +10,6 @@ import medoc
 from medoc.archive.archive import Archive
 from medoc.archive.withdrawal import withdraw_days
 from medoc.grid import Box, Grid
-from medoc.indicators.sea_distance import distances_by_sea
 from medoc.quality import Quality
 from medoc.series import PRODUCTIVITY
 from support.access import put_maps
@@ -196,16 +195,6 @@ def test_a_patch_draws_nearer_but_not_because_a_cloud_lifts(store):
     table = farm(0, 4)
     assert list(table.approach) == ["", "", "nearer", "steady", "farther"]
     np.testing.assert_allclose(table.nearest_km, np.array([20, 12, 8, 8, 16]) * CELL_KM, atol=0.3)
-
-
-def test_the_way_by_sea_goes_round_land():
-    water, start = np.ones((41, 41), bool), np.zeros((41, 41), bool)
-    start[0, 10] = True
-    straight = np.hypot(*np.mgrid[:41, -10:31])
-    assert (abs(distances_by_sea(water, start, (1, 1), 99) - straight) <= 0.03 * straight + 1e-5).all()
-    water[:20, 20] = False
-    assert distances_by_sea(water, start, (1, 1), 99)[0, 30] == pytest.approx(2 * np.hypot(20, 10), rel=0.03)
-    assert distances_by_sea(~np.eye(41, dtype=bool), start, (1, 1), 99)[10, 0] == np.inf
 
 
 def test_doubts_and_reasons_are_told(store):

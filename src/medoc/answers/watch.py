@@ -90,7 +90,7 @@ def watch(
     target.check_panels(len(watched))
 
     watcher, states = Watcher(watched, held), []
-    with progress("Watch", len(days)) as advance:
+    with progress("Watch", len(days)) as advance, watcher.past.using_the_disk():
         for of_day in watcher.states_over(days):
             states.append(of_day)
             advance(1)

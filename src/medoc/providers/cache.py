@@ -26,9 +26,12 @@ _IN_USE, _FILLING, _RECEIPT = ".in-use", ".filling", ".receipt"
 _MOST_REJECTIONS = 100
 
 
+def cache_home() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "medoc"
+
+
 def cache_folder(settings: ProviderSettings) -> Path:
-    usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "medoc" / "downloads"
-    return (settings.cache_dir or usual).expanduser().absolute()
+    return (settings.cache_dir or cache_home() / "downloads").expanduser().absolute()
 
 
 @contextmanager

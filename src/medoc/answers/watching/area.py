@@ -1,114 +1,141 @@
 """The sea within reach of any site, and how a day of it becomes the few levels that are kept."""
 
-from collections.abc import Iterator, Sequence
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
-from itertools import chain
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from medoc.access.chunk_windows import windows_over
-from medoc.access.cube import batches
 from medoc.access.regions.region import Cells, joined
+from medoc.answers.watching.blocks import Blocks
 from medoc.answers.watching.sites import Site
 from medoc.archive.days import HeldDays
 from medoc.archive.water import water_of
+from medoc.geography.masks import land_for_maps
 from medoc.grid import Grid, overlap
-from medoc.indicators.blooms import Levels, Places
-from medoc.storage.objects import CORES, in_parallel
+from medoc.indicators.blooms import Levels, Mask, Places
 from medoc.variables import variable
 
-_BLOCK_DEGREES = 0.04  # of latitude, which is about 4 km
-_SAMPLES_ACROSS = 2  # of a block, whose mean so few cells tell far better than a bloom needs
 _WINDOW_CELLS = 6_000_000  # the basin at 1 km is read in one piece
 
 Indices = NDArray[np.integer]
+Maps = NDArray[np.float32]
 
 
-class Selected:
-    """Some cells of a grid, in a given order. Only the chunks that hold them are read."""
+class _Share(NamedTuple):
+    """Those of some cells that lie in one window."""
 
-    def __init__(self, grid: Grid, cells: Indices, held: HeldDays) -> None:
-        wanted = np.zeros(grid.shape, bool)
-        wanted.flat[cells] = True
-        self.size, (rows, columns) = len(cells), np.divmod(cells, grid.columns)
-        # Each window, with the places of its cells among ours, and in it.
-        self._windows: list[tuple[Grid, Indices, Indices]] = []
-        for window in windows_over(grid, wanted, held.grid, held.chunk, _WINDOW_CELLS):
-            down, across = overlap(grid, window)
-            in_rows = np.flatnonzero((rows >= down.start) & (rows < down.stop))
-            own = in_rows[(columns[in_rows] >= across.start) & (columns[in_rows] < across.stop)]
-            within = (rows[own] - down.start) * window.columns + columns[own] - across.start
-            self._windows.append((window, own.astype(np.int32), within.astype(np.int32)))
-
-    def read(self, held: HeldDays, name: str, days: Sequence[date]) -> NDArray[Any]:
-        """(day, cell)."""
-        values = variable(name).blank((len(days), self.size))
-        for window, own, within in self._windows:
-            for batch in batches(len(days), window.size):
-                for picked, whole in zip(values[batch], held.read(name, days[batch], window), strict=True):
-                    picked[own] = whole.take(within)
-        return values
+    own: Indices | slice  # their places among all
+    within: Indices  # and in the window
 
 
 class Area:
-    """A day's levels are those of the sites' cells, followed by the means of the blocks of sea round them."""
+    """A day's levels are those of the sites' cells, followed by the means of the blocks of sea round them.
+
+    They come by way of the day's extract, which can be kept for months. Nearly every day adds a few cells at
+    the shore to the store's water, so an extract does not depend on that: of a block with any land in the
+    shoreline's mask, it has every cell that was seen, and of the open sea's blocks only the means.
+    """
 
     def __init__(self, sites: Sequence[Site], held: HeldDays) -> None:
         reaches = (Cells(site.reach, np.ones(site.reach.shape, bool)) for site in sites)
         self.grid, reached = joined(reaches, held.grid)
         self.water = water_of(held.store, self.grid) & reached
+        self.windows = self._windows_over(reached, held)
+        self.cells_read = sum(window.size for window in self.windows)
 
-        rows, columns = (np.concatenate(axis) for axis in zip(*(site.cells for site in sites), strict=True))
+        rows, columns, is_judged = map(np.concatenate, zip(*(site.cells for site in sites), strict=True))
         site_cells = (rows - self.grid.first_row) * self.grid.columns + columns - self.grid.first_column
-        self.sites = Places.of_sizes([len(site.cells[0]) for site in sites])
-        self.of_sites, self.of_blocks = slice(len(rows)), slice(len(rows), None)
+        self.sites = Places.of_sizes([int(site.cells.is_judged.sum()) for site in sites])
+        self._site_cells, self._judged = len(site_cells), np.flatnonzero(is_judged)
+        self.of_sites, self.of_blocks = slice(len(self._judged)), slice(len(self._judged), None)
+        in_sites = np.zeros(self.grid.shape, bool)
+        in_sites.ravel()[site_cells[is_judged]] = True
+        self._site_windows = self._windows_over(in_sites, held)
+        self._in_sites = self._shares(site_cells[is_judged], self._site_windows)
 
-        # Blocks are laid on the lattice, so that a site's answer does not depend on which others are watched.
-        side = max(1, round(_BLOCK_DEGREES / self.grid.steps[0]))
-        wet = np.flatnonzero(self.water).astype(np.int32)
-        rows, columns = np.divmod(wet, self.grid.columns)
-        rows, columns = rows + self.grid.first_row % side, columns + self.grid.first_column % side
-        self.blocks_shape = int(rows.max()) // side + 1, int(columns.max()) // side + 1
-        numbers = rows // side * self.blocks_shape[1] + columns // side
-        order, stride = np.argsort(numbers, kind="stable"), max(1, side // _SAMPLES_ACROSS)
-        self._wet, numbers = wet[order], numbers[order]
-        starts = np.flatnonzero(np.diff(numbers, prepend=-1))
-        self.block_numbers, self._sizes = numbers[starts], np.diff(starts, append=len(numbers))
-        is_sample = ((rows % side % stride == 0) & (columns % side % stride == 0))[order]
-        # A block at the shore has few cells, and all of them count.
-        is_sample |= np.repeat(self._sizes < side**2, self._sizes)
-        samples = np.add.reduceat(is_sample, starts)
-        self._blocks = Places(np.cumsum(samples) - samples, (samples + 1) // 2)
-        self.size = self.of_blocks.start + len(starts)
-
-        self._sampled = np.concatenate([site_cells, self._wet[is_sample]])
-        self.in_sites, self.wet, self._samples = (
-            Selected(self.grid, cells, held) for cells in (site_cells, self._wet, self._sampled)
+        self.blocks = Blocks(self.grid)
+        has_land = self.blocks.spread(self.blocks.counts(land_for_maps(self.grid) & reached) > 0)
+        samples = self.blocks.samples(self.water)
+        (open_cells, open_numbers, self._open), (shore_cells, shore_numbers, self._shore) = (
+            self.blocks.grouped(samples & part) for part in (~has_land, has_land)
         )
+        self.block_numbers = np.concatenate([open_numbers, shore_numbers])
+        self.size = self.of_blocks.start + len(self.block_numbers)
+        self._picked = self._site_cells + len(open_cells)
+        self._picks = self._shares(np.concatenate([site_cells, open_cells]), self.windows)
+        self._shores = [has_land[cut] & reached[cut] for cut in map(self.cut, self.windows)]
 
-    def read_levels(self, held: HeldDays, days: Sequence[date]) -> Iterator[Levels]:
-        def read(batch: slice) -> Levels:
-            return self._levels(self._samples.read(held, "CHL", days[batch]))
+        # For the cells of all the windows in a row: the block at the shore that each is a sample of, from 1.
+        self._firsts = np.cumsum([0, *(window.size for window in self.windows[:-1])])
+        self._shore_block = np.zeros(self.cells_read, np.int32)
+        sizes = np.diff(self._shore.starts, append=len(shore_cells))
+        block = np.repeat(np.arange(1, len(sizes) + 1), sizes)
+        for first, (own, within) in zip(self._firsts, self._shares(shore_cells, self.windows), strict=True):
+            self._shore_block[first + within] = block[own]
 
-        return chain.from_iterable(in_parallel(read, batches(len(days), self.grid.size), CORES))
+    @cached_property
+    def digest(self) -> str:
+        """Equal for two areas whose extracts are alike."""
+        digest = hashlib.sha256(repr((self.windows, self._site_cells)).encode() + self._open.starts.tobytes())
+        for (own, within), shore in zip(self._picks, self._shores, strict=True):
+            for part in (np.arange(self._picked)[own], within, np.packbits(shore)):
+                digest.update(part.data)
+        return digest.hexdigest()
 
-    def levels(self, chlorophyll: NDArray[np.float32]) -> Levels:
-        """Of a map."""
-        return self._levels(chlorophyll.take(self._sampled))
+    def cut(self, window: Grid) -> tuple[slice, slice]:
+        return overlap(self.grid, window)
 
-    def _levels(self, samples: NDArray[np.float32]) -> Levels:
-        levels = np.log10(np.where(samples > 0, samples, np.float32("nan")))
-        parts = levels[..., self.of_sites], self._blocks.means(levels[..., self.of_blocks])
-        return np.concatenate(parts, axis=-1, dtype=np.float32)
+    def read_sites(self, held: HeldDays, name: str, day: date) -> NDArray[Any]:
+        """The values of the sites' cells. Only the chunks that hold them are read."""
+        values = variable(name).blank((len(self._judged),))
+        for window, (own, within) in zip(self._site_windows, self._in_sites, strict=True):
+            values[own] = held.read(name, [day], window).take(within)
+        return values
 
-    def mask(self, wet: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """(row, column), from a truth for each of the `wet` cells."""
-        mask = np.zeros(self.grid.shape, bool)
-        mask.ravel()[self._wet[wet]] = True
-        return mask
+    def extracts(self, days: int, read: Callable[[Grid], Maps]) -> Iterator[bytes]:
+        """Of so many days, whose (day, row, column) chlorophyll in a window is `read`.
 
-    def cells_over(self, chlorophyll: NDArray[np.float32], bars: Levels) -> NDArray[np.bool_]:
-        """(row, column): those of the `wet` cells that are above the level which their block is given."""
-        return self.mask(chlorophyll > np.repeat(10**bars, self._sizes))
+        Each has the sites' levels, the open blocks' means, the shore's levels, and the cells of those.
+        """
+        picked = np.empty((days, self._picked), np.float32)
+        at_shore: list[list[tuple[Levels, Indices]]] = [[] for _ in range(days)]
+        parts = zip(self.windows, self._firsts, self._picks, self._shores, strict=True)
+        for window, first, (own, within), shore in parts:
+            for whole, values, found in zip(read(window), picked, at_shore, strict=True):
+                values[own], seen = whole.take(within), np.flatnonzero((whole > 0) & shore)
+                found.append((np.log10(whole.take(seen)), (first + seen).astype(np.int32)))
+        levels = np.log10(np.where(picked > 0, picked, np.float32("nan")))
+        of_sites, of_open = np.split(levels, [self._site_cells], axis=1)
+        for sites, means, found in zip(of_sites, self._open.means(of_open), at_shore, strict=True):
+            shore_levels, cells = zip(*found, strict=True)
+            yield b"".join([sites.tobytes(), means.astype(np.float32).tobytes(), *shore_levels, *cells])
+
+    def levels(self, extract: bytes) -> Levels:
+        values, fixed = np.frombuffer(extract, np.float32), self._site_cells + len(self._open.starts)
+        middle, bins = (fixed + len(values)) // 2, len(self._shore.starts) + 1
+        blocks = self._shore_block.take(values[middle:].view(np.int32)).astype(np.intp)
+        sums, counts = (np.bincount(blocks, weights, bins)[1:] for weights in (values[fixed:middle], None))
+        means = sums / np.where(counts >= self._shore.fewest, counts, np.nan)
+        parts = values.take(self._judged), values[self._site_cells : fixed], means
+        return np.concatenate(parts, dtype=np.float32)
+
+    def _windows_over(self, wanted: Mask, held: HeldDays) -> list[Grid]:
+        return list(windows_over(self.grid, wanted, held.grid, held.chunk, _WINDOW_CELLS))
+
+    def _shares(self, cells: Indices, windows: Sequence[Grid]) -> list[_Share]:
+        if list(windows) == [self.grid]:
+            return [_Share(slice(None), cells)]
+        shares, (rows, columns) = [], np.divmod(cells, self.grid.columns)
+        for window in windows:
+            down, across = self.cut(window)
+            in_rows = np.flatnonzero((rows >= down.start) & (rows < down.stop))
+            own = in_rows[(columns[in_rows] >= across.start) & (columns[in_rows] < across.stop)]
+            shares.append(
+                _Share(own, (rows[own] - down.start) * window.columns + columns[own] - across.start)
+            )
+        return shares

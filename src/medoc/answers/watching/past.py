@@ -1,18 +1,24 @@
 """The days that a day is judged by, each read once, and brought to the level of that day's source."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
+from functools import partial
 from itertools import chain, filterfalse
 from typing import NamedTuple
 
 import numpy as np
 
+from medoc.access.cube import batches
 from medoc.access.offsets import bridges
 from medoc.access.sources import Source, sources_of
-from medoc.answers.watching.area import Area
+from medoc.answers.watching.area import Area, Indices
+from medoc.answers.watching.extracts import Extracts, trim
 from medoc.archive.days import HeldDays
+from medoc.dates import slot_of
 from medoc.indicators.blooms import RECENT_DAYS, SEASON_DAYS, SEASON_YEARS, YEAR_DAYS, Levels, swing_days
 from medoc.series import REPROCESSED
+from medoc.storage.objects import CORES, in_parallel
 
 _BYTES_KEPT = 300_000_000
 
@@ -23,7 +29,7 @@ class Version(NamedTuple):
     day: date
     series: str
     source: Source
-    stamp: int
+    stamp: str
 
 
 class Crossing(NamedTuple):
@@ -50,6 +56,7 @@ class Grounds(NamedTuple):
 class Past:
     def __init__(self, area: Area) -> None:
         self._area = area
+        self._on_disk: dict[str, Extracts] = {}  # by series
         self._kept: dict[Version, Levels] = {}
         # The source of REP that has a measured offset, with what to add to its levels.
         self._offsets: dict[Crossing, dict[Source, Levels]] = {}
@@ -65,6 +72,19 @@ class Past:
             tuple((own, self._rep[day]) for day, own in self._own.items() if day in self._rep)
         )
         self._offsets = {key: known for key, known in self._offsets.items() if key.shared == self._shared}
+
+    @contextmanager
+    def using_the_disk(self) -> Iterator[None]:
+        """For a process that ends when it has its answer, and does not `follow` meanwhile."""
+        for series in self._readers:
+            versions = self._own if series == self._held.series else self._rep
+            stamps = {day: version.stamp for day, version in versions.items()}
+            self._on_disk[series] = Extracts(self._area, self._held.store, series, stamps)
+        try:
+            yield
+        finally:
+            self._on_disk = {}
+            trim()
 
     def grounds(self, day: date) -> Grounds:
         if not (today := self._own.get(day)):
@@ -93,13 +113,13 @@ class Past:
         crossing = self.grounds(day).crossing
         return bool(crossing and not self._offsets[crossing] and min(self._rep, default=day) < day)
 
-    def levels(self, grounds: Grounds, part: slice) -> tuple[Levels, Levels, list[Levels]]:
+    def levels(self, grounds: Grounds, part: slice | Indices) -> tuple[Levels, Levels, list[Levels]]:
         """Of the day, the days before it and each year's season, in a part of the area's levels."""
         days = self.stack((grounds.today, *grounds.before, *chain(*grounds.years)), grounds.crossing, part)
         [today], before, *years, _ = np.split(days, np.cumsum([1, RECENT_DAYS, *map(len, grounds.years)]))
         return today, before, years
 
-    def stack(self, days: Days, crossing: Crossing | None, part: slice) -> Levels:
+    def stack(self, days: Days, crossing: Crossing | None, part: slice | Indices) -> Levels:
         """(day, entry)."""
         self._read(list(filter(None, days)))
         unseen = np.full(self._area.size, np.nan, np.float32)
@@ -123,12 +143,30 @@ class Past:
         if not lacking:
             return
         for series, reader in self._readers.items():
-            own = [version for version in lacking if version.series == series]
-            self._kept.update(zip(own, self._area.read_levels(reader, [new.day for new in own]), strict=True))
+            days = {version.day: version for version in lacking if version.series == series}
+            on_disk = self._on_disk[series].days & days.keys() if self._on_disk else set()
+            new = [day for day in days if day not in on_disk]
+            # Those on disk are so quickly taken that two threads would only hinder each other.
+            parts = [sorted(on_disk), *(new[batch] for batch in batches(len(new), self._area.cells_read))]
+            for levels in in_parallel(partial(self._levels_on, reader), filter(None, parts), CORES):
+                self._kept.update({days[day]: own for day, own in levels.items()})
         for version in versions:
             self._kept[version] = self._kept.pop(version)
         while len(self._kept) > max(2 * len(versions), _BYTES_KEPT // (4 * self._area.size + 1000)):
             del self._kept[next(iter(self._kept))]
+
+    def _levels_on(self, reader: HeldDays, days: Sequence[date]) -> dict[date, Levels]:
+        area, disk = self._area, self._on_disk.get(reader.series)
+        levels = {day: area.levels(extract) for day in days if disk and (extract := disk.get(day))}
+        lacking = [day for day in days if day not in levels]
+        for own in map(lacking.__getitem__, batches(len(lacking), area.cells_read)):
+            for day, extract in zip(
+                own, area.extracts(len(own), partial(reader.read, "CHL", own)), strict=True
+            ):
+                levels[day] = area.levels(extract)
+                if disk:
+                    disk.put(day, extract)
+        return levels
 
     def _measure_offset(self, day: date) -> dict[Source, Levels]:
         grid = self._area.grid
@@ -136,15 +174,23 @@ class Past:
             return {}
         ratios = bridge.to_rolling(np.ones(grid.shape, np.float32), day, grid)
         source = _kinds(bridge.rep, "CHL", bridge.rep_days)[bridge.rep_days[0]]
-        return {source: self._area.levels(ratios)}
+        [extract] = self._area.extracts(1, lambda window: ratios[None, *self._area.cut(window)])
+        return {source: self._area.levels(extract)}
 
 
 def _versions(held: HeldDays) -> dict[date, Version]:
     found = {}
     for day, source in (_kinds(held, "CHL", list(held.modes)) if held.modes else {}).items():
         made = held.summaries[day]
-        stamp = made.mode, made.made_at, made.fingerprint, made.inputs, made.cells
-        found[day] = Version(day, held.series, source, hash(stamp))
+        stamp = (
+            held.revisions[slot_of(day)],
+            made.mode,
+            made.made_at,
+            made.fingerprint,
+            made.inputs,
+            made.cells,
+        )
+        found[day] = Version(day, held.series, source, " ".join(map(str, stamp)))
     return found
 
 

@@ -1,12 +1,12 @@
 """Patches of high chlorophyll on a day, and how they stand to a site."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.answers.watching.area import Area
+from medoc.answers.watching.area import Area, Maps
 from medoc.answers.watching.states import Approach
 from medoc.indicators.blooms import Levels, Mask
 
@@ -28,24 +28,30 @@ class Patches(NamedTuple):
 
 
 def patches_of(
-    area: Area, are_over: Mask, bars: Levels, read: Callable[[], NDArray[np.float32]]
+    area: Area, are_over: Mask, bars: Levels, read: Callable[[], Sequence[Maps]]
 ) -> Patches | None:
-    """From the blocks that are over their bars; None if there is no patch. Only then is the day's map `read`.
+    """From the blocks that are over their bars; None if there is no patch. Only a patch has the day `read`.
 
     A high block that touches no other is more often a cloud's edge than a bloom, and is left out.
     """
     if not are_over.any():
         return None
-    is_high = np.zeros(area.blocks_shape, bool)
+    is_high = np.zeros(area.blocks.shape, bool)
     is_high.flat[area.block_numbers] = are_over
     rimmed, (rows, columns) = np.pad(is_high, 1).view(np.uint8), is_high.shape
     around = np.sum([rimmed[up : up + rows, right : right + columns] for up, right in np.ndindex(3, 3)], 0)
     if not (in_a_patch := (is_high & (around > 1)).flat[area.block_numbers]).any():
         return None
-    chlorophyll = read()
-    return Patches(
-        area.mask(chlorophyll > 0), area.cells_over(chlorophyll, np.where(in_a_patch, bars, np.nan))
-    )
+    least = np.full(is_high.shape, np.nan, np.float32)
+    least.flat[area.block_numbers[in_a_patch]] = 10 ** bars[in_a_patch]
+    seen, high = np.zeros(area.grid.shape, bool), area.blocks.spread(least > 0) & area.water
+    for cut, chlorophyll in zip(map(area.cut, area.windows), read(), strict=True):
+        np.logical_and(area.water[cut], chlorophyll > 0, out=seen[cut])
+        down, across = cells = np.divmod(np.flatnonzero(high[cut]), chlorophyll.shape[1])
+        high[cut][cells] = chlorophyll[cells] > area.blocks.at(
+            least, down + cut[0].start, across + cut[1].start
+        )
+    return Patches(seen, high)
 
 
 def approach_of(today: Patches, earlier: Iterable[Patches], distances: NDArray[np.float32]) -> Approach:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,19 @@ from medoc.access.regions.sites import KM_PER_DEGREE
 from medoc.archive.days import HeldDays
 from medoc.errors import UsageError
 from medoc.grid import Grid, overlap, part_of
-from medoc.indicators.sea_distance import distances_by_sea
+from medoc.indicators.sea_distance import Sea
 
 REACH_KM = 50
 # A larger site is judged by this many of its cells, evenly spread, since months of each are kept in memory.
 _MOST_CELLS = 2000
+
+
+class SiteCells(NamedTuple):
+    """The water that a site is judged by, and a small site's land too, which may yet prove to be water."""
+
+    rows: NDArray[np.intp]  # on the lattice
+    columns: NDArray[np.intp]
+    is_judged: NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +40,14 @@ class Site:
         return self.region.name
 
     @cached_property
-    def cells(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """The rows and columns, on the lattice, of the water that it is judged by."""
-        rows, columns = np.nonzero(self.region.water)
-        kept = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_CELLS)).round().astype(int)
-        return rows[kept] + self.region.grid.first_row, columns[kept] + self.region.grid.first_column
+    def cells(self) -> SiteCells:
+        window, water = self.region.grid, self.region.water
+        rows, columns = self.region.inside.nonzero()
+        if len(rows) > _MOST_CELLS:
+            rows, columns = water.nonzero()
+            kept = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_CELLS)).round().astype(int)
+            rows, columns = rows[kept], columns[kept]
+        return SiteCells(rows + window.first_row, columns + window.first_column, water[rows, columns])
 
     @property
     def centre(self) -> tuple[float, float]:
@@ -50,10 +61,9 @@ class Site:
         mask[overlap(window, self.region.grid)] = self.region.water
         return mask
 
-    def distances(self, water: NDArray[np.bool_]) -> NDArray[np.float32]:
-        """By sea from its edge to each cell of its reach, whose water is given."""
-        inside = self.inside(self.reach)
-        return distances_by_sea(water | inside, inside, cell_km(self.reach), REACH_KM)
+    def sea(self, water: NDArray[np.bool_]) -> Sea:
+        """Its reach, whose water is given."""
+        return Sea(water, self.inside(self.reach), cell_km(self.reach))
 
 
 def sites_of(sites: Any, name_field: str | None, held: HeldDays) -> list[Site]:

@@ -32,7 +32,7 @@ class Temperatures:
         with _dispensable():
             for age in range(_OLDEST_DAYS + 1):
                 if self.are_held and (then := day - timedelta(age)) in self._held.modes:
-                    [means] = sites.means(self._area.in_sites.read(self._held, "SST", [then]))
+                    means = sites.means(self._area.read_sites(self._held, "SST", then))
                     return [None if np.isnan(mean) else round(mean, 1) for mean in means.tolist()], age
         return [None] * len(sites.starts), None
 

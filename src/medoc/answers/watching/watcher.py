@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.access.cube import batches
-from medoc.answers.watching.area import Area
+from medoc.answers.watching.area import Area, Maps
 from medoc.answers.watching.past import Crossing, Days, Grounds, Past, Version
 from medoc.answers.watching.patches import APPROACH_DAYS, Patches, approach_of, patches_of
-from medoc.answers.watching.sites import Site
+from medoc.answers.watching.sites import REACH_KM, Site
 from medoc.answers.watching.states import Approach, State, Status
 from medoc.answers.watching.temperatures import Temperatures
 from medoc.archive.days import HeldDays
-from medoc.grid import overlap
 from medoc.indicators.blooms import RECENT_DAYS, Levels, View, patch_bars, swing_of, verdict_of, view_of
+from medoc.indicators.sea_distance import distances_by_sea
 from medoc.quality import DOUBTS, REASONS
 
 _DAYS_KEPT = 256
@@ -38,7 +38,7 @@ class Watcher:
         self._swing = lru_cache(4)(self._swing_over)
         self._flags = lru_cache(_DAYS_KEPT)(self._flags_on)
         self._map = lru_cache(APPROACH_DAYS + 1)(self._map_on)
-        self._distances = lru_cache(len(sites))(self._distances_from)
+        self._distances: dict[Site, NDArray[np.float32]] = {}
         self.follow(held)
 
     def follow(self, held: HeldDays) -> None:
@@ -50,7 +50,7 @@ class Watcher:
 
     def states_over(self, days: Sequence[date]) -> Iterator[list[State]]:
         """Small maps are read far faster together than one by one."""
-        for batch in batches(len(days), self._area.grid.size):
+        for batch in batches(len(days), self._area.cells_read):
             self.past.read_ahead(map(self._grounds, days[batch]))
             yield from map(self.states, days[batch])
 
@@ -98,7 +98,7 @@ class Watcher:
         if "QUALITY" not in self.held.names:
             return [0] * len(self.sites)
         area, [levels] = self._area, self.past.own_levels([today.day], self._area.of_sites)
-        [flags] = area.in_sites.read(self.held, "QUALITY", [today.day])
+        flags = area.read_sites(self.held, "QUALITY", today.day)
         is_seen = ~np.isnan(area.sites.means(levels))
         any_cell, found = area.sites._replace(fewest=np.array(1)), np.zeros(len(self.sites), int)
         for of_views, kinds in ((True, DOUBTS), (False, REASONS)):
@@ -107,16 +107,24 @@ class Watcher:
                 found |= flag.where((is_seen == of_views) & (shares >= _FLAGGED_SHARE))
         return list(map(int, found))
 
-    def _map_on(self, version: Version) -> NDArray[np.float32]:
-        return np.asarray(self._area.wet.read(self.held, "CHL", [version.day])[0])
+    def _map_on(self, version: Version) -> list[Maps]:
+        return [self.held.read("CHL", [version.day], window)[0] for window in self._area.windows]
 
-    def _distances_from(self, site: Site) -> NDArray[np.float32]:
-        return site.distances(self._area.water[overlap(self._area.grid, site.reach)])
+    def _measure_distances(self, sites: Sequence[Site]) -> None:
+        """Many are measured far faster together than one by one."""
+        lacking = [site for site in sites if site not in self._distances]
+        seas = [site.sea(self._area.water[self._area.cut(site.reach)]) for site in lacking]
+        self._distances.update(zip(lacking, distances_by_sea(seas, REACH_KM), strict=True))
 
     def _nearest(self, day: date, statuses: Sequence[Status]) -> Iterator[tuple[float | None, Approach]]:
-        grounds = self._grounds(day)
-        levels, levels_before, years = self.past.levels(grounds, self._area.of_blocks)
-        bars = patch_bars(levels_before, years)
+        grounds, of_blocks = self._grounds(day), self._area.of_blocks
+        levels, levels_before, _ = self.past.levels(grounds._replace(years=()), of_blocks)
+        bars = patch_bars(levels_before, [])
+        if grounds.years:
+            # Earlier years only raise a bar, or give one where there was none. Most blocks have no need.
+            highest = np.fmax(levels, np.fmax.reduce(levels_before[-APPROACH_DAYS:]))
+            doubtful = np.flatnonzero(~np.isnan(highest) & ~(highest <= bars))
+            bars[doubtful] = patch_bars(*self.past.levels(grounds, of_blocks.start + doubtful)[1:])
 
         @cache
         def patches(age: int) -> Patches | None:
@@ -126,17 +134,18 @@ class Watcher:
                 return None
             return patches_of(self._area, blocks > bars, bars, partial(self._map, version))
 
-        today = patches(0)
+        today, near = patches(0), {}
         for site, status in zip(self.sites, statuses, strict=True):
-            if status == "high":
-                yield 0.0, ""
+            if today and status != "high" and today.high[cut := self._area.cut(site.reach)].any():
+                near[site] = today.within(cut)
+        self._measure_distances(list(near))
+        for site, status in zip(self.sites, statuses, strict=True):
+            if site not in near or (km := near[site].nearest(self._distances[site])) == math.inf:
+                yield 0.0 if status == "high" else None, ""
                 continue
-            near = today and today.within(cut := overlap(self._area.grid, site.reach))
-            if not (near and near.high.any()) or (km := near.nearest(self._distances(site))) == math.inf:
-                yield None, ""
-                continue
+            cut = self._area.cut(site.reach)
             before = (then.within(cut) for then in map(patches, range(1, APPROACH_DAYS + 1)) if then)
-            yield round(km, 1), approach_of(near, before, self._distances(site))
+            yield round(km, 1), approach_of(near[site], before, self._distances[site])
 
 
 def _amounts(levels: NDArray[np.floating]) -> list[float | None]:

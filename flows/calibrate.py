@@ -69,7 +69,7 @@ def calibrate(
             samples = _sample_held(job, series, days, report, dry_run)
             if not dry_run:
                 _build(job, settings, basis, samples, force, report)
-                report.notes.append("`medoc reprocess --derive-only` gives the days held their QI_*")
+                report.notes.append("`medoc reprocess --derive-only` gives QI_* where it has another year")
         return report
     if start is None:
         with reporting("calibrate", settings, dry_run) as report:

@@ -21,7 +21,7 @@ from support.frozen import format_2_store
 from support.lines import AQUA, files_of, granule, plain_day
 from support.released import CALIBRATION, DAYS, GRID, SENSORS, released_store
 
-NEW_DAY = date(2024, 5, 26)
+NEW_DAY = date(2025, 5, 26)
 DEFAULT = "MedChl+OCI (MedChl in the Mediterranean, OCI elsewhere)"
 
 
@@ -69,7 +69,7 @@ def test_one_command_moves_the_days_and_their_climatology(store, run):
     assert float((new.CHL[0] / climatology.CHL_median.sel(dayofyear=144)).median()) == pytest.approx(
         1, abs=0.03
     )
-    assert float(np.abs(new.QI_CHL).median()) < 1
+    assert old.QI_CHL.notnull().all() and new.QI_CHL.isnull().all()  # it was from their own week
     record = HeldDays(store).provenance(DAYS[0])
     assert [one.status for one in record.granule_records] == ["used"] * 2 and record.simulated
 
@@ -93,14 +93,15 @@ def test_a_store_of_0_2_gets_every_product_of_today_from_one_command(store, run,
 
 
 def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store, run, cli, monkeypatch):
-    granule("in", AQUA, NEW_DAY)
-    run("run", "dt", "--source", "in", "--start", NEW_DAY)
+    for day in (NEW_DAY.replace(2024), NEW_DAY):
+        granule("in", AQUA, day)
+        run("run", "dt", "--source", "in", "--start", day)
     days = medoc.open_archive(store).load()
-    assert days.QI_CHL.notnull().any(["latitude", "longitude"]).values.tolist() == [True, True, False]
-    assert days.QI_BBP443[2].notnull().all()
+    assert days.QI_CHL.notnull().any(["latitude", "longitude"]).values.tolist() == [True, True, False, False]
+    assert days.QI_BBP443[-1].notnull().all()
     assert "other algorithms" in HeldDays(store).provenance(NEW_DAY).skipped["quality index"]
 
-    told = f"CHL mixes algorithms: blend (MedOC4 and AD4) on 2 days; {DEFAULT} on 1 day."
+    told = f"CHL mixes algorithms: blend (MedOC4 and AD4) on 2 days; {DEFAULT} on 2 days."
     status = run("status")
     assert told in status.out + status.err
     assert told in " ".join(
@@ -113,23 +114,28 @@ def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store
         "export -t 2024-05 --period month",
     ):
         refused = cli(*statistic.split())
-        assert refused.status == 2 and told in refused.err and "--derive-only" in refused.err
+        assert (
+            refused.status == 2
+            and told.partition(" on 2 days.")[0] in refused.err
+            and "--derive-only" in refused.err
+        )
     assert told in run("subset", "-v", "CHL", "-f", "days.nc").err
     assert xr.load_dataset("days.nc").CHL.algorithm in told
-    stations = pd.DataFrame({"date": [*DAYS, NEW_DAY], "lat": GRID.latitudes[5], "lon": 18.1, "chl": 0.05})
+    stations = pd.DataFrame(
+        {"date": [*DAYS, NEW_DAY.replace(2024), NEW_DAY], "lat": GRID.latitudes[5], "lon": 18.1, "chl": 0.05}
+    )
     stations.to_csv("stations.csv", index=False)
     assert told in run("matchup", "stations.csv").err
     assert run("subset", "-v", "MICRO,PICO").err.count("MICRO, PICO mix algorithms") == 1
     assert "mixes" not in run("composite", "-v", "BBP443", "-f", "bbp.nc").err
-    with pytest.raises(
-        medoc.MedocError, match="2024-05-26 was made by another algorithm than any climatology"
-    ):
-        medoc.composite(variables="CHL", anomaly=True)
+    said = run("composite", "--anomaly", "-v", "CHL", "-t", NEW_DAY, "-f", "anomaly.nc").err
+    assert f"{NEW_DAY} was made by another algorithm than any climatology" in said
+    assert xr.load_dataset("anomaly.nc").baseline_years == "2024"
 
     run("calibrate")
     # The frozen store's climatology is of these very days, and so would serve no anomaly of theirs.
-    monkeypatch.setattr("medoc.calibration.climatology.Climatology.has_other_year", lambda *_: True)
-    for span, climatology in ((DAYS, CALIBRATION), ([NEW_DAY], pointed_at(Store(store)))):
+    monkeypatch.setattr("medoc.calibration.manifest.Manifest.is_own_year_alone", lambda *_: False)
+    for span, climatology in ((DAYS, CALIBRATION), ([NEW_DAY.replace(2024)], pointed_at(Store(store)))):
         anomaly = xr.load_dataset(medoc.composite(*span, variables="CHL", anomaly=True).file_path)
         assert anomaly.climatology_id == climatology
         assert float(anomaly.CHL_anomaly.median()) == pytest.approx(1, abs=0.03)

@@ -167,8 +167,8 @@ def test_a_4_km_store_is_calibrated_on_its_own_lattice(coarse):
     from medoc.flows.calibrate import calibrate
     from medoc.flows.context import using
 
-    days = [DAY - timedelta(back) for back in (1, 0)]
-    for day in days:
+    days = [DAY.replace(2023) - timedelta(back) for back in (1, 0)]
+    for day in (*days, DAY):
         for sensor in (AQUA, NOAA20):
             write_granule(coarse.settings["source"], sensor, day, OPEN_SEA, Scene(bias={NOAA20: 1.1}))
     few = {"bias_min_days": 1, "bias_smoothing_days": 10, "climatology_min_count": 2, "climatology_days": 1}
@@ -189,9 +189,10 @@ def test_a_large_day_is_derived_in_runs_with_the_same_result(tmp_path, monkeypat
     cells.values[0, 60:130] = 9  # out of range, so that one run keeps no cell and two keep some
     sensors = np.arange(len(cells), dtype=np.int32) % 2 * 30 + 2
     flags = np.arange(job.grid.size).astype(np.uint16) % 2048
-    whole, _ = derive.products_of(job, DAY, cells, sensors, flags)
+    arguments = job, DAY.replace(2025), cells, sensors, flags, derive.Level()
+    whole, _ = derive.products_of(*arguments)
     monkeypatch.setattr(derive, "_CELLS_AT_ONCE", 35)
-    in_runs, _ = derive.products_of(job, DAY, cells, sensors, flags)
+    in_runs, _ = derive.products_of(*arguments)
     assert len(whole["index"]) == len(cells) - 70 and np.isfinite(whole["QI_RRS443"]).any()
     np.testing.assert_equal(in_runs, whole)
 

@@ -11,7 +11,7 @@ from medoc.simulator.occci_file import write_occci
 from medoc.simulator.scene import Scene
 from medoc.simulator.sea import uniform_sea
 from support import swaths
-from support.lines import AQUA, DAY, NOAA20, granule, plain_day
+from support.lines import AQUA, BBOX, DAY, NOAA20, granule, plain_day
 from support.merging import calibrate_from, steady
 from support.swaths import Pixels, write_nasa
 
@@ -140,7 +140,7 @@ def test_band_shift(publish, source):
 def calibrate(operator, source):
     """Calibrate on days when NOAA-20 read 10 % high. The source holds one of its granules."""
     granule(source, NOAA20)
-    days = steady(GRID, [DAY.replace(day=day) for day in range(21, 30)], {AQUA: 1, NOAA20: 1.1})
+    days = steady(GRID, [DAY.replace(2023, day=day) for day in range(21, 30)], {AQUA: 1, NOAA20: 1.1})
     return lambda **settings: calibrate_from(operator.store, GRID, days, **settings)
 
 
@@ -161,3 +161,43 @@ def test_climatology(publish, calibrate):
     assert "QI_CHL" not in publish()
     calibrate(climatology=True, climatology_variables=["CHL"])
     assert publish().QI_CHL.notnull().all()
+
+
+def test_a_bloom_gets_no_quality_index_from_a_climatology_of_itself(operator, publish, source):
+    granule(source, NOAA20)
+    days = steady(GRID, [DAY.replace(day=day) for day in range(21, 30)], {AQUA: 1})
+    calibrate_from(operator.store, GRID, days, climatology_variables=["CHL"])
+    assert "QI_CHL" not in publish()
+    assert "no other year" in operator.held().skipped["quality index"]
+
+
+def test_deriving_again_sets_no_uncorrected_day_against_a_corrected_climatology(
+    operator, publish, calibrate, cli
+):
+    publish()
+    calibrate(climatology_variables=["CHL"])
+    assert cli("reprocess", "--derive-only", "--store", operator.store).status == 0
+    assert "QI_CHL" not in plain_day(operator.store, DAY)
+    assert "not corrected as the climatology" in operator.held().skipped["quality index"]
+    assert publish().QI_CHL.notnull().all()
+
+
+def test_a_climatology_of_uncorrected_days_serves_no_corrected_one(
+    operator, publish, source, cli, monkeypatch
+):
+    monkeypatch.setenv("MEDOC_STORE", operator.store)
+    monkeypatch.setenv("MEDOC_CLIMATOLOGY_MIN_COUNT", "2")
+    last_year = [DAY.replace(2023, day=day) for day in range(23, 28)]
+    for day in (*last_year[:2], DAY):
+        granule(source, NOAA20, day)
+    assert cli("run", "dt", "--source", source, BBOX).status == 0
+    assert (
+        cli("calibrate", "--from-series", "rolling", "--start", last_year[0], "--end", last_year[1]).status
+        == 0
+    )
+    assert publish().QI_CHL.notnull().all()
+    calibrate_from(
+        operator.store, GRID, steady(GRID, last_year, {AQUA: 1, NOAA20: 1.1}), climatology_min_count=2
+    )
+    assert publish().QI_CHL.isnull().all()
+    assert "not corrected as the climatology" in operator.held().skipped["quality index"]

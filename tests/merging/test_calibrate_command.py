@@ -4,7 +4,6 @@ import json
 import shutil
 from datetime import date
 
-import numpy as np
 import pytest
 
 from medoc.archive.days import HeldDays
@@ -54,9 +53,9 @@ def test_calibrating_makes_days_stale_and_reprocessing_corrects_them(cli, source
     after, record = plain_day(store, DAYS[2]), HeldDays(str(store)).provenance(DAYS[2])
     assert float((after.RRS443 / before.RRS443).mean()) == pytest.approx(1 / 1.05, abs=0.005)
     assert float((after.RRS670 / before.RRS670).median()) == pytest.approx(1, abs=0.001)
-    assert np.isfinite(after.QI_CHL).mean() > 0.95
     assert f"bias correction: {NOAA20} to {AQUA}" in record.steps
-    assert not {"bias correction", "quality index"} & set(record.skipped)
+    assert record.skipped == {"quality index": "the climatology has the season from no other year"}
+    assert "QI_CHL" not in after and "quality index" not in record.steps
 
     files = files_of(store)
     again = cli("calibrate", *PERIOD, "--source", source)

@@ -42,7 +42,7 @@ def test_a_climatology_from_rep_gives_it_quality_indices_with_no_granule(cli, tm
     )
     np.testing.assert_allclose(usual.CHL_median, held.median("time"), rtol=0.01)
     assert cli("reprocess", "--derive-only").status == 0
-    assert medoc.open_archive(store, "rep").QI_CHL.notnull().all()
+    assert "QI_CHL" not in medoc.open_archive(store, "rep")  # it would be from the days' own week
     assert not any(day["stale"] for day in json.loads(cli("status", "--json").out)["days"])
 
     def counts():
@@ -62,6 +62,8 @@ def test_a_climatology_from_rep_gives_it_quality_indices_with_no_granule(cli, tm
     for day, resolution in ((alike, "4km"), (other, "1km")):
         write_occci(folder, day, SMALL_BOX, Scene(noise=0.02), resolution=resolution)
         assert cli("run", "rep", "--source", folder, "--start", day).status == 0
+    indices = medoc.open_archive(store, "rep").QI_CHL.sel(time=[str(alike), str(other)])
+    assert indices[0].notnull().all() and indices[1].isnull().all()
     assert "climatology_id" in xr.load_dataset(medoc.composite(alike, **asked)).attrs
     with pytest.raises(medoc.MedocError, match="2025-05-23 is of another source"):
         medoc.composite(other, **asked)

@@ -172,9 +172,9 @@ def _stored(asked: _Asked, config: str | Path | None) -> "_Stored | str":
                 )
             serving[day.fingerprint, name] = suited[0]
     if day_off := first_day_off(held, [day.date for day in summaries], current.manifest):
-        return f"{day_off} is not corrected as the climatology is: `medoc reprocess` mends that."
-    if alone := [day for day in asked.like if current.holds(day) and not current.has_other_year(day)]:
-        # Beside its own week, a bloom would look usual, and the water that it has left would look poor.
+        then = ", and then `medoc calibrate --from-series` again" * bool(current.manifest.series)
+        return f"{day_off} is not corrected as the climatology is: run `medoc reprocess`{then}."
+    if alone := list(filter(current.manifest.is_own_year_alone, asked.like)):
         return f"The climatology has the season of {alone[0]} from no other year."
     return _Stored(asked, serving)
 

@@ -110,7 +110,7 @@ def _deciding(made: Processing, name: str, day: DayInputs) -> list[Any]:
     if name in RRS_VARIABLES:
         return of_reflectance
     algorithms = [made_by(part, made.algorithms) for part in (name, *variable(name).derived_from)]
-    shared = made.algorithms.get("water_classes"), made.depths, revisions_in(made, "derive", day)
+    shared = made.algorithms.get("water_classes"), made.depths, revisions_in(made, "derive", day, name)
     return [*of_reflectance, *algorithms, *shared]
 
 

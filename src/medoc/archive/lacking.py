@@ -37,7 +37,7 @@ def lacking_variable(held: "HeldDays", name: str) -> UsageError:
         )
     if name.upper().startswith("QI_") and name.upper()[3:] in held.offered:
         return UsageError(
-            f"{name.upper()} needs a climatology, and these days were made without one. Build it with "
+            f"{name.upper()} needs a climatology with another year, and these days had none. Build it with "
             "`medoc calibrate`, then run `medoc reprocess`; or leave the variable out."
         )
     stem, _, ending = name.upper().rpartition("_")

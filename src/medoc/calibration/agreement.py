@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.calibration.manifest import CORRECTED_BANDS, Manifest, read_manifest
+from medoc.sensors import SENSORS
 from medoc.storage.store import Store
 
 # In the logarithm of a reflectance, or of a ratio of two. Chlorophyll moves about three times as far.
@@ -45,7 +46,11 @@ class Corrections:
     def suits(self, climatology: Manifest, sensors: Collection[str], made: str | None) -> bool:
         """Whether such a day is on the level of the days from which the climatology was made."""
         own = climatology.merge_id(False) if climatology.processing.get("bias_correction", True) else None
-        return self.step(sensors, made, own) <= NEGLIGIBLE
+        # An uncorrected climatology has the biases of all its sensors, whichever of them saw this day.
+        return all(
+            self.step(sensors if other else SENSORS, made, other) <= NEGLIGIBLE
+            for other in climatology.corrections or [own]
+        )
 
     @cached_property
     def _manifests(self) -> dict[str, Manifest]:

@@ -20,8 +20,6 @@ from medoc.settings.merging import MergeSettings
 from medoc.storage.store import Store
 from medoc.variables import Usual
 
-_SEASON_DAYS = 7  # either side of a date
-
 
 @dataclass(frozen=True)
 class Climatology:
@@ -38,15 +36,6 @@ class Climatology:
 
     def holds(self, day: date) -> bool:
         return slot_in_year(day) in self.manifest.climatology_slots
-
-    def has_other_year(self, day: date) -> bool:
-        """Whether it was made from that day's season in some year but the day's own."""
-        return any(
-            (first - day).days - _SEASON_DAYS <= years * 365.25 <= (last - day).days + _SEASON_DAYS
-            for first, last in self.manifest.periods
-            for years in range(first.year - day.year - 1, last.year - day.year + 2)
-            if years
-        )
 
     def read(
         self, name: str, day: date, statistic: str = "median", window: Grid | None = None

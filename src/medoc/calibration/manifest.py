@@ -11,7 +11,7 @@ from pydantic import BaseModel, JsonValue
 from medoc.calibration.current import FORMAT, folder_of, reading
 from medoc.calibration.kinds import recorded_kind, sensor_of
 from medoc.grid import Grid
-from medoc.merging.year import SLOTS
+from medoc.merging.year import SLOTS, slot_in_year
 from medoc.optics.description import in_words, made_by
 from medoc.sensors import COMMON_BANDS
 from medoc.series import Series
@@ -77,6 +77,7 @@ class Manifest(BaseModel):
     kinds: dict[str, str] = {}  # of OLCI, by the names in `sensor_days`
     series: str | None = None  # the title of the series whose days make the climatology, if any does
     editions: list[str] = []  # of the gridded input of those days
+    corrections: list[str | None] = []  # that those days had, where they came from granules
     # Then, the calibration of its granules alone, if it has any, and that one's `bias_id`.
     granule_calibration: str | None = None
     granule_bias: str | None = None
@@ -100,6 +101,19 @@ class Manifest(BaseModel):
         if is_gridded:
             return None
         return self.granule_calibration if self.series else self.id
+
+    def is_own_year_alone(self, day: dt.date) -> bool:
+        """Whether the climatology has that day's season, but from no year other than the day's own.
+
+        Beside its own week, a bloom would look usual, and the water that it has left would look poor.
+        """
+        reach: Any = self.processing["climatology_days"]
+        return slot_in_year(day) in self.climatology_slots and not any(
+            (first - day).days - reach <= round(years * 365.25) <= (last - day).days + reach
+            for first, last in self.periods
+            for years in range(first.year - day.year - 1, last.year - day.year + 2)
+            if years
+        )
 
     def names_of(self, sensor: str) -> dict[str, str]:
         """The kinds of a sensor that were sampled, each with its name here."""

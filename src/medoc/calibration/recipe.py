@@ -73,6 +73,7 @@ class Recipe(BaseModel):
                     kinds[name] = kind
         of_sensors = {name: held for name, held in days.items() if name != series}
         links, uncorrected = choose_references(of_sensors, self.settings)
+        used = list(filter(self.sensors_of, self.samples))
         return Manifest(
             id=self.id,
             grid=self.grid,
@@ -85,7 +86,8 @@ class Recipe(BaseModel):
             processing=self.processing,
             kinds=kinds,
             series=series,
-            editions=sorted({sample.edition for sample in self.samples if self.sensors_of(sample)} - {""}),
+            editions=sorted({sample.edition for sample in used} - {""}),
+            corrections=sorted({own for sample in used for own in sample.corrections}, key=str),
         )
 
     @property

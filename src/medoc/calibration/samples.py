@@ -5,7 +5,7 @@ They outlive a run: an interrupted one resumes from them, and a later period is 
 
 import datetime as dt
 import hashlib
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,7 @@ class Sample(BaseModel):
     kinds: dict[str, str] = {}  # of OLCI, by sensor
     series: str = ""  # if it is a day of that series, whose title then stands in the place of a sensor
     edition: str = ""  # of that day's gridded input
+    corrections: list[str | None] = []  # the one that such a day had, if it is known
 
     @property
     def key(self) -> str:
@@ -65,6 +66,7 @@ def save_sample(
     kinds: Mapping[str, str] | None = None,
     series: str = "",
     edition: str = "",
+    corrections: Iterable[str | None] = (),
 ) -> Sample:
     sensors = sorted(name for name, cells in sensor_days.items() if len(cells))
     content = hashlib.sha256(repr((1, tuple(grid.to_json().values()), sensors)).encode())
@@ -89,6 +91,7 @@ def save_sample(
         kinds={name: kind for name, kind in (kinds or {}).items() if kind and name in sensors},
         series=series,
         edition=edition,
+        corrections=list(corrections),
     )
     store.write(sample.key, pack([pack(parts) if any(parts) else b"" for parts in by_tile]))
     # The day's JSON note is written last, so that a day with a note has its whole sample.

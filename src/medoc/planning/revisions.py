@@ -22,6 +22,7 @@ class Revision:
     step: Step
     what: str
     touches: Callable[[Processing, DayInputs], bool] = lambda made, day: True
+    only: tuple[str, ...] = ("",)  # how the names begin of the variables that it changes
 
 
 # Only ever appended to: a day records how many there were when it was made.
@@ -64,17 +65,28 @@ REVISIONS: list[Revision] = [
         "derive",
         "SPM and TUR keep a red that noise has made negative",
         lambda made, day: not {"SPM", "TUR"}.isdisjoint(made.products.stored_variables),
+        only=("SPM", "TUR", "QI_SPM", "QI_TUR"),
+    ),
+    Revision(
+        "derive",
+        "A quality index needs a climatology on the day's level, and with another year",
+        lambda made, day: bool(made.calibration and made.merge.quality_index),
+        only=("QI_",),
     ),
 ]
 
 
-def revisions_in(made: Processing, step: Step, day: DayInputs = ANY_DAY) -> list[int]:
-    """The numbers of a step's revisions that the code had, and that touch such a day."""
+def revisions_in(
+    made: Processing, step: Step, day: DayInputs = ANY_DAY, name: str | None = None
+) -> list[int]:
+    """The numbers of a step's revisions that the code had, and that touch such a day, or a variable of it."""
     count = ((step == "derive" and made.derive_version) or made.version) - 1
     # A day made by a later release counts revisions that we do not know. Each is taken to touch it.
     known = [*REVISIONS, *[Revision(step, "of a later release")] * (count - len(REVISIONS))][:count]
     return [
         number
         for number, revision in enumerate(known)
-        if revision.step == step and revision.touches(made, day)
+        if revision.step == step
+        and revision.touches(made, day)
+        and (not name or name.startswith(revision.only))
     ]

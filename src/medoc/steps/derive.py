@@ -1,12 +1,14 @@
 """Derive: from a day's merged reflectance to every variable that the store keeps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import date
+from typing import NamedTuple
 from uuid import uuid4
 
 import numpy as np
 from numpy.typing import NDArray
 
+from medoc.calibration.agreement import Corrections, correction_in
 from medoc.calibration.climatology import usual_values
 from medoc.calibration.manifest import read_manifest
 from medoc.cells import Cells
@@ -16,12 +18,21 @@ from medoc.products import Products, derive_day
 from medoc.quality import Flags, Quality
 from medoc.readers.depths import planned_depths
 from medoc.steps import scratch
-from medoc.steps.merge_facts import QUALITY_INDEX, SWITCHED_OFF, MergedDay
+from medoc.steps.merge_facts import OWN_YEAR_ALONE, QUALITY_INDEX, SWITCHED_OFF, MergedDay
 from medoc.steps.prepare import PreparedGranule, flags_of
 from medoc.steps.result import StepResult
+from medoc.storage.store import Store
 
 # A basin day at 1 km is one run. At 300 m its climatology alone would take gigabytes at once.
 _CELLS_AT_ONCE = 4_000_000
+
+
+class Level(NamedTuple):
+    """What decides the level of a day's reflectance, which a climatology has to share."""
+
+    sensors: Collection[str] = ()
+    correction: str | None = None
+    edition: str = ""  # of a gridded input
 
 
 class DerivedDay(StepResult):
@@ -33,7 +44,10 @@ class DerivedDay(StepResult):
 def derive(job: Job, merged: MergedDay, granules: Sequence[PreparedGranule]) -> DerivedDay:
     cells, sensor_mask = scratch.load(job.store, merged.key)
     assert sensor_mask is not None
-    products, no_quality_index = products_of(job, merged.day, cells, sensor_mask, flags_of(job, granules))
+    level = Level(list(merged.sensor_coverage), correction_in(job.processing.description))
+    products, no_quality_index = products_of(
+        job, merged.day, cells, sensor_mask, flags_of(job, granules), level
+    )
     key = scratch.key_for(merged.day, "products", uuid4().hex)
     scratch.save_arrays(job.store, key, products)
     return DerivedDay(
@@ -44,7 +58,12 @@ def derive(job: Job, merged: MergedDay, granules: Sequence[PreparedGranule]) -> 
 
 
 def products_of(
-    job: Job, day: date, cells: Cells, sensor_mask: NDArray[np.int32], flags: Flags
+    job: Job,
+    day: date,
+    cells: Cells,
+    sensor_mask: NDArray[np.int32],
+    flags: Flags,
+    level: Level,
 ) -> tuple[Products, str | None]:
     """What `derive_day` gives, and why any variable of the climatology has no quality index.
 
@@ -54,6 +73,8 @@ def products_of(
     settings = job.settings
     depths = planned_depths(settings.depth_file, job.grid, job.processing.depths)
     calibration = job.processing.calibration if settings.quality_index else None
+    if why_none := calibration and _why_unsuited(job.store, calibration, day, level):
+        calibration = None
 
     def derived(run: slice) -> Products:
         part = Cells(cells.index[run], cells.values[:, run])
@@ -66,10 +87,21 @@ def products_of(
     quality[products["index"]] = products["QUALITY"]
     products["QUALITY"] = quality.reshape(job.grid.shape)
     if not calibration:
-        return products, None
+        return products, why_none or None
     outdated = read_manifest(job.store, calibration).outdated_variables(describe(settings.methods))
     lacking = [name for name in outdated if name in products]
     return products, f"the climatology has {', '.join(lacking)} by other algorithms" if lacking else None
+
+
+def _why_unsuited(store: Store, calibration: str, day: date, level: Level) -> str | None:
+    manifest = read_manifest(store, calibration)
+    if manifest.is_own_year_alone(day):
+        return OWN_YEAR_ALONE
+    if level.edition:
+        return "the climatology is of another version" if {*manifest.editions} - {level.edition} else None
+    if manifest.climatology_slots and not Corrections(store).suits(manifest, level.sensors, level.correction):
+        return "the day is not corrected as the climatology is"
+    return None
 
 
 def quality_index_note(

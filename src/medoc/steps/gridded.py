@@ -15,7 +15,7 @@ from medoc.readers.gridded import GriddedDay
 from medoc.records import DayRecord, DayReport
 from medoc.steps.batch import explained
 from medoc.steps.commit import MadeDay
-from medoc.steps.derive import products_of, quality_index_note
+from medoc.steps.derive import Level, products_of, quality_index_note
 from medoc.steps.merge_facts import MergeFacts
 from medoc.steps.prepare import ReadGranule, granule_record
 from medoc.steps.publish import level_3_day
@@ -65,7 +65,8 @@ class FromGridded:
         cells = Cells(read.cells.index, rrs).where(kept)
         flags = np.zeros(job.grid.size, np.uint16) if read.flags is None else read.flags
         flags[read.cells.index] = Quality.BAD_SPECTRUM  # which a cell sheds again if it gets its products
-        products, no_quality_index = products_of(job, plan.day, cells, read.sensor_mask[kept], flags)
+        level = Level(edition=job.edition_of(plan.granules))
+        products, no_quality_index = products_of(job, plan.day, cells, read.sensor_mask[kept], flags, level)
         steps, skipped = quality_index_note(job, products, no_quality_index)
         facts = MergeFacts(
             steps=steps,

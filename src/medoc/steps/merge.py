@@ -28,7 +28,7 @@ from medoc.planning.job import Job
 from medoc.sensors import COMMON_BANDS, SENSORS
 from medoc.settings.merging import MergeSettings
 from medoc.steps import scratch
-from medoc.steps.merge_facts import BIAS_CORRECTION, QUALITY_INDEX, SWITCHED_OFF, MergedDay
+from medoc.steps.merge_facts import BIAS_CORRECTION, OWN_YEAR_ALONE, QUALITY_INDEX, SWITCHED_OFF, MergedDay
 from medoc.steps.shift import SensorDay, load_overpasses
 from medoc.storage.store import Store
 from medoc.swath.mosaic import mosaic
@@ -107,6 +107,8 @@ def merge_day(
         cells = mosaic(_overpasses(sensors), grid) if sensors else Cells.empty(len(COMMON_BANDS))
     if why := _why_no_climatology(maps, settings) if settings.quality_index else SWITCHED_OFF:
         notes.skipped[QUALITY_INDEX] = why
+    elif maps and maps.manifest.is_own_year_alone(day):
+        notes.skipped[QUALITY_INDEX] = OWN_YEAR_ALONE
     else:
         notes.steps.append(QUALITY_INDEX)
     mask = footprint.mask([SENSORS[name].bit for name in sensors])

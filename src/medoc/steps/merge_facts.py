@@ -5,6 +5,7 @@ from datetime import date
 from medoc.steps.result import StepResult
 
 BIAS_CORRECTION, QUALITY_INDEX = "bias correction", "quality index"
+OWN_YEAR_ALONE = "the climatology has the season from no other year"
 SWITCHED_OFF = "switched off"
 
 

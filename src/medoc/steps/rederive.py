@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from medoc import clock
 from medoc.archive.days import HeldDays
+from medoc.calibration.agreement import correction_in
 from medoc.cells import Cells
 from medoc.planning.job import Job
 from medoc.planning.parameters import fingerprint_of, with_edition
@@ -16,7 +17,7 @@ from medoc.quality import Flags
 from medoc.records import DayRecord, DayReport
 from medoc.steps.commit import MadeDay
 from medoc.steps.day_by_day import DayByDay
-from medoc.steps.derive import products_of, qaa_failures, quality_index_note
+from medoc.steps.derive import Level, products_of, qaa_failures, quality_index_note
 from medoc.steps.merge_facts import QUALITY_INDEX
 
 _STEP = "products from the stored Rrs"
@@ -41,7 +42,8 @@ class Rederiving:
 
 def _derived_again(job: Job, days: DayByDay, held: DayRecord, processing: Processing) -> MadeDay:
     day = held.date
-    products, no_quality_index = products_of(job, day, *_stored_spectra(days, day))
+    level = Level(held.sensors, correction_in(held.processing), held.edition)
+    products, no_quality_index = products_of(job, day, *_stored_spectra(days, day), level)
     index = products.pop("index")
     steps = [step for step in held.steps if step not in (QUALITY_INDEX, "products", _STEP)]
     skipped = {step: why for step, why in held.skipped.items() if step != QUALITY_INDEX}

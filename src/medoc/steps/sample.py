@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from medoc.archive.days import HeldDays
+from medoc.calibration.agreement import correction_in
 from medoc.calibration.samples import Sample, save_sample
 from medoc.dates import check_order
 from medoc.errors import UsageError
@@ -112,6 +113,7 @@ def keep_held(job: Job, series: Series, days: Sequence[date]) -> SampledDays:
                     job.store, day, {series.title: cells}, job.grid,
                     inputs=identity_of_held(record), simulated=record.simulated, series=series.name,
                     edition=record.edition,
+                    corrections=[] if record.edition else [correction_in(held.made_with.processing(record))],
                 )
             )  # fmt: skip
     return SampledDays(samples=samples)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from math import ceil
+from queue import SimpleQueue
 
 from prefect.utilities.annotations import quote
 
@@ -50,15 +51,17 @@ def make_in_batches(
     # Batches of one size, as many for each worker, so that none is left to make the last alone.
     rounds = ceil(len(days) / (at_once * most.days_on(job.grid)))
     waiting = deque(reversed(in_batches(days, ceil(len(days) / (rounds * at_once)))))
-    running: deque[tuple[list[date], Future[Batch]]] = deque()
+    running: dict[Future[Batch], list[date]] = {}
+    ended: SimpleQueue[Future[Batch]] = SimpleQueue()  # in any order, so that no worker waits for another
     progress, done = Progress(job.series.name, len(days)), 0
     try:
         while waiting or running:
             while waiting and len(running) < at_once:
                 batch = waiting.popleft()
                 own = {day: plans[day] for day in batch}
-                running.append((batch, make_batch.submit(job, start, batch[0], quote(own))))
-            batch, future = running.popleft()
+                running[future := make_batch.submit(job, start, batch[0], quote(own))] = batch
+                future.add_done_callback(ended.put)
+            batch = running.pop(future := ended.get())
             try:
                 reports = future.result().days
             except WorkerLost as error:
@@ -75,5 +78,5 @@ def make_in_batches(
             if any(report.errors for report in reports):
                 check_means(job)
     finally:  # so that no day is written after the run's report
-        for _, future in running:
+        for future in running:
             future.wait()

@@ -9,7 +9,7 @@ from concurrent import futures
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 from uuid import uuid4
 
 from prefect import allow_failure
@@ -28,7 +28,7 @@ def is_recorded() -> bool:
 
 
 class Pending(Generic[_Result]):
-    """A submitted task, with the two methods of Prefect's futures that our flows use."""
+    """A submitted task, with the methods of Prefect's futures that our flows use."""
 
     def __init__(self, future: futures.Future[_Result]) -> None:
         self._future = future
@@ -38,6 +38,9 @@ class Pending(Generic[_Result]):
 
     def result(self) -> _Result:
         return self._future.result()
+
+    def add_done_callback(self, callback: Callable[[Self], None]) -> None:
+        self._future.add_done_callback(lambda _: callback(self))
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
+from math import ceil
 from time import perf_counter
 from typing import Any, Protocol
 
@@ -18,8 +19,10 @@ from medoc.steps.result import StepResult
 
 log = logging.getLogger(__name__)
 
-# Days wait in memory for their commit. A bay's batch is one commit, and a basin's day is one too.
+# Days wait in memory for their commit. A basin's day is a commit of its own.
 _CELLS_OF_A_COMMIT = 4_000_000
+# Each day has files of its own, however small the grid, and other workers wait while they are written.
+_DAYS_OF_A_COMMIT = 183
 
 
 class Making(Protocol):
@@ -50,9 +53,10 @@ def make_batch(job: SeriesJob, start: StartMaking, plans: Mapping[date, object])
 
     to_make = [report for report in reports if not (report.summary or report.errors)]
     making = start(job, [plans[report.date] for report in to_make])
-    size = max(1, _CELLS_OF_A_COMMIT // job.grid.size)
-    for first in range(0, len(to_make), size):
-        _publish(job, making, to_make[first : first + size])
+    count = len(to_make)
+    commits = ceil(count / min(max(1, _CELLS_OF_A_COMMIT // job.grid.size), _DAYS_OF_A_COMMIT))
+    for number in range(commits):
+        _publish(job, making, to_make[number * count // commits : (number + 1) * count // commits])
     for report in reports:
         if report.outcome == "failed":
             report.message = report.message or "nothing was published"

@@ -42,27 +42,39 @@ def with_fresh(
     Nobody knows whether a jump has lasted, so that error makes the 95 % interval span all of it.
     """
     pull, weights, say, jump = np.zeros((4, len(expected.value)), np.float32)
-    far = np.maximum(STANDS_OUT * expected.variability, _LEAST_TO_STAND_OUT)
-    for direction, weight in ((-1, 1.0), (1, _LATER_WEIGHT)):
-        seen, age = _nearest(days, [direction * lag for lag in lags])
+
+    def weigh(seen: Field, age: Field, weight: float) -> None:
         known = ~np.isnan(seen)
         if not known.any():
-            continue
-        broke, stands, off = (
-            np.where(known, seen - level, np.float32(0))
-            for level in (expected.background, expected.wider_sea, expected.value)
-        )
+            return
+
+        def above(level: Field) -> Field:
+            return np.where(known, seen - level, np.float32(0))
+
+        broke = np.abs(above(expected.background))
         sudden = np.square(np.square(broke / (_JUMP_IN_DEVIATIONS * expected.variability)))
-        odds = sudden + np.square(stands / far)
-        trust = odds / (1 + odds)
+        trust = _share_of(sudden + _standing_out(above(expected.wider_sea), expected.variability))
         company = np.clip(waters.smooth(trust, 0) / (_OWN_SHARE * trust + 1e-6) - 1, 0, 1)
+        np.maximum(jump, _share_of(sudden) * company * broke, out=jump)
+        del broke, sudden  # a basin's are large, and this is the peak of the fill's memory
         fading = np.exp((1 - age) / _FADING_DAYS) * known
         np.maximum(say, trust * company * fading, out=say)
-        np.maximum(jump, sudden / (1 + sudden) * company * np.abs(broke), out=jump)
+        del trust, company
         share = weight * fading / age
-        pull += share * off
-        weights += share
+        np.add(pull, share * above(expected.value), out=pull)
+        np.add(weights, share, out=weights)
+
+    for direction, weight in ((-1, 1.0), (1, _LATER_WEIGHT)):
+        weigh(*_nearest(days, [direction * lag for lag in lags]), weight)
     return expected.value + say * pull / np.maximum(weights, 1e-6), jump / 1.96
+
+
+def _standing_out(excess: Field, variability: Field) -> Field:
+    return np.square(excess / np.maximum(STANDS_OUT * variability, _LEAST_TO_STAND_OUT))
+
+
+def _share_of(odds: Field) -> Field:
+    return odds / (1 + odds)
 
 
 def _nearest(days: Sequence[Field], lags: Sequence[int]) -> tuple[Field, Field]:

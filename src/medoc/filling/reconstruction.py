@@ -66,11 +66,15 @@ class Reconstruction:
         within_patches = np.maximum(self._cell_variance - variances[1], 0) + _LEAST_VARIABILITY**2
         near, wide = (np.sqrt(variance + within_patches) for variance in variances)
         # These change slowly from patch to patch, and interpolating them would only take time.
-        usual, wider_sea, variability = (field[self._patch] for field in (background, self._mean, wide))
-        value = waters.refine(patches, waters.working, 0) + self.pattern
-        expected = Expected(value, wider_sea + usual + self.pattern, wider_sea, variability)
+        expected = Expected(
+            value=waters.refine(patches, waters.working, 0) + self.pattern,
+            background=(self._mean + background)[self._patch] + self.pattern,
+            wider_sea=self._mean[self._patch],
+            variability=wide[self._patch],
+        )
         lags = [time - self._times[day] for time in self._times]
         cells, jump_error = with_fresh(waters, self.days, lags, expected)
+        del expected
         cells, own = self._bent_to_meet(day, cells)
         return Estimate(cells, patches, (near, wide), jump_error, own)
 
@@ -115,14 +119,16 @@ class Reconstruction:
         count, total, squares = moments
         mean = np.asarray(total / np.maximum(count, 1), np.float32)
         # The scatter is pooled with the neighbours', since a cell that was seen once has none of its own.
-        own = np.maximum(np.stack([squares - total * mean, count - 1]), 0)
-        scatter, freedom = waters.smooth(own, 0)
+        own = np.maximum(squares - total * mean, 0), np.maximum(count - 1, 0)
+        by_patch = [waters.coarsen(field, 0, waters.working) for field in own]
+        scatter, freedom = (waters.smooth(field, 0) for field in own)
         power, cells = waters.smooth(total * mean, 0), waters.smooth(np.minimum(count, 1), 0)
         variance = scatter / np.maximum(freedom, 1e-6)
+        del own, scatter
         signal = count * np.maximum(power - variance * cells, 0) / np.maximum(freedom + cells, 1e-6)
+        del power, cells
         noise = variance * np.float32(np.exp(self.constants.pattern_prior))
         pattern = mean * signal / (signal + noise + 1e-12) * np.minimum(freedom, 1)
-        by_patch = waters.coarsen(own, 0, waters.working)
         return pattern, local_mean(waters, by_patch[0], by_patch[1], 74, prior=4.0)
 
 

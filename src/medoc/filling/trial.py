@@ -35,17 +35,17 @@ def run_trial(
     window = Reconstruction(waters, without(days, hidden), times, constants)
     # A pond whose every observation is hidden would not be filled at all.
     known = window.reached()
-    errors, expected, jumps = [], [], []
-    for day, cloud in hidden.items():
-        estimate = window.estimate(day)
-        errors.append((estimate.cells - days[day])[cloud & known])
-        expected.append(expected_error(window, estimate, day)[cloud & known])
-        jumps.append(estimate.jump_error[cloud & known])
-    error = np.abs(np.concatenate(errors))
+
+    def tried(day: int) -> tuple[Field, Field, Field]:
+        estimate, cells = window.estimate(day), hidden[day] & known
+        error = np.abs((estimate.cells - days[day])[cells])
+        return error, expected_error(window, estimate, day)[cells], estimate.jump_error[cells]
+
+    error, expected, jumps = map(np.concatenate, zip(*map(tried, hidden), strict=True))
     if not len(error):
         return None
-    needed = np.sqrt(np.maximum((error / 1.96) ** 2 - np.concatenate(jumps) ** 2, 0))
-    scale = max(float(np.quantile(needed / np.concatenate(expected), _COVERED)), 0.01)
+    needed = np.sqrt(np.maximum((error / 1.96) ** 2 - jumps**2, 0))
+    scale = max(float(np.quantile(needed / expected, _COVERED)), 0.01)
     trust = len(error) / (len(error) + _CELLS_FOR_HALF_TRUST)
     return Trial(len(error), float(np.sqrt(np.mean(error**2))), scale**trust)
 

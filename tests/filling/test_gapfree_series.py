@@ -104,17 +104,19 @@ def test_gap_free_days_are_spared_only_with_their_source(store, monkeypatch, mad
         assert list(HeldDays(store, series).modes) == list(map(after, kept))
 
 
-def test_the_command_warms_up_workers_only_if_it_expects_work(store, cli, monkeypatch):
-    warmed = []
-    monkeypatch.setattr(Pool, "warm_up", lambda *arguments: warmed.append(arguments))
+def test_the_command_starts_a_second_worker_early_only_for_several_days(store, cli, monkeypatch):
+    counts = []
+    monkeypatch.setattr(Pool, "warm_up", lambda pool, count, modules: counts.append(count))
 
-    def warms(*options):
-        warmed.clear()
+    def started(*options):
+        counts.clear()
         assert cli("gapfill", "--store", store, *options).status == 0
-        return bool(warmed)
+        return max(counts, default=0)
 
     observe(store, 0, "DT")
-    assert [warms("--dry-run"), warms(), warms(), warms("--force")] == [False, True, False, True]
+    observe(store, 1, "DT")
+    assert [started("--dry-run"), started(), started()] == [0, 2, 1]
+    assert [started("--force"), started("--force", "--start", after(0))] == [2, 1]
 
 
 def test_a_lake_is_filled_as_far_as_it_has_been_seen(store):

@@ -58,7 +58,7 @@ def run_flow(name: str, options: Mapping[str, Any], with_workers: bool = False) 
         if parameters.get(key) is not None:
             parameters[key] = parse_date(parameters[key], f"--{key}")
     if with_workers and not (options.get("dry_run") or settings.dask_address):
-        warm_up(settings, name, options)
+        warm_up(settings, name, parameters)
     with (
         tempfile.TemporaryDirectory(prefix="medoc-", ignore_cleanup_errors=True) as home,
         _stopping_at_once(home),

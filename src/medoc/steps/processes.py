@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from medoc import clock
+from medoc.dates import requested_days
 from medoc.errors import MedocError
-from medoc.series import Series, makers, series_made_by
+from medoc.series import Maker, makers, series_made_by
 from medoc.settings import Settings
 from medoc.settings.chain import ChainSettings
 from medoc.storage.store import Store
@@ -16,7 +18,6 @@ from medoc.workers.pool import Pool
 
 _PRELOAD = ("medoc.steps.swath", "medoc.optics.band_shift", "medoc.steps.merge", "medoc.steps.publish")
 _PRELOAD_FOR_DOWNLOADS = ("medoc.steps.download", "medoc.readers.cutout")
-_NEWEST_DAYS = 60  # nearly all new and refined days are among these
 
 _pools: dict[tuple[int, tuple[str, ...]], Pool] = {}
 _pools_lock = threading.Lock()
@@ -27,31 +28,33 @@ def pool_for(settings: ChainSettings) -> Pool:
     return _pool(worker_count(settings), _PRELOAD)
 
 
-def warm_up(settings: Settings, flow: str, options: Mapping[str, Any]) -> None:
-    """Start workers with the modules that this flow, given these options, will need of them."""
-    if (maker := makers().get(flow)) and isinstance(maker.function, str):
-        followers = series_made_by(maker, options["series"])
-        if options.get("fit") or not (options["force"] or _lag_behind(Store(settings.store), followers)):
-            return
-        # Its two batches are alike, so the run would end as late as the second worker began.
-        modules = "medoc.steps.batch", "medoc.steps.following", maker.function.partition(":")[0]
-        pool_for(settings).warm_up(2, modules)
-    else:  # there is often no work, and a second worker would take a core from the search for it
+def warm_up(settings: Settings, flow: str, parameters: Mapping[str, Any]) -> None:
+    """Start workers with the modules that this flow, given these parameters, will need of them.
+
+    At first only one: there is often no work, and a second would take a core from the search for it.
+    """
+    if not ((maker := makers().get(flow)) and isinstance(maker.function, str)):
         pool_for(settings).warm_up()
-
-
-def _lag_behind(store: Store, followers: list[Series]) -> bool:
-    """A quick guess at whether there is work. If it misses some, the workers only start later."""
-    from medoc.archive.days import HeldDays  # late, so that the other flows' workers start before it
-
-    def last_made(series: Series | None) -> float:
-        summaries = HeldDays(store, series).summaries
-        return max((summaries[day].made_at.timestamp() for day in list(summaries)[-_NEWEST_DAYS:]), default=0)
-
-    with suppress(MedocError):  # which the flow reports
+    elif not parameters.get("fit"):
+        modules = "medoc.steps.batch", "medoc.steps.following", maker.function.partition(":")[0]
+        pool_for(settings).warm_up(1, modules)
         # A bucket that does not answer would be waited for twice.
-        return store.is_local and any(last_made(series.made_from) > last_made(series) for series in followers)
-    return False
+        if Store(settings.store).is_local:
+            with suppress(MedocError):  # which the flow reports
+                # Two batches are alike, so the run ends as late as the second worker began.
+                pool_for(settings).warm_up(min(2, _days_to_make(settings, maker, parameters)), modules)
+
+
+def _days_to_make(settings: Settings, maker: Maker, parameters: Mapping[str, Any]) -> int:
+    from medoc.planning.following import plan_following  # late, so that the first worker starts before it
+    from medoc.planning.job import following_job
+
+    days = requested_days(parameters["start"], parameters["end"], clock.today())
+    jobs = (
+        following_job(series, settings, parameters["force"])
+        for series in series_made_by(maker, parameters["series"])
+    )
+    return sum(len(plan_following(job, days).to_make) for job in jobs)
 
 
 def download_pool_for(settings: Settings) -> Pool:

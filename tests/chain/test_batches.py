@@ -1,5 +1,6 @@
 """Days that need no granule share a task and a commit, and each keeps the rules of the archive."""
 
+import threading
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,17 +11,20 @@ from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
 from medoc.archive.published import Published
 from medoc.errors import StoreError
+from medoc.flows.batches import BatchSize, make_in_batches
 from medoc.planning.job import following_job
+from medoc.records import DayReport
 from medoc.series import GAP_FREE
 from medoc.settings import Settings
 from medoc.simulator.granules import SMALL_BOX
 from medoc.simulator.occci_file import write_occci
 from medoc.simulator.scene import Scene
 from medoc.steps import occci
-from medoc.steps.batch import make_batch
+from medoc.steps.batch import Batch, make_batch
 from medoc.steps.day_by_day import DayByDay
 from medoc.steps.following import Following
 from medoc.tasks import batch
+from medoc.tasks.unrecorded import running_tasks
 from support.cloudy_days import observe
 from support.damage import flip, recorded_key
 from support.days import after
@@ -76,6 +80,35 @@ def test_a_batch_that_is_done_again_after_a_lost_worker_reports_its_days_as_publ
     assert (again.outcome, again.summary) == ("published", first.summary)
     other = following_job(GAP_FREE, Settings(store=store))
     assert make_batch(other, Following, {after(0): None}).days[0].outcome == "kept"
+
+
+def test_a_long_batch_goes_in_commits_of_one_size(operator, files, monkeypatch):
+    monkeypatch.setattr("medoc.steps.batch._DAYS_OF_A_COMMIT", 4)
+    monkeypatch.setattr(batch, "in_worker", lambda job, stage, step, *arguments: step(job, *arguments))
+    assert operator.run("rep").all_errors == []
+    record = Archive(operator.store, "rep").record
+    assert [info.message for info in record.history(record.snapshot().id)][:2] == [
+        "3 days from 2005-05-03 to 2005-05-05",
+        "2 days from 2005-05-01 to 2005-05-02",
+    ]
+
+
+def test_a_slow_batch_keeps_no_other_from_starting(tmp_path, monkeypatch):
+    days, last_began = [after(number) for number in range(3)], threading.Event()
+
+    def in_worker(job, stage, step, start, plans):
+        [day] = plans
+        if day == days[0]:
+            last_began.set()
+        assert day != days[-1] or last_began.wait(60)
+        return Batch(days=[DayReport(date=day, outcome="published")])
+
+    monkeypatch.setattr(batch, "in_worker", in_worker)
+    observe(store := str(tmp_path / "store"), 0)
+    job = following_job(GAP_FREE, Settings(store=store, workers=2))
+    with running_tasks(2, None):
+        reports = list(make_in_batches(job, Following, dict.fromkeys(days), BatchSize(days=1)))
+    assert sorted(report.date for report in reports) == days
 
 
 @pytest.mark.system

@@ -9,10 +9,11 @@ from PIL import Image
 
 import medoc
 from medoc.access.selection import select
-from medoc.answers import trend_map
+from medoc.answers import cell_months
 from medoc.answers.record import MonthlyRecord
 from medoc.archive.archive import Archive
 from medoc.archive.days import HeldDays
+from medoc.grid import Grid
 from medoc.optics.description import describe
 from medoc.planning.job import current_processing
 from medoc.settings import Settings
@@ -20,6 +21,7 @@ from medoc.storage.store import Store
 from support.access import put_maps
 from support.days import GRID, day_cells, day_record, series_with
 from support.regions import GROWTH, OPEN_SEA, box, collection, feature, planted, put_years, write_geojson
+from support.years import put_days
 
 WEST, SOUTH, EAST, NORTH = OPEN_SEA.box
 THIRD = (EAST - WEST) * 3 / 8
@@ -56,7 +58,7 @@ def test_the_planted_trends_of_regions(here, cli):
 
 
 def test_the_map_has_each_cells_trend_where_it_is_significant(here, monkeypatch, findings):
-    monkeypatch.setattr(trend_map, "_MONTHLY_VALUES_AT_ONCE", 40 * 24)
+    monkeypatch.setattr(cell_months, "_MONTHLY_VALUES_AT_ONCE", 40 * 24)
     table = medoc.trend(series="rep", output="map.nc")
     found = xr.load_dataset("map.nc").squeeze("time")
     expected = np.broadcast_to(GROWTH * PATTERN, OPEN_SEA.shape)
@@ -69,6 +71,20 @@ def test_the_map_has_each_cells_trend_where_it_is_significant(here, monkeypatch,
     assert "geometric" in found.CHL_mean.cell_methods and not findings("map.nc", "cf:1.11")
     pd.testing.assert_frame_equal(table, medoc.trend(), rtol=1e-3)
     assert table["mean"][0] == pytest.approx(medoc.zonal(period="range")["mean"][0], rel=1e-6)
+
+
+@pytest.mark.parametrize("growth", [0, 3])
+@pytest.mark.parametrize("name", ["CHL", "KD490"])
+def test_a_rich_shore_that_comes_into_view_neither_makes_a_trend_nor_hides_one(tmp_path, name, growth):
+    grid = Grid(500, 1800, 2, 10)
+    shore, days = np.arange(10) < 1, {}
+    for month, level in enumerate(planted(36, growth)):
+        sea = np.where(shore, 5 * level if month >= 18 else np.nan, level) * np.ones(grid.shape)
+        days[date(2019 + month // 12, month % 12 + 1, 15)] = {"CHL": np.nan_to_num(sea, nan=1), name: sea}
+    put_days(tmp_path / "store", grid, days)
+    [row] = medoc.trend(store=tmp_path / "store", variable=name).itertuples()
+    # The plain mean of what was seen rises by 9 % a year or more.
+    assert row.percent_per_year == pytest.approx(growth, abs=0.2)
 
 
 def test_the_copernicus_slope_has_the_same_p_value(here):

@@ -19,12 +19,14 @@ from medoc.access.progress import progress
 from medoc.access.regions.outlines import listed
 from medoc.access.regions.region import Region, joined, regions_of
 from medoc.access.selection import select
+from medoc.answers.cell_months import cell_months
 from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.record import MonthlyRecord
 from medoc.answers.target import Target, labels_of, mean_kind
 from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.errors import UsageError
 from medoc.grid import Grid, overlap
+from medoc.indicators.even_means import EvenMeans
 from medoc.indicators.tallies import MEANS, Wanted
 from medoc.indicators.trends import Method, Model, mean_of_months, monthly_trend, months_needed
 from medoc.output_files import PICTURES
@@ -64,7 +66,7 @@ def trend(
         polygons, name_field: The regions or sites, as for `zonal`. By default the region is the store's sea.
         variable: One variable that is a quantity; by default CHL, or PP in a productivity series.
         start, end: The first and last day, month or year; the archive's own by default. Whole months count.
-        statistic: What is taken of each month, as by `zonal`: mean, arithmetic_mean, median or such as p90.
+        statistic: What is taken of each month: mean, arithmetic_mean, median or such as p90.
         method: regression; or copernicus, for Sen's slope after X-11, as in the Copernicus Marine indicator.
         output: A .csv file for the table, or "-" to print it; a .nc, .zarr or .tif file for the map; or a
             .png, .pdf or .svg file, which shows the polygons' series, or without polygons the map.
@@ -105,11 +107,7 @@ def trend(
     entry = described(chosen.names[0])
     geometric = entry.geometric and statistic != "arithmetic_mean"
     model = Model(record.lengths, record.sources, entry.logarithmic, geometric, fitting)
-    of_cells = TrendMap(record, regions, statistic, model) if is_map else None
-    if of_cells and statistic == "mean":
-        monthly = {"mean": of_cells.region_means()}
-    else:
-        monthly = _monthly_values(record, regions, statistic)
+    of_cells, monthly = _read(record, regions, statistic, model, is_map)
     of_regions = partial(_region_means, regions, window)
     levelled = {kind: record.levelled(values, window, of_regions) for kind, values in monthly.items()}
     monthly = {kind: values for kind, (values, _) in levelled.items()}
@@ -149,6 +147,24 @@ def _check_variable(names: Sequence[str]) -> None:
     if (entry := described(names[0])).flags or entry.ordinal:
         instead = "its hue with -v HUE" if entry.ordinal else "their shares with medoc zonal --period year"
         raise UsageError(f"{entry.name} holds classes, which have no slope. Follow {instead}.")
+
+
+def _read(
+    record: MonthlyRecord, regions: Sequence[Region], statistic: str, model: Model, is_map: bool
+) -> tuple[TrendMap | None, dict[str, NDArray[np.float64]]]:
+    """The map if it is wanted, and (region, month) values by statistic. For means, one reading gives both."""
+    of_cells = TrendMap(record, regions, statistic, model) if is_map else None
+    means = [EvenMeans(record.length, model.logarithmic, model.geometric) for _ in regions]
+    for cells in cell_months(record, regions, statistic) if is_map or statistic == "mean" else ():
+        if of_cells:
+            of_cells.fit(cells)
+        if statistic == "mean":
+            cells.add_to(means)
+    if of_cells:
+        of_cells.judge()
+    if statistic == "mean":
+        return of_cells, {"mean": np.array([of_region.means() for of_region in means])}
+    return of_cells, _monthly_values(record, regions, statistic)
 
 
 def _monthly_values(

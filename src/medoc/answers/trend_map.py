@@ -10,23 +10,19 @@ from numpy.typing import NDArray
 
 from medoc.access.composite import groups_of
 from medoc.access.cube import Cube, Field
-from medoc.access.means import percentile_maps, statistics
 from medoc.access.metadata import global_attributes
 from medoc.access.output import Output
-from medoc.access.periods import Period
-from medoc.access.progress import Advance, progress
-from medoc.access.regions.region import Region, joined, pieces_by_window
+from medoc.access.regions.region import Region, joined
+from medoc.answers.cell_months import CellMonths
 from medoc.answers.record import MonthlyRecord
 from medoc.answers.target import Target, statistic_in_words
-from medoc.grid import Grid, overlap
-from medoc.indicators.tallies import percent_of
+from medoc.grid import overlap
 from medoc.indicators.trends import FALSE_DISCOVERIES, Model, Trend, discoveries, monthly_trend
 from medoc.variables import variable
 
 MAP_FILES = (".nc", ".zarr", ".tif", ".tiff")
 METHODS = {"regression": "Regression beside the season", "copernicus": "Sen's slope after X-11"}
 VERDICTS = {"no_trend_found": 1, "falling": 2, "rising": 3}  # 0 is too few months
-_WINDOW_CELLS, _MONTHLY_VALUES_AT_ONCE = 6_000_000, 100_000_000
 _PER_CENT = ("trend", "percent", "percent_low", "percent_high", "step_percent")
 
 
@@ -47,54 +43,20 @@ class TrendMap:
             kind: np.full(grid.shape, np.nan, np.float32) for kind in Trend._fields
         }
         self.maps["months"] = np.zeros(grid.shape, np.int16)
-        # Of each region and month: the area of its values, and their mean's terms times that.
-        self._areas, self._sums = np.zeros((2, len(regions), record.length))
-        self._fit(regions)
+
+    def judge(self) -> None:
+        """Which trends to believe, once every window is fitted."""
         significant, tested = discoveries(self.maps["p_value"]), ~np.isnan(self.maps["p_value"])
         self.maps["trend"] = np.where(significant, self.maps["percent"], np.float32("nan"))
         direction = np.where(self.maps["slope"] > 0, VERDICTS["rising"], VERDICTS["falling"])
         verdicts = np.where(significant, direction, tested * VERDICTS["no_trend_found"])
         self.maps["verdict"] = verdicts.astype(np.int8)
 
-    def region_means(self) -> NDArray[np.float64]:
-        """(region, month), as `zonal` gives them, if the statistic is a mean. It spares a second reading."""
-        means = self._sums / np.where(self._areas > 0, self._areas, np.nan)
-        return np.asarray(np.exp(means) if self.model.geometric else means)
-
-    def _fit(self, regions: Sequence[Region]) -> None:
-        record = self.record
-        most_cells = min(_WINDOW_CELLS, _MONTHLY_VALUES_AT_ONCE // record.length)
-        windows = list(pieces_by_window(regions, self.chosen.held, most_cells))
-        readings = sum(len(month.days) for month in record.months) * (
-            1 + (percent_of(self.statistic) is not None)
-        )
-        with progress("Trend map", readings * sum(window.size for window, _ in windows)) as advance:
-            for window, pieces in windows:
-                cut = overlap(self.chosen.grid, window)
-                inside = self.inside[cut]
-                monthly = np.full((record.length, np.count_nonzero(inside)), np.nan, np.float32)
-                for place, month in zip(record.places, record.months, strict=True):
-                    values, counts = self._month(window, month, advance)
-                    monthly[place] = values[inside]
-                    terms = np.log(values, dtype=float) if self.model.geometric else values
-                    terms = np.where(np.isnan(terms), 0, terms)
-                    for piece in pieces:
-                        areas = counts[piece.rows, piece.columns] * piece.inside * piece.areas
-                        self._areas[piece.region, place] += areas.sum()
-                        self._sums[piece.region, place] += (terms[piece.rows, piece.columns] * areas).sum()
-                levelled, doubt = record.levelled(monthly.T, window, itemgetter(inside))
-                fitted = monthly_trend(levelled, self.model, doubt)._asdict()
-                for kind, values in (fitted | {"months": (~np.isnan(levelled)).sum(axis=1)}).items():
-                    self.maps[kind][cut][inside] = values
-
-    def _month(self, window: Grid, month: Period, advance: Advance) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The maps of the statistic, and of the days with a value."""
-        part, arithmetic = replace(self.chosen, grid=window), self.statistic == "arithmetic_mean"
-        means = statistics(part, self.name, month, None, advance, arithmetic=arithmetic)
-        if (percent := percent_of(self.statistic)) is None:
-            return means["mean"], means["count"]
-        [values] = percentile_maps(part, self.name, month, {self.statistic: percent}, means, advance).values()
-        return values, means["count"]
+    def fit(self, cells: CellMonths) -> None:
+        levelled, doubt = self.record.levelled(cells.values.T, cells.window, itemgetter(cells.inside))
+        fitted = monthly_trend(levelled, self.model, doubt)._asdict()
+        for kind, values in (fitted | {"months": (~np.isnan(levelled)).sum(axis=1)}).items():
+            self.maps[kind][overlap(self.chosen.grid, cells.window)][cells.inside] = values
 
     def write(self, target: Target) -> None:
         assert target.path

@@ -66,6 +66,14 @@ def test_the_description_tells_columns_of_one_name_apart(tmp_path):
         np.testing.assert_array_equal(read_table(source).measured("CHL"), [0.4, 0.6, 0.7, NAN])
 
 
+def test_a_size_fraction_does_not_pass_for_all_the_chlorophyll(tmp_path):
+    header = "Parameter(s):|Chlorophyll a [µg/l] (Chl a) * COMMENT: fraction > 20 µm\n"
+    table = read_table(pangaea(tmp_path, "Chl a [µg/l]", "0.1", header=header))
+    with pytest.raises(medoc.MedocError, match="seems to be a size fraction"):
+        table.measured("CHL")
+    assert table.measured("CHL", table.names[0]).tolist() == [0.1]
+
+
 def test_wavelengths_are_read_from_the_comments(tmp_path):
     names = ["RRS [1/sr] (at 443nm, standard deviation)", "RRS [1/sr] (at 443nm)", "Rrs [1/sr] (at 442.5 nm)"]
     names += ["Rrs_490 [1/sr]", "KD [1/m] (at 412nm)", "KD [1/m] (at 489nm)", "bbp [1/m] (443 nm)"]

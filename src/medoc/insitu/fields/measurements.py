@@ -63,7 +63,10 @@ def read_measurement(
     if quantity == "chl" and table.format == "AERONET-OC":
         table.say(f"{table.source}: AERONET-OC's chlorophyll is an estimate from radiances, and no sample.")
     if quantity == "chl" and _SIZE_FRACTION.search(table.labels[names[0]].remark):
-        table.say(f"{table.source}: {names[0]!r} seems to be a size fraction, and not all the chlorophyll.")
+        raise UsageError(
+            f"{table.source}: {names[0]!r} seems to be a size fraction, and not all the chlorophyll. "
+            f"Add a column of the total, or give --column {names[0]!r} if it is the total."
+        )
     best, *others = measured.values()
     for other in others:
         gaps = np.isnan(best.values) & (~np.isnan(other.values) | (best.doubts == ""))

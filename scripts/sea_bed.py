@@ -3,7 +3,7 @@
 Usage: python scripts/sea_bed.py CHLOROPHYLL.csv
 
 Beds are put under the file's measured Mediterranean spectra by the model of Maritorena et al. 1994. Their
-albedos are assumed, so the errors are modelled, and no evidence from the sea.
+albedos are assumed, so the errors are modelled. Only the last table is evidence from the sea.
 """
 
 import argparse
@@ -39,10 +39,19 @@ def errors(deep: np.ndarray) -> pd.DataFrame:
     return pd.concat(cases)
 
 
+def real_errors(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of CHL in log10, on the shelf, by whether the depth and the spectrum put the bed in sight."""
+    rrs = rows[[f"Rrs{band:.0f}" for band in COMMON_BANDS]].to_numpy().T
+    found = compute(["CHL"], Inputs(ProductSettings().methods, rrs))["CHL"]
+    seeming = optical_depth(apparent_kd(dict(zip(COMMON_BANDS, rrs, strict=True))), rows.bathy.to_numpy())
+    return np.log10(found / rows.chl).groupby(seeming < SEEN_WITHIN).agg(["count", "median", "std"])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path)
-    rows = pd.read_csv(parser.parse_args().table).query("med and spectrum != 'reconstructed'")
+    samples = pd.read_csv(parser.parse_args().table).query("med")
+    rows = samples.query("spectrum != 'reconstructed'")
     spectra = rows[[f"Rrs{band:.0f}" for band in COMMON_BANDS]]
     cases = errors(spectra[spectra.gt(0).all(axis=1)].to_numpy().T)
     edges = [-np.inf, 1, SEEN_WITHIN - 0.25, SEEN_WITHIN, SEEN_WITHIN + 0.25, POSSIBLE_WITHIN, np.inf]
@@ -51,6 +60,8 @@ def main() -> None:
     print(squares.groupby(pd.cut(cases.optical_depth, edges), observed=True).mean().pow(0.5).round(2))
     print("Where the bed is seen, and at most 30 m down")
     print(squares[(cases.optical_depth < SEEN_WITHIN) & (cases.depth <= 30)].mean().pow(0.5).round(2))
+    print("Real samples, whose spectra are mostly reconstructed, by whether the bed is in sight")
+    print(real_errors(samples.query("bathy < 200")).round(3))
 
 
 if __name__ == "__main__":

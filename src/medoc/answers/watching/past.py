@@ -11,7 +11,7 @@ import numpy as np
 
 from medoc.access.cube import batches
 from medoc.access.offsets import bridges
-from medoc.access.sources import Source, sources_of
+from medoc.access.sources import Source, sources_of, without_calibrations
 from medoc.answers.watching.area import Area, Indices
 from medoc.answers.watching.extracts import Extracts, trim
 from medoc.archive.days import HeldDays
@@ -199,5 +199,4 @@ def _kinds(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, Source
 
     It moves chlorophyll by less than an alarm takes, and to start afresh would leave every site unwatched.
     """
-    sources = sources_of(held, name, days).items()
-    return {day: source if source.is_gridded else source._replace(level="") for day, source in sources}
+    return without_calibrations(sources_of(held, name, days))

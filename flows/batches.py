@@ -8,8 +8,6 @@ from datetime import date
 from math import ceil
 from queue import SimpleQueue
 
-from prefect.utilities.annotations import quote
-
 from medoc.flows.artifacts import Progress
 from medoc.flows.context import how_many_at_once
 from medoc.flows.writing import check_means
@@ -20,7 +18,7 @@ from medoc.records import DayReport
 from medoc.steps.batch import Batch, StartMaking
 from medoc.steps.processes import worker_count
 from medoc.tasks.batch import make_batch
-from medoc.tasks.common import Future
+from medoc.tasks.common import Future, Quoted
 from medoc.text import count_of
 from medoc.workers.process import WorkerLost
 
@@ -59,7 +57,7 @@ def make_in_batches(
             while waiting and len(running) < at_once:
                 batch = waiting.popleft()
                 own = {day: plans[day] for day in batch}
-                running[future := make_batch.submit(job, start, batch[0], quote(own))] = batch
+                running[future := make_batch.submit(job, start, batch[0], Quoted(own))] = batch
                 future.add_done_callback(ended.put)
             batch = running.pop(future := ended.get())
             try:

@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar, cast
 from prefect import State, Task, allow_failure
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
+from prefect.utilities.annotations import quote
 
 from medoc.planning.job import SeriesJob
 from medoc.steps.processes import pool_for
@@ -88,5 +89,11 @@ def in_worker(
 class OrErrors(namedtuple("OrErrors", "value"), allow_failure):  # type: ignore[misc]
     """Futures whose errors reach the next task as values. It is `allow_failure`, in a form that Dask keeps:
     Dask rebuilds the arguments of a task, and turns every tuple but a named one into a plain one."""
+
+    __slots__ = ()
+
+
+class Quoted(namedtuple("Quoted", "value"), quote):  # type: ignore[misc]
+    """A large argument that Prefect is not to search for futures: `quote`, in the form that Dask keeps."""
 
     __slots__ = ()

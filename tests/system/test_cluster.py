@@ -95,6 +95,9 @@ def test_a_cluster_gives_the_product_of_a_local_run_even_if_a_worker_dies(
     downloaded = [any((tmp_path / name / "cache").rglob("*.nc")) for name in (*WORKERS, "whole")]
     assert any(downloaded[:2])
     assert not downloaded[2]
+    with Process([BIN / "medoc", "gapfill", "--store", s3_store], tmp_path / "fill", variables) as run:
+        assert run.popen.wait(PATIENCE_SECONDS) == 0
+    assert list(HeldDays(s3_store, "gapfree").modes) == list(days)
 
     kill_the_first_worker_that_prepares(client, tmp_path / "killed")
     with run_dt(tmp_path / "wounded", f"{s3_store}-again", days, variables) as run:

@@ -23,7 +23,6 @@ from medoc.variables import variable
 _WINDOW_CELLS = 6_000_000  # the basin at 1 km is read in one piece
 
 Indices = NDArray[np.integer]
-Maps = NDArray[np.float32]
 
 
 class _Share(NamedTuple):
@@ -31,6 +30,13 @@ class _Share(NamedTuple):
 
     own: Indices | slice  # their places among all
     within: Indices  # and in the window
+
+
+class Seen(NamedTuple):
+    """The water that has a value on a day."""
+
+    cells: Indices  # flat, in the area's grid
+    chlorophyll: NDArray[np.float32]
 
 
 class Area:
@@ -97,7 +103,16 @@ class Area:
             values[own] = held.read(name, [day], window).take(within)
         return values
 
-    def extracts(self, days: int, read: Callable[[Grid], Maps]) -> Iterator[bytes]:
+    def read_water(self, held: HeldDays, day: date) -> Seen:
+        parts = []
+        for window in self.windows:
+            [whole], (down, across) = held.read("CHL", [day], window), self.cut(window)
+            within = np.flatnonzero((whole > 0) & self.water[down, across]).astype(np.int32)
+            cells = (within // window.columns + down.start) * (self.grid.columns - window.columns) + within
+            parts.append((cells + (down.start * window.columns + across.start), whole.take(within)))
+        return Seen(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def extracts(self, days: int, read: Callable[[Grid], NDArray[np.float32]]) -> Iterator[bytes]:
         """Of so many days, whose (day, row, column) chlorophyll in a window is `read`.
 
         Each has the sites' levels, the open blocks' means, the shore's levels, and the cells of those.

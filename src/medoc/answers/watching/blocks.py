@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.grid import Grid
-from medoc.indicators.blooms import Levels, Mask, Places
+from medoc.indicators.blooms import Mask, Places
 
 _BLOCK_DEGREES = 0.04  # of latitude, which is about 4 km
 _SAMPLES_ACROSS = 2  # of a block, whose mean so few cells tell far better than a bloom needs
@@ -34,9 +34,10 @@ class Blocks:
         """The cells of those blocks."""
         return np.asarray(blocks.take(self._columns, axis=1).take(self._rows, axis=0))
 
-    def at(self, levels: Levels, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Levels:
-        """Of (row, column) blocks, at those cells."""
-        return levels[self._rows[rows], self._columns[columns]]
+    def numbers(self, cells: NDArray[np.integer]) -> NDArray[np.int32]:
+        """The block of each cell. Both are counted row by row."""
+        rows, columns = np.divmod(cells.astype(np.int32), len(self._columns))
+        return np.asarray(self._rows.take(rows) * self.shape[1] + self._columns.take(columns))
 
     def samples(self, water: Mask) -> Mask:
         """The cells that tell their blocks' means. A block at the shore has few, and all of them count."""
@@ -46,9 +47,7 @@ class Blocks:
 
     def grouped(self, samples: Mask) -> tuple[NDArray[np.intp], NDArray[np.int32], Places]:
         """Those cells block by block, their blocks' numbers, and the runs. Half of a run make a view."""
-        cells = np.flatnonzero(samples)
-        rows, columns = np.divmod(cells.astype(np.int32), samples.shape[1])
-        numbers = self._rows.take(rows) * self.shape[1] + self._columns.take(columns)
+        numbers = self.numbers(cells := np.flatnonzero(samples))
         order = np.argsort(numbers, kind="stable")
         starts = np.flatnonzero(np.diff(numbers := numbers[order], prepend=-1))
         return cells[order], numbers[starts], Places(starts, (np.diff(starts, append=len(cells)) + 1) // 2)

@@ -179,18 +179,12 @@ class Past:
 
 
 def _versions(held: HeldDays) -> dict[date, Version]:
-    found = {}
+    found, revisions = {}, held.revisions.tolist()
     for day, source in (_kinds(held, "CHL", list(held.modes)) if held.modes else {}).items():
-        made = held.summaries[day]
-        stamp = (
-            held.revisions[slot_of(day)],
-            made.mode,
-            made.made_at,
-            made.fingerprint,
-            made.inputs,
-            made.cells,
-        )
-        found[day] = Version(day, held.series, source, " ".join(map(str, stamp)))
+        # Revisions alone would not do: a store that is restored or begun anew counts them again.
+        made, revision = held.summaries[day], revisions[slot_of(day)]
+        stamp = f"{revision} {made.made_at.timestamp()} {made.fingerprint} {made.inputs} {made.cells}"
+        found[day] = Version(day, held.series, source, stamp)
     return found
 
 

@@ -1,12 +1,12 @@
 """Patches of high chlorophyll on a day, and how they stand to a site."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from medoc.answers.watching.area import Area, Maps
+from medoc.answers.watching.area import Area, Seen
 from medoc.answers.watching.states import Approach
 from medoc.indicators.blooms import Levels, Mask
 
@@ -27,9 +27,7 @@ class Patches(NamedTuple):
         return float(distances.min(where=self.high, initial=np.inf))
 
 
-def patches_of(
-    area: Area, are_over: Mask, bars: Levels, read: Callable[[], Sequence[Maps]]
-) -> Patches | None:
+def patches_of(area: Area, are_over: Mask, bars: Levels, read: Callable[[], Seen]) -> Patches | None:
     """From the blocks that are over their bars; None if there is no patch. Only a patch has the day `read`.
 
     A high block that touches no other is more often a cloud's edge than a bloom, and is left out.
@@ -44,13 +42,11 @@ def patches_of(
         return None
     least = np.full(is_high.shape, np.nan, np.float32)
     least.flat[area.block_numbers[in_a_patch]] = 10 ** bars[in_a_patch]
-    seen, high = np.zeros(area.grid.shape, bool), area.blocks.spread(least > 0) & area.water
-    for cut, chlorophyll in zip(map(area.cut, area.windows), read(), strict=True):
-        np.logical_and(area.water[cut], chlorophyll > 0, out=seen[cut])
-        down, across = cells = np.divmod(np.flatnonzero(high[cut]), chlorophyll.shape[1])
-        high[cut][cells] = chlorophyll[cells] > area.blocks.at(
-            least, down + cut[0].start, across + cut[1].start
-        )
+    seen, high = np.zeros((2, *area.grid.shape), bool)
+    cells, chlorophyll = read()
+    seen.ravel()[cells] = True
+    may_be = area.blocks.spread(least > 0).take(cells)
+    high.ravel()[cells[may_be]] = chlorophyll[may_be] > least.take(area.blocks.numbers(cells[may_be]))
     return Patches(seen, high)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.access.cube import batches
-from medoc.answers.watching.area import Area, Maps
+from medoc.answers.watching.area import Area, Seen
 from medoc.answers.watching.past import Crossing, Days, Grounds, Past, Version
 from medoc.answers.watching.patches import APPROACH_DAYS, Patches, approach_of, patches_of
 from medoc.answers.watching.sites import REACH_KM, Site
@@ -107,8 +107,8 @@ class Watcher:
                 found |= flag.where((is_seen == of_views) & (shares >= _FLAGGED_SHARE))
         return list(map(int, found))
 
-    def _map_on(self, version: Version) -> list[Maps]:
-        return [self.held.read("CHL", [version.day], window)[0] for window in self._area.windows]
+    def _map_on(self, version: Version) -> Seen:
+        return self._area.read_water(self.held, version.day)
 
     def _measure_distances(self, sites: Sequence[Site]) -> None:
         """Many are measured far faster together than one by one."""
@@ -120,10 +120,9 @@ class Watcher:
         grounds, of_blocks = self._grounds(day), self._area.of_blocks
         levels, levels_before, _ = self.past.levels(grounds._replace(years=()), of_blocks)
         bars = patch_bars(levels_before, [])
-        if grounds.years:
-            # Earlier years only raise a bar, or give one where there was none. Most blocks have no need.
-            highest = np.fmax(levels, np.fmax.reduce(levels_before[-APPROACH_DAYS:]))
-            doubtful = np.flatnonzero(~np.isnan(highest) & ~(highest <= bars))
+        # Earlier years only raise a bar, or give one where there was none, so few blocks need them.
+        highest = np.fmax(levels, np.fmax.reduce(levels_before[-APPROACH_DAYS:]))
+        if grounds.years and len(doubtful := np.flatnonzero(~np.isnan(highest) & ~(highest <= bars))):
             bars[doubtful] = patch_bars(*self.past.levels(grounds, of_blocks.start + doubtful)[1:])
 
         @cache

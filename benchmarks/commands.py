@@ -185,6 +185,7 @@ def start(folder: Path, *arguments: str, **options) -> subprocess.Popen:
     (folder / "out").mkdir()
     own = {"PYTHONPATH": str(HERE), "MEDOC_STORE": "store"}
     own["PYTHONDONTWRITEBYTECODE"] = ""  # as an installed package has its own
+    own["XDG_CACHE_HOME"] = str(folder.absolute() / "out" / "cache")  # so that each `watch` is a first run
     return subprocess.Popen([sys.executable, *arguments], cwd=folder, env=os.environ | own, **options)
 
 

@@ -77,7 +77,11 @@ def assert_as_without_a_cache(table, sites="sites.csv"):
         pd.testing.assert_frame_equal(table, medoc.watch(sites), check_exact=True)
 
 
-def test_the_next_morning_reads_only_its_own_day_though_the_store_has_more_water(store, days_read):
+@pytest.mark.parametrize("most_cells", [2000, 8])
+def test_the_next_morning_reads_only_its_own_day_though_the_store_has_more_water(
+    store, days_read, monkeypatch, most_cells
+):
+    monkeypatch.setattr("medoc.answers.watching.sites._MOST_CELLS", most_cells)
     first = medoc.watch("sites.csv")
     assert (days_read(), list(first.status)) == ([*WEEKS, 0], ["high", "normal", "normal", "normal"])
     put(store, {1: coast(1, 0.7)}, grid=COAST)
@@ -106,6 +110,24 @@ def test_other_sites_and_another_store_have_files_of_their_own(store, tmp_path):
     put(tmp_path / "other", {offset: 2 * coast(offset, 0.02) for offset in (*WEEKS, 0)}, grid=COAST)
     np.testing.assert_allclose(medoc.watch("sites.csv", store="other").usual, 2 * first.usual, rtol=2e-3)
     assert len(files(store)) == 3 * 12
+
+
+def test_an_area_that_is_read_in_many_windows_gives_the_same(store, monkeypatch):
+    put(store, {1: np.roll(coast(1), 4, axis=1)}, grid=COAST)
+    whole = medoc.watch("sites.csv")
+    assert list(whole.approach[1:]) == ["nearer", "nearer", ""]  # the last is over 50 km away
+    monkeypatch.setattr("medoc.answers.watching.area._WINDOW_CELLS", 700)
+    for _ in range(2):
+        pd.testing.assert_frame_equal(medoc.watch("sites.csv"), whole, check_exact=True)
+
+
+def test_a_lake_has_its_patches(store, tmp_path):
+    shutil.rmtree(store)
+    lake = Grid.covering(Box(-4, 39.5, -3.2, 39.9))
+    write_sites(tmp_path / "sites.csv", grid=lake)
+    put(store, quiet_weeks() | {0: sea(lake, Farm=5)}, grid=lake)
+    for _ in range(2):  # 37 cells of 1.1 km
+        assert list(medoc.watch("sites.csv").nearest_km) == [0, pytest.approx(40.7, abs=0.3)]
 
 
 def test_damaged_files_are_made_again(store, days_read):

@@ -50,6 +50,9 @@ def watch(
     A site is high where it is well above its recent weeks and, once years are held, unusual for its season;
     or where it is over its own `limit`. Colour shows no toxin.
 
+    Over a wide area, what it reads is kept for the next call: at most 500 MB, which you may delete, in
+    medoc/watch under XDG_CACHE_HOME or ~/.cache.
+
     Args:
         sites: A table with name, latitude and longitude, or points, lines or polygons as `zonal` takes them.
             A site may have a `radius_km`, 3 by default, and a `limit` in mg m^-3.

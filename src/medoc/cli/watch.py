@@ -38,6 +38,9 @@ def watch(
 
     A site is high where it is well above its recent weeks and, once years are held, unusual for its season;
     or where it is over its own limit. Under cloud it is not seen. Colour shows no toxin.
+
+    Over a wide area, what it reads is kept for the next run: at most 500 MB, which you may delete, in
+    medoc/watch under XDG_CACHE_HOME or ~/.cache.
     """
     options = dict(locals())
     from medoc.answers.watch import watch

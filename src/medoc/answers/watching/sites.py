@@ -19,10 +19,12 @@ from medoc.indicators.sea_distance import Sea
 REACH_KM = 50
 # A larger site is judged by this many of its cells, evenly spread, since months of each are kept in memory.
 _MOST_CELLS = 2000
+# Of a larger one only those are extracted, so the days are read anew whenever it gains a cell of water.
+_MOST_EXTRACTED = 10_000
 
 
 class SiteCells(NamedTuple):
-    """The water that a site is judged by, and a small site's land too, which may yet prove to be water."""
+    """Those that are extracted from each day. Land is among them, since it may yet prove to be water."""
 
     rows: NDArray[np.intp]  # on the lattice
     columns: NDArray[np.intp]
@@ -41,13 +43,15 @@ class Site:
 
     @cached_property
     def cells(self) -> SiteCells:
-        window, water = self.region.grid, self.region.water
-        rows, columns = self.region.inside.nonzero()
-        if len(rows) > _MOST_CELLS:
-            rows, columns = water.nonzero()
-            kept = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_CELLS)).round().astype(int)
-            rows, columns = rows[kept], columns[kept]
-        return SiteCells(rows + window.first_row, columns + window.first_column, water[rows, columns])
+        window, inside = self.region.grid, self.region.inside
+        rows, columns = inside.nonzero()
+        judged = np.flatnonzero(self.region.water[inside])
+        if len(judged) > _MOST_CELLS:
+            judged = judged[np.linspace(0, len(judged) - 1, _MOST_CELLS).round().astype(int)]
+        is_judged = np.zeros(len(rows), bool)
+        is_judged[judged] = True
+        kept = judged if len(rows) > _MOST_EXTRACTED else slice(None)
+        return SiteCells(rows[kept] + window.first_row, columns[kept] + window.first_column, is_judged[kept])
 
     @property
     def centre(self) -> tuple[float, float]:

@@ -11,15 +11,16 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
+from numcodecs import CRC32C
+
 from medoc import __version__
 from medoc.answers.watching.area import Area
-from medoc.archive.chunks import Damaged, sealed, unsealed
 from medoc.providers.cache import cache_home
 from medoc.storage.store import Store
 
 MOST_BYTES = 500_000_000  # of all stores and areas together
 SMALLEST_AREA = 500_000  # in cells. A smaller one is read as quickly from the store.
-_FAULTS = OSError, RuntimeError, Damaged  # the second is of an account without a home
+_FAULTS = OSError, RuntimeError, ValueError  # of the disk, a checksum, or an account without a home
 
 
 class Extracts:
@@ -42,7 +43,7 @@ class Extracts:
         extract = None
         if day in self.days:
             with suppress(*_FAULTS):
-                extract = unsealed((path := self._path(day)).read_bytes())
+                extract = bytes(CRC32C().decode((path := self._path(day)).read_bytes()))
                 self._room -= len(extract)
                 os.utime(path)
         return extract
@@ -52,7 +53,7 @@ class Extracts:
         if self._area and self._room >= 0:
             with suppress(*_FAULTS):
                 _folder().mkdir(0o700, parents=True, exist_ok=True)
-                self._path(day).write_bytes(sealed(extract))
+                self._path(day).write_bytes(CRC32C().encode(extract))
 
     def _path(self, day: date) -> Path:
         return _folder() / f"{self._series}_{day}_{_short(self._stamps[day])}_{self._area}"

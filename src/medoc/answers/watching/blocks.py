@@ -43,7 +43,8 @@ class Blocks:
         """The cells that tell their blocks' means. A block at the shore has few, and all of them count."""
         stride = max(1, self._side // _SAMPLES_ACROSS)
         is_partial = self.spread(self.counts(water) < self._side**2)
-        return water & (is_partial | ((self._down % stride == 0)[:, None] & (self._across % stride == 0)))
+        is_spaced = (self._down % stride == 0)[:, None] & (self._across % stride == 0)
+        return np.asarray(water & (is_partial | is_spaced))
 
     def grouped(self, samples: Mask) -> tuple[NDArray[np.intp], NDArray[np.int32], Places]:
         """Those cells block by block, their blocks' numbers, and the runs. Half of a run make a view."""

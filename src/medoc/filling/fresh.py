@@ -70,7 +70,8 @@ def with_fresh(
 
 
 def _standing_out(excess: Field, variability: Field) -> Field:
-    return np.square(excess / np.maximum(STANDS_OUT * variability, _LEAST_TO_STAND_OUT))
+    far: Field = np.maximum(STANDS_OUT * variability, _LEAST_TO_STAND_OUT)
+    return np.square(excess / far)
 
 
 def _share_of(odds: Field) -> Field:

@@ -70,8 +70,7 @@ def with_fresh(
 
 
 def _standing_out(excess: Field, variability: Field) -> Field:
-    far: Field = np.maximum(STANDS_OUT * variability, _LEAST_TO_STAND_OUT)
-    return np.square(excess / far)
+    return np.asarray(np.square(excess / np.maximum(STANDS_OUT * variability, _LEAST_TO_STAND_OUT)))
 
 
 def _share_of(odds: Field) -> Field:

@@ -323,9 +323,30 @@ def test_the_history_is_assessed_where_the_rolling_archive_is_too_short(years, c
     assert assessed(store="both")[["class", "months"]].tolist() == ["high", 72]
     assert assessed(store="both", series="rolling")["class"] == "unknown"
     write_geojson(Path("bay.geojson"), feature("Bay", ring(CLEAN), water_type="AC-T05"))
-    told = "The history (REP) is assessed: it has 144 days of the period, and the rolling archive 1."
+    told = "The history (REP) is read, since the rolling archive begins only on 2024-12-20."
     assert told in cli("assess", "bay.geojson", "--store", "both").err
     assert "REP" not in cli("assess", "bay.geojson").err
+
+
+@pytest.mark.parametrize(("shared", "months"), [(12, 72), (0, 48)])
+def test_a_period_takes_both_series_if_their_offset_is_known_in_every_season(shared, months):
+    """The rolling archive reads double, and has the last two years. The history ends before them."""
+    summer = [date(2022, 7, day) for day in range(5, 17)]
+    both = summer + [day for day in DAYS if day.year == 2022][: 2 * shared]
+    put_days("both", GRID, {day: maps_of(day) for day in sorted([*DAYS[:-48], *summer])}, producers=["nasa"])
+    doubled = {day: maps_of(day) | {"CHL": 2 * maps_of(day)["CHL"]} for day in sorted(both + DAYS[-48:])}
+    put_days("both", GRID, doubled, mode="DT", producers=["nasa"])
+    body = assessed(store="both", start="2019")
+    assert (body.p90, body.months) == (pytest.approx(0.5, rel=0.02), months)
+
+
+def test_months_without_a_value_widen_the_interval():
+    """Half of the winters, which are the greenest months, were not seen."""
+    seen = [day for day in DAYS if day.year % 2 or day.month not in (1, 2, 3)]
+    for store, days in (("all", DAYS), ("some", seen)):
+        put_days(store, GRID, {day: {"CHL": 4 ** np.cos((day.month - 2) * np.pi / 6)} for day in days})
+    whole, part = (assessed(store=store, start="2019") for store in ("all", "some"))
+    assert part.p90_high / part.p90_low > 1.05 * whole.p90_high / whole.p90_low
 
 
 @pytest.mark.parametrize(("error", "least", "most"), [(SHELF_ERROR, 0.7, 0.8), (0.12, 0.95, 1)])

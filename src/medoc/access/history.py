@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from medoc.access.offsets import FEWEST_DAYS
+from medoc.access.offsets import spans_the_seasons
 from medoc.archive.days import HeldDays
 from medoc.series import ALL, REPROCESSED
 from medoc.variables import VARIABLES
@@ -36,7 +36,7 @@ def days_for(
     if min(old, default=opening) >= opening:
         return recent
     # The offset between the two takes shared days, and no class has one.
-    if new - old and len(recent.modes.keys() & history.modes.keys()) >= FEWEST_DAYS:
+    if new - old and spans_the_seasons(recent.modes.keys() & history.modes.keys(), new - old):
         both = HeldDays(recent.store, ALL)
         classes = {name for name, entry in VARIABLES.items() if entry.flags or entry.ordinal}
         if set(map(str.upper, names)) <= set(both.offered) - classes:

@@ -4,7 +4,7 @@ It differs between coast and open sea and between seasons, so it is a map for ea
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
@@ -124,16 +124,12 @@ class Bridge:
 
     def _days_near(self, quarter: int) -> list[date]:
         """The shared days that may serve a quarter: its own first, spread over it, and then the nearest."""
-        middle = 45 + 91 * quarter
-
-        def distance(day: date) -> int:
-            return abs((day.timetuple().tm_yday - middle + 182) % 365 - 182)
 
         def turn(day: date) -> tuple[int, float]:
             # Multiples of the golden ratio fall evenly, however few of them are taken.
-            return max(distance(day), _HALF_A_QUARTER), day.toordinal() * 0.6180339887 % 1
+            return max(_distance(day, quarter), _HALF_A_QUARTER), day.toordinal() * 0.6180339887 % 1
 
-        return sorted((day for day in self._shared if distance(day) <= _FARTHEST), key=turn)[:_MOST_DAYS_READ]
+        return sorted(_near(self._shared, quarter), key=turn)[:_MOST_DAYS_READ]
 
 
 def bridges(
@@ -182,6 +178,11 @@ def bridges(
     return dict(sorted(by_day.items()))
 
 
+def spans_the_seasons(shared: Collection[date], days: Collection[date]) -> bool:
+    """Whether the shared days lie so that the offset of all those days can be measured."""
+    return all(len(_near(shared, quarter)) >= FEWEST_DAYS for quarter in set(map(_quarter, days)))
+
+
 def offsets_in_words(by_day: Mapping[date, Bridge], window: Grid) -> str:
     by_bridge = _grouped(by_day, list(by_day))
     sizes = [f"{bridge.name} {bridge.in_words(days, window)}" for bridge, days in by_bridge.items()]
@@ -193,6 +194,15 @@ def _grouped(labels: Mapping[date, Any], days: Sequence[date]) -> dict[Any, list
     for day in days:
         groups[labels[day]].append(day)
     return dict(groups)
+
+
+def _near(days: Collection[date], quarter: int) -> list[date]:
+    return [day for day in days if _distance(day, quarter) <= _FARTHEST]
+
+
+def _distance(day: date, quarter: int) -> int:
+    """From the quarter's middle, in whichever year."""
+    return abs((day.timetuple().tm_yday - (45 + 91 * quarter) + 182) % 365 - 182)
 
 
 def _quarter(day: date) -> int:

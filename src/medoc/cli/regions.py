@@ -148,7 +148,7 @@ def assess(
 
     The class is that of the 90th percentile of chlorophyll over six years. Its confidence holds the sampling
     error and our own error in such water. Cells whose bed shows are left out. Without --series, rep is
-    read if it has over twice as many of the period's days as the rolling archive.
+    read too if the period begins before the rolling archive.
     """
     options = dict(locals())
     from medoc.answers.assessment.assess import assess

@@ -10,6 +10,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from medoc.access.history import days_for
 from medoc.access.levelling import offset_label, offsets_of, on_one_level
 from medoc.access.periods import Period, first_day, last_day, month_number
 from medoc.access.regions.outlines import Outlines, listed, read_outlines
@@ -29,7 +30,7 @@ from medoc.indicators.own_error import is_measured, own_error
 from medoc.indicators.regression import YEAR
 from medoc.insitu.tables import Reading, Source, read_table
 from medoc.readers.depths import read_depths
-from medoc.series import REPROCESSED
+from medoc.series import ALL
 from medoc.settings import load_settings
 from medoc.text import count_of
 
@@ -70,8 +71,8 @@ def assess(
         column: Their chlorophyll, where its name does not tell.
         output: A .csv file for the table, or "-" to print it; or an .html file for a report.
         overwrite: Replace the file if it exists.
-        series: A series of observed days, such as rep; or all. By default the rolling archive, or rep if that
-            has over twice as many of the period's days.
+        series: A series of observed days, such as rep; or all. By default the rolling archive, with rep if
+            the period begins before it.
         store, config: The archive and a TOML file of settings; by default as the settings say.
         reading: `date_order`, `decimal`, `encoding` and `sheet` of the measurements, as in `read_insitu`.
 
@@ -87,7 +88,8 @@ def assess(
     """
     asked = first_day(start, "--start"), last_day(end, "--end")
     settings = load_settings(str(config) if config else None, store=None if store is None else str(store))
-    held = HeldDays(settings.store, series.lower()) if series else _fuller_series(settings.store, *asked)
+    newest = None if series else max(HeldDays(settings.store, ALL).modes, default=None)
+    held = days_for(settings.store, config, series, ["CHL"], *_period(*asked, newest))
     target = Target.asked(
         output, overwrite, suffixes=(".csv", _REPORT), inputs=(polygons, measurements), store=settings.store
     )
@@ -126,20 +128,6 @@ def assess(
     else:
         target.deliver(table)
     return table
-
-
-def _fuller_series(store: str, first: date | None, last: date | None) -> HeldDays:
-    """A service's rolling archive begins with a few months, which give no class, beside years of history."""
-    both = usual, history = HeldDays(store), HeldDays(store, REPROCESSED, missing_ok=True)
-    start, end = _period(first, last, max([*usual.modes, *history.modes], default=None))
-    few, many = (sum(bool(start and end and start <= day <= end) for day in held.modes) for held in both)
-    if many <= 2 * few:
-        return usual
-    log.info(
-        "The history (REP) is assessed: it has %s of the period, and the rolling archive %s. "
-        "--series all joins them.", count_of(many, "day"), f"{few:,}",
-    )  # fmt: skip
-    return history
 
 
 def _period(first: date | None, last: date | None, newest: date | None) -> tuple[date | None, date | None]:

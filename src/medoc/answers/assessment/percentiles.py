@@ -46,7 +46,8 @@ def percentiles_of(
     chosen: Selection, regions: Sequence[Region], period: Period, in_detail: bool
 ) -> list[Percentiles]:
     """A year is twelve months, counted from the period's first."""
-    found, first = [Percentiles() for _ in regions], month_number(period.first)
+    found = [Percentiles(LongTally(WANTED, sum(period.lengths.values()))) for _ in regions]
+    first = month_number(period.first)
     if not regions:
         return found
     # The weeks are gathered apart, so that each can go into its month, its year and the whole.
@@ -59,7 +60,9 @@ def percentiles_of(
     with progress("Assess", len(chosen.days)) as advance:
         gathered = Gathering(chosen, regions).tallies("CHL", [WANTED] * len(regions), weeks, advance)
         for year, of_year in groupby(gathered, lambda week: (months[week.period] - first) // YEAR):
-            opening, years = first + YEAR * year, [LongTally(WANTED) for _ in regions]
+            opening = first + YEAR * year
+            length = sum(period.lengths.get(month, 0) for month in range(opening, opening + YEAR))
+            years = [LongTally(WANTED, length) for _ in regions]
             for month, of_month in groupby(of_year, lambda week: months[week.period]):
                 by_region = sorted((week for week in of_month if week.days), key=lambda week: week.region)
                 for region, own in groupby(by_region, lambda week: week.region):

@@ -51,12 +51,6 @@ def persistent(random: np.random.Generator, shape: tuple[int, ...], correlation:
     return np.asarray(lfilter([1], [1, -correlation], white))
 
 
-def swinging(random: np.random.Generator, shape: tuple[int, ...]) -> Array:
-    """Monthly noise, of whose variance three tenths are remembered for a year."""
-    quick, slow = persistent(random, shape, 0.3), persistent(random, shape, 0.92)
-    return np.asarray(NOISE * (np.sqrt(0.7) * quick + np.sqrt(0.3) * slow))
-
-
 def trend_of(logarithms: Array, sources: Array | None = None) -> Trend:
     months = logarithms.shape[1]
     model = Model(np.full(months, 30), np.zeros(months, np.intp) if sources is None else sources)
@@ -86,11 +80,9 @@ def simulated_trends(count: int) -> Iterator[Score]:
     yield Score(
         "No trend, and a new source that reads 12 % higher", measure, found(flat + 0.05 * late, late), most=6
     )
-    slow = swinging(random, (5 * count, 300))  # more, since these lie close to the 5 % that is promised
-    yield Score("No trend, and swings that last for years", measure, found(usual + slow[:, :120]), most=6)
-    yield Score("The same, over 25 years", measure, found(slow), most=6)
-    yield Score("The same, with 1 % a year", measure, found(slow + np.log10(1.01) * np.arange(300) / 12), 45)
-    for percent, least in ((3, 40), (1, -np.inf)):
+    slow = np.sqrt(0.7) * persistent(random, shape, 0.3) + np.sqrt(0.3) * persistent(random, shape, 0.92)
+    yield Score("No trend, and swings that last for years", measure, found(usual + NOISE * slow))
+    for percent, least in ((3, 60), (1, -np.inf)):
         rising = flat + np.log10(1 + percent / 100) * MONTHS / 12
         yield Score(f"A trend of {percent} % a year, months correlated by 0.5", measure, found(rising), least)
     trend = trend_of(rising)

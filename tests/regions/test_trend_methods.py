@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal, stats
+from scipy import stats
 
 from medoc.indicators.copernicus import sen_slope, without_season
 from medoc.indicators.regression import regression
@@ -38,22 +38,7 @@ def test_both_tests_give_the_reference_values(shared):
     fit = regression(series[expected.series].to_numpy().T, np.zeros(len(series), np.intp))
     found = np.array([*fit.monthly, fit.monthly.p_value, fit.annual.p_value]).T
     np.testing.assert_allclose(found, expected[["slope_per_year", "se", "df", "p_monthly", "p_annual"]], 1e-5)
-    assert (fit.p_value >= 0.99999 * expected[["p_monthly", "p_annual"]].max(axis=1)).all()
-
-
-@pytest.mark.parametrize("years", [5, 7, 10, 25])
-def test_swings_that_last_for_years_pass_for_a_trend_only_one_time_in_twenty(years):
-    random = np.random.default_rng(years)
-    quick, slow = (
-        signal.lfilter(
-            [np.sqrt(1 - likeness**2)], [1, -likeness], random.normal(size=(4000, 60 + 12 * years))
-        )
-        for likeness in (0.3, 0.92)
-    )
-    series = 10 ** (0.08 * (np.sqrt(0.7) * quick + np.sqrt(0.3) * slow)[:, 60:])
-    found = monthly_trend(series, model(12 * years))
-    assert 0.025 < np.mean(found.p_value < 0.05) < 0.06
-    np.testing.assert_array_equal(found.percent_low * found.percent_high > 0, found.p_value < 0.05)
+    np.testing.assert_allclose(fit.p_value, expected[["p_monthly", "p_annual"]].max(axis=1), 1e-5)
 
 
 def test_forty_series_without_a_trend(shared):

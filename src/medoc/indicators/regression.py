@@ -2,7 +2,7 @@
 
 One month's departure from the usual is much like the next one's, so a test that takes months to be
 independent finds trends that are not there. The monthly test models that likeness as an autoregression. It is
-blind to swings that last for years, which the test of yearly means allows for. A trend must pass both.
+blind to swings that last for years, which the test of yearly means sees. A trend must pass both.
 """
 
 from typing import Any, NamedTuple
@@ -39,23 +39,17 @@ class Regression(NamedTuple):
     monthly: Test
     annual: Test
     offsets: Array  # (series, source): each source's level above the first's
-    years: float  # the record's length
-
-    @property
-    def _tests(self) -> tuple[Test, Test]:
-        # The fitted line takes up much of a slow swing, the more so in a short record, so the years seem less
-        # alike than they are. This much wider, their test holds its level in scripts/statistics_scores.py.
-        widening = min(1.35, 1 + 5 / self.years)
-        return self.monthly, self.annual._replace(error=widening * self.annual.error)
 
     @property
     def p_value(self) -> Array:
-        return np.asarray(np.maximum(*(test.p_value for test in self._tests)))
+        return np.asarray(np.maximum(self.monthly.p_value, self.annual.p_value))
 
     @property
     def interval(self) -> tuple[Array, Array]:
         """It holds both tests' intervals, and so leaves out 0 only where both find a trend."""
-        ends = [(test.slope - (reach := test.reach), test.slope + reach) for test in self._tests]
+        ends = [
+            (test.slope - (reach := test.reach), test.slope + reach) for test in (self.monthly, self.annual)
+        ]
         return np.minimum(ends[0][0], ends[1][0]), np.maximum(ends[0][1], ends[1][1])
 
 
@@ -72,8 +66,9 @@ def regression(values: Array, sources: NDArray[np.intp]) -> Regression:
     least = (_ROUNDING * np.abs(values).max(axis=1, where=known, initial=1e-20)) ** 2
     with np.errstate(divide="ignore", invalid="ignore"):
         monthly, offsets = _monthly(departures, years, steps, known, least)
-        annual = _annual(departures, steps, known, least)
-    return Regression(monthly, annual, np.pad(offsets, ((0, 0), (1, 0))), length / YEAR)
+        return Regression(
+            monthly, _annual(departures, steps, known, least), np.pad(offsets, ((0, 0), (1, 0)))
+        )
 
 
 def off_season(values: NDArray[Any], known: NDArray[np.bool_]) -> Array:

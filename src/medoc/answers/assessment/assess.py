@@ -32,7 +32,6 @@ from medoc.insitu.tables import Reading, Source, read_table
 from medoc.readers.depths import read_depths
 from medoc.series import ALL
 from medoc.settings import load_settings
-from medoc.text import count_of
 
 log = logging.getLogger(__name__)
 

@@ -1,12 +1,17 @@
-"""Choose the rule of `medoc watch` on one simulated sea, and score it on four others.
+"""Choose the rule of `medoc watch` on eight simulated seas, and score it on four others.
 
 python scripts/watch_scores.py [VANCOUVER.nc] [--choose] [--picture alarms.png]
 
-Each sea has its own sites, cloud, noise and years, of which five are held and ten watched. The real stack has
-four months, so no season is known there, and no truth: its alarms are counted, and the picture shows ten.
+Each sea has its own sites, cloud, noise and years, of which five are held and ten watched. All draw their
+eddies from one pattern. The rule's form and constants were settled on seeds 1 to 8, and seeds 11 to 14 were
+then scored once. Whoever changes the rule in the light of those scores must score it on new seeds.
+
+The real stack has four months, so no season is known there, and no truth: its alarms are counted, and the
+picture shows ten. The exit status is 1 if, with five years held, a target is missed.
 """
 
 import argparse
+import sys
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cache
@@ -26,15 +31,17 @@ from medoc.simulator.sea import constituents
 
 YEARS_HELD, YEARS_WATCHED, YEAR = 5, 10, 365
 FIRST_WATCHED = YEARS_HELD * YEAR + SEASON_DAYS
-# Seeds. The rule must suit the noisiest site, so it is chosen on as many sites as it is scored on.
-CHOSEN_ON, SCORED_ON, SITES = 1, (4, 5, 6, 7), 400
+# Seeds. The rule must suit the noisiest site, so it is chosen on more sites than it is scored on.
+CHOSEN_ON, SCORED_ON, SITES = range(1, 9), range(11, 15), 400
 PLANTED_DAYS = 130  # on so many, at most, a bloom is planted at every site
 CLOUD, NOISE = 0.4, 0.05  # the noise, in log10, is once for a site's day and once more for each cell
-SUDDEN_FOUND = 0.955  # the share of sudden blooms that a rule must find, with room for chance over 95 %
+SUDDEN_FOUND, MOST_ALARMS = 0.95, 1  # the targets: a share of the sudden blooms, and for any site in a year
+ROOM_FOR_CHANCE, SLOW_FOUND = 0.005, 0.57  # what a rule must find besides, to be chosen
+FIVE_YEARS = "Simulated, five years held"
 AGES = np.arange(MEMORY_DAYS + 1)[:, None]
 # The rise of a slow bloom at each age: it grows for ten days, and stands for four.
 SLOW = np.log10(3) * np.clip((MEMORY_DAYS - 1 - AGES) / 10, 0, 1)
-WITH_YEARS = {"swings": (4, 4.5), "leap": (0.3, 0.315), "leap_swings": (2, 2.2, 2.4)}
+WITH_YEARS = {"swings": (2, 2.1, 2.2), "leap_swings": (0.85, 1), "drift": (0, 0.1)}
 WITHOUT_YEARS = {"over_usual": (0.28, 0.3, 0.32, 0.34), "spreads": (1.5, 2, 3)}
 # All are in the northern half, which the rule is not chosen on.
 PLACES = {
@@ -174,19 +181,21 @@ def variants(rule, choices):
 
 
 def choose(simulated, real):
-    """With years held: of the rules that find enough sudden blooms, and give no site over one alarm a year,
-    the one that finds most slow blooms. Without: of those with under one simulated alarm a year on average,
-    the one that finds most on the real stack, whose own alarms may be true.
+    """With years held: of the rules that find enough blooms, the one that least troubles the worst hundredth
+    of the sites. Without: of those with under one simulated alarm a year on average, the one that finds most
+    on the real stack, whose own alarms may be true.
     """
-    slow_found = {}
+    trouble = {}
     for rule in variants(RULE, WITH_YEARS):
-        (*sudden, slow), worst = found(simulated, rule), rates(simulated, rule).max()
-        print([getattr(rule, name) for name in WITH_YEARS], np.round([*sudden, slow, worst], 3))
-        if min(sudden) >= SUDDEN_FOUND and worst <= 1:
-            slow_found[rule] = slow
-    rules = variants(max(slow_found, key=slow_found.get), WITHOUT_YEARS)
-    quiet = (rule for rule in rules if rates(without_years(simulated), rule).mean() < 1)
-    return max(quiet, key=lambda rule: sum(found(real, rule)))
+        *sudden, slow = found(simulated, rule)
+        if min(sudden) >= SUDDEN_FOUND + ROOM_FOR_CHANCE and slow >= SLOW_FOUND:
+            yearly = np.sort(rates(simulated, rule))
+            trouble[rule] = yearly[-len(yearly) // 100 :].mean()
+            scores = np.round([*sudden, slow, trouble[rule], yearly[-1]], 3)
+            print([getattr(rule, name) for name in WITH_YEARS], scores, flush=True)
+    rules = variants(min(trouble, key=trouble.get), WITHOUT_YEARS)
+    rules.sort(key=lambda rule: -sum(found(real, rule)))
+    return next(rule for rule in rules if rates(without_years(simulated), rule).mean() < 1)
 
 
 def simulated_scores(seed):
@@ -194,8 +203,8 @@ def simulated_scores(seed):
     sea = *simulated_levels(seed, SITES), FIRST_WATCHED
     trial = trial_of(*sea, YEARS_HELD)
     cases = {
-        "Simulated, five years held": (trial, RULE),
-        "With 3.5 swings": (trial, replace(RULE, swings=3.5)),
+        FIVE_YEARS: (trial, RULE),
+        "With 1.7 swings": (trial, replace(RULE, swings=1.7)),
         "Last year's season tripled": (trial_of(*sea, YEARS_HELD, np.log10(3)), RULE),
         "Two years held": (trial_of(*sea, 2), RULE),
         "No year held": (without_years(trial), RULE),
@@ -209,6 +218,18 @@ def print_row(name, scores):
     shares, yearly = " | ".join(f"{share:.1%}" for share in np.mean(shares, axis=0)), np.concatenate(yearly)
     alarmed = f"{yearly.mean():.2f} | {yearly.max():.1f} | {np.sum(yearly > 1)} of {len(yearly)}"
     print(f"| {name} | {shares} | {alarmed} |")
+
+
+def missed_targets(scores):
+    """Of several seas together."""
+    shares, yearly = zip(*scores, strict=True)
+    thrice, fivefold, _ = np.mean(shares, axis=0)
+    targets = {
+        f"{SUDDEN_FOUND:.0%} of threefold blooms by the second view": thrice >= SUDDEN_FOUND,
+        f"{SUDDEN_FOUND:.0%} of fivefold blooms by the first": fivefold >= SUDDEN_FOUND,
+        f"at most {MOST_ALARMS} false alarm a year at each site": np.max(yearly) <= MOST_ALARMS,
+    }
+    return [target for target, is_met in targets.items() if not is_met]
 
 
 def draw(stack, points, views, sent, path):
@@ -243,8 +264,10 @@ def main():
     is_southern = stack.latitude.values[points[:, 0]] < 49
     real = trial_of(*real_levels(stack, points[is_southern == arguments.choose]), 0)
     if arguments.choose:
-        levels = simulated_levels(CHOSEN_ON, SITES * len(SCORED_ON))
-        rule = choose(trial_of(*levels, FIRST_WATCHED, YEARS_HELD), real)
+        # Each site's mean stands for its cells, which is many times quicker.
+        seas = (simulated_levels(seed, SITES) for seed in CHOSEN_ON)
+        means = np.hstack([places.means(levels) for levels, places in seas])
+        rule = choose(trial_of(means, Places.of_sizes([1] * means.shape[1]), FIRST_WATCHED, YEARS_HELD), real)
         print(f"Chosen: {rule}, which is {'' if rule == RULE else 'NOT '}the default.")
         return
 
@@ -265,6 +288,8 @@ def main():
         print(f"{name}: {np.isfinite(levels).sum()} views, {own.sum()} alarms {dates}")
     if arguments.picture:
         draw(stack, named, views, sent, arguments.picture)
+    if missed := missed_targets([sea[FIVE_YEARS] for sea in seas]):
+        sys.exit(f"Missed: {'; '.join(missed)}.")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import medoc
 from medoc.archive.archive import Archive
 from medoc.archive.withdrawal import withdraw_days
 from medoc.grid import Box, Grid
+from medoc.indicators.blooms import swing_days
 from medoc.quality import Quality
 from medoc.series import PRODUCTIVITY
 from support.access import put_maps
@@ -110,16 +111,50 @@ def test_a_bloom_that_the_store_begins_in_is_never_normal(store, years, status):
     ],
 )
 def test_in_water_that_swings_a_bloom_must_be_sudden_or_large(store, swings, factors, status):
-    """This season was quiet in both years. In the rest of them, one is a third richer than the other."""
+    """This season was quiet in both years. In the rest of them, each is by turns half as rich again."""
     years = {-365 * year + step: USUAL for year in (1, 2) for step in (-8, -4, 0, 4)}
     for back in range(70, 170):
-        years |= {-back: sea(Farm=1.35 if swings else 1), -back - 365: USUAL}
+        richer, poorer = (-back, -back - 365) if back < 120 else (-back - 365, -back)
+        years |= {richer: sea(Farm=1.5 if swings else 1), poorer: USUAL}
     put(store, years | quiet_weeks() | {step: sea(Farm=factor) for step, factor in enumerate(factors, -19)})
     [[found, note]] = farm(0)[["status", "note"]].to_numpy()
     assert (found, note) == (status, "above most other years, but under its bar" * (status == "normal"))
 
 
-@pytest.mark.parametrize("quiet_days", [1, 2, 4])
+def five_years(*peaks):
+    """Quiet years, but that the farm has a lone peak of each factor, a year and two months apart."""
+    today = day(0).toordinal()
+    dates = [number - today for number in swing_days(today)]
+    maps = dict.fromkeys(dates[:8] + dates[24:32] + dates[48:56] + dates[72:80] + dates[96:104], USUAL)
+    return maps | {dates[2 + 28 * year]: sea(Farm=factor) for year, factor in enumerate(peaks)}
+
+
+@pytest.mark.parametrize(("peaks", "status"), [((10,), "high"), ((2, 2), "normal")])
+def test_brief_peaks_raise_the_bar_only_if_two_years_had_them(store, peaks, status):
+    seasons = {-365 * year + step: USUAL for year in (1, 2) for step in (-4, 0, 4)}
+    growth = {step: sea(Farm=factor) for step, factor in enumerate([*np.geomspace(1, 3, 10), 3], -10)}
+    put(store, five_years(*peaks) | seasons | quiet_weeks() | growth)
+    assert farm(0).status[0] == status
+
+
+@pytest.mark.parametrize(("days_unseen", "status"), [(0, "high"), (6, "normal")])
+def test_in_water_that_swings_a_rise_under_long_cloud_is_no_leap(store, days_unseen, status):
+    seasons = {-365 * year + step: USUAL for year in (1, 2) for step in (-4, 0, 4)}
+    weeks = dict.fromkeys([*range(-55, -10, 5), -2 - days_unseen], USUAL)
+    put(store, five_years(2, 2) | seasons | weeks | {-1: sea(Farm=2.5), 0: sea(Farm=2.5)})
+    assert farm(0).status[0] == status
+
+
+def test_a_falsely_low_first_view_counts_for_a_fortnight_only(store, cli):
+    """Until then it cannot be told from a bloom that began on the second day, which must be told."""
+    put(store, {0: sea(Farm=0.2)} | dict.fromkeys([1, 2, *range(3, 40, 3)], USUAL))
+    table = pd.read_csv(io.StringIO(cli("watch", "sites.csv", "-t", day(1), "-T", day(39)).out))
+    views = table[(table.site == "Farm") & table.CHL.notna()]
+    assert list(views.status) == ["high"] * 7 + ["not seen"] * 7 + ["normal"]
+    assert list(views.usual.round(3)) == [0.05] * 7 + [USUAL] * 8
+
+
+@pytest.mark.parametrize("quiet_days", [2, 4])
 def test_a_young_stores_bloom_does_not_become_the_usual_in_a_month(store, quiet_days):
     put(store, {step: sea(Farm=1 if step < quiet_days else 8) for step in range(35)})
     table = farm(quiet_days, 34)

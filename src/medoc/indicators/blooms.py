@@ -31,7 +31,6 @@ _OVER_PEAK = 0.03  # over the peak that most earlier years reached
 _CLEARLY = 0.08  # under a bar, for an alarm to end
 _NEAR_THE_LIMIT = math.log10(1.25)
 _SIGMAS_IN_A_MEDIAN_DEVIATION = 1.4826
-_SIGMAS_IN_A_MEAN_GAP = math.sqrt(math.pi) / 2  # between two draws of a normal law
 
 
 @dataclass(frozen=True)
@@ -43,12 +42,13 @@ class Rule:
     """
 
     over_season: float = 0.32  # the least steady bar, over the season's ordinary level
-    swings: float = 4.5  # the same, in standard deviations of the earlier years
+    swings: float = 2.1  # the same, in the place's swings
     over_usual: float = 0.32  # the least steady bar where no season is known, over the recent weeks
     spreads: float = 1.5  # the same, in standard deviations of those weeks
     leap: float = 0.3  # over the last view
     steps: float = 2.5  # the same, in standard deviations of the change from one view to the next
-    leap_swings: float = 2.2  # and in those of the earlier years
+    leap_swings: float = 0.85  # and in swings
+    drift: float = 0.1  # swings more for each day unseen, in which an eddy may have crept up
     leap_ends: float = 0.16  # how far over the season, or else the usual, a leap must end
     alone: float = 0.14  # the further rise at which one view is enough
     slack: float = 0.05  # how far under the bar a view may be, and still bear out another
@@ -147,9 +147,13 @@ def _quietest(weeks: Levels) -> Levels:
 
 
 def _first_level(days: Levels, fewest: int) -> Levels:
-    """Later views are left out, and those far over the first, or a bloom would be the usual within days."""
+    """Later views are left out, and those far over the first, or a bloom would be the usual within days.
+
+    The first may be falsely low, as in a cloud's shadow. Alone, it outweighs the second for a fortnight only.
+    """
     views = _seen_first(days)[:_ENOUGH_VIEWS]
-    level = _median(np.where(views > views[0] + SURE_RISE, np.float32("nan"), views), 1, lower=True)
+    start = np.where(_count(days[:-MEMORY_DAYS]) > 1, views[:2].max(axis=0), views[0])
+    level = _median(np.where(views > start + SURE_RISE, np.float32("nan"), views), 1, lower=True)
     return np.where(_count(views) >= fewest, level, np.float32("nan"))
 
 
@@ -179,16 +183,26 @@ def swing_days(today: int) -> list[int]:
 
 
 def swing_of(days: Levels, places: Places) -> Levels:
-    """How much each place differs from one year to another on the same date, as a standard deviation.
+    """How far each place has risen over its season, in at least two of the earlier years.
 
-    It takes dates all round the year. The weeks of one season show only a few eddies, and a bar set by those
-    is too low wherever they happened to be weak. Squares are avoided, since a past bloom would rule them.
+    Beside a front, water is quiet for months and then triples for a week, which no average would show. The
+    highest year is left out, so that one past bloom does not hide the next. The dates go all round the year,
+    since the weeks of one season show too few eddies.
     """
-    lags = range(_DATES, len(days), _DATES)
-    gaps = abs(np.concatenate([places.means(days[lag:] - days[:-lag]) for lag in lags]))
-    pairs = _count(gaps).astype(np.float32)
-    mean = np.nansum(gaps, axis=0) / np.where(pairs >= _ENOUGH_VIEWS, pairs, np.nan)
-    return np.asarray(_SIGMAS_IN_A_MEAN_GAP * mean)
+    years = days.reshape(SEASON_YEARS, _DATES, -1)
+    seen = ~np.isnan(years)
+    sums, counts = _of_other_years(np.where(seen, years, 0)), _of_other_years(seen.astype(np.float32))
+    rises = places.means(years - sums / np.where(counts > 0, counts, np.nan))
+    highs = -np.sort(-np.fmax.reduce(rises, axis=1), axis=0)
+    # Fewer years have shown less of what the water can do. The root makes that up on the simulated sea.
+    shortfall = np.cbrt(SEASON_YEARS / _count(highs).clip(min=1), dtype=np.float32)
+    return np.asarray(highs[1].clip(min=0) * shortfall)
+
+
+def _of_other_years(values: Levels) -> Levels:
+    """For each (year, date): the sum over the other years, on that date and the two beside it."""
+    others = values.sum(axis=0) - values
+    return np.asarray(others + np.roll(others, 1, axis=1) + np.roll(others, -1, axis=1))
 
 
 def _median(values: Levels, fewest: int, lower: bool = False) -> Levels:
@@ -213,9 +227,12 @@ def verdict_of(view: View, limits: Levels | float = math.nan, rule: Rule = RULE)
     leap = np.fmin(np.fmax(noise, rule.leap), SURE_RISE)
 
     # Each row is a view, newest first. The bar that follows a view is that of the next two.
-    rises = _seen_first(np.vstack([view.rises, np.full_like(view.rises[:3], np.nan)]))
-    bars = np.fmin(np.maximum(rises + leap, lowest), steady)
-    excess, of_the_second = rises[:-1] - bars[1:], rises[:-2] - bars[2:]
+    days = np.vstack([view.rises, np.full_like(view.rises[:3], np.nan)])
+    ages = np.isnan(days).argsort(axis=0, kind="stable")
+    rises = np.take_along_axis(days, ages, axis=0)
+    drift = np.nan_to_num(rule.drift * view.swing) * (np.diff(ages, axis=0) - 1)
+    bars = np.fmin(np.maximum(rises[1:] + leap + drift, lowest), steady)
+    excess, of_the_second = rises[:-1] - bars, rises[:-2] - bars[1:]
     twice = (np.minimum(excess[1:], of_the_second) > -rule.slack) & (excess[1:] + of_the_second > 0)
     # A long bloom raises its own usual. If that ended it, it would begin again at its next peak.
     least_steady = _steady_bar(view, replace(rule, swings=0))

@@ -203,13 +203,12 @@ def simulated_scores(seed):
     sea = *simulated_levels(seed, SITES), FIRST_WATCHED
     trial = trial_of(*sea, YEARS_HELD)
     cases = {
-        FIVE_YEARS: (trial, RULE),
-        "With 1.7 swings": (trial, replace(RULE, swings=1.7)),
-        "Last year's season tripled": (trial_of(*sea, YEARS_HELD, np.log10(3)), RULE),
-        "Two years held": (trial_of(*sea, 2), RULE),
-        "No year held": (without_years(trial), RULE),
+        FIVE_YEARS: trial,
+        "Last year's season tripled": trial_of(*sea, YEARS_HELD, np.log10(3)),
+        "Two years held": trial_of(*sea, 2),
+        "No year held": without_years(trial),
     }
-    return {name: (found(*case), rates(*case)) for name, case in cases.items()}
+    return {name: (found(case, RULE), rates(case, RULE)) for name, case in cases.items()}
 
 
 def print_row(name, scores):

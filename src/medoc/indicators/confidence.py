@@ -69,7 +69,8 @@ class Belief:
         is_chosen = np.array([band == chosen for band in bands])
         is_on_its_side = np.array([band.is_good == chosen.is_good for band in bands])
         own, side = (cases[:, among].sum(axis=1).min() for among in (is_chosen, is_on_its_side))
-        own = min(own, max(self._cases((likely, _heavy_between))[:, is_chosen].min(), _MOST_UNCONFIRMED))
+        if is_on_its_side.sum() > 1:  # or else the band is its whole side, and as sure as that
+            own = min(own, max(self._cases((likely, _heavy_between))[:, is_chosen].min(), _MOST_UNCONFIRMED))
         chances = cases.mean(axis=0) + np.finfo(float).tiny
         groups = (is_chosen, own), (is_on_its_side & ~is_chosen, side - own), (~is_on_its_side, 1 - side)
         for among, together in groups:

@@ -4,6 +4,7 @@ import io
 import shlex
 import shutil
 from datetime import date, timedelta
+from itertools import product
 from pathlib import Path
 from statistics import NormalDist
 
@@ -245,6 +246,26 @@ def test_bodies_that_cannot_be_judged_are_named_and_the_others_go_on(cli):
 def test_faulty_boundaries_are_refused(properties, message):
     with pytest.raises(UsageError, match=message):
         assessed(CLEAN, properties)
+
+
+@pytest.mark.parametrize("p90", [0.02, 0.1, 1.5, 40])
+@pytest.mark.parametrize("others", list(product([None, 1.13], [None, 2.5])))
+def test_the_chances_add_up_however_few_the_boundaries(others, p90):
+    boundaries, belief = Boundaries(others[0], 1.8, others[1]), Belief(np.array([p90]), SHELF_ERROR)
+    chances = belief.chances(boundaries, boundaries.band_of(p90), *reaches([(belief, boundaries)]))
+    assert sum(chances.values()) == pytest.approx(1)
+    if p90 < 1:  # five of our errors under the line, or more
+        assert sum(chance for band, chance in chances.items() if band.is_good) > 0.98
+
+
+def test_bottles_are_set_against_the_days_as_they_are_joined_to_the_history():
+    """The bottles agree with REP, so they have nothing to correct, though the rolling archive reads high."""
+    put_days("both", GRID, {day: maps_of(day) for day in DAYS[:-24]}, producers=["nasa"])
+    higher = {day: maps_of(day) | {"CHL": 1.4 * maps_of(day)["CHL"]} for day in DAYS[-48:]}
+    put_days("both", GRID, higher, mode="DT", producers=["nasa"])
+    body = assessed(GREEN, store="both", measurements=bottles_in(GREEN, 1))
+    assert body[["p90", "correction", "bottle_days"]].tolist() == pytest.approx([2, 1, 24], rel=0.005)
+    assert body["class"] == "moderate"
 
 
 def test_a_shapefile_may_cut_the_names_of_the_boundaries_short():

@@ -29,11 +29,11 @@ def store(tmp_path_factory):
     return store
 
 
-def correction(store, **columns):
+def assessed(store, **columns):
     place = {"latitude": GRID.latitudes[1], "longitude": GRID.longitudes[1]}
     bottles = pd.DataFrame({"time": list(map(str, DAYS)), **place, **columns})
     bay = collection(feature("Bay", box(*GRID.box), water_type="AC-T05"))
-    return medoc.assess(bay, measurements=bottles, store=store).correction[0]
+    return medoc.assess(bay, measurements=bottles, store=store).iloc[0]
 
 
 @pytest.mark.parametrize(
@@ -47,12 +47,16 @@ def correction(store, **columns):
 )
 def test_they_correct_a_body_as_their_true_values_would(store, columns):
     assert 0.5 < np.mean(BOTTLES < LIMIT) < 0.7
-    assert correction(store, **columns) == pytest.approx(correction(store, chl=BOTTLES), rel=0.1)
+    body, had_all_been_measured = assessed(store, **columns), assessed(store, chl=BOTTLES)
+    assert body.correction == pytest.approx(had_all_been_measured.correction, rel=0.1)
+    assert body.own_error > had_all_been_measured.own_error
 
 
 def test_with_hardly_any_above_the_limit_they_correct_nothing(store):
     written = ["2.5"] * 3 + ["<2"] * (len(DAYS) - 3)
-    assert np.isnan(correction(store, chl=written))
+    body = assessed(store, chl=written)
+    assert (np.isnan(body.correction), body.bottle_days) == (True, len(DAYS))
+    assert "fewer than 5 of the bottles that match are above their detection limit" in body.note
 
 
 def test_their_level_is_that_of_scipys_censored_fit():

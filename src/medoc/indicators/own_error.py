@@ -70,17 +70,23 @@ def with_undetected(differences: NDArray[np.float64], is_limit: NDArray[np.bool_
     return likely
 
 
-def corrected_by(differences: NDArray[np.float64], seasons: NDArray[np.int_], usual: OwnError) -> Correction:
-    """From bottle less map, and the number of its season, for each day."""
-    offset, doubt = _level(differences, seasons, usual)
+def corrected_by(
+    differences: NDArray[np.float64], seasons: NDArray[np.int_], usual: OwnError, detected: float = 1
+) -> Correction:
+    """From bottle less map, and the number of its season, for each day.
+
+    `detected` is the share of the bottles that were measured. The others' values were inferred from those, so
+    they make the level no surer.
+    """
+    offset, doubt = _level(differences, seasons, usual, detected)
     others = ~np.eye(len(differences), dtype=bool)
-    missed = differences - [_level(differences[rest], seasons[rest], usual)[0] for rest in others]
+    missed = differences - [_level(differences[rest], seasons[rest], usual, detected)[0] for rest in others]
     before, after = (float(np.sqrt(np.mean(errors**2))) for errors in (differences, missed))
     return Correction(len(differences), offset, float(np.sqrt(doubt + usual.shape**2)), before, after)
 
 
 def _level(
-    differences: NDArray[np.float64], seasons: NDArray[np.int_], usual: OwnError
+    differences: NDArray[np.float64], seasons: NDArray[np.int_], usual: OwnError, detected: float
 ) -> tuple[float, float]:
     """The place's offset and its variance. Few or scattered bottles move it only part of the way from 0.
 
@@ -90,6 +96,6 @@ def _level(
     weights = 1 / np.bincount(seasons)[seasons]
     weights /= weights.sum()
     squares = _DAYS_OF_USUAL_SCATTER * usual.pair**2 + days * differences.var()
-    of_the_mean = squares / (_DAYS_OF_USUAL_SCATTER + days - 1) * (weights @ weights)
+    of_the_mean = squares / (_DAYS_OF_USUAL_SCATTER + days - 1) * (weights @ weights) / detected
     trust = between_places / (between_places + of_the_mean)
     return float(trust * weights @ differences), float(trust * of_the_mean)

@@ -14,7 +14,7 @@ from medoc.access.history import days_for
 from medoc.access.levelling import offset_label, offsets_of, on_one_level
 from medoc.access.periods import Period, first_day, last_day, month_number
 from medoc.access.regions.outlines import Outlines, listed, read_outlines
-from medoc.access.regions.region import regions_in
+from medoc.access.regions.region import Region, joined, regions_in
 from medoc.access.selection import Selection, select, warn
 from medoc.answers.assessment.bottles import Bottles
 from medoc.answers.assessment.boundaries import standard_of
@@ -108,8 +108,10 @@ def assess(
         for name, features in outlines.properties.items()
     ]
     bottles = None if measurements is None else Bottles(read_table(measurements, **reading), column)
-    record, chosen = MonthlyRecord(chosen), on_one_level(chosen)
-    _judge(verdicts, outlines, chosen, bottles, settings.depth_file, is_report)
+    regions = regions_in(outlines, held.grid, held.store)
+    window = joined(regions, held.grid).grid
+    record, chosen = MonthlyRecord(chosen, window), on_one_level(chosen, window=window)
+    _judge(verdicts, regions, outlines, chosen, bottles, settings.depth_file, is_report)
 
     spanned = {"start": pd.Timestamp(chosen.start), "end": pd.Timestamp(chosen.end)}
     rows = [{"region": verdict.name, **spanned, **verdict.row(bottles is not None)} for verdict in verdicts]
@@ -145,6 +147,7 @@ def _period(first: date | None, last: date | None, newest: date | None) -> tuple
 
 def _judge(
     verdicts: Sequence[Verdict],
+    regions: Sequence[Region],
     outlines: Outlines,
     chosen: Selection,
     bottles: Bottles | None,
@@ -152,7 +155,6 @@ def _judge(
     in_detail: bool,
 ) -> None:
     grid, by_name = chosen.grid, {verdict.name: verdict for verdict in verdicts}
-    regions = regions_in(outlines, grid, chosen.held.store)
     depths = read_depths(depth_file, grid).metres.reshape(grid.shape) if depth_file else None
     bed, is_blind, kept = bed_cells(chosen, regions), is_blind_to_beds(chosen), []
     for region in regions:

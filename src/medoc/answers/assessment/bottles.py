@@ -10,9 +10,11 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from medoc.access.levelling import LevelledDays
 from medoc.access.regions.region import Region
 from medoc.access.selection import Selection
 from medoc.errors import UsageError
+from medoc.grid import part_of
 from medoc.indicators.own_error import with_undetected
 from medoc.insitu.fields.flags import UNDETECTED
 from medoc.insitu.fields.measurements import read_measurement, sample_depths
@@ -44,8 +46,11 @@ class Bottles:
 
     def differences(
         self, chosen: Selection, regions: Sequence[Region], shapes: Mapping[str, Any], bed: NDArray[np.bool_]
-    ) -> dict[str, pd.Series]:
-        """By body, log10 of bottle over map for each day. A day's bottles share their weather, so are one."""
+    ) -> dict[str, pd.DataFrame]:
+        """By body and day: the `difference`, log10 of bottle over map, and the share of bottles `detected`.
+
+        A day's bottles share their weather, so are one. NaN is under a limit, where too few are above.
+        """
         stations, held = self._stations, chosen.held
         days = stations.days(np.arange(len(self._values)), np.timedelta64(held.day_offset, "s"))
         is_in_period = (days >= np.datetime64(chosen.start)) & (days <= np.datetime64(chosen.end))
@@ -64,15 +69,23 @@ class Bottles:
 
         verdict = stations.verdicts["CHL"]
         status = np.where(verdict.status == PENDING, stations.status, verdict.status)
+        ours = np.where(status == OK, verdict.value, np.nan)
+        # The percentile is of days on REP's level. Against the days as stored, the offset would count twice.
+        if isinstance(held, LevelledDays):
+            for at in np.flatnonzero(status == OK):
+                cell = part_of(held.grid, slice(row[at], row[at] + 1), slice(column[at], column[at] + 1))
+                ours[at] = held.level("CHL", days[at].item(), ours[at], cell).item()
+            status = np.where((status == OK) & np.isnan(ours), "offset from REP not known", status)
         counts = Counter(status.tolist())
         matched = counts.pop(OK, 0)
         others = f" The others: {tally(counts)}." if counts else ""
         log.info("%s: %s of %s rows matched.%s", self.source, f"{matched:,}", f"{len(status):,}", others)
-        ratios = np.log10(np.where(status == OK, self._values / verdict.value, np.nan))
+        ratios = np.log10(self._values / ours)
 
-        def by_day(rows: NDArray[np.intp]) -> pd.Series:
-            own = pd.Series(with_undetected(ratios[rows], self._is_limit[rows]), days[rows])
-            return own.dropna().groupby(level=0).mean()
+        def by_day(rows: NDArray[np.intp]) -> pd.DataFrame:
+            is_limit = self._is_limit[rows]
+            own = {"difference": with_undetected(ratios[rows], is_limit), "detected": ~is_limit}
+            return pd.DataFrame(own, days[rows]).groupby(level=0).mean()
 
         return {name: by_day(own[status[own] == OK]) for name, own in within.items()}
 

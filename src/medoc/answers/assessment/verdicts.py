@@ -37,16 +37,17 @@ class Verdict:
     lacks: list[str] = field(default_factory=list)  # why it is unknown
     remarks: list[str] = field(default_factory=list)
 
-    def judge(self, asked: range, usual: OwnError | None, bottles: pd.Series | None) -> None:
+    def judge(self, asked: range, usual: OwnError | None, bottles: pd.DataFrame | None) -> None:
         """`asked` are the period's months. `bottles` are each day's differences, if any were given."""
         p90, draws = self.percentiles.estimate()
         self.bottle_days = 0 if bottles is None else len(bottles)
         if usual and bottles is not None and self.percentiles.seen:
             seasons = season_of(pd.DatetimeIndex(bottles.index).month.to_numpy() - 1)
-            if why := _why_unfit(bottles.to_numpy(), seasons):
+            differences = bottles.difference.to_numpy()
+            if why := _why_unfit(differences, seasons):
                 self.remarks.append(f"Not corrected: {why}.")
             else:
-                self.correction = corrected_by(bottles.to_numpy(), seasons, usual)
+                self.correction = corrected_by(differences, seasons, usual, bottles.detected.mean())
         self.p90 = p90 * self.factor
         if usual and draws is not None:
             error = self.correction.error if self.correction else usual.whole
@@ -129,6 +130,8 @@ def _why_unfit(differences: NDArray[np.float64], seasons: NDArray[np.int_]) -> s
     """Why a body's bottles cannot correct it; empty if they can."""
     if not len(differences):
         return "no bottle matches"
+    if np.isnan(differences).any():
+        return f"fewer than {FEWEST_BOTTLE_DAYS} of the bottles that match are above their detection limit"
     if len(differences) < FEWEST_BOTTLE_DAYS:
         return f"bottles match on only {len(differences)} of the {FEWEST_BOTTLE_DAYS} days needed"
     if lacking := [span for season, span in enumerate(SEASONS) if season not in seasons]:

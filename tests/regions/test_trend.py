@@ -265,3 +265,17 @@ def test_a_gap_free_record_tells_the_levels_of_the_days_that_it_was_filled_from(
             record = day_record(date(year, 5, 1), "REP").model_copy(update=made)
             archive.write_day(record, *day_cells(1, names=["CHL"]))
     assert "from REP (OC-CCI v2003) to REP (OC-CCI v2007)" in told(tmp_path, "gapfree-rep")
+
+
+@pytest.mark.parametrize("name", ["CHL", "KD490"])
+def test_the_mean_of_a_region_that_is_always_seen_is_xarrays(tmp_path, monkeypatch, name):
+    monkeypatch.setattr("medoc.indicators.even_means._VALUES_AT_ONCE", 36 * 7)
+    grid, random = Grid(500, 1800, 3, 10), np.random.default_rng(0)
+    days = [date(year, month, 15) for year in (2021, 2022, 2023) for month in range(1, 13)]
+    maps = {day: random.lognormal(-2, 0.5, grid.shape) for day in days}
+    put_days(tmp_path / "store", grid, {day: {"CHL": own, name: own} for day, own in maps.items()})
+    [row] = medoc.trend(store=tmp_path / "store", variable=name, start="2021", end="2023").itertuples()
+    stored = medoc.open_archive(tmp_path / "store")[name].sel(time=list(map(str, days))).astype(float)
+    weights = np.cos(np.radians(stored.latitude)) * stored.time.dt.days_in_month
+    terms, undo = (np.log(stored), np.exp) if row.mean_kind == "geometric" else (stored, float)
+    assert row.mean == pytest.approx(undo(float(terms.weighted(weights).mean())), rel=1e-5)

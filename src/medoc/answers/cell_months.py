@@ -49,3 +49,4 @@ def cell_months(record: MonthlyRecord, regions: Sequence[Region], statistic: str
                     maps = percentile_maps(part, name, month, {statistic: percent}, maps, advance)
                 values[place] = maps["mean" if percent is None else statistic][inside]
             yield CellMonths(window, pieces, inside, values)
+            del values  # before the next window's are made

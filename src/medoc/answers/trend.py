@@ -77,7 +77,7 @@ def trend(
         store, config: The archive and a TOML file of settings; by default as the settings say.
 
     Returns:
-        A row for each region: its `months` with a value, their `mean` as `zonal` gives it, the `slope` in
+        A row for each region: its `months` with a value, their `mean` over all its cells, the `slope` in
         the variable's units a year, the same as `percent_per_year`, their 95 % intervals, and the `p_value`.
 
     Example:
@@ -160,6 +160,7 @@ def _read(
             of_cells.fit(cells)
         if statistic == "mean":
             cells.add_to(means)
+        del cells  # before the next window is read
     if of_cells:
         of_cells.judge()
     if statistic == "mean":

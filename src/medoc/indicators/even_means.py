@@ -4,12 +4,13 @@ Newer sensors see more of the rich water by the shore, so a plain mean of what w
 has not changed. Here the cells that were seen tell only how far the month departs from their usual level.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from medoc.indicators.regression import Array
+
+Values = NDArray[np.float32]
+_VALUES_AT_ONCE = 100_000  # which stay in the processor's cache
 
 
 class EvenMeans:
@@ -20,18 +21,29 @@ class EvenMeans:
         self._seen = np.zeros((3, months))
         self._whole = np.zeros(2)  # the area and the usual terms of the cells that were ever seen
 
-    def add(self, values: NDArray[np.float32], cells: NDArray[np.int32], areas: Array) -> None:
+    def add(self, values: Values, cells: NDArray[np.int32], areas: Array) -> None:
         """Some of the region's `cells`, which are columns of the (month, cell) values."""
-        usual = self._usual(values, cells)
-        if self._logarithmic and not self._geometric:
-            usual = np.exp(usual)
-        known = ~np.isnan(usual)
-        cells, areas, usual = cells[known], areas[known], usual[known]
-        self._whole += areas.sum(), areas @ usual
-        for month, row in enumerate(values):
-            terms, seen = _terms(row.take(cells).astype(float), self._geometric)
-            weights = areas * seen
-            self._seen[:, month] += weights.sum(), weights @ terms, weights @ usual
+        size = max(1, _VALUES_AT_ONCE // len(values))
+        blocks = [slice(first, first + size) for first in range(0, len(cells), size)]
+        # Each cell's sum of terms and its months seen; and each month's departure from the cells' means.
+        sums, counts = np.zeros((2, len(cells)), np.float32)
+        departures, cells_seen = np.zeros((2, len(values)))
+        for block in blocks:
+            own = values.take(cells[block], axis=1)
+            terms, seen = _terms(own, self._logarithmic), _seen(own, self._logarithmic)
+            sums[block], counts[block] = terms.sum(axis=0), seen.sum(axis=0)
+            departures += terms.sum(axis=1) - seen @ (sums[block] / counts[block].clip(1))
+            cells_seen += seen.sum(axis=1)
+        # A cell's usual level is taken beside its months' levels, which hold any trend.
+        levels = (departures / cells_seen.clip(1)).astype(np.float32)
+        for block in blocks:
+            own = values.take(cells[block], axis=1)
+            usual = (sums[block] - levels @ _seen(own, self._logarithmic)) / counts[block].clip(1)
+            if self._logarithmic and not self._geometric:
+                usual = np.exp(usual)
+            weights, seen = areas[block] * (counts[block] > 0), _seen(own, self._geometric).astype(float)
+            self._whole += weights.sum(), weights @ usual
+            self._seen += seen @ weights, _terms(own, self._geometric) @ weights, seen @ (weights * usual)
 
     def means(self) -> Array:
         """NaN in a month without a value."""
@@ -41,22 +53,14 @@ class EvenMeans:
             return np.asarray(np.exp(found + whole - usual))
         return np.asarray(found * whole / usual if self._logarithmic else found + whole - usual)
 
-    def _usual(self, values: NDArray[np.float32], cells: NDArray[np.int32]) -> Array:
-        """Each cell's mean term; and then the same beside its months' levels, which hold any trend."""
-        usual = np.zeros(len(cells))
-        for has_levels in (False, True):
-            sums, counts = np.zeros(len(cells)), np.zeros(len(cells), np.int32)
-            for row in values:
-                terms, seen = _terms(row.take(cells), self._logarithmic)
-                if has_levels and seen.any():
-                    terms -= np.float32((terms.sum() - usual @ seen) / np.count_nonzero(seen)) * seen
-                sums += terms
-                counts += seen
-            usual = sums / counts.clip(1)
-        return np.where(counts > 0, usual, np.nan)
+
+def _seen(values: Values, in_logarithms: bool) -> Values:
+    """1 where there is a term, and 0 in a gap."""
+    return (values > 0 if in_logarithms else ~np.isnan(values)).astype(np.float32)
 
 
-def _terms(values: NDArray[Any], in_logarithms: bool) -> tuple[NDArray[Any], NDArray[np.bool_]]:
-    """The values or their logarithms, with 0 in a gap; and where there is no gap."""
-    seen = values > 0 if in_logarithms else ~np.isnan(values)
-    return np.log(np.where(seen, values, 1)) if in_logarithms else np.where(seen, values, 0), seen
+def _terms(values: Values, in_logarithms: bool) -> Values:
+    """The values or their logarithms, with 0 in a gap."""
+    if in_logarithms:  # by arithmetic, since a choice for each value is slow among scattered clouds
+        return np.log(np.fmax(values, 0) + ~(values > 0))
+    return np.fmax(values, 0) + np.fmin(values, 0)

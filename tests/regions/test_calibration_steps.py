@@ -125,6 +125,15 @@ def test_an_uncorrected_sensor_that_comes_or_goes_makes_no_trend(store, absent):
     assert medoc.trend().percent_per_year[0] == pytest.approx(0, abs=0.05)
 
 
+def test_a_sensor_that_seldom_sees_the_bay_makes_no_step(store):
+    days = [day for day in days_between(date(2021, 1, 1), date(2023, 12, 31)) if day.day % 3]
+    chances = np.random.default_rng(1).random(len(days))
+    seen = [day for day, chance in zip(days, chances, strict=True) if chance < 0.1]
+    put(store, seen, SEA)
+    put(store, sorted({*days} - {*seen}), SEA, sensors=[AQUA])
+    assert "steps" not in medoc.trend()
+
+
 def test_a_calibration_makes_no_trend_and_no_alarm(store):
     put(store, YEARS[:-10], SEA)
     put(store, YEARS[-10:], TOO_HIGH, calibrate(store))

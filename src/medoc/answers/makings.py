@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
 from itertools import accumulate, pairwise
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from medoc.access.sources import UNCORRECTED, Source, observed_days, sources_of
@@ -22,6 +23,8 @@ from medoc.variables import RRS_VARIABLES, variable
 
 # A sensor was not merely under cloud if it gave nothing for this long, or on this many days that others saw.
 _ABSENCE, _DAYS_MISSED = timedelta(days=180), 30
+# One that seldom sees a small bay misses that many by chance, so it may miss this many times its usual wait.
+_USUAL_WAITS = 12
 _WITHOUT_A_BIAS = "a sensor that the calibration lacks"
 
 
@@ -128,8 +131,11 @@ def _uncorrected(source: Source, days: Sequence[date], alike: Sequence[DaySummar
     serving, clear = used.copy(), list(accumulate(bool(day.sensors) for day in alike))
     for sensor in frozenset().union(*of_kind.values()):
         seen = [place for place, sensors in enumerate(used) if sensor in sensors]
+        # The longest is left out, since it may be the absence.
+        waits = sorted(clear[after] - clear[before] for before, after in pairwise(seen))[:-1]
+        most_missed = max(_DAYS_MISSED, _USUAL_WAITS * fmean(waits or [0]))
         for before, after in pairwise([0, *seen, len(days) - 1]):
-            if days[after] - days[before] <= _ABSENCE and clear[after] - clear[before] <= _DAYS_MISSED:
+            if days[after] - days[before] <= _ABSENCE and clear[after] - clear[before] <= most_missed:
                 for place in range(before, after + 1):
                     serving[place] |= {sensor}
     return serving

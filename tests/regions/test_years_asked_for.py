@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 
 import medoc
-from support.two_sources import put_days
+from support import years
+from support.two_sources import BAY, put_days
 
 # Three years and nine months, of which the history lacks the last four days.
 DAYS = [date(2020, 1, 1) + timedelta(days=8 * step) for step in range(171)]
@@ -65,3 +66,22 @@ def test_recent_days_and_a_named_series_are_read_as_they_are(joined):
     ):
         table = medoc.zonal(store=joined, **asked)
         np.testing.assert_allclose(table["mean"], [1.3 * truth(day) for day in DAYS[-16:]], rtol=1e-3)
+
+
+def test_a_variable_that_only_one_series_has_is_read_from_that(tmp_path):
+    store, asked = tmp_path / "store", {"start": "2020", "end": "2023", "period": "range"}
+    for mode, days, own in (("REP", DAYS[:-4], "BBP443"), ("DT", DAYS[-16:], "KD490")):
+        maps = {"CHL": 0.2, own: np.full(BAY.shape, 0.05)}
+        years.put_days(store, BAY, dict.fromkeys(days, maps), mode)
+    for name, days in (("BBP443", len(DAYS) - 4), ("KD490", 16), ("CHL", len(DAYS))):
+        [row] = medoc.zonal(store=store, variable=name, **asked).itertuples()
+        assert row.days == days
+    made = medoc.composite(store=store, output_directory=tmp_path, **asked)
+    np.testing.assert_allclose(xr.load_dataset(made.file_path).CHL, 0.2, rtol=1e-3)
+
+
+def test_the_history_answers_alone_if_the_shared_days_were_cloudy(tmp_path):
+    store = build(tmp_path / "store", shared=0)
+    put_days(store, "DT", dict.fromkeys(DAYS[-16:-4], np.nan))
+    [row] = medoc.zonal(store=store, start="2020", end="2023", period="range").itertuples()
+    assert (row.mean, row.days) == (pytest.approx(0.195, rel=0.03), len(DAYS) - 4)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from medoc.access.baselines import baseline_for
 from medoc.access.cube import Cube, Field, Step
-from medoc.access.history import days_for
+from medoc.access.history import days_for, names_of_both
 from medoc.access.levelling import offset_label, on_one_level
 from medoc.access.means import (
     STATISTICS,
@@ -37,7 +37,6 @@ from medoc.access.periods import (
 from medoc.access.progress import progress
 from medoc.access.selection import Selection, select
 from medoc.access.window import Bounds, window_of
-from medoc.archive.days import HeldDays
 from medoc.indicators.tallies import percent_of
 from medoc.text import names_in
 from medoc.variables import variable
@@ -116,7 +115,7 @@ def composite(
     names = names_in(variable) + names_in(variables)
     held = days_for(store, config, series, names, first, last)
     bounds = Bounds(minimum_longitude, minimum_latitude, maximum_longitude, maximum_latitude).or_box(bbox)
-    names = names or _measured(held)
+    names = names or _measured(held.names if series else names_of_both(held))
     chosen = select(held, window_of(held.grid, bounds), names, first, last).in_months(season)
     check_averageable(chosen.names)
     baseline = baseline_for(chosen, config) if anomaly else None
@@ -176,8 +175,8 @@ def _method(periods: Sequence[Period], months: Sequence[int], has_percentiles: b
     return found
 
 
-def _measured(held: HeldDays) -> list[str]:
-    return [name for name in held.names if variable(name).measurable]
+def _measured(names: Sequence[str]) -> list[str]:
+    return [name for name in names if variable(name).measurable]
 
 
 def read_statistics(

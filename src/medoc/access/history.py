@@ -7,8 +7,8 @@ from pathlib import Path
 
 from medoc.access.offsets import spans_the_seasons
 from medoc.archive.days import HeldDays
-from medoc.series import ALL, REPROCESSED
-from medoc.variables import VARIABLES
+from medoc.series import ALL, REPROCESSED, series_in
+from medoc.variables import variable
 
 log = logging.getLogger(__name__)
 
@@ -33,15 +33,36 @@ def days_for(
     old, new = (
         {day for day in held.modes if (first or date.min) <= day <= end} for held in (history, recent)
     )
-    if min(old, default=opening) >= opening:
+    names = [name.upper() for name in names]
+    if min(old, default=opening) >= opening or not _has(history, names):
         return recent
-    # The offset between the two takes shared days, and no class has one.
-    if new - old and spans_the_seasons(recent.modes.keys() & history.modes.keys(), new - old):
-        both = HeldDays(recent.store, ALL)
-        classes = {name for name, entry in VARIABLES.items() if entry.flags or entry.ordinal}
-        if set(map(str.upper, names)) <= set(both.offered) - classes:
-            return both
-    if len(old) <= len(new):
-        return recent
+    if _has(recent, names):
+        if new - old and _can_be_joined(recent, history, names, new - old):
+            return HeldDays(recent.store, ALL)
+        if len(old) <= len(new):
+            return recent
     log.info("The history (REP) is read, since the rolling archive begins only on %s.", opening)
     return history
+
+
+def names_of_both(held: HeldDays) -> list[str]:
+    """The stored variables, less those that only one of its series has."""
+    parts = [HeldDays(held.store, series).names for series in series_in(held.series)]
+    return [name for name in held.names if all(name in names for names in parts)]
+
+
+def _has(held: HeldDays, names: Sequence[str]) -> bool:
+    """Whether it offers them all, or a series that is made from it lends them."""
+    lenders = [series_in(held.series)[0].lender_of(name) for name in names if name not in held.offered]
+    return all(lender and HeldDays(held.store, lender).version for lender in lenders)
+
+
+def _can_be_joined(recent: HeldDays, history: HeldDays, names: Sequence[str], days: set[date]) -> bool:
+    """The offset between the two takes days that were clear in both, and no class has one."""
+    if not all(name in recent.offered and name in history.offered for name in names):
+        return False
+    if any(variable(name).flags or variable(name).ordinal for name in names):
+        return False
+    shared = recent.modes.keys() & history.modes.keys()
+    clear = [day for day in shared if recent.summaries[day].cells and history.summaries[day].cells]
+    return spans_the_seasons(clear, days)

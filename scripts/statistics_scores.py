@@ -128,7 +128,8 @@ def yearly_statistics(values: Array, period: Period) -> dict[str, float]:
             seen = seen[~np.isnan(seen)].astype(np.float32)
             tallies.append(Tally(wanted))
             tallies[-1].add(seen, np.ones(len(seen)))
-        year.add_month(tallies, period.lengths[month])
+        year.add_month(tallies, period.lengths[month], month)
+    year.stand_in_for(period.lengths)
     return defensible(year, int((~np.isnan(values)).any(axis=1).sum()), period)[0]
 
 

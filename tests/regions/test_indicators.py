@@ -38,10 +38,13 @@ def test_weighted_percentiles_lie_within_a_rank_of_numpys(seed, percent):
     values = (random.integers(-200, 900, (37, 6)) / 64).astype(np.float32)
     month = np.repeat(range(3), rows)
     values[1:][random.random((36, 6)) < np.array([0.8, 0.1, 0.6])[month[1:], None]] = values[:, 5] = np.nan
-    [found] = percentiles_over_days(values, [percent], months=list(zip(rows, lengths, strict=True)))
+    [found] = percentiles_over_days(
+        values, [percent], months=dict(enumerate(rows)), lengths=dict(enumerate(lengths))
+    )
     assert np.isnan(found[5])
     for cell, days in enumerate(values.T[:5]):
         seen, year = ~np.isnan(days), LongTally(Wanted([f"p{percent}"]))
+        lengths = [31, 28, 9] if seen[month == 2].any() else [31, 37, 0]  # February stands for March
         weights = (lengths / np.bincount(month, seen).clip(1))[month[seen]]
         levels = np.clip(percent + np.array([-150, 150]) / seen.sum(), 0, 100)
         low, high = np.percentile(days[seen], levels, weights=weights, method="inverted_cdf")
@@ -55,7 +58,7 @@ def test_weighted_percentiles_lie_within_a_rank_of_numpys(seed, percent):
 
 def test_months_that_are_equally_clear_give_the_plain_percentiles():
     values = np.random.default_rng(0).lognormal(size=(59, 40)).astype(np.float32)
-    found = percentiles_over_days(values, [0, 33, 90, 100], months=[(31, 31), (28, 28)])
+    found = percentiles_over_days(values, [0, 33, 90, 100], months={0: 31, 1: 28}, lengths={0: 31, 1: 28})
     np.testing.assert_allclose(found, np.percentile(values, [0, 33, 90, 100], axis=0), rtol=1e-6)
 
 

@@ -9,6 +9,8 @@ import xarray as xr
 import medoc
 from support import years
 from support.two_sources import BAY, put_days
+from medoc.grid import Grid
+from support.two_sources import put_days
 
 # Three years and nine months, of which the history lacks the last four days.
 DAYS = [date(2020, 1, 1) + timedelta(days=8 * step) for step in range(171)]
@@ -36,10 +38,40 @@ def test_the_interval_of_a_year_that_lacks_a_season_holds_the_whole_years(tmp_pa
     seen = [day for day in DAYS if day.year == 2021 and first <= day.month <= last]
     put_days(tmp_path / "store", "REP", {day: truth(day) for day in seen})
     [row] = medoc.zonal(store=tmp_path / "store", period="year", statistic="mean,p90").itertuples()
-    assert 0.13 < row.mean_low < row.mean < 0.2 < row.mean_high < 0.25
+    assert 0.13 < row.mean_low < 0.2 < row.mean_high < 0.25 and row.mean == pytest.approx(0.2, rel=0.07)
     assert row.p90_low < 0.346 < row.p90_high
     [part] = medoc.zonal(store=tmp_path / "store", period="year", months=months).itertuples()
-    assert part.mean == row.mean and part.mean_high < 1.05 * part.mean
+    assert part.mean == pytest.approx(np.exp(np.log([truth(day) for day in seen]).mean()), rel=0.02)
+    assert part.mean_high < 1.05 * part.mean
+
+
+def test_a_cells_year_is_right_without_two_winter_months_and_empty_without_three(tmp_path):
+    def sea(day):
+        is_hidden = [False, day.month in (12, 1), day.month in (12, 1, 2), day.month in (11, 1, 3)]
+        return np.where(is_hidden, np.nan, truth(day))
+
+    put_days(tmp_path / "store", "REP", {day: sea(day) for day in DAYS}, Grid(500, 1800, 1, 4))
+    asked = {"store": tmp_path / "store", "output_directory": tmp_path, "statistic": "p90"}
+    found = xr.load_dataset(medoc.composite("2021", period="year", **asked).file_path).squeeze()
+    np.testing.assert_allclose(found.CHL, [0.2, 0.2, np.nan, 0.2], rtol=0.03)
+    np.testing.assert_allclose(found.CHL_p90, [0.346, 0.346, np.nan, 0.346], rtol=0.08)  # its peak is unseen
+
+
+def test_the_winter_that_was_seen_stands_for_those_that_were_not(tmp_path):
+    days = [day for day in DAYS if day.year == 2021 or (day.year < 2023 and 3 < day.month < 11)]
+    put_days(store := tmp_path / "store", "REP", {day: truth(day) for day in days})
+    asked = {
+        "store": store,
+        "start": "2020",
+        "end": "2022",
+        "period": "range",
+        "statistic": "mean,median,p90",
+    }
+    found = xr.load_dataset(medoc.composite(output_directory=tmp_path, **asked).file_path).mean()
+    [row] = medoc.zonal(limit=0.2, **asked).itertuples()
+    for figures in (found.CHL, found.CHL_median, found.CHL_p90), (row.mean, row.median, row.p90):
+        np.testing.assert_allclose(figures, [0.2, 0.2, 0.346], rtol=0.03)
+    assert row.share_above == pytest.approx(0.5, abs=0.03) and row.median_low < 0.2 < row.median_high
 
 
 @pytest.mark.parametrize(("shared", "days"), [(12, len(DAYS)), (0, len(DAYS) - 4)])

@@ -49,7 +49,7 @@ _RESOLUTIONS = {"month": "P1M", "8day": "P8D", "year": "P1Y", CLIMATOLOGY: "P1M"
 _BLANK = {
     CLIMATOLOGY: f"A cell with fewer than {FEWEST_DAYS} days in a month of the year has no percentile.",
     "month": f"A cell with fewer than {FEWEST_DAYS} days in a month has no percentile.",
-    "year": "A cell that lacks a third of a year's months has only its count.",
+    "year": "A cell that lacks a third of a year's months, or three in a row, has only its count.",
 }
 
 
@@ -81,7 +81,7 @@ def composite(
 
     Chlorophyll's mean is geometric, and its deviation and anomaly are factors. Other means are arithmetic.
     In a period longer than a month, each month weighs as its length. A cell has no value in a year where it
-    lacks a third of the months, and no percentile in a month where it has only a day or two.
+    lacks a third of the months or three in a row, and no percentile in a month where it has under three days.
 
     Args:
         start, end: The first and last day; `start` alone is that one day, month (2024-05) or year.

@@ -20,6 +20,7 @@ from medoc.archive.month_means import MonthMeans, MonthSums
 from medoc.errors import UsageError
 from medoc.grid import Grid, overlap
 from medoc.indicators.percentiles import percentiles_over_days
+from medoc.indicators.stand_ins import days_stood_for, lacks_a_season
 from medoc.indicators.tallies import percent_of
 from medoc.text import names_in
 from medoc.variables import variable
@@ -59,14 +60,14 @@ def statistics(
     """Maps by statistic. `std` is the sample's, and needs two values.
 
     In a long period each month weighs as its length, and else each day with a value weighs the same. A cell
-    that lacks too many months has only its count.
+    that lacks too many months of a year, or three in a row, has only its count.
 
     Where the mean is geometric, `std` and `anomaly` are factors. The anomaly compares each day with what is
     usual on that day of the year, so a cloudy start to a month does not pass for an anomaly.
     """
     window, geometric = chosen.band(rows), variable(name).geometric and not arithmetic
     values, departures = _Months(period, geometric), _Months(period, False)
-    for month, of_month in groupby(period.days, month_number):
+    for month, of_month in groupby(sorted(period.days, key=lambda day: day.month), month_number):
         days = list(of_month)
         if baseline:
             means, departure = _with_departures(chosen, name, days, window, geometric, baseline)
@@ -110,8 +111,7 @@ def percentile_maps(
 ) -> dict[str, NDArray[Any]]:
     """Exact percentiles by their names, weighted as the `means` that `statistics` gave for those rows."""
     band, held, days, seen = chosen.band(rows), chosen.held, period.days, ~np.isnan(means["mean"])
-    held_in = Counter(map(month_number, days)) if period.is_long else {}
-    months = [(count, period.lengths[month]) for month, count in held_in.items()]
+    months = Counter(map(month_number, days)) if period.is_long else None
     maps, unread = np.full((len(percents), *band.shape), np.nan, np.float32), band.size
     for window in windows_over(band, seen, held.grid, held.chunk, _VALUES_TO_RANK // len(days)):
         cut = overlap(band, window)
@@ -121,7 +121,7 @@ def percentile_maps(
             values[batch] = held.read(name, days[batch], window).reshape(-1, window.size).take(cells, axis=1)
             advance(len(days[batch]) * window.size)
         maps[:, *cut][:, seen[cut]] = percentiles_over_days(
-            values, list(percents.values()), variable(name).ordinal, months
+            values, list(percents.values()), variable(name).ordinal, months, period.lengths
         )
         unread -= window.size
         del values  # before the next window's are made
@@ -138,37 +138,77 @@ def _terms(values: NDArray[Any], geometric: bool) -> NDArray[np.float64]:
 
 
 class _Months:
-    """The months of a period, taken together."""
+    """The months of a period, taken together. Those of one month of the year must come one after another."""
 
     def __init__(self, period: Period, geometric: bool) -> None:
         self._period, self._geometric = period, geometric
         self._is_one = not period.is_long and month_number(period.days[0]) == month_number(period.days[-1])
         self._only: MonthMeans | None = None
-        # Maps of: the days and the months with a value, their weight, and the weighted terms and squares.
-        self._sums: list[NDArray[Any]] = []
+        self._count: Any = np.int16(0)
+        self._months: Any = np.int16(0)  # with a value
+        self._pool, self._latest = _Pool(), -1
+        # By month of the year: the cells seen, and only there their mean term and its variance.
+        self._seasons: dict[int, list[NDArray[Any]]] = {}
 
     def add(self, month: int, means: MonthMeans) -> None:
         if self._is_one:
             self._only = means
             return
-        count, seen = means.count, means.seen > 0
+        if self._period.is_long and self._latest not in (-1, month % 12):
+            self._put_aside()
+        count, seen, self._latest = means.count, means.seen > 0, month % 12
+        self._count, self._months = self._count + count, self._months + seen
         weight = seen * np.int32(self._period.lengths[month]) if self._period.is_long else count
         terms = _terms(means.mean, self._geometric)
         terms[~seen] = 0
-        parts = count, seen, weight, weight * terms, weight * (terms**2 + np.where(seen, means.variance, 0))
-        kinds = np.int16, np.int16, np.int32, np.float64, np.float64
-        self._sums = self._sums or [np.zeros(seen.shape, kind) for kind in kinds]
-        for total, part in zip(self._sums, parts, strict=True):
-            total += part
+        self._pool.add(weight, terms, np.where(seen, means.variance, 0))
 
     def results(self) -> tuple[NDArray[np.int16], NDArray[np.float32], NDArray[np.float32]]:
         """Each cell's count, its mean, and the standard deviation of its terms."""
         if self._only:
             count, mean, variance = self._only.count, self._only.mean, self._only.variance
         else:
-            count, months, weight, terms, squares = self._sums
-            weight = np.where((weight > 0) & (months >= self._period.fewest_months), weight, np.nan)
-            terms = terms / weight
-            variance = (squares / weight - terms**2).clip(0).astype(np.float32)
+            count, is_blank = self._count, self._months < self._period.fewest_months
+            if self._seasons:
+                is_blank |= self._join_seasons()
+            terms, variance = self._pool.moments(is_blank)
             mean = (np.exp(terms) if self._geometric else terms).astype(np.float32)
         return count, mean, np.sqrt(variance * count / np.where(count > 1, count - 1, np.float32("nan")))
+
+    def _put_aside(self) -> None:
+        terms, variance = self._pool.moments()
+        seen, self._pool = ~np.isnan(terms), _Pool()
+        self._seasons[self._latest] = [seen, terms[seen].astype(np.float32), variance[seen]]
+
+    def _join_seasons(self) -> NDArray[np.bool_]:
+        """Pools the months of the year, and returns the cells that lack too long a run of them."""
+        self._put_aside()
+        sets = np.zeros(self._count.shape, np.int16)
+        for month, (seen, *_) in self._seasons.items():
+            sets |= seen * np.int16(1 << month)
+        days, self._pool = days_stood_for(self._period.lengths), _Pool(sets.shape)
+        for month, (seen, terms, variance) in self._seasons.items():
+            self._pool.add(days[sets[seen], month], terms.astype(np.float64), variance, seen)
+        return np.asarray(lacks_a_season(self._period.lengths)[sets] & (self._period.kind == "year"))
+
+
+class _Pool:
+    """Maps of the weights, and of the weighted terms and squares."""
+
+    def __init__(self, shape: tuple[int, ...] | None = None) -> None:
+        self._sums = [np.zeros(shape) for _ in range(3)] if shape else []
+
+    def add(
+        self, weight: NDArray[Any], terms: NDArray[Any], variance: NDArray[Any], cells: Any = ...
+    ) -> None:
+        self._sums = self._sums or [np.zeros(weight.shape) for _ in range(3)]
+        parts = weight, weight * terms, weight * (terms**2 + variance)
+        for total, part in zip(self._sums, parts, strict=True):
+            total[cells] += part
+
+    def moments(self, is_blank: Any = False) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+        """The mean term and its variance."""
+        weight, terms, squares = self._sums
+        weight = np.where((weight == 0) | is_blank, np.nan, weight)
+        terms = terms / weight
+        return terms, (squares / weight - terms**2).clip(0).astype(np.float32)

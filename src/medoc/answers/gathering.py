@@ -83,7 +83,9 @@ class Gathering:
                 _, parts, seen = zip(*of_month, strict=True)
                 days += sum(seen)
                 for region, tally in enumerate(tallies):
-                    tally.add_month([part[region] for part in parts], period.lengths[month])
+                    tally.add_month([part[region] for part in parts], period.lengths[month], month)
+            for tally in tallies:
+                tally.stand_in_for(period.lengths)
             for region, whole in enumerate(tallies or parts[0]):
                 yield Gathered(place, region, whole, int(days[region]))
 

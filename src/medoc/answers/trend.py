@@ -27,6 +27,7 @@ from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.errors import UsageError
 from medoc.grid import Grid, overlap
 from medoc.indicators.even_means import EvenMeans
+from medoc.indicators.stand_ins import month_weights
 from medoc.indicators.tallies import MEANS, Wanted
 from medoc.indicators.trends import Method, Model, mean_of_months, monthly_trend, months_needed
 from medoc.output_files import PICTURES
@@ -191,6 +192,12 @@ def _region_means(regions: Sequence[Region], window: Grid, values: NDArray[Any])
     return np.array([np.nan if np.isnan(own).all() else np.nanmean(own) for own in of_each])
 
 
+def _mean(record: MonthlyRecord, monthly: NDArray[np.float64], geometric: bool) -> list[float]:
+    lengths = dict(zip(record.numbers.tolist(), record.lengths.tolist(), strict=True))
+    weights = month_weights(lengths, record.numbers, ~np.isnan(monthly))
+    return [mean_of_months(own[None], days, geometric)[0] for own, days in zip(monthly, weights, strict=True)]
+
+
 def _table(
     record: MonthlyRecord,
     regions: Sequence[Region],
@@ -218,7 +225,7 @@ def _table(
         "start": pd.Timestamp(chosen.days[0]),
         "end": pd.Timestamp(chosen.days[-1]),
         "months": np.count_nonzero(~np.isnan(monthly[statistic]), axis=1),
-        "mean": mean_of_months(monthly["mean"], record.lengths, described(name).geometric),
+        "mean": _mean(record, monthly["mean"], described(name).geometric),
         "slope": fitted.slope,
         "percent_per_year": unit * fitted.percent,
         "percent_low": unit * fitted.percent_low,

@@ -3,7 +3,7 @@
 Pooling the values instead would let clear summers outweigh the cloudy winters, which are the richer.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from statistics import NormalDist
 
@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.indicators.resampling import FEWEST_BLOCKS, Resampling
+from medoc.indicators.stand_ins import month_weights
 from medoc.indicators.tallies import Tally, Wanted
 
 # Of a block's values, only these percentiles are kept for the intervals. They crowd towards both ends.
 _KEPT = np.concatenate([[0], 100 / (1 + np.exp(-np.linspace(-6, 6, 31))), [100]])
+_HALVINGS = 14  # find a rank to a hundredth of a per cent
 
 
 def interval_names(wanted: Wanted) -> dict[str, tuple[str, str]]:
@@ -29,7 +31,10 @@ class LongTally(Tally):
         super().__init__(wanted)
         self._whole_length = length
         self._lengths: list[float] = []
+        self._numbers: list[int] = []
         self._blocks: list[int] = []
+        self._weights: list[float] = []  # of the months, where they are not their lengths
+        self._month_shares: list[list[float]] = []
         # For each month, a row for each block: its count, area and sums; and its kept percentiles.
         self._totals: list[NDArray[np.float64]] = []
         self._kept: list[NDArray[np.float32]] = []
@@ -43,20 +48,31 @@ class LongTally(Tally):
     def has_interval(self) -> bool:
         return sum(self._blocks) >= FEWEST_BLOCKS
 
-    def add_month(self, blocks: Sequence[Tally], length: float) -> None:
-        """The month's blocks of days, in order. Months come in order too."""
+    def add_month(self, blocks: Sequence[Tally], length: float, number: int = 0) -> None:
+        """The month's blocks of days, in order. Months come in order too. `number` is for `stand_in_for`."""
         if not (blocks := [block for block in blocks if block.count]):
             return
         self.include(blocks, length)
         self._lengths.append(length)
+        self._numbers.append(number)
         self._blocks.append(len(blocks))
+        count = sum(block.count for block in blocks)
+        self._month_shares.append(
+            [sum(block._passed[name] for block in blocks) / count for name in self.wanted.shares]
+        )
         self._totals.append(np.array([[block.count, block.area, *block.sums.values()] for block in blocks]))
         kept = [block.histogram.percentiles(_KEPT) for block in blocks if block.histogram]
         self._kept.append(np.array(kept, np.float32))
 
+    def stand_in_for(self, lengths: Mapping[int, int]) -> None:
+        """Once all are added: in means, shares and percentiles, the months seen stand for those lacking."""
+        if 1 < self.months < len(lengths):
+            [weights] = month_weights(lengths, np.array(self._numbers), np.ones((1, self.months), bool))
+            self._weights = weights.tolist()
+
     def results(self) -> dict[str, float]:
         """With NAME_low and NAME_high, a 95 % interval, unless too few blocks have a value."""
-        figures = super().results()
+        figures = super().results() | (self._reweighed() if self._weights else {})
         if self.has_interval:
             for name, ends in interval_names(self.wanted).items():
                 draws = self.resampled(name, figures[name])
@@ -83,6 +99,30 @@ class LongTally(Tally):
         by_level = _moved(estimate, errors * np.sqrt(1 + deviate**2 / 2), self.wanted.geometric)
         return np.sort(np.where(abs(by_level - estimate) > abs(by_rank - estimate), by_level, by_rank))
 
+    def _reweighed(self) -> dict[str, float]:
+        months = np.array([of_month.sum(axis=0) for of_month in self._totals])
+        shares = np.array(self._weights) / sum(self._weights)
+        figures = dict(zip(self.wanted.shares, (shares @ np.array(self._month_shares)).tolist(), strict=True))
+        means = shares @ (months[:, 2:] / months[:, 1:2].clip(1e-30))
+        for (name, in_logarithms), mean in zip(self.wanted.means.items(), means, strict=True):
+            figures[name] = float(np.exp(mean) if in_logarithms else mean)
+        gained = (shares - np.array(self._lengths) / sum(self._lengths)) / months[:, 0]
+        of_blocks = np.repeat(gained, self._blocks) * np.concatenate(self._totals)[:, 0]
+        return figures | {
+            name: self._percentile(own, of_blocks) for name, own in self.wanted.percents.items()
+        }
+
+    def _percentile(self, percent: float, gained: NDArray[np.float64]) -> float:
+        """The histogram's value at the rank that becomes that percent, once each block gains that weight."""
+        assert self.histogram
+        low, high = (0.0, 100.0) if 0 < percent < 100 else (percent, percent)
+        for _ in range(_HALVINGS):
+            rank = (low + high) / 2
+            value = float(self.histogram.percentiles(rank, self.wanted.whole))
+            is_below = rank + 100 * gained @ self._shares(value, np.less_equal) < percent
+            low, high = (rank, high) if is_below else (low, rank)
+        return value
+
     def _by_rank(self, percent: float, estimate: float, counts: NDArray[np.float64]) -> NDArray[np.float64]:
         """A draw with more of its values below the estimate has its percentile lower (Woodruff's method)."""
         assert self.histogram
@@ -92,6 +132,10 @@ class LongTally(Tally):
             for passes in (np.less, np.less_equal)
         )
         errors = np.where(below > 1e-12, below, np.minimum(up_to, 0))
+        if self._weights:  # the histogram still weighs the months as their lengths
+            sizes = [of_month[:, 0].sum() for of_month in self._totals]
+            own = counts * np.repeat(np.divide(self._lengths, sizes), self._blocks)
+            percent = 100 * float(np.average(self._shares(estimate, np.less_equal), weights=own))
         return self.histogram.percentiles(np.sort(percent - 100 * errors).clip(0, 100), self.wanted.whole)
 
     def _shares(self, value: float, passes: np.ufunc) -> NDArray[np.float64]:
@@ -106,7 +150,9 @@ class LongTally(Tally):
     @property
     def _resampling(self) -> Resampling:
         unseen = 1 - sum(self._lengths) / max(self._whole_length, sum(self._lengths))
-        return _latest_resampling(tuple(self._blocks), tuple(self._lengths), unseen)
+        return _latest_resampling(
+            tuple(self._blocks), tuple(self._weights or self._lengths), unseen, bool(self._weights)
+        )
 
 
 # The draws of six years take 2 MB, which is too much to keep for each of thousands of regions.

@@ -4,11 +4,13 @@ Values may have weights. These are scaled to add up to the number of values, and
 value was met. Equal weights so give the percentiles of numpy and of spreadsheets.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from medoc.indicators.stand_ins import month_weights
 
 # A float32 has 23 bits of mantissa. The archive keeps 10 of them, and so does a histogram.
 _DROPPED_BITS = 13
@@ -71,23 +73,25 @@ def percentiles_over_days(
     values: NDArray[np.float32],
     percents: Sequence[float],
     whole: bool = False,
-    months: Sequence[tuple[int, float]] = (),
+    months: Mapping[int, int] | None = None,
+    lengths: Mapping[int, int] | None = None,
 ) -> NDArray[np.float32]:
     """(percent, cell) percentiles of (day, cell) values, in which NaN is no value.
 
     They are interpolated between ranks. With `whole`, for the steps of a scale, each is instead the lowest
     value that so many per cent do not exceed.
 
-    `months` has, for each month in turn, its number of rows and the weight that its values share.
+    `months` has, for each month in turn, its number of rows. `lengths` are as `month_weights` takes them.
     """
     by_percent = np.empty((len(percents), values.shape[1]), np.float32)
+    months, lengths = months or {}, lengths or {}
     is_weighted = len(months) > 1
     at_once = max(1, (_WEIGHTED_AT_ONCE if is_weighted else _VALUES_AT_ONCE) // len(values))
     for first in range(0, values.shape[1], at_once):
         ordered = values[:, first : first + at_once].T.copy()
         count, cells = np.count_nonzero(~np.isnan(ordered), axis=1).clip(1), np.arange(len(ordered))
         if is_weighted:
-            ordered, reached = _sorted_with_weights(ordered, months)
+            ordered, reached = _sorted_with_weights(ordered, months, lengths)
         else:
             ordered.sort(axis=1)  # NaN comes last, and is first only where there is nothing else
         for result, percent in zip(by_percent, percents, strict=True):
@@ -102,15 +106,16 @@ def percentiles_over_days(
 
 
 def _sorted_with_weights(
-    values: NDArray[np.float32], months: Sequence[tuple[int, float]]
+    values: NDArray[np.float32], months: Mapping[int, int], lengths: Mapping[int, int]
 ) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
     """Each row of (cell, day) values in order, and the running sum of their weights, which is 1 a cell."""
-    days, lengths = map(np.array, zip(*months, strict=True))
+    numbers, days = map(np.array, zip(*months.items(), strict=True))
     known = ~np.isnan(values)
     counts = np.add.reduceat(known, np.cumsum(days) - days, axis=1, dtype=np.int16)
     weights = np.zeros((len(values), len(days) + 1))  # the last is that of no value
-    np.divide(lengths, counts, out=weights[:, :-1], where=counts > 0)
-    weights /= ((counts > 0) @ lengths).clip(1)[:, None]
+    stood_for = month_weights(lengths, numbers, counts > 0)
+    np.divide(stood_for, counts, out=weights[:, :-1], where=counts > 0)
+    weights /= stood_for.sum(axis=1, keepdims=True).clip(1)
     # Each value carries its month through the sorting in its free bits, which is far quicker than argsort.
     carried = np.where(known, values, np.finfo(np.float32).max).astype(np.float64)
     bits = carried.view(np.uint64)

@@ -23,7 +23,9 @@ class Resampling:
     `unseen` is the share of the period that lies in months without a value.
     """
 
-    def __init__(self, blocks: Sequence[int], lengths: Sequence[float], unseen: float = 0) -> None:
+    def __init__(
+        self, blocks: Sequence[int], lengths: Sequence[float], unseen: float = 0, has_stand_ins: bool = False
+    ) -> None:
         counts, total = np.array(blocks), sum(blocks)
         starts, drawn = np.cumsum(counts) - counts, (counts - 1).clip(1)
         # A single block tells nothing of its month's spread, so the blocks either side of it join it.
@@ -33,6 +35,8 @@ class Resampling:
         random = np.random.default_rng(0)
         chances = random.random((drawn.max(), len(counts), _DRAWS), np.float32)
         self._unseen, self._pairs = unseen, random.integers(len(counts), size=(2, _DRAWS))
+        if has_stand_ins:  # which are no further off than months a season apart
+            self._pairs[1] = (self._pairs[0] + random.choice([-3, 3], _DRAWS)).clip(0, len(counts) - 1)
         chosen = starts[:, None] + (chances * pools[:, None]).astype(np.intp)
         is_drawn = np.arange(drawn.max())[:, None] < drawn
         self._chosen = np.where(is_drawn[:, :, None], chosen, total)  # (turn, month, draw); total is none

@@ -164,6 +164,31 @@ def test_a_profile_that_is_too_shallow_has_no_weighted_pigment():
     assert result.status == "the profile ends above the penetration depth"
 
 
+@pytest.mark.parametrize(
+    ("hour", "water", "top_bottle", "owp", "done"),
+    [
+        (12, "temperature", 20, 0.2, "corrected"), (12, "salinity", 2, 0.2, "corrected"),
+        (None, "temperature", 20, 0.2, "corrected"), (0, None, 20, 0.2, "none"),
+        (12, None, 2, 0.2, "left out"), (12, None, 20, np.nan, "left out"),
+    ],
+)  # fmt: skip
+def test_daylight_does_not_lower_the_pigment(hour, water, top_bottle, owp, done):
+    """The sea is mixed down to 25 m, over a deep maximum. By day the surface's fluorescence is halved."""
+    z = np.arange(0, 100, 0.5)
+    chl = 0.2 + np.interp(z, [25, 50, 70, 100], [0, 0.6, 0, -0.15])
+    fluorescence = 7 * chl * (1 if hour == 0 else np.interp(z, [0, 18], [0.5, 1]))
+    fluorescence[20] *= 1 if hour == 0 else 3  # a particle
+    place = {"latitude": 43, "longitude": 7, "time": f"2020-06-01T{hour:02}:05"} if hour is not None else {}
+    cast = pd.DataFrame({"depth": z, "fluorescence": fluorescence} | place)
+    cast = cast.assign(**{water: 22 - 0.3 * (z - 24).clip(0)} if water else {})
+    bottles = pd.DataFrame({"depth": z, "chl": chl})[np.isin(z, [top_bottle, 24, 50, 60, 80])]
+    [row] = medoc.profile(cast, bottles=bottles, kd=0.06).itertuples()
+    assert (row.OWP, row.quenching) == (pytest.approx(owp, rel=0.01, nan_ok=True), done)
+    assert row.calibration_slope == pytest.approx(1, abs=0.01) and ("temperature" in row.status) == np.isnan(
+        owp
+    )
+
+
 def test_fluorescence_is_calibrated_cruise_by_cruise(tmp_path, cli):
     z, bottles = np.arange(0, 60, 0.25), np.array([2.0, 15, 20])
     places = (("A", 1, 3, bottles[:2]), ("A", 2, 3, bottles[2:]), ("B", 1, 40, bottles))

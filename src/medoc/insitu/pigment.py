@@ -8,6 +8,7 @@ import numpy as np
 from medoc.insitu.formats.sheet import Floats
 
 _STEPS = 2000
+STARTS_TOO_DEEP = "the profile starts below the penetration depth"
 
 
 def by_depth(depth: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -45,7 +46,7 @@ def weighted_pigment(depth: Floats, chlorophyll: Floats, k: float | None = None)
         # Half steps, since more pigment makes the layer shallower, and whole ones could swing for ever.
         pigment = mean if k else (pigment + mean) / 2
     if depth[0] > 1 / attenuation:
-        return Weighted(math.nan, attenuation, "the profile starts below the penetration depth")
+        return Weighted(math.nan, attenuation, STARTS_TOO_DEEP)
     if depth[-1] < 1 / attenuation * (1 - 1e-9):
         return Weighted(math.nan, attenuation, "the profile ends above the penetration depth")
     return Weighted(pigment, attenuation)

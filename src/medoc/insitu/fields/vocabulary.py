@@ -55,6 +55,19 @@ FLUORESCENCES = (
     "fluorescence", "fluor", "fluo", "stimf", "chlstimf", "chlfluor", "chlfluorescence", "flecoafl",
     "fluores", "fluozzzz",
 )  # fmt: skip
+WATER = {  # what tells a cast's mixed layer
+    "temperature": (
+        "temperature",
+        "temp",
+        "wt",
+        "watertemperature",
+        "seawatertemperature",
+        "ctdtmp",
+        "t090c",
+    ),
+    "density": ("sigmat", "sigmatheta", "sigma0", "potentialdensity"),
+    "salinity": ("salinity", "sal", "psal", "seawatersalinity", "ctdsal", "sal00"),
+}
 LIGHTS = {"Ed": ("edz", "ed", "downirradiance"), "Lu": ("luz", "lu"), "Eu": ("euz", "eu"), "Es": ("es",)}
 VARIABLES = {
     "zsd": (

@@ -19,7 +19,7 @@ from medoc.insitu.fields.measurements import (
     read_measurement,
 )
 from medoc.insitu.fields.spectra import band_sets
-from medoc.insitu.fields.vocabulary import DEPTH, DEPTHS, FLUORESCENCES, LIGHTS, STATIONS
+from medoc.insitu.fields.vocabulary import DEPTH, DEPTHS, FLUORESCENCES, LIGHTS, STATIONS, WATER
 from medoc.insitu.formats.sheet import Floats
 from medoc.insitu.tables import Table
 from medoc.validation.profiles.sun import sun_zenith
@@ -32,7 +32,9 @@ _STATIONS = (*STATIONS, "cycle", "event", "site", "siteid", "sitename", "localcd
 class Cast:
     cruise: str
     station: str
-    samples: pd.DataFrame  # depth, tilt, chl, fluorescence, sza, and (light, nm) for each radiometer's band
+    samples: (
+        pd.DataFrame
+    )  # depth, tilt, chl, fluorescence, sza, WATER, and (light, nm) for each radiometer's band
 
     def column(self, name: object) -> Floats:
         held = name in self.samples.columns
@@ -115,6 +117,9 @@ def _samples(table: Table, by: str | None, pigment: bool) -> pd.DataFrame:
         columns["fluorescence"] = table.numbers(fluorescence)
     if pigment and (chlorophyll := read_measurement(table, "CHL", besides=fluorescence)):
         columns["chl"] = chlorophyll.values
+    for quantity, names in WATER.items() if pigment else ():
+        if name := column_among(table, names):
+            columns[quantity] = table.numbers(name)
     if table.has_positions:
         columns["latitude"], columns["longitude"] = table.positions()
     if table.has_times:

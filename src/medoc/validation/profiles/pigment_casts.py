@@ -5,15 +5,17 @@ The calibration is that of Volpe et al. 2007, section 2.1.
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from medoc.errors import UsageError
 from medoc.insitu.attenuation import first_optical_depth
+from medoc.insitu.fields.vocabulary import WATER
 from medoc.insitu.formats.sheet import Floats
-from medoc.insitu.pigment import Weighted, by_depth, weighted_pigment
+from medoc.insitu.pigment import STARTS_TOO_DEEP, Weighted, by_depth, weighted_pigment
+from medoc.insitu.quenching import below_quenching, mixed_layer, unquenched
 from medoc.validation.metrics import MIN_PAIRS
 from medoc.validation.output import OK
 from medoc.validation.profiles.casts import Cast
@@ -23,6 +25,7 @@ from medoc.validation.profiles.visits import are_apart, coordinates
 _BEYOND_THE_CAST = 1.0
 # Bottles may have a date alone, or be taken hours after the cast (s).
 _SAME_DAY = 86_399
+_LEFT_OUT = "left out"
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ def weigh_casts(
     # Bottles for a table without fluorescence mean that its "chlorophyll" is the fluorometer's.
     raw = "chl" if bottles is not None and not any(has_fluorescence) else "fluorescence"
     samples = [_samples(own) for own in _bottles_of_each(casts, bottles)]
+    casts, quenching = zip(*(_without_quenching(cast, raw) for cast in casts), strict=True)
     pairs: dict[str, list[tuple[Floats, Floats]]] = {}
     for cast, (depth, chlorophyll) in zip(casts, samples, strict=True):
         pairs.setdefault(cast.cruise, []).append((_at(cast, raw, depth), chlorophyll))
@@ -65,6 +69,8 @@ def weigh_casts(
             f"The fluorescence cannot be calibrated on the {count} bottles within its casts. A cruise "
             f"needs {MIN_PAIRS} or more whose chlorophyll rises with it: give them with --bottles, or in a "
             "column 'chl', under the casts' station names."
+            + " By day, a cast also needs a column 'temperature', or its quenched top is left out."
+            * (_LEFT_OUT in quenching)
         )
     return [
         _weigh(
@@ -74,9 +80,24 @@ def weigh_casts(
             own,
             kd,
             max_tilt,
+            quenched,
         )
-        for cast, fluoresces, own in zip(casts, has_fluorescence, samples, strict=True)
+        for cast, fluoresces, own, quenched in zip(casts, has_fluorescence, samples, quenching, strict=True)
     ]
+
+
+def _without_quenching(cast: Cast, raw: str) -> tuple[Cast, str]:
+    """The cast, and what was done. At an unknown hour it is corrected, which changes little by night."""
+    depth, fluorescence, zenith = cast.column("depth"), cast.column(raw), cast.first("sza")
+    if not np.isfinite(depth + fluorescence).any() or (zenith or 0) >= 90:
+        return cast, "none"
+    if (layer := mixed_layer(depth, {name: cast.column(name) for name in WATER})) is not None:
+        fluorescence, done = unquenched(depth, fluorescence, layer), "corrected"
+    elif zenith is not None:
+        fluorescence, done = below_quenching(depth, fluorescence), _LEFT_OUT
+    else:
+        done = "unknown"
+    return replace(cast, samples=cast.samples.assign(**{raw: fluorescence})), done
 
 
 def _bottles_of_each(casts: Sequence[Cast], bottles: Sequence[Cast] | None) -> list[Sequence[Cast]]:
@@ -132,16 +153,22 @@ def _weigh(
     bottles: tuple[Floats, Floats],
     kd: float | None,
     max_tilt: float,
+    quenching: str,
 ) -> PigmentCast:
     k, origin = (kd, "given") if kd else _measured_k(cast, max_tilt)
     chlorophyll = calibration.apply(cast.column(raw)) if raw and calibration else cast.column("chl")
     weighted = weighted_pigment(cast.column("depth"), chlorophyll, k)
     if raw and not calibration:
         weighted = Weighted(np.nan, np.nan, "the cruise's bottles do not calibrate the fluorescence")
+    if quenching == _LEFT_OUT and calibration and weighted.problem == STARTS_TOO_DEEP:
+        weighted = weighted_pigment(*bottles, k)
+        if weighted.problem:
+            weighted = Weighted(np.nan, np.nan, "daylight may quench it: add the cast's temperature")
     results = cast.place() | {"OWP": weighted.pigment, "status": weighted.problem or OK, "k": weighted.k}
     results |= {"k_from": origin, "penetration_depth": 1 / weighted.k}
     if raw and calibration:
         results |= {f"calibration_{name}": value for name, value in vars(calibration).items()}
+        results["quenching"] = quenching
     return PigmentCast(cast, chlorophyll, bottles if raw else (np.empty(0), np.empty(0)), weighted, results)
 
 

@@ -96,8 +96,29 @@ def test_lights_in_different_units_give_the_same_rrs():
     [("410", True), ("0.0004", True), ("-9", True), ("0.41", False), ("-0.01", False), ("0", False)],
 )
 def test_values_that_are_implausible_for_the_sea_get_a_warning(tmp_path, cli, text, warns):
-    result = cli("profile", written(tmp_path, f"depth,chl\n0,{text}\n90,{text}\n"))
+    result = cli("profile", written(tmp_path, f"depth,chl [ug/l]\n0,{text}\n90,{text}\n"))
     assert (result.status, "implausible for the sea" in result.err) == (0, warns)
+
+
+@pytest.mark.parametrize("level", [410, 0.0004])
+@pytest.mark.parametrize("command", ["profile", "stats --x chl --y model", "tune --like AD4 --degree 1"])
+def test_a_column_that_seems_to_be_in_another_unit_must_state_its_own(tmp_path, cli, command, level):
+    ratios = np.linspace(1, 2, 40)
+    table = pd.DataFrame({"depth": 3 * np.arange(40), "chl": level * ratios, "model": level * ratios})
+    table = table.assign(Rrs490=0.002 / ratios, Rrs555=0.002)
+    command, *options = command.split()
+    refused = cli(command, written(tmp_path, table.to_csv(index=False)), *options)
+    assert refused.status == 2 and "'chl [mg m-3]'" in refused.err
+    stated = table.rename(columns={name: f"{name} [mg m-3]" for name in ("chl", "model")})
+    assert cli(command, written(tmp_path, stated.to_csv(index=False)), *options).status == 0
+
+
+def test_odd_rows_a_fluorometers_counts_and_another_quantity_need_no_unit():
+    table = pd.DataFrame({"depth": [0, 200, 400, 600, 800], "chl": [0.2, 0.2, 0.2, 300, 400]})
+    assert medoc.profile(table).OWP[0] == pytest.approx(0.2)
+    assert medoc.stats(table, "chl", "depth", resamples=0).n[0] == 5
+    counts = table.assign(chl=1000 * table.chl)
+    assert medoc.profile(counts, bottles=table).OWP[0] == pytest.approx(0.2)
 
 
 def test_stats_compares_in_one_unit_and_without_flagged_values():

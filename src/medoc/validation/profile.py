@@ -160,6 +160,8 @@ def _pigment(
     max_tilt: float,
     picture: OutputFile,
 ) -> pd.DataFrame:
+    if bottles is not None:  # they give the scale
+        tables = [table.in_any_unit() for table in tables]
     table, casts = tables[0], read_casts(tables, by, pigment=True)
     if not any({"chl", "fluorescence"} & set(cast.samples.columns) for cast in casts):
         raise UsageError(

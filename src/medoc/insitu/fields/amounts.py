@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -26,6 +26,9 @@ def read_amounts(table: Columns, names: Sequence[str], kind: Kind | None) -> lis
             logging.INFO,
         )
     columns = [_amounts(table, name, kind, times) for name, times in zip(names, factors, strict=True)]
+    unstated = {name: values for name, values in zip(names, columns, strict=True) if not table.unit(name)}
+    if unstated and table.needs_units:
+        _refuse_another_unit(table, unstated, kind)
     _warn_if_implausible(table, names, columns, kind)
     return columns
 
@@ -74,6 +77,18 @@ def _some(names: Sequence[str]) -> str:
     return f"{names[0]!r} is" if len(names) == 1 else f"{names[0]!r} and {len(names) - 1:,} more columns are"
 
 
+def _refuse_another_unit(table: Columns, unstated: Mapping[str, Floats], kind: Kind) -> None:
+    """A unit moves all the values, so a few odd ones tell nothing of it."""
+    values = np.concatenate([own[own > 0] for own in unstated.values()])
+    if len(values) and ((middle := np.median(values)) > kind.high or values.max() < kind.faint):
+        name = next(iter(unstated))
+        raise UsageError(
+            f"{table.source}: {_some(list(unstated))} without a unit, and a median of {middle:g} {kind.unit} "
+            f"is implausible for the sea. Either the unit is another, or the water is rare. State the unit "
+            f"in the column's name: if it is {kind.unit}, write '{name} [{kind.unit}]'."
+        )
+
+
 def _warn_if_implausible(table: Columns, names: Sequence[str], columns: Sequence[Floats], kind: Kind) -> None:
     outside = [(values < kind.low) | (values > kind.high) for values in columns]
     for name, values, odd in zip(names, columns, outside, strict=True):
@@ -87,5 +102,5 @@ def _warn_if_implausible(table: Columns, names: Sequence[str], columns: Sequence
         if (values > 0).any() and np.nanmax(values) < kind.faint:
             table.say(
                 f"{table.source}: {name!r} stays under {kind.faint:g} {kind.unit}, which is implausible for "
-                "the sea. Check its unit, and state it in the column's name."
+                "the sea. Check its unit."
             )

@@ -7,7 +7,7 @@ from dataclasses import replace
 from difflib import SequenceMatcher
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -47,6 +47,7 @@ class Columns:
         self._sheet = sheet
         self._decimal = decimal
         self._reads_limits = False
+        self.needs_units = True
         self._parsed: dict[str, numerals.Parsed] = {}
         self._said: set[str] = set()
         self._all_labels = {name: read_label(name, self.descriptions.get(name, "")) for name in self.names}
@@ -61,12 +62,19 @@ class Columns:
         """A table of one parameter a row, with a column for each of these, taken from the column `value`."""
         assert self.parameters
         table = Columns(widened(self._as_given, self.parameters, value, names), self.source, self._decimal)
+        table.needs_units = self.needs_units
         return table.with_limits() if self._reads_limits else table
 
     def with_limits(self) -> "Columns":
         """The same, but a value such as <0.5 is read as its limit, with the doubt `UNDETECTED`."""
         table = copy(self)
         table._reads_limits = True
+        return table
+
+    def in_any_unit(self) -> Self:
+        """The same, for a reader that finds the values' scale itself."""
+        table = copy(self)
+        table.needs_units = False
         return table
 
     def _take_units_from_columns(self) -> None:

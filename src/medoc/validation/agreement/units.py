@@ -19,6 +19,8 @@ def in_one_unit(table: Table, x: str, y: str) -> tuple[Floats, Floats]:
         if not foreign or x_unit != y_unit:
             if others := [name for name in foreign if own[name] is not kind]:
                 _warn(table, x, y, kind.unit)
+            # A column that is named for another quantity, and states no unit, has that quantity's.
+            others += [name for name in (x, y) if own[name] and not table.unit(name)]
             xs, ys = (read_amount(table, name, own[name] if name in others else kind) for name in (x, y))
             return xs, ys
     times = ratio(y_unit, x_unit) if x_unit and y_unit and x_unit != y_unit else 1.0

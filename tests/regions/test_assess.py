@@ -207,6 +207,7 @@ def test_bottles_in_a_unit_that_is_not_named_correct_nothing():
     body = assessed(GREEN, measurements=bottles_in(GREEN, 0.01))
     assert (body.p90, body["class"]) == (2, "moderate")
     assert "0.01 times our values" in body.note
+    assert assessed(GREEN, measurements=bottles_in(GREEN, 1000)).p90 == 2
 
 
 def test_bottles_that_disagree_score_no_better_when_left_out():

@@ -7,10 +7,9 @@ import pytest
 import xarray as xr
 
 import medoc
+from medoc.grid import Grid
 from support import years
 from support.two_sources import BAY, put_days
-from medoc.grid import Grid
-from support.two_sources import put_days
 
 # Three years and nine months, of which the history lacks the last four days.
 DAYS = [date(2020, 1, 1) + timedelta(days=8 * step) for step in range(171)]

@@ -35,7 +35,7 @@ class Bottles:
     """It is made before any day is read, so that a faulty table is refused at once."""
 
     def __init__(self, table: Table, column: str | None) -> None:
-        if (measured := read_measurement(table.with_limits(), "CHL", column)) is None:
+        if (measured := read_measurement(table.with_limits().in_any_unit(), "CHL", column)) is None:
             hint = table.hint("CHL", "; the nearest is {!r}")
             raise UsageError(f"{table.source} has no column of chlorophyll{hint}. Name it with --column.")
         self.source, self._values = table.source, measured.values

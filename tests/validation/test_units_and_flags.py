@@ -184,6 +184,29 @@ def test_a_flag_that_names_no_column_judges_the_measurements_without_one_of_thei
     np.testing.assert_array_equal(chlorophyll(table | {"chl_QC": [4, 1, 1]}), [NAN, 2, 3])
 
 
+def test_a_flag_that_names_no_column_says_what_it_leaves_in_doubt(caplog):
+    table = {"chl": [1.0, 2, 3], "station": "A"}
+    np.testing.assert_array_equal(chlorophyll(table | {"QC": ["1", "4", "rerun"]}), [1, NAN, 3])
+    np.testing.assert_array_equal(chlorophyll(table | {"QC": [0, 1, 0]}), [1, 2, 3])
+    assert "the meaning of 'rerun' in 'QC'" in caplog.text and "the meaning of '1' in 'QC'" in caplog.text
+
+
+def test_the_flags_that_follow_other_columns_leave_the_chlorophyll_alone(tmp_path):
+    rows = "depth,QF,temp,QF,sal,QF,chl\n1,1,10,4,38,1,0.1\n2,1,10,1,,9,0.2\n"
+    assert read_table(written(tmp_path, rows)).measured("CHL").tolist() == [0.1, 0.2]
+
+
+@pytest.mark.parametrize("how", ["GF/C 1.2 µm", "0,7 µm", "prefiltered 200 µm", "< 200 µm", "0.7-200 µm"])
+def test_the_usual_filters_give_all_the_chlorophyll(how):
+    assert chlorophyll({f"chl ({how})": [0.5]}).tolist() == [0.5]
+
+
+@pytest.mark.parametrize("how", ["<1.2 µm", "2,7 µm", "> 200 µm", "2-200 µm", ">20 µm, prefiltered 200 µm"])
+def test_other_filters_give_a_fraction(how):
+    with pytest.raises(medoc.MedocError, match="size fraction"):
+        chlorophyll({f"chl ({how})": [0.5]})
+
+
 def test_an_adjusted_value_wins_and_a_raw_one_cannot_stand_in_for_a_bad_one():
     raw = {"chla": [2.0, 2, 2, 2], "chla_qc": [3, 1, 1, 3]}
     adjusted = {"chla_adjusted": [1, NAN, NAN, NAN], "chla_adjusted_qc": [1, 4, NAN, NAN]}

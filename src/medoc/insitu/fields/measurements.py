@@ -12,7 +12,7 @@ from medoc.errors import UsageError
 from medoc.insitu.fields import vocabulary
 from medoc.insitu.fields.amounts import read_amount
 from medoc.insitu.fields.columns import Columns
-from medoc.insitu.fields.labels import letters
+from medoc.insitu.fields.labels import Label, letters
 from medoc.insitu.fields.parameters import known
 from medoc.insitu.fields.spectra import band_sets
 from medoc.insitu.fields.vocabulary import CHLOROPHYLL, Kind, chlorophyll_rank, code_of, kind_of, method_of
@@ -23,8 +23,15 @@ SAME_BAND = 2.0
 # In other tables a plain `chl` beside HPLC may be a satellite's or a model's.
 _ALL_MEASURED = ("NOMAD", "SeaBASS", "ODV", "PANGAEA")
 # A filter of under a micron keeps all the phytoplankton, and a coarser one only some.
+_MICRONS = r" ?(?:[uµμ]m|micron)"
 _SIZE_FRACTION = re.compile(
-    r"(?<![\d.])[1-9][\d.]* ?(?:[uµμ]m|micron)|^(?:pico|nano|micro)(?:\w*plankton)?\b"
+    rf"(?<![\d.])(?<!\b0,)[1-9][\d.]*{_MICRONS}|^(?:pico|nano|micro)(?:\w*plankton)?\b"
+)
+# But the total is also taken on GF/C's 1.2 µm, and through a net of 100 µm or more against the animals.
+_OF_THE_TOTAL = re.compile(
+    r"(?:gf/?c\W*(?:filters?\W*)?1[.,]2"
+    rf"|(?:<|pre-?filter\D*|pre-?screen\D*|\b0[.,]\d+ ?[-–]) ?\d{{3}}){_MICRONS}",
+    re.I,
 )
 _ESTIMATED = re.compile(r"^(?:sat(?:ellite)?|modis|viirs|olci|seawifs|meris|model(?:l?ed)?)\b")
 
@@ -62,7 +69,7 @@ def read_measurement(
         table.say(f"{table.source}: the measured {variable} is the column {which}.", logging.INFO)
     if quantity == "chl" and table.format == "AERONET-OC":
         table.say(f"{table.source}: AERONET-OC's chlorophyll is an estimate from radiances, and no sample.")
-    if quantity == "chl" and _SIZE_FRACTION.search(table.labels[names[0]].remark):
+    if quantity == "chl" and _is_a_fraction(table.labels[names[0]]):
         raise UsageError(
             f"{table.source}: {names[0]!r} seems to be a size fraction, and not all the chlorophyll. "
             f"Add a column of the total, or give --column {names[0]!r} if it is the total."
@@ -112,6 +119,10 @@ def _refuse_disagreement(table: Columns, variable: str, rivals: dict[str, Floats
                 f"{table.where(int(differ.argmax()))}: {first!r} and {second!r} could both be the measured "
                 f"{variable}, and they differ. Choose with --column, or rename the other."
             )
+
+
+def _is_a_fraction(label: Label) -> bool:
+    return bool(_SIZE_FRACTION.search(_OF_THE_TOTAL.sub("", label.remark)))
 
 
 def _refuse_monovinyl(table: Columns, name: str) -> None:
@@ -246,7 +257,7 @@ def _chlorophyll_columns(table: Columns, besides: str | None) -> tuple[list[str]
     methods = {name: method_of(labels[name]) for name in ranks}
     if table.format == "NOMAD":
         methods["chl_a"] = "HPLC"
-    partial = {name: bool(_SIZE_FRACTION.search(labels[name].remark)) for name in ranks}
+    partial = {name: _is_a_fraction(labels[name]) for name in ranks}
     foreign = {name: _is_foreign(table, name, "chl") for name in ranks}
     totals = {name for name in ranks if vocabulary.is_total(labels[name])}
 

@@ -18,6 +18,7 @@ from medoc.insitu.formats.sheet import TEXT, Sheet, Text
 # A spectrum may have hundreds of flagged columns.
 _MOST_COUNTS = 8
 _BITS = re.compile(r"(?!9+\b)[1-9]\d+(\.0)?")
+_COPY = re.compile(r"[_.]\d+$")  # how a repeated name is told apart
 
 
 class Quality:
@@ -104,17 +105,22 @@ class Quality:
         held = {flag.removesuffix(".0") for flag in distinct} - {"", "nan"}
         if {"0", "8"} <= held <= set("0148"):
             return ["8"]
-        return ["1"] if held == {"0", "1"} and "flag" in flags.column.lower() else []
+        return ["1"] if held == {"0", "1"} and (flags.is_bare or "flag" in flags.column.lower()) else []
 
     def _adopt_stray_flags(self, labels: Mapping[str, Label]) -> None:
         """A column such as QC that names no subject judges every measurement that has no flags of its own."""
-        for flags in self._flags:
-            if flags.is_bare and not flags.subjects and self._tells_of_bad_rows(flags):
+        bare = {flags: _COPY.sub("", flags.column) for flags in self._flags if flags.is_bare}
+        copies = Counter(bare.values())
+        for flags, stem in bare.items():
+            # Where the name is repeated, as ODV's QF is, each is of the column before it.
+            if not flags.subjects and copies[stem] == 1 and self._may_tell_of_bad_rows(flags):
                 for name in labels.keys() - self.columns:
                     is_own = any(own.subjects for own in self._flags_of.get(name, ()))
                     if not is_own and kind_of(labels[name]) not in (None, DEPTH):
                         self._flags_of.setdefault(name, []).append(flags)
 
-    def _tells_of_bad_rows(self, flags: Flags) -> bool:
-        meanings = self._meanings(flags)[1].values()
-        return None not in meanings and any(meanings)
+    def _may_tell_of_bad_rows(self, flags: Flags) -> bool:
+        meanings = self._meanings(flags)[1]
+        if any(meant is None and _BITS.fullmatch(flag) for flag, meant in meanings.items()):
+            return False
+        return any(meanings.values()) or bool(self._of_two_meanings(flags, list(meanings)))

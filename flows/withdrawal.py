@@ -16,7 +16,7 @@ from medoc.flows.followers import catch_up, hide_followers, restore_following
 from medoc.flows.parameters import End, SeriesName
 from medoc.flows.products import follow_withdrawals
 from medoc.records import DayReport, RunReport
-from medoc.series import ALL, Series, every_series, series_in
+from medoc.series import ALL, ROLLING, Series, every_series, series_in
 from medoc.settings import Settings
 from medoc.storage.store import Store
 from medoc.tasks import upkeep
@@ -40,7 +40,8 @@ def withdraw(
     why, series = _reason(why), series.lower()
     settings, days = settings_of_existing_store(), requested_days(start, end, clock.today()) or []
     with reporting("withdraw", settings) as report:
-        for target in series_in(series):
+        # With `until_final` the history is not at fault, unless it is named.
+        for target in [ROLLING] if until_final and series == ALL else series_in(series):
             done = upkeep.withdraw(settings, target, days[0], days[-1], why, until_final)
             hide_followers(settings, target, report)
             hidden = HeldDays(settings.store, target).withdrawn_summaries

@@ -150,3 +150,10 @@ def test_a_withdrawn_quick_day_holds_back_its_final_versions(operator, command, 
     for line in reversed(lines):
         assert "1 day published" in command(*line).out
     assert operator.held().mode == "DT"
+
+
+def test_a_fault_of_the_quick_files_leaves_the_history_in_view(store, cli):
+    for mode in ("NRT", "REP"):
+        put_day(store, mode=mode)
+    assert cli("withdraw", "--start", DAY, "--why", "stripes", "--until-final", "--store", store).status == 0
+    assert HeldDays(store, "rolling").withdrawn == {DAY} and HeldDays(store, "all").modes == {DAY: "REP"}

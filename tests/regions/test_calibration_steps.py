@@ -141,3 +141,17 @@ def test_a_calibration_makes_no_trend_and_no_alarm(store):
     site = {"name": "Farm", "latitude": BAY.latitudes[3], "longitude": BAY.longitudes[9], "radius_km": 3}
     states = medoc.watch(pd.DataFrame([site]), start=YEARS[-11], end=YEARS[-1]).status
     assert set(states) - {"not seen"} == {"normal"}
+
+
+def test_two_references_that_no_overlap_ties_make_no_trend(store):
+    early, late = ["SeaWiFS", "MERIS"], BOTH
+    days = {}
+    for year, pair in (2008, early), (2022, late):
+        days |= steady(
+            BAY, [day.replace(year=year) for day in JUNE[:6]], dict(zip(pair, (1, 1.1), strict=True))
+        )
+    calibration = calibrate_from(store, BAY, days, climatology=False, bias_smoothing_days=5).id
+    years = [date(2017, 1, 1) + timedelta(days=step) for step in range(0, 2190, 10)]
+    put(store, years[:110], SEA, calibration, early)
+    put(store, years[110:], TOO_HIGH, calibration, late)
+    assert medoc.trend().percent_per_year[0] == pytest.approx(0, abs=0.05)

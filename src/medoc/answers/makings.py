@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from medoc.access.sources import UNCORRECTED, Source, observed_days, sources_of
 from medoc.archive.days import HeldDays
+from medoc.calibration.agreement import Corrections, correction_in
 from medoc.optics.description import made_by
 from medoc.planning.parameters import PARAMETERS, digest
 from medoc.planning.processing import DayInputs, Processing
@@ -58,7 +59,7 @@ def makings_of(held: HeldDays, name: str, days: Sequence[date]) -> dict[date, Ma
     for source, own in by_source.items():
         alike = observed.summaries.alike(own)
         processings = _processings(observed, name, own)
-        for day, summary, sensors in zip(own, alike, _uncorrected(source, own, alike), strict=True):
+        for day, summary, sensors in zip(own, alike, _uncorrected(observed, source, own, alike), strict=True):
             told[day] = processings[summary.fingerprint], sensors
     methods = _methods(held, days) if observed is not held else {}
     by_day, latest = {}, told[min(told)] if told else ("", frozenset[str]())
@@ -117,14 +118,19 @@ def _deciding(made: Processing, name: str, day: DayInputs) -> list[Any]:
     return [*of_reflectance, *algorithms, *shared]
 
 
-def _uncorrected(source: Source, days: Sequence[date], alike: Sequence[DaySummary]) -> list[frozenset[str]]:
+def _uncorrected(
+    held: HeldDays, source: Source, days: Sequence[date], alike: Sequence[DaySummary]
+) -> list[frozenset[str]]:
     """For each day of one source, the sensors without a correction that were in service then."""
     kinds = {day.date: day for day in alike}
     if source.level == UNCORRECTED:
         of_kind = {first: frozenset(day.sensors) for first, day in kinds.items()}
     else:
+        untied = cache(Corrections(held.store).untied)
+        made = None if source.is_gridded else correction_in(held.made_with.processing(alike[0]))
         of_kind = {
             first: frozenset([_WITHOUT_A_BIAS] * DayInputs.of(day).has_an_uncorrected_sensor)
+            | (untied(tuple(day.sensors), made) if made else frozenset())
             for first, day in kinds.items()
         }
     used = [of_kind[day.date] for day in alike]

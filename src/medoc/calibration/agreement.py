@@ -52,6 +52,15 @@ class Corrections:
             for other in climatology.corrections or [own]
         )
 
+    def untied(self, sensors: Collection[str], made: str | None) -> frozenset[str]:
+        """The references to whose levels those sensors were brought, where the calibration has several."""
+        if (manifest := self._manifests.get(made or "")) is None or len(manifest.heads) < 2:
+            return frozenset()
+        names = {name for sensor in sensors for name in manifest.names_of(sensor).values()}
+        while names & manifest.links.keys():
+            names = {manifest.links[name].reference if name in manifest.links else name for name in names}
+        return frozenset(names.intersection(manifest.heads))
+
     @cached_property
     def _manifests(self) -> dict[str, Manifest]:
         # Late, since it brings numba, and most requests are of one calibration.

@@ -139,6 +139,11 @@ class Manifest(BaseModel):
     def is_reference(self, sensor: str) -> bool:
         return any(link.reference == sensor for link in self.links.values())
 
+    @property
+    def heads(self) -> list[str]:
+        """The references that have none of their own. No overlap ties two of them together."""
+        return [name for name in self.sensor_days if self.is_reference(name) and name not in self.links]
+
     def bias_key(self, sensor: str, knot: int) -> str:
         return f"{folder_of(self.id)}bias/{sensor}/{knot * KNOT_DAYS + 1:03}"
 

@@ -31,13 +31,10 @@ def shortcomings(manifest: Manifest, settings: CalibrationSettings) -> list[str]
     """What the user may have hoped for, and did not get."""
     warnings = [f"{sensor} is not corrected: {why}." for sensor, why in manifest.uncorrected.items()]
     warnings += _unrecorded(manifest)
-    heads = [
-        name for name in manifest.sensor_days if manifest.is_reference(name) and name not in manifest.links
-    ]
-    if len(heads) > 1:
+    if len(heads := manifest.heads) > 1:
         warnings.append(
             f"{' and '.join(heads)} are each a reference, and no overlap ties them together. "
-            "Calibrate a period that does, or a step may remain between their series."
+            "Calibrate a period that does, or a trend must fit a step between their series."
         )
     if settings.climatology and not manifest.climatology_slots:
         warnings.append(

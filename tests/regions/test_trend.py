@@ -87,6 +87,21 @@ def test_a_rich_shore_that_comes_into_view_neither_makes_a_trend_nor_hides_one(t
     assert row.percent_per_year == pytest.approx(growth, abs=0.2)
 
 
+@pytest.mark.parametrize("growth", [0, 4])
+def test_nor_does_it_in_a_percentile_or_an_arithmetic_mean(tmp_path, growth):
+    grid, random, days = Grid(500, 1800, 10, 20), np.random.default_rng(0), {}
+    richness = 1 + 4 * np.exp(-np.arange(20) / 2)
+    for month, level in enumerate(planted(36, growth)):
+        for day in (5, 15, 25):
+            sea = level * richness * random.lognormal(0, 0.25, grid.shape)
+            sea[:, : 3 * (month < 18)] = np.nan
+            days[date(2019 + month // 12, month % 12 + 1, day)] = {"CHL": sea}
+    put_days(tmp_path / "store", grid, days)
+    for statistic in ("arithmetic_mean", "median", "p90"):
+        [row] = medoc.trend(store=tmp_path / "store", statistic=statistic).itertuples()
+        assert row.percent_per_year == pytest.approx(growth, abs=1.2), statistic
+
+
 def test_the_copernicus_slope_has_the_same_p_value(here):
     ours, theirs = (medoc.trend(RISING, method=method).iloc[0] for method in ("regression", "Copernicus"))
     # What release 0.2 gives for this series, before the archive rounds it.

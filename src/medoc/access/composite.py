@@ -35,6 +35,7 @@ from medoc.access.periods import (
     whole_periods,
 )
 from medoc.access.progress import progress
+from medoc.access.sea_bed import beds_in_box, over_a_bed
 from medoc.access.selection import Selection, select
 from medoc.access.window import Bounds, window_of
 from medoc.indicators.tallies import percent_of
@@ -128,7 +129,7 @@ def composite(
     sources = {field.name: (name, kind) for field, name, kind in fields}
 
     values = len(chosen.days) * len(chosen.names) * chosen.grid.size
-    cells = Counter[str]()
+    cells, beds = Counter[str](), beds_in_box(chosen, groups[steps[0]])
     with progress("Composite", values * (2 if percents else 1)) as advance:
 
         def make(name: str, over: Period, rows: slice) -> dict[str, NDArray[Any]]:
@@ -138,6 +139,8 @@ def composite(
             blank = np.logical_or.reduce([np.isnan(maps[kind]) for kind in ("mean", *percents)])
             seen = maps["count"] > 0
             cells.update(seen=int(seen.sum()), blank=int(seen[blank].sum()))
+            for kind in maps.keys() - {"count"} if beds else ():
+                maps[kind] = np.where(over_a_bed(beds, chosen, name, over)[rows], np.nan, maps[kind])
             return maps
 
         read = read_statistics(groups, sources, make)

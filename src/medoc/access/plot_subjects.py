@@ -16,6 +16,7 @@ from medoc.access.means import check_averageable, statistics
 from medoc.access.metadata import modes_of, sensors_of
 from medoc.access.periods import Period, period_of, span_text
 from medoc.access.progress import progress
+from medoc.access.sea_bed import beds_in_box, over_a_bed
 from medoc.access.selection import Selection
 from medoc.errors import UsageError
 from medoc.plots.animation import Frame, animated_map
@@ -68,6 +69,10 @@ def map_of(chosen: Selection, statistic: str, baseline: Baseline | None, style: 
         [period] = chosen.periods("range")
         with progress("Averaging", len(days) * chosen.grid.size) as advance:
             values = statistics(chosen, name, period, baseline, advance)[statistic]
+            if statistic != "count":
+                values = np.where(
+                    over_a_bed(beds_in_box(chosen, period), chosen, name, period), np.nan, values
+                )
         notes.insert(0, _method(name, statistic, period, baseline))
     if not has_value(values).any():
         if statistic in ("mean", "count"):

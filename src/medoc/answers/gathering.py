@@ -13,10 +13,11 @@ from medoc.access.cube import batches
 from medoc.access.periods import FEWEST_DAYS, Period, month_number
 from medoc.access.progress import Advance
 from medoc.access.regions.region import Region, pieces_by_window
+from medoc.access.sea_bed import Beds, loses_clear_days
 from medoc.access.selection import Selection
 from medoc.answers.totals import why_no_total
 from medoc.geography.masks import inland_mask
-from medoc.grid import Grid
+from medoc.grid import Grid, overlap
 from medoc.indicators.long_tally import LongTally, interval_names
 from medoc.indicators.resampling import BLOCK_DAYS, FEWEST_BLOCKS
 from medoc.indicators.tallies import TOTAL, Tally, Values, Wanted
@@ -41,8 +42,8 @@ class Block(NamedTuple):
 
 
 class Gathering:
-    def __init__(self, chosen: Selection, regions: Sequence[Region]) -> None:
-        self._held, self._regions = chosen.held, regions
+    def __init__(self, chosen: Selection, regions: Sequence[Region], beds: Beds | None = None) -> None:
+        self._held, self._regions, self._beds = chosen.held, regions, beds or {}
         self._windows = list(pieces_by_window(regions, chosen.held, _WINDOW_CELLS))
         # For each window, the cells that have given a value.
         self._seen = [np.zeros(window.shape, bool) for window, _ in self._windows]
@@ -98,6 +99,7 @@ class Gathering:
             for (window, pieces), seen in zip(self._windows, self._seen, strict=True):
                 means = self._held.month_means(name, month.days, window, not wanted[0].geometric)
                 seen |= (known := means.seen > 0)
+                self._drop_beds(name, known[None], month.days[:1], window)
                 for piece in pieces:
                     cut = piece.rows, piece.columns
                     valid = known[cut] & piece.inside
@@ -122,6 +124,7 @@ class Gathering:
                 maps = self._read(name, days[batch], window)
                 known = maps > 0 if wanted[0].geometric else ~np.isnan(maps)
                 seen |= known.any(axis=0)
+                self._drop_beds(name, known, days[batch], window)
                 for piece in pieces:
                     own, valid = (
                         maps[:, piece.rows, piece.columns],
@@ -137,6 +140,11 @@ class Gathering:
                 days_seen[block] += has_value[steps].sum(axis=0)
                 if batch.stop == len(days) or block != blocks[batch.stop]:
                     yield block, tallies.pop(block), days_seen.pop(block)
+
+    def _drop_beds(self, name: str, known: NDArray[np.bool_], days: Sequence[date], window: Grid) -> None:
+        for of_day, day in zip(known, days, strict=True) if self._beds and loses_clear_days(name) else ():
+            if day.month in self._beds:
+                of_day &= ~self._beds[day.month][overlap(self._held.grid, window)]
 
     def _read(self, name: str, days: Sequence[date], window: Grid) -> Values:
         """Classes too are given as floats, with NaN for no value."""

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from medoc.access.history import days_for
 from medoc.access.means import statistics_named
-from medoc.access.periods import FEWEST_DAYS, first_day, last_day, whole_periods
+from medoc.access.periods import ALL_MONTHS, FEWEST_DAYS, first_day, last_day, whole_periods
 from medoc.access.progress import progress
 from medoc.access.regions.outlines import listed
 from medoc.access.regions.region import Region, joined, regions_of
+from medoc.access.sea_bed import ONLY_GREEN_DAYS, blanked_cells, is_all_bed
 from medoc.access.selection import select
 from medoc.answers.cell_months import cell_months
 from medoc.answers.gathering import Gathering, defensible
@@ -27,8 +28,9 @@ from medoc.answers.trend_map import MAP_FILES, TrendMap, has_per_cent
 from medoc.errors import UsageError
 from medoc.grid import Grid, overlap
 from medoc.indicators.even_means import EvenMeans
+from medoc.indicators.even_percentiles import EvenPercentiles
 from medoc.indicators.stand_ins import month_weights
-from medoc.indicators.tallies import MEANS, Wanted
+from medoc.indicators.tallies import MEANS, Wanted, percent_of
 from medoc.indicators.trends import Method, Model, mean_of_months, monthly_trend, months_needed
 from medoc.output_files import PICTURES
 from medoc.series import main_variable
@@ -155,35 +157,57 @@ def _read(
 ) -> tuple[TrendMap | None, dict[str, NDArray[np.float64]]]:
     """The map if it is wanted, and (region, month) values by statistic. For means, one reading gives both."""
     of_cells = TrendMap(record, regions, statistic, model) if is_map else None
-    means = [EvenMeans(record.length, model.logarithmic, model.geometric) for _ in regions]
-    for cells in cell_months(record, regions, statistic) if is_map or statistic == "mean" else ():
-        if of_cells:
-            of_cells.fit(cells)
-        if statistic == "mean":
-            cells.add_to(means)
-        del cells  # before the next window is read
+    entry, percent, monthly = described(record.chosen.names[0]), percent_of(statistic), {}
+    bed = blanked_cells(record.chosen, record.chosen.days, regions)
+    if bed is not None:
+        _tell_of_beds(
+            [region.name for region in regions if is_all_bed(region, bed, record.chosen)], len(regions)
+        )
+    percentiles = (
+        [] if percent is None else [EvenPercentiles(entry.logarithmic or entry.geometric) for _ in regions]
+    )
+    for kind in dict.fromkeys(["mean", statistic] if is_map or percent is None else ["mean"]):
+        means = [
+            EvenMeans(record.length, entry.logarithmic, entry.geometric and kind == "mean") for _ in regions
+        ]
+        for cells in cell_months(
+            record, regions, kind, bed, with_spread=bool(percentiles) and kind == "mean"
+        ):
+            if of_cells and kind == statistic:
+                of_cells.fit(cells)
+            if kind in MEANS:
+                cells.add_to(means, percentiles)
+            del cells  # before the next window is read
+        if kind in MEANS:
+            monthly[kind] = np.array([of_region.means() for of_region in means])
     if of_cells:
         of_cells.judge()
-    if statistic == "mean":
-        return of_cells, {"mean": np.array([of_region.means() for of_region in means])}
-    return of_cells, _monthly_values(record, regions, statistic)
+    if percent is not None:
+        as_seen = zip(percentiles, _percentiles_seen(record, regions, statistic, bed), strict=True)
+        monthly[statistic] = np.array([own.evened(values, percent) for own, values in as_seen])
+    return of_cells, monthly
 
 
-def _monthly_values(
-    record: MonthlyRecord, regions: Sequence[Region], statistic: str
-) -> dict[str, NDArray[np.float64]]:
-    """(region, month) values of the mean and of that statistic, as `zonal` gives them."""
-    [name] = record.chosen.names
-    by_kind = {kind: np.full((len(regions), record.length), np.nan) for kind in ("mean", statistic)}
-    wanted, gathering = (
-        [Wanted(list(by_kind), described(name).geometric)] * len(regions),
-        Gathering(record.chosen, regions),
-    )
+def _tell_of_beds(lost: Sequence[str], regions: int) -> None:
+    if lost:
+        why = f"No trend for {listed(lost)}. {ONLY_GREEN_DAYS} Take in deeper water."
+        if len(lost) == regions:
+            raise UsageError(why)
+        log.warning("%s", why)
+
+
+def _percentiles_seen(
+    record: MonthlyRecord, regions: Sequence[Region], statistic: str, bed: NDArray[np.bool_] | None
+) -> NDArray[np.float64]:
+    """(region, month), as `zonal` gives them."""
+    [name], found = record.chosen.names, np.full((len(regions), record.length), np.nan)
+    wanted = [Wanted([statistic], described(name).geometric)] * len(regions)
+    gathering = Gathering(record.chosen, regions, None if bed is None else dict.fromkeys(ALL_MONTHS, bed))
     with progress("Trend", sum(len(month.days) for month in record.months)) as advance:
         for month, region, tally, days in gathering.tallies(name, wanted, record.months, advance):
-            for kind, value in defensible(tally, days, record.months[month])[0].items():
-                by_kind[kind][region, record.places[month]] = value
-    return by_kind
+            results, _ = defensible(tally, days, record.months[month])
+            found[region, record.places[month]] = results.get(statistic, np.nan)
+    return found
 
 
 def _region_means(regions: Sequence[Region], window: Grid, values: NDArray[Any]) -> NDArray[np.float64]:

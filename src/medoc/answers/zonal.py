@@ -28,6 +28,7 @@ from medoc.access.periods import (
 )
 from medoc.access.progress import progress
 from medoc.access.regions.region import Region, joined, limits_of, regions_of
+from medoc.access.sea_bed import ONLY_GREEN_DAYS, beds_by_month, is_all_bed, loses_clear_days
 from medoc.access.selection import Selection, select
 from medoc.answers.gathering import Gathering, defensible
 from medoc.answers.target import MOST_ROWS, Target, labels_of, mean_kind
@@ -222,11 +223,19 @@ def _table(
 
     gatherings: dict[str, Gathering] = {}
     for part in chosen, *beside:
-        gatherings |= dict.fromkeys(part.names, Gathering(part, regions))
+        beds = beds_by_month(part, regions, periods[0])
+        gatherings |= dict.fromkeys(part.names, Gathering(part, regions, beds))
+        layers = [list(wanted).index(name) for name in part.names if loses_clear_days(name)]
+        for month, bed in beds.items():
+            lost = [place for place, region in enumerate(regions) if is_all_bed(region, bed, part)]
+            own = [place for place, period in enumerate(periods) if period.days[0].month == month]
+            notes[np.ix_(lost, own, layers)] = ONLY_GREEN_DAYS
     with progress("Zonal", len(chosen.days) * len(wanted)) as advance:
         for layer, (name, of_regions) in enumerate(wanted.items()):
             for period, region, tally, days in gatherings[name].tallies(name, of_regions, periods, advance):
-                results, notes[region, period, layer] = defensible(tally, days, periods[period])
+                results, note = defensible(tally, days, periods[period])
+                if tally.count:
+                    notes[region, period, layer] = note
                 for column, value in {"count": tally.count, "days": days, **results}.items():
                     columns[column][region, period, layer] = value
     lengths = [sum(period.lengths.values()) for period in periods]

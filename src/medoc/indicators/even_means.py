@@ -21,8 +21,8 @@ class EvenMeans:
         self._seen = np.zeros((3, months))
         self._whole = np.zeros(2)  # the area and the usual terms of the cells that were ever seen
 
-    def add(self, values: Values, cells: NDArray[np.int32], areas: Array) -> None:
-        """Some of the region's `cells`, which are columns of the (month, cell) values."""
+    def add(self, values: Values, cells: NDArray[np.int32], areas: Array) -> Array:
+        """Some of the region's `cells`, columns of the (month, cell) values. Returns their usual terms."""
         size = max(1, _VALUES_AT_ONCE // len(values))
         blocks = [slice(first, first + size) for first in range(0, len(cells), size)]
         # Each cell's sum of terms and its months seen; and each month's departure from the cells' means.
@@ -36,14 +36,17 @@ class EvenMeans:
             cells_seen += seen.sum(axis=1)
         # A cell's usual level is taken beside its months' levels, which hold any trend.
         levels = (departures / cells_seen.clip(1)).astype(np.float32)
+        found = np.full(len(cells), np.nan)
         for block in blocks:
             own = values.take(cells[block], axis=1)
             usual = (sums[block] - levels @ _seen(own, self._logarithmic)) / counts[block].clip(1)
+            found[block] = np.where(counts[block] > 0, usual, np.nan)
             if self._logarithmic and not self._geometric:
                 usual = np.exp(usual)
             weights, seen = areas[block] * (counts[block] > 0), _seen(own, self._geometric).astype(float)
             self._whole += weights.sum(), weights @ usual
             self._seen += seen @ weights, _terms(own, self._geometric) @ weights, seen @ (weights * usual)
+        return found
 
     def means(self) -> Array:
         """NaN in a month without a value."""

@@ -15,12 +15,13 @@ from medoc.access.levelling import offset_label, offsets_of, on_one_level
 from medoc.access.periods import Period, first_day, last_day, month_number
 from medoc.access.regions.outlines import Outlines, listed, read_outlines
 from medoc.access.regions.region import Region, joined, regions_in
+from medoc.access.sea_bed import bed_cells
 from medoc.access.selection import Selection, select, warn
 from medoc.answers.assessment.bottles import Bottles
 from medoc.answers.assessment.boundaries import standard_of
 from medoc.answers.assessment.percentiles import percentiles_of
 from medoc.answers.assessment.verdicts import Verdict, weigh_classes
-from medoc.answers.assessment.waters import bed_cells, is_blind_to_beds, kind_of_water, may_be_shallow
+from medoc.answers.assessment.waters import is_blind_to_beds, kind_of_water, may_be_shallow
 from medoc.answers.record import MonthlyRecord
 from medoc.answers.target import Target, labels_of
 from medoc.archive.days import HeldDays
@@ -38,6 +39,7 @@ log = logging.getLogger(__name__)
 YEARS = 6  # of a cycle of the directive
 MOST_IN_A_REPORT = 500
 _REPORT = ".html"
+_DAYS_FOR_THE_BED = 400
 
 
 def assess(
@@ -156,7 +158,8 @@ def _judge(
 ) -> None:
     grid, by_name = chosen.grid, {verdict.name: verdict for verdict in verdicts}
     depths = read_depths(depth_file, grid).metres.reshape(grid.shape) if depth_file else None
-    bed, is_blind, kept = bed_cells(chosen, regions), is_blind_to_beds(chosen), []
+    bed = bed_cells(chosen.held, chosen.days, regions, _DAYS_FOR_THE_BED, or_likely=True)
+    is_blind, kept = is_blind_to_beds(chosen), []
     for region in regions:
         verdict = by_name[region.name]
         verdict.region, verdict.bed = region, region.inside & bed[overlap(grid, region.grid)]

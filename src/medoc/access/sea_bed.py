@@ -74,7 +74,7 @@ def beds_by_month(chosen: Selection, regions: Sequence[Region], period: Period) 
     seasons: list[Sequence[int]] = [[month] for month in {day.month for day in chosen.days}]
     if period.is_long and period.kind != CLIMATOLOGY:
         seasons = [ALL_MONTHS]
-    found = {}
+    found: dict[int, NDArray[np.bool_]] = {}
     for months in seasons:
         bed = blanked_cells(chosen, [day for day in chosen.days if day.month in months], regions)
         found |= {} if bed is None else dict.fromkeys(months, bed)

@@ -50,7 +50,7 @@ class MonthlyRecord:
         # For each month, held or not: its days within the range, and the number of its making.
         [whole] = chosen.periods("range")
         self.numbers = numbers[0] + np.arange(self.length)
-        self.lengths = np.array([whole.lengths[number] for number in self.numbers])
+        self.lengths = np.array([whole.lengths[number] for number in self.numbers.tolist()])
         distinct = list(dict.fromkeys(self._makings))
         latest = np.searchsorted(self.places, np.arange(self.length), side="right") - 1
         self.sources = np.array([distinct.index(making) for making in self._makings])[latest]

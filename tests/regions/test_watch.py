@@ -145,6 +145,14 @@ def test_in_water_that_swings_a_rise_under_long_cloud_is_no_leap(store, days_uns
     assert farm(0).status[0] == status
 
 
+@pytest.mark.parametrize(("days_unseen", "factors"), [(3, [3, 3]), (7, [5]), (12, [5])])
+def test_past_blooms_and_cloud_together_hide_no_sudden_bloom(store, days_unseen, factors):
+    seasons = {-365 * year + step: USUAL for year in (1, 2) for step in (-4, 0, 4)}
+    weeks = dict.fromkeys([*range(-55, -14, 5), -1 - days_unseen], USUAL)
+    put(store, five_years(5, 5) | seasons | weeks | dict(enumerate(sea(Farm=rise) for rise in factors)))
+    assert farm(len(factors) - 1).status[0] == "high"
+
+
 def test_a_falsely_low_first_view_counts_for_a_fortnight_only(store, cli):
     """Until then it cannot be told from a bloom that began on the second day, which must be told."""
     put(store, {0: sea(Farm=0.2)} | dict.fromkeys([1, 2, *range(3, 40, 3)], USUAL))

@@ -49,6 +49,7 @@ class Rule:
     steps: float = 2.5  # the same, in standard deviations of the change from one view to the next
     leap_swings: float = 0.85  # and in swings
     drift: float = 0.1  # swings more for each day unseen, in which an eddy may have crept up
+    most_leap: float = 0.45  # with that drift, or past blooms and a week of cloud would hide a fivefold one
     leap_ends: float = 0.16  # how far over the season, or else the usual, a leap must end
     alone: float = 0.14  # the further rise at which one view is enough
     slack: float = 0.05  # how far under the bar a view may be, and still bear out another
@@ -231,7 +232,7 @@ def verdict_of(view: View, limits: Levels | float = math.nan, rule: Rule = RULE)
     ages = np.isnan(days).argsort(axis=0, kind="stable")
     rises = np.take_along_axis(days, ages, axis=0)
     drift = np.nan_to_num(rule.drift * view.swing) * (np.diff(ages, axis=0) - 1)
-    bars = np.fmin(np.maximum(rises[1:] + leap + drift, lowest), steady)
+    bars = np.fmin(np.maximum(rises[1:] + np.minimum(leap + drift, rule.most_leap), lowest), steady)
     excess, of_the_second = rises[:-1] - bars, rises[:-2] - bars[1:]
     twice = (np.minimum(excess[1:], of_the_second) > -rule.slack) & (excess[1:] + of_the_second > 0)
     # A long bloom raises its own usual. If that ended it, it would begin again at its next peak.

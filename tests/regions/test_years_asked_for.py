@@ -111,6 +111,13 @@ def test_a_variable_that_only_one_series_has_is_read_from_that(tmp_path):
     np.testing.assert_allclose(xr.load_dataset(made.file_path).CHL, 0.2, rtol=1e-3)
 
 
+def test_the_history_answers_alone_after_a_new_calibration(tmp_path):
+    store = build(tmp_path / "store", shared=12)
+    put_days(store, "DT", {DAYS[-1] + timedelta(days=1): 9}, fingerprint="c", processing={"calibration": "c"})
+    [row] = medoc.zonal(store=store, start="2020", end="2023", period="range").itertuples()
+    assert (row.mean, row.days) == (pytest.approx(0.195, rel=0.03), len(DAYS) - 4)
+
+
 def test_the_history_answers_alone_if_the_shared_days_were_cloudy(tmp_path):
     store = build(tmp_path / "store", shared=0)
     put_days(store, "DT", dict.fromkeys(DAYS[-16:-4], np.nan))

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from medoc.access.offsets import spans_the_seasons
+from medoc.access.sources import sources_of
 from medoc.archive.days import HeldDays
 from medoc.series import ALL, REPROCESSED, series_in
 from medoc.variables import variable
@@ -65,4 +66,9 @@ def _can_be_joined(recent: HeldDays, history: HeldDays, names: Sequence[str], da
         return False
     shared = recent.modes.keys() & history.modes.keys()
     clear = [day for day in shared if recent.summaries[day].cells and history.summaries[day].cells]
-    return spans_the_seasons(clear, days)
+    # Each way of making the recent days has an offset of its own, as after a new calibration.
+    made = sources_of(recent, names[0] if names else "CHL", sorted({*clear, *days}))
+    return all(
+        spans_the_seasons(*([day for day in own if made[day] == source] for own in (clear, days)))
+        for source in {made[day] for day in days}
+    )

@@ -144,71 +144,78 @@ class _Months:
         self._period, self._geometric = period, geometric
         self._is_one = not period.is_long and month_number(period.days[0]) == month_number(period.days[-1])
         self._only: MonthMeans | None = None
-        self._count: Any = np.int16(0)
-        self._months: Any = np.int16(0)  # with a value
-        self._pool, self._latest = _Pool(), -1
-        # By month of the year: the cells seen, and only there their mean term and its variance.
-        self._seasons: dict[int, list[NDArray[Any]]] = {}
+        # Maps of the days and the months with a value, and of the set of the year's months with one.
+        self._count = self._months = self._sets = np.zeros(0, np.int16)
+        self._pool, self._latest = _Pool(0), -1
+        # By month of the year, the mean term and its variance in the cells that it has seen.
+        self._seasons: dict[int, tuple[NDArray[np.float32], NDArray[np.float32]]] = {}
 
     def add(self, month: int, means: MonthMeans) -> None:
         if self._is_one:
             self._only = means
             return
-        if self._period.is_long and self._latest not in (-1, month % 12):
+        count, seen = means.count, means.seen > 0
+        if self._latest < 0:
+            self._count, self._months, self._sets = np.zeros((3, *seen.shape), np.int16)
+            self._pool = _Pool(seen.size)
+        elif self._period.is_long and self._latest != month % 12:
             self._put_aside()
-        count, seen, self._latest = means.count, means.seen > 0, month % 12
-        self._count, self._months = self._count + count, self._months + seen
-        weight = seen * np.int32(self._period.lengths[month]) if self._period.is_long else count
-        terms = _terms(means.mean, self._geometric)
-        terms[~seen] = 0
-        self._pool.add(weight, terms, np.where(seen, means.variance, 0))
+        self._latest, cells = month % 12, np.flatnonzero(seen)
+        self._count += count
+        self._months += seen
+        self._sets |= seen * np.int16(1 << self._latest)
+        weight = (
+            float(self._period.lengths[month]) if self._period.is_long else count.take(cells).astype(float)
+        )
+        self._pool.add(
+            cells, weight, _terms(means.mean.take(cells), self._geometric), means.variance.take(cells)
+        )
 
     def results(self) -> tuple[NDArray[np.int16], NDArray[np.float32], NDArray[np.float32]]:
         """Each cell's count, its mean, and the standard deviation of its terms."""
         if self._only:
             count, mean, variance = self._only.count, self._only.mean, self._only.variance
         else:
-            count, is_blank = self._count, self._months < self._period.fewest_months
+            count, is_known = self._count, self._months >= max(self._period.fewest_months, 1)
             if self._seasons:
-                is_blank |= self._join_seasons()
-            terms, variance = self._pool.moments(is_blank)
-            mean = (np.exp(terms) if self._geometric else terms).astype(np.float32)
+                self._join_seasons()
+            if self._period.kind == "year":
+                is_known &= ~lacks_a_season(self._period.lengths)[self._sets]
+            terms, spread = self._pool.taken(np.flatnonzero(is_known))
+            mean, variance = (np.full(count.shape, np.nan, np.float32) for _ in range(2))
+            mean[is_known], variance[is_known] = np.exp(terms) if self._geometric else terms, spread
         return count, mean, np.sqrt(variance * count / np.where(count > 1, count - 1, np.float32("nan")))
 
-    def _put_aside(self) -> None:
-        terms, variance = self._pool.moments()
-        seen, self._pool = ~np.isnan(terms), _Pool()
-        self._seasons[self._latest] = [seen, terms[seen].astype(np.float32), variance[seen]]
+    def _seen_in(self, month: int) -> NDArray[np.intp]:
+        return np.flatnonzero(self._sets & (1 << month) > 0)
 
-    def _join_seasons(self) -> NDArray[np.bool_]:
-        """Pools the months of the year, and returns the cells that lack too long a run of them."""
+    def _put_aside(self) -> None:
+        terms, variance = self._pool.taken(self._seen_in(self._latest))
+        self._seasons[self._latest] = terms.astype(np.float32), variance
+
+    def _join_seasons(self) -> None:
         self._put_aside()
-        sets = np.zeros(self._count.shape, np.int16)
-        for month, (seen, *_) in self._seasons.items():
-            sets |= seen * np.int16(1 << month)
-        days, self._pool = days_stood_for(self._period.lengths), _Pool(sets.shape)
-        for month, (seen, terms, variance) in self._seasons.items():
-            self._pool.add(days[sets[seen], month], terms.astype(np.float64), variance, seen)
-        return np.asarray(lacks_a_season(self._period.lengths)[sets] & (self._period.kind == "year"))
+        days = days_stood_for(self._period.lengths)
+        while self._seasons:
+            month, (terms, variance) = self._seasons.popitem()
+            cells = self._seen_in(month)
+            self._pool.add(cells, days[:, month].take(self._sets.take(cells)), terms.astype(float), variance)
 
 
 class _Pool:
-    """Maps of the weights, and of the weighted terms and squares."""
+    """For each cell, the sums of the weights, and of the weighted terms and squares."""
 
-    def __init__(self, shape: tuple[int, ...] | None = None) -> None:
-        self._sums = [np.zeros(shape) for _ in range(3)] if shape else []
+    def __init__(self, cells: int) -> None:
+        self._sums = np.zeros((3, cells))
 
-    def add(
-        self, weight: NDArray[Any], terms: NDArray[Any], variance: NDArray[Any], cells: Any = ...
-    ) -> None:
-        self._sums = self._sums or [np.zeros(weight.shape) for _ in range(3)]
-        parts = weight, weight * terms, weight * (terms**2 + variance)
-        for total, part in zip(self._sums, parts, strict=True):
-            total[cells] += part
+    def add(self, cells: NDArray[np.intp], weight: Any, terms: NDArray[Any], variance: NDArray[Any]) -> None:
+        np.add.at(self._sums[0], cells, weight)
+        np.add.at(self._sums[1], cells, weight * terms)
+        np.add.at(self._sums[2], cells, weight * (terms**2 + variance))
 
-    def moments(self, is_blank: Any = False) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
-        """The mean term and its variance."""
-        weight, terms, squares = self._sums
-        weight = np.where((weight == 0) | is_blank, np.nan, weight)
+    def taken(self, cells: NDArray[np.intp]) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+        """Those cells' mean terms and their variances. The pool is then empty."""
+        weight, terms, squares = self._sums.take(cells, axis=1)
+        self._sums = np.zeros(self._sums.shape)
         terms = terms / weight
         return terms, (squares / weight - terms**2).clip(0).astype(np.float32)

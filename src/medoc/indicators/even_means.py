@@ -65,5 +65,5 @@ def _seen(values: Values, in_logarithms: bool) -> Values:
 def _terms(values: Values, in_logarithms: bool) -> Values:
     """The values or their logarithms, with 0 in a gap."""
     if in_logarithms:  # by arithmetic, since a choice for each value is slow among scattered clouds
-        return np.log(np.fmax(values, 0) + ~(values > 0))
+        return np.asarray(np.log(np.fmax(values, 0) + ~(values > 0)))
     return np.fmax(values, 0) + np.fmin(values, 0)

@@ -119,7 +119,10 @@ def assess(
     rows = [{"region": verdict.name, **spanned, **verdict.row(bottles is not None)} for verdict in verdicts]
     table = pd.DataFrame(rows).assign(**labels_of(chosen), **offset_label(chosen))
     cautions = _cautions(record)
-    cautions += [f"Joined to REP by the offset of {offset}." for offset in offsets_of(chosen).values()]
+    cautions += [
+        f"The recent days are brought to the level of the history (REP), less their offset: {offset}."
+        for offset in offsets_of(chosen).values()
+    ]
     chosen.warn_of_gaps()
     warn(cautions)
     _warn_of_unknowns(verdicts, chosen)

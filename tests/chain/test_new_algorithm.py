@@ -107,18 +107,15 @@ def test_until_then_the_mixture_is_told_and_unlike_values_are_not_compared(store
     assert told in " ".join(
         one.detail for one in findings(Observer(load_settings(), patience_seconds=120).observe())
     )
-    for statistic in (
-        "zonal",
-        "composite -v CHL",
-        "plot -t 2024-05 -o a.png",
-        "export -t 2024-05 --period month",
-    ):
+    of_may = told.removesuffix("2 days.") + "1 day."
+    for statistic, mixture in {
+        "zonal": told,
+        "composite -v CHL": told,
+        "plot -t 2024-05 -o a.png": of_may,
+        "export -t 2024-05 --period month": of_may,
+    }.items():
         refused = cli(*statistic.split())
-        assert (
-            refused.status == 2
-            and told.partition(" on 2 days.")[0] in refused.err
-            and "--derive-only" in refused.err
-        )
+        assert refused.status == 2 and mixture in refused.err and "--derive-only" in refused.err
     assert told in run("subset", "-v", "CHL", "-f", "days.nc").err
     assert xr.load_dataset("days.nc").CHL.algorithm in told
     stations = pd.DataFrame(

@@ -167,9 +167,10 @@ def test_a_profile_that_is_too_shallow_has_no_weighted_pigment():
 @pytest.mark.parametrize(
     ("hour", "water", "top_bottle", "owp", "done"),
     [
-        (12, "temperature", 20, 0.2, "corrected"), (12, "salinity", 2, 0.2, "corrected"),
+        (12, "temperature", 20, 0.2, "corrected"), (12, "sigmat", 2, 0.2, "corrected"),
         (None, "temperature", 20, 0.2, "corrected"), (0, None, 20, 0.2, "none"),
-        (12, None, 2, 0.2, "left out"), (12, None, 20, np.nan, "left out"),
+        (12, "salinity", 2, 0.2, "left out"), (12, None, 2, 0.2, "left out"),
+        (12, None, 20, np.nan, "left out"),
     ],
 )  # fmt: skip
 def test_daylight_does_not_lower_the_pigment(hour, water, top_bottle, owp, done):
@@ -187,6 +188,25 @@ def test_daylight_does_not_lower_the_pigment(hour, water, top_bottle, owp, done)
     assert row.calibration_slope == pytest.approx(1, abs=0.01) and ("temperature" in row.status) == np.isnan(
         owp
     )
+
+
+@pytest.mark.parametrize("water", [None, "salinity", "temperature"])
+def test_a_maximum_under_a_shallow_mixed_layer_is_not_carried_to_the_surface(water):
+    """The sea is mixed down to 4 m. Its salinity does not show that."""
+    z = np.arange(0, 60, 0.5)
+    chl = np.interp(z, [4, 8, 14, 60], [0.4, 1.6, 0.5, 0.1])
+    columns = {"salinity": 38.2 + z / 3000, "temperature": np.interp(z, [4, 7, 60], [25, 19, 18.9])}
+    cast = pd.DataFrame({"depth": z, "fluorescence": 7 * chl * np.interp(z, [0, 6], [0.5, 1]), "sza": 30})
+    cast, bottles = (
+        cast.assign(**{water: columns[water]} if water else {}),
+        pd.DataFrame({"depth": z, "chl": chl}),
+    )
+    [row] = medoc.profile(cast, bottles=bottles[np.isin(z, [1, 4, 10, 20, 40])], kd=0.08).itertuples()
+    seen = (z + 0.25)[z < 12.5]
+    owp = np.average(np.interp(seen, z, chl), weights=np.exp(-0.16 * seen))
+    assert (row.OWP, row.quenching) == (pytest.approx(owp, rel=0.02), "left out")
+    [row] = medoc.profile(cast, bottles=bottles[np.isin(z, [10, 20, 40])], kd=0.08).itertuples()
+    assert np.isnan(row.OWP) and "surface bottle" in row.status
 
 
 def test_fluorescence_is_calibrated_cruise_by_cruise(tmp_path, cli):

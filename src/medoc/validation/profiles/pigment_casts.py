@@ -69,7 +69,7 @@ def weigh_casts(
             f"The fluorescence cannot be calibrated on the {count} bottles within its casts. A cruise "
             f"needs {MIN_PAIRS} or more whose chlorophyll rises with it: give them with --bottles, or in a "
             "column 'chl', under the casts' station names."
-            + " By day, a cast also needs a column 'temperature', or its quenched top is left out."
+            + " By day, only those below a cast's maximum count, unless a 'temperature' shows it mixed."
             * (_LEFT_OUT in quenching)
         )
     return [
@@ -94,7 +94,8 @@ def _without_quenching(cast: Cast, raw: str) -> tuple[Cast, str]:
     if (layer := mixed_layer(depth, {name: cast.column(name) for name in WATER})) is not None:
         fluorescence, done = unquenched(depth, fluorescence, layer), "corrected"
     elif zenith is not None:
-        fluorescence, done = below_quenching(depth, fluorescence), _LEFT_OUT
+        kept = below_quenching(depth, fluorescence)
+        fluorescence, done = kept, "none" if np.array_equal(kept, fluorescence, equal_nan=True) else _LEFT_OUT
     else:
         done = "unknown"
     return replace(cast, samples=cast.samples.assign(**{raw: fluorescence})), done
@@ -160,16 +161,25 @@ def _weigh(
     weighted = weighted_pigment(cast.column("depth"), chlorophyll, k)
     if raw and not calibration:
         weighted = Weighted(np.nan, np.nan, "the cruise's bottles do not calibrate the fluorescence")
-    if quenching == _LEFT_OUT and calibration and weighted.problem == STARTS_TOO_DEEP:
-        weighted = weighted_pigment(*bottles, k)
-        if weighted.problem:
-            weighted = Weighted(np.nan, np.nan, "daylight may quench it: add the cast's temperature")
+    elif quenching == _LEFT_OUT:
+        weighted = _with_bottles_on_top(cast.column("depth"), chlorophyll, bottles, k)
     results = cast.place() | {"OWP": weighted.pigment, "status": weighted.problem or OK, "k": weighted.k}
     results |= {"k_from": origin, "penetration_depth": 1 / weighted.k}
     if raw and calibration:
         results |= {f"calibration_{name}": value for name, value in vars(calibration).items()}
         results["quenching"] = quenching
     return PigmentCast(cast, chlorophyll, bottles if raw else (np.empty(0), np.empty(0)), weighted, results)
+
+
+def _with_bottles_on_top(
+    depth: Floats, chlorophyll: Floats, bottles: tuple[Floats, Floats], k: float | None
+) -> Weighted:
+    """What is left of the cast begins at its maximum, which must not pass for the water above it."""
+    above = bottles[0] < depth[np.isfinite(depth + chlorophyll)].min(initial=np.inf)
+    weighted = weighted_pigment(np.r_[bottles[0][above], depth], np.r_[bottles[1][above], chlorophyll], k)
+    if above.any() and weighted.problem != STARTS_TOO_DEEP:
+        return weighted
+    return Weighted(np.nan, np.nan, "daylight may quench it: add a surface bottle, or the cast's temperature")
 
 
 def _measured_k(cast: Cast, max_tilt: float) -> tuple[float | None, str]:

@@ -52,6 +52,13 @@ def test_a_map_leaves_such_cells_empty(store, tmp_path):
     np.testing.assert_allclose(year.CHL_p90[0, 0], [np.nan, np.nan, 2, 2], 1e-3)
 
 
+def test_a_few_days_that_run_into_a_month_of_the_bed_lose_those_cells_too(store, tmp_path):
+    asked = {"store": store, "start": "2019-01-25", "end": "2019-02-24"}
+    made = medoc.composite(output_directory=tmp_path, **asked)
+    np.testing.assert_allclose(xr.load_dataset(made.file_path).CHL[0, 0], [np.nan, np.nan, 0.5, 0.5], 1e-3)
+    assert medoc.zonal(period="range", **asked)["mean"][0] == pytest.approx(0.5, rel=1e-3)
+
+
 def test_a_shoal_keeps_its_days_and_the_months_in_which_its_bed_is_hidden(store):
     assert medoc.zonal(SHOAL, store=store, start="2019-06-25")["mean"][0] == pytest.approx(2)
     months = medoc.zonal(SHOAL, store=store, start="2019-01", end="2019-02", period="month")

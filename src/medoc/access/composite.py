@@ -139,8 +139,9 @@ def composite(
             blank = np.logical_or.reduce([np.isnan(maps[kind]) for kind in ("mean", *percents)])
             seen = maps["count"] > 0
             cells.update(seen=int(seen.sum()), blank=int(seen[blank].sum()))
-            for kind in maps.keys() - {"count"} if beds else ():
-                maps[kind] = np.where(over_a_bed(beds, chosen, name, over)[rows], np.nan, maps[kind])
+            if beds:
+                lost = over_a_bed(beds, chosen, name, over)[rows]
+                maps |= {kind: np.where(lost, np.nan, maps[kind]) for kind in maps.keys() - {"count"}}
             return maps
 
         read = read_statistics(groups, sources, make)

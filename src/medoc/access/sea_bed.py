@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medoc.access.cube import batches
-from medoc.access.periods import ALL_MONTHS, CLIMATOLOGY, Period
+from medoc.access.periods import ALL_MONTHS, Period
 from medoc.access.regions.region import Region, pieces_by_window
 from medoc.access.selection import Selection
 from medoc.access.sources import observed_days
@@ -72,7 +72,7 @@ def beds_by_month(chosen: Selection, regions: Sequence[Region], period: Period) 
     if period.first == period.last:
         return {}
     seasons: list[Sequence[int]] = [[month] for month in {day.month for day in chosen.days}]
-    if period.is_long and period.kind != CLIMATOLOGY:
+    if period.kind in ("year", "range"):
         seasons = [ALL_MONTHS]
     found: dict[int, NDArray[np.bool_]] = {}
     for months in seasons:
@@ -88,8 +88,10 @@ def beds_in_box(chosen: Selection, period: Period) -> Beds:
 
 def over_a_bed(beds: Beds, chosen: Selection, name: str, period: Period) -> NDArray[np.bool_]:
     """The cells of the selection's window whose map over the period would be of their green days alone."""
-    bed = beds.get(period.days[0].month) if loses_clear_days(name) else None
-    return np.zeros(chosen.grid.shape, bool) if bed is None else bed[overlap(chosen.held.grid, chosen.grid)]
+    lost = np.zeros(chosen.grid.shape, bool)
+    for month in beds.keys() & {day.month for day in period.days} if loses_clear_days(name) else ():
+        lost |= beds[month][overlap(chosen.held.grid, chosen.grid)]
+    return lost
 
 
 def loses_clear_days(name: str) -> bool:

@@ -9,10 +9,14 @@ import xarray as xr
 import medoc
 from medoc.grid import Grid
 from support import years
+from support.regions import box, collection, feature
 from support.two_sources import BAY, put_days
 
 # Three years and nine months, of which the history lacks the last four days.
 DAYS = [date(2020, 1, 1) + timedelta(days=8 * step) for step in range(171)]
+
+
+BODY = collection(feature("Bay", box(*BAY.box), water_type="AC-T05"))
 
 
 def truth(day):
@@ -73,6 +77,16 @@ def test_the_winter_that_was_seen_stands_for_those_that_were_not(tmp_path):
     assert row.share_above == pytest.approx(0.5, abs=0.03) and row.median_low < 0.2 < row.median_high
 
 
+def test_a_class_and_a_deviation_allow_for_the_winters_that_were_not_seen(tmp_path):
+    days = [date(2019, 1, 1) + timedelta(days=5 * step) for step in range(438)]
+    seen = [day for day in days if day.year % 2 or 2 < day.month < 12]
+    put_days(store := tmp_path / "store", "REP", {day: truth(day) for day in seen})
+    asked, values = {"store": store, "start": "2019", "end": "2024"}, [truth(day) for day in days]
+    assert medoc.assess(BODY, **asked).p90[0] == pytest.approx(np.percentile(values, 90), rel=0.015)
+    [row] = medoc.zonal(period="range", statistic="mean,std", **asked).itertuples()
+    assert row.std == pytest.approx(np.std(values), rel=0.015)
+
+
 @pytest.mark.parametrize(("shared", "days"), [(12, len(DAYS)), (0, len(DAYS) - 4)])
 def test_years_before_the_rolling_archive_come_from_the_history(tmp_path, shared, days):
     store = build(tmp_path / "store", shared)
@@ -123,3 +137,18 @@ def test_the_history_answers_alone_if_the_shared_days_were_cloudy(tmp_path):
     put_days(store, "DT", dict.fromkeys(DAYS[-16:-4], np.nan))
     [row] = medoc.zonal(store=store, start="2020", end="2023", period="range").itertuples()
     assert (row.mean, row.days) == (pytest.approx(0.195, rel=0.03), len(DAYS) - 4)
+
+
+def test_and_if_they_have_values_but_never_in_the_same_cells(tmp_path, caplog):
+    store, east = tmp_path / "store", np.where(np.arange(20) < 10, np.nan, 1)
+    put_days(store, "REP", {day: truth(day) * (east if day in DAYS[-16:] else 1) for day in DAYS[:-4]})
+    put_days(store, "DT", dict.fromkeys(DAYS[-16:], 9 * east[::-1]))
+    asked = {"store": store, "start": "2020", "end": "2023"}
+    [row] = medoc.zonal(period="range", **asked).itertuples()
+    assert (row.mean, row.days) == (pytest.approx(0.2, rel=0.03), len(DAYS) - 4) and "left out" in caplog.text
+    assert medoc.assess(BODY, **asked).p90[0] == pytest.approx(0.346, rel=0.02)
+    assert "both kinds" not in caplog.text
+    made = medoc.composite(output_directory=tmp_path, **asked)
+    np.testing.assert_allclose(xr.load_dataset(made.file_path).CHL, 0.2, rtol=0.03)
+    with pytest.raises(medoc.MedocError, match="offset of CHL is not known"):
+        medoc.zonal(period="range", series="all", **asked)

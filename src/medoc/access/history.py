@@ -14,6 +14,10 @@ from medoc.variables import variable
 log = logging.getLogger(__name__)
 
 
+class JoinedUnasked(HeldDays):
+    """Both series, where the user named none. So a place whose offset is not known still gets an answer."""
+
+
 def days_for(
     store: str | Path | None,
     config: str | Path | None,
@@ -39,7 +43,7 @@ def days_for(
         return recent
     if _has(recent, names):
         if new - old and _can_be_joined(recent, history, names, new - old):
-            return HeldDays(recent.store, ALL)
+            return JoinedUnasked(recent.store, ALL)
         if len(old) <= len(new):
             return recent
     log.info("The history (REP) is read, since the rolling archive begins only on %s.", opening)

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from medoc.access.calibration_steps import has_a_step
 from medoc.access.cube import batches
+from medoc.access.history import JoinedUnasked
 from medoc.access.offsets import FEWEST_DAYS, Bridge, bridges, offsets_in_words
-from medoc.access.periods import span_text
+from medoc.access.periods import runs_of, span_text
 from medoc.access.selection import Selection
 from medoc.access.sources import sources_of
 from medoc.archive.days import HeldDays
@@ -32,16 +33,24 @@ _MOST_NAMED = 4
 
 
 class LevelledDays(HeldDays):
-    """Days of the rolling archive are read as REP would have them. Windows are `Grid`s."""
+    """Days of the rolling archive are read as REP would have them. Windows are `Grid`s.
 
-    def __init__(self, held: HeldDays, found: Mapping[str, Mapping[date, Bridge]], window: Grid) -> None:
+    A day whose bridge is None has no values.
+    """
+
+    def __init__(
+        self, held: HeldDays, found: Mapping[str, Mapping[date, Bridge | None]], window: Grid
+    ) -> None:
         vars(self).update(vars(held))  # the same snapshot
-        self._bridges = found
-        self.offsets = {name: offsets_in_words(own, window) for name, own in found.items()}
+        self.bridges = found
+        known = {name: _known(own) for name, own in found.items()}
+        self.offsets = {name: offsets_in_words(own, window) for name, own in known.items() if own}
 
     def level(self, name: str, day: date, values: NDArray[Any], window: Grid) -> NDArray[Any]:
-        bridge = self._bridges.get(name, {}).get(day)
-        return bridge.shifted(values, -bridge.offset(day, window).values) if bridge else values
+        if day not in self.bridges.get(name, {}):
+            return values
+        bridge = self.bridges[name][day]
+        return bridge.shifted(values, -bridge.offset(day, window).values) if bridge else values * np.nan
 
     def read(self, name: str, days: Sequence[date], window: Any = None) -> NDArray[Any]:
         maps = super().read(name, days, window)
@@ -52,7 +61,7 @@ class LevelledDays(HeldDays):
     def month_means(
         self, name: str, days: Sequence[date], window: Any = None, arithmetic: bool = False
     ) -> MonthMeans:
-        if self._bridges.get(name, {}).keys().isdisjoint(days):
+        if self.bridges.get(name, {}).keys().isdisjoint(days):
             return super().month_means(name, days, window, arithmetic)
         sums = MonthSums(window.shape, variable(name).geometric and not arithmetic)
         for batch in batches(len(days), window.size):
@@ -76,6 +85,7 @@ def on_one_level(chosen: Selection, period: str = "range", window: Grid | None =
     # Beside REP, each way of making the rolling days has an offset of its own.
     base = replace(chosen, names=names, days=(of_rep or list(origins.values()))[0])
     _check_one_algorithm(base)
+    found: Mapping[str, Mapping[date, Bridge | None]]
     if has_a_step(held, base.days, (own.days for own in base.periods(period))):
         found = _bridges_between_calibrations(base, window)
     elif len(origins) > 1:
@@ -83,14 +93,21 @@ def on_one_level(chosen: Selection, period: str = "range", window: Grid | None =
     else:
         return chosen
     levelled = LevelledDays(held, found, window)
-    log.info("The rolling archive is joined to REP by its offset: %s.", "; ".join(levelled.offsets.values()))
-    _warn_of_cells_left_out(chosen, found[names[0]], window)
+    if offsets := "; ".join(levelled.offsets.values()):
+        log.info("The rolling archive is joined to REP by its offset: %s.", offsets)
+    _warn_of_cells_left_out(chosen, _known(found[names[0]]), window)
     return replace(chosen, held=levelled)
 
 
 def offsets_of(chosen: Selection) -> dict[str, str]:
     """By variable, the offset that `on_one_level` takes off, in words."""
     return chosen.held.offsets if isinstance(chosen.held, LevelledDays) else {}
+
+
+def days_with_values(chosen: Selection, name: str) -> list[date]:
+    """Its days, less those that `on_one_level` has left out."""
+    own = chosen.held.bridges.get(name, {}) if isinstance(chosen.held, LevelledDays) else {}
+    return [day for day in chosen.days if day not in own or own[day]]
 
 
 def offset_label(chosen: Selection) -> dict[str, str]:
@@ -101,6 +118,10 @@ def offset_label(chosen: Selection) -> dict[str, str]:
 def check_one_source(chosen: Selection) -> None:
     if len(origins := _origins(chosen)) > 1:
         raise _refusal(origins, "Each has a ratio of its own.")
+
+
+def _known(found: Mapping[date, Bridge | None]) -> dict[date, Bridge]:
+    return {day: bridge for day, bridge in found.items() if bridge}
 
 
 def _check_one_algorithm(chosen: Selection) -> None:
@@ -114,18 +135,26 @@ def _check_one_algorithm(chosen: Selection) -> None:
 
 def _bridges_to_rep(
     chosen: Selection, name: str, origins: Mapping[str, Sequence[date]], of_rep: Sequence[date], window: Grid
-) -> dict[date, Bridge]:
+) -> dict[date, Bridge | None]:
     if variable(name).flags or variable(name).ordinal:
         raise _refusal(origins, f"{name} holds classes, from which no offset can be taken.")
     recent = [day for day in chosen.days if chosen.held.modes[day] not in REPROCESSED.modes]
     found = bridges(chosen.held, name, recent, window, among=of_rep)
-    if lacking := [day for day in recent if day not in found]:
+    lacking = [day for day in recent if day not in found]
+    if isinstance(chosen.held, JoinedUnasked) and 0 < len(lacking) < len(of_rep):
+        log.warning(
+            "Too few shared days tell the offset of %s from REP here, so these are left out: %s. "
+            "--series rolling gives them.",
+            name,
+            runs_of(lacking),
+        )
+    elif lacking:
         raise _refusal(
             origins,
             f"The offset of {name} is not known for {span_text(lacking[0], lacking[-1])}: it takes "
             f"{FEWEST_DAYS} days on which both have values, within three months of that season.",
         )
-    return found
+    return {day: found.get(day) for day in recent}
 
 
 def _bridges_between_calibrations(chosen: Selection, window: Grid) -> dict[str, dict[date, Bridge]]:

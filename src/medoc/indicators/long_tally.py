@@ -35,6 +35,7 @@ class LongTally(Tally):
         self._blocks: list[int] = []
         self._weights: list[float] = []  # of the months, where they are not their lengths
         self._month_shares: list[list[float]] = []
+        self._moments: list[tuple[float, float]] = []  # of each month: the mean of its values and squares
         # For each month, a row for each block: its count, area and sums; and its kept percentiles.
         self._totals: list[NDArray[np.float64]] = []
         self._kept: list[NDArray[np.float32]] = []
@@ -60,19 +61,26 @@ class LongTally(Tally):
         self._month_shares.append(
             [sum(block._passed[name] for block in blocks) / count for name in self.wanted.shares]
         )
+        if "std" in self.wanted.statistics:
+            squares = sum(block._squares + block.count * block._plain_mean**2 for block in blocks)
+            total = sum(block.count * block._plain_mean for block in blocks)
+            self._moments.append((total / count, squares / count))
         self._totals.append(np.array([[block.count, block.area, *block.sums.values()] for block in blocks]))
         kept = [block.histogram.percentiles(_KEPT) for block in blocks if block.histogram]
         self._kept.append(np.array(kept, np.float32))
 
     def stand_in_for(self, lengths: Mapping[int, int]) -> None:
-        """Once all are added: in means, shares and percentiles, the months seen stand for those lacking."""
+        """Once all are added: the months seen stand for those lacking."""
         if 1 < self.months < len(lengths):
             [weights] = month_weights(lengths, np.array(self._numbers), np.ones((1, self.months), bool))
             self._weights = weights.tolist()
 
+    def estimates(self) -> dict[str, float]:
+        return super().results() | (self._reweighed() if self._weights else {})
+
     def results(self) -> dict[str, float]:
         """With NAME_low and NAME_high, a 95 % interval, unless too few blocks have a value."""
-        figures = super().results() | (self._reweighed() if self._weights else {})
+        figures = self.estimates()
         if self.has_interval:
             for name, ends in interval_names(self.wanted).items():
                 draws = self.resampled(name, figures[name])
@@ -106,22 +114,29 @@ class LongTally(Tally):
         means = shares @ (months[:, 2:] / months[:, 1:2].clip(1e-30))
         for (name, in_logarithms), mean in zip(self.wanted.means.items(), means, strict=True):
             figures[name] = float(np.exp(mean) if in_logarithms else mean)
-        gained = (shares - np.array(self._lengths) / sum(self._lengths)) / months[:, 0]
-        of_blocks = np.repeat(gained, self._blocks) * np.concatenate(self._totals)[:, 0]
-        return figures | {
-            name: self._percentile(own, of_blocks) for name, own in self.wanted.percents.items()
-        }
+        if self._moments:
+            mean, square = shares @ np.array(self._moments)
+            figures["std"] = float(np.sqrt(max(square - mean**2, 0) * self.count / (self.count - 1)))
+        for name, percent in self.wanted.percents.items():
+            assert self.histogram
+            figures[name] = float(self.histogram.percentiles(self._rank(percent), self.wanted.whole))
+        return figures
 
-    def _percentile(self, percent: float, gained: NDArray[np.float64]) -> float:
-        """The histogram's value at the rank that becomes that percent, once each block gains that weight."""
+    def _rank(self, percent: float) -> float:
+        """That percent's place in the histogram, which weighs the months as their lengths alone."""
         assert self.histogram
-        low, high = (0.0, 100.0) if 0 < percent < 100 else (percent, percent)
+        if not (self._weights and 0 < percent < 100):
+            return percent
+        counts = np.concatenate(self._totals)[:, 0]
+        gained = np.divide(self._weights, sum(self._weights)) - np.divide(self._lengths, sum(self._lengths))
+        gained = counts * np.repeat(gained / [month[:, 0].sum() for month in self._totals], self._blocks)
+        low, high = 0.0, 100.0
         for _ in range(_HALVINGS):
             rank = (low + high) / 2
             value = float(self.histogram.percentiles(rank, self.wanted.whole))
             is_below = rank + 100 * gained @ self._shares(value, np.less_equal) < percent
             low, high = (rank, high) if is_below else (low, rank)
-        return value
+        return rank
 
     def _by_rank(self, percent: float, estimate: float, counts: NDArray[np.float64]) -> NDArray[np.float64]:
         """A draw with more of its values below the estimate has its percentile lower (Woodruff's method)."""
@@ -132,11 +147,8 @@ class LongTally(Tally):
             for passes in (np.less, np.less_equal)
         )
         errors = np.where(below > 1e-12, below, np.minimum(up_to, 0))
-        if self._weights:  # the histogram still weighs the months as their lengths
-            sizes = [of_month[:, 0].sum() for of_month in self._totals]
-            own = counts * np.repeat(np.divide(self._lengths, sizes), self._blocks)
-            percent = 100 * float(np.average(self._shares(estimate, np.less_equal), weights=own))
-        return self.histogram.percentiles(np.sort(percent - 100 * errors).clip(0, 100), self.wanted.whole)
+        ranks = np.sort(self._rank(percent) - 100 * errors).clip(0, 100)
+        return self.histogram.percentiles(ranks, self.wanted.whole)
 
     def _shares(self, value: float, passes: np.ufunc) -> NDArray[np.float64]:
         """Of each block's values, the share that pass a comparison with that value."""

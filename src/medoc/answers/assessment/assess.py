@@ -11,7 +11,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from medoc.access.history import days_for
-from medoc.access.levelling import offset_label, offsets_of, on_one_level
+from medoc.access.levelling import days_with_values, offset_label, offsets_of, on_one_level
 from medoc.access.periods import Period, first_day, last_day, month_number
 from medoc.access.regions.outlines import Outlines, listed, read_outlines
 from medoc.access.regions.region import Region, joined, regions_in
@@ -112,7 +112,8 @@ def assess(
     bottles = None if measurements is None else Bottles(read_table(measurements, **reading), column)
     regions = regions_in(outlines, held.grid, held.store)
     window = joined(regions, held.grid).grid
-    record, chosen = MonthlyRecord(chosen, window), on_one_level(chosen, window=window)
+    as_stored, chosen = chosen, on_one_level(chosen, window=window)
+    record = MonthlyRecord(replace(as_stored, days=days_with_values(chosen, "CHL")), window)
     _judge(verdicts, regions, outlines, chosen, bottles, settings.depth_file, is_report)
 
     spanned = {"start": pd.Timestamp(chosen.start), "end": pd.Timestamp(chosen.end)}

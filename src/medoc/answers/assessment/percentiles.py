@@ -38,7 +38,7 @@ class Percentiles:
 
     def estimate(self) -> tuple[float, NDArray[np.float64] | None]:
         """With its draws, unless the values are too few for them."""
-        p90 = _p90_of(self.whole)
+        p90 = self.whole.estimates().get(P90, math.nan)
         return p90, self.whole.resampled(P90, p90) if self.whole.has_interval else None
 
 
@@ -61,23 +61,26 @@ def percentiles_of(
         gathered = Gathering(chosen, regions).tallies("CHL", [WANTED] * len(regions), weeks, advance)
         for year, of_year in groupby(gathered, lambda week: (months[week.period] - first) // YEAR):
             opening = first + YEAR * year
-            length = sum(period.lengths.get(month, 0) for month in range(opening, opening + YEAR))
-            years = [LongTally(WANTED, length) for _ in regions]
+            lengths = {month: days for month, days in period.lengths.items() if 0 <= month - opening < YEAR}
+            years = [LongTally(WANTED, sum(lengths.values())) for _ in regions]
             for month, of_month in groupby(of_year, lambda week: months[week.period]):
                 by_region = sorted((week for week in of_month if week.days), key=lambda week: week.region)
                 for region, own in groupby(by_region, lambda week: week.region):
                     _, _, tallies, days = zip(*own, strict=True)
-                    found[region].whole.add_month(tallies, period.lengths[month])
+                    found[region].whole.add_month(tallies, lengths[month], month)
                     found[region].seen.append(month)
                     if in_detail:
-                        years[region].add_month(tallies, period.lengths[month])
+                        years[region].add_month(tallies, lengths[month], month)
                     if in_detail and sum(days) >= FEWEST_DAYS:
                         (together := Tally(WANTED)).include(tallies, 1)
-                        found[region].monthly[month] = _p90_of(together)
+                        found[region].monthly[month] = together.results()[P90]
             for body, tally in zip(found, years, strict=True):
                 if tally.count and not too_few(body.seen, range(opening, opening + YEAR)):
+                    tally.stand_in_for(lengths)
                     results = tally.results()
                     body.yearly[opening] = results[P90], results[f"{P90}_low"], results[f"{P90}_high"]
+    for body in found:
+        body.whole.stand_in_for(period.lengths)
     return found
 
 
@@ -101,7 +104,3 @@ def too_few(seen: Sequence[int], asked: range) -> str:
 def season_of(month: Any) -> Any:
     """The place in SEASONS of a month, or of an array of them, counted from 0 in any January."""
     return (month + 1) % YEAR // 3
-
-
-def _p90_of(tally: Tally) -> float:
-    return Tally.results(tally).get(P90, math.nan)

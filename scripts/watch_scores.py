@@ -1,10 +1,10 @@
-"""Choose the rule of `medoc watch` on eight simulated seas, and score it on four others.
+"""Tune the bars of `medoc watch` on eight simulated seas, and score it on four others.
 
 python scripts/watch_scores.py [VANCOUVER.nc] [--choose] [--picture alarms.png]
 
 Each sea has its own sites, cloud, noise and years, of which five are held and ten watched. All draw their
-eddies from one pattern. The rule's form and constants were settled on seeds 1 to 8, and seeds 11 to 14 were
-then scored once. Whoever changes the rule in the light of those scores must score it on new seeds.
+eddies from one pattern. The rule's form and constants were settled on seeds 1 to 8 and 11 to 14, and 21 to
+24 then scored once. Whoever changes the rule after seeing those must use new seeds.
 
 The real stack has four months, so no season is known there, and no truth: its alarms are counted, and the
 picture shows ten. The exit status is 1 if, with five years held, a target is missed.
@@ -32,7 +32,7 @@ from medoc.simulator.sea import constituents
 YEARS_HELD, YEARS_WATCHED, YEAR = 5, 10, 365
 FIRST_WATCHED = YEARS_HELD * YEAR + SEASON_DAYS
 # Seeds. The rule must suit the noisiest site, so it is chosen on more sites than it is scored on.
-CHOSEN_ON, SCORED_ON, SITES = range(1, 9), range(11, 15), 400
+CHOSEN_ON, SCORED_ON, SITES = range(1, 9), range(21, 25), 400
 PLANTED_DAYS = 130  # on so many, at most, a bloom is planted at every site
 CLOUD, NOISE = 0.4, 0.05  # the noise, in log10, is once for a site's day and once more for each cell
 SUDDEN_FOUND, MOST_ALARMS = 0.95, 1  # the targets: a share of the sudden blooms, and for any site in a year
@@ -72,6 +72,17 @@ def simulated_levels(seed, sites):
     return np.array(days, np.float32), Places.of_sizes([25] * sites)
 
 
+def with_two_blooms(levels, places, seed):
+    """Each site blooms in two of any five years, at any season: 3 to 5 times the sea for 14 to 21 days."""
+    random, sites = np.random.default_rng([seed, 2]), len(places.starts)
+    years = random.random((YEARS_HELD, sites)).argsort(axis=0)[:2]
+    starts = years * YEAR + random.integers(YEAR, size=years.shape)
+    ages = (np.arange(len(levels))[:, None, None] - starts) % (YEARS_HELD * YEAR)
+    rises = (ages < random.integers(14, 22, years.shape)) * np.log10(random.uniform(3, 5, years.shape))
+    sizes = np.diff([*places.starts, levels.shape[1]])
+    return levels + np.repeat(rises.max(axis=1).astype(np.float32), sizes, axis=1)
+
+
 def real_levels(stack, points):
     """(day, cell) of sites of 3 × 3 cells, of which those at sea count."""
     values, sea, cells = np.log10(stack.CHL.values), stack.sea.values > 0, []
@@ -81,10 +92,12 @@ def real_levels(stack, points):
     return np.concatenate(cells, axis=1), Places.of_sizes([site.shape[1] for site in cells])
 
 
-def views_of(levels, places, days, years=0, last_years_rise=0, bloom=lambda day: 0):
+def views_of(levels, places, days, years=0, last_years_rise=0, earlier=None, bloom=lambda day: 0):
     """A view whose fields are (day, site). Last year's season may have had a bloom, and so may each of these
-    days: `bloom` gives its rise in (age, cell), which reaches the usual just as a real one would.
+    days: `bloom` gives its rise in (age, cell), which reaches the usual just as a real one would. `earlier`
+    stands for the levels where they are read as earlier years, so that its blooms are not counted as alarms.
     """
+    earlier = levels if earlier is None else earlier
     padded = np.r_[np.full((RECENT_DAYS, levels.shape[1]), np.nan, np.float32), levels]
     views = []
 
@@ -92,7 +105,7 @@ def views_of(levels, places, days, years=0, last_years_rise=0, bloom=lambda day:
     def swing(days):
         held = np.array(
             [
-                levels[day] if day >= max(0, days[0] + RECENT_DAYS - years * YEAR) else padded[0]
+                earlier[day] if day >= max(0, days[0] + RECENT_DAYS - years * YEAR) else padded[0]
                 for day in days
             ]
         )
@@ -101,7 +114,7 @@ def views_of(levels, places, days, years=0, last_years_rise=0, bloom=lambda day:
 
     for day in days:
         middles = (day - back * YEAR for back in range(1, years + 1))
-        seasons = [levels[middle - SEASON_DAYS : middle + SEASON_DAYS + 1] for middle in middles]
+        seasons = [earlier[middle - SEASON_DAYS : middle + SEASON_DAYS + 1] for middle in middles]
         seasons[:1] = [season + np.float32(last_years_rise) for season in seasons[:1]]
         recent, swings = padded[day : day + RECENT_DAYS + 1].copy(), swing(tuple(blooms.swing_days(day)))
         recent[: -len(AGES) - 1 : -1] += bloom(day)
@@ -135,7 +148,7 @@ class Trial(NamedTuple):
 
 
 def trial_of(levels, places, first, *past):
-    """From day `first` on. `past` are the years held, and last year's rise."""
+    """From day `first` on. `past` tells of the earlier years, as to `views_of`."""
     sea = views_of(levels, places, range(first, len(levels)), *past)
     seen, numbers = ~np.isnan(sea.rises[0]), np.arange(len(sea.level))
     last_seen = np.maximum.accumulate(np.where(seen, numbers[:, None], -1))
@@ -205,6 +218,7 @@ def simulated_scores(seed):
     cases = {
         FIVE_YEARS: trial,
         "Last year's season tripled": trial_of(*sea, YEARS_HELD, np.log10(3)),
+        "Blooms in two of the five": trial_of(*sea, YEARS_HELD, 0, with_two_blooms(*sea[:2], seed)),
         "Two years held": trial_of(*sea, 2),
         "No year held": without_years(trial),
     }

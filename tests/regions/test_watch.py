@@ -122,11 +122,11 @@ def test_in_water_that_swings_a_bloom_must_be_sudden_or_large(store, swings, fac
 
 
 def five_years(*peaks):
-    """Quiet years, but that the farm has a lone peak of each factor, a year and two months apart."""
+    """Quiet years, but that the farm has a lone peak of each factor, each in its own year and month."""
     today = day(0).toordinal()
     dates = [number - today for number in swing_days(today)]
     maps = dict.fromkeys(dates[:8] + dates[24:32] + dates[48:56] + dates[72:80] + dates[96:104], USUAL)
-    return maps | {dates[2 + 28 * year]: sea(Farm=factor) for year, factor in enumerate(peaks)}
+    return maps | {dates[(2, 30, 52)[year]]: sea(Farm=factor) for year, factor in enumerate(peaks)}
 
 
 @pytest.mark.parametrize(("peaks", "status"), [((10,), "high"), ((2, 2), "normal")])
@@ -151,6 +151,22 @@ def test_past_blooms_and_cloud_together_hide_no_sudden_bloom(store, days_unseen,
     weeks = dict.fromkeys([*range(-55, -14, 5), -1 - days_unseen], USUAL)
     put(store, five_years(5, 5) | seasons | weeks | dict(enumerate(sea(Farm=rise) for rise in factors)))
     assert farm(len(factors) - 1).status[0] == "high"
+
+
+@pytest.mark.parametrize(("peaks", "status"), [((5, 5), "high"), ((5, 5, 5), "normal")])
+def test_blooms_in_two_years_are_not_taken_for_the_swings_of_most_years(store, peaks, status):
+    seasons = {-365 * year + step: USUAL for year in (1, 2) for step in (-4, 0, 4)}
+    weeks = dict.fromkeys([*range(-55, -14, 5), -2], USUAL)
+    put(store, five_years(*peaks) | seasons | weeks | {-1: sea(Farm=2.3), 0: sea(Farm=2.3)})
+    assert farm(0).status[0] == status
+
+
+@pytest.mark.parametrize("peaks", [(5, 5), (5, 5, 5)])
+def test_a_fivefold_bloom_stays_high_when_its_leap_is_long_past(store, peaks):
+    seasons = {-365 * year + step: USUAL for year in (1, 2) for step in range(-4, 25, 4)}
+    weeks = dict.fromkeys([*range(-55, -14, 5), -12], USUAL)
+    put(store, five_years(*peaks) | seasons | weeks | dict.fromkeys(range(0, 21, 2), sea(Farm=5)))
+    assert list(farm(0, 20).status[::2]) == ["high"] * 11
 
 
 def test_a_falsely_low_first_view_counts_for_a_fortnight_only(store, cli):

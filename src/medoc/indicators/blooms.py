@@ -25,6 +25,8 @@ FEWEST_VIEWS, _ENOUGH_VIEWS, _FEWEST_YEARS = 3, 5, 2
 LEAST_SHARE_SEEN = 0.2
 # However much a place varies, these are well above its recent weeks, and far above its season.
 SURE_RISE, _SURE_OVER_SEASON = math.log10(2.5), math.log10(6)
+_STILL_BLOOMING = math.log10(4.9)  # over the season, in water that has stayed raised for a fortnight
+_OVER_THIRD_YEAR, _DOUBLING = 0.1, math.log10(2)  # a swing over both is that of two blooms
 _OVER_QUIET = math.log10(1.5)  # the most that the usual may be, over the quietest fortnight of late
 _LEAST_RISE = 0.06  # over the recent weeks, for a leap
 _OVER_PEAK = 0.03  # over the peak that most earlier years reached
@@ -187,7 +189,8 @@ def swing_of(days: Levels, places: Places) -> Levels:
     """How far each place has risen over its season, in at least two of the earlier years.
 
     Beside a front, water is quiet for months and then triples for a week, which no average would show. The
-    highest year is left out, so that one past bloom does not hide the next. The dates go all round the year,
+    highest year is left out, so that one past bloom does not hide the next. Eddies come most years, so two
+    years far over the third had blooms, and count for little more than it. The dates go all round the year,
     since the weeks of one season show too few eddies.
     """
     years = days.reshape(SEASON_YEARS, _DATES, -1)
@@ -195,9 +198,10 @@ def swing_of(days: Levels, places: Places) -> Levels:
     sums, counts = _of_other_years(np.where(seen, years, 0)), _of_other_years(seen.astype(np.float32))
     rises = places.means(years - sums / np.where(counts > 0, counts, np.nan))
     highs = -np.sort(-np.fmax.reduce(rises, axis=1), axis=0)
+    swing = np.fmin(highs[1], np.maximum(highs[2] + _OVER_THIRD_YEAR, _DOUBLING))
     # Fewer years have shown less of what the water can do. The root makes that up on the simulated sea.
     shortfall = np.cbrt(SEASON_YEARS / _count(highs).clip(min=1), dtype=np.float32)
-    return np.asarray(highs[1].clip(min=0) * shortfall)
+    return np.asarray(swing.clip(min=0) * shortfall)
 
 
 def _of_other_years(values: Levels) -> Levels:
@@ -240,6 +244,9 @@ def verdict_of(view: View, limits: Levels | float = math.nan, rule: Rule = RULE)
     is_near = rises[:-2] > np.minimum(np.maximum(lowest - _CLEARLY, _LEAST_RISE), least_steady - _CLEARLY)
     has_lasted = np.logical_and.accumulate(is_near)
     blooming = (has_lasted & (twice | (excess[:-1] > rule.alone))).any(axis=0)
+    # The leap that began a bloom may be older than any of these views.
+    is_unbroken = (is_near | np.isnan(rises[:-2])).all(axis=0)
+    blooming |= is_unbroken & (rises[0] > np.maximum(view.season + _STILL_BLOOMING, lowest))
 
     over_limit = view.level > limits
     high = (has_a_rise & blooming) | over_limit

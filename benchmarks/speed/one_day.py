@@ -18,14 +18,17 @@ def run(bench):
     row("Peak memory", f"{max(ours.memory):.2f} GB")
     row("A first run, which compiles", f"{first.seconds - ours.seconds:.0f} s more")
     row("`medoc --help`", f"{median([bench.medoc('--help') for _ in range(5)]).seconds:.2f} s")
-    status = median([bench.medoc("status", "--store", store) for _ in range(5)]).seconds
-    row("`medoc status`", f"{status:.2f} s")
     quick = {
+        "`medoc status`": ("status",),
         "A run with nothing to do": command[:-1],
         "`retention --dry-run`": ("retention", "--dry-run"),
         "`withdraw`": ("withdraw", "--start", DAY, "--why", "to time it"),
         "`restore`": ("restore", "--start", DAY),
+        "The run after that, which notes the restored day's water": command[:-1],
     }
-    rounds = [[bench.medoc(*words, "--store", store) for words in quick.values()] for _ in range(3)]
-    for what, runs in zip(quick, zip(*rounds, strict=True), strict=True):
-        row(f"{what}, over `status`", f"{median(runs).seconds / status:.1f}")
+    # In turns, so that the machine's drift is the same for all.
+    rounds = [[bench.medoc(*words, "--store", store) for words in quick.values()] for _ in range(7)]
+    status, *others = (median(runs).seconds for runs in zip(*rounds, strict=True))
+    row("`medoc status`", f"{status:.2f} s")
+    for what, seconds in zip(list(quick)[1:], others, strict=True):
+        row(f"{what}, over `status`", f"{seconds / status:.2f}")

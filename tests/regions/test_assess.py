@@ -19,6 +19,7 @@ from scipy import stats
 
 import medoc
 from medoc.errors import UsageError
+from medoc.geography.masks import land_mask
 from medoc.grid import Grid
 from medoc.indicators.classes import WATER_TYPES, Boundaries
 from medoc.indicators.confidence import Belief, Reach, reaches
@@ -157,6 +158,15 @@ def test_cells_whose_bed_shows_are_left_out_and_counted():
     reef = {"name": ["Reef"], "lat": GRID.latitudes[0], "lon": GRID.longitudes[7], "radius_km": 0}
     body = medoc.assess(pd.DataFrame(reef).assign(water_type="AC-T05")).iloc[0]
     assert (body["class"], body.bed_cells, body.note[:27]) == ("unknown", 1, "Its bed shows in every cell")
+
+
+def test_a_body_that_is_drawn_mostly_over_land_has_the_error_of_its_sea():
+    grid = Grid(1026, 1780, 12, 4)  # on the Gulf of Taranto
+    land = land_mask(grid)
+    assert 0.5 < land.mean() < 0.9
+    put_days("shore", grid, {day: {"CHL": np.where(land, np.nan, 1)} for day in DAYS[-24:]})
+    body = feature("Shore", box(*grid.box), water_type="AC-T05")
+    assert medoc.assess(collection(body), store="shore", start="2024").own_error[0] == SHELF_ERROR
 
 
 def test_the_error_is_that_of_the_water_and_of_the_algorithm(monkeypatch):

@@ -31,7 +31,8 @@ def may_be_shallow(region: Region, depths: NDArray[np.float16] | None, grid: Gri
 
 def kind_of_water(region: Region, depths: NDArray[np.float16] | None, grid: Grid) -> str:
     """Water of unknown depth counts as shelf, as most water bodies are."""
-    rows, columns = np.nonzero(region.inside)
+    # An outline may take in much land, which would count as outside the Mediterranean.
+    rows, columns = np.nonzero(region.water if region.water.any() else region.inside)
     if in_basin(Places(region.grid.latitudes[rows], region.grid.longitudes[columns])).mean() < 0.5:
         return OTHER_SEAS
     if depths is None or not region.water.any():

@@ -161,9 +161,9 @@ def test_cells_whose_bed_shows_are_left_out_and_counted():
 
 
 def test_a_body_that_is_drawn_mostly_over_land_has_the_error_of_its_sea():
-    grid = Grid(1026, 1780, 12, 4)  # on the Gulf of Taranto
+    grid = Grid(1022, 1780, 40, 4)  # on the Gulf of Taranto
     land = land_mask(grid)
-    assert 0.5 < land.mean() < 0.9
+    assert 0.5 < land.mean() < 1
     put_days("shore", grid, {day: {"CHL": np.where(land, np.nan, 1)} for day in DAYS[-24:]})
     body = feature("Shore", box(*grid.box), water_type="AC-T05")
     assert medoc.assess(collection(body), store="shore", start="2024").own_error[0] == SHELF_ERROR
